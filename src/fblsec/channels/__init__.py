@@ -1,0 +1,1 @@
+"""Channel models and channel files: everything that yields a batch of channels."""

@@ -1,0 +1,1 @@
+"""Worked examples, written as a user would write them."""

@@ -1,0 +1,1 @@
+"""Precoding algorithms: from what the transmitter knows to a precoder."""

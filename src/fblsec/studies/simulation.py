@@ -1,0 +1,185 @@
+"""A Monte Carlo run: its settings, and its draws streamed through the solver."""
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Field, SerializeAsAny
+
+from fblsec.blocks import Blocks, draw_bytes
+from fblsec.catalogue import as_algorithm, as_channel
+from fblsec.channels.base import ChannelSettings
+from fblsec.channels.batch import Channels, ChannelSource, Sizes
+from fblsec.channels.models import OneRing
+from fblsec.limits import MAX_ANTENNAS, MAX_DRAWS, MAX_LINKS
+from fblsec.precoding.base import Algorithm
+from fblsec.precoding.gpi import Joint
+from fblsec.precoding.starts import Seed
+from fblsec.scenario import Csi, Scenario, Tradeoff
+from fblsec.settings import Settings
+from fblsec.solution import Solution
+from fblsec.solver import Block, plan_blocks
+from fblsec.statistics import half_width, summarise
+
+_TABLE_BYTES = 160  # for one draw's row, and the copy of one column while it is summed up
+
+
+class System(Scenario):
+    """The `system` group of the config: an operating point and the sizes of a model."""
+
+    antennas: int = Field(8, ge=1, le=MAX_ANTENNAS)
+    users: int = Field(4, ge=1, le=MAX_LINKS)
+    eavesdroppers: int = Field(4, ge=0, le=MAX_LINKS)
+
+
+class Simulation(Settings):
+    """All that decides a run's numbers; and `threads` and `chunk`, which decide only its speed."""
+
+    system: System = System()
+    csi: Csi = Csi()
+    algorithm: Annotated[SerializeAsAny[Algorithm], BeforeValidator(as_algorithm)] = Joint()
+    tradeoff: Tradeoff = Tradeoff()
+    channel: Annotated[SerializeAsAny[ChannelSettings], BeforeValidator(as_channel)] = OneRing()
+    draws: int = Field(1000, ge=1, le=MAX_DRAWS)
+    seed: Seed = 0
+    threads: Annotated[int, Field(ge=1, le=4096)] | None = None
+    chunk: Annotated[int, Field(ge=1)] | None = None
+
+    @property
+    def covariances(self) -> bool:
+        """Whether the channels must come with the eavesdroppers' covariances."""
+        return self.csi.mode == "partial"
+
+    @property
+    def sizes(self) -> Sizes:
+        """A channel file's own sizes take the place of the system's."""
+        system = self.system
+        asked = Sizes(self.draws, system.antennas, system.users, system.eavesdroppers)
+        return self.channel.sizes(asked, covariances=self.covariances)
+
+    def blocks(self, keep_draws: bool = False) -> Blocks:
+        """Check, from headers alone, that the run can be done; and cut it up."""
+        sizes = self.sizes
+        self.system.caps(sizes.users, sizes.eavesdroppers)
+        kept = _TABLE_BYTES + keep_draws * draw_bytes(sizes, self.covariances, 0) / 5
+        return plan_blocks(
+            sizes,
+            self.algorithm,
+            covariances=self.covariances,
+            threads=self.threads,
+            chunk=self.chunk,
+            kept_bytes=kept * sizes.draws,
+        )
+
+    def open_channels(self) -> ChannelSource:
+        return self.channel.open(self.sizes, seed=self.seed, covariances=self.covariances)
+
+    def with_values(self, values: dict[str, Any]) -> Any:
+        """A checked copy with dotted keys changed, as overrides would change them."""
+        tree = self.model_dump()
+        for key, value in values.items():
+            *path, last = key.split(".")
+            node = tree
+            for part in path:
+                node = node[part]
+            node[last] = value
+        return type(self)(**tree)
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A run's metrics, its table with a row for each draw, and its mean convergence curves."""
+
+    summary: dict[str, float]
+    table: dict[str, np.ndarray]
+    curves: pd.DataFrame  # columns: curve, step, mean, ci_low, ci_high
+
+
+def simulate(
+    simulation: Simulation, on_block: Callable[[Channels, Solution], None] | None = None
+) -> Result:
+    """Run every draw. Only the table is kept; `on_block` sees the rest go by, in order."""
+    began = time.perf_counter()
+    blocks, source = simulation.blocks(), simulation.open_channels()
+    seconds = {"seconds_channels": 0.0, "seconds_solver": 0.0}
+
+    def work(start: int, stop: int) -> tuple[Channels, Solution, float, float]:
+        first = time.perf_counter()
+        channels = source.read(start, stop)
+        second = time.perf_counter()
+        block = Block.of(channels, simulation.system, simulation.csi, simulation.seed)
+        solution = block.solve(simulation.algorithm, simulation.tradeoff)
+        return channels, solution, second - first, time.perf_counter() - second
+
+    def solutions() -> Iterable[Solution]:
+        for channels, solution, reading, solving in blocks.map(work):
+            seconds["seconds_channels"] += reading
+            seconds["seconds_solver"] += solving
+            if on_block:
+                on_block(channels, solution)
+            yield solution
+
+    result = _gather(solutions(), source.sizes, began)
+    result.summary.update(seconds)
+    return result
+
+
+class SharedDraws:
+    """A simulation's draws from `first` on, held with their `R_inf` for many algorithms."""
+
+    def __init__(self, simulation: Simulation, first: int = 0) -> None:
+        self._blocks, source = simulation.blocks(keep_draws=True), simulation.open_channels()
+        self._sizes = source.sizes
+
+        def pose(start: int, stop: int) -> tuple[int, Block]:
+            channels = source.read(first + start, first + stop)
+            return start, Block.of(channels, simulation.system, simulation.csi, simulation.seed)
+
+        self._posed = dict(self._blocks.map(pose))
+
+    def run(self, algorithm: Algorithm, tradeoff: Tradeoff, curves: bool = True) -> Result:
+        began = time.perf_counter()
+        work = self._blocks.map(lambda at, _: self._posed[at].solve(algorithm, tradeoff, curves))
+        return _gather(work, self._sizes, began)
+
+
+def _gather(solutions: Iterable[Solution], sizes: Sizes, began: float) -> Result:
+    table: dict[str, np.ndarray] = {}
+    curves: dict[str, _Moments] = {}
+    done = 0
+    for solution in solutions:
+        for name, values in solution.table().items():
+            if name not in table:
+                table[name] = np.empty(sizes.draws, values.dtype)
+            table[name][done : done + len(values)] = values
+        for name, values in solution.curves.items():
+            curves.setdefault(name, _Moments(values[0].copy())).add(values)
+        done += len(solution.draws)
+    rows = [row for name, moments in curves.items() for row in moments.rows(name, done)]
+    summary = summarise(table) | sizes._asdict() | {"seconds": time.perf_counter() - began}
+    return Result(summary, table, pd.DataFrame(rows, columns=CURVE_COLUMNS))
+
+
+CURVE_COLUMNS = ["curve", "step", "mean", "ci_low", "ci_high"]
+
+
+@dataclass
+class _Moments:
+    """Running sums of a curve over draws, about the first draw's so that they do not cancel."""
+
+    origin: np.ndarray
+    first: Any = 0.0
+    second: Any = 0.0
+
+    def add(self, values: np.ndarray) -> None:
+        self.first = self.first + (values - self.origin).sum(axis=0)
+        self.second = self.second + ((values - self.origin) ** 2).sum(axis=0)
+
+    def rows(self, name: str, count: int) -> list[tuple]:
+        variance = np.maximum(self.second - self.first**2 / count, 0) / max(count - 1, 1)
+        means, halves = self.origin + self.first / count, half_width(np.sqrt(variance), count)
+        points = enumerate(zip(means, np.broadcast_to(halves, means.shape), strict=True))
+        return [(name, t, m, m - h, m + h) for t, (m, h) in points if not np.isnan(m)]

@@ -1,0 +1,77 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import minimize
+
+import fblsec
+from benchmarks.transcription import secrecy_rates
+from tests.problems import ALGORITHMS, channels, gaussian, power_of, problem
+
+AT_THE_CAPS = fblsec.Direct(phase2="none")
+
+
+def rates_in_sight(solution):
+    rates = solution.secrecy_rates if solution.promised_rates is None else solution.promised_rates
+    return np.maximum(rates, 0).sum(axis=1)
+
+
+@settings(max_examples=25)
+@given(
+    sizes=st.tuples(st.integers(4, 10), st.integers(1, 4), st.integers(0, 6)),
+    power=st.floats(-20, 60),
+    csi=st.sampled_from(["perfect", "partial"]),
+    seed=st.integers(0, 1000),
+)
+def test_never_below_gpi_or_a_baseline_and_noise_never_hurts(sizes, power, csi, seed):
+    batch, scenario = channels(16, *sizes, seed), fblsec.Scenario(power_dbm=power)
+    direct = rates_in_sight(fblsec.solve(batch, AT_THE_CAPS, scenario, csi=csi))
+    for name in set(ALGORITHMS) - {"direct", "joint"}:
+        assert (direct >= rates_in_sight(fblsec.solve(batch, name, scenario, csi=csi)) - 1e-7).all()
+    noisy = fblsec.solve(batch, AT_THE_CAPS.replace(artificial_noise=True), scenario, csi=csi)
+    assert (rates_in_sight(noisy) >= direct - 1e-7).all()
+    assert (power_of(noisy.precoders) <= 1 + 1e-9).all()
+
+
+def test_matches_a_generic_solver_over_every_set_of_users():
+    posed, rng = problem(4, 3, 2, 2, power_dbm=5), np.random.default_rng(0)
+    found = fblsec.solve(channels(4, 3, 2, 2), AT_THE_CAPS, fblsec.Scenario(power_dbm=5))
+    for draw in range(4):
+
+        def loss(x, served, d=draw):
+            precoders = (x / np.linalg.norm(x)).view(complex).reshape(3, 2)
+            links, levels = (posed.users[d], posed.eavesdroppers[d]), posed.error_probabilities[d]
+            return -secrecy_rates(*links, precoders, levels, posed.leakages[d], 200)[served].sum()
+
+        tries = itertools.product([[0], [1], [0, 1]], range(2))
+        best = max(-minimize(loss, gaussian(rng, 6).view(float), (s,)).fun for s, _ in tries)
+        assert found.sum_secrecy_rates[draw] >= best - 0.01
+
+
+def test_reports_who_is_served_and_drops_users_at_low_power():
+    solution = fblsec.solve(channels(32), AT_THE_CAPS, fblsec.Scenario(power_dbm=0))
+    assert_array_equal(solution.served, solution.secrecy_rates > 0)
+    assert 1 < solution.summary()["served_users"] < 3
+
+
+def test_noise_columns_count_as_interference_at_every_receiver():
+    posed = problem(8, 4, 1, 6)
+    solution = fblsec.solve(channels(8, 4, 1, 6), AT_THE_CAPS.replace(artificial_noise=True))
+    assert solution.precoders.shape == (8, 4, 5)
+    assert power_of(solution.precoders[..., 1:]).mean() > 0.1
+    for d, precoders in enumerate(solution.precoders):
+        links, levels = (posed.users[d], posed.eavesdroppers[d]), posed.error_probabilities[d]
+        expected = secrecy_rates(*links, precoders, levels, posed.leakages[d], 200)
+        assert_allclose(solution.secrecy_rates[d], expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("noise", [False, True])
+def test_alternation_raises_the_objective_above_joints(noise):
+    batch = channels(32, m=8)
+    direct = fblsec.solve(batch, fblsec.Direct(artificial_noise=noise), curves=True)
+    assert np.diff(direct.curves["outer/weighted_objective"], axis=1).min() >= 0
+    assert np.diff(direct.curves["inner/sum_secrecy_rate"], axis=1).min() >= -1e-9
+    assert (direct.weighted_objective > fblsec.solve(batch, "joint").weighted_objective).all()

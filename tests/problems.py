@@ -1,0 +1,57 @@
+"""Small seeded problems for the tests of the library."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fblsec
+from benchmarks.transcription import Transcription
+from fblsec.posing import pose
+
+CASES = Path(__file__).parents[2] / "shared" / "cases"
+needs_cases = pytest.mark.skipif(not CASES.is_dir(), reason="the reference cases are not present")
+CASE_NAMES = [
+    "n8_k4_m4_20dbm",
+    "n8_k4_m4_0dbm",
+    "n16_k4_m4_20dbm",
+    "n8_k2_m8_20dbm",
+    "n8_k4_m8_20dbm",
+    "nist_lecture_room",
+]
+ALGORITHMS = ["joint", "gpi", "direct", "fbl_se_max", "rzf", "rzf_eve", "zf", "zf_eve", "mrt"]
+
+
+def case(name):
+    """A reference case's channels, operating point and expected values."""
+    channels = fblsec.Channels(**np.load(CASES / f"{name}.npz"))
+    scenario = fblsec.Scenario(power_dbm=0 if name.endswith("_0dbm") else 20)
+    return channels, scenario, dict(np.load(CASES / f"{name}.expected.npz"))
+
+
+def channels(draws=6, n=8, k=4, m=4, seed=1):
+    return fblsec.OneRing().draw(draws, antennas=n, users=k, eavesdroppers=m, seed=seed)
+
+
+def problem(draws=6, n=8, k=4, m=4, seed=1, partial=False, **scenario):
+    return pose(channels(draws, n, k, m, seed), fblsec.Scenario(**scenario), partial=partial)
+
+
+def transcription(posed, draw, alpha, streams=None):
+    return Transcription(
+        posed.users[draw],
+        posed.eavesdropper_covariances[draw],
+        posed.error_probabilities[draw],
+        posed.leakages[draw],
+        posed.blocklength,
+        alpha,
+        streams,
+    )
+
+
+def gaussian(rng, *shape):
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
+
+
+def power_of(precoders):
+    return (np.abs(precoders) ** 2).sum(axis=(-1, -2))
