@@ -1,5 +1,8 @@
 import os
+import shutil
+import sys
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 # Set before anything imports MLflow: no test may call out.
@@ -15,3 +18,23 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    """Setting up MLflow's tables takes seconds, so tests start from a copy."""
+    from fblsec.tracking.location import Location
+    from fblsec.tracking.store import Store
+
+    return Store(Location(str(tmp_path_factory.mktemp("empty") / "mlruns"))).folder
+
+
+@pytest.fixture
+def place(tmp_path, empty_store, monkeypatch):
+    """A working folder with an empty store."""
+    from tests.workplace import Workplace
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    shutil.copytree(empty_store, tmp_path / "mlruns")
+    return Workplace(tmp_path)

@@ -53,7 +53,7 @@ _MODULES = {
     "solve": "solver",
     "load_results": "tracking.results",
 }
-__all__ = ["InputError", *_MODULES]  # noqa: PLE0604
+__all__ = ["InputError", *_MODULES]
 
 
 def __getattr__(name: str) -> Any:

@@ -60,7 +60,7 @@ def _factors(channels: Channels) -> ComplexArray:
         return np.zeros((draws, 0, 1, antennas), complex)
     if channels.eavesdropper_covariances is None:
         raise InputError("partial CSI needs eavesdropper_covariances, and the channels have none")
-    matrices = np.require(channels.eavesdropper_covariances, requirements="CW")
+    matrices = np.require(channels.eavesdropper_covariances, requirements=["C", "W"])
     rows = np.zeros_like(matrices)
     shape = (-1, antennas, antennas)
     factor_covariances(matrices.reshape(shape), rows.reshape(shape))

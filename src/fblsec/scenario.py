@@ -26,9 +26,11 @@ class Scenario(Settings):
     """Transmit power, noise, blocklength, and the caps on error probability and leakage."""
 
     power_dbm: Decibels = 20.0
-    blocklength: float = Field(200, ge=1, allow_inf_nan=True, description="a number >= 1, or inf")
+    blocklength: float = Field(
+        default=200, ge=1, allow_inf_nan=True, description="a number >= 1, or inf"
+    )
     noise_density_dbm_hz: Decibels = -174.0
-    bandwidth_hz: float = Field(10e6, gt=0)
+    bandwidth_hz: float = Field(default=10e6, gt=0)
     noise_figure_db: Decibels = 5.0
     eavesdropper_noise_dbm: Decibels | None = None  # None: the users' noise
     error_caps: Caps = (1e-6, 2e-6)
@@ -101,6 +103,6 @@ class Csi(Settings):
 class Tradeoff(Settings):
     """The weights of Phase II, and the least level that it will set."""
 
-    w: float = Field(0.01, ge=0, le=1)
-    leakage_weight: float = Field(1.0, ge=0)
+    w: float = Field(default=0.01, ge=0, le=1)
+    leakage_weight: float = Field(default=1.0, ge=0)
     floor: Level = 1e-20

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
 from pydantic import (
     BaseModel,
     BeforeValidator,
-    Field,
     ConfigDict,
+    Field,
     ValidationError,
     ValidationInfo,
     field_validator,

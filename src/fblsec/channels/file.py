@@ -38,7 +38,7 @@ class RandomSplit(Settings):
 
     users: Annotated[int, Field(ge=1)] | None = None
     eavesdroppers: Annotated[int, Field(ge=0)] | None = None  # None: all the others
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     each_draw: bool = False
 
 
@@ -140,6 +140,7 @@ class _Reading:
             )
         pooled = "channel.variable" in names
         pool = users if pooled else eavesdroppers
+        links = self._links(users, pool, pooled)
         given = covariances and pool and not settings.estimate_covariances
         if settings.draws and settings.draws > users.shape[0]:
             allowed = f"up to the {users.shape[0]:,} in {self.path}"
@@ -150,7 +151,7 @@ class _Reading:
             eavesdroppers=pool,
             covariances=self._covariances(pool, axes) if pool and given else None,
             estimate=covariances and settings.estimate_covariances,
-            links=self._links(users, pool, pooled),
+            links=links,
             antennas=self._within(settings.antennas, users.shape[2], "antennas"),
             conjugate=settings.conjugate,
             amplitude=10 ** (settings.gain_offset_db / 20),
@@ -171,6 +172,7 @@ class _Reading:
                 "array holds all receivers",
             )
         names = {"channel.users": settings.users or "users"}
+        pick(self.path, self.arrays, names["channel.users"], "channel.users")
         if settings.eavesdroppers == "none" and "none" not in self.arrays:
             return names
         if settings.eavesdroppers or "eavesdroppers" in self.arrays:
@@ -213,6 +215,10 @@ class _Reading:
                 "channel.split.users=COUNT for a random split",
             )
         chosen = self._within(settings.user_links, receivers, "user_links")
+        both = set(chosen) & set(settings.eavesdropper_links or ()) if pooled else None
+        if both:
+            problem = f"link {min(both)} is in channel.user_links too; allowed: other links"
+            raise InputError(problem, "channel.eavesdropper_links")
         count = pool.shape[1] if pool else 0
         return Split(chosen, self._within(settings.eavesdropper_links, count, "eavesdropper_links"))
 

@@ -14,10 +14,10 @@ from fblsec.settings import Settings
 class PathLoss(Settings):
     """ITU-R P.1238: `20 log10(f / MHz) + offset + coefficient log10(d / m)` dB."""
 
-    frequency_mhz: float = Field(5200.0, gt=0)
-    offset_db: float = Field(-28.0, ge=-400, le=400)
-    coefficient: float = Field(31.0, ge=0, le=100)
-    min_distance_m: float = Field(1.0, gt=0)
+    frequency_mhz: float = Field(default=5200.0, gt=0)
+    offset_db: float = Field(default=-28.0, ge=-400, le=400)
+    coefficient: float = Field(default=31.0, ge=0, le=100)
+    min_distance_m: float = Field(default=1.0, gt=0)
 
     def gain(self, distances: RealArray) -> RealArray:
         """The power gain over distances in metres."""
@@ -36,11 +36,11 @@ class Places(NamedTuple):
 class Geometry(Settings):
     """Users in a ring round the access point; each eavesdropper close to one of them."""
 
-    min_distance_m: float = Field(5.0, ge=0, le=1e9)
-    max_distance_m: float = Field(50.0, gt=0, le=1e9)
+    min_distance_m: float = Field(default=5.0, ge=0, le=1e9)
+    max_distance_m: float = Field(default=50.0, gt=0, le=1e9)
     distance_law: Literal["area", "distance"] = "area"  # what users are uniform in
-    eavesdropper_offset_m: float = Field(5.0, ge=0, le=1e9)
-    eavesdropper_angle: float = Field(0.1, ge=0, le=1)  # the paper's Delta, in units of pi
+    eavesdropper_offset_m: float = Field(default=5.0, ge=0, le=1e9)
+    eavesdropper_angle: float = Field(default=0.1, ge=0, le=1)  # the paper's Delta, in units of pi
 
     @model_validator(mode="after")
     def _ring_is_not_empty(self) -> Self:

@@ -80,7 +80,7 @@ class OneRing(ChannelModel):
 
     name: Literal["one_ring"] = "one_ring"
     array: Literal["linear", "circular"] = "linear"
-    spread_deg: float = Field(30.0, ge=0, le=180)
+    spread_deg: float = Field(default=30.0, ge=0, le=180)
 
     def paths(self, antennas: int) -> int:
         """Enough nodes for 1e-12, from the largest phase that an entry of R sweeps through."""

@@ -10,7 +10,7 @@ The functions below only name operations. They work inside compiled code alone.
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
@@ -21,7 +21,9 @@ from numba.np.arrayobj import make_array, populate_array
 LANES = 8
 
 # For annotations: a real or complex pack, an array of packs, and a truth value for each lane.
-Pack = Packs = Mask = Any
+Pack: TypeAlias = Any
+Packs: TypeAlias = Any
+Mask: TypeAlias = Any
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(64), LANES)
@@ -182,7 +184,7 @@ def _define(functions: list[Any], rules: dict[str, tuple[Any, Callable[..., Any]
         lambda a, b: result_of(a, b),
         lambda a, b, c: result_of(a, b, c),
     )[arity - 1]
-    operands = {
+    operands: Any = {
         1: [(PackType,)],
         2: [(PackType, PackType), (PackType, types.Number), (types.Number, PackType)],
         3: [(PackType, types.Any, types.Any)],
@@ -262,8 +264,7 @@ def _zeros_of(element: PackType) -> Any:
 real_zeros, complex_zeros = _zeros_of(_REAL), _zeros_of(_COMPLEX)  # each takes a shape
 
 
-@intrinsic
-def numbers_of(_: Any, packs: Any) -> Any:
+def _numbers_of(_: Any, packs: Any) -> Any:
     """An array of packs seen as plain numbers, (values, LANES). It does not own the memory."""
     kind = types.Array(types.f8, 2, "C")
 
@@ -274,3 +275,6 @@ def numbers_of(_: Any, packs: Any) -> Any:
         return _array(context, builder, kind, array.data, shape, None)
 
     return kind(packs), emit
+
+
+numbers_of: Any = intrinsic(_numbers_of)

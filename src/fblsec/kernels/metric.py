@@ -21,6 +21,7 @@ from fblsec.kernels.lanes import (
     pair,
     real_zeros,
     splat,
+    where,
 )
 from fblsec.kernels.reception import Reception, Shape, rows_for, streams_for
 
@@ -68,7 +69,8 @@ def _add_term(factors: Factors, source: int, target: int, weight: Pack, link: Pa
         head, old = vector[j], pivots[source, j]
         pivots[target, j] = old + weight * inner(head, head)
         inverse = 1.0 / pivots[target, j]
-        keep, gain = old * inverse, (weight * inverse) * conj(head)
+        keep = where(pivots[target, j] > old, old * inverse, 1.0)  # a zero row must change no bit
+        gain = (weight * inverse) * conj(head)
         weight *= keep
         for i in range(j + 1, len(link)):
             entry, value = lower[source, j, i], vector[i]
@@ -110,7 +112,7 @@ def solve_metric(blocks: Packs, factors: Factors, air: Reception) -> None:
     users = air.users
     leaves = min(len(blocks), users + 1)
     for leaf in range(leaves):
-        low, high, depth = np.intp(0), leaves, np.intp(0)
+        low, high, depth = 0, leaves, 0
         while high - low > 1:
             middle = (low + high) // 2
             if leaf < middle:

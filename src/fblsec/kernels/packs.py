@@ -36,7 +36,7 @@ def rows_of(array: np.ndarray) -> RealArray:
     It is a view if the array is contiguous and writable, so `store` can fill it too.
     """
     kind = np.complex128 if np.iscomplexobj(array) else np.float64
-    return np.require(array, kind, "CW").reshape(len(array), -1).view(np.float64)
+    return np.require(array, kind, ["C", "W"]).reshape(len(array), -1).view(np.float64)
 
 
 @step

@@ -143,7 +143,7 @@ def _climb(
 
         outcome[0] += where(running, one, zero)
         idle = where(reached - value > tolerance, zero, idle + 1.0)
-        running, value = running & (3.0 > idle), reached
+        running, value = running & (idle < 3.0), reached
         if not any_lane(running):
             break
     outcome[1] = where(running, zero, one)

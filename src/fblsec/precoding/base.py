@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -35,7 +35,7 @@ class Design:
 
     def take(self, rows: IntArray) -> "Design":
         """The design for some of its draws."""
-        optional = (self.served, self.iterations, self.converged)
+        optional: tuple[Any, ...] = (self.served, self.iterations, self.converged)
         served, iterations, converged = (None if a is None else a[rows] for a in optional)
         curves = {name: values[rows] for name, values in self.curves.items()}
         return Design(self.precoders[rows], served, iterations, converged, curves)
@@ -82,8 +82,8 @@ class Algorithm(Settings):
 class Alternating(Algorithm):
     """An algorithm that takes turns with Phase II, as in Algorithm 2."""
 
-    outer_tolerance: float = Field(0.01, ge=0)
-    max_outer_iterations: int = Field(5, ge=1, le=1000)
+    outer_tolerance: float = Field(default=0.01, ge=0)
+    max_outer_iterations: int = Field(default=5, ge=1, le=1000)
 
     @property
     def keeps_best(self) -> bool:

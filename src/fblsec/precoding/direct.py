@@ -62,8 +62,8 @@ class Direct(Alternating, Iterative):
     name: Literal["direct"] = "direct"
     phase2: Phase2 = "exact"
     alpha: Alpha = 300.0
-    tolerance: float = Field(1e-4, ge=0)
-    max_iterations: int = Field(60, ge=1, le=100_000)
+    tolerance: float = Field(default=1e-4, ge=0)
+    max_iterations: int = Field(default=60, ge=1, le=100_000)
     artificial_noise: bool = False
 
     def design(self, problem: Problem, monitor: ComplexArray | None = None) -> Design:

@@ -16,7 +16,7 @@ from pydantic import Field
 from fblsec.arrays import ComplexArray, squared_modulus
 from fblsec.channels.batch import Sizes
 from fblsec.errors import InputError
-from fblsec.files.axes import Arranged, Axes, arrange, pick, spelled
+from fblsec.files.axes import Arranged, Axes, Axis, arrange, pick, spelled
 from fblsec.files.containers import open_arrays, stamp_of
 from fblsec.files.stored import listing
 from fblsec.precoding.base import Algorithm, Design
@@ -32,9 +32,11 @@ class Custom(Algorithm):
     In a config the function is named as `module:function` or `path/to/file.py:function`.
     """
 
-    name: str = Field("custom", min_length=1)
+    name: str = Field(default="custom", min_length=1)
     function: str | Callable[..., Any] = Field(description="module:function or file.py:function")
-    options: dict[str, Any] = Field({}, description="a mapping of the function's keyword arguments")
+    options: dict[str, Any] = Field(
+        default={}, description="a mapping of the function's keyword arguments"
+    )
 
     thread_safe: ClassVar[bool] = False
 
@@ -62,7 +64,7 @@ class Custom(Algorithm):
 class Stored(Algorithm):
     """Precoders computed elsewhere, one for each draw, with `tr(F F^H) <= 1`."""
 
-    name: str = Field("file", min_length=1)
+    name: str = Field(default="file", min_length=1)
     path: FilePath
     variable: str | None = None
     axes: Axes = None  # a link is a column of F
@@ -99,7 +101,8 @@ def _stored_arrays(settings: Stored, _stamp: object) -> tuple[Arranged, Arranged
     path = Path(settings.path)
     arrays = open_arrays(path)
     name = settings.variable or (next(iter(arrays)) if len(arrays) == 1 else "precoders")
-    array, standard = pick(path, arrays, name, "algorithm.variable"), ("draw", "antenna", "link")
+    array = pick(path, arrays, name, "algorithm.variable")
+    standard: tuple[Axis, ...] = ("draw", "antenna", "link")
     if settings.axes is None and name != "precoders":
         raise InputError(
             f"{path}: the order of the axes is not known; {listing(arrays)}; give it, as in "

@@ -26,9 +26,11 @@ class Iterative(Algorithm):
 
     init: Init = "rzf"
     init_seed: Seed = 0
-    random_starts: int = Field(2, ge=0, le=100)  # how many init=best adds to the linear ones
-    tolerance: float = Field(0.01, ge=0)
-    max_iterations: int = Field(15, ge=1, le=100_000)
+    random_starts: int = Field(
+        default=2, ge=0, le=100
+    )  # how many init=best adds to the linear ones
+    tolerance: float = Field(default=0.01, ge=0)
+    max_iterations: int = Field(default=15, ge=1, le=100_000)
 
     works_in_span: ClassVar[bool] = True
 

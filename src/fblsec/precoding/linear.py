@@ -80,7 +80,7 @@ def regularised_zero_forcing(links: ComplexArray, regularisation: float) -> Comp
     # Where rounding in X^H X would swamp the regularisation, factor [X; sqrt(reg) I] instead.
     strong = np.einsum("djj->d", gram).real > 1e8 * regularisation
     gram[strong] = np.eye(count)
-    columns = np.linalg.solve(gram, links).swapaxes(1, 2)
+    columns: np.ndarray = np.linalg.solve(gram, links).swapaxes(1, 2)
     if strong.any():
         ridge = np.broadcast_to(np.sqrt(regularisation) * np.eye(count), gram[strong].shape)
         q = np.linalg.qr(np.concatenate([links[strong].swapaxes(1, 2), ridge], axis=1)).Q

@@ -30,9 +30,9 @@ _TABLE_BYTES = 160  # for one draw's row, and the copy of one column while it is
 class System(Scenario):
     """The `system` group of the config: an operating point and the sizes of a model."""
 
-    antennas: int = Field(8, ge=1, le=MAX_ANTENNAS)
-    users: int = Field(4, ge=1, le=MAX_LINKS)
-    eavesdroppers: int = Field(4, ge=0, le=MAX_LINKS)
+    antennas: int = Field(default=8, ge=1, le=MAX_ANTENNAS)
+    users: int = Field(default=4, ge=1, le=MAX_LINKS)
+    eavesdroppers: int = Field(default=4, ge=0, le=MAX_LINKS)
 
 
 class Simulation(Settings):
@@ -43,7 +43,7 @@ class Simulation(Settings):
     algorithm: Annotated[SerializeAsAny[Algorithm], BeforeValidator(as_algorithm)] = Joint()
     tradeoff: Tradeoff = Tradeoff()
     channel: Annotated[SerializeAsAny[ChannelSettings], BeforeValidator(as_channel)] = OneRing()
-    draws: int = Field(1000, ge=1, le=MAX_DRAWS)
+    draws: int = Field(default=1000, ge=1, le=MAX_DRAWS)
     seed: Seed = 0
     threads: Annotated[int, Field(ge=1, le=4096)] | None = None
     chunk: Annotated[int, Field(ge=1)] | None = None

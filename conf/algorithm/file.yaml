@@ -1,0 +1,7 @@
+# Precoders computed elsewhere.
+name: file
+path: ???
+variable: null  # null: the array called precoders, or the only one
+axes: null  # such as [antenna,link,draw]; a link is a column of F
+conjugate: false
+phase2: none  # none, paper or exact

@@ -1,0 +1,14 @@
+# Algorithm 2: Algorithm 1 and Phase II in turn.
+name: joint
+phase2: paper  # none, paper or exact
+alpha: 10
+artificial_noise: false
+init: rzf  # rzf, mrt, zf, rzf_eve, random, or best of them all
+init_seed: 0
+random_starts: 2  # how many init=best tries
+safeguard: true  # false is the algorithm as printed
+linearisation: 1  # the SINR at which Lemma 1 is tight, or current
+tolerance: 0.01
+max_iterations: 15
+outer_tolerance: 0.01
+max_outer_iterations: 5

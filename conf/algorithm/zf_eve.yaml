@@ -1,0 +1,3 @@
+name: zf_eve
+phase2: none  # none, paper or exact
+normalisation: per_user  # or matrix: one scale for the whole precoder

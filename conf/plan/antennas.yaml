@@ -1,0 +1,9 @@
+variable: antennas
+low: 1
+high: 64
+step: 1  # more antennas do not always help, so every count is tried
+resolution: 1
+least_rate: null
+most_error: null
+most_leakage: null
+phase2: paper  # given to an algorithm that has none

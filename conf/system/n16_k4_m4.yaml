@@ -1,0 +1,3 @@
+antennas: 16
+users: 4
+eavesdroppers: 4

@@ -1,0 +1,3 @@
+antennas: 64
+users: 16
+eavesdroppers: 16

@@ -1,0 +1,3 @@
+antennas: 8
+users: 4
+eavesdroppers: 8

@@ -1,0 +1,15 @@
+# @package _global_
+defaults:
+  - override /system: n8_k4_m4
+
+report:
+  title: Convergence of Algorithm 1 (N = 8, K = 4, M = 4)
+  figure: convergence
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      system.power_dbm: -10,0,10,20
+    variants:
+      - algorithm=gpi csi=perfect,partial

@@ -1,0 +1,17 @@
+# @package _global_
+defaults:
+  - override /system: n8_k4_m8
+
+report:
+  title: Rate, error and leakage against antennas (K = 4, M = 8, 20 dBm)
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      system.antennas: 4,6,8,10,12,14,16
+      algorithm.phase2: paper
+    variants:
+      - algorithm=joint
+      - algorithm=joint csi=partial
+      - algorithm=fbl_se_max,rzf,rzf_eve,zf,zf_eve,mrt

@@ -1,0 +1,17 @@
+# @package _global_
+defaults:
+  - override /system: n8_k4_m8
+
+report:
+  title: Rate, error and leakage against eavesdroppers (N = 8, K = 4, 20 dBm)
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      system.eavesdroppers: 1,2,4,6,8,10,12
+      algorithm.phase2: paper
+    variants:
+      - algorithm=joint
+      - algorithm=joint csi=partial
+      - algorithm=fbl_se_max,rzf,rzf_eve,zf,zf_eve,mrt

@@ -1,0 +1,17 @@
+# @package _global_
+defaults:
+  - override /system: n8_k4_m8
+
+system:
+  power_dbm: 33.3
+
+report:
+  title: The paper's operating point (N = 8, K = 4, M = 8, 33.3 dBm)
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      algorithm.phase2: paper,exact
+    variants:
+      - algorithm=joint,direct,fbl_se_max

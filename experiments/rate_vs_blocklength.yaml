@@ -1,0 +1,16 @@
+# @package _global_
+defaults:
+  - override /system: n8_k4_m4
+
+report:
+  title: Rate against blocklength (N = 8, K = 4, M = 4, 20 dBm)
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      system.blocklength: 20,50,100,200,500,1000,2000
+    variants:
+      - algorithm=gpi
+      - algorithm=gpi csi=partial
+      - algorithm=fbl_se_max,rzf,rzf_eve,zf,zf_eve,mrt

@@ -1,0 +1,17 @@
+# @package _global_
+defaults:
+  - override /system: n8_k4_m4
+
+report:
+  title: Rate against transmit power (K = 4, M = 4)
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      system.antennas: 8,16
+      system.power_dbm: range(-10,51,10)
+    variants:
+      - algorithm=gpi
+      - algorithm=gpi csi=partial
+      - algorithm=fbl_se_max,rzf,rzf_eve,zf,zf_eve,mrt

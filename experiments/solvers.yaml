@@ -1,0 +1,19 @@
+# @package _global_
+defaults:
+  - override /system: n8_k4_m8
+
+report:
+  title: The printed algorithm, the safeguarded one and direct (N = 8, M = 8)
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      system.users: 2,4
+      system.power_dbm: range(-10,41,10)
+      algorithm.phase2: none
+    variants:
+      - algorithm=direct
+      - algorithm=gpi
+      - algorithm=gpi algorithm.safeguard=false algorithm.alpha=1
+      - algorithm=rzf

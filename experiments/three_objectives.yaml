@@ -1,0 +1,18 @@
+# @package _global_
+defaults:
+  - override /system: n8_k4_m8
+
+report:
+  title: Rate, error and leakage together from 0 to 50 dBm (N = 8, K = 4, M = 8)
+  figure: together
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      system.power_dbm: range(0,51,10)
+      algorithm.phase2: paper
+    variants:
+      - algorithm=joint
+      - algorithm=joint csi=partial
+      - algorithm=fbl_se_max,rzf,rzf_eve,zf,zf_eve,mrt

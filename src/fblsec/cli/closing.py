@@ -1,0 +1,101 @@
+"""What a run or a sweep ends with: one table, every failure, and how to look further."""
+
+import os
+import shlex
+import shutil
+import sys
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from fblsec.jobs.job import Outcome
+from fblsec.jobs.progress import say
+from fblsec.statistics import ERROR, LEAKAGE, RATE
+from fblsec.tracking.location import Location
+
+_UNITS = {"power_dbm": " dBm", "antennas": " antennas", "blocklength": " symbols"}
+
+
+def _rate(summary: dict[str, Any]) -> str:
+    half = (
+        f" +- {summary[f'{RATE}_ci_high'] - summary[RATE]:.2f}"
+        if f"{RATE}_ci_high" in summary
+        else ""
+    )
+    return f"{summary[RATE]:.2f}{half}"
+
+
+def _columns(summary: dict[str, Any]) -> dict[str, str]:
+    """A plan shows its metrics at the answer, and a study at its knee."""
+    columns: dict[str, str] = {}
+    if "feasible" in summary:
+        unit = _UNITS[summary["planned_variable"]]
+        found = f"{summary['planned_value']:g}{unit}" if summary["feasible"] else "none in range"
+        columns |= {"least": found, "binds": summary["binding"]}
+    if "trials" in summary:
+        failed = f" ({summary['failed_trials']} failed)" if summary["failed_trials"] else ""
+        columns["trials"] = f"{summary['trials']}{failed}"
+        columns["front"] = str(summary["front_size"] or "none meets the requirements")
+        columns["hypervolume"] = f"{summary['hypervolume']:.1f}"
+    if RATE in summary and summary.get("feasible", True):
+        knee = "knee " * ("trials" in summary)
+        columns[f"{knee}rate, bit/s/Hz"] = _rate(summary)
+        columns |= {"max error": f"{summary[ERROR]:.2e}", "max leakage": f"{summary[LEAKAGE]:.2e}"}
+    if "secrecy_outage" in summary and summary.get("feasible", True):
+        columns["promised"] = f"{summary[f'promised_{RATE}']:.2f}"
+        columns["outage"] = f"{summary['secrecy_outage']:.1%}"
+    return columns
+
+
+def headline(outcome: Outcome) -> str:
+    """A job's result in a few words."""
+    if outcome.status == "failed":
+        return "failed"
+    column, value = next(iter(_columns(outcome.summary).items()))
+    text = f"{value} bit/s/Hz" if column.startswith("rate") else f"{column} {value}"
+    return text if outcome.status == "finished" else f"{text} ({outcome.status})"
+
+
+def command() -> str:
+    """`fblsec` as this user can call it: the environment may not be activated."""
+    script = Path(sys.executable).with_name("fblsec")
+    return (
+        "fblsec" if shutil.which("fblsec") or not script.exists() else shlex.quote(_short(script))
+    )
+
+
+def _short(path: Path) -> str:
+    return os.path.relpath(path) if path.is_relative_to(Path.cwd()) else str(path)
+
+
+def close(outcomes: list[Outcome], location: Location, folder: Path, quiet: bool = False) -> None:
+    if any(outcome.summary for outcome in outcomes) and not quiet:
+        _print_table(outcomes)
+    for outcome in outcomes:
+        if outcome.cause:
+            say(f"error: {outcome.name + ': ' if len(outcomes) > 1 else ''}{outcome.cause}")
+    if any(outcome.status == "unlogged" for outcome in outcomes):
+        later = f"{command()} log {shlex.quote(_short(folder))}{location.flags()}"
+        say(f"The results are safe in the output folder. Log them later with: {later}")
+    elif any(outcome.summary for outcome in outcomes) and not quiet:
+        print(f"files:  {_short(folder)}")
+        print(f"browse: {command()} ui{location.flags()}")
+        if len(outcomes) > 1 or "trials" in outcomes[0].summary:
+            print(f"report: {command()} report{location.flags()}")
+
+
+def _print_table(outcomes: list[Outcome]) -> None:
+    rows = [_columns(outcome.summary) for outcome in outcomes]
+    if any(outcome.status != "finished" for outcome in outcomes):
+        rows = [row | {"status": each.status} for row, each in zip(rows, outcomes, strict=True)]
+    names = list(dict.fromkeys(name for row in sorted(rows, key=len, reverse=True) for name in row))
+    table = Table("job", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for name in names:
+        table.add_column(name, justify="right")
+    for outcome, row in zip(outcomes, rows, strict=True):
+        table.add_row(Text(outcome.name), *(row.get(name, "") for name in names))
+    Console(width=1000).print(table)  # never cut a number short to fit a window

@@ -1,0 +1,131 @@
+"""The `fblsec` command. Each subcommand loads what it needs only when it runs."""
+
+import argparse
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from fblsec.errors import InputError, StoreError
+from fblsec.jobs.process import collect_garbage_rarely
+from fblsec.tracking.links import DASHBOARD_PORT, MLFLOW_PORT
+from fblsec.tracking.location import Location
+from fblsec.tracking.passwords import scrub
+from fblsec.version import __version__
+
+FAILED, REFUSED, INTERRUPTED = 1, 2, 130  # exit codes
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="fblsec", description="Secure, reliable finite-blocklength downlink precoding."
+    )
+    parser.add_argument("--version", action="version", version=f"fblsec {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    store = argparse.ArgumentParser(add_help=False)
+    store.add_argument("--store", default=Location.folder, help="the store's folder (%(default)s)")
+    store.add_argument("--mlflow", metavar="URL", help="a tracking server or database for its runs")
+    store.add_argument("--optuna", metavar="URL", help="a database for its studies")
+    store.add_argument("--project", default=Location.project, help="the MLflow experiment")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, parents=[store], help=purpose, description=purpose)
+
+    commands.add_parser("run", help="one run, a sweep (-m), a search or an experiment")
+    commands.add_parser("plan", help="the least power, antennas or blocklength for requirements")
+    ui = command("ui", "open the MLflow UI and the Optuna dashboard")
+    ui.add_argument("--port", type=int, default=MLFLOW_PORT, help="MLflow's, or the next free one")
+    ui.add_argument("--dashboard-port", type=int, default=DASHBOARD_PORT, help="Optuna's, likewise")
+    report = command("report", "write a page, figures and tables for a sweep or a study")
+    report.add_argument("name", nargs="?", help="its name or run id (the latest)")
+    report.add_argument("--out", type=Path, help="the folder to write (reports/NAME)")
+    reproduce = command("reproduce", "run and draw the paper's figures, and check its claims")
+    reproduce.add_argument("overrides", nargs="*", help="for every study, such as draws=200")
+    reproduce.add_argument("--quick", action="store_true", help="50 draws on coarser grids")
+    reproduce.add_argument(
+        "--sensitivity", action="store_true", help="check the claims under other choices too"
+    )
+    reproduce.add_argument("--out", type=Path, default=Path("reports/paper"), help="(%(default)s)")
+    log = command("log", "log output folders that the store could not take at the time")
+    log.add_argument("folders", nargs="+", type=Path, help="of jobs, or of whole sweeps")
+    return parser
+
+
+_PLAN_HELP = """\
+usage: fblsec plan [plan=power|antennas|blocklength] REQUIREMENT ... [OVERRIDE ...]
+
+Find the least value at which each algorithm meets the requirements, on the mean over draws.
+
+requirements: plan.least_rate=BITS  plan.most_error=P  plan.most_leakage=P
+range:        plan.low=  plan.high=  plan.step=  plan.resolution=
+overrides:    as for `fblsec run -m`
+
+example: fblsec plan plan.least_rate=30 plan.most_error=1e-10 algorithm=joint,direct,rzf"""
+
+_STORE_KEYS = {
+    "store": "store",
+    "project": "project",
+    "databases.mlflow": "mlflow",
+    "databases.optuna": "optuna",
+}
+
+
+def _as_flag(argument: str) -> str:
+    """`store=FOLDER` means the same in every subcommand."""
+    key, equals, value = argument.partition("=")
+    return f"--{_STORE_KEYS[key]}={value}" if equals and key in _STORE_KEYS else argument
+
+
+def _dispatch(arguments: list[str], program: tuple[str, ...]) -> int:
+    if arguments[:1] == ["plan"] and {"-h", "--help"} & set(arguments):
+        print(_PLAN_HELP)
+        return 0
+    if arguments[:1] in (["run"], ["plan"]):
+        from fblsec.cli.run import run
+
+        if arguments[0] == "run":
+            return run(arguments[1:], program)
+        chosen = any(argument.startswith("plan=") for argument in arguments)
+        return run(["--multirun", *["plan=power"] * (not chosen), *arguments[1:]], program)
+
+    parser = _parser()
+    options, rest = parser.parse_known_args([_as_flag(argument) for argument in arguments])
+    if options.command == "reproduce" and not any(each.startswith("-") for each in rest):
+        options.overrides += rest  # those that follow a flag
+    elif rest:
+        parser.error(scrub(f"unrecognized arguments: {' '.join(rest)}"))
+    location = Location(options.store, options.mlflow, options.optuna, options.project)
+    if options.command == "ui":
+        from fblsec.cli.viewers import serve
+
+        return serve(location, options.port, options.dashboard_port)
+    if options.command == "reproduce":
+        from fblsec.cli.reproduce import reproduce
+
+        return reproduce(
+            location, options.overrides, options.out, options.quick, options.sensitivity
+        )
+    from fblsec.cli import stored
+
+    if options.command == "report":
+        return stored.report(location, options.name, options.out)
+    return stored.log(location, options.folders)
+
+
+def main(
+    arguments: Sequence[str] | None = None, program: tuple[str, ...] = ("fblsec", "run")
+) -> int:
+    """`program` is how the user starts a run, for the commands that results carry."""
+    collect_garbage_rarely()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    try:
+        return _dispatch(list(sys.argv[1:] if arguments is None else arguments), program)
+    except (InputError, StoreError, OSError) as error:
+        print(f"error: {' '.join(scrub(str(error)).split())}", file=sys.stderr)
+        return REFUSED if isinstance(error, InputError) else FAILED
+    except KeyboardInterrupt:
+        print(
+            "interrupted; what has finished is kept, and resume=true does the rest", file=sys.stderr
+        )
+        return INTERRUPTED

@@ -1,0 +1,51 @@
+"""Overrides as users type them, made into ones that Hydra's grammar takes."""
+
+from collections.abc import Iterable
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException
+
+from fblsec.errors import InputError
+from fblsec.jobs.job import quoted
+from fblsec.tracking.passwords import conceal
+
+GROUPS = ("system", "csi", "algorithm", "channel", "search", "plan", "experiment")
+
+
+def prepared(override: str) -> str:
+    """Hide passwords, quote what needs it, and leave unknown keys for the schema to judge.
+
+    `++` lets a key through whether or not a YAML file has it. The schema then names the keys
+    that are allowed, where Hydra would only advise adding a plus.
+    """
+    key, equals, value = conceal(override).partition("=")
+    if key.startswith("~"):
+        return key + equals + value
+    if not key or not equals:
+        raise InputError(
+            f"cannot read {key + equals + value!r}; allowed: KEY=VALUE, with no spaces round ="
+        )
+    if not _parses(f"{key}=0"):
+        raise InputError("unknown key; a key has letters, digits, underscores and dots", key)
+    if not _parses(f"{key}={value}"):  # accents, brackets or an equals sign in a path or URL
+        if value.startswith(("[", "{", "range(")):
+            raise InputError(f"cannot read {value!r}; check its brackets and commas", key)
+        value = quoted(value) if "://" in value else ",".join(map(quoted, value.split(",")))
+    name = key.lstrip("+")
+    if name.startswith("hydra") or "/" in name:
+        return f"{key}={value}"
+    return f"{name}={value}" if name in GROUPS else f"++{name}={value}"
+
+
+def _parses(override: str) -> bool:
+    try:
+        OverridesParser.create().parse_override(override)
+    except HydraException:
+        return False
+    return True
+
+
+def by_key(overrides: Iterable[str]) -> dict[str, str]:
+    """The values as they are spelled, under their plain keys. Deletions are left out."""
+    pairs = (each.partition("=") for each in overrides if not each.startswith("~"))
+    return {key.lstrip("+"): value for key, _, value in pairs}

@@ -1,0 +1,150 @@
+"""The typed schema of the whole config, and what identifies a job."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from fblsec.channels.file import ChannelFile
+from fblsec.channels.models import ChannelModel
+from fblsec.errors import InputError
+from fblsec.files.containers import sha256_of
+from fblsec.files.writing import MAT_LIMIT
+from fblsec.settings import FilePath, Settings
+from fblsec.statistics import HEADLINE
+from fblsec.studies.planning import Plan
+from fblsec.studies.search import Search, Space
+from fblsec.studies.simulation import Simulation
+from fblsec.tracking.location import Location
+from fblsec.tracking.passwords import conceal
+from fblsec.tracking.provenance import as_text, code_version, digest, flattened
+
+
+def _url(text: str) -> str:
+    if "://" not in text:
+        raise InputError("is not a URL; allowed: one such as postgresql://user@host/name, or null")
+    return conceal(text)
+
+
+def _folder(text: str) -> str:
+    if "://" in text:
+        raise InputError("is a folder; give a URL as databases.mlflow or databases.optuna")
+    return text
+
+
+Url = Annotated[str, AfterValidator(_url)] | None
+
+
+class Databases(Settings):
+    """URLs in place of the store's two SQLite files. MLflow's may be a tracking server's."""
+
+    mlflow: Url = None
+    optuna: Url = None
+
+
+class ReportHints(Settings):
+    """How a sweep is drawn, where the report's own choice will not do."""
+
+    title: str | None = None
+    figure: Literal["curves", "together", "convergence"] = "curves"
+    metrics: tuple[Literal[HEADLINE], ...] | None = None  # type: ignore[valid-type]
+
+
+class Config(Simulation):
+    """Everything that Hydra composes."""
+
+    store: Annotated[FilePath, AfterValidator(_folder)] = "mlruns"
+    databases: Databases = Databases()
+    project: str = Field(default="fblsec", min_length=1, max_length=200)
+    label: Annotated[str, Field(min_length=1, max_length=200)] | None = None
+    resume: bool = False
+    export: Literal["npz", "mat"] | None = None
+    report: ReportHints = ReportHints()
+    search: Search | None = None
+    plan: Plan | None = None
+
+    @model_validator(mode="after")
+    def _one_kind_of_job(self) -> Self:
+        if self.search and (self.plan or self.export):
+            raise InputError(
+                "cannot be given together with search", "plan" if self.plan else "export"
+            )
+        return self
+
+    @property
+    def covariances(self) -> bool:
+        """An export of modelled channels has them, so that it serves both CSI modes."""
+        return super().covariances or bool(self.export and isinstance(self.channel, ChannelModel))
+
+    @property
+    def location(self) -> Location:
+        return Location(self.store, self.databases.mlflow, self.databases.optuna, self.project)
+
+    def ready(self) -> "Config":
+        """Check all that can be checked before the work, and resolve what the config leaves open.
+
+        The copy has a file's own sizes, and the Phase II that a search or a plan needs.
+        """
+        sizes, goal = self.sizes, self.search or self.plan
+        counts = {key: getattr(sizes, key) for key in ("antennas", "users", "eavesdroppers")}
+        config = self.replace(
+            system=self.system.replace(**counts),
+            draws=sizes.draws,
+            algorithm=goal.with_phase2(self.algorithm) if goal else self.algorithm,
+        )
+        if config.plan:
+            config.plan.check(config)
+        else:
+            config.blocks(keep_draws=bool(config.search))
+        if config.search:
+            Space.of(config.search, config)
+        if config.export == "mat":
+            rows = sizes.eavesdroppers * (sizes.antennas if config.covariances else 1)
+            if 16 * sizes.draws * sizes.antennas * (sizes.users + rows) > MAT_LIMIT:
+                raise InputError(
+                    "a .mat file holds 2 GiB an array; allowed at this size: npz", "export"
+                )
+        if isinstance(config.channel, ChannelFile):
+            config.open_channels()
+        return config
+
+    def params(self) -> dict[str, str]:
+        """The resolved config under dotted keys, with the hashes of the files that it names."""
+        tree = self.model_dump(exclude={"report"})
+        for group, settings in (("channel", self.channel), ("algorithm", self.algorithm)):
+            for path in settings.input_files():
+                tree[group]["sha256"] = sha256_of(Path(path))
+        unused = [key for key in ("search", "plan") if tree[key] is None]
+        return {key: as_text(value) for key, value in flattened(tree).items() if key not in unused}
+
+    def problem(self) -> dict[str, str]:
+        """The parameters that decide the numbers. A file counts by its content, not its path."""
+        groups = ("system", "csi", "algorithm", "tradeoff", "channel", "draws", "seed", "plan")
+        return {
+            key: value
+            for key, value in self.params().items()
+            if key.split(".")[0] in groups and key not in ("channel.path", "algorithm.path")
+        }
+
+    def fingerprint(self) -> str:
+        """Equal for jobs that give the same files: what `resume` goes by."""
+        return digest([self.problem(), self.export, code_version()])
+
+    def title(self, extra: dict[str, Any] | None = None) -> str:
+        """A readable name for the run; `extra` holds other swept values."""
+        system = self.system
+        parts = {
+            "antennas": f"N={system.antennas}",
+            "users": f"K={system.users} M={system.eavesdroppers}",
+            "power_dbm": f"{system.power_dbm:g}dBm",
+            "blocklength": f"L={system.blocklength:g}",
+        }
+        if self.plan:
+            del parts[self.plan.variable]
+        others = [
+            f"{key.rpartition('.')[2]}={value}"
+            for key, value in (extra or {}).items()
+            if key.removeprefix("system.")
+            not in (*parts, "eavesdroppers", "system", "algorithm", "csi")
+        ]
+        return " ".join([self.algorithm.name, self.csi.mode, *parts.values(), *others])

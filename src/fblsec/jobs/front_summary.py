@@ -1,0 +1,158 @@
+"""Closing a study: its front, scored again on fresh draws, with tables and figures."""
+
+from typing import Any
+
+import numpy as np
+import optuna
+import pandas as pd
+from optuna.trial import FrozenTrial, TrialState
+
+from fblsec.errors import InputError
+from fblsec.files.tables import write_table
+from fblsec.files.writing import write_json
+from fblsec.jobs.job import Job
+from fblsec.jobs.progress import progress, say
+from fblsec.reporting.front import save_front_figures
+from fblsec.statistics import HEADLINE
+from fblsec.studies.front import hypervolume, hypervolume_curve, knee, on_front
+from fblsec.studies.search import OBJECTIVES, Search, Space, reference_point
+from fblsec.studies.simulation import SharedDraws
+from fblsec.tracking.records import SUMMARY
+from fblsec.tracking.results import FRONT, IMPORTANCES, TRIALS
+from fblsec.tracking.runs import RunWriter, cause_of
+from fblsec.tracking.shared_study import FAILURE, RUN_ID, SharedStudy, counts
+from fblsec.tracking.tags import PARENT
+
+VALUES = "config"  # a trial's user attribute: its values under their dotted keys
+_SCORES = [*OBJECTIVES, *(f"{m}{end}" for m in HEADLINE for end in ("", "_ci_low", "_ci_high"))]
+
+
+def summarise_study(
+    job: Job, search: Search, space: Space, shared: SharedStudy, parent: RunWriter
+) -> dict[str, Any]:
+    """The summary's three headline metrics are the knee's."""
+    counted = [trial for trial in shared.trials() if counts(trial) and trial.state.is_finished()]
+    trials = _trial_table(counted, space, shared, parent.run_id)
+    if not (trials["status"] == "finished").any():
+        raise InputError(f"all {len(trials)} trials failed; the first: {trials['failure'][0]}")
+    reference, points = reference_point(search, job.config), trials[list(OBJECTIVES)].to_numpy()
+    usable = trials["feasible"].to_numpy(bool)
+    trials["hypervolume"] = hypervolume_curve(points, usable, reference)
+    trials["on_front"] = 0
+    trials.loc[usable, "on_front"] = on_front(points[usable]).astype(int)
+    values = {trial.number: trial.user_attrs.get(VALUES, {}) for trial in counted}
+    front = _front_table(job, search, trials[trials["on_front"] == 1], values)
+
+    summary: dict[str, Any] = {
+        "trials": len(trials),
+        "failed_trials": int((trials["status"] == "failed").sum()),
+        "front_size": len(front),
+        "hypervolume": float(trials["hypervolume"].iloc[-1]),
+        **{f"reference_{name}": value for name, value in zip(OBJECTIVES, reference, strict=True)},
+    }
+    if len(front):
+        chosen = front[front["knee"] == 1].iloc[0]
+        summary |= {name: float(chosen[name]) for name in _SCORES if pd.notna(chosen[name])}
+        summary |= {"knee_trial": int(chosen["trial"]), "knee_command": chosen["command"]}
+    if "fresh_feasible" in front:
+        fresh = front.loc[front["fresh_feasible"] == 1, [f"fresh_{name}" for name in OBJECTIVES]]
+        summary["fresh_hypervolume"] = hypervolume(fresh.to_numpy(), reference)
+
+    tables = {TRIALS: trials, FRONT: front, IMPORTANCES: _importances(shared, counted)}
+    (job.folder / SUMMARY).unlink(missing_ok=True)
+    for name, table in tables.items():
+        write_table(job.folder / name, table)
+    figures = save_front_figures(trials, front, job.folder, job.name)
+    write_json(job.folder / SUMMARY, summary)
+    with shared.errors(), shared.lock():  # workers on several nodes close the same study
+        _log(parent, summary, trials["hypervolume"])
+        parent.attach([*(job.folder / name for name in (*tables, SUMMARY)), *figures])
+    return summary
+
+
+def _log(parent: RunWriter, summary: dict[str, Any], curve: pd.Series) -> None:
+    """The curve gets only the steps that it lacks, so a continued study draws one line."""
+    logged = len(parent.store.client.get_metric_history(parent.run_id, "hypervolume"))
+    steps = [("hypervolume", step, value) for step, value in enumerate(curve, 1) if step > logged]
+    parent.log({name: value for name, value in summary.items() if name != "hypervolume"}, steps)
+
+
+def _trial_table(
+    trials: list[FrozenTrial], space: Space, shared: SharedStudy, parent_id: str
+) -> pd.DataFrame:
+    children = shared.store.find(f"tags.`{PARENT}` = '{parent_id}'")
+    metrics = {run.info.run_id: run.data.metrics for run in children}
+    rows = []
+    for trial in trials:
+        done, run_id = trial.state == TrialState.COMPLETE, trial.user_attrs.get(RUN_ID)
+        scores = {}
+        if done:  # the intervals are in MLflow; the study alone holds the three values
+            rate, error, leakage = trial.values
+            scores = dict(zip(HEADLINE, (rate, 10**error, 10**leakage), strict=True))
+            scores |= metrics.get(run_id, {}) | dict(zip(OBJECTIVES, trial.values, strict=True))
+        rows.append(
+            {"trial": trial.number, "status": "finished" if done else "failed"}
+            | {name: scores.get(name, np.nan) for name in _SCORES}
+            | {key: trial.user_attrs.get(VALUES, {}).get(key) for key in space.keys.values()}
+            | {"feasible": int(done and max(trial.constraints.values(), default=0) <= 0)}
+            | {"failure": trial.user_attrs.get(FAILURE, ""), "run_id": run_id}
+        )
+    table = pd.DataFrame(rows)
+    mixed = [name for name in table if table[name].dtype == object]
+    return table.astype(dict.fromkeys(mixed, "string"))
+
+
+def _front_table(
+    job: Job, search: Search, members: pd.DataFrame, values: dict[int, dict[str, Any]]
+) -> pd.DataFrame:
+    internal = ["status", "feasible", "failure", "hypervolume", "on_front"]
+    front = members.drop(columns=internal).sort_values(HEADLINE[0], ascending=False)
+    front = front.reset_index(drop=True)
+    best = knee(front[list(OBJECTIVES)].to_numpy()) if len(front) else -1
+    front.insert(1, "knee", (front.index == best).astype(int))
+    settings = [values[number] for number in front["trial"]]
+    front = front.join(pd.DataFrame(_fresh_scores(job, search, settings)).add_prefix("fresh_"))
+    return front.assign(command=pd.Series(map(job.rerun_command, settings), dtype="string"))
+
+
+def _fresh_scores(job: Job, search: Search, settings: list[dict[str, Any]]) -> list[dict]:
+    """On as many draws again: the ones that follow the study's, in the same seed or file."""
+    config = job.config
+    held = getattr(config.open_channels(), "stored_draws", 2 * config.draws)
+    if held < 2 * config.draws:
+        say(
+            f"{job.name}: no fresh draws are left in the file; channel.draws={held // 2} keeps half"
+        )
+    if held < 2 * config.draws or not settings:
+        return []
+    draws, rows = SharedDraws(config, first=config.draws), []
+    with progress(f"{job.name} on fresh draws", len(settings), "points") as on_progress:
+        for done, values in enumerate(settings, 1):
+            point = config.with_values(values)
+            try:
+                summary = draws.run(point.algorithm, point.tradeoff, curves=False).summary
+            except (Exception, SystemExit) as error:
+                say(f"{job.name}: a point of the front failed on fresh draws: {cause_of(error)}")
+                summary = {}
+            meets = bool(summary) and max(search.shortfalls(summary).values(), default=0) <= 0
+            rows.append(
+                {name: summary.get(name, np.nan) for name in _SCORES} | {"feasible": int(meets)}
+            )
+            on_progress(done)
+    return rows
+
+
+def _importances(shared: SharedStudy, trials: list[FrozenTrial]) -> pd.DataFrame:
+    """Each parameter's share of an objective's variance, by a seeded random forest."""
+    complete = [trial for trial in trials if trial.state == TrialState.COMPLETE]
+    study = optuna.create_study(directions=shared.study.directions)
+    study.add_trials(complete)
+    columns: dict[str, dict[str, float]] = {name: {} for name in OBJECTIVES}
+    for index, name in enumerate(OBJECTIVES):
+        if len({trial.values[index] for trial in complete}) > 1:
+            columns[name] = optuna.importance.get_param_importances(
+                study,
+                evaluator=optuna.importance.MeanDecreaseImpurityImportanceEvaluator(seed=0),
+                target=lambda trial, index=index: trial.values[index],  # type: ignore[misc]
+            )
+    return pd.DataFrame(columns).rename_axis("parameter").reset_index()

@@ -1,0 +1,164 @@
+"""A search as a tracked job: an Optuna study whose trials are the children of one MLflow run."""
+
+import multiprocessing
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+
+from optuna.trial import FrozenTrial, Trial
+
+from fblsec.blocks import default_threads
+from fblsec.errors import StoreError
+from fblsec.jobs.front_summary import VALUES, summarise_study
+from fblsec.jobs.job import Job, Outcome
+from fblsec.jobs.outputs import seal, write_tables
+from fblsec.jobs.process import settle_worker
+from fblsec.jobs.progress import progress, say
+from fblsec.jobs.study_identity import study_fingerprint, study_problem
+from fblsec.studies.search import OBJECTIVES, Search, Space
+from fblsec.studies.simulation import SharedDraws
+from fblsec.tracking.provenance import version_tags
+from fblsec.tracking.records import Record, publish
+from fblsec.tracking.runs import RunWriter, cause_of
+from fblsec.tracking.shared_study import INTERRUPTED, RUN_ID, SharedStudy, counts
+from fblsec.tracking.store import open_store
+from fblsec.tracking.tags import COMMAND, FINGERPRINT, KIND, NOTE, PARENT
+
+
+def run_search(job: Job, search: Search) -> Outcome:
+    """The job's name is the study's. This process is one of the workers."""
+    threads = job.config.threads or max(default_threads() // search.workers, 1)
+    worker = _Worker.join(replace(job, config=job.config.replace(threads=threads)), search)
+    parent = _parent_run(job, worker.shared)
+    with parent.working():
+        with (
+            _more_workers(worker.job, search, parent.run_id),
+            progress(job.name, search.trials, "trials") as on_progress,
+        ):
+            worker.work(parent.run_id, on_progress)
+        summary = summarise_study(job, search, worker.space, worker.shared, parent)
+        parent.end()
+    return Outcome(job.name, "finished", job.folder, summary)
+
+
+def _parent_run(job: Job, shared: SharedStudy) -> RunWriter:
+    """One run for the study, however often it is continued."""
+    with shared.errors(), shared.lock():
+        run = shared.store.get(shared.study.user_attrs.get(RUN_ID))
+        if run:
+            return RunWriter.reopen(shared.store, run.info.run_id, top_level=not job.sweep)
+        tags = job.tags("study") | {
+            FINGERPRINT: study_fingerprint(job.name),
+            NOTE: f"[This study in the Optuna dashboard]({shared.link()})",
+        }
+        # A continued study may have other values for these, and a parameter cannot change.
+        params = {k: v for k, v in job.config.params().items() if k not in _SESSION_KEYS}
+        writer = RunWriter.start(shared.store, job.name, tags, params)
+        shared.study.set_user_attr(RUN_ID, writer.run_id)
+        return writer
+
+
+_SESSION_KEYS = ("search.trials", "search.workers", "search.node")
+
+
+@contextmanager
+def _more_workers(job: Job, search: Search, parent_id: str) -> Iterator[None]:
+    spawn = multiprocessing.get_context("spawn")
+    arguments = (job, search, parent_id)
+    others = [spawn.Process(target=_work_apart, args=arguments) for _ in range(search.workers - 1)]
+    # A joblib worker has set a start method that a fresh interpreter does not know.
+    method = multiprocessing.get_start_method(allow_none=True)
+    multiprocessing.set_start_method("spawn", force=True)
+    try:
+        for process in others:
+            process.start()
+        yield
+    finally:
+        multiprocessing.set_start_method(method, force=True)
+        started = [process for process in others if process.pid]
+        for process in started:  # the study is complete, or this worker has been stopped
+            process.terminate()
+        for process in started:
+            process.join()
+
+
+def _work_apart(job: Job, search: Search, parent_id: str) -> None:
+    settle_worker()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent passes Ctrl-C on, once
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        try:
+            _Worker.join(job, search).work(parent_id, lambda _: None)
+        except Exception as error:
+            say(f"{job.name}: a worker stopped, and the others go on: {cause_of(error)}")
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+@dataclass
+class _Worker:
+    job: Job
+    search: Search
+    space: Space
+    shared: SharedStudy
+    draws: SharedDraws | None = None
+
+    @classmethod
+    def join(cls, job: Job, search: Search) -> "_Worker":
+        store, problem = open_store(job.config.location), study_problem(job.config, search)
+        shared = SharedStudy(store, job.name, problem, OBJECTIVES)
+        return cls(job, search, Space.of(search, job.config), shared)
+
+    def work(self, parent_id: str, on_progress: Callable[[int], None]) -> None:
+        first = self.space.first_trial()
+        while trial := self.shared.claim(self.search.trials, first, self._recover):
+            try:
+                self.draws = self.draws or SharedDraws(self.job.config)
+                with self.shared.working_on(trial):
+                    self._try(trial, self.draws, parent_id)
+            except BaseException:
+                with suppress(StoreError):
+                    self.shared.fail(trial, INTERRUPTED)
+                raise
+            on_progress(sum(counts(t) and t.state.is_finished() for t in self.shared.trials()))
+
+    def _try(self, trial: Trial, draws: SharedDraws, parent_id: str) -> None:
+        """A failure of the algorithm is the trial's result; one of the store ends the work."""
+        shared, folder = self.shared, self.job.folder / "trials" / str(trial.number)
+        with shared.errors():
+            shared.study.sampler = self.search.sampler_for(trial.number)
+            values = self.space.suggest(trial)
+            trial.set_user_attr(VALUES, values)
+        config = self.job.config.with_values(values | {"search": None})
+        tags = {
+            KIND: "trial",
+            PARENT: parent_id,
+            COMMAND: self.job.rerun_command(values),
+            "optuna.study": shared.name,
+            "optuna.trial": str(trial.number),
+            NOTE: f"[This trial in the Optuna dashboard]({shared.link(trial.number)})",
+            **version_tags(),
+        }
+        record = Record(f"trial {trial.number} of {shared.name}", tags, config.params())
+        writer = record.start(shared.store)
+        try:
+            with writer.working():
+                shared.link_trial(trial, writer.run_id)
+                result = draws.run(config.algorithm, config.tradeoff)
+                shared.constrain(trial, self.search.shortfalls(result.summary))
+                with shared.store.errors():
+                    folder.mkdir(parents=True, exist_ok=True)
+                    seal(folder, record, write_tables(folder, result), result.summary)
+                publish(writer, record, folder)
+        except StoreError:
+            raise
+        except (Exception, SystemExit) as error:
+            shared.fail(trial, cause_of(error))
+        else:
+            shared.complete(trial, [result.summary[name] for name in OBJECTIVES])
+
+    def _recover(self, trial: FrozenTrial) -> list[float] | None:
+        run = self.shared.store.get(trial.user_attrs.get(RUN_ID))
+        if run and run.info.status == "FINISHED":
+            return [run.data.metrics[name] for name in OBJECTIVES]
+        return None

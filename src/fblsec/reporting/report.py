@@ -1,0 +1,161 @@
+"""The report of a sweep or a study: one offline page, with its figures and tables as files."""
+
+import base64
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import jinja2
+import pandas as pd
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from fblsec.files.writing import write_text
+from fblsec.reporting import comparisons, front
+from fblsec.reporting.curves import metrics_that_vary, sweep_figures
+from fblsec.reporting.layout import Layout, find_layout
+from fblsec.reporting.special import convergence_figures, together_figures
+from fblsec.reporting.style import save, styled
+from fblsec.reporting.tables import Figures, Table
+from fblsec.studies.search import OBJECTIVES
+from fblsec.tracking.results import FRONT, IMPORTANCES, TRIALS, Entry, Results
+from fblsec.tracking.tags import CAUSE
+
+_OF_THIS_MACHINE = ("store", "databases.mlflow", "databases.optuna", "threads", "chunk", "resume")
+
+
+@dataclass
+class Section:
+    heading: str = ""
+    text: str = ""
+    warnings: list[str] = field(default_factory=list)
+    figures: list[Path] = field(default_factory=list)  # PNG files, each with a PDF beside it
+    interactive: Markup = field(default_factory=Markup)
+    tables: list[Table] = field(default_factory=list)  # one with no name is not saved as a file
+
+
+def slug(name: str) -> str:
+    """A name made safe for a file."""
+    return re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:60] or "report"
+
+
+def write_report(results: Results, folder: Path) -> Path:
+    """Returns the page."""
+    folder.mkdir(parents=True, exist_ok=True)
+    entries = results.entries
+    if "search.sampler" in entries[0].cell.params:
+        studies = list({entry.cell.fingerprint: entry for entry in entries}.values())
+        sections = _study_sections(studies, folder)
+    else:
+        sections = [sweep_section(results, folder, "figure")]
+    title = results.hints.get("title") or results.name
+    return write_page(title, [*sections, _settings_section(results)], folder)
+
+
+def write_page(title: str, sections: Sequence[Section], folder: Path) -> Path:
+    for section in sections:
+        for table in section.tables:
+            if table.name:
+                table.save(folder)
+    source = Path(__file__).with_name("page.html").read_text("utf-8")
+    page = (
+        jinja2.Environment(autoescape=True, trim_blocks=True)
+        .from_string(source)
+        .render(
+            title=title,
+            sections=sections,
+            embedded=lambda path: base64.b64encode(path.read_bytes()).decode(),
+            is_number=lambda value: isinstance(value, Figures),
+        )
+    )
+    write_text(folder / "index.html", page)
+    return folder / "index.html"
+
+
+def sweep_section(results: Results, folder: Path, stem: str, prefix: str = "") -> Section:
+    """Figures are saved under `stem`; the tables' names get the prefix."""
+    layout = find_layout(results.entries)
+    with styled():
+        finished = any(entry.metrics for entry in results.entries)
+        figures = _saved(_figures(layout, results.hints) if finished else [], folder / stem)
+    tables = [comparisons.results_table(layout), comparisons.differences_table(layout)]
+    return Section(
+        text="Bands and bars are 95% intervals of the mean over draws. (Cov) marks partial CSI.",
+        warnings=_troubles(results.entries),
+        figures=figures,
+        tables=[replace(table, name=prefix + table.name) for table in tables if table],
+    )
+
+
+def _figures(layout: Layout, hints: dict) -> Iterable[Figure]:
+    if hints.get("figure") == "together":
+        return together_figures(layout)
+    if hints.get("figure") == "convergence":
+        return convergence_figures(layout)
+    return sweep_figures(layout, hints.get("metrics") or metrics_that_vary(layout))
+
+
+def _saved(figures: Iterable[Figure], stem: Path) -> list[Path]:
+    numbered = enumerate(figures, 1)
+    return [save(each, stem.with_name(stem.name + f"_{n}" * (n > 1)))[0] for n, each in numbered]
+
+
+def _troubles(entries: Sequence[Entry]) -> list[str]:
+    return [
+        f"{entry.cell.name}: {entry.status}. {entry.tags.get(CAUSE, '')}".strip()
+        for entry in entries
+        if entry.status != "finished"
+    ]
+
+
+def _study_sections(studies: list[Entry], folder: Path) -> list[Section]:
+    sections, with_script = [], True
+    for number, study in enumerate(studies, 1):
+        suffix, heading = (f"_{number}", study.cell.name) if len(studies) > 1 else ("", "")
+        if study.status != "finished":
+            advice = "Run the same search again to finish it; its front is drawn when it closes."
+            sections.append(Section(heading, advice, _troubles([study])))
+            continue
+        trials, members, metrics = study.table(TRIALS), study.table(FRONT), study.metrics
+        with styled():
+            figures = _saved([front.pairwise_figure(trials, members)], folder / f"front{suffix}")
+            figures += _saved([front.hypervolume_figure(trials)], folder / f"hypervolume{suffix}")
+        reference = ", ".join(f"{metrics[f'reference_{name}']:.4g}" for name in OBJECTIVES)
+        fresh = metrics.get("fresh_hypervolume")
+        again = "" if fresh is None else f" ({fresh:.1f} on fresh draws)"
+        failed = trials[trials["status"] == "failed"]
+        space = front.as_html(
+            front.front_in_space(trials, members), whole_page=False, with_script=with_script
+        )
+        with_script = False
+        sections.append(
+            Section(
+                heading,
+                f"{len(members)} of {len(trials)} trials are on the front. Its hypervolume is "
+                f"{trials['hypervolume'].iloc[-1]:.1f}{again}, from the "
+                f"point (rate, log10 error, log10 leakage) = ({reference}).",
+                [f"Trial {row.trial} failed. {row.failure}" for row in failed.itertuples()],
+                figures,
+                Markup(space),
+                [
+                    comparisons.front_table(f"front{suffix}", members),
+                    comparisons.importances_table(f"importances{suffix}", study.table(IMPORTANCES)),
+                ],
+            )
+        )
+    return sections
+
+
+def _settings_section(results: Results) -> Section:
+    """What all the jobs share, and what they were run with."""
+    first, *others = (entry.cell.params for entry in results.entries)
+    shared = {
+        key: value
+        for key, value in sorted(first.items())
+        if key not in _OF_THIS_MACHINE and all(other.get(key) == value for other in others)
+    }
+    versions = {k: v for k, v in sorted(results.run.data.tags.items()) if k.startswith("version.")}
+    rows = [{"key": key, "value": value} for key, value in (shared | versions).items()]
+    caption = f"What every job shares. The MLflow run is {results.run.info.run_id}."
+    return Section("Settings", tables=[Table("", caption, pd.DataFrame(), rows)])

@@ -1,0 +1,45 @@
+"""What a design must achieve: a least rate, a most error and a most leakage."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from fblsec.precoding.base import Algorithm
+from fblsec.scenario import Level
+from fblsec.settings import Settings
+from fblsec.statistics import ERROR, LEAKAGE, RATE
+
+
+class Requirements(Settings):
+    """Each applies to the mean over draws, and None sets no requirement.
+
+    Error and leakage move only under Phase II, so an algorithm with none is given `phase2`.
+    """
+
+    least_rate: Annotated[float, Field(gt=0)] | None = None
+    most_error: Level | None = None
+    most_leakage: Level | None = None
+    phase2: Literal["paper", "exact", "none"] = "paper"
+
+    def with_phase2(self, algorithm: Algorithm) -> Algorithm:
+        return algorithm.replace(phase2=self.phase2) if algorithm.phase2 == "none" else algorithm
+
+    def shortfalls(self, summary: Mapping[str, float], lean: int = 0) -> dict[str, float]:
+        """For each requirement, the natural logarithm of the ratio by which it is missed.
+
+        It is met at 0 or less. `lean=1` takes the favourable end of each 95% interval, and
+        `lean=-1` the other.
+        """
+        found = {}
+        for name, metric, bound, sign in (
+            ("rate", RATE, self.least_rate, 1),
+            ("error", ERROR, self.most_error, -1),
+            ("leakage", LEAKAGE, self.most_leakage, -1),
+        ):
+            if bound is not None:
+                end = {0: "", 1: "_ci_high", -1: "_ci_low"}[sign * lean]
+                value = summary.get(metric + end, summary[metric])
+                found[name] = sign * (math.log(bound) - math.log(max(value, 1e-300)))
+        return found

@@ -1,0 +1,61 @@
+"""What produced a result: the code, the libraries and the inputs."""
+
+import hashlib
+import json
+import platform
+import subprocess
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from fblsec.version import __version__
+
+_PACKAGE = Path(__file__).parents[1]
+_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "hydra-core", "mlflow", "optuna")
+
+
+def digest(value: Any) -> str:
+    """A short hash of anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:20]
+
+
+@cache
+def code_version() -> str:
+    """The release and a hash of the package's source, so that a local edit counts too."""
+    sources = [path.read_text("utf-8") for path in sorted(_PACKAGE.rglob("*.py"))]
+    return f"{__version__}+{digest(sources)[:12]}"
+
+
+@cache
+def version_tags() -> dict[str, str]:
+    tags = {"version.fblsec": code_version(), "version.python": platform.python_version()}
+    tags |= {f"version.{name}": metadata.version(name) for name in _LIBRARIES}
+    if (_PACKAGE.parents[1] / ".git").exists():
+        with suppress(OSError, subprocess.CalledProcessError):
+            command = ["git", "-C", str(_PACKAGE), "rev-parse", "HEAD"]
+            commit = subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL)
+            tags["mlflow.source.git.commit"] = commit.strip()
+    return tags
+
+
+def flattened(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested settings under dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in tree.items():
+        nested = isinstance(value, Mapping)
+        flat |= flattened(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
+    return flat
+
+
+def as_text(value: Any) -> str:
+    """A config value as an override spells it, quotes aside."""
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(as_text, value))}]"
+    if value is None or isinstance(value, bool):
+        return json.dumps(value)
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return str(int(value))
+    return str(value)

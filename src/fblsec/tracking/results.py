@@ -1,0 +1,160 @@
+"""Reading a sweep, a study or a single run back from the store. Nothing is computed again."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+from mlflow.entities import Run
+
+from fblsec.errors import InputError
+from fblsec.files.tables import read_table
+from fblsec.tracking.location import Location
+from fblsec.tracking.store import Store
+from fblsec.tracking.sweeps import MANIFEST, Cell
+from fblsec.tracking.tags import CAUSE, CELL, FINGERPRINT, FORMAT, KIND, PARENT, TOUCHED
+from fblsec.version import require_known_format
+
+TRIALS, FRONT, IMPORTANCES = "trials.csv", "front.csv", "importances.csv"
+_STATUS = {"FINISHED": "finished", "RUNNING": "running", "KILLED": "interrupted"}
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A cell and its run, if it has one."""
+
+    store: Store
+    cell: Cell
+    run: Run | None
+    _tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def status(self) -> str:
+        return _STATUS.get(self.run.info.status, "failed") if self.run else "missing"
+
+    @property
+    def tags(self) -> dict[str, str]:
+        return self.run.data.tags if self.run else {}
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """Of a finished run only: what a broken one logged is not a result."""
+        return self.run.data.metrics if self.run and self.status == "finished" else {}
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One of a finished run's CSV artifacts."""
+        assert self.run is not None
+        if name not in self._tables:
+            with self.store.artifact(self.run.info.run_id, name) as path:
+                self._tables[name] = read_table(path)
+        return self._tables[name]
+
+    def row(self) -> dict[str, Any]:
+        cell = self.cell
+        groups = {key: value for key, value in cell.overrides.items() if key not in cell.params}
+        return {
+            "name": cell.name,
+            "status": self.status,
+            "algorithm": cell.params.get("algorithm.name"),
+            "csi": cell.params.get("csi.mode"),
+            **{k: v for k, v in self.metrics.items() if not k.startswith("convergence/")},
+            **{k: v for k, v in groups.items() if k not in ("algorithm", "csi")},
+            **{key: typed(value) for key, value in cell.params.items()},
+            "failure": self.tags.get(CAUSE, "") if self.status != "finished" else "",
+            "run_id": self.run.info.run_id if self.run else None,
+        }
+
+
+@dataclass(frozen=True)
+class Results:
+    """What a report is made from. A study or a single run has one entry."""
+
+    run: Run
+    entries: list[Entry]
+    hints: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        return self.run.info.run_name
+
+    def frame(self) -> pd.DataFrame:
+        if self.run.data.tags[KIND] == "study" and self.entries[0].status == "finished":
+            return self.entries[0].table(TRIALS)
+        return pd.DataFrame([entry.row() for entry in self.entries])
+
+
+def typed(text: str) -> Any:
+    """A parameter as the number, truth value or None that it spells, or else as it is."""
+    if text in ("true", "false", "null"):
+        return {"true": True, "false": False, "null": None}[text]
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            pass
+    return text
+
+
+def read_results(store: Store, name: str | None = None) -> Results:
+    """By run id or by name; by default the sweep or study that was worked on last."""
+    run = _find_run(store, name)
+    require_known_format(run.data.tags.get(FORMAT), f"the run {run.info.run_name}")
+    if run.data.tags[KIND] != "sweep":
+        cell = Cell(run.info.run_name, run.data.tags.get(FINGERPRINT, ""), {}, run.data.params)
+        return Results(run, [Entry(store, cell, run)], {})
+    manifest = store.read_json(run.info.run_id, MANIFEST)
+    children = store.find(f"tags.`{PARENT}` = '{run.info.run_id}'")
+    # Each cell ends up with its best attempt: a finished one, and else the newest.
+    attempts = sorted(children, key=lambda c: (c.info.status == "FINISHED", c.info.start_time))
+    by_cell = {child.data.tags.get(CELL): child for child in attempts}
+    entries = []
+    for number, values in enumerate(manifest["cells"]):
+        cell, own = Cell(**values), by_cell.get(str(number))
+        done = own and own.info.status == "FINISHED"
+        # A resumed sweep skips the jobs that another sweep finished.
+        entries.append(Entry(store, cell, own if done else store.finished(cell.fingerprint) or own))
+    return Results(run, entries, manifest["report"])
+
+
+def _find_run(store: Store, name: str | None) -> Run:
+    order = f"tags.`{TOUCHED}` DESC"
+    kinds = [store.find(f"tags.`{KIND}` = '{kind}'", order, 200) for kind in ("sweep", "study")]
+    groups = sorted(
+        [*kinds[0], *kinds[1]], key=lambda r: r.data.tags.get(TOUCHED, ""), reverse=True
+    )
+    if name is None:
+        found = groups or store.find(f"tags.`{TOUCHED}` != ''", order, 1)
+        if not found:
+            raise InputError("the store holds no run yet")
+        return found[0]
+    by_id = store.get(name) if name.isalnum() and len(name) == 32 else None
+    quote = '"' if "'" in name else "'"
+    matches = [by_id] if by_id else [run for run in groups if run.info.run_name == name]
+    if not matches and quote not in name:
+        matches = store.find(f"attributes.run_name = {quote}{name}{quote}", most=1)
+    if matches and KIND in matches[0].data.tags:
+        return matches[0]
+    names = "; ".join(list(dict.fromkeys(run.info.run_name for run in groups))[:10])
+    raise InputError(f"the store holds nothing called {name!r}; the latest are: {names or 'none'}")
+
+
+def load_results(
+    name: str | None = None,
+    *,
+    store: str | os.PathLike[str] = "mlruns",
+    mlflow: str | None = None,
+    project: str = "fblsec",
+) -> pd.DataFrame:
+    """A sweep with a row for each job, or a study with a row for each trial.
+
+    Args:
+        name: its name or MLflow run id; by default the latest.
+        store: the store's folder.
+        mlflow: the URL of a tracking server or database, if the store has one.
+        project: the MLflow experiment.
+
+    A sweep's columns are `status`, the metrics of `summary.json`, and the config under dotted
+    keys. A job that failed or never ran has its row, with NaN for the metrics.
+    """
+    location = Location(os.fspath(store), mlflow, None, project)
+    return read_results(Store(location, create=False), name).frame()

@@ -1,0 +1,115 @@
+"""Writing one MLflow run. It is marked finished last, so a finished run is always whole."""
+
+import math
+import os
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from mlflow.entities import Metric, Param, RunTag
+
+from fblsec.errors import InputError, StoreError
+from fblsec.files.writing import copy_whole
+from fblsec.tracking.liveness import beating, pulse
+from fblsec.tracking.passwords import scrub
+from fblsec.tracking.provenance import as_text
+from fblsec.tracking.store import Store
+from fblsec.tracking.tags import CAUSE, FORMAT, PARENT, PROCESS, TOUCHED
+from fblsec.version import FORMAT_VERSION
+
+_LONGEST_VALUE = 6000  # of a parameter or tag; one longer would reject its whole batch
+
+
+def cause_of(error: BaseException) -> str:
+    """One line that says what went wrong."""
+    ours = isinstance(error, InputError | StoreError)
+    text = str(error) if ours else f"{type(error).__name__}: {error}"
+    return " ".join(scrub(text).split())
+
+
+def _lifecycle_tags(top_level: bool) -> dict[str, str]:
+    touched = {TOUCHED: datetime.now(UTC).isoformat(timespec="microseconds")} if top_level else {}
+    return {FORMAT: str(FORMAT_VERSION), PROCESS: pulse(), **touched}
+
+
+@dataclass(frozen=True)
+class RunWriter:
+    store: Store
+    run_id: str
+
+    @classmethod
+    def start(
+        cls, store: Store, name: str, tags: Mapping[str, str], params: Mapping[str, Any]
+    ) -> "RunWriter":
+        tags = {key: value[:_LONGEST_VALUE] for key, value in tags.items()}
+        with store.errors():
+            every_tag = {**tags, **_lifecycle_tags(PARENT not in tags)}
+            run = store.client.create_run(store.experiment_id, tags=every_tag, run_name=name[:250])
+            texts = [Param(key, as_text(value)[:_LONGEST_VALUE]) for key, value in params.items()]
+            if texts:
+                store.client.log_batch(run.info.run_id, params=texts)
+        return cls(store, run.info.run_id)
+
+    @classmethod
+    def reopen(cls, store: Store, run_id: str, top_level: bool) -> "RunWriter":
+        """Take over a run that stopped, or that more work is added to."""
+        writer = cls(store, run_id)
+        writer.tag(_lifecycle_tags(top_level) | {CAUSE: ""})
+        with store.errors():
+            store.client.update_run(run_id, status="RUNNING")
+        return writer
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        """Show that the run is alive. If the work raises, the run is marked with the cause."""
+        try:
+            with beating(lambda now: self.tag({PROCESS: now})):
+                yield
+        except BaseException as error:
+            interrupted = isinstance(error, KeyboardInterrupt)
+            with suppress(StoreError):  # a full disk, say; the next start marks the run
+                cause = "interrupted" if interrupted else cause_of(error)
+                self.end("KILLED" if interrupted else "FAILED", cause)
+            raise
+
+    def tag(self, tags: Mapping[str, str]) -> None:
+        with self.store.errors():
+            batch = [RunTag(key, value[:_LONGEST_VALUE]) for key, value in tags.items()]
+            self.store.client.log_batch(self.run_id, tags=batch)
+
+    def log(
+        self,
+        values: Mapping[str, Any],
+        curves: Iterable[tuple[str, int, float]] = (),
+        seconds: float | None = None,
+    ) -> None:
+        """The numbers among the values, and (name, step, value) points. The same time logs once."""
+        stamp = int(1000 * (seconds or time.time()))
+        points = [*((name, 0, value) for name, value in values.items()), *curves]
+        metrics = [
+            Metric(name, float(value), stamp, int(step))
+            for name, step, value in points
+            if isinstance(value, int | float) and math.isfinite(value)
+        ]
+        with self.store.errors():
+            self.store.client.log_batch(self.run_id, metrics=metrics)
+
+    def attach(self, files: Iterable[Path]) -> None:
+        with self.store.errors():
+            for path in files:
+                if self.store.location.mlflow:
+                    self.store.client.log_artifact(self.run_id, os.fspath(path))
+                    continue
+                with self.store.artifact(self.run_id, path.name) as target:
+                    target.parent.mkdir(parents=True, exist_ok=True)
+                    copy_whole(path, target)
+
+    def end(self, status: str = "FINISHED", cause: str = "") -> None:
+        if cause:
+            self.tag({CAUSE: cause})
+        with self.store.errors():
+            self.store.client.set_terminated(self.run_id, status)

@@ -1,0 +1,193 @@
+"""An Optuna study that several processes, on one machine or many, work on together.
+
+Trials are handed out under a lock, so the total is met exactly. A trial whose process died does
+not count towards it.
+"""
+
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+import optuna
+import sqlalchemy
+from optuna.storages import RDBStorage
+from optuna.trial import FrozenTrial, Trial, TrialState
+
+from fblsec.errors import InputError
+from fblsec.tracking.databases import ensure_sqlite, is_server, reachable, store_errors
+from fblsec.tracking.links import run_link, study_link
+from fblsec.tracking.liveness import beating, has_died, pulse
+from fblsec.tracking.provenance import digest
+from fblsec.tracking.store import Store
+from fblsec.tracking.tags import PROCESS
+from fblsec.version import FORMAT_VERSION, require_known_format
+
+# User attributes of trials.
+RUN_ID, FAILURE, INTERRUPTED = "mlflow_run_id", "failure", "interrupted"
+
+optuna.logging.set_verbosity(optuna.logging.ERROR)
+warnings.filterwarnings("ignore", category=optuna.exceptions.ExperimentalWarning)
+
+
+def open_storage(store: Store) -> RDBStorage:
+    """The store's Optuna database, with its tables made if it is new."""
+    url = store.location.optuna
+    with store_errors(f"cannot use the study database {url or store.location.folder}"):
+        if url is None:
+            with store.lock():
+                real = ensure_sqlite(store.folder / "optuna.db", RDBStorage)
+            return RDBStorage(real, engine_kwargs={"connect_args": {"timeout": 120}})
+        real = reachable(url)
+        with _database_lock(store, real, "tables"):
+            return RDBStorage(real, engine_kwargs={"pool_pre_ping": True})
+
+
+@contextmanager
+def _database_lock(store: Store, url: str, name: str) -> Iterator[None]:
+    """PostgreSQL's own lock reaches every node, and ends with its holder's connection."""
+    if not url.startswith("postgresql"):
+        with store.lock(f"study-{digest(name)[:8]}"):
+            yield
+        return
+    engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
+    with engine.connect() as connection:
+        key = int(digest(name)[:15], 16)
+        connection.execute(sqlalchemy.text("SELECT pg_advisory_lock(:key)"), {"key": key})
+        yield
+
+
+def counts(trial: FrozenTrial) -> bool:
+    """Whether a trial is part of the study's total."""
+    return trial.state != TrialState.WAITING and trial.user_attrs.get(FAILURE) != INTERRUPTED
+
+
+class SharedStudy:
+    def __init__(
+        self, store: Store, name: str, problem: Mapping[str, str], objectives: Mapping[str, str]
+    ) -> None:
+        """Create the study or join it. `objectives` gives each name its direction."""
+        self.store, self.name, self._storage = store, name, open_storage(store)
+        with self.errors(), self.lock():
+            self.study = optuna.create_study(
+                storage=self._storage,
+                study_name=name,
+                directions=list(objectives.values()),  # type: ignore[arg-type]
+                load_if_exists=True,
+            )
+            self.id = self._storage.get_study_id_from_name(name)
+            known = self.study.user_attrs
+            if "problem" not in known and not self.study.trials:
+                self.study.set_metric_names(list(objectives))
+                self.study.set_user_attr("format_version", FORMAT_VERSION)
+                self.study.set_user_attr("problem", dict(problem))
+                return
+        require_known_format(known.get("format_version", 1), f"the study {name}")
+        _require_same_problem(name, known.get("problem"), problem)
+
+    def errors(self) -> AbstractContextManager[None]:
+        return store_errors(f"cannot use the study {self.name}")
+
+    def lock(self) -> AbstractContextManager[None]:
+        return _database_lock(self.store, self._storage.url, self.name)
+
+    def trials(self) -> list[FrozenTrial]:
+        with self.errors():
+            return self.study.get_trials(deepcopy=False)
+
+    def link_to(self, run_id: str) -> str:
+        url = self.store.location.mlflow
+        return run_link(url if url and is_server(url) else None, self.store.experiment_id, run_id)
+
+    def link(self, trial: int | None = None) -> str:
+        return study_link(self.id, trial)
+
+    def claim(
+        self,
+        total: int,
+        first: Mapping[str, Any],
+        recover: Callable[[FrozenTrial], Sequence[float] | None],
+    ) -> Trial | None:
+        """The next trial, or None once the study is complete.
+
+        While the last trials run elsewhere this waits, in case one of them dies. `recover` gives
+        the values of a dead trial that did get as far as a finished run. `first` is tried first.
+        """
+        while True:
+            with self.errors(), self.lock():
+                trials = self._without_the_dead(recover)
+                counted = [trial for trial in trials if counts(trial)]
+                if len(counted) < total:
+                    begun = any("fixed_params" in t.system_attrs for t in counted)
+                    if not begun and not any(t.state == TrialState.WAITING for t in trials):
+                        self.study.enqueue_trial(dict(first))
+                    trial = self.study.ask()
+                    self._mark(trial, PROCESS, pulse())
+                    return trial
+            if all(trial.state.is_finished() for trial in counted):
+                return None
+            time.sleep(0.3)
+
+    def working_on(self, trial: Trial) -> AbstractContextManager[None]:
+        return beating(lambda now: self._mark(trial, PROCESS, now))
+
+    def link_trial(self, trial: Trial, run_id: str) -> None:
+        from optuna_dashboard import save_note
+
+        with self.errors():
+            trial.set_user_attr(RUN_ID, run_id)
+            save_note(trial, f"[This trial's run in MLflow]({self.link_to(run_id)})")
+
+    def constrain(self, trial: Trial, shortfalls: Mapping[str, float]) -> None:
+        """Samplers read the named constraints; the dashboard reads only the older list."""
+        with self.errors():
+            for name, shortfall in shortfalls.items():
+                trial.set_constraint(name, shortfall)
+            if shortfalls:
+                self._mark(trial, "constraints", list(shortfalls.values()))
+
+    def complete(self, trial: Trial, values: Sequence[float]) -> None:
+        with self.errors():
+            self.study.tell(trial, values, skip_if_finished=True)
+
+    def fail(self, trial: Trial | FrozenTrial, cause: str) -> None:
+        with self.errors():
+            self._storage.set_trial_user_attr(trial._trial_id, FAILURE, cause)
+            self._storage.set_trial_state_values(trial._trial_id, TrialState.FAIL)
+
+    def _mark(self, trial: Trial, key: str, value: Any) -> None:
+        self._storage.set_trial_system_attr(trial._trial_id, key, value)
+
+    def _without_the_dead(
+        self, recover: Callable[[FrozenTrial], Sequence[float] | None]
+    ) -> list[FrozenTrial]:
+        def dead(trial: FrozenTrial) -> bool:
+            # A pulse is set under the lock that is now held, so a trial with none never got one.
+            last = trial.system_attrs.get(PROCESS)
+            return trial.state == TrialState.RUNNING and (last is None or has_died(last))
+
+        trials = self.trials()
+        if not any(map(dead, trials)):
+            return trials
+        for trial in filter(dead, self.trials()):  # anew: its process may just have ended well
+            values = recover(trial)
+            if values is None:
+                self.fail(trial, INTERRUPTED)
+            else:
+                self.study.tell(trial.number, values)
+        self.store.mark_dead_runs()
+        return self.trials()
+
+
+def _require_same_problem(name: str, old: Mapping[str, str] | None, new: Mapping[str, str]) -> None:
+    """Keys that only one side has are passed over: a later release may have added them."""
+    changes = (
+        [f"{k} was {old[k]}, now {v}" for k, v in new.items() if old.get(k, v) != v] if old else []
+    )
+    if changes or not old:
+        difference = "; ".join(changes) or "it was not made by fblsec"
+        raise InputError(
+            f"the study {name} is of another problem ({difference}); choose another name",
+            "search.name",
+        )

@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+import fblsec
+from tests.problems import channels
+
+HEADER = ["draw", "role", "link", "antenna", "real", "imag"]
+
+
+def rows_of(batch, base=0):
+    return [
+        [
+            str(d + base),
+            role,
+            str(link + base),
+            str(n + base),
+            repr(z.real.item()),
+            repr(z.imag.item()),
+        ]
+        for role, gains in (("user", batch.users), ("eavesdropper", batch.eavesdroppers))
+        for (d, link, n), z in np.ndenumerate(gains)
+    ]
+
+
+def load(folder, text, encoding="utf-8"):
+    (folder / "h.csv").write_bytes(text.encode(encoding))
+    return fblsec.ChannelFile(path=folder / "h.csv").load()
+
+
+def plain(rows, header=HEADER):
+    return "".join(",".join(row) + "\n" for row in [header, *rows])
+
+
+@given(
+    sizes=st.tuples(st.integers(1, 3), st.integers(1, 3), st.integers(1, 3), st.integers(0, 2)),
+    base=st.integers(0, 1),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]),
+    newline=st.sampled_from(["\n", "\r\n", "\r"]),
+    marks=st.sampled_from([",.", ";,", ";.", "\t,", "\t."]),
+    case=st.sampled_from([str.lower, str.upper, str.title]),
+    title=st.sampled_from(["", "Mesures, \u00e9t\u00e9; salle 2\n\n", "sep=;\n"]),
+    wrap=st.sampled_from(["{}", '"{}"', " {} "]),
+    columns=st.permutations(range(6)),
+    rng=st.randoms(use_true_random=False),
+)
+def test_as_people_save_it(
+    tmp_path_factory, sizes, base, encoding, newline, marks, case, title, wrap, columns, rng
+):
+    batch, (delimiter, decimal) = channels(*sizes), marks
+    rows = rows_of(batch, base)
+    rng.shuffle(rows)
+    lines = [
+        delimiter.join(wrap.format(case(row[c]).replace(".", decimal)) for c in columns)
+        for row in [HEADER, *rows]
+    ]
+    for blank in ("", delimiter * 5):
+        lines.insert(rng.randrange(len(lines) + 1), blank)
+    text = (title + "\n".join(lines) + "\n").replace("\n", newline)
+    found = load(tmp_path_factory.mktemp("csv"), text, encoding)
+    assert_array_equal(found.users, batch.users)
+    assert_array_equal(found.eavesdroppers, batch.eavesdroppers)
+
+
+def test_one_real_draw_and_eavesdroppers_that_count_on(tmp_path):
+    text = "role,link,antenna,real\nuser,0,0,1\nuser,1,0,2\neavesdropper,2,0,3"
+    found = load(tmp_path, text)
+    assert (found.users.tolist(), found.eavesdroppers.tolist()) == ([[[1], [2]]], [[[3]]])
+
+
+ROWS = rows_of(channels(2, 2, 2, 1))
+
+
+def changed(row, column, value):
+    rows = [list(each) for each in ROWS]
+    rows[row][column] = value
+    return plain(rows)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (plain([*ROWS, ROWS[3]]), "lines 5 and 14: duplicate rows for draw 0, user 1, antenna 1"),
+        (plain(ROWS[:5] + ROWS[6:]), "the row for draw 1, user 0, antenna 1 is missing"),
+        (plain(ROWS[:-1]), "the row for draw 1, eavesdropper 0, antenna 1 is missing"),
+        (plain([row for row in ROWS if row[3] != "0"]), "draw 0, user 0, antenna 0 is missing"),
+        (changed(0, 0, "99999999999999"), "draw 0, user 0, antenna 0 is missing"),
+        (changed(2, 4, "NaN"), "line 4: real is 'NaN'; allowed: a finite number"),
+        (changed(2, 5, ""), "line 4: imag is ''"),
+        (changed(2, 1, "jammer"), "line 4: role is 'jammer'"),
+        (changed(2, 2, "1.5"), "line 4: link is '1.5'"),
+        (changed(2, 4, "0,5"), "line 4: 7 cells under a header of 6.*decimal commas"),
+        (plain(ROWS)[:-30], "line 13: 5 cells"),
+        (plain(ROWS)[:-5], "line 13: the file seems truncated"),
+        (plain(ROWS, [*HEADER[:5], "im"]), "no header row .* lacks imag"),
+        (plain([], [*HEADER, "real"]), "the column real appears twice"),
+        (plain([]), "a header but no rows"),
+        (
+            "role;link;antenna;real\nuser;0;0;1.250\nuser;0;1;0,5\n",
+            "line 3: '1.250' may be a decimal or a thousand",
+        ),
+    ],
+    ids=lambda value: "" if "\n" in value else value,
+)
+def test_a_bad_table_names_the_place(tmp_path, text, message):
+    with pytest.raises(fblsec.InputError, match=message):
+        load(tmp_path, text)

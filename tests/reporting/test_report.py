@@ -1,0 +1,169 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import stats
+
+import fblsec
+from fblsec.reporting.curves import sweep_figures
+from fblsec.reporting.layout import find_layout
+from fblsec.reporting.probabilities import ticks_between
+from fblsec.reporting.style import LOOKS, line_styles
+from fblsec.tracking.location import Location
+from fblsec.tracking.results import read_results
+from fblsec.tracking.store import Store
+from tests.workplace import HEADLINE, table
+
+
+def layout_of(place, *overrides):
+    place.call("run", "-m", "draws=6", *overrides)
+    return find_layout(read_results(Store(Location(), create=False)).entries)
+
+
+def test_a_report_is_made_of_stored_numbers_with_paired_intervals(place, monkeypatch):
+    place.ok("run", "-m", "algorithm=joint,rzf", "system.power_dbm=0,20", "draws=30", "label=first")
+    place.ok("run", "-m", "algorithm=mrt", "draws=2", "label=second")
+    joint, rzf = (
+        fblsec.solve(fblsec.OneRing().draw(30), n).sum_secrecy_rates for n in ("joint", "rzf")
+    )
+    monkeypatch.delattr("fblsec.solver.Block.solve")
+    assert place.ok("report").out.startswith("second: ")
+    place.ok("report", "first", "--out", "out")
+
+    frame, results = fblsec.load_results("first"), table("out/results.csv")
+    assert sorted(frame["sum_secrecy_rate"]) == sorted(results["sum_secrecy_rate"])
+    difference = table("out/differences.csv").set_index("power_dbm").loc[20]
+    ends = [difference[f"sum_secrecy_rate_difference_ci_{end}"] for end in ("low", "high")]
+    assert ends == pytest.approx(stats.ttest_rel(rzf, joint).confidence_interval())
+
+    assert Image.open("out/figure.png").width == 3.5 * 300
+    assert re.search(rb"/MediaBox \[ 0 0 252 ", Path("out/figure.pdf").read_bytes())
+    assert b"/Type3" not in Path("out/figure.pdf").read_bytes()
+    page = Path("out/index.html").read_text()
+    assert "data:image/png;base64," in page
+    assert not re.search(r"https?://", page)
+
+
+def test_the_axes_are_found_and_drawn_with_bands_units_and_log_scales(place):
+    layout = layout_of(
+        place,
+        "system.antennas=8,16",
+        "system.blocklength=50,200,inf",
+        "algorithm=joint",
+        "csi=perfect,partial",
+    )
+    assert (layout.x_key, layout.panels) == ("system.blocklength", ["N = 8", "N = 16"])
+    assert list(layout.styles) == ["Algorithm 2", "Algorithm 2 (Cov)"]
+    rate, error, leakage = next(sweep_figures(layout, HEADLINE)).axes
+    stored = fblsec.load_results().query("csi == 'perfect' and `system.antennas` == 8")
+    assert list(rate.lines[0].get_ydata()) == list(stored["sum_secrecy_rate"])
+    assert (
+        rate.collections[0].get_paths()[0].vertices[:, 1].max()
+        == stored["sum_secrecy_rate_ci_high"].max()
+    )
+    assert "bit/s/Hz" in rate.get_ylabel()
+    assert (error.get_yscale(), leakage.get_yscale()) == ("log", "log")
+    assert leakage.get_xticklabels()[-1].get_text() == r"$\infty$"
+
+
+def test_an_algorithm_that_lacks_the_swept_key_is_a_level_line(place):
+    layout = layout_of(place, "algorithm=gpi,rzf", "algorithm.alpha=1,10,100")
+    assert [cell.x for cell in layout.line("", "RZF")] == [1, 10, 100]
+
+
+def test_failed_and_missing_cells_are_shown_as_such(place):
+    place.call("run", "-m", "algorithm=zf,rzf", "system.users=4,8,9", "draws=4")
+    place.client().delete_run(place.runs("run")[3].info.run_id)
+    frame = fblsec.load_results()
+    assert list(frame["status"]) == [
+        "finished",
+        "finished",
+        "failed",
+        "missing",
+        "finished",
+        "finished",
+    ]
+    assert list(frame["sum_secrecy_rate"].isna()) == list(frame["status"] != "finished")
+    place.ok("report", "--out", "out")
+    assert "zf is undefined for K=9" in Path("out/index.html").read_text()
+    assert {"failed", "missing"} <= set(re.findall(r"\w+", Path("out/results.tex").read_text()))
+    layout = find_layout(read_results(Store(Location(), create=False)).entries)
+    figure = next(sweep_figures(layout, HEADLINE[:1]))
+    assert np.isnan(figure.axes[0].lines[0].get_ydata()[2])
+    assert figure.get_supxlabel() == "No result: ZF failed at 9; RZF missing at 4."
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        "-m algorithm=mrt,joint",
+        "-m seed=1,2 algorithm=rzf",
+        "algorithm=rzf",
+        "-m system.eavesdroppers=0,1,2",
+        "-m system.power_dbm=0,10 draws=1",
+        "-m system=n8_k4_m4,n8_k4_m8 channel=one_ring,rayleigh",
+        "-m tradeoff.w=0,0.01,1 system.eavesdroppers=0",
+    ],
+)
+def test_any_sweep_gets_a_figure_and_a_row_for_each_job(place, overrides):
+    place.ok("run", "draws=4", *overrides.split())
+    place.ok("report", "--out", "out")
+    assert Image.open("out/figure.png").height > 200
+    assert len(table("out/results.csv")) == len(place.runs("run"))
+
+
+def test_a_users_name_stays_text(place):
+    name = r"=<script>$\bad{_}%&#"
+    place.write("my/algorithm/odd.yaml", f"name: '{name}'\nfunction: fblsec.examples.wmmse:wmmse\n")
+    place.ok(
+        "run",
+        "-m",
+        "--config-dir",
+        "my",
+        "algorithm=odd,rzf",
+        "system.power_dbm=0,9",
+        "draws=3",
+        "label=../<b>",
+    )
+    place.ok("report")
+    (folder,) = Path("reports").iterdir()
+    page = (folder / "index.html").read_text()
+    assert "&lt;script&gt;" in page
+    assert "<script>" not in page
+    assert "<b>" not in page
+    escaped = r"=\textless{}script\textgreater{}\$\textbackslash{}bad\{\_\}\%\&\#"
+    assert escaped in (folder / "results.tex").read_text()
+    assert table(folder / "results.csv")["algorithm"][0] == f"'{name}"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("report", "holds no run yet"),
+        ("report --store gone", "no store in gone"),
+        ("ui store=gone", "no store in gone"),
+        ("report nope", "nothing called 'nope'"),
+        ("report --project x", "no project x; it has: fblsec"),
+        ("log mlruns", "holds no finished job"),
+    ],
+)
+def test_nothing_to_work_on(place, arguments, message):
+    ended = place.call(*arguments.split())
+    assert ended.code == 2
+    assert message in ended.err
+    assert not Path("gone").exists()
+
+
+def test_styles_are_fixed_and_differ_without_colour():
+    kinds = [(name, partial) for name in [*LOOKS, "mine", "yours"] for partial in (False, True)]
+    styles = line_styles(kinds)
+    assert len({(style["marker"], str(style["linestyle"])) for style in styles}) == len(kinds)
+    assert line_styles([("rzf", False)])[0] | {"zorder": 0} == styles[8] | {"zorder": 0}
+
+
+@pytest.mark.parametrize("ratio", [1.03, 1.5, 3, 9, 40, 1e3, 1e15])
+def test_a_probability_axis_has_a_few_ticks_at_any_span(ratio):
+    for low in np.geomspace(1e-11, 1e-10, 7):
+        assert 2 <= len(ticks_between(low, low * ratio, most=5)) <= 5
