@@ -121,7 +121,7 @@ def wait_until(condition, seconds=240):
 
 
 def table(path):
-    return pd.read_csv(path, float_precision="round_trip")
+    return pd.read_csv(path, engine="pyarrow")
 
 
 # A precoder that stops at the tags listed in the file `hold`, until that file is gone.

@@ -2,6 +2,7 @@ trials: 100  # the total of the study; the same name continues it
 name: null  # null: made from the problem
 sampler: tpe  # tpe, nsga2 or random
 seed: 0  # of the sampler
+ends: true  # seek out the ends of w and leakage_weight, where much of the front lies
 workers: 1
 least_rate: null  # requirements, taken as constraints
 most_error: null

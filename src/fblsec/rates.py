@@ -13,7 +13,10 @@ LOG2_E = 1 / np.log(2)
 
 def q_inverse(probabilities: RealArray | float) -> RealArray:
     """The inverse of `Q(x) = P(standard normal > x)`."""
-    return -ndtri(probabilities)
+    levels = np.asarray(probabilities)
+    if levels.ndim > 1 and (levels == levels[:1]).all():  # the caps: the same in every draw
+        return np.repeat(-ndtri(levels[:1]), len(levels), axis=0)
+    return -ndtri(levels)
 
 
 def capacity(sinr: RealArray) -> RealArray:

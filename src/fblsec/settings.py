@@ -3,6 +3,7 @@
 import difflib
 import os
 import types
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
 
 from pydantic import (
@@ -69,6 +70,15 @@ class Settings(BaseModel):
             if kind is not Any and bool not in (kind, *get_args(kind)):
                 raise ValueError("true and false are not numbers")
         return value
+
+
+def flattened(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested settings under dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in tree.items():
+        nested = isinstance(value, Mapping)
+        flat |= flattened(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
+    return flat
 
 
 def _first_fault(model: type[Settings], values: dict, error: ValidationError) -> InputError:

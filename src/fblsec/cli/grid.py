@@ -17,7 +17,8 @@ from fblsec.errors import InputError, NotApplicableError
 from fblsec.jobs.config import Config
 from fblsec.jobs.progress import progress, say
 from fblsec.jobs.study_identity import study_fingerprint, study_name
-from fblsec.tracking.provenance import as_text, digest, flattened
+from fblsec.settings import flattened
+from fblsec.tracking.provenance import as_text, digest
 from fblsec.tracking.sweeps import Cell, swept_keys
 
 

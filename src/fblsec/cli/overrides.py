@@ -6,6 +6,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
 from fblsec.errors import InputError
+from fblsec.jobs.config import Config
 from fblsec.jobs.job import quoted
 from fblsec.tracking.passwords import conceal
 
@@ -32,7 +33,10 @@ def prepared(override: str) -> str:
             raise InputError(f"cannot read {value!r}; check its brackets and commas", key)
         value = quoted(value) if "://" in value else ",".join(map(quoted, value.split(",")))
     name = key.lstrip("+")
-    if name.startswith("hydra") or "/" in name:
+    own_group = (
+        key == f"+{name}" and "." not in name and name not in (*GROUPS, *Config.model_fields)
+    )
+    if own_group or name.startswith("hydra") or "/" in name:
         return f"{key}={value}"
     return f"{name}={value}" if name in GROUPS else f"++{name}={value}"
 
@@ -48,4 +52,4 @@ def _parses(override: str) -> bool:
 def by_key(overrides: Iterable[str]) -> dict[str, str]:
     """The values as they are spelled, under their plain keys. Deletions are left out."""
     pairs = (each.partition("=") for each in overrides if not each.startswith("~"))
-    return {key.lstrip("+"): value for key, _, value in pairs}
+    return {key.removeprefix("++"): value for key, _, value in pairs}

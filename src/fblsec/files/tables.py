@@ -27,6 +27,6 @@ def write_table(path: Path, columns: Mapping[str, Any] | pd.DataFrame) -> None:
 
 def read_table(path: Path) -> pd.DataFrame:
     with reading(path):
-        table = pd.read_csv(path, float_precision="round_trip")
+        table = pd.read_csv(path, engine="pyarrow")
     require_known_format(table[_VERSION].max() if len(table) else FORMAT_VERSION, str(path))
     return table.drop(columns=_VERSION)

@@ -10,14 +10,14 @@ from fblsec.channels.models import ChannelModel
 from fblsec.errors import InputError
 from fblsec.files.containers import sha256_of
 from fblsec.files.writing import MAT_LIMIT
-from fblsec.settings import FilePath, Settings
+from fblsec.settings import FilePath, Settings, flattened
 from fblsec.statistics import HEADLINE
 from fblsec.studies.planning import Plan
 from fblsec.studies.search import Search, Space
 from fblsec.studies.simulation import Simulation
 from fblsec.tracking.location import Location
 from fblsec.tracking.passwords import conceal
-from fblsec.tracking.provenance import as_text, code_version, digest, flattened
+from fblsec.tracking.provenance import as_text, code_version, digest
 
 
 def _url(text: str) -> str:

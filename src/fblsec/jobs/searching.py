@@ -16,6 +16,7 @@ from fblsec.jobs.outputs import seal, write_tables
 from fblsec.jobs.process import settle_worker
 from fblsec.jobs.progress import progress, say
 from fblsec.jobs.study_identity import study_fingerprint, study_problem
+from fblsec.studies.samplers import sampler_for
 from fblsec.studies.search import OBJECTIVES, Search, Space
 from fblsec.studies.simulation import SharedDraws
 from fblsec.tracking.provenance import version_tags
@@ -110,8 +111,8 @@ class _Worker:
         return cls(job, search, Space.of(search, job.config), shared)
 
     def work(self, parent_id: str, on_progress: Callable[[int], None]) -> None:
-        first = self.space.first_trial()
-        while trial := self.shared.claim(self.search.trials, first, self._recover):
+        opening = self.space.opening(self.search.ends)
+        while trial := self.shared.claim(self.search.trials, opening, self._recover):
             try:
                 self.draws = self.draws or SharedDraws(self.job.config)
                 with self.shared.working_on(trial):
@@ -126,7 +127,7 @@ class _Worker:
         """A failure of the algorithm is the trial's result; one of the store ends the work."""
         shared, folder = self.shared, self.job.folder / "trials" / str(trial.number)
         with shared.errors():
-            shared.study.sampler = self.search.sampler_for(trial.number)
+            shared.study.sampler = sampler_for(self.search, self.space, trial.number)
             values = self.space.suggest(trial)
             trial.set_user_attr(VALUES, values)
         config = self.job.config.with_values(values | {"search": None})

@@ -1,8 +1,9 @@
 """What makes two searches the same study."""
 
 from fblsec.jobs.config import Config
+from fblsec.settings import flattened
 from fblsec.studies.search import Search, Space
-from fblsec.tracking.provenance import as_text, digest, flattened
+from fblsec.tracking.provenance import as_text, digest
 
 
 def study_problem(config: Config, search: Search) -> dict[str, str]:

@@ -61,6 +61,7 @@ maximum = _named("maximum")
 sqrt = _named("sqrt")
 nearest = _named("nearest")  # the nearest whole number
 conj = _named("conj")
+add_product = _named("add_product")  # total + a b, in four fused instructions
 inner = _named("inner")  # Re(conj(a) b)
 exponent = _named("exponent")  # floor(log2 x), for normal x > 0
 power_of_two = _named("power_of_two")  # 2^n, for whole n from -1022 to 1023
@@ -109,6 +110,13 @@ def _multiply(builder: Any, a: Any, b: Any) -> Any:
     (p, q), (r, s) = _parts(builder, a), _parts(builder, b)
     real = _subtract(builder, _scale(builder, p, r), _scale(builder, q, s))
     return _pair(builder, real, _add(builder, _scale(builder, p, s), _scale(builder, q, r)))
+
+
+def _add_product(builder: Any, total: Any, a: Any, b: Any) -> Any:
+    (x, y), (p, q), (r, s) = (_parts(builder, each) for each in (total, a, b))
+    real = _subtract(builder, _add(builder, x, _scale(builder, p, r)), _scale(builder, q, s))
+    imag = _add(builder, _add(builder, y, _scale(builder, p, s)), _scale(builder, q, r))
+    return _pair(builder, real, imag)
 
 
 def _inner(builder: Any, a: Any, b: Any) -> Any:
@@ -209,6 +217,7 @@ _define(
 _define([operator.truediv], {"rr": (_REAL, _divide)})
 _define([operator.neg], {"r": (_REAL, lambda builder, a: builder.fneg(a))})
 _define([operator.gt], {"rr": (_MASK, _comparison(">"))})
+_define([operator.lt], {"rr": (_MASK, _comparison("<"))})
 _define([operator.ge], {"rr": (_MASK, _comparison(">="))})
 _define([operator.and_], {"mm": (_MASK, lambda builder, a, b: builder.and_(a, b))})
 _define([operator.invert], {"m": (_MASK, lambda builder, a: builder.not_(a))})
@@ -220,6 +229,7 @@ _define([maximum], {"rr": (_REAL, _maximum)})
 _define([sqrt], {"r": (_REAL, _llvm("sqrt"))})
 _define([nearest], {"r": (_REAL, _llvm("rint"))})
 _define([conj], {"c": (_COMPLEX, _conj)})
+_define([add_product], {"ccc": (_COMPLEX, _add_product)})
 _define([inner], {"cc": (_REAL, _inner)})
 _define([exponent], {"r": (_REAL, _exponent)})
 _define([power_of_two], {"r": (_REAL, _power_of_two)})

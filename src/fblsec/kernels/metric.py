@@ -14,6 +14,7 @@ from fblsec.kernels.compilation import allocator, step
 from fblsec.kernels.lanes import (
     Pack,
     Packs,
+    add_product,
     complex_zeros,
     conj,
     inner,
@@ -28,7 +29,7 @@ from fblsec.kernels.reception import Reception, Shape, rows_for, streams_for
 
 class Factors(NamedTuple):
     lower: Packs  # (tree depth, N, N): [depth, j, i] is L_ij
-    pivots: Packs  # (tree depth, N): D
+    inverse_pivots: Packs  # (tree depth, N): 1 / D
     weights: Packs  # (receivers,): b_j, then e_m
     vector: Packs  # (N,)
 
@@ -61,34 +62,39 @@ def _weigh(weights: Packs, air: Reception) -> Pack:
 
 @step
 def _add_term(factors: Factors, source: int, target: int, weight: Pack, link: Packs) -> None:
-    """Factor `target` becomes that of `source + weight h h^H`, by square-root-free rotations."""
-    lower, pivots, vector = factors.lower, factors.pivots, factors.vector
+    """Factor `target` becomes that of `source + weight h h^H`, by square-root-free rotations.
+
+    With `p = L^-1 h` and `t_j = 1 + weight sum_{i <= j} |p_i|^2 / D_i`, pivot j grows by
+    `t_j / t_{j-1}`. No column has to wait for the last one's division.
+    """
+    lower, inverses, vector = factors.lower, factors.inverse_pivots, factors.vector
     for n in range(len(link)):
         vector[n] = link[n]
+    after = splat(1.0)
     for j in range(len(link)):
-        head, old = vector[j], pivots[source, j]
-        pivots[target, j] = old + weight * inner(head, head)
-        inverse = 1.0 / pivots[target, j]
-        keep = where(pivots[target, j] > old, old * inverse, 1.0)  # a zero row must change no bit
-        gain = (weight * inverse) * conj(head)
-        weight *= keep
+        head, scale = vector[j], weight * inverses[source, j]
+        before, after = after, after + scale * inner(head, head)
+        share = 1.0 / after
+        keep = where(after > before, before * share, 1.0)  # a zero row must change no bit
+        gain = (scale * share) * conj(head)
+        inverses[target, j] = keep * inverses[source, j]
         for i in range(j + 1, len(link)):
             entry, value = lower[source, j, i], vector[i]
-            lower[target, j, i] = keep * entry + gain * value
-            vector[i] = value - head * entry
+            lower[target, j, i] = add_product(keep * entry, gain, value)
+            vector[i] = add_product(value, -1.0 * head, entry)
 
 
 @step
-def _substitute(lower: Packs, pivots: Packs, x: Packs) -> None:
+def _substitute(lower: Packs, inverse_pivots: Packs, x: Packs) -> None:
     """`x = (L D L^H)^-1 x`."""
     for j in range(len(x)):
         head = x[j]
         for i in range(j + 1, len(x)):
-            x[i] -= head * lower[j, i]
+            x[i] = add_product(x[i], -1.0 * head, lower[j, i])
     for j in range(len(x) - 1, -1, -1):
-        value = x[j] * (1.0 / pivots[j])
+        value = x[j] * inverse_pivots[j]
         for i in range(len(x) - 1, j, -1):
-            value -= conj(lower[j, i]) * x[i]
+            value = add_product(value, -1.0 * conj(lower[j, i]), x[i])
         x[j] = value
 
 
@@ -96,9 +102,9 @@ def _substitute(lower: Packs, pivots: Packs, x: Packs) -> None:
 def _factor_shared_part(factors: Factors, air: Reception) -> None:
     """The tree's root: `sigma I + sum_m e_m R_m`."""
     sigma, zero, root = _weigh(factors.weights, air), splat(0.0), np.intp(0)
-    for j in range(factors.pivots.shape[1]):
-        factors.pivots[root, j] = sigma
-        for i in range(j + 1, factors.pivots.shape[1]):
+    for j in range(factors.inverse_pivots.shape[1]):
+        factors.inverse_pivots[root, j] = 1.0 / sigma
+        for i in range(j + 1, factors.inverse_pivots.shape[1]):
             factors.lower[root, j, i] = pair(zero, zero)
     for j in range(air.users, len(air.total)):
         for row in rows_for(j, air.users, air.rank):
@@ -127,4 +133,4 @@ def solve_metric(blocks: Packs, factors: Factors, air: Reception) -> None:
                     _add_term(factors, source, depth + 1, factors.weights[j], air.links[j])
             depth += 1
         for stream in range(leaf, leaf + 1 if leaf < users else len(blocks)):
-            _substitute(factors.lower[depth], factors.pivots[depth], blocks[stream])
+            _substitute(factors.lower[depth], factors.inverse_pivots[depth], blocks[stream])

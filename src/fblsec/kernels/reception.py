@@ -15,6 +15,7 @@ from fblsec.kernels.compilation import allocator, step
 from fblsec.kernels.lanes import (
     Pack,
     Packs,
+    add_product,
     complex_zeros,
     conj,
     inner,
@@ -106,7 +107,7 @@ def listen(air: Reception, beams: Packs) -> None:
             for row in rows_for(j, air.users, air.rank):
                 amplitude = pair(zero, zero)
                 for n in range(beams.shape[1]):
-                    amplitude += conj(links[row, n]) * beams[stream, n]
+                    amplitude = add_product(amplitude, conj(links[row, n]), beams[stream, n])
                 air.amplitude[row, stream] = amplitude
                 power += inner(amplitude, amplitude)
             air.power[j, stream] = power
@@ -191,6 +192,6 @@ def gradient(target: Packs, air: Reception, beams: Packs) -> None:
             for stream in range(len(beams)):
                 weight = others[stream] * air.amplitude[row, stream]
                 for n in range(beams.shape[1]):
-                    target[stream, n] += weight * links[row, n]
+                    target[stream, n] = add_product(target[stream, n], weight, links[row, n])
     for i in range(target.size):
         target.flat[i] += radial * beams.flat[i]

@@ -12,7 +12,7 @@ from fblsec.kernels.packs import rows_of
 from fblsec.kernels.power_iteration import CURVES, Options, iterate
 from fblsec.kernels.reception import link_rows
 from fblsec.precoding.base import Algorithm, Alternating, Design, Phase2
-from fblsec.precoding.linear import require_enough_antennas, unit_power
+from fblsec.precoding.linear import require_enough_antennas
 from fblsec.precoding.starts import NOISE_SHARE, Init, Seed, starts, with_noise
 from fblsec.problem import Problem
 from fblsec.rates import backoffs, sum_secrecy_rates
@@ -69,11 +69,12 @@ class PowerIteration(Iterative):
     def _iterate(
         self, problem: Problem, start: ComplexArray, monitor: ComplexArray | None, alpha: float
     ) -> Design:
+        """From starts (draws, N, streams) of power 1."""
         draws, _, streams = start.shape
         shape, links = link_rows(problem.users, problem.wiretaps, streams)
         true_shape = shape._replace(eavesdroppers=problem.leakages.shape[1], rank=1)
         point = 0.0 if self.linearisation == "current" else self.linearisation
-        beams = np.array(unit_power(start).swapaxes(1, 2), order="C")
+        beams = np.array(start.swapaxes(1, 2), order="C")
         outcomes = np.empty((draws, 2))
         curves = np.empty((draws, 0 if monitor is None else self.max_iterations + 1, len(CURVES)))
         iterate(

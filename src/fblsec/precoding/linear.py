@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from fblsec.arrays import ComplexArray, squared_modulus
+from fblsec.arrays import ComplexArray, RealArray, squared_modulus
 from fblsec.channels.batch import Sizes
 from fblsec.errors import InputError
 from fblsec.precoding.base import Algorithm, Design
@@ -53,13 +53,21 @@ def linear_precoders(
     else:
         columns = regularised_zero_forcing(links, users)
     columns = columns[..., :users]
-    return unit_power(unit_power(columns, axis=1) if normalisation == "per_user" else columns)
+    powers = squared_modulus(columns).sum(axis=1, keepdims=True)
+    if normalisation == "per_user":
+        powers = powers * np.count_nonzero(powers, axis=2, keepdims=True)
+    else:
+        powers = powers.sum(axis=2, keepdims=True)
+    return columns * _inverse_root(powers)
 
 
 def unit_power(values: ComplexArray, axis: int | tuple[int, ...] = (1, 2)) -> ComplexArray:
     """Scale to norm 1 over `axis`; what is zero stays zero."""
-    power = squared_modulus(values).sum(axis=axis, keepdims=True)
-    return values * (1 / np.sqrt(np.where(power > 0, power, 1)))
+    return values * _inverse_root(squared_modulus(values).sum(axis=axis, keepdims=True))
+
+
+def _inverse_root(powers: RealArray) -> RealArray:
+    return 1 / np.sqrt(np.where(powers > 0, powers, 1))
 
 
 def zero_forcing(links: ComplexArray) -> ComplexArray:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -10,9 +11,8 @@ from pydantic import Field, field_validator, model_validator
 from fblsec.catalogue import ALGORITHMS
 from fblsec.errors import InputError
 from fblsec.precoding.starts import Seed
-from fblsec.randomness import generator
 from fblsec.scenario import Tradeoff
-from fblsec.settings import Settings
+from fblsec.settings import Settings, flattened
 from fblsec.statistics import ERROR, LEAKAGE, RATE
 from fblsec.studies.requirements import Requirements
 from fblsec.studies.simulation import Simulation
@@ -50,6 +50,10 @@ class Dimension(Settings):
     def extremes(self) -> tuple[Any, ...]:
         return self.choices or (self.low, self.high)
 
+    @property
+    def continuous(self) -> bool:
+        return not self.choices and self.scale != "integer"
+
     def label(self, name: str) -> str:
         """The parameter's name in Optuna, which holds a logit as such."""
         return f"logit_{name}" if self.scale == "logit" and not self.choices else name
@@ -83,6 +87,7 @@ class Search(Requirements):
     name: Annotated[str, Field(min_length=1, max_length=120)] | None = None
     sampler: Literal["tpe", "nsga2", "random"] = "tpe"
     seed: Seed = 0
+    ends: bool = True
     workers: int = Field(default=1, ge=1, le=256)
     node: int = 0  # only tells apart the jobs of a sweep that join one study
     reference: tuple[float, float, float] | None = Field(
@@ -104,20 +109,6 @@ class Search(Requirements):
             except InputError as error:
                 raise InputError(error.problem, f"{name}.{error.key}".rstrip(".")) from None
         return {name: each for name, each in checked.items() if each is not None}
-
-    def sampler_for(self, number: int) -> "optuna.samplers.BaseSampler":
-        """A sampler seeded for one trial, so that no worker or later session repeats another."""
-        from optuna import samplers
-
-        seed = int(generator(self.seed, number).integers(2**32))
-        if self.sampler == "tpe":
-            return samplers.TPESampler(seed=seed, multivariate=True, group=True)
-        if self.sampler == "random":
-            return samplers.RandomSampler(seed)
-        blend = samplers.nsgaii.BLXAlphaCrossover()  # its children are never copies of a parent
-        return samplers.NSGAIISampler(
-            seed=seed, population_size=16, crossover=blend, crossover_prob=1
-        )
 
 
 @dataclass(frozen=True)
@@ -149,15 +140,28 @@ class Space:
             _check_dimension(name, dimension, keys[name], search, simulation)
         return cls(simulation, dimensions, keys)
 
-    def first_trial(self) -> dict[str, Any]:
-        """The config's own setting, which by default is the paper's."""
-        tree, params = self.simulation.model_dump(), {}
-        for name, dimension in self.dimensions.items():
-            value = tree
-            for part in self.keys[name].split("."):
-                value = value[part]
-            params[dimension.label(name)] = dimension.encoded(value)
-        return params
+    @property
+    def weights(self) -> dict[str, Dimension]:
+        """The ranges of Phase II's weights."""
+        found = self.dimensions.items()
+        return {name: d for name, d in found if name in Tradeoff.model_fields and d.continuous}
+
+    def opening(self, ends: bool) -> list[dict[str, Any]]:
+        """The first trials: the config's own setting, which by default is the paper's.
+
+        With `ends`, the same follows at each corner of the weights, which are the ends of the
+        front; then each start, at the corner with the lowest levels.
+        """
+        own = flattened(self.simulation.model_dump())
+        first = {d.label(n): d.encoded(own[self.keys[n]]) for n, d in self.dimensions.items()}
+        if not ends:
+            return [first]
+        limits = {d.label(n): list(map(d.encoded, d.extremes)) for n, d in self.weights.items()}
+        trials = [first | dict(zip(limits, end, strict=True)) for end in product(*limits.values())]
+        strictest = first | {n: pair[n == "leakage_weight"] for n, pair in limits.items()}
+        starts = self.dimensions["init"].extremes if "init" in self.dimensions else ()
+        trials = [first, *trials, *(strictest | {"init": start} for start in starts)]
+        return [each for index, each in enumerate(trials) if each not in trials[:index]]
 
     def suggest(self, trial: "optuna.Trial") -> dict[str, Any]:
         """Values under their dotted keys."""

@@ -4,7 +4,6 @@ import hashlib
 import json
 import platform
 import subprocess
-from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
@@ -39,15 +38,6 @@ def version_tags() -> dict[str, str]:
             commit = subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL)
             tags["mlflow.source.git.commit"] = commit.strip()
     return tags
-
-
-def flattened(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested settings under dotted keys."""
-    flat: dict[str, Any] = {}
-    for key, value in tree.items():
-        nested = isinstance(value, Mapping)
-        flat |= flattened(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
-    return flat
 
 
 def as_text(value: Any) -> str:

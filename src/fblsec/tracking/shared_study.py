@@ -106,22 +106,23 @@ class SharedStudy:
     def claim(
         self,
         total: int,
-        first: Mapping[str, Any],
+        opening: Sequence[dict[str, Any]],
         recover: Callable[[FrozenTrial], Sequence[float] | None],
     ) -> Trial | None:
         """The next trial, or None once the study is complete.
 
         While the last trials run elsewhere this waits, in case one of them dies. `recover` gives
-        the values of a dead trial that did get as far as a finished run. `first` is tried first.
+        the values of a dead trial that did get as far as a finished run. `opening` is tried first.
         """
         while True:
             with self.errors(), self.lock():
                 trials = self._without_the_dead(recover)
                 counted = [trial for trial in trials if counts(trial)]
                 if len(counted) < total:
-                    begun = any("fixed_params" in t.system_attrs for t in counted)
-                    if not begun and not any(t.state == TrialState.WAITING for t in trials):
-                        self.study.enqueue_trial(dict(first))
+                    begun = [trial.system_attrs.get("fixed_params") for trial in counted]
+                    due = [params for params in opening if params not in begun]
+                    if due and not any(trial.state == TrialState.WAITING for trial in trials):
+                        self.study.enqueue_trial(due[0])
                     trial = self.study.ask()
                     self._mark(trial, PROCESS, pulse())
                     return trial

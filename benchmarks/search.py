@@ -1,0 +1,101 @@
+"""Hypervolume after 100 trials for each sampler, against random search and a dense grid.
+
+The default problem and space, at 200 draws, with studies in memory. Then the time of a tracked
+study of 200 trials at 1,000 draws.
+"""
+
+import itertools
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+
+import numpy as np
+import optuna
+import yaml
+from scipy import stats
+from scipy.special import expit, logit
+
+from benchmarks.common import verdict
+from fblsec.cli.sources import CONF
+from fblsec.studies.front import hypervolume
+from fblsec.studies.samplers import sampler_for
+from fblsec.studies.search import OBJECTIVES, Search, Space, reference_point
+from fblsec.studies.simulation import SharedDraws, Simulation
+
+SEEDS, TRIALS = range(5), 100
+SEARCH = Search(**yaml.safe_load((CONF / "search/pareto.yaml").read_text()))
+SIMULATION = Simulation(draws=200)
+SPACE, REFERENCE = Space.of(SEARCH, SIMULATION), reference_point(SEARCH, SIMULATION)
+
+
+def score(draws, values):
+    point = SIMULATION.with_values(values)
+    summary = draws.run(point.algorithm, point.tradeoff, curves=False).summary
+    return [summary[name] for name in OBJECTIVES]
+
+
+def sampled(draws, search):
+    study = optuna.create_study(directions=list(OBJECTIVES.values()))
+    for params in SPACE.opening(search.ends):
+        study.enqueue_trial(params)
+    for _ in range(TRIALS):
+        trial = study.ask()
+        study.sampler = sampler_for(search, SPACE, trial.number)
+        study.tell(trial, score(draws, SPACE.suggest(trial)))
+    return np.array([trial.values for trial in study.trials])
+
+
+def grid(draws):
+    """Even on each parameter's scale, both ends included."""
+    ends = {name: dimension.extremes for name, dimension in SEARCH.space.items()}
+    axes = {
+        "tradeoff.w": expit(np.linspace(*logit(ends["w"]), 9)),
+        "tradeoff.leakage_weight": np.geomspace(*ends["leakage_weight"], 5),
+        "algorithm.alpha": np.geomspace(*ends["alpha"], 4),
+        "algorithm.linearisation": np.geomspace(*ends["linearisation"], 4),
+        "algorithm.init": ends["init"],
+    }
+    points = itertools.product(*axes.values())
+    return np.array([score(draws, dict(zip(axes, point, strict=True))) for point in points])
+
+
+def samplers():
+    draws = SharedDraws(SIMULATION)
+    points = grid(draws)
+    full = hypervolume(points, REFERENCE)
+    print(f"grid of {len(points):,} points: hypervolume {full:.1f} from {np.round(REFERENCE, 3)}")
+    shares = {}
+    for ends, name in itertools.product((False, True), ("random", "nsga2", "tpe")):
+        studies = (
+            sampled(draws, SEARCH.replace(sampler=name, seed=seed, ends=ends)) for seed in SEEDS
+        )
+        shares[name] = found = np.array([hypervolume(each, REFERENCE) / full for each in studies])
+        line = f"{name}, {ends=}: {found.mean():.1%} of the grid's ({found.min():.1%} to {found.max():.1%})"
+        if name != "random":
+            test = stats.ttest_ind(found, shares["random"], equal_var=False, alternative="greater")
+            word = "better" if test.pvalue < 0.05 else "NO BETTER"
+            line += f"; {word} than random (Welch, p = {test.pvalue:.2g})"
+        print(line, flush=True)
+    verdict("the default sampler's share of the grid's", shares[SEARCH.sampler].mean(), least=0.99)
+
+
+def tracked(workers):
+    command = [sys.executable, "-m", "fblsec", "run", "search=pareto", "search.trials=200"]
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        subprocess.run(
+            [*command, f"search.workers={workers}"], cwd=folder, check=True, capture_output=True
+        )
+        print(
+            f"200 tracked trials at 1,000 draws, {workers} worker(s): {time.perf_counter() - began:.0f} s"
+        )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    samplers()
+    tracked(1)
+    tracked(2)
