@@ -87,6 +87,7 @@ def _mlflow_ui(store: Store, port: int) -> Iterator[tuple[subprocess.Popen, str]
     settings = {
         "MLFLOW_BACKEND_STORE_URI": store.url,
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+        "MLFLOW_ENABLE_AI_GATEWAY": "false",
     }
     with tempfile.TemporaryFile("w+") as log:
         process = subprocess.Popen(
