@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install demo test lint
+.PHONY: install demo test test-cluster test-package lint figures
 
 install: $(INSTALLED)
 
@@ -19,6 +19,16 @@ demo: $(INSTALLED)
 
 test: $(INSTALLED)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+test-cluster: $(INSTALLED)
+	tests/cluster/with_services.sh $(BIN)/pytest -m cluster tests/cluster
+
+test-package: $(INSTALLED)
+	$(BIN)/pytest -m package --numprocesses 2 tests/test_package.py
+
+figures: $(INSTALLED)
+	$(BIN)/fblsec reproduce --sensitivity
+	cd reports/paper && cp *.png *.pdf *_results.csv claims.csv sensitivity.csv ../../experiments/
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

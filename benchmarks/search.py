@@ -72,7 +72,8 @@ def samplers():
             sampled(draws, SEARCH.replace(sampler=name, seed=seed, ends=ends)) for seed in SEEDS
         )
         shares[name] = found = np.array([hypervolume(each, REFERENCE) / full for each in studies])
-        line = f"{name}, {ends=}: {found.mean():.1%} of the grid's ({found.min():.1%} to {found.max():.1%})"
+        span = f"{found.min():.1%} to {found.max():.1%}"
+        line = f"{name}, {ends=}: {found.mean():.1%} of the grid's ({span})"
         if name != "random":
             test = stats.ttest_ind(found, shares["random"], equal_var=False, alternative="greater")
             word = "better" if test.pvalue < 0.05 else "NO BETTER"
@@ -88,9 +89,8 @@ def tracked(workers):
         subprocess.run(
             [*command, f"search.workers={workers}"], cwd=folder, check=True, capture_output=True
         )
-        print(
-            f"200 tracked trials at 1,000 draws, {workers} worker(s): {time.perf_counter() - began:.0f} s"
-        )
+        seconds = time.perf_counter() - began
+    print(f"200 tracked trials at 1,000 draws, {workers} worker(s): {seconds:.0f} s")
 
 
 if __name__ == "__main__":

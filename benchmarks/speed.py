@@ -75,9 +75,8 @@ def antennas():
     seconds = best_times(tasks)
     step = {n: (seconds[n, 215] - seconds[n, 15]) / 200 for n in (32, 256)}
     verdict("a step at N=256 over one at N=32 (K=M=8)", step[256] / step[32], most=2)
-    print(
-        f"  15 steps with the start, the basis and the scoring: {seconds[256, 15] / seconds[32, 15]:.2f}"
-    )
+    whole = seconds[256, 15] / seconds[32, 15]
+    print(f"  15 steps with the start, the basis and the scoring: {whole:.2f}")
 
 
 def whole_jobs():

@@ -133,6 +133,8 @@ def test_what_is_undefined_is_left_out_of_the_summary(place, overrides):
 REFUSALS = [
     ("algoritm=gpi", "algoritm: unknown key (did you mean algorithm?); allowed: system,"),
     ("algorithm=wmse", "algorithm: got 'wmse'; allowed: custom, direct,"),
+    ("algorithm=null", "algorithm: got 'null'; allowed: custom, direct,"),
+    ("-m system=n8_k4_m4,16", "system: got '16'; allowed: n16_k4_m4,"),
     ("experiment=nope", "experiment: got 'nope'; allowed: convergence,"),
     ("system.antenas=4", "system.antenas: unknown key (did you mean antennas?)"),
     ("system.antennas=0", "system.antennas: got 0; allowed: a whole number >= 1 and <= 4096"),

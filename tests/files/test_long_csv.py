@@ -70,6 +70,12 @@ def test_one_real_draw_and_eavesdroppers_that_count_on(tmp_path):
     assert (found.users.tolist(), found.eavesdroppers.tolist()) == ([[[1], [2]]], [[[3]]])
 
 
+def test_as_numpy_savetxt_writes_it(tmp_path):
+    lines = ["# draw,role,link,antenna,real,imag", "# a remark", "0.0e+00,user,0E0,0,1e-3,0"]
+    found = load(tmp_path, "\n".join([*lines, "0.0e+00,user,0.0,1.000e+00,2e-3,0\n"]))
+    assert found.users.tolist() == [[[1e-3, 2e-3]]]
+
+
 ROWS = rows_of(channels(2, 2, 2, 1))
 
 
@@ -88,6 +94,7 @@ def changed(row, column, value):
         (plain([row for row in ROWS if row[3] != "0"]), "draw 0, user 0, antenna 0 is missing"),
         (changed(0, 0, "99999999999999"), "draw 0, user 0, antenna 0 is missing"),
         (changed(2, 4, "NaN"), "line 4: real is 'NaN'; allowed: a finite number"),
+        (changed(2, 0, "#N/A"), "line 4: draw is '#N/A'"),
         (changed(2, 5, ""), "line 4: imag is ''"),
         (changed(2, 1, "jammer"), "line 4: role is 'jammer'"),
         (changed(2, 2, "1.5"), "line 4: link is '1.5'"),

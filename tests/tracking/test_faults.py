@@ -15,12 +15,13 @@ import psutil
 import pytest
 
 import fblsec
+from fblsec.blocks import default_threads
 from fblsec.tracking import liveness
 from fblsec.tracking.location import Location
 from fblsec.tracking.store import Store
 from tests.workplace import HEADLINE, HOLDING, finish, kill, table, wait_until
 
-SWEEP = ["run", "-m", "algorithm=joint,rzf", "system.power_dbm=0,10,20,30", "draws=200"]
+SWEEP = ["run", "-m", "algorithm=rzf,joint", "system.power_dbm=0,10,20,30", "draws=200"]
 OWN = ["algorithm=custom", "algorithm.function=held.py:precode", "draws=8"]
 
 
@@ -116,6 +117,10 @@ def test_a_dead_run_is_marked_and_a_live_one_is_left_alone(place):
     try:
         wait_until(lambda: len(list(Path().glob("holding-*"))) == 2)
         kill(doomed)
+        assert [fblsec.load_results(name)["status"][0] for name in "12"] == [
+            "interrupted",
+            "running",
+        ]
         place.ok("run", "algorithm=mrt", "draws=2", "label=3")
         states = {run.info.run_name: run.info.status for run in place.runs()}
         assert states == {"1": "KILLED", "2": "RUNNING", "3": "FINISHED"}
@@ -152,6 +157,15 @@ def test_joblib_workers_stop_when_their_sweep_is_killed(place):
     finally:
         hold.unlink()
         finish(process)
+
+
+def test_joblib_workers_share_the_cores_and_agree_with_a_serial_sweep(place):
+    place.ok(*SWEEP)
+    serial = fblsec.load_results()
+    assert place.process(*SWEEP, "hydra/launcher=joblib", "hydra.launcher.n_jobs=2").code == 0
+    assert fblsec.load_results()[HEADLINE].equals(serial[HEADLINE])
+    threads = {int(run.data.params["threads"]) for run in place.runs("run")[8:]}
+    assert threads == {max(default_threads() // 2, 1)}
 
 
 def test_a_full_disk_leaves_nothing_that_looks_finished(place):

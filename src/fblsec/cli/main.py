@@ -1,6 +1,7 @@
 """The `fblsec` command. Each subcommand loads what it needs only when it runs."""
 
 import argparse
+import io
 import signal
 import sys
 from collections.abc import Sequence
@@ -117,6 +118,8 @@ def main(
 ) -> int:
     """`program` is how the user starts a run, for the commands that results carry."""
     collect_garbage_rarely()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show is no error
+        sys.stdout.reconfigure(errors="backslashreplace")
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     try:

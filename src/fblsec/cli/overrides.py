@@ -1,5 +1,6 @@
 """Overrides as users type them, made into ones that Hydra's grammar takes."""
 
+import re
 from collections.abc import Iterable
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -11,6 +12,10 @@ from fblsec.jobs.job import quoted
 from fblsec.tracking.passwords import conceal
 
 GROUPS = ("system", "csi", "algorithm", "channel", "search", "plan", "experiment")
+UNSET = ("search=null", "plan=null", "experiment=null")  # as they are by default
+_NOT_A_NAME = re.compile(
+    r"(?<![^,])(null|true|false|inf|nan|[-+.\d][-+.\de_]*|\{.*\})(?![^,])", re.I
+)
 
 
 def prepared(override: str) -> str:
@@ -38,7 +43,10 @@ def prepared(override: str) -> str:
     )
     if own_group or name.startswith("hydra") or "/" in name:
         return f"{key}={value}"
-    return f"{name}={value}" if name in GROUPS else f"++{name}={value}"
+    if name not in GROUPS:
+        return f"++{name}={value}"
+    # Hydra would read these as a number, null or a truth value, and crash on it.
+    return f"{name}={_NOT_A_NAME.sub(lambda match: repr(match[0]), value)}"
 
 
 def _parses(override: str) -> bool:

@@ -11,7 +11,7 @@ from omegaconf import DictConfig
 
 from fblsec.cli import sources
 from fblsec.cli.composition import announce, config_errors, find_user_modules, tree_of, user_folders
-from fblsec.cli.overrides import by_key, prepared
+from fblsec.cli.overrides import UNSET, by_key, prepared
 from fblsec.errors import InputError
 from fblsec.jobs.config import Config
 from fblsec.jobs.job import Job, Outcome
@@ -54,7 +54,7 @@ def run(arguments: list[str], program: tuple[str, ...], quiet: bool = False) -> 
     for previous, argument in zip(["", *arguments], arguments, strict=False):
         if argument.startswith("-") or previous in _FLAGS_WITH_VALUES:
             flags.append(argument)
-        else:
+        elif argument not in UNSET:
             overrides.append(prepared(argument))
     sources.install()
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises its errors, where it would print them

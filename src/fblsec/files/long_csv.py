@@ -21,7 +21,7 @@ _OPTIONAL = {"draw", "imag"}  # a single draw; real gains
 _ROLES = {"user": 0, "users": 0, "eavesdropper": 1, "eavesdroppers": 1, "eve": 1}
 _ROLE_NAMES = ("user", "eavesdropper")
 _HEADER_WITHIN = 50  # lines
-_INDEX = re.compile(r"\+?(\d{1,15})(?:[.,]0*)?")
+_INDEX = re.compile(r"\+?\d+([.,]\d*)?([eE]\+?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")  # 1.234: a decimal, or a thousand
 
 
@@ -60,7 +60,7 @@ def _rows(path: Path, lines: list[str]) -> Iterator[tuple[int, list]]:
     reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True)
     for row in reader:
         cells, number = [cell.strip() for cell in row], start + reader.line_num
-        if not any(cells) or cells[0].startswith("#"):
+        if not any(cells) or cells[0].partition(" ")[0] == "#":
             continue
         if any(cells[len(header) :]) or len(cells) <= max(place or 0 for place in places):
             raise InputError(
@@ -77,7 +77,7 @@ def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
         enumerate(lines[:_HEADER_WITHIN], 1), ",;\t|"
     ):
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        header = [cell.strip().lower() for cell in cells]
+        header = [cell.lstrip("#").strip().lower() for cell in cells]
         while header and not header[-1]:
             header.pop()
         found = set(header) & set(COLUMNS)
@@ -95,10 +95,11 @@ def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
 
 
 def _index(cell: str, column: str) -> int:
-    match = _INDEX.fullmatch(cell)
-    if not match:
+    """Programs that write every number alike give 3 as 3.0 or 3.0e+00."""
+    value = float(cell.replace(",", ".")) if _INDEX.fullmatch(cell) else math.nan
+    if not (value.is_integer() and value < 1e15):
         raise ValueError(f"{column} is {cell!r}; allowed: a whole number from 0 or 1")
-    return int(match[1])
+    return int(value)
 
 
 class _DecimalMarks:

@@ -22,7 +22,8 @@ def read_text(path: Path) -> str:
     """
     data = path.read_bytes()
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:4096]:  # UTF-16 with no mark: ASCII has a zero half
+    if encoding is None and 4 * data[:4096].count(0) > len(data[:4096]):
+        # UTF-16 with no mark: half of each ASCII character is zero.
         little = data[1:4096:2].count(0) > data[0:4096:2].count(0)
         encoding = "utf-16-le" if little else "utf-16-be"
     try:

@@ -9,10 +9,11 @@ from mlflow.entities import Run
 
 from fblsec.errors import InputError
 from fblsec.files.tables import read_table
+from fblsec.tracking.liveness import has_died
 from fblsec.tracking.location import Location
 from fblsec.tracking.store import Store
 from fblsec.tracking.sweeps import MANIFEST, Cell
-from fblsec.tracking.tags import CAUSE, CELL, FINGERPRINT, FORMAT, KIND, PARENT, TOUCHED
+from fblsec.tracking.tags import CAUSE, CELL, FINGERPRINT, FORMAT, KIND, PARENT, PROCESS, TOUCHED
 from fblsec.version import require_known_format
 
 TRIALS, FRONT, IMPORTANCES = "trials.csv", "front.csv", "importances.csv"
@@ -30,7 +31,8 @@ class Entry:
 
     @property
     def status(self) -> str:
-        return _STATUS.get(self.run.info.status, "failed") if self.run else "missing"
+        status = _STATUS.get(self.run.info.status, "failed") if self.run else "missing"
+        return "interrupted" if status == "running" and has_died(self.tags[PROCESS]) else status
 
     @property
     def tags(self) -> dict[str, str]:
