@@ -107,10 +107,11 @@ def test_mlflow_compares_two_runs_and_shows_a_convergence_curve(page, links, fil
     page.get_by_role("button", name="Compare", exact=True).click()
     expect(page.get_by_text("Comparing 2 Runs")).to_be_visible()
     name = page.get_by_role("link", name="log10_max_error_probability", exact=True)
-    row = name.locator("xpath=ancestor::*[contains(., '-10.')][1]")
+    metrics = name.locator("xpath=ancestor::*[contains(., '-10.')][1]")
     for run in runs:
-        expect(row).to_contain_text(f"{run.data.metrics['log10_max_error_probability']:.4g}")
-    row.evaluate("row => row.scrollIntoView({block: 'center'})")
+        expect(metrics).to_contain_text(f"{run.data.metrics['log10_max_error_probability']:.4g}")
+    below = page.get_by_role("link", name="log10_worst_information_leakage")
+    below.evaluate("link => link.scrollIntoView({block: 'center'})")
     screenshot(page, "mlflow-compare")
 
     page.get_by_role("link", name="convergence/inner/log2_lambda").click()

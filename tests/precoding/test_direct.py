@@ -51,6 +51,20 @@ def test_matches_a_generic_solver_over_every_set_of_users():
         assert found.sum_secrecy_rates[draw] >= best - 0.01
 
 
+def test_with_more_users_than_antennas_it_nears_the_best_subset():
+    batch = channels(32, 3, 5, 2)
+    subsets = [list(each) for size in (1, 2, 3) for each in itertools.combinations(range(5), size)]
+    scenario = fblsec.Scenario(error_caps=1e-6)
+    rates = [
+        fblsec.solve(
+            fblsec.Channels(batch.users[:, chosen], batch.eavesdroppers), AT_THE_CAPS, scenario
+        ).sum_secrecy_rates
+        for chosen in subsets
+    ]
+    found = fblsec.solve(batch, AT_THE_CAPS, scenario).sum_secrecy_rates
+    assert found.mean() >= 0.99 * np.max(rates, axis=0).mean()
+
+
 def test_reports_who_is_served_and_drops_users_at_low_power():
     solution = fblsec.solve(channels(32), AT_THE_CAPS, fblsec.Scenario(power_dbm=0))
     assert_array_equal(solution.served, solution.secrecy_rates > 0)

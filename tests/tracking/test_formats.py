@@ -41,7 +41,7 @@ def test_a_sweep_of_version_1_opens_whole(old):
     folder = Path("old/artifacts", frame["run_id"][1], "artifacts")
     stored = ["algorithm=file", f"algorithm.path={folder}/solution.npz", "algorithm.phase2=paper"]
     assert old.summary(*SMALL, *stored)["sum_secrecy_rate"] == pytest.approx(RATES[1], abs=1e-9)
-    assert "logged 1 of 1" in old.ok("log", folder).out
+    assert "logged 1 of 1" in old.ok("log", Path("old/artifacts", frame["run_id"][2])).out
 
 
 def test_a_study_of_version_1_is_reported_and_continued(old):

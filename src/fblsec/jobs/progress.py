@@ -2,6 +2,7 @@
 
 import multiprocessing
 import sys
+import textwrap
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -24,7 +25,7 @@ def progress(name: str, total: int | None, unit: str) -> Iterator[Callable[[int]
     if sys.stderr.isatty() and multiprocessing.parent_process() is None:
         columns: Any = (*Progress.get_default_columns(), MofNCompleteColumn(), unit)
         with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-            task = bar.add_task(escape(name), total=total)
+            task = bar.add_task(escape(textwrap.shorten(name, 40, placeholder="...")), total=total)
             yield lambda done: bar.update(task, completed=done)
         return
 

@@ -18,6 +18,7 @@ from fblsec.kernels.reception import link_rows
 from fblsec.precoding.base import Alternating, Design, Phase2
 from fblsec.precoding.gpi import Alpha, FblSeMax, Gpi, Iterative
 from fblsec.precoding.linear import linear_precoders, unit_power
+from fblsec.precoding.scheduling import rzf_for, scheduled
 from fblsec.precoding.starts import NOISE_SHARE, with_noise
 from fblsec.problem import Problem
 from fblsec.rates import backoffs, clipped_sum, secrecy_rates, sinrs, sum_secrecy_rates
@@ -72,6 +73,10 @@ class Direct(Alternating, Iterative):
         best = _Best.of(problem, first.design(problem).precoders)
         stages = [best.precoders.copy()]
         best.offer(everyone, self._choose_users(problem, best.precoders))
+        if problem.users.shape[1] > problem.users.shape[2]:
+            served = scheduled(problem)
+            start = _revived(problem, rzf_for(problem, served))
+            best.offer(everyone, self._climb(problem, start, served, fine=False)[0])
         stages.append(best.precoders.copy())
         for rival in _rivals(problem):
             best.offer(everyone, _Best.of(problem, rival))
