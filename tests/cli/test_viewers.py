@@ -106,14 +106,6 @@ def test_mlflow_compares_two_runs_and_shows_a_convergence_curve(page, links, fil
         ).first.check()
     page.get_by_role("button", name="Compare", exact=True).click()
     expect(page.get_by_text("Comparing 2 Runs")).to_be_visible()
-    name = page.get_by_role("link", name="log10_max_error_probability", exact=True)
-    metrics = name.locator("xpath=ancestor::*[contains(., '-10.')][1]")
-    for run in runs:
-        expect(metrics).to_contain_text(f"{run.data.metrics['log10_max_error_probability']:.4g}")
-    below = page.get_by_role("link", name="log10_worst_information_leakage")
-    below.evaluate("link => link.scrollIntoView({block: 'center'})")
-    screenshot(page, "mlflow-compare")
-
     page.get_by_role("link", name="convergence/inner/log2_lambda").click()
     lines = page.locator(".scatterlayer .trace .js-line")
     expect(lines.first).to_be_attached()
@@ -121,6 +113,17 @@ def test_mlflow_compares_two_runs_and_shows_a_convergence_curve(page, links, fil
         expect(page.get_by_text(f"{run.info.run_name} (convergence/inner/")).to_be_visible()
     assert lines.first.get_attribute("d").count("L") >= 5
     screenshot(page, "mlflow-convergence")
+
+    # The table draws only the rows near its window, and its names follow one scroll event late.
+    page.go_back()
+    page.get_by_text(f"{runs[0].data.metrics['converged_share']:.3g}", exact=True).first.hover()
+    for pixels in (493, 1, 1):
+        page.wait_for_timeout(500)
+        page.mouse.wheel(0, pixels)
+    for run in runs:
+        value = f"{run.data.metrics['max_error_probability']:.3e}"
+        expect(page.get_by_text(value, exact=True).first).to_be_attached()
+    screenshot(page, "mlflow-compare")
 
 
 def test_the_dashboard_shows_the_pareto_plot_and_links_to_mlflow(page, links, filled):
