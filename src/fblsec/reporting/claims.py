@@ -177,7 +177,7 @@ CLAIMS = [
     ),
     Claim(
         "rate_vs_power",
-        "Algorithm 1 (Cov) beats every baseline that lacks the wiretap channels",
+        "At N = 8 Algorithm 1 (Cov) beats every baseline that lacks the wiretap channels",
         _LEAD,
         partial(_highest, "gpi:cov", ("fbl_se_max", "rzf", "zf", "mrt"), antennas="8"),
     ),
