@@ -128,6 +128,15 @@ def test_a_users_precoder_is_swept_searched_and_reported(place):
     assert set(place.study().trials[1].params) == {"logit_w", "leakage_weight", "scale"}
 
 
+def test_a_users_variant_of_a_built_in_algorithm_is_told_apart(place):
+    place.write("my/algorithm/printed.yaml", "name: gpi\nsafeguard: false\nalpha: 1\n")
+    place.ok("run", "-m", "--config-dir", "my", "algorithm=gpi,printed", "draws=4")
+    plain = "gpi perfect N=8 K=4 M=4 20dBm L=200"
+    assert list(fblsec.load_results()["name"]) == [plain, f"{plain} algorithm=printed"]
+    place.ok("report", "--out", "report")
+    assert "Algorithm 1, algorithm=printed" in Path("report/results.csv").read_text()
+
+
 def test_a_changed_precoder_or_channel_file_is_not_resumed(place):
     module = place.write("mine.py", MINE)
     channels(4).save("h.npz")

@@ -141,10 +141,16 @@ class Config(Simulation):
         }
         if self.plan:
             del parts[self.plan.variable]
+        # A group is named only if it is a user's own file, whose name the rest does not tell.
+        groups = {
+            "algorithm": self.algorithm.name,
+            "csi": self.csi.mode,
+            "system": f"n{system.antennas}_k{system.users}_m{system.eavesdroppers}",
+        }
         others = [
             f"{key.rpartition('.')[2]}={value}"
             for key, value in (extra or {}).items()
-            if key.removeprefix("system.")
-            not in (*parts, "eavesdroppers", "system", "algorithm", "csi")
+            if key.removeprefix("system.") not in (*parts, "eavesdroppers")
+            and groups.get(key) != value
         ]
         return " ".join([self.algorithm.name, self.csi.mode, *parts.values(), *others])

@@ -54,13 +54,13 @@ def _parent_run(job: Job, shared: SharedStudy) -> RunWriter:
             NOTE: f"[This study in the Optuna dashboard]({shared.link()})",
         }
         # A continued study may have other values for these, and a parameter cannot change.
-        params = {k: v for k, v in job.config.params().items() if k not in _SESSION_KEYS}
+        params = {k: v for k, v in job.config.params().items() if k not in _CHANGING_KEYS}
         writer = RunWriter.start(shared.store, job.name, tags, params)
         shared.study.set_user_attr(RUN_ID, writer.run_id)
         return writer
 
 
-_SESSION_KEYS = ("search.trials", "search.workers", "search.node")
+_CHANGING_KEYS = ("search.trials", "search.workers", "search.node")
 
 
 @contextmanager

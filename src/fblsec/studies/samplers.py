@@ -1,4 +1,4 @@
-"""The samplers of a search. Each is made for one trial, so no worker or session repeats another."""
+"""The samplers of a search. Each is seeded for one trial, so that no worker repeats another."""
 
 import math
 from collections.abc import Collection
