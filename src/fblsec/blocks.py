@@ -23,11 +23,11 @@ _MOST_DRAWS = 2048  # in a block; enough to hide the interpreter's share of the 
 _THREAD_LIMITS = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK")
 
 
-def default_threads() -> int:
-    """The cores that this process may use, or fewer if its launcher says so."""
+def default_threads(workers: int = 1) -> int:
+    """One worker's share of the usable cores, of which a launcher may allow fewer."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     limits = [int(os.environ[n]) for n in _THREAD_LIMITS if os.environ.get(n, "").isdecimal()]
-    return max(min([cores or 1, *limits]), 1)
+    return max(min([cores or 1, *limits]) // workers, 1)
 
 
 def draw_bytes(sizes: Sizes, covariances: bool, curve_steps: int) -> int:

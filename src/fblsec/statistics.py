@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 
 RATE, ERROR, LEAKAGE = "sum_secrecy_rate", "max_error_probability", "max_information_leakage"
 HEADLINE = (RATE, ERROR, LEAKAGE)
+ENDS = ("", "_ci_low", "_ci_high")  # after a metric's name: its mean, and its interval's ends
 
 _WORST = {ERROR: "worst_error_probability", LEAKAGE: "worst_information_leakage"}
 _RENAMED = {"converged": "converged_share", "outer_converged": "outer_converged_share"}

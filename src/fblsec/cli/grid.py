@@ -3,7 +3,7 @@
 import copy
 import shlex
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
@@ -30,6 +30,7 @@ class Point:
     config: Config
     fault: InputError | None = None
 
+    @cached_property
     def params(self) -> dict[str, str]:
         if self.fault is None:
             return self.config.params()
@@ -37,8 +38,7 @@ class Point:
 
     def values(self) -> dict[str, str]:
         """The overrides' values as the resolved config has them."""
-        params = self.params()
-        return {key: params.get(key, value) for key, value in by_key(self.overrides).items()}
+        return {key: self.params.get(key, value) for key, value in by_key(self.overrides).items()}
 
 
 def expand(
@@ -67,7 +67,7 @@ def check(loader: Any, master: DictConfig, cells: list[list[str]]) -> list[Point
     with progress("checking", len(cells), "jobs") as on_progress:
         for done, overrides in enumerate(cells, 1):
             point = _point(compose(overrides), overrides, dropped)
-            points.setdefault(digest(point.params()), point)
+            points.setdefault(digest(point.params), point)
             on_progress(done)
     used = {key for point in points.values() for key in by_key(point.overrides)}
     for key, error in dropped.items():
@@ -136,7 +136,7 @@ def named(points: list[Point]) -> list[Cell]:
         extra = {key: values[key] for key in swept if key in values and key != "search.node"}
         name = config.title(extra)
         if point.fault:
-            fingerprint = digest(["cannot run", point.params()])
+            fingerprint = digest(["cannot run", point.params])
         elif config.search:
             name = study_name(
                 config, config.search, name, in_sweep=bool(set(swept) - {"search.node"})
@@ -144,5 +144,5 @@ def named(points: list[Point]) -> list[Cell]:
             fingerprint = study_fingerprint(name)
         else:
             fingerprint = config.fingerprint()
-        cells.append(Cell(name, fingerprint, values, point.params()))
+        cells.append(Cell(name, fingerprint, values, point.params))
     return cells

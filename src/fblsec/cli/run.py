@@ -63,7 +63,7 @@ def run(arguments: list[str], program: tuple[str, ...], quiet: bool = False) -> 
         hydra.main(str(sources.CONF), "config", version_base="1.3")(_single_job)()
     if current.refusal:
         raise current.refusal
-    return int(any(outcome.status in ("failed", "unlogged") for outcome in current.outcomes))
+    return int(any(not outcome.in_store for outcome in current.outcomes))
 
 
 def current_job(config: Config, name: str, program: tuple[str, ...]) -> Job:

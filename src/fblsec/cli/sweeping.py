@@ -89,10 +89,10 @@ def _threads(master: DictConfig, jobs: int) -> int | None:
     """Each job's share of this machine, where the launcher runs several on it at once."""
     launcher = master.hydra.launcher
     if launcher._target_.endswith("LocalLauncher"):  # submitit's: it starts every job at once
-        return max(default_threads() // jobs, 1)
+        return default_threads(jobs)
     if launcher._target_.endswith("JoblibLauncher"):
         workers = launcher.n_jobs if launcher.n_jobs > 0 else os.cpu_count() or 1
-        return max(default_threads() // workers, 1)
+        return default_threads(workers)
     return None
 
 
@@ -103,7 +103,7 @@ def _outcome(returned: JobReturn, name: str, folder: Path) -> Outcome:
 
 
 def _end(parent: RunWriter, outcomes: list[Outcome]) -> None:
-    failed = sum(outcome.status in ("failed", "unlogged") for outcome in outcomes)
+    failed = sum(not outcome.in_store for outcome in outcomes)
     try:
         parent.log({"jobs_finished": len(outcomes) - failed, "jobs_failed": failed})
         cause = f"{failed} of {len(outcomes)} jobs did not finish" if failed else ""

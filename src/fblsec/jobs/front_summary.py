@@ -13,7 +13,7 @@ from fblsec.files.writing import write_json
 from fblsec.jobs.job import Job
 from fblsec.jobs.progress import progress, say
 from fblsec.reporting.front import save_front_figures
-from fblsec.statistics import HEADLINE
+from fblsec.statistics import ENDS, HEADLINE
 from fblsec.studies.front import hypervolume, hypervolume_curve, knee, on_front
 from fblsec.studies.search import OBJECTIVES, Search, Space, reference_point
 from fblsec.studies.simulation import SharedDraws
@@ -24,7 +24,7 @@ from fblsec.tracking.shared_study import FAILURE, RUN_ID, SharedStudy, counts
 from fblsec.tracking.tags import PARENT
 
 VALUES = "config"  # a trial's user attribute: its values under their dotted keys
-_SCORES = [*OBJECTIVES, *(f"{m}{end}" for m in HEADLINE for end in ("", "_ci_low", "_ci_high"))]
+_SCORES = [*OBJECTIVES, *(f"{m}{end}" for m in HEADLINE for end in ENDS)]
 
 
 def summarise_study(

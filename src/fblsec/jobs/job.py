@@ -59,3 +59,8 @@ class Outcome:
     folder: Path
     summary: dict[str, Any] = field(default_factory=dict)
     cause: str = ""
+
+    @property
+    def in_store(self) -> bool:
+        """Whether the store holds the job finished."""
+        return self.status in ("finished", "resumed")

@@ -29,7 +29,7 @@ from fblsec.tracking.tags import COMMAND, FINGERPRINT, KIND, NOTE, PARENT
 
 def run_search(job: Job, search: Search) -> Outcome:
     """The job's name is the study's. This process is one of the workers."""
-    threads = job.config.threads or max(default_threads() // search.workers, 1)
+    threads = job.config.threads or default_threads(search.workers)
     worker = _Worker.join(replace(job, config=job.config.replace(threads=threads)), search)
     parent = _parent_run(job, worker.shared)
     with parent.working():

@@ -18,7 +18,7 @@ from fblsec.reporting.evidence import (
     mostly,
 )
 from fblsec.reporting.tables import Table
-from fblsec.statistics import ERROR, LEAKAGE, RATE, mean_with_interval
+from fblsec.statistics import ENDS, ERROR, LEAKAGE, RATE, mean_with_interval
 from fblsec.tracking.records import CURVES, DRAWS
 from fblsec.tracking.results import Entry
 
@@ -56,14 +56,17 @@ class Claim:
             return Finding("not checked")
 
 
+def _all_but(series: str) -> list[str]:
+    return [name for name in ("joint", *BASELINES) if name != series]
+
+
 def _highest(series: str, rivals: Sequence[str], sweep: Sweep, antennas: str = "") -> Finding:
     sweep = sweep.where("system.antennas", antennas) if antennas else sweep
     return sweep.best(series, rivals, sweep.xs())
 
 
 def _lowest_mostly(series: str, metric: str, sweep: Sweep) -> Finding:
-    rivals = [name for name in ("joint", *BASELINES) if name != series]
-    return mostly([sweep.best(series, rivals, [x], metric) for x in sweep.xs()])
+    return mostly([sweep.best(series, _all_but(series), [x], metric) for x in sweep.xs()])
 
 
 def _nulling_is_wasteful(sweep: Sweep) -> Finding:
@@ -101,7 +104,7 @@ def _peaks_inside(sweep: Sweep) -> Finding:
 
 def _least_power(sweep: Sweep, name: str, phase2: str) -> Evidence:
     metrics = sweep.at(name, phase2).metrics
-    ends = (metrics.get(f"planned_value{end}", math.inf) for end in ("", "_ci_low", "_ci_high"))
+    ends = (metrics.get(f"planned_value{end}", math.inf) for end in ENDS)
     binding = sweep.at(name, phase2).tags["fblsec.binding"]
     return Evidence(next(ends), next(ends), next(ends), f"{binding} binds")
 
@@ -262,7 +265,7 @@ CLAIMS = [
         "least lead",
         lambda s: s.best(
             "zf_eve",
-            ["joint", *(n for n in BASELINES if n != "zf_eve")],
+            _all_but("zf_eve"),
             s.xs(lambda n: n >= 12),
             LEAKAGE,
         ),
@@ -324,7 +327,7 @@ CLAIMS = [
         "least lead",
         lambda s: s.best(
             "zf_eve",
-            ["joint", *(n for n in BASELINES if n != "zf_eve")],
+            _all_but("zf_eve"),
             s.xs(lambda m: m <= 4),
             LEAKAGE,
         ),

@@ -7,16 +7,15 @@ import pandas as pd
 
 from fblsec.reporting.layout import Layout, Placed
 from fblsec.reporting.tables import Table, fixed, general, scientific
-from fblsec.statistics import ERROR, HEADLINE, LEAKAGE, RATE, mean_with_interval
+from fblsec.statistics import ENDS, ERROR, HEADLINE, LEAKAGE, RATE, mean_with_interval
 from fblsec.tracking.records import DRAWS
 from fblsec.tracking.results import Entry
 from fblsec.tracking.tags import CAUSE
 
-_ENDS = ("", "_ci_low", "_ci_high")
 _KEPT = [
-    *(f"planned_value{end}" for end in _ENDS),
+    *(f"planned_value{end}" for end in ENDS),
     "closest_value",
-    *(f"{metric}{end}" for metric in HEADLINE for end in _ENDS),
+    *(f"{metric}{end}" for metric in HEADLINE for end in ENDS),
     f"promised_{RATE}",
     "secrecy_outage",
     "converged_share",
@@ -71,7 +70,7 @@ def results_table(layout: Layout) -> Table:
 
 
 def _plan_columns(entry: Entry) -> dict[str, str]:
-    value, low, high = (entry.metrics.get(f"planned_value{end}") for end in _ENDS)
+    value, low, high = (entry.metrics.get(f"planned_value{end}") for end in ENDS)
     ends = " to ".join("out of range" if end is None else f"{end:g}" for end in (low, high))
     return {
         f"least {entry.cell.params['plan.variable']}": "none in range"
@@ -106,7 +105,7 @@ def differences_table(layout: Layout) -> Table | None:
         place = _place(layout, cell) | {"algorithm": cell.series, "minus": reference}
         found = {metric: paired_difference(cell.entry, base, metric) for metric in HEADLINE}
         values = {
-            f"{m}_difference{end}": v for m in found for end, v in zip(_ENDS, found[m], strict=True)
+            f"{m}_difference{end}": v for m in found for end, v in zip(ENDS, found[m], strict=True)
         }
         mean, low, high = found[RATE]
         verdict = "higher" if low > 0 else "lower" if high < 0 else "not resolved"

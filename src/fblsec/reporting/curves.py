@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 from fblsec.reporting.layout import Layout, Placed
 from fblsec.reporting.probabilities import probability_axis, typeset
 from fblsec.reporting.style import METRIC_LABELS, axis_label, letter, plain, stacked
-from fblsec.statistics import ERROR, HEADLINE, LEAKAGE, RATE
+from fblsec.statistics import ENDS, ERROR, HEADLINE, LEAKAGE, RATE
 
 PLANNED = "planned_value"
 _MOST_PANELS = 3  # in one figure
@@ -20,8 +20,7 @@ _MOST_PANELS = 3  # in one figure
 
 def band(cells: list[Placed], metric: str) -> np.ndarray:
     """Rows of mean, low and high; NaN where a cell has no result, which leaves a gap."""
-    ends = ("", "_ci_low", "_ci_high")
-    return np.array([[c.entry.metrics.get(metric + end, np.nan) for c in cells] for end in ends])
+    return np.array([[c.entry.metrics.get(metric + end, np.nan) for c in cells] for end in ENDS])
 
 
 def metrics_that_vary(layout: Layout) -> list[str]:
