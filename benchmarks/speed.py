@@ -15,15 +15,16 @@ from benchmarks.common import PRINTED, best_times, transcribe, verdict
 from fblsec.channels.posing import pose
 from fblsec.cli.main import main
 from fblsec.evaluation.solver import plan_blocks
+from fblsec.model.conditions import Conditions
 
 DRAWS, FEW, JOB = 32_768, 256, 50_000
 
 
 def precode(channels, threads):
     """From channels to precoders, the RZF start included: just what the transcription does."""
-    options = {"covariances": False, "chunk": None, "kept_bytes": 0}
+    options = {"chunk": None, "kept_bytes": 0}
     blocks, scenario = (
-        plan_blocks(channels.sizes, PRINTED, threads=threads, **options),
+        plan_blocks(channels.sizes, PRINTED, Conditions(), threads=threads, **options),
         fblsec.Scenario(),
     )
     return list(blocks.map(lambda *span: PRINTED.design(pose(channels.read(*span), scenario))))

@@ -2,6 +2,8 @@ defaults:
   - _self_
   - system: n8_k4_m4
   - csi: perfect
+  - threat: paper
+  - objective: sum
   - algorithm: joint
   - channel: one_ring
   - metrics: null
@@ -21,6 +23,9 @@ system:
   eavesdropper_noise_dbm: null  # null: the users' noise
   error_caps: [1.0e-6, 2.0e-6]  # evenly spaced over users; or one value, or one for each
   leakage_caps: [1.0e-6, 2.0e-6]  # likewise over eavesdroppers
+  eavesdropper_antennas: 1  # in a file, this many consecutive links are one eavesdropper
+  dispersion: iid  # the paper's; or awgn
+  power_constraint: total  # or per_antenna
 
 tradeoff:
   w: 0.01  # the weight of rate against error and leakage

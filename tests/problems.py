@@ -8,6 +8,7 @@ import pytest
 import fblsec
 from benchmarks.transcription import Transcription
 from fblsec.channels.posing import pose
+from fblsec.model.conditions import Threat
 
 CASES = Path(__file__).parents[2] / "shared" / "cases"
 needs_cases = pytest.mark.skipif(not CASES.is_dir(), reason="the reference cases are not present")
@@ -43,6 +44,16 @@ def problem(draws=6, n=8, k=4, m=4, seed=1, partial=False, **scenario):
         fblsec.Scenario(**scenario),
         fblsec.Csi(mode="partial") if partial else None,
     )
+
+
+THREATS = ["paper", "colluding", "cancelling", "worst"]
+ESTIMATED = fblsec.Csi(mode="estimated", user_error_db=-15, eavesdropper_error_db=-10)
+CSI_MODES = {"perfect": fblsec.Csi(), "partial": fblsec.Csi(mode="partial"), "estimated": ESTIMATED}
+
+
+def wider_problem(batch, threat="paper", csi="perfect", objective=None, **scenario):
+    rest = {"threat": Threat.preset(threat), "objective": objective or fblsec.Objective()}
+    return pose(batch, fblsec.Scenario(**scenario), CSI_MODES[csi], **rest)
 
 
 def transcription(posed, draw, alpha, streams=None):

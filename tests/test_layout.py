@@ -2,6 +2,7 @@
 
 import ast
 import re
+import sys
 
 import pytest
 
@@ -85,7 +86,7 @@ def test_the_model_is_plain_numpy():
     used = {
         i.split(".")[0] for n, t in MODULES.items() if n.startswith("model/") for i in imports(t)
     }
-    assert used == {"fblsec", "numpy", "scipy", "pydantic", "dataclasses", "math", "typing"}
+    assert used - set(sys.stdlib_module_names) == {"fblsec", "numpy", "scipy", "pydantic"}
 
 
 def test_private_apis_stay_in_their_modules():

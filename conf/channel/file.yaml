@@ -4,6 +4,11 @@ path: ???  # a file; or a folder or pattern, with a file for each draw
 users: null  # NAME, FILE:NAME, RE+1j*IM, a pattern or a list; null: the standard name
 eavesdroppers: null  # or none; or drawn, from the covariances
 covariances: null
+user_covariances: null  # this and the next four are for csi=estimated; none leaves one out
+user_estimates: null
+user_error_covariances: null
+eavesdropper_estimates: null
+eavesdropper_error_covariances: null
 variable: null  # or one array that holds all receivers
 axes: null  # such as [antenna,link,draw]; needed unless the arrays have the standard names
 user_links: null  # indices from 0

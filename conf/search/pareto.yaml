@@ -6,6 +6,7 @@ seed: 0  # of the sampler
 ends: true  # seek out the ends of w and leakage_weight, where much of the front lies
 workers: 1
 least_rate: null  # requirements, taken as constraints
+least_user_rate: null  # of each draw's worst user
 most_error: null
 most_leakage: null
 phase2: paper  # given to an algorithm that has none

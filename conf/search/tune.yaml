@@ -4,3 +4,4 @@ trials: 30
 phase2: none  # an algorithm with no Phase II stays without
 space:
   alpha: {low: 0.01, high: 1000, scale: log}
+  eavesdropper_weight: {low: 1.0e-4, high: 1.0e+4, scale: log}  # secure_rzf has this instead

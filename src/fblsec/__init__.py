@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from fblsec.algorithms.gpi import Gpi as Gpi
     from fblsec.algorithms.gpi import Joint as Joint
     from fblsec.algorithms.linear import Linear as Linear
+    from fblsec.algorithms.linear import SecureRzf as SecureRzf
     from fblsec.algorithms.stored import Stored as Stored
     from fblsec.channels.batch import Channels as Channels
     from fblsec.channels.custom import CustomChannel as CustomChannel
@@ -32,7 +33,10 @@ if TYPE_CHECKING:
     from fblsec.evaluation.solution import Solution as Solution
     from fblsec.evaluation.solver import score as score
     from fblsec.evaluation.solver import solve as solve
+    from fblsec.model.conditions import Threat as Threat
     from fblsec.model.links import Links as Links
+    from fblsec.model.parts import Eavesdropping as Eavesdropping
+    from fblsec.model.parts import Objective as Objective
     from fblsec.model.problem import Problem as Problem
     from fblsec.model.scenario import Csi as Csi
     from fblsec.model.scenario import Scenario as Scenario
@@ -72,6 +76,10 @@ _MODULES = {
     "load_draws": "tracking.loading",
     "load_solution": "tracking.loading",
     "sweep": "cli.session",
+    "Threat": "model.conditions",
+    "Eavesdropping": "model.parts",
+    "Objective": "model.parts",
+    "SecureRzf": "algorithms.linear",
 }
 __all__ = ["InputError", *_MODULES]
 

@@ -28,7 +28,7 @@ def test_joint_equals_algorithm_2_written_out():
         for _ in range(5):
             precoders, _ = transcription(one, 0, alpha=1).run(precoders)
             values = values or [objective(one, precoders, reference)]
-            errors, leakages = optimal_levels(goal, one.sinrs(precoders[None]), 200)
+            errors, leakages = optimal_levels(goal, one, one.sinrs(precoders[None]))
             one = replace(one, error_probabilities=errors, leakages=leakages)
             values.append(objective(one, precoders, reference))
             if values[-1] - values[-2] <= tolerance:

@@ -9,7 +9,7 @@ from scipy.stats import norm
 import fblsec
 from fblsec.algorithms.phase2 import Goal, optimal_levels
 from fblsec.model.problem import Sinrs
-from tests.problems import ALGORITHMS, channels
+from tests.problems import ALGORITHMS, channels, problem
 
 L = 200
 
@@ -34,7 +34,7 @@ def least(cost, cap):
 
 def levels(heard, error_caps, leakage_caps, rate=30.0, method="paper", length=L, **weights):
     goal = Goal(fblsec.Tradeoff(**weights), error_caps, leakage_caps, np.array([rate]))
-    errors, leakages = optimal_levels(goal, heard, length, method)
+    errors, leakages = optimal_levels(goal, problem(1, blocklength=length), heard, method)
     return errors[0], leakages[0]
 
 

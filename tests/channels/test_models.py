@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, special, stats
 
 import fblsec
-from fblsec.channels.batch import Sizes
+from fblsec.channels.batch import Needs, Sizes
 from tests.problems import CASES, gaussian, needs_cases
 
 
@@ -95,7 +95,7 @@ def test_eavesdroppers_stand_near_a_user():
 @pytest.mark.parametrize("model", [fblsec.OneRing(), fblsec.Rayleigh()])
 def test_a_draw_depends_on_the_seed_alone(model):
     whole = model.draw(100, seed=3)
-    piece = model.open(Sizes(77, 8, 4, 6), seed=3, covariances=False).read(31, 70)
+    piece = model.open(Sizes(77, 8, 4, 6), Needs(), seed=3).read(31, 70)
     assert_array_equal(piece.users, whole.users[31:70])
     assert_array_equal(piece.eavesdroppers[:, :4], whole.eavesdroppers[31:70])
     assert not np.allclose(model.draw(100, seed=4).users / whole.users, 1)

@@ -152,7 +152,7 @@ def test_the_library_loads_none_of_the_platform():
         (lambda: fblsec.Scenario(blocklength=np.nan), "blocklength: got nan"),
         (lambda: fblsec.Scenario(power_dbm=np.inf), "power_dbm: got inf"),
         (lambda: fblsec.Scenario(error_caps=0.5), "error_caps: got 0.5"),
-        (lambda: fblsec.Csi(outage_target=0.1), "applies to csi=partial only"),
+        (lambda: fblsec.Csi(outage_target=0.1), "applies to csi=partial and csi=est"),
         (
             lambda: Simulation(channel={"name": "one_ring", "geometry": {"min_distance_m": 60}}),
             "channel.geometry.min_distance_m: got 60",

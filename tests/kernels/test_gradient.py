@@ -8,19 +8,23 @@ from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
 import fblsec
-from fblsec.algorithms.kernels.inputs import backoff_rows, link_rows
+from fblsec.algorithms.kernels.balancing import even_out, renew
+from fblsec.algorithms.kernels.inputs import inputs_of
 from fblsec.algorithms.kernels.lanes import complex_zeros, real_zeros
+from fblsec.algorithms.kernels.objective import Smoothing, evaluate, new_objective, slope
 from fblsec.algorithms.kernels.packs import load, rows_of, store
-from fblsec.algorithms.kernels.reception import (
-    find_gradient,
-    listen,
-    new_reception,
-    score_terms,
-    smooth_secrecy_rate,
-)
+from fblsec.algorithms.kernels.reception import new_reception
 from fblsec.algorithms.linear import linear_precoders
 from fblsec.model.rates import capacity, q_inverse, spread, user_rates
-from tests.problems import gaussian, problem, transcription
+from tests.problems import (
+    CSI_MODES,
+    THREATS,
+    channels,
+    gaussian,
+    problem,
+    transcription,
+    wider_problem,
+)
 
 
 def numerical_gradient(function, f, step=1e-6):
@@ -50,40 +54,67 @@ def test_kkt_residual_is_the_gradient_of_log2_lambda(partial):
 
 
 @njit
-def exact_gradient(shape, links, backoffs, served_rows, alpha, precoders):
-    air = new_reception(shape)
-    backoff, served = real_zeros(air.term.shape), real_zeros((shape.users,))
-    size = (shape.streams, shape.antennas)
-    beams, slope = complex_zeros(size), complex_zeros(size)
-    load(air.h, links, 0)
-    load(backoff, backoffs, 0)
-    load(served, served_rows, 0)
+def compiled_value_and_gradient(shape, links, backoffs, served, smoothing, precoders, values):
+    heard, size = new_reception(shape), (shape.streams, shape.antennas)
+    objective, value = new_objective(shape, heard), real_zeros((1,))
+    beams, gradient = complex_zeros(size), complex_zeros(size)
+    load(heard.h, links, 0)
+    load(objective.backoff, backoffs, 0)
+    load(objective.served, served, 0)
     load(beams, precoders, 0)
-    listen(air, beams)
-    score_terms(air, backoff, 0.0)
-    smooth_secrecy_rate(air, alpha, served)
-    find_gradient(slope, air, beams)
-    store(slope, precoders, 0)
+    for balance in (objective.users, objective.antennas):
+        even_out(balance)
+        renew(balance)
+    value[0] = evaluate(heard, beams, objective, smoothing)
+    slope(gradient, heard, beams, objective)
+    store(gradient, precoders, 0)
+    store(value, values, 0)
 
 
-@pytest.mark.parametrize("partial", [False, True])
-def test_gradient_of_the_score_with_jamming_and_an_unserved_user(partial):
-    posed = problem(draws=1, n=4, k=3, m=2, partial=partial, power_dbm=0)
-    served, alpha = np.array([[1.0, 0.0, 1.0]]), 3.0
+def assert_gradient(posed, served, over_users=0.0):
+    """Of the model's own rates, with each maximum smoothed, on five streams of which two jam."""
+    alpha, over_antennas, coding = 3.0, 4.0, (200, posed.dispersion)
     beams = gaussian(np.random.default_rng(0), 1, 5, 4)
     beams /= np.linalg.norm(beams)
+    size = posed.eavesdropping.receiver_size(4)
 
-    def rate(x):
-        heard = posed.sinrs(x.swapaxes(1, 2) / np.linalg.norm(x))
-        leaked = heard.eavesdroppers
-        terms = capacity(leaked) + spread(leaked, 200) * q_inverse(posed.leakages)
-        wanted = user_rates(heard.users, posed.error_probabilities, 200)
-        return (served * (wanted - logsumexp(alpha * terms, axis=1) / alpha)).sum()
+    def smooth(x):
+        loads = 4 * (np.abs(x) ** 2).sum(axis=(0, 1))
+        power = over_antennas if posed.power_set.per_antenna else 1
+        heard = posed.sinrs(x.swapaxes(1, 2) / np.mean(loads**power) ** (0.5 / power))
+        leaked = heard.eavesdroppers[:, ::size]
+        levels = posed.leakages.reshape(1, -1, size, 3).min(axis=2)
+        terms = capacity(leaked) + spread(leaked, *coding) * q_inverse(levels)
+        wanted = user_rates(heard.users, posed.error_probabilities, *coding)
+        rates = served * (wanted - logsumexp(alpha * terms, axis=1) / alpha)
+        return (
+            -3 * logsumexp(-over_users * rates, b=1 / 3) / over_users if over_users else rates.sum()
+        )
 
-    expected = np.log(2) * numerical_gradient(rate, beams)
-    shape, links = link_rows(posed, 5)
-    exact_gradient(shape, links, backoff_rows(posed), served, alpha, rows_of(beams))
+    value, expected = smooth(beams), np.log(2) * numerical_gradient(smooth, beams)
+    smoothing, found = Smoothing(alpha, 0.0, over_users, over_antennas), np.empty((1, 1))
+    inputs = inputs_of(posed, 5)
+    compiled_value_and_gradient(*inputs, np.array([served]), smoothing, rows_of(beams), found)
+    assert found[0, 0] == pytest.approx(value, abs=1e-10)
     assert_allclose(beams, expected, atol=1e-6 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("csi", CSI_MODES)
+@pytest.mark.parametrize("antennas", [1, 2])
+@pytest.mark.parametrize("threat", THREATS)
+def test_gradient_of_the_score_with_jamming_and_an_unserved_user(threat, antennas, csi):
+    batch = channels(1, n=4, k=3, m=4)
+    posed = wider_problem(batch, threat, csi, power_dbm=10, eavesdropper_antennas=antennas)
+    assert_gradient(posed, np.array([1.0, 0.0, 1.0]))
+
+
+@pytest.mark.parametrize("over_users", [0.0, 2.0])
+@pytest.mark.parametrize("limit", ["total", "per_antenna"])
+@pytest.mark.parametrize(("threat", "csi"), [("paper", "perfect"), ("colluding", "estimated")])
+def test_gradient_for_each_objective_and_power_limit_with_awgn(threat, csi, limit, over_users):
+    scenario = {"power_dbm": 10, "power_constraint": limit, "dispersion": "awgn"}
+    posed = wider_problem(channels(1, n=4, k=3, m=4), threat, csi, **scenario)
+    assert_gradient(posed, np.array([1.0, 0.5, 2.0]), over_users)
 
 
 @mpmath.workdps(60)

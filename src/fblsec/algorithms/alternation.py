@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from fblsec.algorithms.base import Algorithm, Alternating, Design
+from fblsec.algorithms.base import Algorithm, Alternating, Design, curve_scores
 from fblsec.algorithms.phase2 import Goal, optimal_levels, weighted_objective
 from fblsec.model.problem import Problem, Sinrs
 from fblsec.support.arrays import BoolArray, IntArray, RealArray
@@ -28,7 +28,7 @@ class Rounds:
 
 
 def alternate(
-    algorithm: Algorithm,
+    algorithm: Algorithm | None,
     method: Literal["paper", "exact"],
     goal: Goal,
     problem: Problem,
@@ -37,8 +37,10 @@ def alternate(
 ) -> Rounds:
     """Go on from `design`, made at the caps. `truth` only scores the curves.
 
-    An algorithm that does not alternate gets one Phase II.
+    An algorithm that does not alternate, or none, gets one Phase II.
     """
+    at_caps = problem.eavesdropping.strictest(problem.leakages)
+    problem = problem.at_levels(problem.error_probabilities, at_caps)
     objective = _objective(goal, problem, design, problem.sinrs(design.precoders))
     points = [_curve_point(objective, problem, design, truth)]
     problem, reached = _set_levels(goal, method, problem, design)
@@ -89,7 +91,7 @@ def _set_levels(
     goal: Goal, method: Literal["paper", "exact"], problem: Problem, design: Design
 ) -> tuple[Problem, RealArray]:
     heard = problem.sinrs(design.precoders)
-    errors, leakages = optimal_levels(goal, heard, problem.blocklength, method, design.served)
+    errors, leakages = optimal_levels(goal, problem, heard, method, design.served)
     problem = problem.at_levels(errors, leakages)
     return problem, _objective(goal, problem, design, heard)
 
@@ -103,7 +105,4 @@ def _curve_point(
     objective: RealArray, problem: Problem, design: Design, truth: Problem
 ) -> dict[str, RealArray]:
     judge = truth.at_levels(problem.error_probabilities, problem.leakages)
-    return {
-        "weighted_objective": objective.copy(),
-        "sum_secrecy_rate": judge.value(design.precoders),
-    }
+    return {"weighted_objective": objective.copy(), **curve_scores(judge, design.precoders)}

@@ -31,6 +31,12 @@ def checked_precoders(answer: Any, problem: Problem, origin: str, advice: str = 
     with np.errstate(over="ignore"):
         power = problem.power_set.load(precoders)
     excess = np.flatnonzero(power > 1 + POWER_TOLERANCE)
+    if len(excess) and problem.power_set.per_antenna:
+        raise InputError(
+            f"{origin} exceeds the power limit of an antenna at draw {problem.draws[excess[0]]}: "
+            f"a row of F has {power[excess[0]]:.6g} times the 1 / N that is allowed"
+            + (advice or "; problem.project scales precoders down until they fit")
+        )
     if len(excess):
         raise InputError(
             f"{origin} exceeds the power budget at draw {problem.draws[excess[0]]}: "

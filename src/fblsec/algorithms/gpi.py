@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from fblsec.algorithms.base import Algorithm, Alternating, Design, Phase2
-from fblsec.algorithms.kernels.inputs import backoff_rows, link_rows
+from fblsec.algorithms.kernels.inputs import inputs_of
 from fblsec.algorithms.kernels.packs import rows_of
 from fblsec.algorithms.kernels.power_iteration import CURVES, Options, iterate
 from fblsec.algorithms.linear import require_enough_antennas
@@ -67,26 +67,21 @@ class PowerIteration(Iterative):
     ) -> Design:
         """From starts (draws, N, streams) of power 1."""
         draws, _, streams = start.shape
-        truth = problem if monitor is None else monitor
-        shape, links = link_rows(problem, streams)
-        true_shape, true_links = (
-            (shape, np.empty((draws, 0))) if monitor is None else link_rows(monitor, streams)
-        )
+        known, unread = inputs_of(problem, streams), np.empty((draws, 0))
+        truth = (known.shape, unread, unread) if monitor is None else inputs_of(monitor, streams)
         point = 0.0 if self.linearisation == "current" else self.linearisation
         beams = np.array(start.swapaxes(1, 2), order="C")
         outcomes = np.empty((draws, 2))
         curves = np.empty((draws, 0 if monitor is None else self.max_iterations + 1, len(CURVES)))
         iterate(
-            shape,
-            links,
-            true_shape,
-            true_links,
-            backoff_rows(truth),
+            *known,
+            *truth,
             Options(alpha, point, self.safeguard, self.tolerance, self.max_iterations),
             rows_of(beams),
             outcomes,
             rows_of(curves),
         )
+        curves[..., :-1] *= problem.data_share
         curves[:, :1, CURVES.index("step_size")] = np.nan  # no step leads to the start
         return Design(
             beams.swapaxes(1, 2),

@@ -1,11 +1,14 @@
-"""The linear baselines: MRT, ZF and RZF, with or without the eavesdroppers' channels."""
+"""The linear baselines: MRT, ZF, RZF and secure RZF, with or without artificial noise."""
 
-from typing import Literal
+from abc import abstractmethod
+from typing import ClassVar, Literal
 
 import numpy as np
+from pydantic import Field
 
 from fblsec.algorithms.base import Algorithm, Design
 from fblsec.channels.batch import Sizes
+from fblsec.model.links import Links
 from fblsec.model.problem import Problem
 from fblsec.support.arrays import ComplexArray, RealArray, squared_modulus
 from fblsec.support.errors import InputError
@@ -14,7 +17,31 @@ LinearName = Literal["rzf", "rzf_eve", "zf", "zf_eve", "mrt"]
 Normalisation = Literal["per_user", "matrix"]
 
 
-class Linear(Algorithm):
+class ClosedForm(Algorithm):
+    """A linear precoder, and artificial noise spread evenly over the null space of the users."""
+
+    normalisation: Normalisation = "per_user"
+    noise_share: float = Field(default=0.0, ge=0, le=1, title="of the power, for null-space noise")
+
+    def check(self, sizes: Sizes) -> None:
+        if self.noise_share and sizes.users >= sizes.antennas:
+            problem = f"K={sizes.users} users on N={sizes.antennas} antennas leave no null space"
+            raise InputError(f"{problem}; allowed: K < N, or 0", "algorithm.noise_share")
+
+    @abstractmethod
+    def beams(self, problem: Problem) -> ComplexArray:
+        """The users' columns, (draws, N, K), at full power."""
+
+    def design(self, problem: Problem, monitor: Problem | None = None) -> Design:
+        beams, share = self.beams(problem), self.noise_share
+        if not share:
+            return Design(beams)
+        noise = null_space(directions(problem.user_links))
+        parts = [np.sqrt(1 - share) * beams, np.sqrt(share / noise.shape[2]) * noise]
+        return Design(np.concatenate(parts, axis=2))
+
+
+class Linear(ClosedForm):
     """A closed-form precoder. With the users' channels as the columns of X (N, K):
 
     ```
@@ -27,6 +54,8 @@ class Linear(Algorithm):
     Attributes:
         name: "rzf", "rzf_eve", "zf", "zf_eve" or "mrt".
         normalisation: "per_user" gives each user equal power; "matrix" scales F as a whole.
+        noise_share: of the power, sent as artificial noise in the N - K directions that no user
+            hears.
         phase2: "none", "paper" or "exact".
 
     Examples:
@@ -36,14 +65,54 @@ class Linear(Algorithm):
     """
 
     name: LinearName = "rzf"
-    normalisation: Normalisation = "per_user"
 
     def check(self, sizes: Sizes) -> None:
+        super().check(sizes)
         if self.name in ("zf", "zf_eve"):
             require_enough_antennas(sizes, self.name, "algorithm")
 
-    def design(self, problem: Problem, monitor: Problem | None = None) -> Design:
-        return Design(linear_precoders(self.name, problem, self.normalisation))
+    def beams(self, problem: Problem) -> ComplexArray:
+        return linear_precoders(self.name, problem, self.normalisation)
+
+
+class SecureRzf(ClosedForm):
+    """RZF that also keeps away from the eavesdroppers, under any CSI:
+
+    ```
+    f_k = (sum_j E[h_j h_j^H] + weight sum_m E[g_m g_m^H] + regularisation K I)^-1 h_k
+    ```
+
+    It has the settings of `Linear` too. With exact users, weight 0 is RZF.
+
+    Attributes:
+        eavesdropper_weight: how much a leak counts against interference at a user.
+        regularisation: as a multiple of RZF's.
+
+    Examples:
+        >>> import numpy as np, fblsec
+        >>> channels, blind = fblsec.OneRing().draw(3), fblsec.SecureRzf(eavesdropper_weight=0)
+        >>> np.allclose(*(fblsec.solve(channels, each).precoders for each in (blind, "rzf")))
+        True
+    """
+
+    name: Literal["secure_rzf"] = "secure_rzf"
+    eavesdropper_weight: float = Field(default=1.0, ge=0, le=1e12, title="against a user's 1")
+    regularisation: float = Field(default=1.0, ge=1e-12, le=1e12, title="as a multiple of K")
+
+    label: ClassVar[str] = "Secure RZF"
+
+    def beams(self, problem: Problem) -> ComplexArray:
+        draws, users, antennas = problem.users.shape
+        parts = [
+            np.sqrt(self.eavesdropper_weight) * problem.wiretaps,
+            problem.user_links.uncertainty,
+        ]
+        others = np.hstack([a.reshape(draws, -1, antennas) for a in parts if a is not None])
+        if others.shape[1] > antennas:  # N rows have the same sum of g g^H
+            others = np.asarray(np.linalg.qr(others, mode="r"))
+        links = np.hstack([directions(problem.user_links), others])
+        columns = regularised_zero_forcing(links, self.regularisation * users)
+        return _normalised(columns[..., :users], self.normalisation)
 
 
 def require_enough_antennas(sizes: Sizes, name: str, key: str) -> None:
@@ -61,7 +130,7 @@ def linear_precoders(
 ) -> ComplexArray:
     """The named baseline, (draws, N, K). A user with a zero channel gets a zero column."""
     _, users, antennas = problem.users.shape
-    links = problem.users
+    links = directions(problem.user_links)
     if name.endswith("_eve"):
         links = np.concatenate([links, strongest_wiretaps(problem, antennas - users)], axis=1)
     if name == "mrt":
@@ -70,7 +139,10 @@ def linear_precoders(
         columns = zero_forcing(links)
     else:
         columns = regularised_zero_forcing(links, users)
-    columns = columns[..., :users]
+    return _normalised(columns[..., :users], normalisation)
+
+
+def _normalised(columns: ComplexArray, normalisation: Normalisation) -> ComplexArray:
     powers = squared_modulus(columns).sum(axis=1, keepdims=True)
     if normalisation == "per_user":
         powers = powers * np.count_nonzero(powers, axis=2, keepdims=True)
@@ -115,15 +187,25 @@ def regularised_zero_forcing(links: ComplexArray, regularisation: float) -> Comp
     return columns
 
 
-def strongest_wiretaps(problem: Problem, count: int) -> ComplexArray:
-    """Up to `count` eavesdropper channels (draws, count, N), the largest norm first.
+def null_space(links: ComplexArray) -> ComplexArray:
+    """(draws, N, N - J): orthonormal columns that none of the links (draws, J, N) hears."""
+    return np.linalg.qr(links.swapaxes(1, 2), mode="complete").Q[..., links.shape[1] :]
 
-    Under partial CSI a channel is its covariance's dominant eigenvector, scaled by the root of
-    the eigenvalue.
+
+def directions(links: Links) -> ComplexArray:
+    """(draws, J, N): the means.
+
+    Where only covariances are known, each one's dominant eigenvector, scaled by the root of the
+    eigenvalue.
     """
-    channels = problem.eavesdroppers
-    if channels is None:
-        values, vectors = np.linalg.eigh(problem.eavesdropper_covariances)
-        channels = vectors[..., -1] * np.sqrt(np.maximum(values[..., -1:], 0))
+    if links.mean is not None and (links.exact or links.mean.any()):
+        return links.mean
+    values, vectors = np.linalg.eigh(links.second_moments)
+    return vectors[..., -1] * np.sqrt(np.maximum(values[..., -1:], 0))
+
+
+def strongest_wiretaps(problem: Problem, count: int) -> ComplexArray:
+    """Up to `count` eavesdropper channels (draws, count, N), the largest norm first."""
+    channels = directions(problem.eavesdropper_links)
     order = np.argsort(-squared_modulus(channels).sum(axis=2), axis=1, kind="stable")
     return np.take_along_axis(channels, order[:, : max(count, 0), None], axis=1)

@@ -2,7 +2,7 @@
 
 Each level is `min(cap, tau)` or `min(cap, xi)`, so there are two problems of one variable. In
 `z = Q^-1(tau)` each is: minimise `cost(z) + price Q(z)`. The cost, the rate given up, is convex and
-piecewise linear, and Q is convex for z > 0.
+piecewise linear, and Q is convex for z > 0. For the least rate the two problems are one.
 """
 
 from dataclasses import dataclass, replace
@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtr
 
+from fblsec.algorithms.kernels.least_rate_levels import bisect_both_levels
 from fblsec.algorithms.kernels.wiretap_level import bisect_levels
 from fblsec.model.problem import Problem, Sinrs
 from fblsec.model.rates import capacity, q_inverse, spread
@@ -32,7 +33,7 @@ class Goal:
 
 
 def weighted_objective(goal: Goal, problem: Problem, rates: RealArray) -> RealArray:
-    """`w sum(rates) / R_inf + (1 - w) (1 - tau / cap + leakage_weight (1 - xi / cap))`.
+    """`w objective / R_inf + (1 - w) (1 - tau / cap + leakage_weight (1 - xi / cap))`.
 
     The rates (draws, K) are not clipped, as in the paper. Where `R_inf` is 0 they are left out.
     """
@@ -46,8 +47,8 @@ def weighted_objective(goal: Goal, problem: Problem, rates: RealArray) -> RealAr
 
 def optimal_levels(
     goal: Goal,
+    problem: Problem,
     heard: Sinrs,
-    blocklength: float,
     method: Literal["paper", "exact"] = "paper",
     served: BoolArray | None = None,
 ) -> tuple[RealArray, RealArray]:
@@ -56,33 +57,40 @@ def optimal_levels(
     `paper` is Lemma 3, which adds up the eavesdroppers' terms; `exact` takes the largest. A stream
     that is not `served` carries no message, so it has no say in the levels.
     """
-    floor, draws = goal.tradeoff.floor, len(heard.users)
-    mask = np.ones(heard.users.shape) if served is None else served
-    price = _price(goal, goal.error_caps, 1.0)
-    points = _lemma_3(spread(heard.users, blocklength) * mask, goal.error_caps, price)
-    errors = _levels(points, goal.error_caps, floor)
-    caps = goal.leakage_caps
-    if not caps.size:
-        return errors, np.empty(heard.eavesdroppers.shape)
-
-    price = _price(goal, caps, goal.tradeoff.leakage_weight)
-    spreads = spread(heard.eavesdroppers, blocklength) * mask[:, None]
-    if method == "paper":
-        points = _lemma_3(spreads.reshape(draws, -1), caps.ravel(), price)
+    floor, (draws, links, _) = goal.tradeoff.floor, heard.eavesdroppers.shape
+    size = problem.eavesdropping.receiver_size(links)  # a receiver counts once, not for each link
+    sinrs = np.concatenate([heard.users[:, None], heard.eavesdroppers[:, ::size]], axis=1)
+    caps = np.vstack([goal.error_caps, goal.leakage_caps[::size]])
+    worth = problem.objective.weighted(np.full((draws, 1, caps.shape[1]), problem.data_share))
+    rates = worth * capacity(sinrs)
+    spreads = worth * spread(sinrs, problem.blocklength, problem.dispersion)
+    if served is not None:
+        spreads *= served[:, None]
+    largest = caps[0].max(), caps[1:].max(initial=0) or caps.max()
+    prices = _price(goal, largest[0], 1), _price(goal, largest[1], goal.tradeoff.leakage_weight)
+    ranges = q_inverse(np.ravel([(cap, min(floor, cap)) for cap in largest])).reshape(2, 2)
+    points = np.zeros((draws, 2))
+    if problem.objective.name == "max_min":
+        terms = rates, spreads, q_inverse(caps)
+        bisect_both_levels(*terms, method == "paper", np.stack(prices, axis=1), ranges, points)
     else:
-        lowest, highest = float(q_inverse(caps.max())), float(q_inverse(min(floor, caps.max())))
-        terms = (np.ascontiguousarray(a) for a in (capacity(heard.eavesdroppers), spreads))
-        bisect_levels(*terms, q_inverse(caps), price, lowest, highest, points)
-    return errors, _levels(points, caps, floor)
+        points[:, 0] = _lemma_3(spreads[:, 0], caps[0], prices[0])
+        if links and method == "paper":
+            points[:, 1] = _lemma_3(spreads[:, 1:].reshape(draws, -1), caps[1:].ravel(), prices[1])
+        elif links:
+            theirs = (np.ascontiguousarray(each[:, 1:]) for each in (rates, spreads))
+            bisect_levels(*theirs, q_inverse(caps[1:]), prices[1], *ranges[1], points[:, 1])
+    errors = _levels(points[:, 0], goal.error_caps, floor)
+    return errors, _levels(points[:, 1], goal.leakage_caps, floor)
 
 
-def _price(goal: Goal, caps: RealArray, weight: float) -> RealArray:
+def _price(goal: Goal, cap: float, weight: float) -> RealArray:
     """The rate that one unit of probability is worth: `(1 - w) weight R_inf / (w cap)`."""
     w = goal.tradeoff.w
     if w == 0:
         return np.full_like(goal.rate_infinite, np.inf if weight else 0.0)
     with np.errstate(over="ignore"):
-        return (1 - w) * weight * goal.rate_infinite / w / caps.max()
+        return (1 - w) * weight * goal.rate_infinite / w / cap
 
 
 def _lemma_3(spreads: RealArray, caps: RealArray, price: RealArray) -> RealArray:

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -14,7 +14,7 @@ from fblsec.algorithms.checks import checked_precoders
 from fblsec.channels.batch import Sizes
 from fblsec.channels.from_file.candidates import candidates
 from fblsec.channels.from_file.hints import orders_of, overrides
-from fblsec.model.problem import Problem
+from fblsec.model.problem import PARTS, Problem
 from fblsec.support.arrays import ComplexArray
 from fblsec.support.errors import InputError
 from fblsec.support.files.axes import Axes, Axis, Gains, arrange
@@ -48,6 +48,8 @@ class Stored(Algorithm):
     axes: Axes = None  # a link is a column of F
     conjugate: bool = False
     power: Literal["budget", "watts", "scaled"] = "budget"
+
+    designs_for: ClassVar[frozenset[str]] = frozenset(PARTS)
 
     def check(self, sizes: Sizes) -> None:
         try:
@@ -99,7 +101,7 @@ class Stored(Algorithm):
         """In units of the budget. What is not finite stays so, to be reported by its draw."""
         with np.errstate(all="ignore"):
             if self.power == "scaled":
-                norms = np.linalg.norm(values, axis=(1, 2), keepdims=True)
+                norms = np.sqrt(problem.power_set.load(values))[:, None, None]
                 return values / np.where(norms == 0, 1, norms)
             return values / np.sqrt(problem.power_watts) if self.power == "watts" else values
 

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 
-from fblsec.channels.batch import ChannelSource, Sizes
+from fblsec.channels.batch import ChannelSource, Needs, Sizes
 from fblsec.support.settings import Settings
 
 
@@ -11,7 +11,7 @@ class ChannelSettings(Settings):
 
     name: str
 
-    def sizes(self, asked: Sizes, *, covariances: bool) -> Sizes:
+    def sizes(self, asked: Sizes, needs: Needs) -> Sizes:
         """The sizes that `open` will give, found without reading or drawing any channel."""
         return asked
 
@@ -20,5 +20,5 @@ class ChannelSettings(Settings):
         return ()
 
     @abstractmethod
-    def open(self, asked: Sizes, *, seed: int, covariances: bool) -> ChannelSource:
-        """The draws, with the eavesdroppers' covariances if `covariances` is set."""
+    def open(self, asked: Sizes, needs: Needs, seed: int) -> ChannelSource:
+        """The draws. `asked` counts each of an eavesdropper's antennas."""

@@ -1,6 +1,6 @@
 """A batch of channel draws, and the interface of whatever supplies them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -15,6 +15,13 @@ from fblsec.support.limits import MAX_ANTENNAS, MAX_DRAWS, MAX_LINKS
 
 # Relative to a covariance's trace; wide enough for single precision.
 COVARIANCE_TOLERANCE = 1e-5
+ROLES = ("user", "eavesdropper")
+# The arrays that may come with the channels: whose links each is of, and whether it holds matrices.
+KNOWLEDGE = {
+    f"{role}_{kind}": (role, kind != "estimates")
+    for kind in ("covariances", "estimates", "error_covariances")
+    for role in ROLES[::-1]
+}
 _PLACES = ("user_positions", "eavesdropper_positions", "array_positions")
 
 
@@ -34,13 +41,22 @@ class Sizes(NamedTuple):
                 raise InputError(f"got {size:,} {name}; allowed: {least} to {most:,}")
 
 
+class Needs(NamedTuple):
+    """What a run asks of its source of channels, besides the sizes."""
+
+    covariances: bool = False  # the eavesdroppers', without which it cannot run
+    estimates: bool = False  # whatever the source holds of `KNOWLEDGE`
+    eavesdropper_antennas: int = 1
+
+
 @dataclass(frozen=True, init=False, eq=False)
 class Channels:
     """Complex amplitude gains, path loss included. Link j receives `h_j^H x`.
 
     Args:
         users: (draws, K, N), or (K, N) for one draw. Each row is an `h`, not an `h^H`.
-        eavesdroppers: (draws, M, N) or (M, N); None for no eavesdroppers.
+        eavesdroppers: (draws, M, N) or (M, N); None for no eavesdroppers. If each has several
+            antennas, these are consecutive links, and M counts them all.
         eavesdropper_covariances: `E[g g^H]`, (draws, M, N, N), or (M, N, N) if all draws share
             them. Partial CSI needs them.
         first_draw: the number of the first draw, where this batch is part of a longer run. It
@@ -49,6 +65,12 @@ class Channels:
         user_positions: (draws, K, 2), x and y in metres from the access point, if known.
         eavesdropper_positions: (draws, M, 2), likewise.
         array_positions: (N, 3), the antennas' positions in wavelengths, if known.
+        user_covariances: `E[h h^H]`, which shapes the users' errors under estimated CSI.
+        user_estimates: (draws, K, N), to be used under estimated CSI in place of drawn ones.
+        user_error_covariances: those of the errors of `user_estimates`.
+        eavesdropper_estimates: likewise.
+        eavesdropper_error_covariances: likewise.
+        model: gives covariances that are not stored: `model(role, start, stop)`.
 
     Examples:
         >>> import numpy as np, fblsec
@@ -63,6 +85,12 @@ class Channels:
     user_positions: RealArray | None
     eavesdropper_positions: RealArray | None
     array_positions: RealArray | None
+    user_covariances: ComplexArray | None
+    user_estimates: ComplexArray | None
+    user_error_covariances: ComplexArray | None
+    eavesdropper_estimates: ComplexArray | None
+    eavesdropper_error_covariances: ComplexArray | None
+    model: Callable[[str, int, int], ComplexArray] | None
 
     def __init__(
         self,
@@ -75,7 +103,14 @@ class Channels:
         user_positions: ArrayLike | None = None,
         eavesdropper_positions: ArrayLike | None = None,
         array_positions: ArrayLike | None = None,
+        user_covariances: ArrayLike | None = None,
+        user_estimates: ArrayLike | None = None,
+        user_error_covariances: ArrayLike | None = None,
+        eavesdropper_estimates: ArrayLike | None = None,
+        eavesdropper_error_covariances: ArrayLike | None = None,
+        model: Callable[[str, int, int], ComplexArray] | None = None,
     ) -> None:
+        given = locals()
         h = _batched(users, "users", "draws, K, N")
         draws, _, antennas = h.shape
         g = h[:, :0]
@@ -86,21 +121,23 @@ class Channels:
                 f"eavesdroppers has shape {g.shape} and users {h.shape}; "
                 "they must agree in draws (first axis) and antennas (last axis)"
             )
-        covariances = None
-        if eavesdropper_covariances is not None:
-            name, shape = "eavesdropper_covariances", (*g.shape, antennas)
-            given = _batched(eavesdropper_covariances, name, "draws, M, N, N")
-            if given.shape not in (shape, (1, *shape[1:])):
-                raise InputError(f"{name} has shape {given.shape}; allowed: {shape}, {shape[1:]}")
-            if check:
-                _require_covariances(given, first_draw)
-            covariances = np.broadcast_to(given, shape)
+        for name, (role, _) in KNOWLEDGE.items():
+            values, links = given[name], h if role == "user" else g
+            if values is not None:
+                values = _knowledge(values, name, links, first_draw if check else None)
+            object.__setattr__(self, name, values)
+        for role in ROLES:
+            if (
+                given[f"{role}_estimates"] is None
+                and given[f"{role}_error_covariances"] is not None
+            ):
+                raise InputError(f"{role}_error_covariances need {role}_estimates")
         if check:
             require_finite(h, "users", first_draw)
             require_finite(g, "eavesdroppers", first_draw)
         object.__setattr__(self, "users", h)
         object.__setattr__(self, "eavesdroppers", g)
-        object.__setattr__(self, "eavesdropper_covariances", covariances)
+        object.__setattr__(self, "model", model)
         object.__setattr__(self, "first_draw", first_draw)
         places = (user_positions, eavesdropper_positions, array_positions)
         shapes = ((*h.shape[:2], 2), (*g.shape[:2], 2), (antennas, 3))
@@ -122,10 +159,15 @@ class Channels:
 
     def arrays(self) -> dict[str, ComplexArray]:
         """The arrays, under the names that they have in a channel file."""
-        arrays = {"users": self.users, "eavesdroppers": self.eavesdroppers}
-        if self.eavesdropper_covariances is not None:
-            arrays["eavesdropper_covariances"] = self.eavesdropper_covariances
-        return arrays
+        found = {name: getattr(self, name) for name in ("users", "eavesdroppers", *KNOWLEDGE)}
+        return {name: values for name, values in found.items() if values is not None}
+
+    def covariances_of(self, role: str) -> ComplexArray | None:
+        """The "user" or "eavesdropper" covariances, as stored or from the model that drew them."""
+        stored = getattr(self, f"{role}_covariances")
+        if stored is not None or self.model is None:
+            return stored
+        return self.model(role, self.first_draw, self.first_draw + len(self.users))
 
     def places(self, *, array: bool = True) -> dict[str, Any]:
         """The positions that are known, likewise. The array's alone have no axis of draws."""
@@ -152,10 +194,8 @@ class Channels:
         )
 
     def _with(self, arrays: dict[str, Any], offset: int) -> "Channels":
-        first = self.first_draw + offset
-        return Channels(
-            **arrays, first_draw=first, check=False, array_positions=self.array_positions
-        )
+        shared: dict[str, Any] = {"array_positions": self.array_positions, "model": self.model}
+        return Channels(**arrays, **shared, first_draw=self.first_draw + offset, check=False)
 
 
 class ChannelSource(Protocol):
@@ -179,6 +219,21 @@ def _batched(values: ArrayLike, name: str, axes: str) -> ComplexArray:
     return array if array.ndim == rank else array[None]
 
 
+def _knowledge(
+    values: ArrayLike, name: str, links: ComplexArray, checked_from: int | None
+) -> ComplexArray:
+    """One of `KNOWLEDGE`, fitted to its links. Matrices may be shared by all draws."""
+    role, square = KNOWLEDGE[name]
+    axes = f"draws, {'K' if role == 'user' else 'M'}, N" + ", N" * square
+    array, shape = _batched(values, name, axes), links.shape + links.shape[2:] * square
+    if array.shape != shape and not (square and array.shape == (1, *shape[1:])):
+        allowed = f"{shape}, {shape[1:]}" if square else shape
+        raise InputError(f"{name} has shape {array.shape}; allowed: {allowed}")
+    if checked_from is not None:
+        (_require_covariances if square else require_finite)(array, name, checked_from)
+    return np.broadcast_to(array, shape)
+
+
 def _positions(values: ArrayLike | None, name: str, shape: tuple[int, ...]) -> RealArray | None:
     if values is None:
         return None
@@ -197,8 +252,7 @@ def require_finite(values: ComplexArray, name: str, first_draw: int) -> None:
         )
 
 
-def _require_covariances(matrices: ComplexArray, first_draw: int) -> None:
-    name = "eavesdropper_covariances"
+def _require_covariances(matrices: ComplexArray, name: str, first_draw: int) -> None:
     require_finite(matrices, name, first_draw)
     if not matrices.size:
         return

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from fblsec.channels.batch import Channels, ChannelSource, Sizes
+from fblsec.channels.batch import Channels, ChannelSource, Needs, Sizes
 from fblsec.channels.geometry import PathLoss, Places
 from fblsec.channels.models import ChannelModel
 from fblsec.support.errors import InputError
@@ -23,9 +23,10 @@ class Scene:
         antennas: N.
         users: where the users stand: `distances` in metres and `angles` in radians, both
             (draws, K).
-        eavesdroppers: likewise, (draws, M).
+        eavesdroppers: likewise, (draws, M). One with several antennas has an entry for each.
         path_loss: its `gain(distances)` is the power gain of the config's path loss.
-        covariances: whether the run needs the eavesdroppers' covariances.
+        covariances: whether the run needs covariances: partial CSI the eavesdroppers', and
+            estimated CSI the users' too.
         rng: the source of all the model's random numbers. It belongs to these draws, so a seed
             gives the same channels at any total, chunk size or thread count.
     """
@@ -67,14 +68,12 @@ class CustomChannel(Plugin, ChannelModel):
 
     arguments: ClassVar[tuple[str, ...]] = ("scene",)
 
-    def sizes(self, asked: Sizes, *, covariances: bool) -> Sizes:
+    def sizes(self, asked: Sizes, needs: Needs) -> Sizes:
         self.check_call("channel")
-        return super().sizes(asked, covariances=covariances)
+        return super().sizes(asked, needs)
 
-    def open(self, asked: Sizes, *, seed: int, covariances: bool) -> ChannelSource:
-        return _Draws(
-            self, self.sizes(asked, covariances=covariances), seed, covariances, self.bound()
-        )
+    def open(self, asked: Sizes, needs: Needs, seed: int) -> ChannelSource:
+        return _Draws(self, self.sizes(asked, needs), needs, seed, self.bound())
 
 
 @dataclass(frozen=True)
@@ -83,8 +82,8 @@ class _Draws:
 
     model: CustomChannel
     sizes: Sizes
+    needs: Needs
     seed: int
-    covariances: bool
     function: Callable[[Scene], Any]
 
     def read(self, start: int, stop: int) -> Channels:
@@ -95,11 +94,12 @@ class _Draws:
 
     def _group(self, first: int) -> Channels:
         draws, model = np.arange(first, first + GROUP), self.model
-        places = model.geometry.place(self.sizes, draws, self.seed)
-        positions = [each.positions for each in places]
+        covariances, estimates, each = self.needs
+        places = model.geometry.place(self.sizes, draws, self.seed, each)
+        positions = [group.positions for group in places]
         rng = generator(self.seed, Stream.CUSTOM_CHANNEL, first // GROUP)
         made = self.function(
-            Scene(self.sizes.antennas, *places, model.path_loss, self.covariances, rng)
+            Scene(self.sizes.antennas, *places, model.path_loss, covariances or estimates, rng)
         )
         expected = self.sizes._replace(draws=GROUP)
         if not isinstance(made, Channels) or made.sizes != expected:
@@ -110,12 +110,7 @@ class _Draws:
             )
             allowed = f"fblsec.Channels with the scene's (draws, N, K, M) = {tuple(expected)}"
             raise InputError(f"channel model {model.name} gave {found}; allowed: {allowed}")
-        return Channels(
-            made.users,
-            made.eavesdroppers,
-            made.eavesdropper_covariances if self.covariances else None,
-            first_draw=first,
-            check=False,
-            **dict(zip(("user_positions", "eavesdropper_positions"), positions, strict=True))
-            | made.places(),
-        )
+        kept = ("users", "eavesdroppers", *["eavesdropper_covariances"] * covariances)
+        arrays: dict[str, Any] = {n: a for n, a in made.arrays().items() if estimates or n in kept}
+        arrays |= zip(("user_positions", "eavesdropper_positions"), positions, strict=True)
+        return Channels(**arrays | made.places(), first_draw=first, check=False)

@@ -116,11 +116,11 @@ class Geometry(Settings):
             raise InputError(f"got {self.min_distance_m:g}; allowed: {allowed}", "min_distance_m")
         return self
 
-    def place(self, sizes: Sizes, draws: IntArray, seed: int) -> tuple[Places, Places]:
-        """The users' and the eavesdroppers' places in these draws."""
+    def place(self, sizes: Sizes, draws: IntArray, seed: int, each: int) -> tuple[Places, Places]:
+        """Of the users' and the eavesdroppers' links, of which one eavesdropper has `each`."""
         users = self.users.over(self.place_users(sizes.users, draws, seed))
-        others = self.place_eavesdroppers(sizes.eavesdroppers, users, draws, seed)
-        return users, self.eavesdroppers.over(others)
+        others = self.place_eavesdroppers(sizes.eavesdroppers // each, users, draws, seed)
+        return users, Places(*(np.repeat(a, each, axis=1) for a in self.eavesdroppers.over(others)))
 
     def place_users(self, count: int, draws: IntArray, seed: int) -> Places:
         radial, angular = _uniforms(count, 2, draws, seed, Stream.USER_PLACES)

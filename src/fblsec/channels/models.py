@@ -11,11 +11,12 @@ from pydantic import Field
 from scipy.special import roots_legendre
 
 from fblsec.channels.base import ChannelSettings
-from fblsec.channels.batch import Channels, ChannelSource, Sizes
+from fblsec.channels.batch import Channels, ChannelSource, Needs, Sizes
 from fblsec.channels.geometry import Geometry, PathLoss, Places
 from fblsec.channels.kernels.rays import sum_rays
 from fblsec.channels.steering import circular_array, linear_array
 from fblsec.support.arrays import ComplexArray, IntArray, RealArray
+from fblsec.support.errors import InputError
 from fblsec.support.randomness import Stream, complex_normal, per_draw
 
 
@@ -34,6 +35,7 @@ class ChannelModel(ChannelSettings):
         eavesdroppers: int = 4,
         seed: int = 0,
         covariances: bool = True,
+        eavesdropper_antennas: int = 1,
     ) -> Channels:
         """The first `draws` draws of a seed, all in memory.
 
@@ -44,22 +46,30 @@ class ChannelModel(ChannelSettings):
             eavesdroppers: M.
             seed: the first n draws of a seed do not depend on the total.
             covariances: whether to keep the eavesdroppers', which partial CSI needs.
+            eavesdropper_antennas: the links of each, which share its place and fade independently.
+                The `Scenario` must be given the same number.
         """
-        sizes = Sizes(draws, antennas, users, eavesdroppers)
-        return self.open(sizes, seed=seed, covariances=covariances).read(0, draws)
+        if eavesdropper_antennas < 1:
+            raise InputError(
+                f"got {eavesdropper_antennas} eavesdropper_antennas; allowed: 1 or more"
+            )
+        sizes = Sizes(draws, antennas, users, eavesdroppers * eavesdropper_antennas)
+        needs = Needs(covariances, covariances, eavesdropper_antennas)
+        return self.open(sizes, needs, seed).read(0, draws)
 
-    def sizes(self, asked: Sizes, *, covariances: bool) -> Sizes:
+    def sizes(self, asked: Sizes, needs: Needs) -> Sizes:
         asked.check()
         self.geometry.users.check(asked.users, "users")
-        self.geometry.eavesdroppers.check(asked.eavesdroppers, "eavesdroppers")
+        listeners = asked.eavesdroppers // needs.eavesdropper_antennas
+        self.geometry.eavesdroppers.check(listeners, "eavesdroppers")
         return asked
 
 
 class GaussianFading(ChannelModel):
     """A channel is a linear map of independent Gaussian gains."""
 
-    def open(self, asked: Sizes, *, seed: int, covariances: bool) -> ChannelSource:
-        return _Draws(self, self.sizes(asked, covariances=covariances), seed, covariances)
+    def open(self, asked: Sizes, needs: Needs, seed: int) -> ChannelSource:
+        return _Draws(self, self.sizes(asked, needs), needs, seed)
 
     def array_positions(self, antennas: int) -> RealArray | None:
         """(N, 3) in wavelengths; None if the model has no array."""
@@ -145,14 +155,14 @@ _quadrature = lru_cache(roots_legendre)
 class _Draws:
     model: GaussianFading
     sizes: Sizes
+    needs: Needs
     seed: int
-    covariances: bool
 
     def read(self, start: int, stop: int) -> Channels:
         draws = np.arange(start, stop)
-        users, others = self.model.geometry.place(self.sizes, draws, self.seed)
-        h, _ = self._links(users, draws, Stream.USER_FADING, False)
-        g, covariances = self._links(others, draws, Stream.EAVESDROPPER_FADING, self.covariances)
+        users, others = self._places(draws)
+        h, _ = self._links(users, draws, "user", False)
+        g, covariances = self._links(others, draws, "eavesdropper", self.needs.covariances)
         return Channels(
             h,
             g,
@@ -162,13 +172,35 @@ class _Draws:
             user_positions=users.positions,
             eavesdropper_positions=others.positions,
             array_positions=self.model.array_positions(self.sizes.antennas),
+            model=self.covariances,
         )
 
+    def covariances(self, role: str, start: int, stop: int) -> ComplexArray:
+        """Made only when they are asked for, as they take N times the channels' memory."""
+        draws = np.arange(start, stop)
+        _, matrices = self._links(self._places(draws)[role != "user"], draws, role, True)
+        assert matrices is not None
+        return matrices
+
+    def _places(self, draws: IntArray) -> tuple[Places, Places]:
+        each = self.needs.eavesdropper_antennas
+        return self.model.geometry.place(self.sizes, draws, self.seed, each)
+
+    def _gains(self, draws: IntArray, role: str, paths: int) -> ComplexArray:
+        """One more antenna for each eavesdropper leaves the earlier ones as they were."""
+        if role == "user":
+            shape = (self.sizes.users, paths)
+            return per_draw(complex_normal, shape, draws, self.seed, Stream.USER_FADING)
+        each = self.needs.eavesdropper_antennas
+        shape, key = (self.sizes.eavesdroppers // each, paths), Stream.EAVESDROPPER_FADING
+        keys = [(key,), *((key, antenna) for antenna in range(1, each))]
+        return np.stack([per_draw(complex_normal, shape, draws, self.seed, *k) for k in keys], 2)
+
     def _links(
-        self, places: Places, draws: IntArray, stream: Stream, covariances: bool
+        self, places: Places, draws: IntArray, role: str, covariances: bool
     ) -> tuple[ComplexArray, ComplexArray | None]:
         antennas, paths = self.sizes.antennas, self.model.paths(self.sizes.antennas)
-        gains = per_draw(complex_normal, (places.angles.shape[1], paths), draws, self.seed, stream)
+        gains = self._gains(draws, role, paths)
         channels, matrices = self.model.fade(
             places.angles.ravel(), gains.reshape(-1, paths), antennas, covariances
         )

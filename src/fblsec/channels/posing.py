@@ -1,10 +1,15 @@
 """From channels and an operating point to the problem that an algorithm is given."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
-from fblsec.channels.batch import Channels
-from fblsec.channels.kernels.factorisations import factor_covariances
+from fblsec.channels.batch import ROLES, Channels
+from fblsec.channels.estimation import known_links
+from fblsec.model.conditions import Conditions
 from fblsec.model.links import Links
+from fblsec.model.parts import Objective, PowerSet
 from fblsec.model.problem import Problem
 from fblsec.model.scenario import Csi, Scenario
 from fblsec.support.arrays import ComplexArray
@@ -14,41 +19,48 @@ from fblsec.support.limits import MAX_SNR_DB
 _NEGLIGIBLE = 1e-50  # a scaled amplitude; smaller ones would underflow when multiplied
 
 
-def pose(channels: Channels, scenario: Scenario, csi: Csi | None = None, seed: int = 0) -> Problem:
-    """Scale by `sqrt(P / noise)` and set the levels to the caps.
+def pose(
+    channels: Channels, scenario: Scenario, csi: Csi | None = None, seed: int = 0, **others: Any
+) -> Problem:
+    """The transmitter's problem alone. `others` are further fields of `Conditions`."""
+    return pose_both(channels, Conditions(scenario, csi or Csi(), **others), seed)[0]
 
-    The links are those that the transmitter knows under `csi`; with none, the true ones.
+
+def pose_both(channels: Channels, conditions: Conditions, seed: int) -> tuple[Problem, Problem]:
+    """The transmitter's problem and the true one, scaled by `sqrt(P / noise)` and at the caps.
+
+    They are one object if the transmitter knows the truth.
     """
-    draws, _, users, eavesdroppers = channels.sizes
+    (draws, _, users, eavesdroppers), scenario = channels.sizes, conditions.scenario
+    conditions.check(users, eavesdroppers)
     error_caps, leakage_caps = scenario.caps(users, eavesdroppers)
-    scale = scenario.eavesdropper_snr, "eavesdropper", channels.first_draw
-    if csi and csi.mode == "partial":
-        listeners = Links(None, _scaled(_factors(channels), *scale))
-    else:
-        listeners = Links(_scaled(channels.eavesdroppers, *scale))
-    return Problem(
-        user_links=Links(_scaled(channels.users, scenario.user_snr, "user", channels.first_draw)),
-        eavesdropper_links=listeners,
-        blocklength=scenario.blocklength,
+    pilots = conditions.csi.pilots or 0
+
+    def scaled(links: Links, role: str) -> Links:
+        scale = getattr(scenario, f"{role}_snr"), role, channels.first_draw
+        parts = (links.mean, links.uncertainty)
+        return Links(*(None if part is None else _scaled(part, *scale) for part in parts))
+
+    truth = Problem(
+        user_links=scaled(Links(channels.users), "user"),
+        eavesdropper_links=scaled(Links(channels.eavesdroppers), "eavesdropper"),
+        blocklength=scenario.blocklength - pilots,
         error_probabilities=np.tile(error_caps, (draws, 1)),
         leakages=np.tile(leakage_caps, (draws, 1, 1)),
         draws=channels.first_draw + np.arange(draws),
         seed=seed,
         power_watts=10 ** (scenario.power_dbm / 10 - 3),
+        eavesdropping=conditions.eavesdropping(assumed=False),
+        objective=Objective() if conditions.objective.plain else conditions.objective,
+        power_set=PowerSet(scenario.power_constraint == "per_antenna"),
+        dispersion=scenario.dispersion,
+        data_share=1 - pilots / scenario.blocklength,
     )
-
-
-def _factors(channels: Channels) -> ComplexArray:
-    draws, antennas, _, eavesdroppers = channels.sizes
-    if not eavesdroppers:
-        return np.zeros((draws, 0, 1, antennas), complex)
-    if channels.eavesdropper_covariances is None:
-        raise InputError("partial CSI needs eavesdropper_covariances, and the channels have none")
-    matrices = np.require(channels.eavesdropper_covariances, requirements=["C", "W"])
-    rows = np.zeros_like(matrices)
-    shape = (-1, antennas, antennas)
-    factor_covariances(matrices.reshape(shape), rows.reshape(shape))
-    return rows
+    assumed = conditions.eavesdropping(assumed=True)
+    if conditions.csi.mode == "perfect":
+        return truth if conditions.all_known else replace(truth, eavesdropping=assumed), truth
+    h, g = (scaled(known_links(channels, role, conditions, seed), role) for role in ROLES)
+    return replace(truth, user_links=h, eavesdropper_links=g, eavesdropping=assumed), truth
 
 
 def _scaled(links: ComplexArray, snr: float, role: str, first_draw: int) -> ComplexArray:

@@ -6,7 +6,6 @@ from fblsec.algorithms.stored import Stored
 from fblsec.channels.from_file.hints import described
 from fblsec.channels.from_file.settings import ChannelFile
 from fblsec.channels.from_file.source import PLAUSIBLE_SNR_DB, described_snrs
-from fblsec.channels.posing import pose
 from fblsec.jobs.config import Config
 from fblsec.jobs.progress import say
 from fblsec.support.errors import InputError
@@ -18,11 +17,11 @@ def describe_channels(config: Config) -> list[str]:
     """What was read from a channel file, and warnings of what may be wrong with that."""
     channel = config.channel
     if not isinstance(channel, ChannelFile):
-        return []
-    survey = channel.source(config.covariances).survey()
+        return [f"warning: {caveat}" for caveat in config.caveats()]
+    survey = channel.source(*config.needs[:2]).survey()
     snrs = survey.snrs_db(config.system)
     lines = [
-        f"{channel.path}: {described(config.sizes)}; median SNR per antenna at "
+        f"{channel.path}: {described(config.counts)}; median SNR per antenna at "
         f"{config.system.power_dbm:g} dBm: {described_snrs(snrs)}"
     ]
     least, most = PLAUSIBLE_SNR_DB
@@ -38,13 +37,13 @@ def describe_channels(config: Config) -> list[str]:
         lines.append(
             "for many draws from this pool: channel.split.each_draw=true channel.draws=1000"
         )
-    return lines + [f"warning: {caveat}" for caveat in channel.caveats(config.covariances)]
+    return lines + [f"warning: {caveat}" for caveat in config.caveats()]
 
 
 def _doubts_of_precoders(config: Config, algorithm: Stored) -> list[str]:
     with suppress(InputError):  # the job will report it
         first = config.open_channels().read(0, min(config.sizes.draws, _COMPARED_DRAWS))
-        doubts = algorithm.doubts(pose(first, config.system))
+        doubts = algorithm.doubts(config.block(first).truth)
         if (held := algorithm.stored_draws) > config.draws:
             scored = f"the first {config.draws:,} of the {held:,} draws in {algorithm.path}"
             doubts.append(f"only {scored} are scored")

@@ -15,7 +15,10 @@ from fblsec.support.settings import flattened, is_under
 from fblsec.tracking.passwords import conceal, conceal_unresolved
 from fblsec.tracking.provenance import as_text
 
-GROUPS = ("system", "csi", "algorithm", "channel", "metrics", "search", "plan", "experiment")
+GROUPS = (
+    *("system", "csi", "threat", "objective", "algorithm", "channel"),
+    *("metrics", "search", "plan", "experiment"),
+)
 UNSET = ("metrics=null", "search=null", "plan=null", "experiment=null")  # as they are by default
 _NOT_A_NAME = re.compile(r"(?<![^,])(null|true|false|inf|nan|[-+.\d][-+.\de_]*)(?![^,])", re.I)
 

@@ -6,107 +6,158 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from fblsec.algorithms.alternation import alternate
-from fblsec.algorithms.base import Algorithm
+from fblsec.algorithms.base import Algorithm, Alternating
+from fblsec.algorithms.direct import Direct
 from fblsec.algorithms.gpi import Gpi
 from fblsec.algorithms.phase2 import Goal
 from fblsec.channels.batch import Channels
-from fblsec.channels.posing import pose
+from fblsec.channels.posing import pose_both
 from fblsec.evaluation.metrics import Metric
 from fblsec.evaluation.outage import rates_with_outage
 from fblsec.evaluation.solution import Solution
+from fblsec.model.conditions import Conditions
+from fblsec.model.links import Links
 from fblsec.model.problem import Problem
-from fblsec.model.scenario import Csi, Scenario, Tradeoff
+from fblsec.model.scenario import Tradeoff
 from fblsec.support.arrays import ComplexArray, RealArray
+
+
+@dataclass(eq=False)
+class _View:
+    """A problem as some algorithms take it, with the work that they share."""
+
+    problem: Problem
+    # Found on first use. Not cached_property: in Python 3.11 its one lock would queue the threads.
+    _reduced: tuple[Problem, ComplexArray | None] | None = None
+    _rate_infinite: RealArray | None = None
+
+    def posed_for(self, algorithm: Algorithm) -> tuple[Problem, ComplexArray | None]:
+        """In the span of its channels, with the basis, if the algorithm can work there."""
+        if not algorithm.works_in_span:
+            return self.problem, None
+        self._reduced = self._reduced or self.problem.in_span()
+        return self._reduced
+
+    @property
+    def rate_infinite(self) -> RealArray:
+        """`R_inf`, from `gpi` at its defaults; from `direct` where `gpi` is not for the problem."""
+        if self._rate_infinite is None:
+            usual = self.problem.as_in_the_paper() is self.problem
+            self._rate_infinite = self.without_backoff(Gpi() if usual else Direct())
+        return self._rate_infinite
+
+    def without_backoff(self, algorithm: Algorithm) -> RealArray:
+        """The objective in sight of the algorithm at infinite blocklength."""
+        endless = replace(self.posed_for(algorithm)[0], blocklength=math.inf, data_share=1.0)
+        own = endless.as_in_the_paper(but=algorithm.designs_for)
+        precoders = algorithm.design(own).precoders
+        return endless.value(precoders if own is endless else endless.project(precoders))
 
 
 @dataclass(eq=False)
 class Block:
     """Some draws at an operating point, with the work that all algorithms on them share.
 
-    Both problems are at the caps: `known` on the transmitter's links, and `truth` on the true ones.
+    Both problems are at the caps: `known` is the transmitter's, and `truth` the judge's.
     """
 
     known: Problem
     truth: Problem
     outage_target: float | None
     metrics: Mapping[str, Metric] = field(default_factory=dict)
-    # Found on first use. Not cached_property: in Python 3.11 its one lock would queue the threads.
-    _rate_infinite: RealArray | None = None
-    _reduced: tuple[Problem, ComplexArray | None] | None = None
+    rate_infinite: RealArray | None = None  # if it is given, and not to be found
+    _views: dict[tuple[Any, ...], _View] = field(default_factory=dict)
 
     @classmethod
     def of(
-        cls,
-        channels: Channels,
-        scenario: Scenario,
-        csi: Csi,
-        seed: int,
-        metrics: Mapping[str, Metric],
+        cls, channels: Channels, conditions: Conditions, seed: int, metrics: Mapping[str, Metric]
     ) -> "Block":
-        truth = pose(channels, scenario, seed=seed)
-        known = truth if csi.mode == "perfect" else pose(channels, scenario, csi, seed=seed)
-        return cls(known, truth, csi.outage_target, metrics)
-
-    @property
-    def reduced(self) -> tuple[Problem, ComplexArray | None]:
-        self._reduced = self._reduced or self.known.in_span()
-        return self._reduced
-
-    @property
-    def rate_infinite(self) -> RealArray:
-        """`R_inf`: the rate in sight of `gpi` at its defaults and infinite blocklength."""
-        if self._rate_infinite is None:
-            self._rate_infinite = _rate_without_backoff(Gpi(), self.reduced[0])
-        return self._rate_infinite
-
-    def take_rate_infinite(self, given: RealArray) -> None:
-        self._rate_infinite = given
+        return cls(*pose_both(channels, conditions, seed), conditions.csi.outage_target, metrics)
 
     def solve(self, algorithm: Algorithm, tradeoff: Tradeoff, curves: bool = True) -> Solution:
-        problem, basis = self.reduced if algorithm.works_in_span else (self.known, None)
-        truth = self.truth if basis is None else problem
+        """An algorithm that is not for the whole problem runs to its end on the paper's.
+
+        Its precoders are then scaled down to fit, and get the levels that suit the whole problem.
+        """
+        whole = self._view(self.known)
+        view = self._view(self.known.as_in_the_paper(but=algorithm.designs_for))
+        reducible = not self.known.power_set.per_antenna
+        problem, basis = view.posed_for(algorithm) if reducible else (view.problem, None)
+        truth = self._truth_in(basis, problem)
         design = algorithm.design(problem, truth if curves else None)
         traces = {f"inner/{name}": values for name, values in design.curves.items()}
-        outer: dict[str, Any] = {}
-        if algorithm.phase2 != "none":
-            caps = problem.error_probabilities[0], problem.leakages[0]
-            own = tradeoff.rate_infinite == "own"
-            reference = _rate_without_backoff(algorithm, problem) if own else self.rate_infinite
-            goal = Goal(tradeoff, *caps, reference)
+        rounds = None
+        if algorithm.phase2 != "none" and (view is whole or isinstance(algorithm, Alternating)):
+            goal = self._goal(view, algorithm, tradeoff)
             rounds = alternate(algorithm, algorithm.phase2, goal, problem, design, truth)
-            problem, design = rounds.problem, rounds.design
+            design = rounds.design
+        if basis is not None:
+            design = replace(design, precoders=basis @ design.precoders)
+        if view is not whole:
+            design = replace(design, precoders=self.known.project(design.precoders))
+            if algorithm.phase2 != "none":
+                goal = self._goal(whole, algorithm, tradeoff)
+                last = alternate(None, algorithm.phase2, goal, self.known, design, self.truth)
+                rounds = replace(rounds or last, problem=last.problem, objective=last.objective)
+        outer: dict[str, Any] = {}
+        if rounds:
+            problem = rounds.problem
             traces |= {f"outer/{name}": values for name, values in rounds.curves.items()}
             outer = {
-                "rate_infinite": reference,
+                "rate_infinite": goal.rate_infinite,
                 "weighted_objective": rounds.objective,
                 "outer_iterations": rounds.count,
                 "outer_converged": rounds.converged,
             }
         return self.judge(
-            design.precoders if basis is None else basis @ design.precoders,
+            design.precoders,
             problem.error_probabilities,
             problem.leakages,
             served=design.served,
             iterations=design.iterations,
             converged=design.converged,
+            upper_bounds=design.upper_bounds,
             curves=traces if curves else {},
             **outer,
         )
+
+    def _view(self, problem: Problem) -> _View:
+        parts = problem.eavesdropping, problem.objective, problem.power_set
+        return self._views.setdefault(parts, _View(problem))
+
+    def _truth_in(self, basis: ComplexArray | None, reduced: Problem) -> Problem:
+        """What the true links hear of precoders that are written in the basis."""
+        truth = self.truth
+        if basis is None:
+            return truth
+        h, g = reduced.user_links, reduced.eavesdropper_links
+        if self.known.user_links is not truth.user_links:
+            h, g = (Links(a @ basis.conj()) for a in (truth.users, truth.wiretaps[:, :, 0]))
+        return replace(truth, user_links=h, eavesdropper_links=g)
+
+    def _goal(self, view: _View, algorithm: Algorithm, tradeoff: Tradeoff) -> Goal:
+        problem, reference = view.problem, self.rate_infinite
+        if tradeoff.rate_infinite == "own":
+            reference = view.without_backoff(algorithm)
+        caps = problem.error_probabilities[0], problem.eavesdropping.strictest(problem.leakages[0])
+        return Goal(tradeoff, *caps, view.rate_infinite if reference is None else reference)
 
     def judge(
         self, precoders: ComplexArray, errors: RealArray, leakages: RealArray, **history: Any
     ) -> Solution:
         """Score precoders at these levels. `history` holds the solution's other fields."""
-        judge, sinrs = self.truth.at_levels(errors, leakages), self.truth.sinrs(precoders)
+        judge = self.truth.at_levels(errors, self.truth.eavesdropping.strictest(leakages))
+        sinrs = judge.sinrs(precoders)
         solution = Solution(
             draws=judge.draws,
             precoders=precoders,
             error_probabilities=errors,
-            leakages=leakages,
+            leakages=judge.leakages,
             secrecy_rates=judge.rates_at(sinrs),
             secrecy_rates_at_caps=self.truth.rates_at(sinrs),
             promised_rates=self._promise(precoders, errors, leakages),
             curves=history.pop("curves", {}),
+            objective=judge.objective,
             **history,
         )
         own = {name: each.measure(name, solution, judge) for name, each in self.metrics.items()}
@@ -118,8 +169,3 @@ class Block:
             return None
         known, target = self.known.at_levels(*levels), self.outage_target
         return rates_with_outage(known, precoders, target) if target else known.rates(precoders)
-
-
-def _rate_without_backoff(algorithm: Algorithm, problem: Problem) -> RealArray:
-    endless = replace(problem, blocklength=math.inf)
-    return endless.value(algorithm.design(endless).precoders)

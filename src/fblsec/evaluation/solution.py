@@ -9,18 +9,25 @@ import numpy as np
 
 from fblsec.evaluation.statistics import (
     AT_CAPS,
+    BOUND,
     ERROR,
+    GAP_TO_BOUND,
     IDLE,
     LEAKAGE,
+    LEAST,
+    OBJECTIVE,
+    OBJECTIVE_AT_CAPS,
     PROMISED,
     RATE,
+    RELATIVE_GAP,
     summarise,
     with_interval,
 )
-from fblsec.model.parts import SumRate, TotalPower
+from fblsec.model.parts import Objective, PowerSet
 from fblsec.support.arrays import BoolArray, ComplexArray, IntArray, RealArray
 from fblsec.support.files.writing import save_arrays
 
+_SUM, _LEAST = Objective(), Objective(name="max_min")
 _ROUNDING = 1e-9  # bit/s/Hz; less is no rate, and missing a promise by less is no outage
 
 
@@ -32,9 +39,9 @@ class Solution:
         draws: each draw's number.
         precoders: (draws, N, K), then any artificial-noise columns.
         error_probabilities: (draws, K).
-        leakages: (draws, M, K).
+        leakages: (draws, M, K), with a row for each of an eavesdropper's antennas.
         secrecy_rates: (draws, K) in bit/s/Hz on the true channels, not clipped.
-        promised_rates: (draws, K), what the covariances promised under partial CSI.
+        promised_rates: (draws, K), what the transmitter expected, if it did not know the truth.
         served: (draws, K), whom the algorithm chose to serve.
         iterations: steps of the precoder's iteration, over all rounds.
         converged: whether its tolerance, not its limit, stopped the last of them.
@@ -45,6 +52,8 @@ class Solution:
         curves: (draws, steps) for each name under `inner/` and `outer/`.
         secrecy_rates_at_caps: (draws, K), the same precoders scored with every level at its cap.
         metrics: (draws,) for each of the user's own metrics.
+        objective: what was sought.
+        upper_bounds: (draws,), proven, on the clipped sum rate at the caps.
 
     Examples:
         >>> import fblsec
@@ -71,12 +80,18 @@ class Solution:
     outer_converged: BoolArray | None = None
     secrecy_rates_at_caps: RealArray | None = None
     metrics: dict[str, RealArray] = field(default_factory=dict)
+    objective: Objective = field(default_factory=Objective)
+    upper_bounds: RealArray | None = None
 
     def __repr__(self) -> str:
         summary, (draws, eavesdroppers, users) = self.summary(), self.leakages.shape
         shown = {"sum secrecy rate": f"{with_interval(summary, RATE)} bit/s/Hz"}
         if summary.get(AT_CAPS, summary[RATE]) != summary[RATE]:
             shown["at the caps"] = with_interval(summary, AT_CAPS)
+        if OBJECTIVE in summary:
+            shown["objective"] = with_interval(summary, OBJECTIVE)
+        if BOUND in summary:
+            shown["upper bound"] = with_interval(summary, BOUND)
         if PROMISED in summary:
             outage = (
                 f", outage {summary['secrecy_outage']:.1%}" if "secrecy_outage" in summary else ""
@@ -94,7 +109,7 @@ class Solution:
     @property
     def sum_secrecy_rates(self) -> RealArray:
         """(draws,), each user's rate clipped at 0."""
-        return SumRate().clipped(self.secrecy_rates)
+        return _SUM.clipped(self.secrecy_rates)
 
     @property
     def idle(self) -> BoolArray:
@@ -121,16 +136,28 @@ class Solution:
             "weighted_objective": self.weighted_objective,
             "outer_iterations": self.outer_iterations,
             "outer_converged": self.outer_converged,
-            AT_CAPS: None if at_caps is None else SumRate().clipped(at_caps),
+            AT_CAPS: None if at_caps is None else _SUM.clipped(at_caps),
             IDLE: self.idle,
-            "power_used": TotalPower().load(self.precoders),
+            "power_used": PowerSet().load(self.precoders),
         }
         if self.promised_rates is not None:
             promised = self.promised_rates > _ROUNDING
             short = self.secrecy_rates < self.promised_rates - _ROUNDING
-            columns[PROMISED] = SumRate().clipped(self.promised_rates)
+            columns[PROMISED] = _SUM.clipped(self.promised_rates)
             columns["users_promised"] = promised.sum(axis=1)
             columns["users_in_outage"] = (promised & short).sum(axis=1)
+            columns[f"promised_{LEAST}"] = _LEAST.clipped(self.promised_rates)
+        columns[LEAST] = _LEAST.clipped(self.secrecy_rates)
+        if not self.objective.plain:
+            columns[OBJECTIVE] = self.objective.clipped(self.secrecy_rates)
+            columns[OBJECTIVE_AT_CAPS] = (
+                None if at_caps is None else self.objective.clipped(at_caps)
+            )
+        if (bounds := self.upper_bounds) is not None:
+            columns[BOUND] = bounds
+            if at_caps is not None:
+                columns[GAP_TO_BOUND] = gaps = bounds - _SUM.clipped(at_caps)
+                columns[RELATIVE_GAP] = gaps / np.where(bounds > _ROUNDING, bounds, np.inf)
         return {
             name: values.astype(np.int8) if values.dtype == bool else values
             for name, values in (columns | self.metrics).items()
@@ -158,6 +185,6 @@ class Solution:
         def join(values: list[Any]) -> Any:
             if isinstance(values[0], dict):
                 return {name: join([each[name] for each in values]) for name in values[0]}
-            return None if values[0] is None else np.concatenate(values)
+            return np.concatenate(values) if isinstance(values[0], np.ndarray) else values[0]
 
         return cls(**{f.name: join([getattr(part, f.name) for part in parts]) for f in fields(cls)})

@@ -1,5 +1,6 @@
 """The library's two calls: `solve` designs and scores, and `score` only scores."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, cast
 
@@ -11,10 +12,13 @@ from fblsec.algorithms.catalogue import as_algorithm
 from fblsec.algorithms.checks import checked_precoders
 from fblsec.algorithms.linear import Linear
 from fblsec.channels.batch import Channels, Sizes
+from fblsec.channels.estimation import estimation_caveats
 from fblsec.evaluation.block import Block
 from fblsec.evaluation.metrics import as_metrics
 from fblsec.evaluation.solution import Solution
 from fblsec.evaluation.threads import Blocks
+from fblsec.model.conditions import Conditions, Threat
+from fblsec.model.parts import Objective
 from fblsec.model.scenario import Csi, Scenario, Tradeoff
 from fblsec.support.arrays import RealArray
 from fblsec.support.errors import InputError
@@ -23,17 +27,21 @@ from fblsec.support.errors import InputError
 def plan_blocks(
     sizes: Sizes,
     algorithm: Algorithm,
+    conditions: Conditions,
     *,
-    covariances: bool,
+    covariances: bool = False,
     threads: int | None,
     chunk: int | None,
     kept_bytes: float,
 ) -> Blocks:
     """Check that the algorithm can run at these sizes and in this memory, and cut up the draws."""
     sizes.check()
+    conditions.check(sizes.users, sizes.eavesdroppers)
+    algorithm.check_conditions(conditions)
     algorithm.check(sizes)
     return Blocks.plan(
         sizes,
+        conditions,
         covariances=covariances,
         curve_steps=getattr(algorithm, "max_iterations", 0),
         threads=threads if algorithm.thread_safe else 1,
@@ -48,6 +56,8 @@ def solve(
     scenario: Scenario | None = None,
     *,
     csi: Csi | str = "perfect",
+    threat: Threat | str = "paper",
+    objective: Objective | str = "sum",
     tradeoff: Tradeoff | None = None,
     rate_infinite: ArrayLike | None = None,
     seed: int = 0,
@@ -62,10 +72,12 @@ def solve(
         algorithm: a name such as "joint", settings such as `Gpi(alpha=5)`, or a function from a
             `Problem` to precoders.
         scenario: power, noise, blocklength and caps; the paper's by default.
-        csi: "perfect", "partial", or a `Csi` with an outage target.
+        csi: "perfect", "partial", or a `Csi`, which can give estimates or an outage target.
+        threat: "paper", "colluding", "cancelling", "worst", or a `Threat`.
+        objective: "sum", "max_min", or an `Objective` with weights.
         tradeoff: the weights of Phase II.
-        rate_infinite: `R_inf`, one value or (draws,), in place of the one that `gpi` gives.
-        seed: for random starts and outage samples.
+        rate_infinite: `R_inf`, one value or (draws,), in place of the one that is found.
+        seed: for random starts, estimates and outage samples.
         threads: all usable cores by default. The result does not depend on it.
         curves: whether to keep each draw's convergence curves.
         metrics: your own, each a function or a `Metric` under its name.
@@ -84,10 +96,11 @@ def solve(
 
     def work(block: Block, draws: slice) -> Solution:
         if given is not None:
-            block.take_rate_infinite(given[draws])
+            block.rate_infinite = given[draws]
         return block.solve(chosen, weights, curves)
 
-    return _by_blocks(work, channels, chosen, scenario, csi, seed, threads, metrics)
+    conditions = _conditions(scenario, csi, threat, objective)
+    return _by_blocks(work, channels, chosen, conditions, seed, threads, metrics)
 
 
 def score(
@@ -98,6 +111,8 @@ def score(
     error_probabilities: ArrayLike | None = None,
     leakages: ArrayLike | None = None,
     csi: Csi | str = "perfect",
+    threat: Threat | str = "paper",
+    objective: Objective | str = "sum",
     seed: int = 0,
     threads: int | None = None,
     metrics: Mapping[str, Any] | None = None,
@@ -111,8 +126,10 @@ def score(
         scenario: power, noise, blocklength and caps; the paper's by default.
         error_probabilities: one value or (draws, K), in place of the caps.
         leakages: one value or (draws, M, K), likewise.
-        csi: under "partial", the solution also has the rates that the covariances promise.
-        seed: for outage samples.
+        csi: unless it is "perfect", the solution also has the rates that are promised.
+        threat: as for `solve`.
+        objective: likewise.
+        seed: for estimates and outage samples.
         threads: all usable cores by default.
         metrics: your own, each a function or a `Metric` under its name.
 
@@ -134,7 +151,8 @@ def score(
         allowed = f"(draws, N, K) = {(draws, antennas, users)}, then any noise columns"
         raise InputError(f"got shape {beams.shape}; allowed: {allowed}", "precoders")
     beams = np.broadcast_to(beams, (draws, *beams.shape[-2:]))
-    caps = (scenario or Scenario()).caps(users, eavesdroppers)
+    conditions = _conditions(scenario, csi, threat, objective)
+    caps = conditions.scenario.caps(users, eavesdroppers)
     errors = _levels(error_probabilities, caps[0], draws, "error_probabilities")
     leaks = _levels(leakages, caps[1], draws, "leakages")
 
@@ -143,21 +161,30 @@ def score(
         return block.judge(checked, errors[span], leaks[span])
 
     # Scoring takes no more memory than a closed form does.
-    return _by_blocks(work, channels, Linear(), scenario, csi, seed, threads, metrics)
+    return _by_blocks(work, channels, Linear(), conditions, seed, threads, metrics)
+
+
+def _conditions(
+    scenario: Scenario | None, csi: Csi | str, threat: Threat | str, objective: Objective | str
+) -> Conditions:
+    return Conditions(
+        scenario or Scenario(),
+        csi if isinstance(csi, Csi) else Csi(mode=cast(Any, csi)),
+        threat if isinstance(threat, Threat) else Threat.preset(threat),
+        objective if isinstance(objective, Objective) else Objective(name=cast(Any, objective)),
+    )
 
 
 def _by_blocks(
     work: Callable[[Block, slice], Solution],
     channels: Channels,
     algorithm: Algorithm,
-    scenario: Scenario | None,
-    csi: Csi | str,
+    conditions: Conditions,
     seed: int,
     threads: int | None,
     metrics: Mapping[str, Any] | None,
 ) -> Solution:
-    knowledge = csi if isinstance(csi, Csi) else Csi(mode=cast(Any, csi))
-    point, sizes, own = scenario or Scenario(), channels.sizes, as_metrics(metrics)
+    sizes, own = channels.sizes, as_metrics(metrics)
     if threads is not None and threads < 1:
         raise InputError(f"got {threads}; allowed: 1 or more", "threads")
     for name, metric in own.items():
@@ -165,14 +192,16 @@ def _by_blocks(
     blocks = plan_blocks(
         sizes,
         algorithm,
-        covariances=knowledge.mode == "partial",
+        conditions,
         threads=threads,
         chunk=None,
         kept_bytes=32.0 * sizes.draws * sizes.users * (sizes.antennas + sizes.eavesdroppers),
     )
+    for caveat in estimation_caveats(channels, conditions, seed):
+        warnings.warn(caveat, stacklevel=3)
 
     def one(start: int, stop: int) -> Solution:
-        block = Block.of(channels.read(start, stop), point, knowledge, seed, own)
+        block = Block.of(channels.read(start, stop), conditions, seed, own)
         return work(block, slice(start, stop))
 
     return Solution.joined(list(blocks.map(one)))

@@ -11,6 +11,14 @@ from scipy.special import stdtrit
 RATE, ERROR, LEAKAGE = "sum_secrecy_rate", "max_error_probability", "max_information_leakage"
 HEADLINE = (RATE, ERROR, LEAKAGE)
 AT_CAPS, PROMISED = f"{RATE}_at_caps", f"promised_{RATE}"
+LEAST = "min_secrecy_rate"
+OBJECTIVE, OBJECTIVE_AT_CAPS = "objective_value", "objective_value_at_caps"
+BOUND, GAP_TO_BOUND, RELATIVE_GAP = "rate_bound", "rate_gap_to_bound", "relative_gap_to_bound"
+# The columns whose means have intervals, besides a user's own. None is ever negative.
+WITH_INTERVALS = (
+    *(*HEADLINE, AT_CAPS, PROMISED, LEAST, f"promised_{LEAST}", OBJECTIVE, OBJECTIVE_AT_CAPS),
+    *(BOUND, GAP_TO_BOUND, RELATIVE_GAP),
+)
 IDLE, IDLE_SHARE = "idle", "idle_share"  # a column of the draws, and its mean
 ENDS = ("", "_ci_low", "_ci_high")  # after a metric's name: its mean, and its interval's ends
 
@@ -22,7 +30,7 @@ RENAMED = {
 }
 _NOT_AVERAGED = ("draw", "users_promised", "users_in_outage")
 _BUILT_IN = re.compile(
-    rf"(log10_|promised_)?({'|'.join((*HEADLINE, *WORST.values()))})\w*|\w+_ci_(low|high)"
+    rf"(log10_|promised_)?({'|'.join((*WITH_INTERVALS, *WORST.values()))})\w*|\w+_ci_(low|high)"
     r"|(seconds|outer|planned|closest|reference|fresh|knee)(_\w+)?|median_\w+_snr_db"
     r"|users(_promised|_in_outage)?"
     r"|draws?|antennas|eavesdroppers|served_users|iterations|converged(_share)?|idle(_share)?"
@@ -31,6 +39,7 @@ _BUILT_IN = re.compile(
     r"|best_(trial|command|setting|at_limit|so_far|known_rate|objective)|(mean_|max_)?rate_gap"
     r"|gain_over_default|default_objective|sweep|study"
     r"|algorithm|csi|system|channel|seed|threads|chunk|store|project|label|resume|export|case"
+    r"|threat|objective"
 )
 
 
@@ -91,7 +100,7 @@ def summarise(table: Mapping[str, np.ndarray]) -> dict[str, float]:
     """The metrics of a run, from its columns for each draw. What is undefined is left out."""
     summary = {}
     for name, values in table.items():
-        if name in (*HEADLINE, AT_CAPS, PROMISED):
+        if name in WITH_INTERVALS:
             summary[name], low, high = mean_with_interval(values[counted(table, name)])
             summary |= {f"{name}_ci_low": max(low, 0.0), f"{name}_ci_high": high}
         elif not is_built_in(name):

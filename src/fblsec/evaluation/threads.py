@@ -13,6 +13,7 @@ from threadpoolctl import ThreadpoolController
 
 from fblsec.algorithms.kernels.lanes import LANES
 from fblsec.channels.batch import Sizes
+from fblsec.model.conditions import Conditions
 from fblsec.support.limits import available_memory, require_memory
 
 T = TypeVar("T")
@@ -30,22 +31,28 @@ def default_threads(workers: int = 1) -> int:
     return max(min([cores or 1, *limits]) // workers, 1)
 
 
-def draw_bytes(sizes: Sizes, covariances: bool, curve_steps: int) -> int:
+def uncertain_links(sizes: Sizes, conditions: Conditions, covariances: bool) -> int:
+    """How many links of a draw may have a matrix; `covariances` if the channels come with some."""
+    mode = conditions.csi.mode
+    theirs = sizes.eavesdroppers * (covariances or mode != "perfect")
+    return theirs + sizes.users * (mode == "estimated")
+
+
+def draw_bytes(sizes: Sizes, uncertain: int, curve_steps: int) -> int:
     """A generous bound on the memory that one draw takes while its block is being solved."""
     _, antennas, users, eavesdroppers = sizes
-    links = users + eavesdroppers
-    matrices = 6 * eavesdroppers * antennas**2 if covariances else 0
+    links, matrices = users + eavesdroppers, 6 * uncertain * antennas**2
     return 16 * (24 * links * antennas + 8 * links**2 + matrices + 8 * curve_steps)
 
 
-def _workspace_bytes(sizes: Sizes, covariances: bool) -> int:
-    """What one thread's kernels hold: the factor tree, the links and the quasi-Newton history."""
+def _workspace_bytes(sizes: Sizes, uncertain: int, conditions: Conditions) -> int:
+    """What one thread's kernels hold: the factors, the links and the quasi-Newton history."""
     _, antennas, users, eavesdroppers = sizes
-    links = users + eavesdroppers
-    size = antennas if covariances else min(antennas, links)
-    rows = users + eavesdroppers * (antennas if covariances else 1)
+    links, combined = users + eavesdroppers, conditions.largest_receiver(eavesdroppers)
+    whole = uncertain or conditions.scenario.power_constraint == "per_antenna"
+    size, rows = antennas if whole else min(antennas, links), links + uncertain * antennas
     packs = (users.bit_length() + 2) * size**2 + rows * (size + links) + 24 * links * size
-    return 16 * LANES * (packs + 4 * links**2)
+    return 16 * LANES * (packs + 4 * links**2 + (users + 1) * eavesdroppers * combined)
 
 
 @dataclass(frozen=True)
@@ -60,6 +67,7 @@ class Blocks:
     def plan(
         cls,
         sizes: Sizes,
+        conditions: Conditions,
         *,
         covariances: bool,
         curve_steps: int,
@@ -68,12 +76,13 @@ class Blocks:
         kept_bytes: float,
     ) -> "Blocks":
         """Refuse a run that cannot fit in memory. `kept_bytes` is what the caller keeps of it."""
-        threads, each = threads or default_threads(), draw_bytes(sizes, covariances, curve_steps)
+        uncertain = uncertain_links(sizes, conditions, covariances)
+        threads, each = threads or default_threads(), draw_bytes(sizes, uncertain, curve_steps)
         fitting = min(max(_BLOCK_BYTES // each, 1), _MOST_DRAWS)
         rounds = math.ceil(sizes.draws / (threads * fitting))
         even = LANES * math.ceil(sizes.draws / (threads * rounds * LANES))
         size = min(chunk or (even if fitting >= LANES else fitting), sizes.draws)
-        one_thread = size * each + _workspace_bytes(sizes, covariances)
+        one_thread = size * each + _workspace_bytes(sizes, uncertain, conditions)
         what = "a run of {:,} draws with N={}, K={} and M={}".format(*sizes)
         require_memory(
             kept_bytes + one_thread, what, "use fewer draws or a smaller system or chunk"

@@ -25,19 +25,19 @@ def rician(
     array = 0.5 * np.stack([np.zeros(scene.antennas), column, row], axis=1)
     share = 1 / (1 + 10 ** (-k_factor_db / 10))
 
-    def links(places: Places) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The channels, their steering vectors and their power gains."""
+    def links(places: Places) -> tuple[np.ndarray, np.ndarray | None]:
+        """The channels and, if the run needs them, their covariances."""
         sight = steering_vectors(array, places.angles, -np.arctan2(height_m, places.distances))
         gain = scene.path_loss.gain(np.hypot(places.distances, height_m))[..., None]
         phase = np.exp(2j * np.pi * scene.rng.random(gain.shape))
         scatter = scene.rng.normal(0, np.sqrt(0.5), (*sight.shape, 2)) @ [1, 1j]
-        fading = np.sqrt(share) * phase * sight + np.sqrt(1 - share) * scatter
-        return np.sqrt(gain) * fading, sight, gain
-
-    users, _, _ = links(scene.users)  # first, so that more eavesdroppers leave them as they are
-    eavesdroppers, sight, gain = links(scene.eavesdroppers)
-    covariances = None
-    if scene.covariances:
+        channels = np.sqrt(gain) * (np.sqrt(share) * phase * sight + np.sqrt(1 - share) * scatter)
+        if not scene.covariances:
+            return channels, None
         direct = sight[..., :, None] * sight[..., None, :].conj()
-        covariances = gain[..., None] * (share * direct + (1 - share) * np.eye(scene.antennas))
-    return Channels(users, eavesdroppers, covariances, array_positions=array)
+        return channels, gain[..., None] * (share * direct + (1 - share) * np.eye(scene.antennas))
+
+    users, theirs = links(scene.users)  # first, so that more eavesdroppers leave them as they are
+    return Channels(
+        users, *links(scene.eavesdroppers), user_covariances=theirs, array_positions=array
+    )

@@ -10,7 +10,7 @@ from fblsec import Problem
 
 
 def wmmse(problem: Problem, iterations: int = 50) -> np.ndarray:
-    """Precoders (draws, N, K) of power 1, from the RZF start.
+    """Precoders (draws, N, K) within the power limit, from the RZF start.
 
     Writing the noise as `tr(F F^H)` makes the rate blind to the scale of F. The power multiplier
     is then `sum_k w_k |u_k|^2`, and needs no search.
@@ -31,7 +31,7 @@ def wmmse(problem: Problem, iterations: int = 50) -> np.ndarray:
         system = loads[:, :, None] * gram / multiplier + identity
         mix = np.linalg.solve(system, (weights * receivers)[:, None] * identity)
         precoders = _unit_power(channels @ mix)
-    return precoders
+    return problem.project(precoders)
 
 
 def _unit_power(precoders: np.ndarray) -> np.ndarray:

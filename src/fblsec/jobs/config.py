@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 from fblsec.channels.from_file.settings import ChannelFile
 from fblsec.channels.models import ChannelModel
 from fblsec.evaluation.statistics import AT_CAPS, HEADLINE
+from fblsec.evaluation.threads import uncertain_links
 from fblsec.studies.objectives import spell
 from fblsec.studies.planning import Plan
 from fblsec.studies.search import Search
@@ -101,7 +102,8 @@ class Config(Simulation):
         search's objectives in full.
         """
         sizes, goal = self.sizes, self.search or self.plan
-        counts = {key: getattr(sizes, key) for key in ("antennas", "users", "eavesdroppers")}
+        self.system.caps(sizes.users, sizes.eavesdroppers)
+        counts = {key: getattr(self.counts, key) for key in ("antennas", "users", "eavesdroppers")}
         config = self.replace(
             system=self.system.replace(**counts),
             draws=sizes.draws,
@@ -116,13 +118,16 @@ class Config(Simulation):
             objectives = spell(Space.of(config.search, config).objectives)
             config = config.replace(search=config.search.replace(objectives=objectives))
         if config.export == "mat":
-            rows = sizes.eavesdroppers * (sizes.antennas if config.covariances else 1)
-            if 16 * sizes.draws * sizes.antennas * (sizes.users + rows) > MAT_LIMIT:
+            matrices = uncertain_links(sizes, config.conditions, config.covariances)
+            rows = sizes.users + max(sizes.eavesdroppers, matrices * sizes.antennas)
+            if 16 * sizes.draws * sizes.antennas * rows > MAT_LIMIT:
                 raise InputError(
                     "a .mat file holds 2 GiB an array; allowed at this size: npz", "export"
                 )
         if isinstance(config.channel, ChannelFile):
             config.open_channels()
+            if config.needs.estimates:  # what it holds may clash with the settings
+                config.caveats()
         return config
 
     def input_files(self) -> tuple[str, ...]:
@@ -183,11 +188,15 @@ class Config(Simulation):
             "algorithm": self.algorithm.name,
             "csi": self.csi.mode,
             "system": f"n{system.antennas}_k{system.users}_m{system.eavesdroppers}",
+            "threat": self.threat.name,
+            "objective": self.objective.name,
         }
+        unusual = [self.threat.name] * (self.threat.name != "paper")
+        unusual += [self.objective.name] * (self.objective.name != "sum")
         others = [
             f"{key.rpartition('.')[2]}={value}"
             for key, value in (extra or {}).items()
             if key.removeprefix("system.") not in (*parts, "eavesdroppers")
             and groups.get(key) != value
         ]
-        return " ".join([self.algorithm.name, self.csi.mode, *parts.values(), *others])
+        return " ".join([self.algorithm.name, self.csi.mode, *parts.values(), *unusual, *others])

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from fblsec.channels.from_file.settings import ChannelFile
 from fblsec.jobs.config import Config
 from fblsec.support.errors import InputError
 from fblsec.support.shell import shell_line
@@ -33,11 +32,8 @@ class Job:
 
     def tags(self, kind: str) -> dict[str, str]:
         tags = {KIND: kind, COMMAND: shell_line([*self.command, *self.overrides]), **version_tags()}
-        channel = self.config.channel
         with suppress(InputError):  # a job that cannot start has its cause instead
-            if isinstance(channel, ChannelFile) and (
-                found := channel.caveats(self.config.covariances)
-            ):
+            if found := self.config.caveats():
                 tags[CAVEATS] = "\n".join(found)
         return tags | (self.sweep.tags() if self.sweep else {})
 

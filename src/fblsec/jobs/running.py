@@ -136,7 +136,7 @@ def _compute(job: Job, record: Record) -> dict[str, Any]:
     if plan and not extra["feasible"]:
         summary["closest_value"] = summary.pop("planned_value")
     if isinstance(simulation.channel, ChannelFile):
-        summary |= simulation.channel.median_snrs(simulation.system, simulation.covariances)
+        summary |= simulation.channel.median_snrs(simulation.system, *simulation.needs[:2])
     seal(job.folder, record, files + [PLAN] * bool(plan), summary)
     return summary
 

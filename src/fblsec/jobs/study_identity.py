@@ -15,6 +15,8 @@ def study_problem(config: Config, search: Search) -> dict[str, str]:
     space = Space.of(search, config)
     always_searched = {space.keys[name] for name, d in space.dimensions.items() if not d.only_if}
     own = search.model_dump(include={"least_rate", "most_error", "most_leakage", "reference"})
+    if search.least_user_rate:
+        own["least_user_rate"] = search.least_user_rate
     if objectives := spell(space.objectives):
         own["objectives"] = objectives
     own["parameters"] = sorted(space.dimensions)

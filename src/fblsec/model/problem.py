@@ -1,17 +1,25 @@
 """The problem that every algorithm is given, and that the judge is too."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, fields, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fblsec.model.links import Links
-from fblsec.model.parts import Eavesdropping, SumRate, TotalPower
-from fblsec.model.rates import stream_sinrs, user_rates, wiretap_rates
+from fblsec.model.parts import Eavesdropping, Objective, PowerSet
+from fblsec.model.rates import Dispersion, stream_sinrs, user_rates, wiretap_rates
 from fblsec.support.arrays import ComplexArray, IntArray, RealArray
 from fblsec.support.errors import InputError
+
+# The parts that an algorithm may or may not design for: the field of each, and the paper's value.
+PARTS: dict[str, tuple[str, Any]] = {
+    "threat": ("eavesdropping", Eavesdropping()),
+    "objective": ("objective", Objective()),
+    "power": ("power_set", PowerSet()),
+}
 
 
 class Sinrs(NamedTuple):
@@ -35,14 +43,14 @@ class Problem:
     V(rho) = 2 rho / (1 + rho) (log2 e)^2
     ```
 
-    An algorithm gets the links as the transmitter knows them. Where they are uncertain, an SINR is
-    a ratio of mean powers, as in the paper's Proposition 1. The judge is the same problem on the
-    true links.
+    An algorithm gets the links as the transmitter knows them, and the threat that it assumes. Where
+    links are uncertain, an SINR is a ratio of mean powers, as in the paper's Proposition 1. The
+    judge is the same problem on the true links and under the true threat.
 
     Attributes:
         user_links: what is known of the K users.
-        eavesdropper_links: what is known of the M eavesdroppers.
-        blocklength: L, which may be infinite.
+        eavesdropper_links: what is known of the M eavesdroppers; M counts each of their antennas.
+        blocklength: L, which may be infinite; pilots are not counted in it.
         error_probabilities: (draws, K), the levels `eps`.
         leakages: (draws, M, K), the levels `delta`.
         draws: (draws,), each draw's number in the whole run.
@@ -51,6 +59,8 @@ class Problem:
         eavesdropping: who listens, and how.
         objective: what is made of the users' rates.
         power_set: the precoders that may be sent.
+        dispersion: "iid" is V as above; "awgn" is `(1 - (1 + rho)^-2) (log2 e)^2`.
+        data_share: the part of a block that pilots leave for data. It multiplies every rate.
 
     The links can also be given, or replaced, as the arrays `users` and `wiretaps` with the flag
     `partial`.
@@ -77,8 +87,10 @@ class Problem:
     seed: int
     power_watts: float
     eavesdropping: Eavesdropping
-    objective: SumRate
-    power_set: TotalPower
+    objective: Objective
+    power_set: PowerSet
+    dispersion: Dispersion
+    data_share: float
 
     def __init__(
         self,
@@ -95,8 +107,10 @@ class Problem:
         eavesdropper_links: Links | None = None,
         power_watts: float = 1.0,
         eavesdropping: Eavesdropping = Eavesdropping(),  # noqa: B008 (all three are frozen)
-        objective: SumRate = SumRate(),  # noqa: B008
-        power_set: TotalPower = TotalPower(),  # noqa: B008
+        objective: Objective = Objective(),  # noqa: B008
+        power_set: PowerSet = PowerSet(),  # noqa: B008
+        dispersion: Dispersion = "iid",
+        data_share: float = 1.0,
     ) -> None:
         if users is not None:
             user_links = Links(users)
@@ -118,13 +132,16 @@ class Problem:
         """`rho_k` and `rho_mk` under precoders (draws, N, streams)."""
         conjugates, count = np.conjugate(self._beams(precoders), order="C"), self.users.shape[1]
         wanted = stream_sinrs(self.user_links.amplitudes(conjugates), count)
-        leaked = self.eavesdropping.sinrs(self.eavesdropper_links.amplitudes(conjugates), count)
+        overheard = self.eavesdropper_links.amplitudes(conjugates)
+        leaked = self.eavesdropping.sinrs(overheard, count, means=not self.partial)
         return Sinrs(np.diagonal(wanted, axis1=1, axis2=2).copy(), leaked)
 
     def rates_at(self, sinrs: Sinrs) -> RealArray:
         """`R_k`, (draws, K), at given SINRs."""
-        wanted = user_rates(sinrs.users, self.error_probabilities, self.blocklength)
-        return wanted - wiretap_rates(sinrs.eavesdroppers, self.leakages, self.blocklength)
+        coding = self.blocklength, self.dispersion
+        wanted = user_rates(sinrs.users, self.error_probabilities, *coding)
+        lost = wiretap_rates(sinrs.eavesdroppers, self.leakages, *coding)
+        return self.data_share * (wanted - lost)
 
     def rates(self, precoders: ArrayLike) -> RealArray:
         """`R_k`, (draws, K) in bit/s/Hz and not clipped, under precoders (draws, N, streams).
@@ -134,11 +151,11 @@ class Problem:
         return self.rates_at(self.sinrs(precoders))
 
     def value(self, precoders: ArrayLike) -> RealArray:
-        """The objective, (draws,): `sum_k max(R_k, 0)`."""
+        """The objective, (draws,), of the rates clipped at 0; by default their sum."""
         return self.objective.clipped(self.rates(precoders))
 
     def project(self, precoders: ArrayLike) -> ComplexArray:
-        """The nearest precoders (draws, N, streams) that may be sent."""
+        """Precoders (draws, N, streams), scaled down where they exceed the power limit."""
         return self.power_set.project(self._beams(precoders))
 
     def _beams(self, precoders: ArrayLike) -> ComplexArray:
@@ -150,13 +167,13 @@ class Problem:
 
     @property
     def users(self) -> ComplexArray:
-        """(draws, K, N): the users' channels. User k receives `users[d, k].conj() @ x`."""
+        """(draws, K, N): the users' channels or estimates. User k gets `users[d, k].conj() @ x`."""
         assert self.user_links.mean is not None
         return self.user_links.mean
 
     @property
     def eavesdroppers(self) -> ComplexArray | None:
-        """(draws, M, N): the eavesdroppers' channels; None under partial CSI."""
+        """(draws, M, N): the eavesdroppers' channels, or estimates; None under partial CSI."""
         return self.eavesdropper_links.mean
 
     @property
@@ -166,7 +183,7 @@ class Problem:
 
     @property
     def wiretaps(self) -> ComplexArray:
-        """(draws, M, rows, N): each eavesdropper's channel, or the factors of its covariance."""
+        """(draws, M, rows, N): each eavesdropper's mean, then the factors of its uncertainty."""
         return self.eavesdropper_links.rows
 
     @property
@@ -174,13 +191,19 @@ class Problem:
         """Whether only the eavesdroppers' covariances are known."""
         return self.eavesdroppers is None
 
+    @property
+    def exact(self) -> bool:
+        """Whether no link is uncertain."""
+        return self.user_links.exact and self.eavesdropper_links.exact
+
     def __len__(self) -> int:
         return len(self.draws)
 
     def __repr__(self) -> str:
         (draws, users, antennas), listeners = self.users.shape, self.leakages.shape[1]
         sizes = f"N={antennas}, K={users}, M={listeners}, L={self.blocklength:g}"
-        return f"Problem({draws:,} draws, {sizes}, {'partial' if self.partial else 'perfect'} CSI)"
+        mode = "partial" if self.partial and self.user_links.exact else "estimated"
+        return f"Problem({draws:,} draws, {sizes}, {'perfect' if self.exact else mode} CSI)"
 
     def take(self, rows: IntArray) -> Self:
         """The same problem on some of its draws."""
@@ -204,15 +227,25 @@ class Problem:
         nobody = self.eavesdropper_links[:, :0]
         return replace(self, eavesdropper_links=nobody, leakages=self.leakages[:, :0])
 
+    def as_in_the_paper(self, but: Collection[str] = ()) -> Self:
+        """With the paper's "threat", "objective" and "power", `but` for those that are named."""
+        changes = {
+            field: usual
+            for part, (field, usual) in PARTS.items()
+            if part not in but and getattr(self, field) != usual
+        }
+        return replace(self, **changes) if changes else self
+
     def in_span(self) -> tuple[Self, ComplexArray | None]:
         """The problem in an orthonormal basis (draws, N, K + M) of its channels, and that basis.
 
         Power outside their span reaches nobody, so the cost of a step need not grow with N. Where
-        nothing is to be gained, the problem comes back as it is, with no basis.
+        nothing is to be gained, or each antenna has its own limit, the problem comes back as it is,
+        with no basis.
         """
         _, count, antennas = self.users.shape
-        exact = self.user_links.exact and self.eavesdropper_links.exact
-        if not exact or antennas <= count + self.leakages.shape[1]:
+        small = antennas <= count + self.leakages.shape[1]
+        if small or self.power_set.per_antenna or not self.exact:
             return self, None
         channels = np.concatenate([self.users, self.wiretaps[:, :, 0]], axis=1)
         basis, triangle = np.linalg.qr(channels.swapaxes(1, 2))

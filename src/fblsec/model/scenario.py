@@ -6,11 +6,14 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from fblsec.model.rates import Dispersion
 from fblsec.support.arrays import RealArray
 from fblsec.support.errors import InputError, NotApplicableError
+from fblsec.support.limits import MAX_LINKS
 from fblsec.support.settings import Settings
 
 Decibels = Annotated[float, Field(ge=-400, le=400)]
+ErrorLevel = Annotated[float, Field(ge=-200, le=0)]
 Level = Annotated[float, Field(ge=1e-300, lt=0.5)]
 Caps = Annotated[
     tuple[Level, ...],
@@ -34,6 +37,9 @@ class Scenario(Settings):
         eavesdropper_noise_dbm: theirs, if it is not the users'.
         error_caps: one value, (first, last) for even spacing, or one for each user.
         leakage_caps: likewise over the eavesdroppers.
+        eavesdropper_antennas: this many consecutive links are one eavesdropper's antennas.
+        dispersion: "iid" is the paper's V; "awgn" is `(1 - (1 + rho)^-2) (log2 e)^2`.
+        power_constraint: "total", or "per_antenna", which holds each antenna to P / N.
 
     Examples:
         >>> import fblsec
@@ -51,6 +57,9 @@ class Scenario(Settings):
     eavesdropper_noise_dbm: Decibels | None = None  # None: the users' noise
     error_caps: Caps = (1e-6, 2e-6)
     leakage_caps: Caps = (1e-6, 2e-6)
+    eavesdropper_antennas: int = Field(default=1, ge=1, le=MAX_LINKS)
+    dispersion: Dispersion = "iid"
+    power_constraint: Literal["total", "per_antenna"] = "total"
 
     @field_validator("blocklength", mode="before")
     @classmethod
@@ -80,8 +89,16 @@ class Scenario(Settings):
         return 10 ** ((self.power_dbm - self.eavesdropper_noise_dbm) / 10)
 
     def caps(self, users: int, eavesdroppers: int) -> tuple[RealArray, RealArray]:
-        """The error caps (K,) and the leakage caps (M, K), the same for every user."""
-        leakage = _spread(self.leakage_caps, eavesdroppers, "leakage_caps", "eavesdroppers")
+        """The error caps (K,) and the leakage caps (M, K), the same for every user.
+
+        `eavesdroppers` counts their links, and the antennas of one share its cap.
+        """
+        each = self.eavesdropper_antennas
+        if eavesdroppers % each:
+            problem = f"got {each}; allowed: a divisor of the {eavesdroppers} eavesdropper links"
+            raise InputError(problem, "system.eavesdropper_antennas")
+        leakage = _spread(self.leakage_caps, eavesdroppers // each, "leakage_caps", "eavesdroppers")
+        leakage = np.repeat(leakage, each)
         error = _spread(self.error_caps, users, "error_caps", "users")
         return error, np.repeat(leakage[:, None], users, axis=1)
 
@@ -98,27 +115,46 @@ def _spread(caps: tuple[float, ...], count: int, key: str, links: str) -> RealAr
 
 
 class Csi(Settings):
-    """What the transmitter knows of the eavesdroppers: their channels, or only covariances.
+    """What the transmitter knows of the links.
 
-    `outage_target` replaces the promise of Proposition 1 with a rate that each user falls short
-    of with that probability.
+    With `t = 10^(error_db / 10)`, an estimate of a link `h ~ CN(0, R)` leaves h Gaussian around it,
+    with covariance `t R`.
+
+    Attributes:
+        mode: "perfect"; "partial", only the eavesdroppers' covariances; or "estimated".
+        outage_target: promise a rate that each user falls short of with this probability, in place
+            of the one that mean powers give.
+        user_error_db: of the users' estimates; None is exact.
+        eavesdropper_error_db: likewise; 0 dB is partial CSI.
+        pilots: n, in place of `user_error_db`. A user then has `t = 1 / (1 + n snr)`, for its mean
+            uplink SNR at one antenna, and L - n symbols are left for data.
+        pilot_power_dbm: each user's; None is the transmit power.
 
     Examples:
         >>> import fblsec
-        >>> csi = fblsec.Csi(mode="partial", outage_target=0.05)
+        >>> csi = fblsec.Csi(mode="estimated", user_error_db=-20, outage_target=0.05)
         >>> fblsec.solve(fblsec.OneRing().draw(10), "rzf", csi=csi).promised_rates.shape
         (10, 4)
     """
 
-    mode: Literal["perfect", "partial"] = "perfect"
+    mode: Literal["perfect", "partial", "estimated"] = "perfect"
     outage_target: Annotated[float, Field(ge=1e-4, le=0.5)] | None = None
+    user_error_db: ErrorLevel | None = None
+    eavesdropper_error_db: ErrorLevel | None = None
+    pilots: Annotated[int, Field(ge=1)] | None = None
+    pilot_power_dbm: Decibels | None = None
 
     @model_validator(mode="after")
-    def _target_needs_partial(self) -> Self:
-        if self.outage_target is not None and self.mode == "perfect":
-            raise NotApplicableError(
-                "applies to csi=partial only; allowed here: null", "outage_target"
-            )
+    def _keys_fit_the_mode(self) -> Self:
+        for key, value in self:
+            modes = ("partial", "estimated") if key == "outage_target" else ("estimated",)
+            if key != "mode" and value is not None and self.mode not in modes:
+                where = " and ".join(f"csi={mode}" for mode in modes)
+                raise NotApplicableError(f"applies to {where} only; allowed here: null", key)
+        if self.pilots and self.user_error_db is not None:
+            raise InputError("cannot be given together with csi.pilots", "user_error_db")
+        if self.pilot_power_dbm is not None and not self.pilots:
+            raise NotApplicableError("needs csi.pilots; allowed here: null", "pilot_power_dbm")
         return self
 
 

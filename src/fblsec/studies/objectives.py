@@ -13,6 +13,9 @@ from fblsec.evaluation.statistics import (
     ERROR,
     IDLE_SHARE,
     LEAKAGE,
+    LEAST,
+    OBJECTIVE,
+    OBJECTIVE_AT_CAPS,
     PROMISED,
     RATE,
     RENAMED,
@@ -95,12 +98,13 @@ def resolve(
 
 def _logged(point: Simulation) -> dict[str, str | None]:
     """The metrics that a trial logs, each with the direction that is better, if one is."""
-    partial, algorithm = point.csi.mode == "partial", point.algorithm
-    rates = [RATE, AT_CAPS, *[PROMISED] * partial]
+    unsure, algorithm = not point.conditions.all_known, point.algorithm
+    rates = [RATE, AT_CAPS, LEAST, *[PROMISED, f"promised_{LEAST}"] * unsure]
+    rates += [OBJECTIVE, OBJECTIVE_AT_CAPS] * (not point.objective.plain)
     up = [*(name + end for name in rates for end in ENDS), f"{RATE}_unclipped", "served_users"]
     down = [*(f"log10_{name}" for name in _LEVELS), IDLE_SHARE, "power_used", UNREPEATABLE]
     down += [name + end for name in (ERROR, LEAKAGE) for end in ENDS[1:]]
-    down += ["secrecy_outage"] * partial + ["iterations"] * hasattr(algorithm, "max_iterations")
+    down += ["secrecy_outage"] * unsure + ["iterations"] * hasattr(algorithm, "max_iterations")
     up.append("converged_share")
     if algorithm.phase2 != "none":
         up += ["weighted_objective", "rate_infinite", "outer_converged_share"]
@@ -121,6 +125,7 @@ def level_at_caps(name: str, point: Simulation) -> float | None:
     if name.removeprefix("log10_") not in _LEVELS:
         return None
     error, leakage = point.system.caps(*point.sizes[2:])
+    leakage = point.conditions.eavesdropping(assumed=False).strictest(leakage)
     return math.log10((error if "error" in name else leakage).max())
 
 

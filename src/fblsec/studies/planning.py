@@ -9,14 +9,14 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from fblsec.channels.from_file.settings import ChannelFile
-from fblsec.evaluation.statistics import HEADLINE, IDLE_SHARE, PROMISED
+from fblsec.evaluation.statistics import HEADLINE, IDLE_SHARE, LEAST, OBJECTIVE, PROMISED
 from fblsec.studies.requirements import Requirements
 from fblsec.studies.simulation import Simulation, simulate
 from fblsec.support.errors import InputError
 
 S = TypeVar("S", bound=Simulation)
 
-_LISTED = (*HEADLINE, PROMISED, IDLE_SHARE)
+_LISTED = (*HEADLINE, PROMISED, IDLE_SHARE, LEAST, f"promised_{LEAST}", OBJECTIVE)
 _MARGIN = 2  # grid points below the answer that are seen to fail
 
 
@@ -34,8 +34,10 @@ class Plan(Requirements):
 
     @model_validator(mode="after")
     def _is_a_question(self) -> Self:
-        if (self.least_rate, self.most_error, self.most_leakage) == (None, None, None):
-            raise InputError("needs plan.least_rate, plan.most_error or plan.most_leakage")
+        if not any([self.least_rate, self.least_user_rate, self.most_error, self.most_leakage]):
+            raise InputError(
+                "needs plan.least_rate, plan.least_user_rate, plan.most_error or plan.most_leakage"
+            )
         if self.low > self.high:
             raise InputError(f"got {self.low:g}; allowed: up to plan.high, {self.high:g}", "low")
         if self.variable == "antennas" and not self.resolution.is_integer():
@@ -100,14 +102,15 @@ class _Planner:
             there = self.plan.at(self.simulation, self.plan.value(index))
             try:
                 there.algorithm.check(there.sizes)
-            except InputError:  # ZF with too few antennas
+                there.conditions.check(*there.sizes[2:])
+            except InputError:  # ZF with too few antennas, or a block that its pilots fill
                 self.seen[index] = None
             else:
                 self.seen[index] = simulate(there).summary
             self.on_evaluation()
         summary = self.seen[index]
         if not summary:
-            return {"antennas": math.inf}
+            return {self.plan.variable: math.inf}
         return self.plan.shortfalls(summary, self.simulation.csi, lean)
 
     def meets(self, index: int, lean: int) -> bool:

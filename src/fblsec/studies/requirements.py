@@ -1,4 +1,4 @@
-"""What a design must achieve: a least rate, a most error and a most leakage."""
+"""What a design must achieve: least rates, a most error and a most leakage."""
 
 import math
 from collections.abc import Mapping
@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from fblsec.algorithms.base import Algorithm
-from fblsec.evaluation.statistics import ERROR, LEAKAGE, PROMISED, RATE
+from fblsec.evaluation.statistics import ERROR, LEAKAGE, LEAST, RATE
 from fblsec.model.scenario import Csi, Level
 from fblsec.support.settings import Settings
 
@@ -15,10 +15,12 @@ from fblsec.support.settings import Settings
 class Requirements(Settings):
     """Each applies to the mean over draws, and None sets no requirement.
 
+    `least_user_rate` is for the worst user of each draw.
     Error and leakage move only under Phase II, so an algorithm with none is given `phase2`.
     """
 
     least_rate: Annotated[float, Field(gt=0)] | None = None
+    least_user_rate: Annotated[float, Field(gt=0)] | None = None
     most_error: Level | None = None
     most_leakage: Level | None = None
     phase2: Literal["paper", "exact", "none"] = "paper"
@@ -30,12 +32,13 @@ class Requirements(Settings):
         """For each requirement, the natural logarithm of the ratio by which it is missed.
 
         It is met at 0 or less. `lean=1` takes the favourable end of each 95% interval, and
-        `lean=-1` the other. With an outage target the promised rate must meet the least rate. If
+        `lean=-1` the other. With an outage target it is the promised rates that must do. If
         every draw is idle there are no levels, and a requirement on them is missed.
         """
-        found = {}
+        found, promised = {}, "promised_" * bool(csi.outage_target)
         for name, metric, bound, sign in (
-            ("rate", PROMISED if csi.outage_target else RATE, self.least_rate, 1),
+            ("rate", promised + RATE, self.least_rate, 1),
+            ("user rate", promised + LEAST, self.least_user_rate, 1),
             ("error", ERROR, self.most_error, -1),
             ("leakage", LEAKAGE, self.most_leakage, -1),
         ):

@@ -14,22 +14,26 @@ from fblsec.algorithms.catalogue import as_algorithm
 from fblsec.algorithms.gpi import Joint
 from fblsec.algorithms.starts import Seed
 from fblsec.channels.base import ChannelSettings
-from fblsec.channels.batch import Channels, ChannelSource, Sizes
+from fblsec.channels.batch import Channels, ChannelSource, Needs, Sizes
 from fblsec.channels.catalogue import as_channel
+from fblsec.channels.estimation import estimation_caveats
+from fblsec.channels.from_file.settings import ChannelFile
 from fblsec.channels.models import OneRing
 from fblsec.evaluation.block import Block
 from fblsec.evaluation.metrics import Metric, as_metrics
 from fblsec.evaluation.solution import Solution
 from fblsec.evaluation.solver import plan_blocks
 from fblsec.evaluation.statistics import half_width, summarise
-from fblsec.evaluation.threads import Blocks, draw_bytes
+from fblsec.evaluation.threads import Blocks, draw_bytes, uncertain_links
+from fblsec.model.conditions import Conditions, Threat
+from fblsec.model.parts import Objective
 from fblsec.model.scenario import Csi, Scenario, Tradeoff
 from fblsec.support.limits import MAX_ANTENNAS, MAX_DRAWS, MAX_LINKS
 from fblsec.support.plugin import Plugin
 from fblsec.support.settings import Settings
 
 SIZE_KEYS = ("system.antennas", "system.users", "system.eavesdroppers")
-_TABLE_BYTES = 160  # for one draw's row, and the copy of one column while it is summed up
+_TABLE_BYTES = 200  # for one draw's row, and the copy of one column while it is summed up
 
 
 class System(Scenario):
@@ -45,6 +49,8 @@ class Simulation(Settings):
 
     system: System = System()
     csi: Csi = Csi()
+    threat: Threat = Threat()
+    objective: Objective = Objective()
     algorithm: Annotated[SerializeAsAny[Algorithm], BeforeValidator(as_algorithm)] = Joint()
     tradeoff: Tradeoff = Tradeoff()
     channel: Annotated[SerializeAsAny[ChannelSettings], BeforeValidator(as_channel)] = OneRing()
@@ -60,11 +66,33 @@ class Simulation(Settings):
         return self.csi.mode == "partial"
 
     @property
+    def needs(self) -> Needs:
+        estimated = self.csi.mode == "estimated"
+        return Needs(self.covariances, estimated, self.system.eavesdropper_antennas)
+
+    @property
+    def conditions(self) -> Conditions:
+        return Conditions(self.system, self.csi, self.threat, self.objective)
+
+    @property
     def sizes(self) -> Sizes:
-        """A channel file's own sizes take the place of the system's."""
+        """Of the arrays, in which each of an eavesdropper's antennas is a link.
+
+        A channel file's own sizes take the place of the system's.
+        """
         system = self.system
-        asked = Sizes(self.draws, system.antennas, system.users, system.eavesdroppers)
-        return self.channel.sizes(asked, covariances=self.covariances)
+        links = system.eavesdroppers * system.eavesdropper_antennas
+        return self.channel.sizes(
+            Sizes(self.draws, system.antennas, system.users, links), self.needs
+        )
+
+    @property
+    def counts(self) -> Sizes:
+        """The same, with each eavesdropper counted once."""
+        sizes = self.sizes
+        return sizes._replace(
+            eavesdroppers=sizes.eavesdroppers // self.system.eavesdropper_antennas
+        )
 
     @property
     def parts(self) -> dict[str, ChannelSettings | Algorithm | Metric]:
@@ -78,19 +106,20 @@ class Simulation(Settings):
         return [part for part in self.parts.values() if isinstance(part, Plugin)]
 
     def block(self, channels: Channels) -> Block:
-        return Block.of(channels, self.system, self.csi, self.seed, self.metrics)
+        return Block.of(channels, self.conditions, self.seed, self.metrics)
 
     def blocks(self, keep_draws: bool = False) -> Blocks:
         """Check, from headers alone, that the run can be done; and cut it up."""
-        sizes = self.sizes
-        self.system.caps(sizes.users, sizes.eavesdroppers)
+        sizes, conditions = self.sizes, self.conditions
         for name, metric in self.metrics.items():
             metric.check_call(f"metrics.{name}")
         kept = _TABLE_BYTES + 8.0 * len(self.metrics)
-        kept += keep_draws * draw_bytes(sizes, self.covariances, 0) / 5
+        uncertain = uncertain_links(sizes, conditions, self.covariances)
+        kept += keep_draws * draw_bytes(sizes, uncertain, 0) / 5
         return plan_blocks(
             sizes,
             self.algorithm,
+            conditions,
             covariances=self.covariances,
             threads=self.threads,
             chunk=self.chunk,
@@ -98,7 +127,16 @@ class Simulation(Settings):
         )
 
     def open_channels(self) -> ChannelSource:
-        return self.channel.open(self.sizes, seed=self.seed, covariances=self.covariances)
+        return self.channel.open(self.sizes, self.needs, self.seed)
+
+    def caveats(self) -> list[str]:
+        """What a reader of the results must know of the channels and their estimates."""
+        channel, needs, found = self.channel, self.needs, list[str]()
+        if isinstance(channel, ChannelFile):
+            found += channel.caveats(needs.covariances, needs.estimates)
+        if needs.estimates:
+            found += estimation_caveats(self.open_channels(), self.conditions, self.seed)
+        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +171,7 @@ def simulate(
                 on_block(channels, solution)
             yield solution
 
-    result = _gather(solutions(), source.sizes, began)
+    result = _gather(solutions(), simulation.counts, began)
     result.summary.update(seconds)
     return result
 
@@ -156,7 +194,7 @@ class SharedDraws:
         def pose(start: int, stop: int) -> tuple[int, Block]:
             return start, simulation.block(source.read(self._first + start, self._first + stop))
 
-        self._sizes, self._posed = source.sizes, dict(self._blocks.map(pose))
+        self._sizes, self._posed = simulation.counts, dict(self._blocks.map(pose))
         self._point = _operating_point(simulation)
 
     def run(self, point: Simulation, curves: bool = True) -> Result:
@@ -170,7 +208,7 @@ class SharedDraws:
 def _operating_point(simulation: Simulation) -> tuple[Any, ...]:
     """All that posing and cutting up the draws depends on."""
     kind = type(simulation.algorithm)
-    return kind, simulation.system, simulation.csi, simulation.channel, simulation.metrics
+    return kind, simulation.conditions, simulation.channel, simulation.metrics
 
 
 def _gather(solutions: Iterable[Solution], sizes: Sizes, began: float) -> Result:

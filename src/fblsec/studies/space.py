@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
-from fblsec.evaluation.statistics import RATE
+from fblsec.evaluation.statistics import LEAST, OBJECTIVE, RATE
 from fblsec.model.scenario import Tradeoff
 from fblsec.studies.objectives import UP, Objectives, level_at_caps, resolve
 from fblsec.studies.search import ALGORITHM_KEYS, Dimension, Search, WholeDimension
@@ -17,8 +17,10 @@ from fblsec.support.settings import flattened
 if TYPE_CHECKING:
     import optuna
 
-_GROUPS = {"system", "csi", "algorithm", "tradeoff", "channel", "metrics"}
+_GROUPS = {"system", "csi", "threat", "objective", "algorithm", "tradeoff", "channel", "metrics"}
+_RATES = (RATE, LEAST, OBJECTIVE)
 _OF_THE_SAMPLE = ("seed", "draws", "channel.draws")
+_COUNTS = ("system.blocklength", "csi.pilots")  # whose values need not show it
 _OF_THE_INPUTS = ("path", "function")
 
 
@@ -46,7 +48,7 @@ class Space:
             raise InputError("names a key twice, in full and in short", "search.space")
         dimensions, ends = {}, [simulation]
         for name, key in keys.items():
-            whole = key == "system.blocklength" or (type(own[key]) is int and "options" not in key)
+            whole = key in _COUNTS or (type(own[key]) is int and "options" not in key)
             dimensions[name] = (WholeDimension if whole else Dimension)(**dict(search.space[name]))
             ends += _ends_of(name, dimensions[name], key, simulation)
             _check_conditions(name, search)
@@ -127,7 +129,7 @@ class Space:
 
         def worst(name: str, direction: str) -> float:
             caps = [cap for end in self.ends if (cap := level_at_caps(name, end)) is not None]
-            if direction == UP and RATE in name and "unclipped" not in name:
+            if direction == UP and any(rate in name for rate in _RATES) and "unclipped" not in name:
                 return 0.0
             if direction != UP and caps:
                 return max(caps)

@@ -24,6 +24,8 @@ class Stream(IntEnum):
     POOL = 7
     FILE_FADING = 8
     CUSTOM_CHANNEL = 9
+    USER_ESTIMATES = 10
+    EAVESDROPPER_ESTIMATES = 11
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:

@@ -14,8 +14,11 @@ from fblsec.tracking.naming import SHORT_ID, Warn
 from fblsec.tracking.provenance import as_text
 from fblsec.tracking.results import Entry, Results
 
-_SERIES = ("algorithm", "csi")  # what a comparison is about
-_CONDITIONS = ("system", "channel", "tradeoff", "metrics", "plan", "draws", "seed")
+_SERIES = ("algorithm", "csi", "threat.assumed")  # what a comparison is about
+_CONDITIONS = (
+    *("system", "threat.colluding", "threat.cancelling", "objective"),
+    *("channel", "tradeoff", "metrics", "plan", "draws", "seed"),
+)
 _CONTENT = ".sha256"
 _TOLERANCE = 1e-6  # relative; wide enough for another processor's rounding
 

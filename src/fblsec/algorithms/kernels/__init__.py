@@ -2,10 +2,11 @@
 
 Read `benchmarks/transcription.py` first: it is Algorithm 1 just as the paper writes it, and the
 tests hold these kernels to it and to `model/problem.py`. Then `lanes.py`, on how eight draws share
-one instruction, and `reception.py`. Each name means one thing in all of them:
+one instruction, and `reception.py`. `objective.py` adds what lies beyond the paper. Each name means
+one thing in all of them:
 
     j, k, l, m   any receiver; a user, or its stream; any stream; an eavesdropper
-    h            the links' rows: h_k, then g_m or the factors of its covariance R_m
+    h            the links' rows: for each h_k and g_m its mean, and the factors of its uncertainty
     f            the precoder, a row f_l for each stream, with |f| = 1
     rho          an SINR: rho_k or rho_mk
     fAf          all that a receiver hears: f^H A_k f or f^H C_m f

@@ -1,27 +1,52 @@
 """A problem as the kernels take it: one row of real numbers for each draw."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fblsec.algorithms.kernels.packs import rows_of
 from fblsec.algorithms.kernels.reception import Shape
+from fblsec.model.links import Links
 from fblsec.model.problem import Problem
 from fblsec.model.rates import q_inverse
-from fblsec.support.arrays import RealArray
+from fblsec.support.arrays import ComplexArray, RealArray
 
 
-def link_rows(problem: Problem, streams: int) -> tuple[Shape, RealArray]:
-    """The sizes, and `h`. Rows that are zero in every draw are left out, which changes no bit."""
-    (draws, users, antennas), wiretaps = problem.users.shape, problem.wiretaps
-    rank = wiretaps.shape[2]
-    while rank > 1 and not wiretaps[:, :, rank - 1].any():
+class Inputs(NamedTuple):
+    shape: Shape
+    h: RealArray
+    backoff: RealArray  # (receivers, K): the users first, each with a row filled with its own
+
+
+def inputs_of(problem: Problem, streams: int) -> Inputs:
+    (draws, users, antennas), threat = problem.users.shape, problem.eavesdropping
+    wanted, leaked = _used_rows(problem.user_links), _used_rows(problem.eavesdropper_links)
+    links = leaked.shape[1]
+    size = threat.receiver_size(links)
+    shape = Shape(
+        antennas,
+        users,
+        wanted.shape[2],
+        links,
+        leaked.shape[2],
+        streams,
+        combined=size if size > 1 or threat.cancelling else 0,
+        means=not problem.partial,
+        cancelling=threat.cancelling,
+        awgn=problem.dispersion == "awgn",
+        per_antenna=problem.power_set.per_antenna,
+    )
+    h = np.concatenate([each.reshape(draws, -1, antennas) for each in (wanted, leaked)], axis=1)
+    own = np.repeat(q_inverse(problem.error_probabilities)[..., None], users, axis=2)
+    theirs = q_inverse(threat.strictest(problem.leakages)[:, ::size])
+    backoff = np.concatenate([own, theirs], axis=1) / np.sqrt(problem.blocklength)
+    return Inputs(shape, rows_of(h), rows_of(backoff))
+
+
+def _used_rows(links: Links) -> ComplexArray:
+    """Rows that are zero in every draw are left out, which changes no bit."""
+    rows = links.rows
+    rank = rows.shape[2]
+    while rank > 1 and not rows[:, :, rank - 1].any():
         rank -= 1
-    h = np.concatenate([problem.users, wiretaps[:, :, :rank].reshape(draws, -1, antennas)], axis=1)
-    return Shape(antennas, users, wiretaps.shape[1], rank, streams), rows_of(h)
-
-
-def backoff_rows(problem: Problem) -> RealArray:
-    """`backoff`, (K + M, K): the users first, each with a row that is filled with its own."""
-    users = problem.users.shape[1]
-    wanted = np.repeat(q_inverse(problem.error_probabilities)[..., None], users, axis=2)
-    both = np.concatenate([wanted, q_inverse(problem.leakages)], axis=1)
-    return rows_of(both / np.sqrt(problem.blocklength))
+    return rows[:, :, :rank]

@@ -72,7 +72,7 @@ def log(x: Pack) -> Pack:
 
 @step
 def exp(x: Pack) -> Pack:
-    """`e^x = 2^n e^r` with r small, for x <= 0. Below -200 it stays at e^-200.
+    """`e^x = 2^n e^r` with r small, for x up to 700. Below -200 it stays at e^-200.
 
     The floor keeps later products away from subnormal numbers, which are very slow.
     """

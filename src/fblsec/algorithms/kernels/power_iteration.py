@@ -2,7 +2,14 @@
 
 from typing import NamedTuple
 
-from fblsec.algorithms.kernels.b_kkt import new_factors, solve_b_kkt
+from fblsec.algorithms.kernels.b_kkt import (
+    factor_root,
+    find_coefficients,
+    new_tree,
+    solve_from_root,
+)
+from fblsec.algorithms.kernels.balancing import antenna_load
+from fblsec.algorithms.kernels.combining import Combiners, new_combiners, overhear
 from fblsec.algorithms.kernels.lanes import (
     LANES,
     Mask,
@@ -52,38 +59,52 @@ class Tangents(NamedTuple):
     omega: Packs
     psi: Packs
     served: Packs  # (K,) ones: the paper serves every user
+    rates: Packs  # (K,): each user's part of the surrogate
+
+
+class Judge(NamedTuple):
+    """The true links under the true threat, which only the curves are scored on."""
+
+    heard: Reception
+    combiners: Combiners
+    backoff: Packs
 
 
 @step
 def _linearise(tangents: Tangents, heard: Reception, fixed_rho: float) -> None:
-    """Lemma 1: `sqrt(2 rho / (1 + rho)) <= q ln(1 + rho) + r`, with equality at `rho_tilde`.
+    """Lemma 1: `sqrt(V) <= q ln(1 + rho) + r`, with equality at `rho_tilde`.
 
     Where a user's `omega = 1 - backoff q` would be under LEAST_OMEGA, `rho_tilde` moves up to
-    where it equals that. The bound holds at any point, and B_KKT stays positive definite.
+    where it equals that. The bound holds at any point, and B_KKT stays positive definite. The
+    awgn dispersion is half of the paper's at the SINR `(1 + rho)^2 - 1`, so it has a tangent too.
     """
+    users, awgn = heard.shape.users, heard.shape.awgn
     for j in range(len(heard.fAf)):
-        sign = -1.0 if j < heard.users else 1.0
-        for k in streams_for(j, heard.users):
+        sign = -1.0 if j < users else 1.0
+        for k in streams_for(j, users):
             backoff = tangents.backoff[j, k]
             rho_tilde = splat(fixed_rho) if fixed_rho > 0 else maximum(heard.rho[j, k], LEAST_RHO)
-            if j < heard.users:
+            stretch = 1.0
+            if awgn:  # R doubles
+                rho_tilde, backoff, stretch = rho_tilde * (2.0 + rho_tilde), backoff * 2**0.5, 0.5
+            if j < users:
                 over_q = backoff * (1 / (1 - LEAST_OMEGA))
                 rho_tilde = maximum(rho_tilde, 0.5 * (sqrt(1.0 + 2.0 * over_q * over_q) - 1.0))
             q = 1.0 / sqrt(2.0 * rho_tilde * (1.0 + rho_tilde))
             r_over_q = 2.0 * rho_tilde - log(1.0 + rho_tilde)
             tangents.omega[j, k] = 1.0 + sign * backoff * q
-            tangents.psi[j, k] = backoff * q * r_over_q
+            tangents.psi[j, k] = backoff * q * r_over_q * stretch
 
 
 @step
 def _surrogate(heard: Reception, tangents: Tangents, alpha: float) -> Pack:
     """The lower bound `sum_k R_k^{sec,lb}` that follows Lemma 1: `log2 lambda - sum_k psi_k`."""
     for j in range(len(heard.fAf)):
-        for k in streams_for(j, heard.users):
+        for k in streams_for(j, heard.shape.users):
             omega, psi = tangents.omega[j, k], tangents.psi[j, k]
-            heard.term[j, k] = omega * heard.R[j, k] + (-psi if j < heard.users else psi)
+            heard.term[j, k] = omega * heard.R[j, k] + (-psi if j < heard.shape.users else psi)
             heard.omega[j, k] = omega
-    return smooth_secrecy_rate(heard, alpha, tangents.served)
+    return smooth_secrecy_rate(heard, alpha, tangents.served, tangents.rates)
 
 
 @step
@@ -104,7 +125,7 @@ def _take_step(
     length, halvings = splat(1.0), 0
     while True:
         move(f_next, f, length, direction, running)
-        listen(heard, f_next)
+        listen(heard, f_next, splat(1.0))
         reached = _surrogate(heard, tangents, options.alpha)
         fell = running & ~(reached >= value)
         if not (options.safeguard and any_lane(fell)):
@@ -117,13 +138,18 @@ def _take_step(
 
 @step
 def _record(
-    entry: Packs, value: Pack, step_size: Pack, f: Packs, truth: Reception, tangents: Tangents
+    entry: Packs, value: Pack, step_size: Pack, f: Packs, judge: Judge, tangents: Tangents
 ) -> None:
     """One entry of each of CURVES. The rate is the score: clipped, and on the true channels."""
-    listen(truth, f)
-    score_terms(truth, tangents.backoff, 0.0)
+    truth, noise = judge.heard, splat(1.0)
+    for n in range(f.shape[1] if truth.shape.per_antenna else 0):
+        noise = maximum(noise, antenna_load(f, n))
+    listen(truth, f, noise)
+    if truth.shape.combined:
+        overhear(judge.combiners, truth, noise)
+    score_terms(truth, judge.backoff, 0.0)
     score, sum_psi = splat(0.0), splat(0.0)
-    for k in range(truth.users):
+    for k in range(truth.shape.users):
         score += maximum(truth.term[k, k] - largest_wiretap(truth.term, k), 0.0)
         sum_psi += tangents.psi[k, k]
     entry[0], entry[1] = value + sum_psi * (1 / LN2), value
@@ -134,9 +160,10 @@ def _record(
 def iterate(
     shape: Shape,
     h_rows: RealArray,
+    backoff_rows: RealArray,
     true_shape: Shape,
     true_h_rows: RealArray,
-    backoff_rows: RealArray,
+    true_backoff_rows: RealArray,
     options: Options,
     f_rows: RealArray,
     outcomes: RealArray,
@@ -146,12 +173,12 @@ def iterate(
 
     `f_rows` holds the starts, (streams, N) of norm 1, and receives the results. `outcomes`
     receives the number of steps and the size of the last. `curves` receives
-    (max_iterations + 1, CURVES), unless its rows are empty; only they read `true_h_rows`.
+    (max_iterations + 1, CURVES), unless its rows are empty; only they read the `true_` arrays.
     """
-    heard, truth, factors = new_reception(shape), new_reception(true_shape), new_factors(shape)
-    terms = (shape.users + true_shape.eavesdroppers, shape.users)
-    served = real_zeros((shape.users,))
-    tangents = Tangents(real_zeros(terms), real_zeros(terms), real_zeros(terms), served)
+    heard, truth, tree = new_reception(shape), new_reception(true_shape), new_tree(shape)
+    judge = Judge(truth, new_combiners(true_shape), real_zeros(truth.term.shape))
+    terms, served, rates = heard.term.shape, real_zeros((shape.users,)), real_zeros((shape.users,))
+    tangents = Tangents(real_zeros(terms), real_zeros(terms), real_zeros(terms), served, rates)
     size = (shape.streams, shape.antennas)
     f, f_next, direction = complex_zeros(size), complex_zeros(size), complex_zeros(size)
     outcome, trace = real_zeros((2,)), real_zeros((curves.shape[1] // len(CURVES), len(CURVES)))
@@ -162,9 +189,10 @@ def iterate(
     for first in range(0, len(h_rows), LANES):
         load(heard.h, h_rows, first)
         load(truth.h, true_h_rows, first)
+        load(judge.backoff, true_backoff_rows, first)
         load(tangents.backoff, backoff_rows, first)
         load(f, f_rows, first)
-        listen(heard, f)
+        listen(heard, f, one)
         outcome[0], outcome[1], value, step_size, running = zero, zero, zero, zero, one > zero
 
         for t in range(options.max_iterations + 1):
@@ -172,7 +200,7 @@ def iterate(
                 _linearise(tangents, heard, options.rho_tilde)
                 value = _surrogate(heard, tangents, options.alpha)
             if len(trace):
-                _record(trace[t], value, step_size, f, truth, tangents)
+                _record(trace[t], value, step_size, f, judge, tangents)
             if t == options.max_iterations or not any_lane(running):
                 for later in range(t + 1, len(trace)):
                     copy(trace[later], trace[t])
@@ -180,8 +208,11 @@ def iterate(
                 break
 
             # Lines 3 to 5 of Algorithm 1: B^-1 A f = f + B^-1 (A - B) f, normalised.
-            find_gradient(direction, heard, f)
-            solve_b_kkt(direction, factors, heard)
+            radial = find_gradient(direction, heard)
+            for i in range(f.size):
+                direction.flat[i] += radial * f.flat[i]
+            factor_root(tree, heard, find_coefficients(heard))
+            solve_from_root(direction, tree, heard)
             move(f_next, f, one, direction, running)
             combine(direction, one, f_next, -one, f)
             # That is the print. The safeguard may go only part of the way there.

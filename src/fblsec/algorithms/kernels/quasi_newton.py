@@ -6,7 +6,14 @@ SNR, so the number of steps hardly depends on the power.
 
 from typing import NamedTuple
 
-from fblsec.algorithms.kernels.b_kkt import Factors, new_factors, solve_b_kkt
+from fblsec.algorithms.kernels.b_kkt import (
+    factor_root,
+    find_coefficients,
+    new_tree,
+    solve_from_root,
+)
+from fblsec.algorithms.kernels.balancing import even_out, renew
+from fblsec.algorithms.kernels.combining import add_curvature
 from fblsec.algorithms.kernels.lanes import (
     LANES,
     Mask,
@@ -20,29 +27,16 @@ from fblsec.algorithms.kernels.lanes import (
     sqrt,
     where,
 )
+from fblsec.algorithms.kernels.ldl import Factors
+from fblsec.algorithms.kernels.objective import Objective, Smoothing, evaluate, new_objective, slope
 from fblsec.algorithms.kernels.packs import LN2, TINY, combine, copy, dot, load, move, store
-from fblsec.algorithms.kernels.reception import (
-    Reception,
-    Shape,
-    find_gradient,
-    listen,
-    new_reception,
-    score_terms,
-    smooth_secrecy_rate,
-)
+from fblsec.algorithms.kernels.reception import Reception, Shape, new_reception
 from fblsec.support.arrays import RealArray
 from fblsec.support.compilation import kernel, step
 
 MEMORY = 8
 MOST_CUTS = 12  # of one step's length
-SUFFICIENT_GAIN = 1e-4  # Armijo's second_loop of the gain that the gradient promises
-
-
-class Objective(NamedTuple):
-    backoff: Packs  # (receivers, K): Q^-1(level) / sqrt(L)
-    served: Packs  # (K,): 1 or 0
-    alpha: float
-    smoothing: float
+SUFFICIENT_GAIN = 1e-4  # Armijo's share of the gain that the gradient promises
 
 
 class History(NamedTuple):
@@ -55,15 +49,13 @@ class History(NamedTuple):
 
 
 @step
-def _evaluate(heard: Reception, f: Packs, objective: Objective) -> Pack:
-    listen(heard, f)
-    score_terms(heard, objective.backoff, objective.smoothing)
-    return smooth_secrecy_rate(heard, objective.alpha, objective.served)
-
-
-@step
 def _two_loops(
-    direction: Packs, history: History, count: int, factors: Factors, heard: Reception
+    direction: Packs,
+    history: History,
+    count: int,
+    tree: Factors,
+    heard: Reception,
+    objective: Objective,
 ) -> None:
     """Turn a gradient into the quasi-Newton direction, by the two-loop recursion."""
     one, oldest = splat(1.0), max(count - MEMORY, 0)
@@ -71,7 +63,10 @@ def _two_loops(
         i = t % MEMORY
         history.first_loop[i] = history.inverse_curvature[i] * dot(history.s[i], direction)
         combine(direction, one, direction, -history.first_loop[i], history.y[i])
-    solve_b_kkt(direction, factors, heard)
+    factor_root(tree, heard, find_coefficients(heard))
+    if heard.shape.combined:
+        add_curvature(tree, objective.combiners, heard)
+    solve_from_root(direction, tree, heard)
     for t in range(oldest, count):
         i = t % MEMORY
         second_loop = history.inverse_curvature[i] * dot(history.y[i], direction)
@@ -88,6 +83,7 @@ def _line_search(
     running: Mask,
     heard: Reception,
     objective: Objective,
+    smoothing: Smoothing,
 ) -> Pack:
     """Cut the step back, to the vertex of a fitted parabola, until it gains enough.
 
@@ -96,7 +92,7 @@ def _line_search(
     length, cuts = 1.0 / maximum(sqrt(dot(direction, direction)), 1.0), 0
     while True:
         move(f_next, f, length, direction, running)
-        reached = _evaluate(heard, f_next, objective)
+        reached = evaluate(heard, f_next, objective, smoothing)
         short = running & ~(reached >= value + SUFFICIENT_GAIN * length * rise)
         if not any_lane(short):
             return reached
@@ -111,31 +107,34 @@ def _line_search(
 def _climb(
     vectors: Packs,
     objective: Objective,
+    smoothing: Smoothing,
     tolerance: float,
     most_steps: int,
     history: History,
-    factors: Factors,
+    tree: Factors,
     heard: Reception,
     outcome: Packs,
 ) -> None:
     """Ascend until three steps in a row each gain under `tolerance` bits."""
     f, f_next, direction, gradient = vectors[0], vectors[1], vectors[2], vectors[3]
     zero, one = splat(0.0), splat(1.0)
-    value = _evaluate(heard, f, objective)
-    find_gradient(gradient, heard, f)
+    value = evaluate(heard, f, objective, smoothing)
+    slope(gradient, heard, f, objective)
     running, stalls = one > zero, zero
     for t in range(most_steps):
         copy(direction, gradient)
-        _two_loops(direction, history, t, factors, heard)
+        _two_loops(direction, history, t, tree, heard, objective)
         rise = (2 / LN2) * dot(gradient, direction)
         running = running & (rise > zero)
-        reached = _line_search(f_next, f, direction, value, rise, running, heard, objective)
+        reached = _line_search(
+            f_next, f, direction, value, rise, running, heard, objective, smoothing
+        )
 
         s, y = history.s[t % MEMORY], history.y[t % MEMORY]
         combine(s, one, f_next, -one, f)
         copy(f, f_next)
         copy(y, gradient)
-        find_gradient(gradient, heard, f)
+        slope(gradient, heard, f, objective)
         combine(y, one, y, -one, gradient)
         curvature = dot(s, y)
         usable = curvature > 1e-10 * sqrt(dot(s, s) * dot(y, y)) + TINY
@@ -159,15 +158,14 @@ def ascend(
     f_rows: RealArray,
     outcomes: RealArray,
 ) -> None:
-    """Climb through the stages, each a row of alpha, smoothing, tolerance and most steps.
+    """Climb through the stages, each a row of `Smoothing`, tolerance and most steps.
 
     The other arrays have a row for each draw. `f_rows` holds the starts, (streams, N) of norm
     1, and receives the results. `outcomes` receives the number of steps, and 1 if the last stage
     met its tolerance.
     """
-    heard, factors = new_reception(shape), new_factors(shape)
-    backoff = real_zeros((shape.users + shape.eavesdroppers, shape.users))
-    served, outcome = real_zeros((shape.users,)), real_zeros((2,))
+    heard, tree = new_reception(shape), new_tree(shape)
+    objective, outcome = new_objective(shape, heard), real_zeros((2,))
     vectors = complex_zeros((4, shape.streams, shape.antennas))
     ring = (MEMORY, shape.streams, shape.antennas)
     history = History(
@@ -175,13 +173,17 @@ def ascend(
     )
     for first in range(0, len(h_rows), LANES):
         load(heard.h, h_rows, first)
-        load(backoff, backoff_rows, first)
-        load(served, served_rows, first)
+        load(objective.backoff, backoff_rows, first)
+        load(objective.served, served_rows, first)
         load(vectors[0], f_rows, first)
         outcome[0] = splat(0.0)
+        even_out(objective.users)
+        even_out(objective.antennas)
         for i in range(len(stages)):
-            objective = Objective(backoff, served, stages[i, 0], stages[i, 1])
-            tolerance, most_steps = stages[i, 2], int(stages[i, 3])
-            _climb(vectors, objective, tolerance, most_steps, history, factors, heard, outcome)
+            renew(objective.users)
+            renew(objective.antennas)
+            smoothing = Smoothing(stages[i, 0], stages[i, 1], stages[i, 2], stages[i, 3])
+            tolerance, steps = stages[i, 4], int(stages[i, 5])
+            _climb(vectors, objective, smoothing, tolerance, steps, history, tree, heard, outcome)
         store(vectors[0], f_rows, first)
         store(outcome, outcomes, first)

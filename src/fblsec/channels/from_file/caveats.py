@@ -88,11 +88,13 @@ def _of_real_gains(reading: Reading, survey: Survey) -> Iterator[str]:
 def _of_unused_arrays(reading: Reading, layout: Layout) -> Iterator[str]:
     """Arrays that would fit beside the users."""
     files, first = reading.files, next(iter(layout.users))
-    selections = [*reading.chosen.values(), *(each.found for each in layout.covariances or ())]
+    known = (each.found for array in layout.knowledge.values() for each in array)
+    selections = [*reading.chosen.values(), *known]
     used = {name for each in selections for found in each for _, name in found.sources}
     unused = []
     for name, array in files.arrays.items():
-        taken = name in used or f"{name}/value" in used or name == reading.settings.covariances
+        named = name in (reading.settings.covariances, *reading.known_arrays)
+        taken = named or name in used or f"{name}/value" in used
         if taken or array.unusable or not all(array.shape) or sum(array.shape) <= len(array.shape):
             continue
         if first.found.array.real or not array.real or len(first.found.sources) > 1:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from fblsec.channels.batch import KNOWLEDGE
 from fblsec.channels.from_file.candidates import candidates
-from fblsec.channels.from_file.names import COVARIANCES, companions, role_of
+from fblsec.channels.from_file.names import COVARIANCES, companions, key_of, role_of
 from fblsec.channels.from_file.source import Layout, Split
 from fblsec.support.errors import InputError
 from fblsec.support.files.axes import STANDARD, Axis, Gains, arrange, arrange_together, spelled
@@ -24,7 +25,7 @@ class Reading:
     settings: "ChannelFile"
     files: FileSet
 
-    def layout(self, covariances: bool) -> Layout:
+    def layout(self, covariances: bool, estimates: bool = False) -> Layout:
         settings, path = self.settings, self.files.path
         users, *others = self.arranged()
         eavesdroppers = others[0] if others else None
@@ -42,12 +43,17 @@ class Reading:
             matrices = self._covariances(users, pool)
         if not links.eavesdroppers and not drawn:
             self._refuse_lone_covariances(users, pool, links)
+        known = {COVARIANCES: matrices} if matrices else {}
+        if estimates:
+            known |= self._knowledge(users, pool)
+        wanted = [COVARIANCES] * (covariances or estimates) + ["user_covariances"] * estimates
         layout = Layout(
             path=path,
             users=users,
             eavesdroppers=pool,
-            covariances=matrices,
-            with_covariances=covariances,
+            knowledge=known,
+            averaged=[n for n in wanted if settings.estimate_covariances and n not in known],
+            with_covariances=covariances or estimates,
             links=links,
             antennas=self._within(settings.antennas, users.shape[2], "antennas"),
             conjugate=settings.conjugate,
@@ -119,6 +125,12 @@ class Reading:
             raise self._unsettled("no array is called eavesdroppers", remedy)
         return {"users": users}
 
+    @property
+    def known_arrays(self) -> set[object]:
+        """The names of arrays that are for estimated CSI, whether or not this run reads them."""
+        others = set(KNOWLEDGE) - {COVARIANCES}
+        return others | {self.settings.name_of(array) for array in others}
+
     def _may_have_eavesdroppers(self, users: Selection) -> bool:
         """Whether another array or a file beside this one could hold them."""
         used = {name for found in users for _, name in found.sources}
@@ -126,14 +138,14 @@ class Reading:
         return any(
             not array.real or lengths & set(array.shape) or role_of(name) == "eavesdroppers"
             for name, array in self.files.arrays.items()
-            if name not in used and not array.unusable
+            if name not in (*used, *self.known_arrays) and not array.unusable
         ) or any(
             role_of(label) == "eavesdroppers" for label in companions(self.files.path).values()
         )
 
-    def arranged(self) -> list[Gains]:
+    def arranged(self, *more: Selection, key: str = "channel.axes") -> list[Gains]:
         filled = [s for k, s in self.chosen.items() if k != "eavesdroppers" or all(s.shape)]
-        return arrange_together(filled, self.axes, "channel.axes")
+        return arrange_together([*filled, *more], self.axes, key)
 
     def _links(self, users: Gains, pool: Gains | None, pooled: bool) -> Split:
         settings, split, receivers = self.settings, self.settings.split, users.shape[1]
@@ -179,14 +191,47 @@ class Reading:
             )
 
     def _covariances(self, users: Gains, pool: Gains | None) -> Gains:
-        """They follow the channels' axes, with the antenna axis twice."""
         key = "channel.covariances"
         if not self.settings.covariances and COVARIANCES not in self.files.arrays:
             if not pool:
                 raise self._unsettled("there are no covariances to draw from", f"{key}=NAME")
             remedy = f"{key}=NAME, or channel.estimate_covariances=true"
             raise self._unsettled("partial CSI needs the eavesdroppers' covariances", remedy)
-        chosen = self.files.select(self.settings.covariances or COVARIANCES, key)
+        return self._matrices(self.settings.covariances or COVARIANCES, key, users, pool)
+
+    def _knowledge(self, users: Gains, pool: Gains | None) -> dict[str, Gains]:
+        """What the file holds for estimated CSI. Each array is laid out as its links are."""
+        found = {}
+        for array, (role, square) in KNOWLEDGE.items():
+            links, key = users if role == "user" else pool, f"channel.{key_of(array)}"
+            averaged = self.settings.estimate_covariances and array == f"{role}_covariances"
+            standard = array if array in self.files.arrays and not averaged else None
+            name = self.settings.name_of(array) or standard
+            if links and name and name != "none":
+                found[array] = (
+                    self._matrices(name, key, users, links)
+                    if square
+                    else self._estimates(name, key, links)
+                )
+        if pool is users and COVARIANCES in found and not self.settings.user_covariances:
+            found.setdefault("user_covariances", found[COVARIANCES])  # they are all receivers'
+        return found
+
+    def _estimates(self, name: Name, key: str, links: Gains) -> Gains:
+        chosen = self.files.select(name, key)
+        found = self.arranged(chosen, key=key)[-1]
+        if found.shape != links.shape:
+            first = first_of(chosen)
+            raise InputError(
+                f"{first.name} {first.shape} in {first.path} has (draws, links, antennas) = "
+                f"{found.shape}; allowed: {links.shape}, as the true channels have",
+                key,
+            )
+        return found
+
+    def _matrices(self, name: Name, key: str, users: Gains, pool: Gains | None) -> Gains:
+        """They follow the channels' axes, with the antenna axis twice."""
+        chosen = self.files.select(name, key)
         first, doubled = first_of(chosen), list[Axis]()
         for axis in self.axes:
             if axis == "antenna":

@@ -17,6 +17,11 @@ _ROLES = {  # the first that matches a word of the name
 _PARTS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
 
 
+def key_of(array: str) -> str:
+    """The key of the settings that names the array with this standard name."""
+    return "covariances" if array == COVARIANCES else array
+
+
 def _words(name: str) -> list[str]:
     return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)]
 

@@ -6,10 +6,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from fblsec.channels.base import ChannelSettings
-from fblsec.channels.batch import Channels, ChannelSource, Sizes
+from fblsec.channels.batch import KNOWLEDGE, Channels, ChannelSource, Needs, Sizes
 from fblsec.channels.from_file.caveats import caveats_of
 from fblsec.channels.from_file.hints import with_hints
 from fblsec.channels.from_file.layout import Reading
+from fblsec.channels.from_file.names import key_of
 from fblsec.channels.from_file.source import FileSource
 from fblsec.model.scenario import Decibels, Scenario
 from fblsec.support.errors import InputError
@@ -56,6 +57,11 @@ class ChannelFile(ChannelSettings):
     users: Names = None
     eavesdroppers: Names = None  # or "none"; or "drawn", from the covariances
     covariances: Names = None
+    user_covariances: Names = None  # this and the next four: or "none"
+    user_estimates: Names = None
+    user_error_covariances: Names = None
+    eavesdropper_estimates: Names = None
+    eavesdropper_error_covariances: Names = None
     variable: Names = None
     axes: Axes = None
     user_links: Indices = None
@@ -70,10 +76,11 @@ class ChannelFile(ChannelSettings):
     @model_validator(mode="after")
     def _one_reading(self) -> Self:
         listed = (self.user_links, self.eavesdropper_links) != (None, None)
+        named = self.covariances or self.user_covariances
         clashes = {
             "variable": (self.variable and (self.users or self.eavesdroppers), "channel.users"),
             "split.users": (self.split.users and listed, "lists of links"),
-            "estimate_covariances": (self.estimate_covariances and self.covariances, "covariances"),
+            "estimate_covariances": (self.estimate_covariances and named, "covariances"),
         }
         for key, (clash, other) in clashes.items():
             if clash:
@@ -84,16 +91,27 @@ class ChannelFile(ChannelSettings):
             raise InputError("missing; skip_blocked needs their number", "split.eavesdroppers")
         return self
 
-    def load(self, *, covariances: bool = False, seed: int = 0) -> Channels:
+    def load(
+        self, *, covariances: bool = False, seed: int = 0, estimates: bool = False
+    ) -> Channels:
         """All the draws, in memory; `covariances` asks for those that partial CSI needs.
 
-        `seed` is for draws from a pool or from covariances.
+        `estimates` asks for whatever the file holds for estimated CSI. `seed` is for draws from a
+        pool or from covariances.
         """
-        source = self.source(covariances).seeded(seed)
+        source = self.source(covariances, estimates).seeded(seed)
         return source.read(0, source.sizes.draws)
 
-    def sizes(self, asked: Sizes, *, covariances: bool) -> Sizes:
-        return self._unchecked(covariances).sizes
+    def sizes(self, asked: Sizes, needs: Needs) -> Sizes:
+        if needs.eavesdropper_antennas > 1 and self.split.users:
+            problem = "cannot be used with channel.split, which would join unrelated links"
+            remedy = "list each one's antennas in turn in channel.eavesdropper_links"
+            raise InputError(f"{problem}; {remedy}", "system.eavesdropper_antennas")
+        return self._unchecked(needs.covariances, needs.estimates).sizes
+
+    def name_of(self, array: str) -> Any:
+        """The setting that names one of `KNOWLEDGE`."""
+        return getattr(self, key_of(array))
 
     def with_draws(self, draws: int) -> Self:
         """The same reading with this many draws, or with all that the file has if it has fewer."""
@@ -104,32 +122,34 @@ class ChannelFile(ChannelSettings):
         return self.replace(draws=draws if draws < held else None)
 
     def input_files(self) -> tuple[str, ...]:
-        names = self.variable, self.users, self.eavesdroppers, self.covariances
+        names = self.variable, self.users, self.eavesdroppers, *map(self.name_of, KNOWLEDGE)
         return files_named(self.path, *names)
 
-    def open(self, asked: Sizes, *, seed: int, covariances: bool) -> ChannelSource:
-        return self.source(covariances).seeded(seed)
+    def open(self, asked: Sizes, needs: Needs, seed: int) -> ChannelSource:
+        return self.source(needs.covariances, needs.estimates).seeded(seed)
 
-    def caveats(self, covariances: bool = False) -> list[str]:
+    def caveats(self, covariances: bool = False, estimates: bool = False) -> list[str]:
         """What a reader of the results must know of this reading, a sentence or two for each."""
-        return caveats_of(Reading(self, self._files()), self.source(covariances))
+        return caveats_of(Reading(self, self._files()), self.source(covariances, estimates))
 
-    def median_snrs(self, scenario: Scenario, covariances: bool) -> dict[str, float]:
+    def median_snrs(
+        self, scenario: Scenario, covariances: bool, estimates: bool = False
+    ) -> dict[str, float]:
         """In dB for one antenna at full power, over links and draws; none where the gain is 0."""
-        snrs = self.source(covariances).survey().snrs_db(scenario)
+        snrs = self.source(covariances, estimates).survey().snrs_db(scenario)
         return {f"median_{role}_snr_db": snr for role, snr in snrs.items()}
 
-    def source(self, covariances: bool) -> FileSource:
+    def source(self, covariances: bool, estimates: bool = False) -> FileSource:
         """The file's draws, every value checked."""
-        source = self._unchecked(covariances)
+        source = self._unchecked(covariances, estimates)
         source.survey()
         return source
 
     def _files(self) -> FileSet:
         return _files(self.path, state_of(self.input_files()))
 
-    def _unchecked(self, covariances: bool) -> FileSource:
-        return _source(self, covariances, self._files())
+    def _unchecked(self, covariances: bool, estimates: bool = False) -> FileSource:
+        return _source(self, covariances, estimates, self._files())
 
 
 @lru_cache(2)
@@ -137,9 +157,11 @@ def _files(path: str, _state: object) -> FileSet:
     return FileSet(path)
 
 
-@lru_cache(2)  # a sweep reads and checks its file once for each CSI mode
-def _source(settings: ChannelFile, covariances: bool, files: FileSet) -> FileSource:
+@lru_cache(3)  # a sweep reads and checks its file once for each CSI mode
+def _source(
+    settings: ChannelFile, covariances: bool, estimates: bool, files: FileSet
+) -> FileSource:
     try:
-        return FileSource(Reading(settings, files).layout(covariances))
+        return FileSource(Reading(settings, files).layout(covariances, estimates))
     except InputError as error:
         raise with_hints(error, settings, files) from None

@@ -2,20 +2,22 @@
 
 import copy
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from fblsec.channels.batch import Channels, Sizes, require_finite
+from fblsec.channels.batch import KNOWLEDGE, Channels, Sizes, require_finite
+from fblsec.channels.covariances import drawn_from
+from fblsec.channels.from_file.names import COVARIANCES
 from fblsec.model.scenario import Scenario
 from fblsec.support.arrays import ComplexArray, IntArray, RealArray, squared_modulus
 from fblsec.support.errors import InputError
 from fblsec.support.files.axes import Gains
 from fblsec.support.files.watching import watched
 from fblsec.support.limits import MAX_DRAWS, require_memory
-from fblsec.support.randomness import Stream, complex_normal, per_draw
+from fblsec.support.randomness import Stream, per_draw
 
 PLAUSIBLE_SNR_DB = (-30, 80)
 _PIECE = 2**25  # bytes read at a time
@@ -60,13 +62,23 @@ class Layout:
     path: str
     users: Gains
     eavesdroppers: Gains | None
-    covariances: Gains | None
-    with_covariances: bool  # whether the draws come with them, estimated if none are given
+    knowledge: Mapping[str, Gains]  # under the names of `KNOWLEDGE`
+    averaged: Sequence[str]  # the covariances that are estimated from the draws instead
+    with_covariances: bool  # whether the draws come with them
     links: Split
     antennas: Sequence[int]
     conjugate: bool
     amplitude: float
     draws: int
+
+    @property
+    def covariances(self) -> Gains | None:
+        """The eavesdroppers'."""
+        return self.knowledge.get(COVARIANCES)
+
+    def links_of(self, name: str) -> Gains | None:
+        """The channels that one of `KNOWLEDGE` is about."""
+        return self.users if KNOWLEDGE[name][0] == "user" else self.eavesdroppers
 
     @property
     def drawn(self) -> bool:
@@ -86,7 +98,8 @@ class Layout:
     @property
     def draw_bytes(self) -> float:
         """Of one stored draw, as it is read."""
-        arrays = {id(each): each for each in (self.users, self.eavesdroppers, self.covariances)}
+        every = (self.users, self.eavesdroppers, *self.knowledge.values())
+        arrays = {id(each): each for each in every}
         return sum(
             16.0 * math.prod(each.shape[1:]) * math.prod(next(iter(each)).lengths("sum"))
             for each in filter(None, arrays.values())
@@ -121,7 +134,7 @@ class FileSource:
         self.layout, self._seed = layout, 0
         self._survey: Survey | None = None
         self._held: dict[int, ComplexArray] = {}
-        self._estimates: ComplexArray | None = None  # (1, links, N, N)
+        self._averages: dict[str, ComplexArray] = {}  # each (1, links, N, N)
         self._receivers = np.zeros(0, int)  # that a random split picks from
         links, stored = layout.links, layout.users.shape[0]
         self.sizes = Sizes(
@@ -134,12 +147,13 @@ class FileSource:
             raise InputError(f"{layout.path}: {error}; check channel.axes") from None
         _, antennas, users, others = self.sizes
         needed = each = layout.draw_bytes
-        if layout.with_covariances and layout.eavesdroppers and not layout.covariances:
-            needed = each = each + 16 * layout.eavesdroppers.shape[1] * antennas**2
+        for pool in filter(None, map(layout.links_of, layout.averaged)):
+            needed = each = each + 16 * pool.shape[1] * antennas**2
         what, remedy = f"one draw of {layout.path}", "save fewer links or antennas"
         if layout.repeats:  # the stored draws are held, and only the chosen links are copied
             what, needed = f"drawing from {layout.path}", stored * needed / 2
-            each = 16 * antennas * (users + others * (antennas if layout.covariances else 1))
+            matrices = sum(KNOWLEDGE[name][1] for name in (*layout.knowledge, *layout.averaged))
+            each = 16 * antennas * (users + others + matrices * max(users, others) * antennas)
         require_memory(6 * needed, what, remedy)
         self._piece = max(int(_PIECE // each), 1)
 
@@ -163,7 +177,7 @@ class FileSource:
         gains: tuple[list[RealArray], ...] = ([], [])
         real = [True, self.sizes.eavesdroppers > 0]
         for start, stop in self._pass(draws, "checking"):
-            piece = self._read(start, stop, check=True, estimates=None)
+            piece = self._read(start, stop, check=True, averages={})
             for role, values in enumerate((piece.users, piece.eavesdroppers)):
                 real[role] = real[role] and not values.imag.any()
                 if start < _SAMPLE:
@@ -179,7 +193,7 @@ class FileSource:
         self.survey()
         unchecked = stop > self.sizes.draws or (self.layout.repeats and not self.layout.drawn)
         spans = self._pieces(start, stop)
-        return Channels.joined([self._read(*each, unchecked, self._estimates) for each in spans])
+        return Channels.joined([self._read(*each, unchecked, self._averages) for each in spans])
 
     def _pieces(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
         return ((at, min(at + self._piece, stop)) for at in range(start, stop, self._piece))
@@ -191,8 +205,8 @@ class FileSource:
     def _prepare(self, draws: int) -> None:
         """Find what every draw depends on."""
         layout, stored = self.layout, min(draws, self.layout.users.shape[0])
-        if layout.with_covariances and layout.eavesdroppers and not layout.covariances:
-            self._estimates = self._estimate(layout.eavesdroppers, stored)
+        pools = {name: layout.links_of(name) for name in layout.averaged}
+        self._averages = {name: self._average(each, stored) for name, each in pools.items() if each}
         self._receivers = np.arange(layout.users.shape[1])
         if layout.links.skip_blocked:
             heard = np.zeros(len(self._receivers), bool)
@@ -215,7 +229,7 @@ class FileSource:
         if not isinstance(layout.antennas, range):
             values = values[..., layout.antennas]
         with np.errstate(all="ignore"):  # what is not finite is reported by its place later
-            if array is not layout.covariances:
+            if len(array.shape) == 3:
                 values = layout.amplitude * (values.conj() if layout.conjugate else values)
             else:
                 values = layout.amplitude**2 * values[..., layout.antennas, :]
@@ -223,7 +237,7 @@ class FileSource:
             self._held[id(array)] = values
         return values
 
-    def _read(self, start: int, stop: int, check: bool, estimates: ComplexArray | None) -> Channels:
+    def _read(self, start: int, stop: int, check: bool, averages: dict[str, Any]) -> Channels:
         layout, draws = self.layout, np.arange(start, stop)
         if layout.repeats and not layout.drawn:
             users, others = layout.links.sample(draws, self._receivers, self._seed)
@@ -238,28 +252,33 @@ class FileSource:
         gains = pool = self._stored(layout.users, start, stop)
         if layout.eavesdroppers and layout.eavesdroppers is not layout.users:
             pool = self._stored(layout.eavesdroppers, start, stop)
-        given = self._stored(layout.covariances, start, stop) if layout.covariances else estimates
-        matrices = None if given is None else picked(given, others)
+        stored = {name: self._stored(each, start, stop) for name, each in layout.knowledge.items()}
+        known: dict[str, Any] = {
+            name: picked(values, users if KNOWLEDGE[name][0] == "user" else others)
+            for name, values in (averages | stored).items()
+        }
         h = picked(gains, users)
-        h = h if len(h) == len(draws) else np.repeat(h, len(draws), axis=0)
+        if len(h) < len(draws):  # the users of one stored draw, with eavesdroppers drawn anew
+            h = np.repeat(h, len(draws), axis=0)
+            if "user_estimates" in known:
+                known["user_estimates"] = np.broadcast_to(known["user_estimates"], h.shape)
         g = (
             np.zeros((len(h), others.shape[1], h.shape[2]))
             if layout.drawn
             else picked(pool, others)
         )
         try:
-            channels = Channels(h, g, matrices, first_draw=start, check=check)
+            channels = Channels(h, g, **known, first_draw=start, check=check)
         except InputError as error:
             raise InputError(f"{layout.path}: {error}") from None
-        if matrices is None or not layout.drawn:
+        if not layout.drawn:
             return channels
-        fading = per_draw(complex_normal, g.shape[1:], draws, self._seed, Stream.FILE_FADING)
-        drawn = (_square_roots(matrices) @ fading[..., None])[..., 0]
-        kept = matrices if layout.with_covariances else None
-        return Channels(h, drawn, kept, first_draw=start, check=False)
+        drawn = drawn_from(known[COVARIANCES], draws, self._seed, Stream.FILE_FADING)
+        kept = known if layout.with_covariances else {}
+        return Channels(h, drawn, **kept, first_draw=start, check=False)
 
-    def _estimate(self, pool: Gains, draws: int) -> ComplexArray:
-        """The mean of `g g^H` over the draws, for each link that may be an eavesdropper."""
+    def _average(self, pool: Gains, draws: int) -> ComplexArray:
+        """The mean of `g g^H` over the draws, for each link of the pool."""
         if draws < 2:
             raise InputError(
                 "needs two draws or more; from one it would give away the true channels",
@@ -271,10 +290,3 @@ class FileSource:
             with np.errstate(all="ignore"):
                 total += links @ links.conj().swapaxes(1, 2) / draws
         return total[None]
-
-
-def _square_roots(matrices: ComplexArray) -> ComplexArray:
-    """The Hermitian ones, which do not depend on the solver's choice of eigenvectors."""
-    powers, directions = np.linalg.eigh(matrices)
-    scaled = directions * np.sqrt(np.maximum(powers, 0))[..., None, :]
-    return scaled @ directions.conj().swapaxes(-1, -2)

@@ -1,0 +1,2 @@
+name: sum
+weights: null  # one for each user
