@@ -37,3 +37,31 @@ def test_direct_reaches_the_best_known(path):
             algorithm = fblsec.Direct(phase2="none", artificial_noise=noise)
             rates = fblsec.solve(batch, algorithm, scenario).sum_secrecy_rates
             assert rates.mean() >= share * expected[best].mean()
+
+
+WIDER_PATHS = [each for each in CASE_PATHS if each.id.startswith(("n8_k4_m4_20", "n8_k2_m8"))]
+BEYOND = {
+    "cancelling": {"threat": "cancelling"},
+    "colluding": {"threat": "colluding"},
+    "both": {"threat": "worst"},
+    "two_antennas": {"scenario": fblsec.Scenario(eavesdropper_antennas=2)},
+    "max_min": {"objective": "max_min"},
+    "per_antenna": {"scenario": fblsec.Scenario(power_constraint="per_antenna")},
+}
+
+
+@pytest.mark.parametrize("path", WIDER_PATHS)
+def test_each_value_beyond_the_paper(path):
+    wider = dict(np.load(f"{path}.wider.npz"))
+    batch = case(path)[0].read(0, len(wider["rzf_both"]))
+    weighted = {"objective": fblsec.Objective(weights=range(1, batch.sizes.users + 1))}
+    for name, expected in wider.items():
+        kind, _, problem = name.removesuffix("_with_noise").partition("_")
+        direct = fblsec.Direct(phase2="none", artificial_noise=name.endswith("_with_noise"))
+        options = weighted if problem == "weighted" else BEYOND[problem]
+        solution = fblsec.solve(batch, "rzf" if kind == "rzf" else direct, **options)
+        found = solution.objective.clipped(solution.secrecy_rates)
+        if kind == "rzf":
+            assert_allclose(found, expected, atol=1e-6, rtol=0, err_msg=name)
+        else:
+            assert found.mean() >= 0.99 * expected.mean(), name

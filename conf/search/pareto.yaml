@@ -19,3 +19,4 @@ space:  # what an algorithm lacks is left out; null leaves out a parameter
   init: {choices: [rzf, mrt, zf, rzf_eve, random]}
   init_seed: {low: 0, high: 999, scale: integer, only_if: {init: random}}
   linearisation: {low: 0.1, high: 100, scale: log}
+  eavesdropper_weight: {low: 1.0e-6, high: 1.0e+4, scale: log}

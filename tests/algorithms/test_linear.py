@@ -4,7 +4,16 @@ from numpy.testing import assert_allclose
 
 import fblsec
 from fblsec.algorithms.linear import linear_precoders, regularised_zero_forcing, unit_power
-from tests.problems import CASES, channels, gaussian, needs_cases, power_of, problem
+from tests.problems import (
+    CASES,
+    CSI_MODES,
+    channels,
+    gaussian,
+    needs_cases,
+    power_of,
+    problem,
+    wider_problem,
+)
 
 
 @pytest.mark.parametrize("name", ["mrt", "zf", "rzf", "zf_eve", "rzf_eve"])
@@ -58,3 +67,27 @@ def test_rzf_and_mrt_equal_sionnas():
     for alpha, expected in zip(sionna["alpha"][1:], sionna["G_rzf"][1:], strict=True):
         found = unit_power(regularised_zero_forcing(links, alpha), axis=1)
         assert_allclose(found[0], expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("csi", CSI_MODES)
+def test_secure_rzf_is_its_formula(csi):
+    posed = wider_problem(channels(3), csi=csi)
+    moments = (
+        posed.user_links.second_moments.sum(axis=1),
+        posed.eavesdropper_covariances.sum(axis=1),
+    )
+    expected = np.linalg.solve(moments[0] + 0.2 * moments[1] + 12 * np.eye(8), posed.users.mT)
+    expected /= 2 * np.linalg.norm(expected, axis=1, keepdims=True)
+    found = fblsec.SecureRzf(eavesdropper_weight=0.2, regularisation=3).design(posed).precoders
+    assert_allclose(found, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("plain", [fblsec.Linear(name="mrt"), fblsec.SecureRzf()])
+def test_null_space_noise_takes_its_share_and_no_user_hears_it(plain):
+    batch = channels(3, k=3)
+    quiet, loud = (fblsec.solve(batch, plain.replace(noise_share=s)).precoders for s in (0, 0.4))
+    assert_allclose(loud[..., :3], np.sqrt(0.6) * quiet)
+    null = np.eye(8) - np.linalg.pinv(batch.users.conj()) @ batch.users.conj()
+    assert_allclose(loud[..., 3:] @ loud[..., 3:].conj().mT, 0.4 / 5 * null, atol=1e-12)
+    with pytest.raises(fblsec.InputError, match="noise_share: K=4 users on N=4 antennas leave no"):
+        fblsec.solve(channels(n=4), plain.replace(noise_share=0.1))

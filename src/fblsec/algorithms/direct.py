@@ -33,6 +33,7 @@ _FINE_BALANCED = [
     (1 / 5, 1e-6, 1, 5, 10),
     (1, 1e-8, 1, 10, 20),
     (1, 1e-8, 1, 30, 60),
+    (1, 1e-8, 0.1, 100, 300),
 ]
 # Beyond the paper's problem, local optima differ in how many directions they null, and Algorithm 1
 # is a poor guide. Secure RZF at these weights gives further starts, as does this much noise.

@@ -16,7 +16,8 @@ from fblsec.support.randomness import Stream
 
 _STREAMS = {"user": Stream.USER_ESTIMATES, "eavesdropper": Stream.EAVESDROPPER_ESTIMATES}
 _SAMPLED_ENTRIES = 4096  # of the covariances of one link: 64 draws at N = 8
-_MISMATCH_DB = 3  # between the error that given estimates have, and the one that is stated
+# Allowed between the error that given estimates have and the stated one; and more for one link.
+_MISMATCH_DB, _CHANCE_DB = 1.5, 10
 
 
 def known_links(channels: Channels, role: str, conditions: Conditions, seed: int) -> Links:
@@ -110,28 +111,30 @@ def _caveats(channels: Channels, role: str, conditions: Conditions, seed: int) -
     if not links.exact and not stated and channels.covariances_of(role) is None:
         yield (
             f"the channels come with no {role} covariances, so each link's is taken as "
-            "|h|^2 I / N. On correlated channels a promised rate then fails more often than stated"
+            "|h|^2 I / N. On correlated channels a promised rate then fails more often than "
+            "stated. A file can hold them, or channel.estimate_covariances=true finds them"
         )
     if getattr(channels, f"{role}_estimates") is None:
         return
     errors = squared_modulus(truth - links.mean).sum(axis=2)
     if links.uncertainty is None:
-        if error := _ratio_db(errors, squared_modulus(truth).sum(axis=2)):
+        if len(shares := _ratios(errors, squared_modulus(truth).sum(axis=2))):
+            error = 10 * np.log10(shares).mean()  # the mean ratio would be led by deep fades
             yield (
                 f"the {role} estimates are taken as exact, but err by about {error:.0f} dB; "
                 f"csi.{role}_error_db tells the design of that"
             )
-        return
-    excess = _ratio_db(errors, squared_modulus(links.uncertainty).sum(axis=(2, 3)))
-    if abs(excess) > _MISMATCH_DB:
-        yield (
-            f"the {role} estimates that come with the channels err by {abs(excess):.0f} dB "
-            f"{'more' if excess > 0 else 'less'} than the design is told. An error level describes "
-            "given estimates, and does not change them"
-        )
+    elif len(shares := _ratios(errors, squared_modulus(links.uncertainty).sum(axis=(2, 3)))):
+        excess = 10 * np.log10(shares.mean())
+        if abs(excess) > _MISMATCH_DB + _CHANCE_DB / np.sqrt(len(shares)):
+            yield (
+                f"the {role} estimates that come with the channels err by {abs(excess):.0f} dB "
+                f"{'more' if excess > 0 else 'less'} than the design is told. An error level "
+                "describes given estimates, and does not change them"
+            )
 
 
-def _ratio_db(errors: RealArray, references: RealArray) -> float:
-    """Of the mean over links; 0 where there is nothing to compare."""
-    ratios = errors[references > 0] / references[references > 0]
-    return float(10 * np.log10(ratios.mean())) if ratios.any() else 0.0
+def _ratios(errors: RealArray, references: RealArray) -> RealArray:
+    """For the links that have both."""
+    both = (errors > 0) & (references > 0)
+    return errors[both] / references[both]

@@ -14,11 +14,17 @@ from rich.text import Text
 from fblsec.evaluation.metrics import metric_names
 from fblsec.evaluation.statistics import (
     AT_CAPS,
+    BOUND,
+    DRAWS_MET,
     ERROR,
     IDLE_SHARE,
     LEAKAGE,
+    LEAST,
+    OBJECTIVE,
+    OBJECTIVE_AT_CAPS,
     PROMISED,
     RATE,
+    RELATIVE_GAP,
     with_interval,
 )
 from fblsec.jobs.job import Outcome
@@ -49,12 +55,21 @@ def _columns(summary: dict[str, Any], at_caps: bool = False) -> dict[str, str]:
             columns["front"] = str(summary["front_size"])
         if "hypervolume" in summary:
             columns["hypervolume"] = volume(summary["hypervolume"])
+    elif at_caps and OBJECTIVE_AT_CAPS in summary:
+        columns["objective at the caps"] = with_interval(summary, OBJECTIVE_AT_CAPS)
     elif at_caps and AT_CAPS in summary:
         columns["rate at the caps"] = with_interval(summary, AT_CAPS)
     if RATE not in summary or not summary.get("feasible", True):
         return columns
     knee = "knee " * ("knee_trial" in summary)
+    if OBJECTIVE in summary:
+        columns[f"{knee}objective"] = with_interval(summary, OBJECTIVE)
     columns[f"{knee}rate, bit/s/Hz"] = with_interval(summary, RATE)
+    if OBJECTIVE in summary or DRAWS_MET in summary:
+        columns["worst user"] = with_interval(summary, LEAST)
+    if BOUND in summary:
+        columns["bound at the caps"] = f"{summary[BOUND]:.2f}"
+        columns["gap"] = f"{100 * summary[RELATIVE_GAP]:.2g}%"
     for name, metric in (("max error", ERROR), ("max leakage", LEAKAGE)):
         columns[name] = f"{summary[metric]:.2e}" if metric in summary else "undefined"
     if summary.get(IDLE_SHARE):

@@ -93,12 +93,12 @@ class Block:
             design = rounds.design
         if basis is not None:
             design = replace(design, precoders=basis @ design.precoders)
-        if view is not whole:
+        if view.problem.power_set != self.known.power_set:
             design = replace(design, precoders=self.known.project(design.precoders))
-            if algorithm.phase2 != "none":
-                goal = self._goal(whole, algorithm, tradeoff)
-                last = alternate(None, algorithm.phase2, goal, self.known, design, self.truth)
-                rounds = replace(rounds or last, problem=last.problem, objective=last.objective)
+        if algorithm.phase2 != "none" and view is not whole:
+            goal = self._goal(whole, algorithm, tradeoff)
+            last = alternate(None, algorithm.phase2, goal, self.known, design, self.truth)
+            rounds = replace(rounds or last, problem=last.problem, objective=last.objective)
         outer: dict[str, Any] = {}
         if rounds:
             problem = rounds.problem

@@ -12,6 +12,7 @@ RATE, ERROR, LEAKAGE = "sum_secrecy_rate", "max_error_probability", "max_informa
 HEADLINE = (RATE, ERROR, LEAKAGE)
 AT_CAPS, PROMISED = f"{RATE}_at_caps", f"promised_{RATE}"
 LEAST = "min_secrecy_rate"
+DRAWS_MET = "planned_share_of_draws"  # in which every user gets a plan's least_user_rate
 OBJECTIVE, OBJECTIVE_AT_CAPS = "objective_value", "objective_value_at_caps"
 BOUND, GAP_TO_BOUND, RELATIVE_GAP = "rate_bound", "rate_gap_to_bound", "relative_gap_to_bound"
 # The columns whose means have intervals, besides a user's own. None is ever negative.

@@ -188,15 +188,14 @@ class Config(Simulation):
             "algorithm": self.algorithm.name,
             "csi": self.csi.mode,
             "system": f"n{system.antennas}_k{system.users}_m{system.eavesdroppers}",
-            "threat": self.threat.name,
-            "objective": self.objective.name,
         }
-        unusual = [self.threat.name] * (self.threat.name != "paper")
-        unusual += [self.objective.name] * (self.objective.name != "sum")
+        unusual = [f"threat={self.threat.name}"] * (self.threat.name != "paper")
+        unusual += [f"objective={self.objective.name}"] * (self.objective.name != "sum")
         others = [
             f"{key.rpartition('.')[2]}={value}"
             for key, value in (extra or {}).items()
             if key.removeprefix("system.") not in (*parts, "eavesdroppers")
             and groups.get(key) != value
         ]
-        return " ".join([self.algorithm.name, self.csi.mode, *parts.values(), *unusual, *others])
+        rest = [*unusual, *(each for each in others if each not in unusual)]
+        return " ".join([self.algorithm.name, self.csi.mode, *parts.values(), *rest])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fblsec.algorithms.direct import Direct
-from fblsec.evaluation.statistics import ENDS, ERROR, LEAKAGE, RATE, paired_difference
+from fblsec.evaluation.statistics import ENDS, ERROR, LEAKAGE, OBJECTIVE, RATE, paired_difference
 from fblsec.jobs.progress import progress, say
 from fblsec.studies.objectives import UP, Objectives, half_width_of_change, objective_values
 from fblsec.studies.search import Search
@@ -53,7 +53,7 @@ class Checks:
         return rows
 
     def gaps(self, points: Sequence[Simulation], draws: SharedDraws) -> list[Scores]:
-        """The rate of `direct` with its caps at each point's two levels, less the point's own.
+        """The objective of `direct` with its caps at each point's two levels, less the point's own.
 
         All the points run first, since they mostly share one posing of the draws.
         """
@@ -69,7 +69,7 @@ class Checks:
         caps = {"system.error_caps": own.summary[ERROR]}
         if own.summary[LEAKAGE]:
             caps["system.leakage_caps"] = own.summary[LEAKAGE]
-        noise = getattr(point.algorithm, "artificial_noise", False)
+        noise = any(getattr(point.algorithm, key, 0) for key in ("artificial_noise", "noise_share"))
         direct = Direct(phase2="none", artificial_noise=noise)
         rival = point.with_values(caps | {"algorithm": direct, "metrics": {}})
         try:
@@ -77,8 +77,9 @@ class Checks:
         except InputError as error:
             say(f"{self.name}: direct cannot run here, so a point has no gap: {error}")
             return {}
-        gap = paired_difference(best.table, own.table, RATE)
-        return {BEST_KNOWN: best.summary[RATE], **_with_ends(GAP, gap)}
+        sought = RATE if point.objective.plain else OBJECTIVE
+        gap = paired_difference(best.table, own.table, sought)
+        return {BEST_KNOWN: best.summary[sought], **_with_ends(GAP, gap)}
 
     def gain(self, best: Simulation, draws: SharedDraws, prefix: str = "") -> Scores:
         """By how much the one objective is better than at the config's own setting."""

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fblsec.channels.from_file.settings import ChannelFile
+from fblsec.evaluation.statistics import DRAWS_MET, LEAST
 from fblsec.jobs.job import Job, Outcome
 from fblsec.jobs.outputs import TRACEBACK, clear_folder, seal, simulate_into
 from fblsec.jobs.process import settle_worker
@@ -135,6 +136,8 @@ def _compute(job: Job, record: Record) -> dict[str, Any]:
     summary: dict[str, Any] = result.summary | extra
     if plan and not extra["feasible"]:
         summary["closest_value"] = summary.pop("planned_value")
+    elif plan and plan.least_user_rate:
+        summary[DRAWS_MET] = float((result.table[LEAST] >= plan.least_user_rate).mean())
     if isinstance(simulation.channel, ChannelFile):
         summary |= simulation.channel.median_snrs(simulation.system, *simulation.needs[:2])
     seal(job.folder, record, files + [PLAN] * bool(plan), summary)

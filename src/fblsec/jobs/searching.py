@@ -71,7 +71,9 @@ def _parent_run(job: Job, shared: SharedStudy, space: Space) -> RunWriter:
         # A continued study may have other values for these, and a parameter cannot change.
         params = {k: v for k, v in job.config.params().items() if k not in _CHANGING_KEYS}
         # The config's own power, say, would stand beside a rate that was found at another.
-        conditions = [k for k in space.keys.values() if k.startswith(("system", "csi", "channel"))]
+        conditions = [
+            k for k in space.keys.values() if not k.startswith(("algorithm", "tradeoff", "metrics"))
+        ]
         params |= dict.fromkeys(conditions, "searched")
         writer = RunWriter.start(shared.store, shared.name, tags, params)
         if parents:

@@ -38,6 +38,7 @@ _DIRECTIONS = {
 _LEVELS = (*WORST, *WORST.values())
 _COSTS = ("system.power_dbm", "system.blocklength", "system.antennas")
 _COLUMNS = {metric: column for column, metric in RENAMED.items()}
+_AS_PLAIN = {OBJECTIVE: RATE, OBJECTIVE_AT_CAPS: AT_CAPS}
 _KEY = "search.objectives"
 
 
@@ -76,13 +77,15 @@ def resolve(
     """`keys` are the searched ones by their names, and `points` are some that a trial may be.
 
     A level becomes its logarithm: on a linear scale, all but its first decade would count as one.
+    `objective_value` is the run's objective, so under the plain sum it is the rate.
     """
     logged = {name: way for point in points for name, way in _logged(point).items()}
     short = {key.rpartition(".")[2]: key for key in keys.values()}
     searched = short | dict(keys) | {key: key for key in keys.values()}
     found: Objectives = {}
-    for each in asked or OBJECTIVES:
+    for each in asked or [OBJECTIVE, *list(OBJECTIVES)[1:]]:
         name, _, way = each.partition(":")
+        name = name if name in logged else _AS_PLAIN.get(name, name)
         name = searched.get(name, f"log10_{name}" if name in _LEVELS else name)
         if name not in logged and name not in searched:
             raise _unknown(name, [n for n in logged if "_ci_" not in n], list(keys.values()))
@@ -135,7 +138,9 @@ def objective_values(
     """A trial whose draws are all idle has no levels; it is ranked last, at the caps."""
     found, own = {}, flattened(point.model_dump())
     for name in objectives:
-        value = own[name] if "." in name else summary.get(name)
+        value = (
+            own[name] if "." in name else summary.get(name, summary.get(_AS_PLAIN.get(name, "")))
+        )
         value = level_at_caps(name, point) if value is None else value
         if value is None:
             raise InputError(f"the objective {name} has no value in any draw")

@@ -5,7 +5,10 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import combinations
+from typing import Any
 
+from fblsec.algorithms.catalogue import ALGORITHMS
+from fblsec.channels.catalogue import CHANNELS
 from fblsec.evaluation.statistics import HEADLINE
 from fblsec.studies.simulation import Simulation
 from fblsec.support.errors import InputError
@@ -19,6 +22,7 @@ _CONDITIONS = (
     *("system", "threat.colluding", "threat.cancelling", "objective"),
     *("channel", "tradeoff", "metrics", "plan", "draws", "seed"),
 )
+_KINDS: dict[str, Mapping[str, type]] = {"algorithm": ALGORITHMS, "channel": CHANNELS}
 _CONTENT = ".sha256"
 _TOLERANCE = 1e-6  # relative; wide enough for another processor's rounding
 
@@ -63,6 +67,10 @@ def _value(params: Mapping[str, str], key: str) -> str | None:
     """None where the key does not bear on the job. A key added since has its default."""
     if key.startswith("tradeoff.") and params.get("algorithm.phase2") == "none":
         return None
+    group, _, name = key.partition(".")
+    kind: Any = _KINDS.get(group, {}).get(params.get(f"{group}.name", ""))
+    if key not in params and kind and name in kind.model_fields:
+        return as_text(kind.model_fields[name].default)
     if key.startswith("channel.") and params.get("channel.name") != _defaults()["channel.name"]:
         return params.get(key)
     return params.get(key, _defaults().get(key))
