@@ -31,7 +31,7 @@ tradeoff:
   w: 0.01  # the weight of rate against error and leakage
   leakage_weight: 1
   floor: 1.0e-20  # the least level that Phase II sets
-  rate_infinite: shared  # R_inf is default gpi's; or own: each algorithm's
+  rate_infinite: shared  # one R_inf for all algorithms; or own: each algorithm's
 
 metrics: {}  # your own, each as NAME: file.py:function
 

@@ -117,12 +117,12 @@ def test_both_baselines_can_be_searched(place):
 
 def test_a_search_follows_the_objective_and_holds_each_user_to_a_rate(place):
     point = ("draws=16", "objective=max_min", "algorithm=gpi", "search=pareto", "search.trials=6")
-    found = place.summary(*point, "search.least_user_rate=2.2", "hydra.run.dir=s")
+    found = place.summary(*point, "search.least_user_rate=3.7", "hydra.run.dir=s")
     assert found["reference_objective_value"] == 0
     assert found["mean_rate_gap"] > 0.3
     trials = table("s/trials.csv")
     assert set(trials["feasible"]) == {0, 1}
-    assert list(trials["feasible"] == 1) == list(trials["min_secrecy_rate"] >= 2.2)
+    assert list(trials["feasible"] == 1) == list(trials["min_secrecy_rate"] >= 3.7)
 
 
 def test_the_least_power_at_which_the_worst_user_gets_two_bits(place):

@@ -171,7 +171,8 @@ class Solution:
     def arrays(self) -> dict[str, np.ndarray]:
         """The arrays of `solution.npz`."""
         names = ("precoders", "error_probabilities", "leakages", "secrecy_rates")
-        found = {name: getattr(self, name) for name in (*names, "promised_rates", "served")}
+        others = ("promised_rates", "served", "secrecy_rates_at_caps")
+        found = {name: getattr(self, name) for name in (*names, *others)}
         return {name: values for name, values in found.items() if values is not None}
 
     def save(self, path: str | Path) -> None:

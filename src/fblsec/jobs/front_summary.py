@@ -7,7 +7,16 @@ import numpy as np
 import pandas as pd
 from optuna.trial import FrozenTrial, TrialState
 
-from fblsec.evaluation.statistics import AT_CAPS, ENDS, HEADLINE, IDLE_SHARE, PROMISED, RATE
+from fblsec.evaluation.statistics import (
+    AT_CAPS,
+    ENDS,
+    HEADLINE,
+    IDLE_SHARE,
+    LEAST,
+    OBJECTIVE,
+    PROMISED,
+    RATE,
+)
 from fblsec.jobs.front_checks import Checks
 from fblsec.jobs.job import Job, spelled
 from fblsec.reporting.front import save_front_figures
@@ -26,7 +35,8 @@ from fblsec.tracking.runs import RunWriter
 from fblsec.tracking.shared_study import FAILURE, RUN_ID, VALUES, SharedStudy, counts, scores_of
 
 _SCORES = [*OBJECTIVES, *(f"{m}{end}" for m in HEADLINE for end in ENDS)]
-_ASIDES = [*(m + end for m in (AT_CAPS, PROMISED) for end in ENDS), "secrecy_outage", IDLE_SHARE]
+_RATES = (AT_CAPS, PROMISED, LEAST, f"promised_{LEAST}")
+_ASIDES = [*(m + end for m in _RATES for end in ENDS), "secrecy_outage", IDLE_SHARE]
 
 
 def summarise_study(
@@ -113,7 +123,7 @@ def _checked(
             summary |= checks.gain(tuned, fresh, "fresh_") | {"fresh_feasible": rows[0]["feasible"]}
     if tuned:
         summary |= checks.gain(tuned, draws) | {"best_at_limit": space.at_limits(settings[0])}
-    if search.gap and RATE in space.objectives:
+    if search.gap and {RATE, OBJECTIVE} & set(space.objectives):
         front = front.join(pd.DataFrame(checks.gaps(points, draws)))
     if GAP in front:
         summary |= {f"mean_{GAP}": float(front[GAP].mean()), f"max_{GAP}": float(front[GAP].max())}

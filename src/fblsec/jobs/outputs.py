@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from fblsec.channels.batch import Channels
+from fblsec.channels.estimation import with_estimates
 from fblsec.evaluation.solution import Solution
 from fblsec.jobs.config import Config
 from fblsec.studies.simulation import Result, simulate
@@ -57,7 +58,8 @@ def simulate_into(
         def keep(batch: Channels, solution: Solution) -> None:
             solutions.append(solution.arrays())
             if export:
-                channels.append(batch.arrays() | batch.places(array=not batch.first_draw))
+                seen = with_estimates(batch, simulation.conditions, simulation.seed)
+                channels.append(seen.arrays() | seen.places(array=not batch.first_draw))
             on_progress(int(solution.draws[-1]) + 1)
 
         try:
