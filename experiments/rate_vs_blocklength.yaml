@@ -9,7 +9,7 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      system.blocklength: 20,50,100,200,500,1000,2000
+      system.blocklength: 20,50,100,200,500,1000,2000,inf
     variants:
       - algorithm=gpi_printed_alpha1
       - algorithm=gpi_printed_alpha1 csi=partial

@@ -10,7 +10,7 @@ import fblsec
 from fblsec.reporting.curves import sweep_figures
 from fblsec.reporting.layout import find_layout
 from fblsec.reporting.probabilities import ticks_between
-from fblsec.reporting.style import LOOKS, line_styles
+from fblsec.reporting.style import LOOKS, Kind, line_styles
 from fblsec.tracking.location import Location
 from fblsec.tracking.results import read_results
 from fblsec.tracking.store import Store
@@ -55,13 +55,14 @@ def test_the_axes_are_found_and_drawn_with_bands_units_and_log_scales(place):
         "csi=perfect,partial",
     )
     assert (layout.x_key, layout.panels) == ("system.blocklength", ["N = 8", "N = 16"])
-    assert list(layout.styles) == ["Algorithm 2, safeguarded", "Algorithm 2 (Cov), safeguarded"]
+    assert list(layout.series) == ["Algorithm 2, safeguarded", "Algorithm 2 (Cov), safeguarded"]
     rate, error, leakage = next(sweep_figures(layout, HEADLINE)).axes
     stored = fblsec.load_results().query("csi == 'perfect' and `system.antennas` == 8")
-    assert list(rate.lines[0].get_ydata()) == list(stored["sum_secrecy_rate"])
+    finite, limit = (list(line.get_ydata()) for line in rate.lines[:2])
+    assert (finite + limit, len(limit)) == (list(stored["sum_secrecy_rate"]), 1)
     assert (
-        rate.collections[0].get_paths()[0].vertices[:, 1].max()
-        == stored["sum_secrecy_rate_ci_high"].max()
+        rate.collections[1].get_paths()[0].vertices[:, 1].max()
+        == stored["sum_secrecy_rate_ci_high"].iloc[1]
     )
     assert "bit/s/Hz" in rate.get_ylabel()
     assert (error.get_yscale(), leakage.get_yscale()) == ("log", "log")
@@ -92,7 +93,7 @@ def test_failed_and_missing_cells_are_shown_as_such(place):
     layout = find_layout(read_results(Store(Location(), create=False)).entries)
     figure = next(sweep_figures(layout, HEADLINE[:1]))
     assert np.isnan(figure.axes[0].lines[0].get_ydata()[2])
-    assert figure.get_supxlabel() == "No result: ZF failed at 9; RZF missing at 4."
+    assert figure.get_supxlabel() == "No result: ZF failed at $K$ = 9; RZF missing at $K$ = 4."
 
 
 @pytest.mark.parametrize(
@@ -157,10 +158,10 @@ def test_nothing_to_work_on(place, arguments, message):
 
 
 def test_styles_are_fixed_and_differ_without_colour():
-    kinds = [(name, partial) for name in [*LOOKS, "mine", "yours"] for partial in (False, True)]
+    kinds = [Kind(n, (), mode) for n in [*LOOKS, "mine", "yours"] for mode in ((), ("partial",))]
     styles = line_styles(kinds)
     assert len({(style["marker"], str(style["linestyle"])) for style in styles}) == len(kinds)
-    assert line_styles([("rzf", False)])[0] | {"zorder": 0} == styles[8] | {"zorder": 0}
+    assert line_styles([Kind("rzf")])[0] | {"zorder": 0} == styles[8] | {"zorder": 0}
 
 
 @pytest.mark.parametrize("ratio", [1.03, 1.5, 3, 9, 40, 1e3, 1e15])

@@ -47,6 +47,7 @@ def _parser() -> argparse.ArgumentParser:
     listing.add_argument("--all", action="store_true", help="not only the latest 30")
     report = command("report", "write a page, figures and tables for a sweep, a study or a run")
     report.add_argument("names", nargs="*", help="its name or id (the latest); several are joined")
+    report.epilog, report.formatter_class = _REPORT_HELP, argparse.RawDescriptionHelpFormatter
     report.add_argument(
         "--across", default="", metavar="KEY,...", help="in which joined ones are meant to differ"
     )
@@ -64,6 +65,17 @@ def _parser() -> argparse.ArgumentParser:
     log.add_argument("folders", nargs="+", type=Path, help="of jobs, or of whole sweeps")
     return parser
 
+
+_REPORT_HELP = """\
+settings, each with an example; they go over those that the sweep was given:
+  report.figure=distribution          or curves, table, together, convergence
+  report.metrics=[min_secrecy_rate]   any that were logged
+  report.x=power_dbm   report.series=[threat]   report.panels=[algorithm]
+  report.best=[pilots]                each point at its best value of these swept keys
+  report.only.algorithm=[direct,rzf]  leave the other jobs out
+  report.baseline=rzf   report.gain=false
+  report.labels.rzf=Baseline   report.limits.gain=[-1,3]   report.marks.sum_secrecy_rate=40
+  report.title=TEXT   report.size=[7.16,3]   report.style=ggplot   report.notes=false"""
 
 _PLAN_HELP = """\
 usage: fblsec plan [plan=power|antennas|blocklength] REQUIREMENT ... [OVERRIDE ...]

@@ -11,6 +11,8 @@ from fblsec.paper.claims import CLAIMS, Claim, Runs
 from fblsec.paper.variations import BEST_START, VARIATIONS, bears_on
 from fblsec.paper.verdicts import Varied, checks_table, claims_table, sensitivity_table, tally
 from fblsec.reporting.report import Section, sweep_section, write_page
+from fblsec.reporting.settings import Request
+from fblsec.reporting.words import capital
 from fblsec.support.pinning import pinned
 from fblsec.tracking.location import Location
 from fblsec.tracking.results import Entry, Results, read_results
@@ -92,8 +94,10 @@ def reproduce(
     runner, runs, sections = _Runner(location, overrides, quick), {}, []
     for name in STUDIES:
         results = runner.study(name, name, [])
-        section = sweep_section(results, out, name, prefix=f"{name}_")
-        sections.append(replace(section, heading=f"{name}: {results.hints['title']}", text=""))
+        request = Request.of(results.hints)
+        section = sweep_section(results, request, out, name, prefix=f"{name}_")
+        section.notes += [f"{capital(text)}." for text in request.passed_over]
+        sections.append(replace(section, heading=f"{name}: {request.settings.title}", text=""))
         runs[name] = results.entries
     draws = min(int(entry.cell.params["draws"]) for each in runs.values() for entry in each)
     if quick or draws < LEAST_DRAWS:

@@ -10,10 +10,13 @@ from fblsec.tracking.records import RECORD, SUMMARY, publish_late
 from fblsec.tracking.store import Store, open_store
 
 
-def report(location: Location, names: list[str], across: list[str], out: Path | None) -> int:
+def report(location: Location, arguments: list[str], across: list[str], out: Path | None) -> int:
+    from fblsec.cli.report_settings import split_settings
     from fblsec.reporting.report import slug, write_report
+    from fblsec.reporting.settings import Request
 
-    notes = []
+    (names, given), notes = split_settings(arguments), []
+    Request.of({}, given)  # a wrong key or value is refused before the store is opened
 
     def warn(text: str) -> None:
         say(f"warning: {text}")
@@ -23,7 +26,11 @@ def report(location: Location, names: list[str], across: list[str], out: Path | 
     results = read_joined(Store(location, create=False), names, across, warn)
     ids = (part.run_id[:6] for part in results.sources)
     folder = out or Path("reports", "-".join([slug(results.name), *ids][:5]))
-    print(f"{results.name}: {write_report(results, folder, notes)}")
+    request = Request.of(results.hints, given)
+    page = write_report(results, folder, request, notes)
+    for text in request.passed_over:
+        say(f"warning: {text}")
+    print(f"{results.name}: {page}")
     return 0
 
 

@@ -7,8 +7,8 @@ from pydantic import AfterValidator, Field, model_validator
 
 from fblsec.channels.from_file.settings import ChannelFile
 from fblsec.channels.models import ChannelModel
-from fblsec.evaluation.statistics import AT_CAPS, HEADLINE
 from fblsec.evaluation.threads import uncertain_links
+from fblsec.reporting.settings import FigureSettings
 from fblsec.studies.objectives import spell
 from fblsec.studies.planning import Plan
 from fblsec.studies.search import Search
@@ -49,14 +49,6 @@ class Databases(Settings):
     optuna: Url = None
 
 
-class ReportHints(Settings):
-    """How a sweep is drawn, where the report's own choice will not do."""
-
-    title: str | None = None
-    figure: Literal["curves", "together", "convergence"] = "curves"
-    metrics: tuple[str, ...] | None = None
-
-
 class Config(Simulation):
     """Everything that Hydra composes."""
 
@@ -66,7 +58,7 @@ class Config(Simulation):
     label: Annotated[str, Field(min_length=1, max_length=200)] | None = None
     resume: bool = False
     export: Literal["npz", "mat"] | None = None
-    report: ReportHints = ReportHints()
+    report: FigureSettings = FigureSettings()
     search: Search | None = None
     plan: Plan | None = None
 
@@ -80,10 +72,7 @@ class Config(Simulation):
 
     @model_validator(mode="after")
     def _draws_what_it_has(self) -> Self:
-        known = (*HEADLINE, AT_CAPS, *self.metrics)
-        for name in self.report.metrics or ():
-            if name not in known:
-                raise InputError(f"got {name!r}; allowed: {', '.join(known)}", "report.metrics")
+        self.report.check_names(self)
         return self
 
     @property

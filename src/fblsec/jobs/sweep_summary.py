@@ -11,6 +11,7 @@ from fblsec.jobs.progress import say
 from fblsec.reporting.comparisons import results_table
 from fblsec.reporting.curves import metrics_that_vary, sweep_figures
 from fblsec.reporting.layout import find_layout
+from fblsec.reporting.settings import Request
 from fblsec.reporting.style import styled
 from fblsec.reporting.tables import Table
 from fblsec.tracking.links import artifact_link, runs_link
@@ -38,7 +39,7 @@ def summarise_sweep(parent: RunWriter) -> None:
         entries, folder = results().entries, Path(name)
         if entries[0].is_study or not any(e.metrics for e in entries):
             return
-        layout = find_layout(entries)
+        layout = find_layout(entries, Request.of(results().hints))
         table = results_table(layout)
         table.save(folder)
         parent.attach(sorted(folder.iterdir()))

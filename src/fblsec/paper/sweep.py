@@ -56,7 +56,8 @@ class Sweep:
         return [self.where(key, value) for value in self._values(key)]
 
     def xs(self, keep: Callable[[Any], bool] = lambda _: True) -> list[Any]:
-        found = list(filter(keep, self._values(self.x_key)))
+        """The paper's claims are on finite blocks, so the limit that a figure shows is left out."""
+        found = [x for x in self._values(self.x_key) if x != math.inf and keep(x)]
         if not found:
             raise NoResultError
         return found

@@ -9,20 +9,27 @@ import pandas as pd
 from fblsec.evaluation.metrics import metric_names
 from fblsec.evaluation.statistics import (
     AT_CAPS,
+    BOUND,
     ENDS,
     ERROR,
+    GAP_TO_BOUND,
     HEADLINE,
     IDLE_SHARE,
     LEAKAGE,
+    LEAST,
+    OBJECTIVE,
+    OBJECTIVE_AT_CAPS,
     PROMISED,
     RATE,
-    paired_difference,
+    RELATIVE_GAP,
 )
+from fblsec.reporting.baselines import UNKNOWN, Baselines
+from fblsec.reporting.keys import value_of
 from fblsec.reporting.layout import Layout, Placed
 from fblsec.reporting.tables import Table, fixed, general, percent, scientific, significant
+from fblsec.reporting.words import OUTAGE, PLANNED, noun
 from fblsec.studies.objectives import OBJECTIVES, objectives_of
-from fblsec.tracking.records import DRAWS
-from fblsec.tracking.results import GAP, Entry
+from fblsec.tracking.results import GAP, Entry, typed
 from fblsec.tracking.tags import CAUSE
 
 _KEPT = [
@@ -36,17 +43,27 @@ _KEPT = [
     *(f"{AT_CAPS}{end}" for end in ENDS),
     IDLE_SHARE,
     "power_used",
+    *(PROMISED + end for end in ENDS[1:]),
+    *(
+        metric + end
+        for metric in (LEAST, f"promised_{LEAST}", OBJECTIVE, OBJECTIVE_AT_CAPS)
+        for end in ENDS
+    ),
+    *(metric + end for metric in (BOUND, GAP_TO_BOUND, RELATIVE_GAP) for end in ENDS),
 ]
-_SERIES_KEYS = ("algorithm.name", "algorithm.phase2", "csi.mode")  # for programs: labels may change
+# For programs, as labels may change.
+_SERIES_KEYS = ("algorithm.name", "algorithm.phase2", "csi.mode", "threat", "objective")
 
 
 def _place(layout: Layout, cell: Placed) -> dict[str, Any]:
     place = {"case": cell.panel} if len(layout.panels) > 1 else {}
-    return place | ({layout.x_key.removeprefix("system."): cell.x} if layout.x_key else {})
+    along = {layout.x_key: cell.x} if layout.x_key else {}
+    along |= {key: typed(value_of(cell.entry, key) or "null") for key in layout.followers}
+    return place | {key.removeprefix("system."): value for key, value in along.items()}
 
 
 def _in_order(layout: Layout) -> list[Placed]:
-    series, xs = list(layout.styles), layout.xs
+    series, xs = list(layout.series), layout.xs
     return sorted(
         layout.cells,
         key=lambda c: (layout.panels.index(c.panel), xs.index(c.x), series.index(c.series)),
@@ -72,38 +89,59 @@ def _asides(scores: Any, idle: bool, own: list[str]) -> dict[str, str]:
     row = {"idle": percent(scores.get(IDLE_SHARE, math.nan))} if idle else {}
     if PROMISED in scores:
         row["promised rate"] = fixed(scores[PROMISED])
-        row["outage"] = fixed(scores.get("secrecy_outage", math.nan))
+        row["outage"] = fixed(scores.get(OUTAGE, math.nan))
+    if BOUND in scores:
+        row["upper bound"] = fixed(scores[BOUND])
     for name in own:
         mean, high = (scores.get(name + end, math.nan) for end in ("", "_ci_high"))
         row[name] = significant(mean, high - mean)
     return row
 
 
+def _asked_for(layout: Layout) -> list[str]:
+    """The metrics of `report.metrics` that the tables do not show anyway."""
+    anyway = (*HEADLINE, AT_CAPS, OBJECTIVE, OBJECTIVE_AT_CAPS, PROMISED, OUTAGE, PLANNED)
+    logged = {name for entry in layout.entries for name in entry.metrics}
+    return [n for n in layout.request.settings.metrics or () if n in logged and n not in anyway]
+
+
 def results_table(layout: Layout) -> Table:
-    data, shown, unequal, own = [], [], layout.unequal, layout.own_metrics
-    kept = [*_KEPT, *(name + end for name in own for end in ENDS)]
+    data, shown, unequal = [], [], layout.unequal
+    own = list(dict.fromkeys([*layout.own_metrics, *_asked_for(layout)]))
+    kept = dict.fromkeys([*_KEPT, *(name + end for name in own for end in ENDS)])
     troubled = any(cell.entry.status != "finished" for cell in layout.cells)
     idle = any(cell.entry.metrics.get(IDLE_SHARE) for cell in layout.cells)
+    sought = not all(entry.objective.plain for entry in layout.entries)
+    swept = sorted(
+        k for k in (*layout.roles.panels, *layout.roles.series) if "." in k or k == "seed"
+    )
     for cell in _in_order(layout):
-        entry, metrics = cell.entry, cell.entry.metrics
+        entry, metrics, scores = cell.entry, cell.entry.metrics, cell.scores
         place = _place(layout, cell) | {"algorithm": cell.series}
+        chosen = {key: typed(cell.chosen.get(key, "null")) for key in layout.roles.best}
         state = {"status": entry.status, "failure": "" if metrics else entry.tags.get(CAUSE, "")}
         row = {key: general(value) for key, value in place.items()}
+        row |= {f"best {noun(key)}": general(value) for key, value in chosen.items()}
         if "feasible" in metrics:
             state["binds"] = entry.tags["fblsec.binding"]
             row |= _plan_columns(entry)
-        elif unequal:
-            at_caps = AT_CAPS if _has_phase2(entry) else RATE
-            row["rate at the caps (bit/s/Hz)"] = _with_interval(metrics, at_caps)
-        scores = metrics if metrics.get("feasible", True) else {}
+        if sought:
+            name = OBJECTIVE_AT_CAPS if unequal else OBJECTIVE
+            row[f"objective{' at the caps' * unequal} (bit/s/Hz)"] = _with_interval(scores, name)
+        if unequal and "feasible" not in metrics:
+            row["rate at the caps (bit/s/Hz)"] = _with_interval(scores, AT_CAPS)
         row |= _headline(scores) | _asides(scores, idle, own)
         shown.append(row | ({"status": entry.status} if troubled else {}))
-        state |= {key: entry.cell.params.get(key, "") for key in _SERIES_KEYS}
-        data.append(place | {name: metrics.get(name, math.nan) for name in kept} | state)
+        state |= {key: value_of(entry, key) or "" for key in _SERIES_KEYS}
+        state |= {key: typed(value_of(entry, key) or "null") for key in swept if key not in state}
+        numbers = scores | metrics if sought else metrics
+        data.append(place | {name: numbers.get(name, math.nan) for name in kept} | state | chosen)
     frame = pd.DataFrame(data).replace({"failure": {"": None}}).dropna(axis=1, how="all")
     caption = "Means over draws, the rate with its 95% interval."
     if unequal:
         caption += " The series differ in Phase II: only their rates at the caps compare."
+    if layout.roles.best:
+        caption += " Each best value was chosen on these same draws."
     return Table("results", caption, frame, shown)
 
 
@@ -119,63 +157,35 @@ def _plan_columns(entry: Entry) -> dict[str, str]:
     }
 
 
-def _references(cells: list[Placed]) -> dict[str, str]:
-    """For each series, the first that knows as much of the eavesdroppers.
-
-    One algorithm under both CSI modes, and nothing else, is compared with itself.
-    """
-    params = {cell.series: cell.entry.cell.params for cell in cells}
-    modes = {series: each["csi.mode"] for series, each in params.items()}
-    alone = len({each["algorithm.name"] for each in params.values()}) == 1
-    if alone and len(set(modes.values())) == len(modes):
-        return dict.fromkeys(modes, next(iter(modes)))
-    return {series: next(s for s in modes if modes[s] == mode) for series, mode in modes.items()}
-
-
-def _has_phase2(entry: Entry) -> bool:
-    """Without one, a run's own rate is that at the caps, which older runs did not log."""
-    return entry.cell.params["algorithm.phase2"] != "none"
-
-
-def _draws(entry: Entry) -> pd.DataFrame:
-    draws = entry.table(DRAWS)
-    return draws if _has_phase2(entry) else draws.assign(**{AT_CAPS: draws[RATE]})
-
-
-def differences_table(layout: Layout) -> Table | None:
-    """Each series against its reference. Cells that differ in their series alone share draws."""
-    references, unequal, own = _references(layout.cells), layout.unequal, layout.own_metrics
-    plain = [
-        cell
-        for cell in _in_order(layout)
-        if cell.entry.metrics and not {"feasible", "trials"} & set(cell.entry.metrics)
-    ]
-    entries = {(cell.panel, cell.x, cell.series): cell.entry for cell in plain}
-    compared, where = (AT_CAPS, " at the caps") if unequal else (RATE, "")
-    data, shown = [], []
-    for cell in plain:
-        reference = references[cell.series]
-        base = entries.get((cell.panel, cell.x, reference))
-        if base is None or cell.series == reference:
+def differences_table(against: Baselines) -> Table | None:
+    """Each series against its baseline. Cells that differ in their series alone share draws."""
+    layout, data, shown = against.layout, [], []
+    own = list(dict.fromkeys([*layout.own_metrics, *_asked_for(layout)]))
+    for cell in _in_order(layout) if not layout.planned else ():
+        base = against.of.get(cell, cell)
+        if base is cell or not against.tables(cell, RATE):
             continue
-        place = _place(layout, cell) | {"algorithm": cell.series, "minus": reference}
-        pair = _draws(cell.entry), _draws(base)
+        compared = layout.lead(cell.panel)
+        place = _place(layout, cell) | {"algorithm": cell.series, "minus": against.name(base)}
         found = {
-            metric: paired_difference(*pair, metric)
-            for metric in dict.fromkeys([compared, *HEADLINE, AT_CAPS, *own])
-            if all(metric in draws for draws in pair)
+            metric: against.difference(cell, metric)
+            for metric in dict.fromkeys([compared, *HEADLINE, AT_CAPS, LEAST, *own])
+            if against.tables(cell, metric)
         }
         values = {
             f"{m}_difference{end}": v for m in found for end, v in zip(ENDS, found[m], strict=True)
         }
-        mean, low, high = found.get(compared, [math.nan] * 3)
+        mean, low, high = found.get(compared, UNKNOWN)
         verdict = "higher" if low > 0 else "lower" if high < 0 else "not resolved"
         if compared not in found:
             verdict = "not comparable: run again to log the rate at the caps"
         data.append(place | values | {"compared": compared, "verdict": verdict})
+        what = "rate" if compared in (RATE, AT_CAPS) else "objective"
+        where = " at the caps" * layout.unequal
         shown.append(
             {key: general(value) for key, value in place.items()}
-            | {f"rate difference{where} (bit/s/Hz)": fixed(mean, high - mean), "rate is": verdict}
+            | {f"{what} difference{where} (bit/s/Hz)": fixed(mean, high - mean)}
+            | {f"{what} is": verdict}
             | {
                 f"{m} difference": significant(found[m][0], found[m][2] - found[m][0])
                 for m in own
@@ -183,7 +193,7 @@ def differences_table(layout: Layout) -> Table | None:
             }
         )
     caption = "Differences draw by draw, with paired 95% intervals."
-    if unequal:
+    if layout.unequal:
         caption += " The series differ in Phase II, so their precoders are scored at the caps."
     return Table("differences", caption, pd.DataFrame(data), shown) if data else None
 

@@ -1,172 +1,297 @@
-"""A sweep's figures: curves with 95% bands, or points with bars if nothing numeric was swept."""
+"""A sweep's metrics and gains: curves with 95% bands, or points with bars if there is no x."""
 
 import math
-import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter
 
-from fblsec.evaluation.statistics import AT_CAPS, ENDS, ERROR, HEADLINE, IDLE_SHARE, LEAKAGE, RATE
+from fblsec.evaluation.statistics import AT_CAPS, ENDS, OBJECTIVE, OBJECTIVE_AT_CAPS, RATE, WORST
+from fblsec.reporting import axes as scales
+from fblsec.reporting.baselines import Baselines
+from fblsec.reporting.keys import has_phase2
 from fblsec.reporting.layout import Layout, Placed
-from fblsec.reporting.probabilities import probability_axis, typeset
-from fblsec.reporting.style import METRIC_LABELS, axis_label, letter, plain, stacked
+from fblsec.reporting.notes import figure_notes
+from fblsec.reporting.probabilities import floor_strip, typeset
+from fblsec.reporting.sheet import Group, Plot, Sheets, wrapped
+from fblsec.reporting.style import Style, ink, typeset_words, unjoined
+from fblsec.reporting.words import LEVELS, PLANNED, RATES, listing
+from fblsec.support.settings import is_under
 
-PLANNED = "planned_value"
-_RATES = (RATE, AT_CAPS)
-_MOST_PANELS = 3  # in one figure
-_LABEL_WIDTH = 28  # characters in a line beside a point
+Bands = Mapping[str, np.ndarray]  # for each series, rows of mean, low and high at each x
+_TOUCHING = 0.03  # of a plot's range: a marker's height
+_WIDENING = 2.0  # of a gain's range, for curves that it is not there for
+_LABEL_WIDTH = 1.45  # inches, beside a point
 
 
-def band(cells: list[Placed], metric: str) -> np.ndarray:
+def band(cells: Sequence[Placed], metric: str) -> np.ndarray:
     """Rows of mean, low and high; NaN where a cell has no result, which leaves a gap."""
-    return np.array([[c.entry.metrics.get(metric + end, np.nan) for c in cells] for end in ENDS])
+    return np.array([[cell.scores.get(metric + end, np.nan) for cell in cells] for end in ENDS])
 
 
 def metrics_that_vary(layout: Layout) -> list[str]:
-    """Without Phase II the levels stay at their caps, and are not worth a panel.
-
-    Series that differ in Phase II are first shown on equal terms.
-    """
-    if any("feasible" in cell.entry.metrics for cell in layout.cells):
+    """First what the series are compared by. Without Phase II the levels stay at their caps."""
+    if layout.planned:
         return [PLANNED]
-    seen = {metric: band(layout.cells, metric)[0] for metric in HEADLINE}
-    varied = [m for m, values in seen.items() if m == RATE or len(set(values[values > 0])) > 1]
-    at_caps = layout.unequal and any(AT_CAPS in cell.entry.metrics for cell in layout.cells)
-    return [AT_CAPS] * at_caps + varied + layout.own_metrics
+    leads = sorted({layout.lead(panel) for panel in layout.panels})  # an objective comes first
+    seen = {metric: band(layout.cells, metric)[0] for metric in WORST}
+    levels = [metric for metric, values in seen.items() if len(set(values[values > 0])) > 1]
+    levels *= any(map(has_phase2, layout.entries))
+    logged = [name for name in leads if any(name in cell.scores for cell in layout.cells)]
+    return list(dict.fromkeys([*logged, RATE, *levels, *layout.own_metrics]))
 
 
-def sweep_figures(layout: Layout, metrics: list[str]) -> Iterator[Figure]:
-    """One metric stacks the panels; several stack the metrics, with a figure for each panel."""
-    grid = [(panel, metric) for panel in layout.panels for metric in metrics]
-    size = _MOST_PANELS if len(metrics) == 1 else len(metrics)
-    for start in range(0, len(grid), size):
-        chosen = grid[start : start + size]
-        if layout.x_key:
-            heights = [2.3 if len(chosen) == 1 else 2.0 if m in _RATES else 1.55 for _, m in chosen]
-            figure = stacked(heights, list(layout.styles), list(layout.styles.values()))
+def sweep_figures(layout: Layout, metrics: Sequence[str]) -> Iterator[Figure]:
+    """With no gains, so that no job's draws are read."""
+    return iter(sweep_sheets(layout, metrics))
+
+
+def sweep_sheets(
+    layout: Layout, metrics: Sequence[str], against: Baselines | None = None
+) -> Sheets:
+    """A plot for each panel and metric, and under some of them the gain over the baseline."""
+    groups, styles = [], scales.styles_of(layout)
+    for panel in layout.panels:
+        plain = all(cell.entry.objective.plain for cell in layout.within(panel))
+        same = {OBJECTIVE: RATE, OBJECTIVE_AT_CAPS: AT_CAPS} if plain else {}
+        own = list(dict.fromkeys(same[m] if same.get(m) in metrics else m for m in metrics))
+        views = [_View(layout, styles, panel, metric, against) for metric in own]
+        stacks = [view.stack(first=view is views[0]) for view in views]
+        notes = figure_notes(layout, panel, own)
+        if against and any(stack[1:] for stack in stacks):
+            notes += against.notes(panel)
+        groups.append(Group(stacks, notes))
+    legend = styles if layout.x_key else {}
+    if layout.discrete:
+        legend = {label: unjoined(style) for label, style in legend.items()}
+    narrowest = 2.3 if layout.x_key else 3.5
+    return Sheets(groups, legend, layout.request.settings, scales.x_label(layout), narrowest)
+
+
+def _span(arrays: Iterable[np.ndarray]) -> float:
+    every = np.concatenate([np.zeros(0), *arrays], axis=None)
+    return float(np.nanmax(every) - np.nanmin(every)) if np.isfinite(every).any() else 0.0
+
+
+def _touching(curves: Bands, span: float, bands: bool = True) -> set[str]:
+    """Those that, at most x, touch another with their markers or their bands, yet are not it."""
+    found = set()
+    for (first, a), (second, b) in combinations(curves.items(), 2):
+        apart = np.abs(a[0] - b[0])
+        touch = (apart < _TOUCHING * span) | (bands & (a[1] < b[2]) & (b[1] < a[2]))
+        if touch.sum() >= max(np.isfinite(apart).sum() / 2, 1) and (np.nansum(apart) or not bands):
+            found |= {first, second}
+    return found
+
+
+@dataclass(frozen=True)
+class _View:
+    """One metric in one panel."""
+
+    layout: Layout
+    styles: Mapping[str, Style]
+    panel: str
+    metric: str
+    against: Baselines | None
+
+    def _bands(self, of: Any) -> Bands:
+        found: dict[str, np.ndarray] = {}
+        xs = self.layout.xs
+        for cell in self.layout.within(self.panel):
+            rows = found.setdefault(cell.series, np.full((3, len(xs)), np.nan))
+            rows[:, xs.index(cell.x)] = of(cell)
+        return {label: found[label] for label in self.styles if label in found}
+
+    @cached_property
+    def values(self) -> Bands:
+        """No eavesdropper leaks 0, which a logarithmic axis cannot show."""
+        found = self._bands(lambda cell: band([cell], self.metric)[:, 0])
+        for rows in found.values() if self.metric in LEVELS else ():
+            rows[:, ~(rows[0] > 0)] = np.nan
+            rows[1] = np.maximum(rows[1], rows[0] / 100)
+        return found
+
+    @cached_property
+    def gains(self) -> Bands:
+        """Differences from the baseline; of a level, ratios to it."""
+        assert self.against is not None
+        of = self.against.ratio if self.metric in LEVELS else self.against.difference
+        return self._bands(partial(of, metric=self.metric))
+
+    @cached_property
+    def floored(self) -> dict[str, np.ndarray]:
+        """Where a level is at Phase II's floor, if that would flatten all the others."""
+        if self.metric not in LEVELS:
+            return {}
+        means = np.array([rows[0] for rows in self.values.values()])
+        low, rest = means <= 1.01 * self._floor, means[means > 1.01 * self._floor]
+        far = rest.size and rest.min() > 1e4 * self._floor
+        return {s: at for s, at in zip(self.values, low, strict=True) if far and at.any()}
+
+    @property
+    def _floor(self) -> float:
+        cells = self.layout.within(self.panel)
+        return max(float(cell.entry.cell.params["tradeoff.floor"]) for cell in cells)
+
+    @cached_property
+    def shown(self) -> Bands:
+        """The values, without those at the floor."""
+        return {s: np.where(self.floored.get(s, False), np.nan, v) for s, v in self.values.items()}
+
+    @cached_property
+    def overlapping(self) -> set[str]:
+        scale = np.log if self.metric in LEVELS else np.asarray
+        bands = {label: scale(rows) for label, rows in self.shown.items()}
+        return _touching(bands, _span(bands.values()))
+
+    @property
+    def _flat(self) -> bool:
+        """Whether some curve moves less than its band is wide, along a key of its algorithm."""
+        if not is_under(self.layout.x_key or "", "algorithm"):
+            return False
+        return any(0 < 2 * _span([rows[0]]) < _span([rows]) for rows in self.values.values())
+
+    def _wants_gain(self, first: bool) -> bool:
+        request = self.layout.request
+        asked = request.settings.gain
+        if not self.against or not (self.metric in asked if isinstance(asked, tuple) else first):
+            return False
+        if asked is None:
+            asked = bool(request.settings.baseline or self.overlapping or self._flat)
+        if not asked:
+            return False
+        pairs = [
+            c for c, base in self.against.of.items() if c.panel == self.panel and c is not base
+        ]
+        return any(self.against.tables(cell, self.metric) for cell in pairs)
+
+    def stack(self, first: bool) -> list[Plot]:
+        height = 2.0 if first else 1.6
+        if not self.layout.x_key:
+            lines = (wrapped(label, _LABEL_WIDTH).count("\n") + 1 for label in self.values)
+            height = 0.55 + len(self.values) * (0.05 + 0.11 * max(lines))
+        plots = [Plot(self._draw_values, self.panel * first, height)]
+        if self._wants_gain(first):
+            assert self.against is not None
+            title = "Ratio to" if self.metric in LEVELS else "Gain over"
+            title += f" {self.against.title(self.panel)}"
+            plots.append(Plot(self._draw_gains, title, 1.7 if self.layout.x_key else height))
+        return plots
+
+    def _draw_values(self, axes: Axes) -> list[str]:
+        layout, metric, settings = self.layout, self.metric, self.layout.request.settings
+        which, label = "y" if layout.x_key else "x", scales.metric_label(layout, self.panel, metric)
+        x_axis = self._draw(axes, self.shown, aside=metric in layout.roles.best)
+        axes.set(**{f"{which}label": label})
+        low, high = getattr(axes, f"get_{which}lim")()
+        if metric in RATES and low < 0.15 * high:
+            axes.set(**{f"{which}lim": (min(0, max(low, -0.02 * high)), None)})
+        scales.set_metric_axis(axes, which, metric, settings)
+        notes = self._off_the_scale(axes, self.shown) if metric in settings.limits else []
+        if self.floored:
+            place = floor_strip(axes, which)
+            for index, series in enumerate(self.shown):
+                if series in self.floored:
+                    notes.append(self._draw_floor(axes, x_axis, index, series, place))
+        return notes
+
+    def _draw_floor(
+        self, axes: Axes, x_axis: scales.XAxis | None, index: int, series: str, place: float
+    ) -> str:
+        xs = [x for x, low in zip(self.layout.xs, self.floored[series], strict=True) if low]
+        style = unjoined(self.styles[series], scalex=False, scaley=False)
+        if x_axis:
+            shift = x_axis.shifted(index, len(self.values))
+            axes.plot([x_axis.places[x] for x in xs], [place] * len(xs), transform=shift, **style)
         else:
-            row = 0.24 if max(map(len, layout.styles)) > _LABEL_WIDTH else 0.16
-            heights = [0.55 + row * len(layout.styles)] * len(chosen)
-            figure = stacked(heights, [], [])
-        panels = figure.subplots(
-            len(chosen), sharex=bool(layout.x_key), height_ratios=heights, squeeze=False
-        )[:, 0]
-        for axes, (panel, metric) in zip(panels, chosen, strict=True):
-            (_draw_curves if layout.x_key else _draw_points)(axes, layout, panel, metric)
-        if layout.x_key:
-            panels[-1].set_xlabel(axis_label(layout.x_key))
-        titles = [
-            panel if len(metrics) == 1 or not i else "" for i, (panel, _) in enumerate(chosen)
+            axes.plot(place, index, **style)
+        where = f" at {scales.x_words(self.layout, xs)}" if x_axis else ""
+        return f"At Phase II's floor of {typeset(self._floor)} {{}}: {series}{where}."
+
+    def _draw_gains(self, axes: Axes) -> list[str]:
+        settings, level = self.layout.request.settings, self.metric in LEVELS
+        which, even = "y" if self.layout.x_key else "x", float(level)
+        low, high = self._range_of_gains(even)
+        self._draw(axes, self.gains, aside=bool(_touching(self.gains, high - low, bands=False)))
+        (axes.axhline if which == "y" else axes.axvline)(even, color=ink(), linewidth=0.5)
+        margin = 0.1 * (high - low) or 1
+        axes.set(**{f"{which}lim": (low - margin, high + margin)})
+        name = f"{scales.GAIN}.{self.metric}"
+        names = [name, *[scales.GAIN] * (not level)]
+        scales.set_limits(axes, which, settings, *names)
+        unit = " (bit/s/Hz)" * (self.metric in RATES)
+        label = "Ratio" if level else f"Gain{unit}"
+        label = next((settings.labels[n] for n in names if n in settings.labels), label)
+        axes.set(**{f"{which}label": typeset_words(label)})
+        return self._off_the_scale(axes, self.gains)
+
+    def _range_of_gains(self, even: float) -> tuple[float, float]:
+        """That of the overlapping curves and of any above the baseline, for the others show in the
+        plot above. Those come in too, nearest first, as long as the range stays narrow.
+        """
+        known = {s: rows for s, rows in self.gains.items() if np.isfinite(rows[0]).any()}
+        middles = {label: np.nanmedian(rows[0]) - even for label, rows in known.items()}
+        needed = [s for s in known if s in self.overlapping or (middles[s] > 0 and not even)]
+        kept = [np.array([even]), *map(known.__getitem__, needed if self.overlapping else known)]
+        widest = _WIDENING * _span(kept) or math.inf
+        for label in sorted(known, key=lambda each: abs(middles[each])):
+            kept += [known[label]] * (_span([*kept, known[label]]) <= widest)
+        every = np.concatenate(kept, axis=None)
+        return np.nanmin(every), np.nanmax(every)
+
+    def _off_the_scale(self, axes: Axes, bands: Bands) -> list[str]:
+        low, high = axes.get_ylim() if self.layout.x_key else axes.get_xlim()
+        sides = {
+            "Below": [label for label, rows in bands.items() if (rows[0] < low).any()],
+            "Above": [label for label, rows in bands.items() if (rows[0] > high).any()],
+        }
+        return [
+            f"{side} the scale {{}}: {listing(names)}." for side, names in sides.items() if names
         ]
-        letter(list(panels), titles)
-        figure.align_ylabels()
-        levels = ERROR in metrics or LEAKAGE in metrics
-        note_gaps(figure, layout, [panel for panel, _ in chosen], levels)
-        yield figure
 
+    def _draw(self, axes: Axes, bands: Bands, aside: bool) -> scales.XAxis | None:
+        """`aside` sets the series side by side, as they always are at whole numbers."""
+        layout = self.layout
+        if not layout.x_key:
+            self._draw_points(axes, bands)
+            return None
+        x_axis = scales.set_x_axis(axes, layout, len(bands))
+        xs = np.array(list(x_axis.places.values()))
+        apart = np.array([x_axis.whole or math.isinf(x) for x in layout.xs])
+        for index, (series, rows) in enumerate(bands.items()):
+            style, shift = self.styles[series], x_axis.shifted(index, len(bands))
+            place: dict[str, Any] = {"transform": shift} if aside else {}
+            if not apart.all():
+                at, (mean, low, high) = xs[~apart], rows[:, ~apart]
+                shade = {"color": style["color"], "alpha": 0.18, "linewidth": 0}
+                axes.fill_between(at, low, high, **shade, **place)
+                axes.plot(at, mean, **style, **place)
+            if apart.any():
+                at, (mean, low, high) = xs[apart], rows[:, apart]
+                axes.vlines(at, low, high, style["color"], linewidth=0.7, transform=shift)
+                axes.plot(at, mean, **unjoined(style), transform=shift)
+            axes.update_datalim([(xs[0], y) for y in rows[np.isfinite(rows)]], updatex=False)
+        axes.autoscale(axis="y")
+        scales.set_limits(axes, "x", layout.request.settings, scales.X, layout.x_key)
+        return x_axis
 
-def _metric_label(layout: Layout, metric: str) -> str:
-    if metric == RATE and layout.unequal:
-        return "Rate at own levels (bit/s/Hz)"
-    if metric != PLANNED:
-        return METRIC_LABELS.get(metric, metric)
-    label = axis_label(f"system.{layout.cells[0].entry.cell.params['plan.variable']}")
-    return f"Least {label[0].lower()}{label[1:]}"
-
-
-def _draw_curves(axes: Axes, layout: Layout, panel: str, metric: str) -> None:
-    places = _set_x_axis(axes, layout.xs)
-    for series, style in layout.styles.items():
-        cells = layout.line(panel, series)
-        xs, (mean, low, high) = [places[cell.x] for cell in cells], band(cells, metric)
-        if metric in (ERROR, LEAKAGE):  # no eavesdropper leaks 0, which a log axis cannot show
-            mean, low = (
-                np.where(mean > 0, mean, np.nan),
-                np.where(mean > 0, np.maximum(low, mean / 100), np.nan),
-            )
-        axes.fill_between(xs, low, high, color=style["color"], alpha=0.18, linewidth=0)
-        axes.plot(xs, mean, **style)
-    axes.set_ylabel(_metric_label(layout, metric))
-    if metric in (ERROR, LEAKAGE):
-        _leave_out_the_floor(axes, [cell for cell in layout.cells if cell.panel == panel], metric)
-        probability_axis(axes, "y")
-    elif metric in _RATES:
-        axes.set_ylim(bottom=0)
-
-
-def _leave_out_the_floor(axes: Axes, cells: list[Placed], metric: str) -> None:
-    """A level at Phase II's floor would flatten all the others, so its curve runs off the scale."""
-    floor = max(float(cell.entry.cell.params["tradeoff.floor"]) for cell in cells)
-    mean, _, high = band(cells, metric)
-    rest, floored = mean > 1.01 * floor, (mean > 0) & (mean <= 1.01 * floor)
-    if floored.any() and rest.any() and mean[rest].min() > 1e4 * floor:
-        axes.set_ylim(mean[rest].min() / 2, 1.3 * np.nanmax([*mean[rest], *high[rest]]))
-        axes.set_title(f"off the scale: at the floor, {typeset(floor)}", loc="right", pad=3)
-
-
-def _set_x_axis(axes: Axes, xs: list[Any]) -> dict[Any, float]:
-    """Where each value goes. Infinity gets a tick of its own past the last finite value."""
-    finite = [x for x in xs if math.isfinite(x)]
-    low, high = finite[0], finite[-1]
-    gaps = np.diff(finite)
-    logarithmic = low > 0 and high / low >= 20 and len(gaps) > 1 and gaps.max() > 4 * gaps.min()
-    beyond = high * (high / low) ** 0.2 if logarithmic else high + ((high - low) / 5 or 1)
-    places = {x: x if math.isfinite(x) else beyond for x in xs}
-    if logarithmic:
-        axes.set_xscale("log")
-        axes.xaxis.set_minor_formatter(NullFormatter())
-    elif all(float(x).is_integer() for x in finite):
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    if len(xs) <= 9 or len(finite) < len(xs):
-        shown = sorted(xs[:: -math.ceil(len(xs) / 9)])
-        labels = [
-            f"{x:g}".replace("-", "\N{MINUS SIGN}").replace("inf", r"$\infty$") for x in shown
-        ]
-        axes.set_xticks([places[x] for x in shown], labels)
-    axes.margins(x=0.025)
-    axes.dataLim.update_from_data_x([places[xs[0]], places[xs[-1]]], ignore=True)
-    return places
-
-
-def _draw_points(axes: Axes, layout: Layout, panel: str, metric: str) -> None:
-    for row, (series, style) in enumerate(layout.styles.items()):
-        for cell in layout.line(panel, series):
-            mean, low, high = band([cell], metric)[:, 0]
-            if np.isnan(mean) or (metric in (ERROR, LEAKAGE) and mean == 0):
-                finished = cell.entry.status == "finished"
-                text = "none in range" if metric == PLANNED else "none"
-                place: dict[str, Any] = {
-                    "transform": axes.get_yaxis_transform(),
-                    "va": "center",
-                    "style": "italic",
-                }
-                axes.text(0.05, row, text if finished else cell.entry.status, **place)
-                continue
+    def _draw_points(self, axes: Axes, bands: Bands) -> None:
+        cells = {cell.series: cell for cell in self.layout.within(self.panel)}
+        for row, (series, rows) in enumerate(bands.items()):
+            (mean, low, high), style = rows[:, 0], self.styles[series]
             axes.plot([low, high], [row, row], color=style["color"], marker="|")
             axes.plot(mean, row, **style)
-    labels = [plain(textwrap.fill(series, _LABEL_WIDTH)) for series in layout.styles]
-    axes.set_yticks(range(len(labels)), labels)
-    axes.set(ylim=(len(layout.styles) - 0.5, -0.5), xlabel=_metric_label(layout, metric))
-    if metric in (ERROR, LEAKAGE):
-        probability_axis(axes, "x")
-
-
-def note_gaps(figure: Figure, layout: Layout, panels: list[str], levels: bool = False) -> None:
-    """Say under the figure which points of its curves have no result."""
-    gaps: dict[str, list[str]] = {}
-    for cell in layout.cells if layout.x_key else ():
-        state = cell.entry.status
-        if cell.entry.metrics.get("feasible") == 0:
-            state = "none in range"
-        elif cell.entry.metrics.get(IDLE_SHARE) == 1 and levels:
-            state = "idle in every draw"
-        if cell.panel in panels and state != "finished":
-            gaps.setdefault(f"{cell.series} {state} at", []).append(f"{cell.x:g}")
-    if gaps:
-        parts = [f"{what} {', '.join(dict.fromkeys(xs))}" for what, xs in gaps.items()]
-        more = f"; and {len(parts) - 4} more in the table" if len(parts) > 4 else ""
-        figure.supxlabel(plain(f"No result: {'; '.join(parts[:4])}{more}."), fontsize=7, wrap=True)
+            if np.isnan(mean) and series not in self.floored:
+                status = cells[series].entry.status
+                text = "none in range" if self.metric == PLANNED else "none"
+                place: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "va": "center"}
+                axes.text(
+                    0.05, row, text if status == "finished" else status, style="italic", **place
+                )
+        axes.set_yticks(range(len(bands)), [wrapped(label, _LABEL_WIDTH) for label in bands])
+        axes.set_ylim(len(bands) - 0.5, -0.5)

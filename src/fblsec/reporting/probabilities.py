@@ -37,3 +37,17 @@ def probability_axis(axes: Axes, which: str) -> None:
     axis.set_ticks(ticks, list(map(typeset, ticks)))
     axis.set_minor_locator(LogLocator(subs="all"))
     axis.set_minor_formatter(NullFormatter())
+
+
+def floor_strip(axes: Axes, which: str) -> float:
+    """Widen a probability axis by a strip for what lies far under it, and give its middle."""
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    low, high = axis.get_view_interval()
+    ticks = list(axis.get_majorticklocs())
+    minor = [tick for tick in axis.get_minorticklocs() if low <= tick <= high]
+    middle, end = (low * (low / high) ** share for share in (0.08, 0.16))
+    axis.set_ticks([middle, *ticks], ["floor", *map(typeset, ticks)])
+    axis.set_ticks(minor, minor=True)
+    (axes.axvspan if which == "x" else axes.axhspan)(end, low, color="grey", alpha=0.2, linewidth=0)
+    axes.set(**{f"{which}lim": (end, high)})
+    return middle

@@ -11,20 +11,26 @@ import pandas as pd
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from fblsec.reporting import comparisons, front
+from fblsec.reporting import comparisons, front, fronts
+from fblsec.reporting.baselines import find_baselines
 from fblsec.reporting.caveats import caveats, unused_power
-from fblsec.reporting.curves import metrics_that_vary, sweep_figures
+from fblsec.reporting.distributions import distribution_sheets, metrics_with_a_spread
+from fblsec.reporting.drawing import check_entries, sheets_of
 from fblsec.reporting.findings import findings, volume
-from fblsec.reporting.layout import Layout, find_layout
-from fblsec.reporting.special import convergence_figures, together_figures
+from fblsec.reporting.keys import OF_THIS_MACHINE
+from fblsec.reporting.layout import as_series, find_layout, only
+from fblsec.reporting.notes import choice_notes
+from fblsec.reporting.settings import Request
 from fblsec.reporting.style import save, styled
 from fblsec.reporting.tables import Figures, Table
+from fblsec.reporting.words import capital
 from fblsec.studies.objectives import objectives_of
 from fblsec.support.files.writing import write_text
 from fblsec.tracking.results import FRONT, IMPORTANCES, TRIALS, Entry, Results
 from fblsec.tracking.tags import CAUSE, CAVEATS
 
-_OF_THIS_MACHINE = ("store", "databases.mlflow", "databases.optuna", "threads", "chunk", "resume")
+_OF_SWEEPS = ("figure", "metrics", "x", "series", "panels", "best", "baseline", "gain")
+_DISTRIBUTION, _PAGE = "distribution", "index.html"
 
 
 @dataclass
@@ -43,15 +49,16 @@ def slug(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:60] or "report"
 
 
-def write_report(results: Results, folder: Path, notes: Sequence[str] = ()) -> Path:
+def write_report(
+    results: Results, folder: Path, request: Request, notes: Sequence[str] = ()
+) -> Path:
     """Returns the page, which has the `notes` on top."""
-    folder.mkdir(parents=True, exist_ok=True)
     if results.studies:
-        sections = _study_sections(results.studies, folder)
+        sections = _study_sections(chosen_studies(results, request), request, folder)
     else:
-        sections = [sweep_section(results, folder, "figure")]
-    sections[0].notes[:0] = notes
-    title = results.hints.get("title") or results.name
+        sections = [sweep_section(results, request, folder, "figure")]
+    sections[0].notes[:0] = [*notes, *(f"{capital(text)}." for text in request.passed_over)]
+    title = request.settings.title or results.name
     return write_page(title, [*sections, _settings_section(results)], folder)
 
 
@@ -71,37 +78,57 @@ def write_page(title: str, sections: Sequence[Section], folder: Path) -> Path:
             is_number=lambda value: isinstance(value, Figures),
         )
     )
-    write_text(folder / "index.html", page)
-    return folder / "index.html"
+    write_text(folder / _PAGE, page)
+    return folder / _PAGE
 
 
-def sweep_section(results: Results, folder: Path, stem: str, prefix: str = "") -> Section:
-    """Figures are saved under `stem`; the tables' names get the prefix."""
-    layout = find_layout(results.entries)
-    with styled():
-        finished = any(entry.metrics for entry in results.entries)
-        figures = _saved(_figures(layout, results.hints) if finished else [], folder / stem)
-    tables = [comparisons.results_table(layout), comparisons.differences_table(layout)]
+def sweep_section(
+    results: Results, request: Request, folder: Path, stem: str, prefix: str = ""
+) -> Section:
+    """Figures are saved under `stem`; the tables' names get the prefix.
+
+    Jobs at one operating point, which have no curve to show, also get their distributions.
+    """
+    layout = find_layout(results.entries, request)
+    against, kind = find_baselines(layout), request.settings.figure
+    with styled(request.settings.style):
+        drawn = {stem: list(sheets_of(against) or ()), prefix + _DISTRIBUTION: []}
+        if drawn[stem] and kind == "curves" and not layout.x_key and not layout.planned:
+            spread = distribution_sheets(layout, metrics_with_a_spread(layout))
+            drawn[prefix + _DISTRIBUTION] = list(spread) if len(layout.panels) == 1 else []
+        folder.mkdir(parents=True, exist_ok=True)  # only now that the settings have proved to fit
+        figures = [path for name, each in drawn.items() for path in _saved(each, folder / name)]
+    tables = [comparisons.results_table(layout), comparisons.differences_table(against)]
+    if not tables[1]:
+        _remove(folder, rf"{prefix}differences\.(csv|tex)")
+    jobs = only(results.entries, request)
+    choices = (note for panel in layout.panels for note in choice_notes(layout, panel))
     return Section(
-        text="Bands and bars are 95% intervals of the mean over draws. (Cov) marks partial CSI.",
-        warnings=_troubles(results.entries),
-        notes=_notes(results.entries),
+        text="Bands and bars are 95% intervals of the mean over draws; those of a gain are paired.",
+        warnings=_troubles(jobs),
+        notes=[*_notes(jobs), *dict.fromkeys(choices)],
         figures=figures,
         tables=[replace(table, name=prefix + table.name) for table in tables if table],
     )
 
 
-def _figures(layout: Layout, hints: dict) -> Iterable[Figure]:
-    if hints.get("figure") == "together":
-        return together_figures(layout)
-    if hints.get("figure") == "convergence":
-        return convergence_figures(layout)
-    return sweep_figures(layout, hints.get("metrics") or metrics_that_vary(layout))
-
-
 def _saved(figures: Iterable[Figure], stem: Path) -> list[Path]:
+    """An earlier report in the folder may have had more of them."""
+    _remove(stem.parent, rf"{re.escape(stem.name)}(_\d+)?\.(png|pdf)")
     numbered = enumerate(figures, 1)
     return [save(each, stem.with_name(stem.name + f"_{n}" * (n > 1)))[0] for n, each in numbered]
+
+
+def _remove(folder: Path, pattern: str) -> None:
+    """Only files that the folder's page links to, and so are ours."""
+    page = folder / _PAGE
+    links = (
+        re.findall(r'<a href="([^"]+)"', page.read_text("utf-8", "replace"))
+        if page.is_file()
+        else []
+    )
+    for name in (name for name in links if re.fullmatch(pattern, name)):
+        (folder / name).unlink(missing_ok=True)
 
 
 def _troubles(entries: Sequence[Entry]) -> list[str]:
@@ -118,8 +145,29 @@ def _notes(entries: Sequence[Entry]) -> list[str]:
     return [*caveats(jobs), *unused_power(jobs), *dict.fromkeys(stored)]
 
 
-def _study_sections(studies: list[Entry], folder: Path) -> list[Section]:
-    sections, with_script = [Section(notes=_notes(studies))], True
+def chosen_studies(results: Results, request: Request) -> list[Entry]:
+    """Those that the settings keep, if these suit a study."""
+    for setting in filter(request.is_given, _OF_SWEEPS):
+        request.refuse(setting, "is for sweeps; a study is drawn by its objectives")
+    studies = only(results.studies, request)
+    names = [name for study in studies for name in objectives_of(study.cell.params)]
+    names += [key for s in studies if s.metrics for key in s.table(TRIALS) if "." in key]
+    axes = [name.removeprefix("log10_") for name in names]
+    check_entries(request, "labels", [*axes, *as_series(studies, request).names])
+    check_entries(request, "limits", axes)
+    check_entries(request, "marks", axes)
+    return studies
+
+
+def _study_sections(studies: list[Entry], request: Request, folder: Path) -> list[Section]:
+    sections, with_script, settings = [Section(notes=_notes(studies))], True, request.settings
+    folder.mkdir(parents=True, exist_ok=True)
+    for number, layout in enumerate(fronts.comparable(studies, request), 1):
+        suffix = f"_{number}" * (number > 1)
+        with styled(settings.style):
+            figure = fronts.fronts_sheets(layout).whole()
+            sections[0].figures.append(save(figure, folder / f"fronts{suffix}")[0])
+        sections[0].tables.append(fronts.hypervolume_table(f"hypervolumes{suffix}", layout))
     for number, study in enumerate(studies, 1):
         suffix, heading = (f"_{number}", study.cell.name) if len(studies) > 1 else ("", "")
         if study.status != "finished":
@@ -127,8 +175,8 @@ def _study_sections(studies: list[Entry], folder: Path) -> list[Section]:
             sections.append(Section(heading, advice, _troubles([study])))
             continue
         trials, members, params = study.table(TRIALS), study.table(FRONT), study.cell.params
-        with styled():
-            drawn = front.study_figures(trials, members, params)
+        with styled(settings.style):
+            drawn = front.study_figures(trials, members, params, settings)
             figures = [save(figure, folder / f"{stem}{suffix}")[0] for stem, figure in drawn]
         failed = trials[trials["status"] == "failed"]
         section = Section(
@@ -174,7 +222,7 @@ def _settings_section(results: Results) -> Section:
     shared = {
         key: value
         for key, value in sorted(first.items())
-        if key not in _OF_THIS_MACHINE and all(other.get(key) == value for other in others)
+        if key not in OF_THIS_MACHINE and all(other.get(key) == value for other in others)
     }
     rows = [{"key": key, "value": value} for key, value in (shared | results.versions).items()]
     runs = " and ".join(part.run_id for part in results.sources)

@@ -1,102 +1,169 @@
-"""Two figures that a sweep gets by asking: the three metrics together, and convergence."""
+"""Figures that a sweep gets by asking: the three metrics together, convergence, and a table."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from fblsec.evaluation.statistics import ERROR, LEAKAGE, RATE
-from fblsec.reporting.curves import band, note_gaps
-from fblsec.reporting.layout import Layout
-from fblsec.reporting.probabilities import probability_axis, ticks_between, typeset
-from fblsec.reporting.style import METRIC_LABELS, letter, plain, stacked
+from fblsec.evaluation.statistics import ENDS, HEADLINE, RATE, WORST
+from fblsec.reporting import axes as scales
+from fblsec.reporting.curves import band
+from fblsec.reporting.layout import Layout, Placed
+from fblsec.reporting.notes import figure_notes
+from fblsec.reporting.probabilities import typeset
+from fblsec.reporting.roles import MODE
+from fblsec.reporting.sheet import COLUMN, Group, Plot, Sheets, wrapped
+from fblsec.reporting.style import Style, ink, typeset_words
+from fblsec.reporting.words import LEVELS, PLANNED, RATES, listing
 from fblsec.tracking.records import CURVES
 
-_UNITS = {"system.power_dbm": " dBm"}
+_BESIDE: dict[str, Any] = {"textcoords": "offset points", "fontsize": "small"}
+_CURVES = {
+    "inner/log2_lambda": r"$\log_2\lambda(\bar{\mathbf{f}})$ (bit/s/Hz)",
+    "inner/sum_secrecy_rate": "True rate (bit/s/Hz)",
+}
+_OWN_OBJECTIVE = (
+    r"$\log_2\lambda$ is what each series climbs, on what it knows. Without the eavesdroppers' "
+    "channels it takes their mean powers, which understate the strongest one's SINR. So it can lie "
+    "higher while the true rate is lower."
+)
 
 
-def together_figures(layout: Layout) -> Iterator[Figure]:
-    """Each series as a path through rate, error and leakage, in space and from two sides."""
+def together_sheets(layout: Layout) -> Sheets:
+    """Each series as a path through rate, error and leakage, seen from two sides."""
+    styles, groups = scales.styles_of(layout), []
     for panel in layout.panels:
-        heights = [2.7, 1.75, 1.75]
-        figure = stacked(heights, list(layout.styles), list(layout.styles.values()))
-        grid = figure.add_gridspec(3, height_ratios=heights)
-        space: Any = figure.add_subplot(grid[0], projection="3d")
-        sides = {ERROR: figure.add_subplot(grid[1]), LEAKAGE: figure.add_subplot(grid[2])}
-        for index, (series, style) in enumerate(layout.styles.items()):
-            cells = layout.line(panel, series)
-            rate, low, high = band(cells, RATE)
-            levels = {metric: band(cells, metric)[0] for metric in sides}
-            levels = {metric: np.where(each > 0, each, np.nan) for metric, each in levels.items()}
-            space.plot(np.log10(levels[ERROR]), np.log10(levels[LEAKAGE]), rate, **style)
-            for metric, axes in sides.items():
-                axes.vlines(levels[metric], low, high, color=style["color"], linewidth=0.6)
-                axes.plot(levels[metric], rate, **style)
-                for end in (0, -1) if index == 0 and layout.x_key and cells else ():
-                    text = f"{cells[end].x:g}{_UNITS.get(str(layout.x_key), '')}"
-                    place: dict[str, Any] = {
-                        "xytext": (5, 2),
-                        "textcoords": "offset points",
-                        "fontsize": 7,
-                    }
-                    axes.annotate(text, (levels[metric][end], rate[end]), **place)
-        _label_space(space)
-        for metric, axes in sides.items():
-            axes.set(xlabel=METRIC_LABELS[metric], ylabel=METRIC_LABELS[RATE])
-            axes.margins(0.12, 0.1)
-            axes.set_ylim(bottom=0)
-            probability_axis(axes, "x")
-        letter([space, *sides.values()], [panel, "", ""])
-        note_gaps(figure, layout, [panel])
-        yield figure
+        draw = partial(_draw_paths, layout, styles, panel)
+        plots = [Plot(partial(draw, m), panel * (not i), 2.4) for i, m in enumerate(WORST)]
+        notes = figure_notes(layout, panel, HEADLINE)
+        if layout.x_key:
+            notes.insert(0, f"Each path runs through {scales.x_words(layout, layout.xs)}.")
+        groups.append(Group([[plot] for plot in plots], notes))
+    return Sheets(groups, styles, layout.request.settings)
 
 
-def _label_space(space: Any) -> None:
-    for axis, metric in ((space.xaxis, ERROR), (space.yaxis, LEAKAGE)):
-        low, high = 10 ** np.sort(axis.get_view_interval())
-        ticks = ticks_between(low, high, most=3)
-        axis.set_ticks(np.log10(ticks), list(map(typeset, ticks)))
-        axis.set_label_text(METRIC_LABELS[metric])
-    space.set_zlabel(METRIC_LABELS[RATE])
-    for axis in (space.xaxis, space.yaxis, space.zaxis):
-        axis.labelpad = -3
-        axis.set_pane_color("white")
-    space.tick_params(pad=-2, labelsize=7)
-    space.view_init(elev=18, azim=-52)
-    space.set_box_aspect((1.15, 1.15, 1), zoom=0.92)
+def _draw_paths(
+    layout: Layout, styles: Mapping[str, Style], panel: str, metric: str, axes: Axes
+) -> None:
+    highest: dict[Any, tuple[float, float]] = {}
+    for series, style in styles.items():
+        cells = layout.line(panel, series)
+        (rates, low, high), levels = band(cells, RATE), band(cells, metric)[0]
+        levels = np.where(levels > 0, levels, np.nan)
+        axes.vlines(levels, low, high, color=style["color"], linewidth=0.6)
+        axes.plot(levels, rates, **style)
+        for cell, point in zip(cells, zip(rates, levels, strict=True), strict=True):
+            if layout.x_key and np.isfinite(point).all():
+                highest[cell.x] = max(highest.get(cell.x, point), point)
+    for x, (rate, level) in highest.items():
+        text = typeset_words(scales.x_words(layout, [x]).removeprefix("P = "))
+        axes.annotate(text, (level, rate), (4, 3), **_BESIDE)
+    axes.set(xlabel=scales.metric_label(layout, panel, metric), xscale="log")
+    axes.set_ylabel(scales.metric_label(layout, panel, RATE))
+    axes.margins(0.13, 0.08)
+    for which, name in (("x", metric), ("y", RATE)):
+        scales.set_metric_axis(axes, which, name, layout.request.settings)
 
 
-def convergence_figures(layout: Layout) -> Iterator[Figure]:
-    """`log2 lambda` against the iteration, each group of curves labelled with its swept value."""
-    for start in range(0, len(layout.panels), 3):
-        chosen = layout.panels[start : start + 3]
-        figure = stacked([2.6] * len(chosen), list(layout.styles), list(layout.styles.values()))
-        panels = list(figure.subplots(len(chosen), squeeze=False)[:, 0])
-        for axes, panel in zip(panels, chosen, strict=True):
-            tops: dict[Any, tuple[float, float]] = {}
-            for cell in layout.cells:
-                if cell.panel != panel or "convergence/inner/log2_lambda" not in cell.entry.metrics:
-                    continue
-                curve = cell.entry.table(CURVES).query("curve == 'inner/log2_lambda'")
-                style, steps = layout.styles[cell.series], curve["step"]
-                shade = {"color": style["color"], "alpha": 0.18, "linewidth": 0}
-                axes.fill_between(steps, curve["ci_low"], curve["ci_high"], **shade)
-                axes.plot(steps, curve["mean"], clip_on=False, **style | {"markersize": 3})
-                end = (curve["mean"].iloc[-1], steps.iloc[-1])
-                tops[cell.x] = max(tops.get(cell.x, end), end)
-            for x, (top, last) in tops.items() if layout.x_key else ():
-                text = f"{x:g}{_UNITS.get(str(layout.x_key), '')}".replace("-", "\N{MINUS SIGN}")
-                place: dict[str, Any] = {
-                    "xytext": (-3, 4),
-                    "textcoords": "offset points",
-                    "ha": "right",
-                }
-                axes.annotate(plain(text), (last, top), **place)
-            axes.set(xlabel="Iteration $t$", ylabel=r"$\log_2\lambda(\bar{\mathbf{f}})$ (bit/s/Hz)")
-            axes.margins(x=0, y=0.08)
-            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        letter(panels, chosen)
-        note_gaps(figure, layout, chosen)
-        yield figure
+def has_curves(cell: Placed) -> bool:
+    return any(f"convergence/{name}" in cell.entry.metrics for name in _CURVES)
+
+
+def convergence_sheets(layout: Layout) -> Sheets:
+    """For each panel and x, `log2 lambda` and the true rate against the iteration."""
+    groups, styles = [], scales.styles_of(layout)
+    drawn = [cell for cell in layout.cells if has_curves(cell)]
+    names = [n for n in _CURVES if any(f"convergence/{n}" in c.entry.metrics for c in drawn)]
+    notes = ["Means over draws; a draw that has stopped holds its last value."]
+    if len({cell.entry.cell.params[MODE] for cell in drawn}) > 1 and len(names) > 1:
+        notes.append(_OWN_OBJECTIVE)
+    legend = {label: styles[label] for label in styles if any(c.series == label for c in drawn)}
+    if others := [label for label in styles if label not in legend]:
+        notes.append(f"No iterations to show: {listing(others)}.")
+    for panel, x in dict.fromkeys((cell.panel, cell.x) for cell in drawn):
+        cells = [cell for cell in drawn if (cell.panel, cell.x) == (panel, x)]
+        title = ", ".join(filter(None, [panel, layout.x_key and scales.x_words(layout, [x])]))
+        plots = [Plot(partial(_draw_steps, cells, styles, name), title, 1.5) for name in names]
+        groups.append(Group([plots], [*notes, *figure_notes(layout, panel, ())]))
+    return Sheets(groups, legend, layout.request.settings, "Iteration $t$", narrowest=1.7)
+
+
+def _draw_steps(
+    cells: Sequence[Placed], styles: Mapping[str, Style], name: str, axes: Axes
+) -> None:
+    """With no bands: they are of the level, and would hide the change that every draw shares."""
+    for cell in cells:
+        table = cell.entry.table(CURVES)
+        curve, style = table[table["curve"] == name], styles[cell.series]
+        small = {"markersize": 0.7 * style["markersize"], "markevery": len(curve) // 20 + 1}
+        axes.plot(curve["step"], curve["mean"], **style | small)
+    axes.set_ylabel(_CURVES[name])
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+
+
+def table_sheets(layout: Layout, metrics: Sequence[str]) -> Sheets:
+    """A row for each series and a column for each x, for results that no curve would show."""
+    groups = []
+    for panel in layout.panels:
+        plots = []
+        for metric in metrics:
+            rows = _rows(layout, panel, metric)
+            label = scales.metric_label(layout, panel, metric)
+            height = 0.2 + sum(0.07 + 0.115 * _lines(row) for row in rows)
+            plots.append(
+                Plot(partial(_draw_table, rows), f"{panel}: " * bool(panel) + label, height)
+            )
+        notes = ["In brackets, the 95% interval."]
+        notes += ["Where no value in range will do, what stands in the way."] * any(
+            cell.entry.metrics.get("feasible") == 0 for cell in layout.within(panel)
+        )
+        notes += [n for n in figure_notes(layout, panel, ()) if not n.startswith("No result")]
+        groups.append(Group([[plot] for plot in plots], notes))
+    return Sheets(groups, {}, layout.request.settings, narrowest=math.inf)
+
+
+def _rows(layout: Layout, panel: str, metric: str) -> list[list[str]]:
+    inches = (layout.request.settings.size or [COLUMN])[0] / (len(layout.xs) + 1)
+    rows = [["", *(scales.x_words(layout, [x]) if layout.x_key else "" for x in layout.xs)]]
+    for series in layout.series:
+        if cells := {cell.x: cell for cell in layout.line(panel, series)}:
+            rows.append(
+                [series, *(_text(cells[x], metric) if x in cells else "" for x in layout.xs)]
+            )
+    return [[wrapped(text, inches) for text in row] for row in rows]
+
+
+def _lines(row: Sequence[str]) -> int:
+    return 1 + max(text.count("\n") for text in row)
+
+
+def _text(cell: Placed, metric: str) -> str:
+    if cell.entry.metrics.get("feasible") == 0:
+        return f"none: {cell.entry.tags['fblsec.binding']}"
+    if metric not in cell.scores:
+        return "" if cell.scores else cell.entry.status
+    digits = ".2f" if metric in RATES else "g" if metric == PLANNED else ".3g"
+    value, low, high = (
+        "?" if n is None else typeset(float(f"{n:.2e}")) if metric in LEVELS else format(n, digits)
+        for n in (cell.scores.get(metric + end) for end in ENDS)
+    )
+    return (
+        value
+        if low == high == "?"
+        else f"{value} ({low} to {high})".replace("?", "the range's end")
+    )
+
+
+def _draw_table(rows: Sequence[Sequence[str]], axes: Axes) -> None:
+    edges = np.cumsum([0, *(0.6 + _lines(row) for row in rows)])
+    for row, middle in zip(rows, (edges[1:] + edges[:-1]) / 2, strict=True):
+        for column, text in enumerate(row):
+            axes.text(column + 0.02, middle, text, va="center")
+    axes.hlines(edges[[0, 1, -1]], 0, len(rows[0]), ink(), linewidth=[0.8, 0.4, 0.8], clip_on=False)
+    axes.set(xlim=(0, len(rows[0])), ylim=(edges[-1], 0))
+    axes.set_axis_off()

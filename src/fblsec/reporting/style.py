@@ -1,50 +1,37 @@
-"""How figures look: one IEEE column wide, with a fixed style for each algorithm."""
+"""How figures look: a journal's fonts, and a fixed look for each algorithm."""
 
-import math
 import re
 import warnings
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import cycle
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib
-from matplotlib.axes import Axes
+import matplotlib.style
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
+from matplotlib.mathtext import MathTextParser
 
-from fblsec.evaluation.statistics import AT_CAPS, ERROR, LEAKAGE, RATE
+from fblsec.reporting.settings import not_among
+from fblsec.support.errors import InputError
 from fblsec.support.files.writing import replacing
 
-COLUMN = 3.5  # inches
-
-METRIC_LABELS = {
-    RATE: "Sum secrecy rate (bit/s/Hz)",
-    AT_CAPS: "Rate at the caps (bit/s/Hz)",
-    ERROR: "Max. error probability",
-    LEAKAGE: "Max. information leakage",
-}
-AXIS_LABELS = {
-    "system.power_dbm": "Transmit power $P$ (dBm)",
-    "system.blocklength": "Blocklength $L$ (channel uses)",
-    "system.antennas": "Antennas $N$",
-    "system.users": "Users $K$",
-    "system.eavesdroppers": "Eavesdroppers $M$",
-    "tradeoff.w": "Weight $w$",
-    "algorithm.alpha": r"LogSumExp sharpness $\alpha$",
-    "channel.spread_deg": "Angular spread (degrees)",
-    "channel.geometry.users.distance_m": "Users' distance (m)",
-    "channel.geometry.users.angle_deg": "Users' angle (degrees)",
-    "channel.geometry.eavesdroppers.distance_m": "Eavesdroppers' distance (m)",
-    "channel.geometry.eavesdroppers.angle_deg": "Eavesdroppers' angle (degrees)",
-    "channel.gain_offset_db": "Gain offset (dB)",
-}
+Style = dict[str, Any]  # the keywords of a line
 
 
 class Look(NamedTuple):
     colour: str
     marker: str
+
+
+class Kind(NamedTuple):
+    """A series as far as its style goes."""
+
+    algorithm: str
+    variant: tuple[str, ...] = ()  # what sets it apart from others of its algorithm
+    setting: tuple[str, ...] = ()  # what it knows, and under which conditions it runs
 
 
 # Markers differ, so that the curves can be told apart in greyscale.
@@ -58,34 +45,37 @@ LOOKS = {
     "zf": Look("#AA3377", "v"),
     "zf_eve": Look("#999933", ">"),
     "mrt": Look("#777777", "x"),
+    "secure_rzf": Look("#117733", "p"),
+    "sca": Look("#DDAA33", "X"),
+    "optimal": Look("#444444", "+"),
 }
-_SPARE = [("#882255", "P"), ("#117733", "X"), ("#664400", "p"), ("#44AA99", "h"), ("#CC6677", "d")]
-_DASHES: list[Any] = [
-    "-",
-    (0, (1, 1.2)),
-    (0, (5, 1.2, 1, 1.2)),
-    (0, (7, 2)),
-    (0, (4, 1, 1, 1, 1, 1)),
+_SPARE = [
+    *(Look("#33BBEE", "P"), Look("#EE3377", "d"), Look("#886622", "h")),
+    *(Look("#66AA22", "o"), Look("#AA77DD", "H"), Look("#661100", "8")),
 ]
-_PARTIAL_DASHES: list[Any] = [(0, (3, 1.5)), *_DASHES[1:]]
-
+_POOLS = (_SPARE, list(LOOKS.values())[::-1])  # then the looks of absent algorithms
+_DASHES: list[Any] = ["-", (0, (3, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (7, 2))]
+_FILLS = ["full", "full", "left", "bottom", "right", "top"]  # the second is white
 # RZF and ZF often lie under FBL-SE-MAX; their larger markers show from behind it.
-_MARKER_SIZES = {"*": 6, "D": 2.8, "^": 5.5, "v": 5.5}
+_MARKER_SIZES = {"*": 1.6, "D": 0.75, "^": 1.3, "v": 1.3, "p": 1.2, "+": 1.6, "X": 1.2, "P": 1.2}
 
 _SETTINGS: Any = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
     "mathtext.fontset": "stix",
     "font.size": 8,
-    "axes.titlesize": 8,
-    "legend.fontsize": 7.5,
+    "axes.titlesize": "medium",
+    "figure.titlesize": "medium",
+    "legend.fontsize": "medium",
     "legend.frameon": False,
-    "legend.handlelength": 2.6,
+    "legend.handlelength": 2.4,
     "legend.columnspacing": 1.0,
     "legend.handletextpad": 0.5,
-    "legend.labelspacing": 0.3,
+    "legend.labelspacing": 0.25,
+    "legend.borderpad": 0.1,
     "axes.linewidth": 0.6,
     "axes.grid": True,
     "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
     "grid.color": "#dddddd",
     "grid.linewidth": 0.4,
     "xtick.direction": "in",
@@ -97,65 +87,98 @@ _SETTINGS: Any = {
 }
 
 
+def read_style(name: str) -> Mapping[Any, Any]:
+    """One of matplotlib's styles, or a style file."""
+    if name in matplotlib.style.library:
+        return matplotlib.style.library[name]
+    if not Path(name).is_file():
+        names = [each for each in matplotlib.style.available if not each.startswith("_")]
+        raise InputError(not_among(name, names, "a style file, or "), "report.style")
+    try:
+        found = matplotlib.rc_params_from_file(name, fail_on_error=True, use_default_template=False)
+    except ValueError as error:
+        raise InputError(f"cannot read {name}: {error}", "report.style") from None
+    if not found:
+        raise InputError(f"{name} sets none of matplotlib's keys", "report.style")
+    return found
+
+
 @contextmanager
-def styled() -> Iterator[None]:
-    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+def styled(style: str | None = None) -> Iterator[None]:
+    """A user's style goes on top of ours. Colours that it lists take the place of the looks'."""
+    theirs = read_style(style) if style else {}
+    ours = _SETTINGS | {"axes.prop_cycle": matplotlib.rcParamsDefault["axes.prop_cycle"]}
+    with matplotlib.rc_context(ours | dict(theirs)), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # in a user's name; it shows as a box
         yield
 
 
-def plain(text: str) -> str:
-    """A user's text, which matplotlib must not read as mathematics."""
-    return text.replace("$", r"\$")
+def ink() -> Any:
+    """The colour of text, for whatever else must show on any style's background."""
+    return matplotlib.rcParams["text.color"]
 
 
-def axis_label(key: str) -> str:
-    return AXIS_LABELS.get(key) or plain(key)
+def typeset_words(text: str) -> str:
+    """With the paper's symbols as symbols. Dollars stay dollars unless they hold mathematics."""
+    if "$" in text:
+        try:
+            MathTextParser("path").parse(text)
+            return text
+        except ValueError:
+            return text.replace("$", r"\$")
+    text = re.sub(r"\b([NKMPLw]) = ", r"$\1$ = ", text).replace("alpha = ", r"$\alpha$ = ")
+    text = re.sub(r"(?<![^\s(])-(?=\d)", "\N{MINUS SIGN}", text)
+    return text.replace("R_inf", r"$R_\infty$").replace("= inf", r"= $\infty$")
 
 
-def line_styles(kinds: Sequence[tuple[str, bool]]) -> list[dict[str, Any]]:
-    """A style for each (algorithm, partial CSI). Partial CSI is dashed, with hollow markers.
+def unjoined(style: Style, **more: Any) -> Style:
+    """Its markers alone."""
+    return style | {"linestyle": ""} | more
 
-    Any other algorithm gets a spare look by its name. Variants of one algorithm differ in dashes.
+
+def line_styles(kinds: Sequence[Kind]) -> list[Style]:
+    """The algorithm gives the colour and the marker, and the setting the dashes and the filling.
+
+    Partial CSI is dashed and hollow. A user's algorithm, and a second variant of any, get a spare
+    look. If only the settings differ, each of those does.
     """
-    looks: dict[str, tuple[str, str]] = dict(LOOKS)
-    for name in sorted({name for name, _ in kinds} - set(LOOKS)):
-        free = [each for each in _SPARE if each not in looks.values()] or _SPARE
-        looks[name] = free[zlib.crc32(name.encode()) % len(free)]
-    styles = []
-    for index, (name, partial) in enumerate(kinds):
-        (colour, marker), variant = looks[name], kinds[:index].count((name, partial))
+    alone = len({kind[:2] for kind in kinds}) == 1 and len(kinds) > 2
+    identities = [(k.algorithm, k.variant + k.setting * alone) for k in kinds]
+    looks = _looks(list(dict.fromkeys(identities)))
+    partial = [("partial",)] * any(kind.setting == ("partial",) for kind in kinds)
+    others = [each for each in dict.fromkeys(k.setting for k in kinds) if each not in partial]
+    settings = [*(others[:1] or [()]), *partial, *others[1:]]
+    size, styles = matplotlib.rcParams["lines.markersize"], []
+    for index, (kind, identity) in enumerate(zip(kinds, identities, strict=True)):
+        (colour, marker), turn = looks[identity], settings.index(kind.setting)
         styles.append(
             {
                 "color": colour,
                 "marker": marker,
-                "markersize": _MARKER_SIZES.get(marker, 3.8),
-                "markerfacecolor": "white" if partial else "#bbbbbb" if variant else colour,
-                "linestyle": (_PARTIAL_DASHES if partial else _DASHES)[variant % len(_DASHES)],
-                "zorder": 3 - index / 100,
+                "markersize": size * _MARKER_SIZES.get(marker, 1),
+                "markerfacecolor": "white" if turn == 1 else colour,
+                "markerfacecoloralt": "white",
+                "fillstyle": _FILLS[turn % len(_FILLS)],
+                "linestyle": _DASHES[turn % len(_DASHES)],
+                "zorder": 3 - index / (len(kinds) + 1),
             }
         )
     return styles
 
 
-def stacked(heights: Sequence[float], labels: Sequence[str], styles: Sequence[dict]) -> Figure:
-    """An empty figure for panels of these heights, with room for its legend on top."""
-    longest = max(map(len, labels), default=0)
-    columns = 3 if longest <= 12 else 2 if longest <= 27 else 1
-    legend_height = 0.14 * math.ceil(len(labels) / columns)
-    figure = Figure(figsize=(COLUMN, sum(heights) + 0.3 + legend_height), layout="constrained")
-    if labels:
-        handles = [Line2D([], [], **style) for style in styles]
-        figure.legend(handles, list(map(plain, labels)), loc="outside upper center", ncols=columns)
-    return figure
-
-
-def letter(panels: Sequence[Axes], titles: Sequence[str]) -> None:
-    """Title the panels, as (a), (b) and so on if there are several."""
-    for index, (panel, title) in enumerate(zip(panels, titles, strict=True)):
-        mark = f"({chr(97 + index)}) " if len(panels) > 1 else ""
-        symbols = re.sub(r"\b([NKMPL]) = ", r"$\1$ = ", plain(title))
-        panel.set_title(mark + symbols, loc="left", pad=3, wrap=True)
+def _looks(identities: list[tuple[str, tuple[str, ...]]]) -> dict[Any, Look]:
+    first = {name: (name, variant) for name, variant in reversed(identities)}
+    looks = {each: LOOKS[name] for name, each in first.items() if name in LOOKS}
+    own = sorted(each for name, each in first.items() if name not in LOOKS)
+    for each in dict.fromkeys([*own, *(each for each in identities if each not in looks)]):
+        choices = ([look for look in pool if look not in looks.values()] for pool in _POOLS)
+        free = next(filter(None, choices), [_SPARE[len(looks) % len(_SPARE)]])
+        looks[each] = free[zlib.crc32(each[0].encode()) % len(free) if each in own else 0]
+    colours = matplotlib.rcParams["axes.prop_cycle"]
+    if colours != matplotlib.rcParamsDefault["axes.prop_cycle"] and "color" in colours.keys:
+        theirs = zip(identities, cycle(colours.by_key()["color"]), strict=False)
+        return {each: Look(colour, looks[each].marker) for each, colour in theirs}
+    return looks
 
 
 def save(figure: Figure, stem: Path) -> list[Path]:

@@ -46,10 +46,13 @@ def join(parts: Sequence[Results], across: Collection[str], warn: Warn) -> Resul
         warn(f"these were made with different versions of fblsec: {made}")
     entries = [replace(e, source=name) for name, part in named.items() for e in part.entries]
     if _kind(entries[0]) != "studies":
-        entries = _with_axes(_once_each(entries, warn))
-    hints = {key: value for key, value in parts[0].hints.items() if key != "title"}
-    shared = all(hints.items() <= part.hints.items() for part in parts)
-    return Results(parts[0].run, entries, hints if shared else {}, named)
+        entries = _once_each(entries, warn)
+    hints = {
+        key: value
+        for key, value in parts[0].hints.items()
+        if key != "title" and all(part.hints.get(key) == value for part in parts)
+    }
+    return Results(parts[0].run, _with_axes(entries), hints, named)
 
 
 def _kind(entry: Entry) -> str:

@@ -4,17 +4,16 @@ import os
 import warnings
 from collections.abc import Collection, Sequence
 
-import numpy as np
 import pandas as pd
 
 from fblsec.evaluation.metrics import metric_names
 from fblsec.evaluation.solution import Solution
+from fblsec.evaluation.statistics import BOUND
 from fblsec.support.errors import InputError
-from fblsec.support.files.stored import reading
 from fblsec.tracking.joining import join
 from fblsec.tracking.location import Location
 from fblsec.tracking.naming import Warn, latest_group
-from fblsec.tracking.records import DRAWS, SOLUTION
+from fblsec.tracking.records import DRAWS
 from fblsec.tracking.results import Entry, Results, read_results
 from fblsec.tracking.store import Store
 from fblsec.tracking.tags import COMMAND, KIND
@@ -28,6 +27,22 @@ def read_joined(
 ) -> Results:
     """With no name, the latest."""
     return join([read_results(store, name, warn) for name in names or [None]], across, warn)
+
+
+def read_named(
+    name: str | Sequence[str] | None,
+    store: Folder,
+    mlflow: str | None,
+    project: str,
+    across: str | Collection[str],
+) -> Results:
+    """From the arguments of `load_results`."""
+    names = [name] if isinstance(name, str | None) else list(name)
+    if not names:
+        raise InputError("is an empty list; allowed: a name, several, or None", "name")
+    keys = [across] if isinstance(across, str) else across
+    opened = _open(store, mlflow, project)
+    return read_joined(opened, [each or latest_group(opened) for each in names], keys, _warn)
 
 
 def _warn(text: str) -> None:
@@ -58,9 +73,10 @@ def load_results(
         trials: for a sweep of studies, a row for each trial in place of one for each study.
         across: keys in which joined results are meant to differ, such as `system.power_dbm`.
 
-    A sweep's columns are `status`, the metrics of `summary.json`, and the config under dotted
-    keys. A job that failed or never ran has its row, with NaN for the metrics. Joined results
-    have a column `sweep`, and the trials of several studies a column `study`.
+    A sweep's columns are `status`; `algorithm`, `csi`, `threat` and `objective` by name; the
+    metrics of `summary.json`; and the config under dotted keys. A job that failed or never ran has
+    its row, with NaN for the metrics. Joined results have a column `sweep`, and the trials of
+    several studies a column `study`.
 
     Raises:
         InputError: if joined results are not comparable; it names what differs.
@@ -70,12 +86,7 @@ def load_results(
         >>> frame = fblsec.load_results(["power", "power, my precoder"])  # doctest: +SKIP
         >>> frame[["algorithm", "system.power_dbm", "sum_secrecy_rate"]]  # doctest: +SKIP
     """
-    names = [name] if isinstance(name, str | None) else list(name)
-    if not names:
-        raise InputError("is an empty list; allowed: a name, several, or None", "name")
-    keys = [across] if isinstance(across, str) else across
-    opened = _open(store, mlflow, project)
-    results = read_joined(opened, [each or latest_group(opened) for each in names], keys, _warn)
+    results = read_named(name, store, mlflow, project, across)
     studies = all(part.run.data.tags[KIND] == "study" for part in results.sources)
     if trials or (studies and not isinstance(name, str | None)):
         return results.trials(_warn)
@@ -112,7 +123,7 @@ def load_solution(
     mlflow: str | None = None,
     project: str = "fblsec",
 ) -> Solution:
-    """A job's `Solution`, without its curves and each user's rate at the caps.
+    """A job's `Solution`, without its curves. One of the first release lacks the rates at the caps.
 
     The arguments are those of `load_draws`. A trial keeps no solution; the error gives the command
     that makes it.
@@ -123,18 +134,21 @@ def load_solution(
         >>> fblsec.load_solution(first).precoders.shape  # doctest: +SKIP
         (1000, 8, 4)
     """
-    job = _job(_open(store, mlflow, project), run)
-    assert job.run is not None
+    return solution_of(_job(_open(store, mlflow, project), run))
+
+
+def solution_of(job: Entry) -> Solution:
+    """Of a finished job."""
     if job.tags[KIND] == "trial":
         raise InputError(f"a trial keeps no solution; this makes it: {job.tags[COMMAND]}")
-    stored = job.store.artifact(job.run.info.run_id, SOLUTION)
-    with stored as path, reading(path), np.load(path) as file:
-        arrays = {name: file[name] for name in Solution.__annotations__ if name in file}
+    arrays = job.arrays(*Solution.__annotations__)
     table = {name: column.to_numpy() for name, column in job.table(DRAWS).items()}
     arrays |= {name: table[name] for name in _HISTORY if name in table}
     arrays |= {n: table[n].astype(bool) for n in ("converged", "outer_converged") if n in table}
+    if BOUND in table:
+        arrays["upper_bounds"] = table[BOUND].astype(float)
     own = {name: table[name].astype(float) for name in metric_names(job.cell.params)}
-    return Solution(draws=table["draw"], curves={}, metrics=own, **arrays)
+    return Solution(draws=table["draw"], curves={}, metrics=own, objective=job.objective, **arrays)
 
 
 def _job(store: Store, run: "str | pd.Series | None") -> Entry:

@@ -1,17 +1,23 @@
 """Reading a sweep, a study or a single run back from the store. Nothing is computed again."""
 
+import json
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from mlflow.entities import Run
 
+from fblsec.model.conditions import Threat
+from fblsec.model.parts import Objective
 from fblsec.support.errors import InputError
+from fblsec.support.files.stored import reading
 from fblsec.support.files.tables import read_table
 from fblsec.support.version import require_known_format
 from fblsec.tracking.liveness import has_died
 from fblsec.tracking.naming import SHORT_ID, Warn, find_run, worked_on
-from fblsec.tracking.records import SUMMARY
+from fblsec.tracking.records import SOLUTION, SUMMARY
 from fblsec.tracking.runs import params_of
 from fblsec.tracking.store import Store
 from fblsec.tracking.sweeps import MANIFEST, Cell, runs_of
@@ -45,6 +51,23 @@ class Entry:
     def is_study(self) -> bool:
         return "search.sampler" in self.cell.params
 
+    @cached_property
+    def objective(self) -> Objective:
+        weights = json.loads(self.cell.params.get("objective.weights", "null"))
+        return Objective().replace(name=self.groups["objective"], weights=weights)
+
+    @cached_property
+    def groups(self) -> dict[str, str]:
+        """What the job has of each of these groups, by name. An older one has the paper's."""
+        params = self.cell.params
+        can = {key: params.get(f"threat.{key}") == "true" for key in ("colluding", "cancelling")}
+        return {
+            "algorithm": params.get("algorithm.name", ""),
+            "csi": params.get("csi.mode", ""),
+            "threat": Threat().replace(**can).name,
+            "objective": params.get("objective.name", "sum"),
+        }
+
     @property
     def tags(self) -> dict[str, str]:
         return self.run.data.tags if self.run else {}
@@ -68,6 +91,13 @@ class Entry:
                 self._tables[name] = read_table(path)
         return self._tables[name]
 
+    def arrays(self, *names: str) -> dict[str, np.ndarray]:
+        """Those of these that a finished job's `solution.npz` holds."""
+        assert self.run is not None
+        stored = self.store.artifact(self.run.info.run_id, SOLUTION)
+        with stored as path, reading(path), np.load(path) as file:
+            return {name: file[name] for name in names if name in file}
+
     def row(self) -> dict[str, Any]:
         cell = self.cell
         groups = {key: value for key, value in cell.overrides.items() if key not in cell.params}
@@ -75,14 +105,9 @@ class Entry:
             **({"sweep": self.source} if self.source else {}),
             "name": cell.name,
             "status": self.status,
-            "algorithm": cell.params.get("algorithm.name"),
-            "csi": cell.params.get("csi.mode"),
+            **self.groups,
             **{k: v for k, v in self.metrics.items() if not k.startswith("convergence/")},
-            **{
-                k: typed(v) if "." in k else v
-                for k, v in groups.items()
-                if k not in ("algorithm", "csi")
-            },
+            **{k: typed(v) if "." in k else v for k, v in groups.items() if k not in self.groups},
             **{key: typed(value) for key, value in cell.params.items()},
             "failure": self.tags.get(CAUSE, "") if self.status != "finished" else "",
             "run_id": self.run.info.run_id if self.run else None,
@@ -136,8 +161,8 @@ class Results:
                 warn(f"{study.cell.name} is {study.status}, so its trials are left out")
                 continue
             table, params = study.table(TRIALS), study.cell.params
-            own = {"algorithm": params["algorithm.name"], "csi": params["csi.mode"]}
-            own |= {k: typed(v) for k, v in params.items() if not k.startswith("search.")}
+            own = {k: typed(v) for k, v in params.items() if not k.startswith("search.")}
+            own = study.groups | own
             fixed = pd.DataFrame({k: v for k, v in own.items() if k not in table}, table.index)
             tables.append(
                 pd.concat([table[[]].assign(study=study.cell.name), table, fixed], axis=1)

@@ -1,0 +1,82 @@
+"""`fblsec.plot`: a report's figure, as an object of matplotlib's."""
+
+import warnings
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from fblsec.reporting import front, fronts
+from fblsec.reporting.baselines import find_baselines
+from fblsec.reporting.drawing import sheets_of
+from fblsec.reporting.layout import find_layout
+from fblsec.reporting.report import chosen_studies
+from fblsec.reporting.settings import Request
+from fblsec.reporting.sheet import Sheets
+from fblsec.reporting.style import styled
+from fblsec.support.errors import InputError
+from fblsec.tracking.loading import Folder, read_named
+from fblsec.tracking.results import FRONT, TRIALS, Results
+
+
+def plot(
+    name: str | Sequence[str] | None = None,
+    *,
+    store: Folder = "mlruns",
+    mlflow: str | None = None,
+    project: str = "fblsec",
+    across: str | Collection[str] = (),
+    **settings: Any,
+) -> Figure:
+    """The figure of a sweep, a study or several, with all its panels. It writes no file.
+
+    Args:
+        name: as for `load_results`; so too the next four.
+        store: the store's folder.
+        mlflow: the URL of a tracking server or database.
+        project: the MLflow experiment.
+        across: keys in which joined results are meant to differ.
+        settings: the keys of `report`, over those that the sweep was given: `figure`, `metrics`,
+            `x`, `series`, `panels`, `best`, `only`, `baseline`, `gain`, `labels`, `limits`,
+            `marks`, `title`, `size`, `style` and `notes`.
+
+    Returns:
+        A matplotlib `Figure`, whose `axes` are in the order of their letters. It does not belong
+        to pyplot; a notebook shows it, and `savefig` writes it.
+
+    Raises:
+        InputError: if a setting does not fit the results; it names what would.
+
+    Examples:
+        >>> import fblsec
+        >>> figure = fblsec.plot("power", baseline="rzf", labels={"gpi": "Ours"})  # doctest: +SKIP
+        >>> figure.axes[0].axvline(23)  # doctest: +SKIP
+        >>> figure.savefig("power.pdf")  # doctest: +SKIP
+    """
+    results = read_named(name, store, mlflow, project, across)
+    request = Request.of(results.hints, settings)
+    with styled(request.settings.style):
+        sheets = _of_studies(results, request) if results.studies else _of_a_sweep(results, request)
+        if sheets is None:
+            raise InputError(f"{results.name} has no finished job, so there is nothing to draw")
+        figure = sheets.whole()
+        figure.draw_without_rendering()  # ticks take their style when they are first drawn
+    for text in request.passed_over:
+        warnings.warn(text, stacklevel=2)
+    return figure
+
+
+def _of_a_sweep(results: Results, request: Request) -> Sheets | None:
+    return sheets_of(find_baselines(find_layout(results.entries, request)))
+
+
+def _of_studies(results: Results, request: Request) -> Sheets | None:
+    studies = [study for study in chosen_studies(results, request) if study.metrics]
+    if len(studies) < 2:
+        tables = [(s.table(TRIALS), s.table(FRONT), s.cell.params) for s in studies]
+        return front.front_sheets(*tables[0], request.settings) if tables else None
+    layouts = fronts.comparable(studies, request)
+    if [len(layout.entries) for layout in layouts] != [len(studies)]:
+        problem = "these studies do not share several objectives, so they have a figure each"
+        raise InputError(f"{problem}; name one, or pick it with only=")
+    return fronts.fronts_sheets(layouts[0])
