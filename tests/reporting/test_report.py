@@ -93,7 +93,8 @@ def test_failed_and_missing_cells_are_shown_as_such(place):
     layout = find_layout(read_results(Store(Location(), create=False)).entries)
     figure = next(sweep_figures(layout, HEADLINE[:1]))
     assert np.isnan(figure.axes[0].lines[0].get_ydata()[2])
-    assert figure.get_supxlabel() == "No result: ZF failed at $K$ = 9; RZF missing at $K$ = 4."
+    note = " ".join(figure.get_supxlabel().split())
+    assert note == "No result: ZF failed at $K$ = 9; RZF missing at $K$ = 4."
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,9 @@ class Baselines:
         if self.along_x:
             return f"the same series at {self._value(bases[0])}"
         shared = {k: words for k, words in first.items() if all(o.get(k) == words for o in others)}
-        return f"{label_from(shared)}, like for like" if NAME in shared else "each one's baseline"
+        csi = all(is_under(key, "csi") for each in (first, *others) for key in each.keys() - shared)
+        like = "with the same CSI" if csi else "under the same conditions"
+        return f"{label_from(shared)}, {like}" if NAME in shared else "each one's own baseline"
 
     def notes(self, panel: str) -> list[str]:
         labels = self.series(panel)

@@ -171,16 +171,18 @@ class _View:
         return any(self.against.tables(cell, self.metric) for cell in pairs)
 
     def stack(self, first: bool) -> list[Plot]:
-        height = 2.0 if first else 1.6
+        height, margin = 2.0 if first else 1.6, 0.5 if self.layout.x_key else _LABEL_WIDTH + 0.1
         if not self.layout.x_key:
             lines = (wrapped(label, _LABEL_WIDTH).count("\n") + 1 for label in self.values)
-            height = 0.55 + len(self.values) * (0.05 + 0.11 * max(lines))
-        plots = [Plot(self._draw_values, self.panel * first, height)]
+            height = 0.5 + len(self.values) * (0.06 + 0.09 * max(lines))
+        plots = [Plot(self._draw_values, self.panel * first, height, margin)]
         if self._wants_gain(first):
             assert self.against is not None
             title = "Ratio to" if self.metric in LEVELS else "Gain over"
             title += f" {self.against.title(self.panel)}"
-            plots.append(Plot(self._draw_gains, title, 1.7 if self.layout.x_key else height))
+            plots.append(
+                Plot(self._draw_gains, title, 1.7 if self.layout.x_key else height, margin)
+            )
         return plots
 
     def _draw_values(self, axes: Axes) -> list[str]:
@@ -293,5 +295,7 @@ class _View:
                 axes.text(
                     0.05, row, text if status == "finished" else status, style="italic", **place
                 )
-        axes.set_yticks(range(len(bands)), [wrapped(label, _LABEL_WIDTH) for label in bands])
+        axes.set_yticks(
+            range(len(bands)), [wrapped(s, _LABEL_WIDTH) for s in bands], linespacing=1.0
+        )
         axes.set_ylim(len(bands) - 0.5, -0.5)

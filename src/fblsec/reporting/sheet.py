@@ -42,6 +42,7 @@ class Plot:
     draw: Callable[[Axes], Iterable[str] | None]
     title: str = ""
     height: float = 1.9  # inches
+    margin: float = 0.5  # inches on its left, which its title cannot use
 
 
 Stack = Sequence[Plot]  # under each other, at any width
@@ -109,7 +110,7 @@ class Sheets:
         for index, (plot, line, column) in enumerate(places):
             lowest[column] = axes = figure.add_subplot(grid[line, column])
             mark = f"({_letter(index)})" * (len(places) > 1)
-            title = wrapped(f"{mark} {plot.title}".strip(), width / columns - 0.5)
+            title = wrapped(f"{mark} {plot.title}".strip(), width / columns - plot.margin)
             axes.set_title(title, loc="left", pad=3)
             for note in plot.draw(axes) or ():
                 found.setdefault(note, []).append(mark)
