@@ -1,8 +1,9 @@
-"""Rate against time for every solver, on one core, beside SciPy's L-BFGS-B.
+"""Rate against time for every solver, on one core, beside SciPy's L-BFGS-B and CVXPY.
 
-All are scored at the caps on the same draws. Prints a Markdown table.
+All are scored at the caps on the same draws. Prints a Markdown table. `sca` takes most of the time.
 """
 
+import time
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
 import fblsec
-from benchmarks.common import PRINTED, best_times, transcribe
+from benchmarks.common import PRINTED, transcribe
 from benchmarks.transcription import rzf
 from fblsec.examples.wmmse import wmmse
 
@@ -73,21 +74,21 @@ SOLVERS = {
     "`gpi` (safeguarded, alpha 10)": "gpi",
     "`gpi`, `init=best`": fblsec.Gpi(init="best"),
     "SciPy L-BFGS-B": lbfgsb,
+    "`sca`, `init=rzf`, `switches=0`": fblsec.Sca(init="rzf", switches=0),
+    "`sca`": fblsec.Sca(),
     "`direct`": fblsec.Direct(phase2="none"),
     "`direct`, `artificial_noise=true`": fblsec.Direct(phase2="none", artificial_noise=True),
 }
 
 
 def measure(solver, channels, scenario):
-    """The mean rate, and the microseconds that a draw takes."""
-    solutions = []
-
-    def solve():
-        chosen = solver or (lambda _: transcribe(channels, scenario))
-        solutions.append(fblsec.solve(channels, chosen, scenario, threads=1))
-
-    seconds = best_times({"solve": solve}, rounds=1 if solver is lbfgsb else 4)["solve"]
-    return solutions[-1].sum_secrecy_rates.mean(), 1e6 * seconds / DRAWS
+    """The mean rate, and the processor's microseconds for a draw: the least of a few rounds."""
+    chosen, seconds = solver or (lambda _: transcribe(channels, scenario)), []
+    for _ in range(1 if solver is lbfgsb or isinstance(solver, fblsec.Sca) else 7):
+        began = time.process_time()
+        solution = fblsec.solve(channels, chosen, scenario, threads=1)
+        seconds.append(time.process_time() - began)
+    return solution.sum_secrecy_rates.mean(), 1e6 * min(seconds) / DRAWS
 
 
 if __name__ == "__main__":

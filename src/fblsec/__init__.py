@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from fblsec.algorithms.gpi import Joint as Joint
     from fblsec.algorithms.linear import Linear as Linear
     from fblsec.algorithms.linear import SecureRzf as SecureRzf
+    from fblsec.algorithms.optimal.algorithm import Optimal as Optimal
+    from fblsec.algorithms.sca import Sca as Sca
     from fblsec.algorithms.stored import Stored as Stored
     from fblsec.channels.batch import Channels as Channels
     from fblsec.channels.custom import CustomChannel as CustomChannel
@@ -82,6 +84,8 @@ _MODULES = {
     "Eavesdropping": "model.parts",
     "Objective": "model.parts",
     "SecureRzf": "algorithms.linear",
+    "Sca": "algorithms.sca",
+    "Optimal": "algorithms.optimal.algorithm",
 }
 __all__ = ["InputError", *_MODULES]
 

@@ -8,11 +8,15 @@ from fblsec.algorithms.custom import Custom
 from fblsec.algorithms.direct import Direct
 from fblsec.algorithms.gpi import FblSeMax, Gpi, Joint
 from fblsec.algorithms.linear import Linear, SecureRzf
+from fblsec.algorithms.optimal.algorithm import Optimal
+from fblsec.algorithms.sca import Sca
 from fblsec.algorithms.stored import Stored
 from fblsec.support.errors import InputError, NotApplicableError
 from fblsec.support.settings import by_name
 
-ALGORITHMS: dict[str, type[Algorithm]] = by_name(Joint, Gpi, Direct, FblSeMax, Linear, SecureRzf)
+ALGORITHMS: dict[str, type[Algorithm]] = by_name(
+    Joint, Gpi, Direct, FblSeMax, Linear, SecureRzf, Sca, Optimal
+)
 
 
 def label_of(name: str) -> str:
