@@ -5,6 +5,7 @@ defaults:
 report:
   title: Convergence of Algorithm 1 as printed (N = 8, K = 4, M = 4)
   figure: convergence
+  size: 7.16
 
 hydra:
   mode: MULTIRUN

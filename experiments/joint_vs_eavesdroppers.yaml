@@ -4,6 +4,9 @@ defaults:
 
 report:
   title: Rate, error and leakage against eavesdroppers (N = 8, K = 4, 20 dBm)
+  baseline: fbl_se_max
+  gain: [sum_secrecy_rate, max_error_probability, max_information_leakage]
+  size: 7.16
 
 hydra:
   mode: MULTIRUN

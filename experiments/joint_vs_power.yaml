@@ -4,6 +4,9 @@ defaults:
 
 report:
   title: Rate, error and leakage against transmit power (N = 8, K = 4, M = 8)
+  baseline: fbl_se_max
+  gain: [sum_secrecy_rate, max_error_probability, max_information_leakage]
+  size: 7.16
 
 hydra:
   mode: MULTIRUN

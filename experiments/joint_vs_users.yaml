@@ -4,6 +4,10 @@ defaults:
 
 report:
   title: Rate, error and leakage against users (N = 8, M = 8, 20 dBm)
+  baseline: fbl_se_max
+  gain: [sum_secrecy_rate, max_error_probability, max_information_leakage]
+  limits: {gain: [-4, 5]}
+  size: 7.16
 
 hydra:
   mode: MULTIRUN

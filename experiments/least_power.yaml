@@ -11,7 +11,9 @@ plan:
   high: 50
 
 report:
-  title: The least power up to 50 dBm for 40 bit/s/Hz, with error and leakage under 4e-11
+  title: The least power from 20 to 50 dBm for 40 bit/s/Hz, with error and leakage under 4e-11 (N = 8, K = 4, M = 8)
+  figure: table
+  x: algorithm.phase2
 
 hydra:
   mode: MULTIRUN

@@ -4,6 +4,7 @@ defaults:
 
 report:
   title: Rate against blocklength (N = 8, K = 4, M = 4, 20 dBm)
+  baseline: fbl_se_max
 
 hydra:
   mode: MULTIRUN

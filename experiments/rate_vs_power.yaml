@@ -4,6 +4,8 @@ defaults:
 
 report:
   title: Rate against transmit power (K = 4, M = 4)
+  baseline: fbl_se_max
+  size: 7.16
 
 hydra:
   mode: MULTIRUN

@@ -4,6 +4,8 @@ defaults:
 
 report:
   title: Algorithm 1 as printed at three values of alpha, with our safeguard, and direct (N = 8, M = 8)
+  baseline: rzf
+  size: 7.16
 
 hydra:
   mode: MULTIRUN

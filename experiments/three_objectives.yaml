@@ -5,6 +5,7 @@ defaults:
 report:
   title: Rate, error and leakage together from 0 to 50 dBm (N = 8, K = 4, M = 8)
   figure: together
+  size: 7.16
 
 hydra:
   mode: MULTIRUN

@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from fblsec.model.scenario import Scenario as Scenario
     from fblsec.model.scenario import Tradeoff as Tradeoff
     from fblsec.reporting.plotting import plot as plot
+    from fblsec.reporting.plotting import show as show
     from fblsec.tracking.loading import load_draws as load_draws
     from fblsec.tracking.loading import load_results as load_results
     from fblsec.tracking.loading import load_solution as load_solution
@@ -80,6 +81,7 @@ _MODULES = {
     "load_solution": "tracking.loading",
     "sweep": "cli.session",
     "plot": "reporting.plotting",
+    "show": "reporting.plotting",
     "Threat": "model.conditions",
     "Eavesdropping": "model.parts",
     "Objective": "model.parts",

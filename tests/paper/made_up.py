@@ -16,7 +16,7 @@ LUCK = np.linspace(-0.9, 0.9, 100)
 WOBBLE = np.resize([1.0, -1.0], 100)  # a mean of 0 too, with a half width of 0.199
 
 
-@dataclass
+@dataclass(eq=False)
 class Run:
     cell: Cell
     metrics: dict

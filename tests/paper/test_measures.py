@@ -35,7 +35,7 @@ def test_the_best_rate_must_beat_every_rival_everywhere():
     found = sweep(gpi=[5, 9], rzf=[4, 8.99], zf=[1, 9.5])
     assert outcome(measures.best(found, "gpi", ["rzf"])) == (HOLDS, 0.01)
     beaten = measures.best(found, "gpi", ["rzf", "zf"])
-    assert (*outcome(beaten), beaten.evidence.place) == (FAILS, -0.5, "against ZF at 10 dBm")
+    assert (*outcome(beaten), beaten.evidence.place) == (FAILS, -0.5, "against ZF at P = 10 dBm")
     assert outcome(measures.best(found, "gpi", ["rzf", "zf"], keep=lambda x: x < 10)) == (HOLDS, 1)
 
 

@@ -56,7 +56,7 @@ def test_our_choice_of_start_is_not_held_against_the_paper():
     better = {BEST_START: against_m(7, 9, params={"algorithm.init": "best"})}
     found = row(claims_table(against_m(4, 9), better), EVERY_M)
     assert (found["verdict"], found["value"]) == ("holds", pytest.approx(2))
-    assert found["judged_on"] == "Algorithm 2 (as printed, alpha 1, init=best)"
+    assert found["judged_on"] == "Algorithm 2 as printed, alpha = 1, from the best start"
     assert "does not hold: -1.00" in found["likely_cause"]
     found = row(claims_table(against_m(6, 9), better), EVERY_M)
     assert (found["value"], found["likely_cause"]) == (pytest.approx(1), "")

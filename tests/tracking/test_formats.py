@@ -37,6 +37,11 @@ def test_a_sweep_of_version_1_opens_whole(old):
     old.ok("report", "old", "--store", "old", "--out", "out")
     differences = table("out/differences.csv")["sum_secrecy_rate_difference"]
     assert list(differences) == pytest.approx([RATES[2] - RATES[0], RATES[3] - RATES[1]])
+    assert (set(frame["threat"]), set(frame["objective"])) == ({"paper"}, {"sum"})
+    assert fblsec.plot("old", store="old", figure="distribution").axes
+    old.ok("show", frame["run_id"][1], "--store", "old", "--out", "out")
+    rates = fblsec.load_solution(frame.iloc[1], store="old").secrecy_rates[0].clip(0)
+    assert list(table("out/streams.csv")["secrecy_rate"]) == pytest.approx(rates)
 
     # Its solution file still reads, and its seed still means the same channels.
     folder = Path("old/artifacts", frame["run_id"][1], "artifacts")

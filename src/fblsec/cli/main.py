@@ -52,6 +52,15 @@ def _parser() -> argparse.ArgumentParser:
         "--across", default="", metavar="KEY,...", help="in which joined ones are meant to differ"
     )
     report.add_argument("--out", type=Path, help="the folder to write (reports/NAME)")
+    show = command("show", "draw one draw of a job: a map, its beams, and who hears what")
+    show.add_argument(
+        "names",
+        nargs="*",
+        metavar="RUN",
+        help="its name or id (the latest); of a sweep, add KEY=VALUE",
+    )
+    show.add_argument("--draw", type=int, default=0, metavar="N", help="its number (%(default)s)")
+    show.add_argument("--out", type=Path, metavar="FOLDER", help="to write (reports/NAME-drawN)")
     reproduce = command("reproduce", "run and draw the paper's figures, and check its claims")
     reproduce.add_argument("overrides", nargs="*", help="for every study, such as seed=1")
     reproduce.add_argument(
@@ -118,7 +127,7 @@ def _dispatch(arguments: list[str], program: tuple[str, ...]) -> int:
     options, rest = parser.parse_known_args([_as_flag(argument) for argument in arguments])
     if options.command == "reproduce" and not any(each.startswith("-") for each in rest):
         options.overrides += rest  # those that follow a flag
-    elif options.command == "report" and not any(each.startswith("-") for each in rest):
+    elif options.command in ("report", "show") and not any(each.startswith("-") for each in rest):
         options.names += rest
     elif rest:
         parser.error(scrub(f"unrecognized arguments: {' '.join(rest)}"))
@@ -141,6 +150,10 @@ def _dispatch(arguments: list[str], program: tuple[str, ...]) -> int:
         from fblsec.cli.listing import list_store
 
         return list_store(location, options.all)
+    if options.command == "show":
+        from fblsec.cli.showing import show
+
+        return show(location, options.names, options.draw, options.out)
     from fblsec.cli import stored
 
     if options.command == "report":

@@ -6,32 +6,22 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
-from fblsec.algorithms.catalogue import label_of
 from fblsec.evaluation.statistics import ENDS, RATE, mean_with_interval, paired_difference
 from fblsec.paper.evidence import Evidence, NoResultError
+from fblsec.reporting.naming import full_label
+from fblsec.reporting.words import phrase
+from fblsec.tracking.provenance import as_text
 from fblsec.tracking.records import DRAWS
 from fblsec.tracking.results import Entry, typed
 
-_SYMBOLS = {
-    "system.power_dbm": "{:g} dBm",
-    "system.blocklength": "L = {:g}",
-    "system.antennas": "N = {:g}",
-    "system.users": "K = {:g}",
-    "system.eavesdroppers": "M = {:g}",
-    "algorithm.phase2": "phase2={}",
-}
-
 
 def title(entry: Entry) -> str:
-    """The algorithm's name; for the paper's two, also whether it is the print, and its alpha."""
+    """Its label in figures; for the paper's two also any alpha, and a start that is not RZF."""
     params = entry.cell.params
-    name = params["algorithm.name"]
-    text = label_of(name) + " (Cov)" * (params["csi.mode"] == "partial")
-    if name not in ("gpi", "joint"):
-        return text
-    form = "safeguarded" if typed(params["algorithm.safeguard"]) else "as printed"
-    start = "" if params["algorithm.init"] == "rzf" else f", init={params['algorithm.init']}"
-    return f"{text} ({form}, alpha {typed(params['algorithm.alpha']):g}{start})"
+    if params["algorithm.name"] not in ("gpi", "joint"):
+        return full_label(entry)
+    started = params["algorithm.init"] != "rzf"
+    return full_label(entry, "algorithm.alpha", *["algorithm.init"] * started)
 
 
 @dataclass(frozen=True)
@@ -50,7 +40,7 @@ class Sweep:
 
     def where(self, key: str, value: Any) -> "Sweep":
         kept = [entry for entry in self.entries if typed(entry.cell.params[key]) == value]
-        return replace(self, entries=kept, case=_SYMBOLS[key].format(value))
+        return replace(self, entries=kept, case=phrase(key, as_text(value)))
 
     def cases(self, key: str) -> list["Sweep"]:
         return [self.where(key, value) for value in self._values(key)]
@@ -84,7 +74,7 @@ class Sweep:
 
     def place(self, x: Any, series: str = "") -> str:
         who = title(self.at(series, x)) if series else ""
-        where = ", ".join(filter(None, [self.case, _SYMBOLS[self.x_key].format(x)]))
+        where = ", ".join(filter(None, [self.case, phrase(self.x_key, as_text(x))]))
         return f"{who} at {where}".strip()
 
     def mean(self, series: str, x: Any, metric: str) -> Evidence:
@@ -130,4 +120,4 @@ class Sweep:
         return Evidence(*growth, f"over {self._span(rival, *self.ends())}")
 
     def _span(self, series: str, start: Any, end: Any) -> str:
-        return f"{self.place(end, series)} against {_SYMBOLS[self.x_key].format(start)}"
+        return f"{self.place(end, series)} against {phrase(self.x_key, as_text(start))}"

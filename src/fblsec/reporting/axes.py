@@ -126,7 +126,7 @@ def set_x_axis(axes: Axes, layout: Layout, count: int) -> XAxis:
     if numeric and math.isinf(xs[-1]) and len(xs) > 1:
         axes.vlines(middles[-1], 0, 1, ink(), linewidth=0.4, transform=axes.get_xaxis_transform())
     room = 72 * inches * min(0.8 * gap, 1.7 * margin) / (span + 2 * margin)
-    widest = matplotlib.rcParams["lines.markersize"] * (1.0 if numeric else 2.0)
+    widest = matplotlib.rcParams["lines.markersize"] * (2.0 if whole else 0.8)
     return XAxis(axes, places, whole, min(room / count, widest))
 
 

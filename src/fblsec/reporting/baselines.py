@@ -12,7 +12,7 @@ from fblsec.reporting.layout import Layout, Placed
 from fblsec.reporting.naming import label_from
 from fblsec.reporting.roles import ASSUMED, NAME
 from fblsec.reporting.settings import keys_called, not_among
-from fblsec.reporting.words import listing, phrase
+from fblsec.reporting.words import capital, listing, phrase
 from fblsec.support.errors import InputError
 from fblsec.support.settings import is_under
 
@@ -44,7 +44,8 @@ class Baselines:
         bases = [base for base in self.of.values() if base.panel == panel]
         first, *others = (self.layout.series[label].words for label in self.series(panel))
         if not others:
-            return self.name(bases[0])
+            name, words = self.name(bases[0]), label_from(first)
+            return words if name == capital(words) else name
         if self.along_x:
             return f"the same series at {self._value(bases[0])}"
         shared = {k: words for k, words in first.items() if all(o.get(k) == words for o in others)}

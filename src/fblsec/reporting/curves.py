@@ -1,7 +1,7 @@
 """A sweep's metrics and gains: curves with 95% bands, or points with bars if there is no x."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import combinations
@@ -11,10 +11,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fblsec.evaluation.statistics import AT_CAPS, ENDS, OBJECTIVE, OBJECTIVE_AT_CAPS, RATE, WORST
+from fblsec.evaluation.statistics import (
+    AT_CAPS,
+    ENDS,
+    OBJECTIVE,
+    OBJECTIVE_AT_CAPS,
+    PROMISED,
+    RATE,
+    WORST,
+)
 from fblsec.reporting import axes as scales
 from fblsec.reporting.baselines import Baselines
-from fblsec.reporting.keys import has_phase2
+from fblsec.reporting.keys import has_phase2, number_of
 from fblsec.reporting.layout import Layout, Placed
 from fblsec.reporting.notes import figure_notes
 from fblsec.reporting.probabilities import floor_strip, typeset
@@ -25,7 +33,7 @@ from fblsec.support.settings import is_under
 
 Bands = Mapping[str, np.ndarray]  # for each series, rows of mean, low and high at each x
 _TOUCHING = 0.03  # of a plot's range: a marker's height
-_WIDENING = 2.0  # of a gain's range, for curves that it is not there for
+_WIDENING = 1.5  # of a gain's range, for curves that it is not there for
 _LABEL_WIDTH = 1.45  # inches, beside a point
 
 
@@ -43,7 +51,8 @@ def metrics_that_vary(layout: Layout) -> list[str]:
     levels = [metric for metric, values in seen.items() if len(set(values[values > 0])) > 1]
     levels *= any(map(has_phase2, layout.entries))
     logged = [name for name in leads if any(name in cell.scores for cell in layout.cells)]
-    return list(dict.fromkeys([*logged, RATE, *levels, *layout.own_metrics]))
+    promised = [PROMISED] * any(number_of(e, "csi.outage_target") for e in layout.entries)
+    return list(dict.fromkeys([*logged, RATE, *promised, *levels, *layout.own_metrics]))
 
 
 def sweep_figures(layout: Layout, metrics: Sequence[str]) -> Iterator[Figure]:
@@ -69,16 +78,17 @@ def sweep_sheets(
     legend = styles if layout.x_key else {}
     if layout.discrete:
         legend = {label: unjoined(style) for label, style in legend.items()}
-    narrowest = 2.3 if layout.x_key else 3.5
+    gains = any(stack[1:] for group in groups for stack in group.stacks)
+    narrowest = 2.3 if layout.x_key and not gains else 3.3
     return Sheets(groups, legend, layout.request.settings, scales.x_label(layout), narrowest)
 
 
-def _span(arrays: Iterable[np.ndarray]) -> float:
+def span_of(arrays: Iterable[np.ndarray]) -> float:
     every = np.concatenate([np.zeros(0), *arrays], axis=None)
     return float(np.nanmax(every) - np.nanmin(every)) if np.isfinite(every).any() else 0.0
 
 
-def _touching(curves: Bands, span: float, bands: bool = True) -> set[str]:
+def touching(curves: Bands, span: float, bands: bool = True) -> set[str]:
     """Those that, at most x, touch another with their markers or their bands, yet are not it."""
     found = set()
     for (first, a), (second, b) in combinations(curves.items(), 2):
@@ -147,14 +157,14 @@ class _View:
     def overlapping(self) -> set[str]:
         scale = np.log if self.metric in LEVELS else np.asarray
         bands = {label: scale(rows) for label, rows in self.shown.items()}
-        return _touching(bands, _span(bands.values()))
+        return touching(bands, span_of(bands.values()))
 
     @property
     def _flat(self) -> bool:
         """Whether some curve moves less than its band is wide, along a key of its algorithm."""
         if not is_under(self.layout.x_key or "", "algorithm"):
             return False
-        return any(0 < 2 * _span([rows[0]]) < _span([rows]) for rows in self.values.values())
+        return any(0 < 2 * span_of([rows[0]]) < span_of([rows]) for rows in self.values.values())
 
     def _wants_gain(self, first: bool) -> bool:
         request = self.layout.request
@@ -175,7 +185,7 @@ class _View:
         if not self.layout.x_key:
             lines = (wrapped(label, _LABEL_WIDTH).count("\n") + 1 for label in self.values)
             height = 0.5 + len(self.values) * (0.06 + 0.09 * max(lines))
-        plots = [Plot(self._draw_values, self.panel * first, height, margin)]
+        plots = [Plot(self._draw_values, self.panel, height, margin)]
         if self._wants_gain(first):
             assert self.against is not None
             title = "Ratio to" if self.metric in LEVELS else "Gain over"
@@ -188,13 +198,18 @@ class _View:
     def _draw_values(self, axes: Axes) -> list[str]:
         layout, metric, settings = self.layout, self.metric, self.layout.request.settings
         which, label = "y" if layout.x_key else "x", scales.metric_label(layout, self.panel, metric)
-        x_axis = self._draw(axes, self.shown, aside=metric in layout.roles.best)
+        x_axis = self._draw(
+            axes, self.shown, aside=self.shown if metric in layout.roles.best else ()
+        )
         axes.set(**{f"{which}label": label})
         low, high = getattr(axes, f"get_{which}lim")()
         if metric in RATES and low < 0.15 * high:
             axes.set(**{f"{which}lim": (min(0, max(low, -0.02 * high)), None)})
         scales.set_metric_axis(axes, which, metric, settings)
         notes = self._off_the_scale(axes, self.shown) if metric in settings.limits else []
+        if not np.isfinite(list(self.values.values())).any():
+            axes.set(**{f"{which}ticks": []})
+            notes += ["No values {}."] * bool(layout.x_key)
         if self.floored:
             place = floor_strip(axes, which)
             for index, series in enumerate(self.shown):
@@ -219,7 +234,7 @@ class _View:
         settings, level = self.layout.request.settings, self.metric in LEVELS
         which, even = "y" if self.layout.x_key else "x", float(level)
         low, high = self._range_of_gains(even)
-        self._draw(axes, self.gains, aside=bool(_touching(self.gains, high - low, bands=False)))
+        self._draw(axes, self.gains, aside=touching(self.gains, high - low, bands=False))
         (axes.axhline if which == "y" else axes.axvline)(even, color=ink(), linewidth=0.5)
         margin = 0.1 * (high - low) or 1
         axes.set(**{f"{which}lim": (low - margin, high + margin)})
@@ -227,7 +242,7 @@ class _View:
         names = [name, *[scales.GAIN] * (not level)]
         scales.set_limits(axes, which, settings, *names)
         unit = " (bit/s/Hz)" * (self.metric in RATES)
-        label = "Ratio" if level else f"Gain{unit}"
+        label = "Ratio (lower is better)" if level else f"Gain{unit}"
         label = next((settings.labels[n] for n in names if n in settings.labels), label)
         axes.set(**{f"{which}label": typeset_words(label)})
         return self._off_the_scale(axes, self.gains)
@@ -240,24 +255,24 @@ class _View:
         middles = {label: np.nanmedian(rows[0]) - even for label, rows in known.items()}
         needed = [s for s in known if s in self.overlapping or (middles[s] > 0 and not even)]
         kept = [np.array([even]), *map(known.__getitem__, needed if self.overlapping else known)]
-        widest = _WIDENING * _span(kept) or math.inf
+        widest = max(_WIDENING * span_of(kept), 0.2 * even) or math.inf
         for label in sorted(known, key=lambda each: abs(middles[each])):
-            kept += [known[label]] * (_span([*kept, known[label]]) <= widest)
+            kept += [known[label]] * (span_of([*kept, known[label]]) <= widest)
         every = np.concatenate(kept, axis=None)
         return np.nanmin(every), np.nanmax(every)
 
     def _off_the_scale(self, axes: Axes, bands: Bands) -> list[str]:
         low, high = axes.get_ylim() if self.layout.x_key else axes.get_xlim()
         sides = {
-            "Below": [label for label, rows in bands.items() if (rows[0] < low).any()],
-            "Above": [label for label, rows in bands.items() if (rows[0] > high).any()],
+            "Runs below": [label for label, rows in bands.items() if (rows[0] < low).any()],
+            "Runs above": [label for label, rows in bands.items() if (rows[0] > high).any()],
         }
         return [
             f"{side} the scale {{}}: {listing(names)}." for side, names in sides.items() if names
         ]
 
-    def _draw(self, axes: Axes, bands: Bands, aside: bool) -> scales.XAxis | None:
-        """`aside` sets the series side by side, as they always are at whole numbers."""
+    def _draw(self, axes: Axes, bands: Bands, aside: Collection[str]) -> scales.XAxis | None:
+        """The series `aside` are set side by side, as all are at whole numbers."""
         layout = self.layout
         if not layout.x_key:
             self._draw_points(axes, bands)
@@ -265,14 +280,20 @@ class _View:
         x_axis = scales.set_x_axis(axes, layout, len(bands))
         xs = np.array(list(x_axis.places.values()))
         apart = np.array([x_axis.whole or math.isinf(x) for x in layout.xs])
+        beside = [series for series in bands if series in aside]
         for index, (series, rows) in enumerate(bands.items()):
             style, shift = self.styles[series], x_axis.shifted(index, len(bands))
-            place: dict[str, Any] = {"transform": shift} if aside else {}
+            place: dict[str, Any] = {}
+            if series in aside:
+                place["transform"] = x_axis.shifted(beside.index(series), len(beside))
             if not apart.all():
                 at, (mean, low, high) = xs[~apart], rows[:, ~apart]
                 shade = {"color": style["color"], "alpha": 0.18, "linewidth": 0}
                 axes.fill_between(at, low, high, **shade, **place)
                 axes.plot(at, mean, **style, **place)
+                known = np.pad(np.isfinite(mean), 1)
+                if (lone := known[1:-1] & ~known[:-2] & ~known[2:]).any():  # it has no band
+                    axes.vlines(at[lone], low[lone], high[lone], style["color"], lw=0.7, **place)
             if apart.any():
                 at, (mean, low, high) = xs[apart], rows[:, apart]
                 axes.vlines(at, low, high, style["color"], linewidth=0.7, transform=shift)

@@ -35,7 +35,7 @@ def distribution_sheets(layout: Layout, metrics: Sequence[str]) -> Sheets:
             cells = [cell for cell in layout.within(panel) if cell.x == x and cell.scores]
             title = ", ".join(filter(None, [panel, layout.x_key and scales.x_words(layout, [x])]))
             draw = partial(_draw, layout, styles, cells)
-            stacks = [[Plot(partial(draw, m), title * (m == metrics[0]))] for m in metrics]
+            stacks = [[Plot(partial(draw, m), title)] for m in metrics]
             groups += [Group(stacks, notes)] * bool(cells)
     return Sheets(groups, styles, layout.request.settings)
 
@@ -90,6 +90,10 @@ def _draw(
         for xs, line in lines.values():
             line.set_xdata(np.where(xs > 1.01 * floor, xs, place))
         notes.append(f"Phase II's floor is {typeset(floor)}.")
+    low, high = axes.get_xlim()
+    cut = [label for label, (xs, _) in lines.items() if xs[0] < low or xs[-1] > high]
+    if cut and metric in settings.limits:
+        notes.append(f"Runs off the scale {{}}: {listing(cut)}.")
     if lacking := [cell.series for cell in cells if cell.series not in lines]:
         notes.append(f"No values {{}}: {listing(lacking)}.")
     return notes

@@ -26,6 +26,8 @@ def sheets_of(against: Baselines) -> Sheets | None:
     if kind == "distribution" and not any(cell.scores for cell in layout.cells):
         request.refuse("figure", "got 'distribution', but no plan found a value in its range")
         kind = "curves"
+    if kind != "curves" and request.given.get("gain"):
+        request.refuse("gain", f"is drawn under curves, and not with report.figure={kind}")
     if kind in ("together", "convergence"):
         if "metrics" in request.given:
             request.refuse("metrics", f"report.figure={kind} has its own; allowed here: null")

@@ -198,7 +198,7 @@ def _placed(entries: Sequence[Entry], roles: Roles, request: Request) -> Layout:
     for entry in entries:
         line, x = namer.series(entry), _x_of(entry, namer)
         label = own.get(line.label, line.label)
-        if series.setdefault(label, replace(line, label=label)).words != line.words:
+        if series.setdefault(label, replace(line, label=label)).values != line.values:
             raise InputError(f"two series would both be called {label!r}", "report.labels")
         chosen = {k: str(value_of(entry, k)) for k in roles.best if entry in namer.chosen_among[k]}
         for title in _panels_of(entry, titles, roles):

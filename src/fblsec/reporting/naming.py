@@ -109,6 +109,12 @@ class Namer:
         return {entry.cell.params[NAME] for entry in assuming if _designs_for_threats(entry)}
 
     @cached_property
+    def _both_forms(self) -> set[str]:
+        """The algorithms that run with the safeguard and without."""
+        forms = {(entry.cell.params[NAME], value_of(entry, SAFEGUARD)) for entry in self.entries}
+        return {name for name, form in forms if form == "true" and (name, "false") in forms}
+
+    @cached_property
     def _several_phase2(self) -> bool:
         return len(values_of(self.entries, PHASE2)) > 1
 
@@ -160,6 +166,8 @@ class Namer:
         noisy = [key for key, off in _NOISE.items() if params.get(key, off) != off]
         varied = [*roles.series, *roles.best, *filter(of_a_series, roles.panels)]
         keys += noisy + [k for k in varied if not self._alone(entry, k) and k not in _NOISE]
+        if params[NAME] not in (*_PAPERS, *self._both_forms):
+            keys = [key for key in keys if key != SAFEGUARD]
         chosen = [key for key in roles.best if entry in self.chosen_among[key]]
         keys = [key for key in keys if key not in chosen] + chosen
         keys = [key for key in keys if key not in (MODE, ASSUMED, PHASE2)]
@@ -175,13 +183,20 @@ class Namer:
         for key in keys:
             if key == NAME:
                 name = entry.cell.params[NAME]
-                words[key] = self.own.get(name, label_of(name))
+                alike = name not in ALGORITHMS and name in map(label_of, ALGORITHMS)
+                words[key] = self.own.get(name, label_of(name) + " (own)" * alike)
             elif entry in self.chosen_among.get(key, ()):
                 either = value_of(entry, key) in ("true", "false")
                 words[key] = f"{'with or without' if either else 'best'} {noun(key)}"
             else:
                 words[key] = words_for(entry, key)
         return words
+
+
+def full_label(entry: Entry, *more: str) -> str:
+    """Of a job on its own, with these keys too."""
+    words = Namer([entry], Roles(None, False, [], [], [], {}), {}).series(entry).words
+    return label_from(words | {key: words_for(entry, key) for key in more})
 
 
 def _is_searched(entry: Entry, key: str) -> bool:

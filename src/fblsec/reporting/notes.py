@@ -10,12 +10,17 @@ from fblsec.reporting.layout import Layout, Placed
 from fblsec.reporting.naming import MARKS
 from fblsec.reporting.words import LEVELS, METRIC_LABELS, noun
 
+_IDLE = 0.01  # a share of draws that is worth a note
 _MOST = 4  # places that a note lists
 
 
 def figure_notes(layout: Layout, panel: str, metrics: Sequence[str]) -> list[str]:
     levels = any(metric in LEVELS for metric in metrics)
     notes = [*_gaps(layout, panel, levels), *x_notes(layout), *choice_notes(layout, panel)]
+    idlest = max(layout.within(panel), key=lambda cell: cell.scores.get(IDLE_SHARE, 0))
+    if levels and (share := idlest.scores.get(IDLE_SHARE, 0)) >= _IDLE:
+        most = f"up to {share:.0%} for {idlest.series}"
+        notes.append(f"Error and leakage leave out draws in which nobody has a rate: {most}.")
     if any(MARKS["partial"] in label for label in layout.series):
         notes.append("(Cov): only the eavesdroppers' covariances are known.")
     return notes

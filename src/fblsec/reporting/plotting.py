@@ -1,9 +1,10 @@
-"""`fblsec.plot`: a report's figure, as an object of matplotlib's."""
+"""`fblsec.plot` and `fblsec.show`: the figures of the two commands, as objects of matplotlib's."""
 
 import warnings
 from collections.abc import Collection, Sequence
 from typing import Any
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from fblsec.reporting import front, fronts
@@ -11,11 +12,13 @@ from fblsec.reporting.baselines import find_baselines
 from fblsec.reporting.drawing import sheets_of
 from fblsec.reporting.layout import find_layout
 from fblsec.reporting.report import chosen_studies
+from fblsec.reporting.scene import scene_figure
 from fblsec.reporting.settings import Request
 from fblsec.reporting.sheet import Sheets
+from fblsec.reporting.snapshot import take_snapshot
 from fblsec.reporting.style import styled
 from fblsec.support.errors import InputError
-from fblsec.tracking.loading import Folder, read_named
+from fblsec.tracking.loading import Folder, read_job, read_named
 from fblsec.tracking.results import FRONT, TRIALS, Results
 
 
@@ -63,6 +66,36 @@ def plot(
         figure.draw_without_rendering()  # ticks take their style when they are first drawn
     for text in request.passed_over:
         warnings.warn(text, stacklevel=2)
+    return figure
+
+
+def show(
+    run: "str | pd.Series | None" = None,
+    draw: int = 0,
+    *,
+    store: Folder = "mlruns",
+    mlflow: str | None = None,
+    project: str = "fblsec",
+) -> Figure:
+    """One draw of a job: a map, each stream's beam pattern, and what each receiver hears of it.
+
+    Channels with no geometry, as from a file, give the last alone. They are made again, so a
+    channel file or a user's channel model must still be where the job found it.
+
+    Args:
+        run: as for `load_draws`; so too the last three.
+        draw: its number, from 0.
+        store: the store's folder.
+        mlflow: the URL of a tracking server or database.
+        project: the MLflow experiment.
+
+    Examples:
+        >>> import fblsec
+        >>> fblsec.show(fblsec.load_results("power").iloc[0], draw=3)  # doctest: +SKIP
+    """
+    with styled():
+        figure = scene_figure(take_snapshot(read_job(run, store, mlflow, project), draw))
+        figure.draw_without_rendering()
     return figure
 
 

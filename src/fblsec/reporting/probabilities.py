@@ -3,7 +3,7 @@
 import math
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 
 def typeset(value: float) -> str:
@@ -35,7 +35,7 @@ def probability_axis(axes: Axes, which: str) -> None:
     low, high = sorted(axis.get_view_interval())
     ticks = ticks_between(low, high, most=5 if which == "x" else 7)
     axis.set_ticks(ticks, list(map(typeset, ticks)))
-    axis.set_minor_locator(LogLocator(subs="all"))
+    axis.set_minor_locator(LogLocator(subs="all") if high < 1e3 * low else NullLocator())
     axis.set_minor_formatter(NullFormatter())
 
 

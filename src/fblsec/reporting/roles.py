@@ -14,6 +14,7 @@ NAME, MODE, SAFEGUARD = "algorithm.name", "csi.mode", "algorithm.safeguard"
 PHASE2, ASSUMED = "algorithm.phase2", "threat.assumed"
 KNOWLEDGE = ("csi", ASSUMED)
 _IDENTITY = (NAME, MODE, SAFEGUARD, PHASE2, ASSUMED)  # what a series is, never a mere setting
+_LUCK = ("seed", "draws", "channel.split.seed")  # the best of which is only the luckiest
 _CATEGORIES = ("threat", "system.power_constraint")  # along x, if nothing numeric is
 
 
@@ -98,7 +99,9 @@ def _asked(varied: list[str], request: Request) -> dict[str, list[str]]:
     names = {"x": [settings.x] if settings.x else [], "best": settings.best}
     names |= {"series": settings.series, "panels": settings.panels}
     for role in sorted(names, key=lambda each: each not in request.given):
-        barred = {"x": (NAME, SAFEGUARD), "best": (*_IDENTITY, "threat", "objective")}.get(role, ())
+        barred = {"x": (NAME, SAFEGUARD), "best": (*_IDENTITY, "threat", "objective", *_LUCK)}.get(
+            role, ()
+        )
         allowed, asked[role] = [key for key in varied if key not in barred], list[str]()
         for name in names[role] or ():
             found = keys_called(ALIASES.get(name, name), allowed)

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from fblsec.algorithms.catalogue import ALGORITHMS
 from fblsec.channels.catalogue import CHANNELS
 from fblsec.evaluation.statistics import is_built_in
-from fblsec.reporting.words import METRIC_LABELS
+from fblsec.reporting.words import LEVELS, METRIC_LABELS
 from fblsec.studies.simulation import Simulation
 from fblsec.support.errors import InputError
 from fblsec.support.settings import FilePath, Settings, flattened
@@ -39,6 +39,12 @@ def _rising(limits: dict[str, tuple[float | None, float | None]]) -> Any:
         if low is not None and high is not None and low >= high:
             raise InputError(f"got [{low:g}, {high:g}]; allowed: the lower end first", name)
     return limits
+
+
+def _above_0(marks: dict[str, float]) -> dict[str, float]:
+    for name in (name for name, value in marks.items() if name in LEVELS and value <= 0):
+        raise InputError(f"got {marks[name]:g}; allowed: a probability above 0", name)
+    return marks
 
 
 Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
@@ -71,7 +77,7 @@ class FigureSettings(Settings):
         BeforeValidator(_dotted),
         AfterValidator(_rising),
     ] = Field(default={}, description="axes with their ends, as in {x:[0,30],gain:[null,2]}")
-    marks: Annotated[dict[str, float], BeforeValidator(_dotted)] = Field(
+    marks: Annotated[dict[str, float], BeforeValidator(_dotted), AfterValidator(_above_0)] = Field(
         default={}, description="metrics with a number each, as in {sum_secrecy_rate:40}"
     )
     size: Annotated[

@@ -2,21 +2,26 @@
 
 import io
 import math
-import textwrap
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
+from matplotlib.textpath import text_to_path
 
 from fblsec.reporting.settings import FigureSettings
 from fblsec.reporting.style import Style, styled, typeset_words
+from fblsec.support.errors import InputError
 
 COLUMN, PAGE = 3.5, 7.16  # inches: one IEEE column, and both
 _DEEPEST = 4  # plots under each other, before a further figure begins
+_SQUEEZED = 0.45  # of their own height, the least at which plots can be read
 _NOTE_SIZE = 0.875  # of the font's
 
 
@@ -45,7 +50,7 @@ class Plot:
     margin: float = 0.5  # inches on its left, which its title cannot use
 
 
-Stack = Sequence[Plot]  # under each other, at any width
+Stack = Sequence[Plot]  # under each other
 
 
 @dataclass(frozen=True)
@@ -81,7 +86,10 @@ class Sheets:
 
     def _rows(self, groups: Sequence[Group], width: float) -> list[list[Stack]]:
         stacks = [stack for group in groups for stack in group.stacks]
-        rows = math.ceil(len(stacks) / max(width // self.narrowest, 1))
+        most = max(width // self.narrowest, 1)
+        if most == 2 and len(stacks) % 2 and all(len(stack) == 2 for stack in stacks):
+            stacks = [[plot] for stack in stacks for plot in stack]  # which leaves no gap
+        rows = math.ceil(len(stacks) / most)
         columns = math.ceil(len(stacks) / rows)
         return [stacks[start : start + columns] for start in range(0, len(stacks), columns)]
 
@@ -110,7 +118,11 @@ class Sheets:
         for index, (plot, line, column) in enumerate(places):
             lowest[column] = axes = figure.add_subplot(grid[line, column])
             mark = f"({_letter(index)})" * (len(places) > 1)
-            title = wrapped(f"{mark} {plot.title}".strip(), width / columns - plot.margin)
+            title = wrapped(
+                f"{mark} {plot.title}".strip(),
+                width / columns - plot.margin,
+                _size_of("axes.titlesize"),
+            )
             axes.set_title(title, loc="left", pad=3)
             for note in plot.draw(axes) or ():
                 found.setdefault(note, []).append(mark)
@@ -132,21 +144,52 @@ def _placed(note: str, marks: list[str]) -> str:
 
 def blank(width: float, height: float, settings: FigureSettings) -> Sheet:
     """The height is that of the plots alone, at our own size of font."""
-    scale = max(matplotlib.rcParams["font.size"] / 8, 1)
+    scale = max(_size_of("axes.labelsize") * matplotlib.rcParams["font.size"] / 8, 1) ** 0.7
     figure = Sheet(figsize=(width, scale * (height + 0.2)), layout="constrained")
     figure.style = settings.style
     return figure
 
 
+def _size_of(key: Any) -> float:
+    """One of matplotlib's sizes of text, as a multiple of the font's."""
+    return (
+        FontProperties(size=matplotlib.rcParams[key]).get_size() / matplotlib.rcParams["font.size"]
+    )
+
+
+def width_of(text: str) -> float:
+    """Of the longest line of what is typeset, in inches."""
+    return max((_width(line, FontProperties()) for line in text.splitlines() if line), default=0)
+
+
 def wrapped(text: str, inches: float, size: float = 1.0) -> str:
-    """Typeset, and broken into lines by the mean width of a letter. `size` scales the font."""
-    narrow = matplotlib.rcParams["font.family"][0] == "STIXGeneral"
-    letter = (0.41 if narrow else 0.54) * size * matplotlib.rcParams["font.size"] / 72
-    parts = text.replace(" = ", "\0=\0").split("$")
+    """Typeset, and broken into lines of this width. `size` scales the font."""
+    font = FontProperties(size=size * matplotlib.rcParams["font.size"])
+    parts = re.split(r"((?<!\\)\$.*?(?<!\\)\$)", typeset_words(text).replace(" = ", "\0=\0"))
     parts[1::2] = [part.replace(" ", "\0") for part in parts[1::2]]
-    whole_words: dict[str, Any] = {"break_on_hyphens": False, "break_long_words": "$" not in text}
-    lines = textwrap.wrap("$".join(parts), max(int(inches / letter), 8), **whole_words)
-    return "\n".join(typeset_words(line.replace("\0", " ")) for line in lines)
+    words = [word.replace("\0", " ") for word in "".join(parts).split()]
+    words = [each for word in words for each in ([word] if "$" in word else _pieces(word, inches))]
+    space, lines, used = _width("x x", font) - _width("xx", font), list[str](), math.inf
+    for word in words:
+        used += space + _width(word, font)
+        if used > inches:
+            lines, used = [*lines, word], _width(word, font)
+        else:
+            lines[-1] += f" {word}"
+    return "\n".join(lines)
+
+
+def _pieces(word: str, inches: float) -> list[str]:
+    """A path may be longer than a line."""
+    letters = max(int(16 * inches), 16)
+    return [word[start : start + letters] for start in range(0, len(word), letters)]
+
+
+@lru_cache(4096)
+def _width(word: str, font: FontProperties) -> float:
+    """In inches, with a little to spare for hinting."""
+    mathematics = bool(re.search(r"(?<!\\)\$", word))
+    return 1.03 * text_to_path.get_text_width_height_descent(word, font, mathematics)[0] / 72
 
 
 def finished(
@@ -162,15 +205,21 @@ def finished(
     if settings.notes and (text := " ".join(dict.fromkeys(notes))):
         size, lines = matplotlib.rcParams["font.size"], wrapped(text, width - 0.1, _NOTE_SIZE)
         added.append(figure.supxlabel(lines, x=0.04 / width, ha="left", size=_NOTE_SIZE * size))
-    height += sum(each.get_window_extent().height / figure.dpi + 0.08 for each in added)
-    figure.set_size_inches(width, (*(settings.size or [width]), height)[1])
+    extra = sum(each.get_window_extent().height / figure.dpi + 0.08 for each in added)
+    asked, least = (*(settings.size or [width]), height + extra)[1], _SQUEEZED * height + extra
+    if asked < least:
+        problem = f"got a height of {asked:g}; allowed for this figure: {least + 0.05:.1f} or more"
+        raise InputError(problem, "report.size")
+    figure.set_size_inches(width, asked)
     return figure
 
 
 def _legend(figure: Figure, styles: Mapping[str, Style], title: str) -> Any:
     """In as few rows as fit the width."""
     handles = [Line2D([], [], **style) for style in styles.values()]
-    labels = [wrapped(label, figure.get_figwidth() - 0.5) for label in styles]
+    labels = [
+        wrapped(label, figure.get_figwidth() - 0.5, _size_of("legend.fontsize")) for label in styles
+    ]
     counts = range(min(len(labels), int(1.2 * figure.get_figwidth())), 0, -1)
     for rows in dict.fromkeys(math.ceil(len(labels) / count) for count in counts):
         columns = math.ceil(len(labels) / rows)

@@ -11,25 +11,26 @@ from matplotlib.ticker import MaxNLocator
 
 from fblsec.evaluation.statistics import ENDS, HEADLINE, RATE, WORST
 from fblsec.reporting import axes as scales
-from fblsec.reporting.curves import band
+from fblsec.reporting.curves import band, span_of
 from fblsec.reporting.layout import Layout, Placed
 from fblsec.reporting.notes import figure_notes
 from fblsec.reporting.probabilities import typeset
 from fblsec.reporting.roles import MODE
-from fblsec.reporting.sheet import COLUMN, Group, Plot, Sheets, wrapped
+from fblsec.reporting.sheet import COLUMN, Group, Plot, Sheets, width_of, wrapped
 from fblsec.reporting.style import Style, ink, typeset_words
 from fblsec.reporting.words import LEVELS, PLANNED, RATES, listing
 from fblsec.tracking.records import CURVES
 
 _BESIDE: dict[str, Any] = {"textcoords": "offset points", "fontsize": "small"}
+_LINE = 0.007  # of a plot's range
 _CURVES = {
     "inner/log2_lambda": r"$\log_2\lambda(\bar{\mathbf{f}})$ (bit/s/Hz)",
     "inner/sum_secrecy_rate": "True rate (bit/s/Hz)",
 }
 _OWN_OBJECTIVE = (
-    r"$\log_2\lambda$ is what each series climbs, on what it knows. Without the eavesdroppers' "
-    "channels it takes their mean powers, which understate the strongest one's SINR. So it can lie "
-    "higher while the true rate is lower."
+    r"Under partial CSI, $\log_2\lambda$ is on the eavesdroppers' mean powers. These understate "
+    "what they overhear where the other streams, not noise, mask it. So at high power it can lie "
+    "higher, while the true rate is lower."
 )
 
 
@@ -38,7 +39,7 @@ def together_sheets(layout: Layout) -> Sheets:
     styles, groups = scales.styles_of(layout), []
     for panel in layout.panels:
         draw = partial(_draw_paths, layout, styles, panel)
-        plots = [Plot(partial(draw, m), panel * (not i), 2.4) for i, m in enumerate(WORST)]
+        plots = [Plot(partial(draw, metric), panel, 2.4) for metric in WORST]
         notes = figure_notes(layout, panel, HEADLINE)
         if layout.x_key:
             notes.insert(0, f"Each path runs through {scales.x_words(layout, layout.xs)}.")
@@ -48,14 +49,17 @@ def together_sheets(layout: Layout) -> Sheets:
 
 def _draw_paths(
     layout: Layout, styles: Mapping[str, Style], panel: str, metric: str, axes: Axes
-) -> None:
+) -> list[str]:
     highest: dict[Any, tuple[float, float]] = {}
+    paths = {}
     for series, style in styles.items():
         cells = layout.line(panel, series)
         (rates, low, high), levels = band(cells, RATE), band(cells, metric)[0]
         levels = np.where(levels > 0, levels, np.nan)
         axes.vlines(levels, low, high, color=style["color"], linewidth=0.6)
         axes.plot(levels, rates, **style)
+        if len(cells) == len(layout.xs):
+            paths[series] = np.array([rates, np.log(levels)])
         for cell, point in zip(cells, zip(rates, levels, strict=True), strict=True):
             if layout.x_key and np.isfinite(point).all():
                 highest[cell.x] = max(highest.get(cell.x, point), point)
@@ -67,6 +71,21 @@ def _draw_paths(
     axes.margins(0.13, 0.08)
     for which, name in (("x", metric), ("y", RATE)):
         scales.set_metric_axis(axes, which, name, layout.request.settings)
+    return [f"On top of each other {{}}: {listing(each)}." for each in _coinciding(paths)]
+
+
+def _coinciding(paths: Mapping[str, np.ndarray]) -> list[list[str]]:
+    """Groups that, at most of their points, are nearer each other than a line is wide."""
+    spans = [span_of(path[side] for path in paths.values()) or 1 for side in (0, 1)]
+    groups: list[list[str]] = []
+    for label, path in paths.items():
+        near = (_LINE * np.array(spans) > np.abs(path - paths[group[0]]).T for group in groups)
+        same = [group for group, at in zip(groups, near, strict=True) if at.all(1).mean() > 0.5]
+        if same:
+            same[0].append(label)
+        else:
+            groups.append([label])
+    return [group for group in groups if group[1:]]
 
 
 def has_curves(cell: Placed) -> bool:
@@ -79,7 +98,7 @@ def convergence_sheets(layout: Layout) -> Sheets:
     drawn = [cell for cell in layout.cells if has_curves(cell)]
     names = [n for n in _CURVES if any(f"convergence/{n}" in c.entry.metrics for c in drawn)]
     notes = ["Means over draws; a draw that has stopped holds its last value."]
-    if len({cell.entry.cell.params[MODE] for cell in drawn}) > 1 and len(names) > 1:
+    if {"perfect", "partial"} <= {cell.entry.cell.params[MODE] for cell in drawn} and names[1:]:
         notes.append(_OWN_OBJECTIVE)
     legend = {label: styles[label] for label in styles if any(c.series == label for c in drawn)}
     if others := [label for label in styles if label not in legend]:
@@ -119,7 +138,7 @@ def table_sheets(layout: Layout, metrics: Sequence[str]) -> Sheets:
                 Plot(partial(_draw_table, rows), f"{panel}: " * bool(panel) + label, height)
             )
         notes = ["In brackets, the 95% interval."]
-        notes += ["Where no value in range will do, what stands in the way."] * any(
+        notes += ['After "none", what fails at the value in range that comes closest.'] * any(
             cell.entry.metrics.get("feasible") == 0 for cell in layout.within(panel)
         )
         notes += [n for n in figure_notes(layout, panel, ()) if not n.startswith("No result")]
@@ -128,8 +147,8 @@ def table_sheets(layout: Layout, metrics: Sequence[str]) -> Sheets:
 
 
 def _rows(layout: Layout, panel: str, metric: str) -> list[list[str]]:
-    inches = (layout.request.settings.size or [COLUMN])[0] / (len(layout.xs) + 1)
-    rows = [["", *(scales.x_words(layout, [x]) if layout.x_key else "" for x in layout.xs)]]
+    inches = (layout.request.settings.size or [COLUMN])[0] / (len(layout.xs) + 1) - 0.1
+    rows = [["", *(scales.x_words(layout, [x]) if layout.x_key else "value" for x in layout.xs)]]
     for series in layout.series:
         if cells := {cell.x: cell for cell in layout.line(panel, series)}:
             rows.append(
@@ -147,7 +166,9 @@ def _text(cell: Placed, metric: str) -> str:
         return f"none: {cell.entry.tags['fblsec.binding']}"
     if metric not in cell.scores:
         return "" if cell.scores else cell.entry.status
-    digits = ".2f" if metric in RATES else "g" if metric == PLANNED else ".3g"
+    digits = ".2f" if metric in RATES else ".3g"
+    if metric == PLANNED:
+        digits = f".{len(cell.entry.cell.params['plan.resolution'].partition('.')[2])}f"
     value, low, high = (
         "?" if n is None else typeset(float(f"{n:.2e}")) if metric in LEVELS else format(n, digits)
         for n in (cell.scores.get(metric + end) for end in ENDS)
@@ -161,9 +182,10 @@ def _text(cell: Placed, metric: str) -> str:
 
 def _draw_table(rows: Sequence[Sequence[str]], axes: Axes) -> None:
     edges = np.cumsum([0, *(0.6 + _lines(row) for row in rows)])
+    lefts = np.cumsum([0, *(0.1 + max(map(width_of, each)) for each in zip(*rows, strict=True))])
     for row, middle in zip(rows, (edges[1:] + edges[:-1]) / 2, strict=True):
-        for column, text in enumerate(row):
-            axes.text(column + 0.02, middle, text, va="center")
-    axes.hlines(edges[[0, 1, -1]], 0, len(rows[0]), ink(), linewidth=[0.8, 0.4, 0.8], clip_on=False)
-    axes.set(xlim=(0, len(rows[0])), ylim=(edges[-1], 0))
+        for left, text in zip(lefts, row, strict=False):
+            axes.text(left + 0.02, middle, text, va="center", linespacing=1.1)
+    axes.hlines(edges[[0, 1, -1]], 0, lefts[-1], ink(), linewidth=[0.8, 0.4, 0.8], clip_on=False)
+    axes.set(xlim=(0, lefts[-1]), ylim=(edges[-1], 0))
     axes.set_axis_off()

@@ -14,6 +14,7 @@ import matplotlib.style
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 
+from fblsec.reporting.probabilities import typeset
 from fblsec.reporting.settings import not_among
 from fblsec.support.errors import InputError
 from fblsec.support.files.writing import replacing
@@ -64,6 +65,7 @@ _SETTINGS: Any = {
     "mathtext.fontset": "stix",
     "font.size": 8,
     "axes.titlesize": "medium",
+    "axes.titley": 1.0,
     "figure.titlesize": "medium",
     "legend.fontsize": "medium",
     "legend.frameon": False,
@@ -120,14 +122,24 @@ def ink() -> Any:
 
 def typeset_words(text: str) -> str:
     """With the paper's symbols as symbols. Dollars stay dollars unless they hold mathematics."""
-    if "$" in text:
-        try:
-            MathTextParser("path").parse(text)
-            return text
-        except ValueError:
-            return text.replace("$", r"\$")
+    parts = text.split("$")
+    if parts[1:] and not (len(parts) % 2 and _is_mathematics(text)):
+        return text.replace("$", r"\$")
+    return "$".join(part if n % 2 else _with_symbols(part) for n, part in enumerate(parts))
+
+
+def _is_mathematics(text: str) -> bool:
+    try:
+        MathTextParser("path").parse(text)
+    except ValueError:
+        return False
+    return True
+
+
+def _with_symbols(text: str) -> str:
     text = re.sub(r"\b([NKMPLw]) = ", r"$\1$ = ", text).replace("alpha = ", r"$\alpha$ = ")
     text = re.sub(r"(?<![^\s(])-(?=\d)", "\N{MINUS SIGN}", text)
+    text = re.sub(r"\b\d(\.\d+)?e-\d\d?\b(?!\.\d)", lambda number: typeset(float(number[0])), text)
     return text.replace("R_inf", r"$R_\infty$").replace("= inf", r"= $\infty$")
 
 
@@ -187,4 +199,5 @@ def save(figure: Figure, stem: Path) -> list[Path]:
     for path, metadata in zip(paths, ({"Software": None}, {"CreationDate": None}), strict=True):
         with replacing(path) as file:
             figure.savefig(file, format=path.suffix[1:], dpi=300, metadata=metadata)
+        figure.set_layout_engine(None)  # it is laid out now, which takes most of the time
     return paths

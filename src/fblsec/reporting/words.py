@@ -92,6 +92,12 @@ _QUANTITIES = _PLACES | {
         "csi.pilot_power_dbm": ("Pilot power (dBm)", "pilots at {} dBm", "pilot power"),
         "csi.outage_target": ("Outage target", "outage target {}", "outage target"),
         "objective.weights": ("Weights", "weights {}", "weights"),
+        "plan.least_rate": ("Required rate (bit/s/Hz)", "{} bit/s/Hz", "required rate"),
+        "plan.least_user_rate": (
+            "Required rate of each user (bit/s/Hz)",
+            "{} bit/s/Hz for each user",
+            "required rate",
+        ),
         "tradeoff.w": ("Weight $w$", "w = {}", "w"),
         "algorithm.alpha": (r"LogSumExp sharpness $\alpha$", "alpha = {}", "alpha"),
         "algorithm.linearisation": ("Linearisation SINR", "linearised at SINR {}", "linearisation"),

@@ -113,7 +113,7 @@ def load_draws(
         >>> first = fblsec.load_results("power").iloc[0]  # doctest: +SKIP
         >>> fblsec.load_draws(first)["sum_secrecy_rate"].quantile(0.05)  # doctest: +SKIP
     """
-    return _job(_open(store, mlflow, project), run).table(DRAWS)
+    return read_job(run, store, mlflow, project).table(DRAWS)
 
 
 def load_solution(
@@ -134,11 +134,7 @@ def load_solution(
         >>> fblsec.load_solution(first).precoders.shape  # doctest: +SKIP
         (1000, 8, 4)
     """
-    return solution_of(_job(_open(store, mlflow, project), run))
-
-
-def solution_of(job: Entry) -> Solution:
-    """Of a finished job."""
+    job = read_job(run, store, mlflow, project)
     if job.tags[KIND] == "trial":
         raise InputError(f"a trial keeps no solution; this makes it: {job.tags[COMMAND]}")
     arrays = job.arrays(*Solution.__annotations__)
@@ -151,12 +147,15 @@ def solution_of(job: Entry) -> Solution:
     return Solution(draws=table["draw"], curves={}, metrics=own, objective=job.objective, **arrays)
 
 
-def _job(store: Store, run: "str | pd.Series | None") -> Entry:
+def read_job(
+    run: "str | pd.Series | None", store: Folder, mlflow: str | None, project: str
+) -> Entry:
+    """A finished one, from the arguments of `load_draws`."""
     name = run if isinstance(run, str | None) else getattr(run, "run_id", None)
     if run is not None and not isinstance(name, str):
         allowed = "one row of load_results for a job that has run, its run_id, or a name"
         raise InputError(f"names no run; allowed: {allowed}", "run")
-    results = read_results(store, name, _warn)
+    results = read_results(_open(store, mlflow, project), name, _warn)
     job, *others = results.entries
     if others or job.is_study:
         kind = results.run.data.tags[KIND]

@@ -1,6 +1,9 @@
 """Reading a sweep, a study or a single run back from the store. Nothing is computed again."""
 
 import json
+import math
+import os
+import zipfile
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -97,6 +100,20 @@ class Entry:
         stored = self.store.artifact(self.run.info.run_id, SOLUTION)
         with stored as path, reading(path), np.load(path) as file:
             return {name: file[name] for name in names if name in file}
+
+    def one_draw(self, draw: int, *names: str) -> list[np.ndarray]:
+        """One row of each of these arrays of `solution.npz`, which need not fit in memory."""
+        assert self.run is not None
+        stored, rows = self.store.artifact(self.run.info.run_id, SOLUTION), []
+        with stored as path, reading(path), zipfile.ZipFile(path) as archive:
+            for name in names:
+                with archive.open(f"{name}.npy") as file:
+                    np.lib.format.read_magic(file)
+                    (_, *shape), _, kind = np.lib.format.read_array_header_1_0(file)
+                    size = kind.itemsize * math.prod(shape)
+                    file.seek(draw * size, os.SEEK_CUR)
+                    rows.append(np.frombuffer(file.read(size), kind).reshape(shape))
+        return rows
 
     def row(self) -> dict[str, Any]:
         cell = self.cell
