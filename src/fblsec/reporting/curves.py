@@ -234,7 +234,7 @@ class _View:
         settings, level = self.layout.request.settings, self.metric in LEVELS
         which, even = "y" if self.layout.x_key else "x", float(level)
         low, high = self._range_of_gains(even)
-        self._draw(axes, self.gains, aside=touching(self.gains, high - low, bands=False))
+        x_axis = self._draw(axes, self.gains, aside=touching(self.gains, high - low, bands=False))
         (axes.axhline if which == "y" else axes.axvline)(even, color=ink(), linewidth=0.5)
         margin = 0.1 * (high - low) or 1
         axes.set(**{f"{which}lim": (low - margin, high + margin)})
@@ -245,7 +245,21 @@ class _View:
         label = "Ratio (lower is better)" if level else f"Gain{unit}"
         label = next((settings.labels[n] for n in names if n in settings.labels), label)
         axes.set(**{f"{which}label": typeset_words(label)})
+        if level and x_axis:
+            self._point_below(axes, x_axis)
         return self._off_the_scale(axes, self.gains)
+
+    def _point_below(self, axes: Axes, x_axis: scales.XAxis) -> None:
+        """Levels under the scale are the best, so the lowest marker must not pass for that."""
+        low, high = axes.get_ylim()
+        for index, (series, rows) in enumerate(self.gains.items()):
+            if xs := [
+                x for x, mean in zip(x_axis.places.values(), rows[0], strict=True) if mean < low
+            ]:
+                arrows = {"marker": r"$\downarrow$", "markersize": 6, "markeredgewidth": 0.3}
+                style = unjoined({"color": self.styles[series]["color"]}, **arrows)
+                shift = x_axis.shifted(index, len(self.gains))
+                axes.plot(xs, [low + 0.04 * (high - low)] * len(xs), transform=shift, **style)
 
     def _range_of_gains(self, even: float) -> tuple[float, float]:
         """That of the overlapping curves and of any above the baseline, for the others show in the

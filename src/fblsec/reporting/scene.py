@@ -155,7 +155,7 @@ def _draw_pattern(axes: Any, shot: Snapshot, stream: int, gains: RealArray, top:
     axes.set_ylim(centre, top)
     axes.set_rgrids(rings, [typeset_words(f"{ring:g}") for ring in rings], 100, size="x-small")
     axes.set_thetagrids(range(0, 360, 90), size="small")
-    axes.tick_params(axis="x", pad=-1)
+    axes.tick_params(axis="x", pad=1)
     name = f"Stream {stream + 1}" if stream < shot.users else "Artificial noise"
     axes.set_title(f"{name}, {shot.powers()[stream]:.0%}")
 
