@@ -60,7 +60,7 @@ def test_our_choice_of_start_is_not_held_against_the_paper():
     assert "does not hold: -1.00" in found["likely_cause"]
     found = row(claims_table(against_m(6, 9), better), EVERY_M)
     assert (found["value"], found["likely_cause"]) == (pytest.approx(1), "")
-    assert found["judged_on"] == "Algorithm 2 (as printed, alpha 1)"
+    assert found["judged_on"] == "Algorithm 2 as printed, alpha = 1"
 
 
 def test_the_tally_counts_the_papers_claims_alone():

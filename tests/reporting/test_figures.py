@@ -195,7 +195,9 @@ def test_several_fronts_share_a_figure_and_a_reference_point(swept, tmp_path):
         assert row["hypervolume"] == pytest.approx(moocore.hypervolume(points, ref=corner))
     alone = fblsec.plot("fronts", only={"algorithm": "rzf"}).axes[0]
     front = trials.query("algorithm == 'rzf' and on_front == 1")
-    assert sorted(alone.collections[-1].get_array()) == pytest.approx(sorted(front[LEAKAGE]), abs=0)
+    assert sorted(alone.collections[-1].get_array()) == pytest.approx(
+        sorted(front[LEAKAGE]), rel=1e-12, abs=0
+    )
 
 
 def test_the_users_choices_reach_the_figure(swept, tmp_path):

@@ -184,7 +184,7 @@ class _View:
         height, margin = 2.0 if first else 1.6, 0.5 if self.layout.x_key else _LABEL_WIDTH + 0.1
         if not self.layout.x_key:
             lines = (wrapped(label, _LABEL_WIDTH).count("\n") + 1 for label in self.values)
-            height = 0.5 + len(self.values) * (0.06 + 0.09 * max(lines))
+            height = 0.55 + max(len(self.values), 2) * (0.06 + 0.09 * max(lines))
         plots = [Plot(self._draw_values, self.panel, height, margin)]
         if self._wants_gain(first):
             assert self.against is not None

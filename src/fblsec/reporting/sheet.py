@@ -112,24 +112,29 @@ class Sheets:
             ]
             depths = range(max(map(len, row)))
             heights += [max(s[depth].height for s in row if s[depth:]) for depth in depths]
-        figure, columns = blank(width, sum(heights), self.settings), len(rows[0])
+        columns, marks = (
+            len(rows[0]),
+            [f"({_letter(n)})" * bool(places[1:]) for n in range(len(places))],
+        )
+        titles, size = list[str](), _size_of("axes.titlesize")
+        for (plot, _, _), mark in zip(places, marks, strict=True):
+            titles.append(wrapped(f"{mark} {plot.title}", width / columns - plot.margin, size))
+        further = 0.0  # inches, for the lines of titles after their first
+        for line in range(len(heights)):
+            own = (t for t, (_, at, _) in zip(titles, places, strict=True) if at == line)
+            further += 0.16 * size * max(title.count("\n") for title in own)
+        figure = blank(width, sum(heights) + further, self.settings)
         grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
         lowest, found = {}, dict[str, list[str]]()
-        for index, (plot, line, column) in enumerate(places):
+        for (plot, line, column), mark, title in zip(places, marks, titles, strict=True):
             lowest[column] = axes = figure.add_subplot(grid[line, column])
-            mark = f"({_letter(index)})" * (len(places) > 1)
-            title = wrapped(
-                f"{mark} {plot.title}".strip(),
-                width / columns - plot.margin,
-                _size_of("axes.titlesize"),
-            )
             axes.set_title(title, loc="left", pad=3)
             for note in plot.draw(axes) or ():
                 found.setdefault(note, []).append(mark)
         for axes in lowest.values() if self.x_label else ():
             axes.set_xlabel(self.x_label)
         figure.align_ylabels()
-        notes = [_placed(note, marks) for note, marks in found.items()]
+        notes = [_placed(note, where) for note, where in found.items()]
         notes += [note for group in groups for note in group.notes]
         return finished(figure, self.legend, notes, self.settings)
 

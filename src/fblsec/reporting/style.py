@@ -78,6 +78,7 @@ _SETTINGS: Any = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-30, 30),  # a common factor would be hidden by the plot's title
     "grid.color": "#dddddd",
     "grid.linewidth": 0.4,
     "xtick.direction": "in",
