@@ -17,6 +17,10 @@ from fblsec.support.errors import InputError
 from fblsec.support.limits import require_memory
 
 _GROUP_BYTES = 2**26  # for the draws that are searched together
+# For two users the relaxation need not yield the optimum. Local searches cost little beside the
+# bounds, so they are many, and run to the end.
+_THOROUGH = Direct(alpha=1e4, tolerance=1e-8, max_iterations=500)
+_RANDOM_STARTS = 16
 
 
 class Optimal(Algorithm):
@@ -76,7 +80,7 @@ class Optimal(Algorithm):
         if users > 2 or not usual:
             allowed = "the paper's problem with perfect CSI, for 1 or 2 users"
             raise InputError(f"optimal has no bound for this {problem}; allowed: {allowed}")
-        start = Direct().design(problem).precoders
+        start = _best_local(problem)
         design = Design(
             np.empty_like(start),
             served=np.empty((draws, users), bool),
@@ -91,8 +95,19 @@ class Optimal(Algorithm):
         return design
 
 
+def _best_local(problem: Problem) -> ComplexArray:
+    """The best of `direct` at its defaults and, for two users, from random starts."""
+    if problem.users.shape[1] == 1:
+        return Direct().design(problem).precoders
+    searches = [Direct(), *(Direct(init="random", init_seed=n) for n in range(_RANDOM_STARTS))]
+    found = np.stack([_polished(problem, each.design(problem).precoders) for each in searches])
+    best = np.argmax([problem.value(each) for each in found], axis=0)
+    return found[best, np.arange(len(problem))]
+
+
 def _polished(problem: Problem, precoders: ComplexArray) -> ComplexArray:
-    return Direct().refine(problem, Design(precoders)).precoders
+    search = Direct() if problem.users.shape[1] == 1 else _THOROUGH
+    return search.refine(problem, Design(precoders)).precoders
 
 
 def _draw_bytes(antennas: int, users: int, eavesdroppers: int) -> int:
