@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -11,10 +11,12 @@ from fblsec.algorithms.catalogue import ALGORITHMS
 from fblsec.channels.catalogue import CHANNELS
 from fblsec.evaluation.statistics import is_built_in
 from fblsec.reporting.words import LEVELS, METRIC_LABELS
-from fblsec.studies.simulation import Simulation
 from fblsec.support.errors import InputError
 from fblsec.support.settings import FilePath, Settings, flattened
 from fblsec.tracking.provenance import as_text
+
+if TYPE_CHECKING:
+    from fblsec.studies.simulation import Simulation
 
 
 def _listed(value: Any) -> Any:
@@ -90,7 +92,7 @@ class FigureSettings(Settings):
     style: FilePath | None = Field(default=None, description="a matplotlib style's name or file")
     notes: bool = True
 
-    def check_names(self, config: Simulation) -> None:
+    def check_names(self, config: "Simulation") -> None:
         """Refuse, before any work, what no sweep of this config could draw."""
         for setting in ("x", "series", "panels", "best", "only"):
             given = getattr(self, setting)
@@ -112,7 +114,7 @@ class FigureSettings(Settings):
             read_style(self.style)
 
 
-def _keys_of(config: Simulation) -> list[str]:
+def _keys_of(config: "Simulation") -> list[str]:
     """With those of every built-in algorithm and channel, which other jobs of a sweep may have."""
     groups: dict[str, Any] = {"algorithm": ALGORITHMS, "channel": CHANNELS}
     theirs = [
