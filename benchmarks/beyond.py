@@ -27,7 +27,8 @@ _TIMER = """
 import timeit, fblsec
 for algorithm, draws in (("direct", 512), ("joint", 8192)):
     channels = fblsec.OneRing().draw(draws, covariances=False)
-    print(min(timeit.repeat(lambda: fblsec.solve(channels, algorithm, threads=1), number=1, repeat=6)))
+    timer = timeit.Timer(lambda: fblsec.solve(channels, algorithm, threads=1))
+    print(min(timer.repeat(repeat=6, number=1)))
 """
 
 

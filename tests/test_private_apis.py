@@ -37,7 +37,7 @@ def test_hydra_composes_through_our_source_of_files():
         # Only our source knows this group, and the file's header puts its keys at the top.
         assert compose("config", ["experiment=operating_point"]).system.power_dbm == 33.3, HYDRA
     source = sources.FileConfigSource("main", str(sources.CONF))
-    assert source.list("csi", None) == ["partial", "perfect"], HYDRA
+    assert source.list("csi", None) == ["estimated", "partial", "perfect"], HYDRA
 
 
 def test_hydra_applies_values_and_keeps_a_jobs_error():

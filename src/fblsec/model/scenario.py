@@ -167,8 +167,8 @@ class Tradeoff(Settings):
     w sum_k R_k / R_inf + (1 - w) [1 - max eps / cap + leakage_weight (1 - max delta / cap)]
     ```
 
-    `rate_infinite` says whose rate at infinite blocklength is `R_inf`: one that all algorithms share,
-    that of default `gpi` (of `direct` beyond the paper's problem), or the algorithm's own.
+    `rate_infinite` says whose rate at infinite blocklength is `R_inf`: the algorithm's own, or one
+    that all share: that of default `gpi`, and beyond the paper's problem that of `direct`.
 
     Examples:
         >>> import fblsec
