@@ -1,22 +1,15 @@
 """The cells of a sweep, each composed and checked before any of them runs."""
 
-import copy
 import itertools
-import os
 import shlex
 from dataclasses import dataclass, field
-from functools import cache, cached_property
-from pathlib import Path
+from functools import cached_property
 from typing import Any
 
-from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
-from hydra.core.utils import env_override
-from omegaconf import DictConfig, OmegaConf, read_write
 
-from fblsec.cli.composition import own_part, tree_of
-from fblsec.cli.hydra_internals import apply_values
+from fblsec.cli.composer import Composer
 from fblsec.cli.overrides import by_key, prepared, without_key
 from fblsec.cli.typed import warn_of, with_typed_draws, without_effect
 from fblsec.jobs.config import Config
@@ -95,7 +88,7 @@ def _choices(override: Override) -> list[str]:
     return [f"{key}={value}" for value in override.sweep_string_iterator()]
 
 
-def check(loader: Any, master: DictConfig, cells: list[list[str]]) -> list[Point]:
+def check(composer: Composer, cells: list[list[str]]) -> list[Point]:
     """A wrong key or value refuses the whole sweep.
 
     A key that only some cells have, such as alpha, is left out of the others. A cell that is well
@@ -104,10 +97,9 @@ def check(loader: Any, master: DictConfig, cells: list[list[str]]) -> list[Point
     points: dict[str, Point] = {}
     dropped: dict[str, NotApplicableError] = {}
     unused: dict[str, list[str]] = {}
-    compose = _Composer(loader, master)
     with progress("checking", len(cells), "jobs") as on_progress:
         for done, overrides in enumerate(cells, 1):
-            point = _point(compose(overrides, len(points)), overrides, dropped)
+            point = _point(composer.tree(overrides, len(points)), overrides, dropped)
             points.setdefault(digest(point.params), point)
             for key in () if point.fault else {*by_key(point.overrides), *point.unused}:
                 unused.setdefault(key, []).append(point.unused.get(key, ""))
@@ -128,43 +120,6 @@ def check(loader: Any, master: DictConfig, cells: list[list[str]]) -> list[Point
     if len(points) < len(cells):
         say(f"note: {len(cells) - len(points)} of the {len(cells)} jobs repeat others; left out")
     return list(points.values())
-
-
-class _Composer:
-    """Hydra takes 0.1 s to compose a cell. Cells that differ only in values share that work."""
-
-    def __init__(self, loader: Any, master: DictConfig) -> None:
-        self._load = lambda overrides: loader.load_sweep_config(master, list(overrides))
-        self._base = cache(lambda groups: own_part(self._load(groups)))
-        self._environment = master.hydra.job.env_set
-
-    def __call__(self, overrides: list[str], number: int) -> dict[str, Any]:
-        """The config that job `number` will get."""
-        with env_override(self._environment):
-            # A deletion counts in its order, and Hydra's own values depend on every override.
-            if not any(each.startswith("~") for each in overrides):
-                config = self._from_base(overrides)
-                if "${hydra:" not in str(OmegaConf.to_container(config)):
-                    return tree_of(config)
-            return self._as_job(overrides, number)
-
-    def _from_base(self, overrides: list[str]) -> DictConfig:
-        config = copy.deepcopy(self._base(tuple(o for o in overrides if not o.startswith("++"))))
-        apply_values([each for each in overrides if each.startswith("++")], config)
-        return config
-
-    def _as_job(self, overrides: list[str], number: int) -> dict[str, Any]:
-        composed, before = self._load(overrides), HydraConfig.instance().cfg
-        settings = composed.hydra
-        settings.job.num = settings.job.id = number
-        HydraConfig.instance().set_config(composed)
-        try:
-            with read_write(settings):
-                folder = Path(settings.sweep.dir, str(settings.sweep.subdir))
-                settings.runtime.output_dir = os.path.abspath(folder)
-            return tree_of(own_part(composed))
-        finally:
-            HydraConfig.instance().cfg = before
 
 
 def _point(

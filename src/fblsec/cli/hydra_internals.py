@@ -1,10 +1,14 @@
-"""All that fblsec uses of Hydra's private API. `tests/test_private_apis.py` tries each piece."""
+"""All that fblsec uses of Hydra's and OmegaConf's private API; see `test_private_apis.py`."""
 
 import copy
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
+from typing import Any
 
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
+import yaml
+from hydra._internal.config_loader_impl import ConfigLoaderImpl, get_overrides_dirname
 from hydra._internal.core_plugins import file_config_source
 from hydra._internal.sources_registry import SourcesRegistry
 from hydra.core.config_store import ConfigStore
@@ -12,11 +16,15 @@ from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.object_type import ObjectType
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
 from hydra.core.plugins import Plugins
 from hydra.core.singleton import Singleton
 from hydra.core.utils import JobReturn, JobRuntime
 from hydra.version import VersionBase
-from omegaconf import DictConfig
+from omegaconf import DictConfig, omegaconf
+from omegaconf.base import Metadata
+
+_DUMPER = getattr(yaml, "CDumper", yaml.Dumper)
 
 
 class FileSource(file_config_source.FileConfigSource):
@@ -56,10 +64,55 @@ def apart_from_callers_hydra() -> Iterator[None]:
         SourcesRegistry.instance().types, ConfigStore.instance().repo = types, stored
 
 
+def is_value(override: str) -> bool:
+    """Whether it only sets a value of the job's own config, as `prepared` spells those."""
+    key = override.partition("=")[0]
+    return key.startswith("++") and "/" not in key and not key.startswith("++hydra")
+
+
 def apply_values(overrides: list[str], config: DictConfig) -> None:
     """The last step of a composition alone: overrides of values, not of groups."""
-    parsed = OverridesParser.create().parse_overrides(overrides)
-    ConfigLoaderImpl._apply_overrides_to_config(parsed, config)
+    ConfigLoaderImpl._apply_overrides_to_config(list(map(_parsed, overrides)), config)
+
+
+def note_overrides(overrides: list[str], config: DictConfig) -> None:
+    """Write what a composition records of its overrides."""
+    own = [each for each in map(_parsed, overrides) if not each.is_hydra_override()]
+    settings, form = config.hydra, config.hydra.job.config.override_dirname
+    settings.overrides.task = [each.input_line for each in own]
+    settings.job.override_dirname = get_overrides_dirname(
+        own, form.exclude_keys, form.item_sep, form.kv_sep
+    )
+
+
+@lru_cache(4096)
+def _parsed(override: str) -> Override:
+    return OverridesParser.create().parse_override(override)
+
+
+@contextmanager
+def quick_configs() -> Iterator[None]:
+    """Hydra copies a job's config five times and writes it out twice. This halves the cost.
+
+    A node's metadata is copied field by field, not by the generic protocol; and LibYAML writes.
+    """
+
+    def copied(metadata: Metadata, memo: dict[int, Any]) -> Metadata:
+        twin, cached = object.__new__(type(metadata)), metadata.resolver_cache
+        twin.__dict__.update(metadata.__dict__, flags=dict(metadata.flags or {}))
+        twin.resolver_cache = copy.deepcopy(cached, memo) if cached else defaultdict(dict)
+        return twin
+
+    usual, dumper = omegaconf.get_omega_conf_dumper, type("Dumper", (_DUMPER,), {})
+    dumper.add_representer(str, usual().str_representer)  # type: ignore[attr-defined]
+    Metadata.__deepcopy__ = copied  # type: ignore[attr-defined]
+    omegaconf.get_omega_conf_dumper = lambda: dumper
+    try:
+        yield
+    finally:
+        omegaconf.get_omega_conf_dumper = usual
+        if "__deepcopy__" in vars(Metadata):
+            del Metadata.__deepcopy__  # type: ignore[attr-defined]
 
 
 def error_of(failed: JobReturn) -> BaseException:

@@ -14,6 +14,7 @@ from fblsec.cli import sources
 from fblsec.cli.arguments import Arguments
 from fblsec.cli.composition import config_errors, find_user_modules, tree_of, user_folders
 from fblsec.cli.file_notes import announce
+from fblsec.cli.hydra_internals import quick_configs
 from fblsec.cli.overrides import by_key
 from fblsec.cli.spelling import with_hint
 from fblsec.cli.typed import warn_of, with_typed_draws, without_effect
@@ -54,7 +55,7 @@ def run(arguments: list[str], program: tuple[str, ...], quiet: bool = False) -> 
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises its errors, where it would print them
     sys.argv[1:] = [*typed.overrides, *typed.flags]
     try:
-        with pinned(), config_errors():
+        with pinned(), config_errors(), quick_configs():
             hydra.main(str(sources.CONF), "config", version_base="1.3")(_single_job)()
         if current.refusal:
             raise current.refusal

@@ -1,6 +1,7 @@
 """A sweep: check every cell, hand them to Hydra's launcher, and close with one table."""
 
 import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from omegaconf import DictConfig, OmegaConf, read_write
 
 from fblsec.cli import grid
 from fblsec.cli.closing import close, headline
+from fblsec.cli.composer import Composer
 from fblsec.cli.composition import find_user_modules, tree_of
 from fblsec.cli.hydra_internals import error_of
 from fblsec.cli.run import begin, current, current_job, typed_overrides
@@ -24,11 +26,15 @@ from fblsec.jobs.process import yielding_to_scheduler
 from fblsec.jobs.progress import say
 from fblsec.jobs.running import run_job
 from fblsec.jobs.sweep_summary import introduce_sweep, summarise_sweep
+from fblsec.studies.sharing import sharing_work
 from fblsec.support.errors import InputError, StoreError
 from fblsec.support.pinning import Pins, current_pins, pinned
 from fblsec.tracking.runs import RunWriter, cause_of, time_stamp
 from fblsec.tracking.store import open_store
 from fblsec.tracking.sweeps import MANIFEST, Seat, begin_sweep, swept_keys
+from fblsec.tracking.views import colours
+
+_BATCH = 50  # jobs
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,7 @@ class _Task:
 
     sweep_id: str
     names: list[str]
+    colours: list[dict[str, str]]
     program: tuple[str, ...]
     quiet: bool
     threads: int | None  # each job's share of the machine
@@ -54,7 +61,8 @@ class _Task:
                 workers = config.search.workers if config.search else 1
                 config = config.replace(threads=max(self.threads // workers, 1))
             job = current_job(config, self.names[number], self.program)
-            outcome = run_job(replace(job, sweep=Seat(self.sweep_id, number, self.attempt)))
+            seat = Seat(self.sweep_id, number, self.attempt, self.colours[number])
+            outcome = run_job(replace(job, sweep=seat))
         if not self.quiet:
             say(f"[{number + 1}/{len(self.names)}] {outcome.name}: {headline(outcome)}")
         return outcome
@@ -69,7 +77,8 @@ def sweep(
 ) -> None:
     loader = context.config_loader
     find_user_modules(master.hydra)
-    points = grid.check(loader, master, grid.expand(loader, params, variants, arguments))
+    composer = Composer(loader, master)
+    points = grid.check(composer, grid.expand(loader, params, variants, arguments))
     cells, config = grid.named(points), points[0].config
     begin([point.config for point in points if not point.fault], bool(master.hydra.job.chdir))
 
@@ -82,14 +91,13 @@ def sweep(
     name = config.label or master.hydra.runtime.choices.get("experiment") or f"sweep of {axes}"
     parent = begin_sweep(store, name, cells, config.report.model_dump(), folder, config.resume)
     current.sweep_id, names = parent.run_id, [cell.name for cell in cells]
-    task = _Task(parent.run_id, names, current.program, current.quiet, _threads(master, len(cells)))
-    with parent.working():
+    threads, outcomes = _threads(master, len(cells)), list[Outcome]()
+    task = _Task(parent.run_id, names, colours(cells), current.program, current.quiet, threads)
+    with parent.working(), sharing_work():
         introduce_sweep(parent, cells)
-        launcher = Plugins.instance().instantiate_launcher(
-            hydra_context=context, task_function=task, config=master
-        )
         try:
-            returns = launcher.launch([point.overrides for point in points], initial_job_idx=0)
+            for returned in _launch(context, composer, master, task, points):
+                outcomes.append(_outcome(returned, names[len(outcomes)], folder))
         except Exception as error:  # a worker process or a Slurm job died
             cause = (
                 f"the launcher stopped ({cause_of(error)[:300]}); resume=true does what is missing"
@@ -97,9 +105,24 @@ def sweep(
             store.mark_dead_runs()
             raise StoreError(cause) from None
         summarise_sweep(parent)
-    current.outcomes = [_outcome(*each, folder) for each in zip(returns, names, strict=True)]
+    current.outcomes = outcomes
     _end(parent, current.outcomes)
     close(current.outcomes, config.location, folder, current.quiet)
+
+
+def _launch(
+    context: Any, composer: Composer, master: DictConfig, task: _Task, points: list[grid.Point]
+) -> Iterator[JobReturn]:
+    """Hydra keeps two configs for each job of a batch, so jobs in this process go a few at once."""
+    size = len(points)
+    if master.hydra.launcher["_target_"].endswith(".BasicLauncher"):
+        context, size = replace(context, config_loader=composer), _BATCH
+    launcher = Plugins.instance().instantiate_launcher(
+        hydra_context=context, task_function=task, config=master
+    )
+    for first in range(0, len(points), size):
+        batch = [point.overrides for point in points[first : first + size]]
+        yield from launcher.launch(batch, initial_job_idx=first)
 
 
 def _clear_surplus(folder: Path, points: list[grid.Point]) -> None:

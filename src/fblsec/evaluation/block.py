@@ -22,6 +22,10 @@ from fblsec.model.scenario import Tradeoff
 from fblsec.support.arrays import ComplexArray, RealArray
 
 
+def _parts(problem: Problem) -> tuple[Any, ...]:
+    return problem.eavesdropping, problem.objective, problem.power_set
+
+
 @dataclass(eq=False)
 class _View:
     """A problem as some algorithms take it, with the work that they share."""
@@ -29,7 +33,6 @@ class _View:
     problem: Problem
     # Found on first use. Not cached_property: in Python 3.11 its one lock would queue the threads.
     _reduced: tuple[Problem, ComplexArray | None] | None = None
-    _rate_infinite: RealArray | None = None
 
     def posed_for(self, algorithm: Algorithm) -> tuple[Problem, ComplexArray | None]:
         """In the span of its channels, with the basis, if the algorithm can work there."""
@@ -37,14 +40,6 @@ class _View:
             return self.problem, None
         self._reduced = self._reduced or self.problem.in_span()
         return self._reduced
-
-    @property
-    def rate_infinite(self) -> RealArray:
-        """`R_inf`, from `gpi` at its defaults; from `direct` where `gpi` is not for the problem."""
-        if self._rate_infinite is None:
-            usual = self.problem.as_in_the_paper() is self.problem
-            self._rate_infinite = self.without_backoff(Gpi() if usual else Direct())
-        return self._rate_infinite
 
     def without_backoff(self, algorithm: Algorithm) -> RealArray:
         """The objective in sight of the algorithm at infinite blocklength."""
@@ -66,6 +61,7 @@ class Block:
     outage_target: float | None
     metrics: Mapping[str, Metric] = field(default_factory=dict)
     rate_infinite: RealArray | None = None  # if it is given, and not to be found
+    rates_infinite: dict[tuple[Any, ...], RealArray] = field(default_factory=dict)  # as found
     _views: dict[tuple[Any, ...], _View] = field(default_factory=dict)
 
     @classmethod
@@ -122,8 +118,14 @@ class Block:
         )
 
     def _view(self, problem: Problem) -> _View:
-        parts = problem.eavesdropping, problem.objective, problem.power_set
-        return self._views.setdefault(parts, _View(problem))
+        return self._views.setdefault(_parts(problem), _View(problem))
+
+    def _rate_infinite(self, view: _View) -> RealArray:
+        """`R_inf`, from `gpi` at its defaults; from `direct` where `gpi` is not for the problem."""
+        if (parts := _parts(view.problem)) not in self.rates_infinite:
+            usual = view.problem.as_in_the_paper() is view.problem
+            self.rates_infinite[parts] = view.without_backoff(Gpi() if usual else Direct())
+        return self.rates_infinite[parts]
 
     def _truth_in(self, basis: ComplexArray | None, reduced: Problem) -> Problem:
         """What the true links hear of precoders that are written in the basis."""
@@ -140,7 +142,7 @@ class Block:
         if tradeoff.rate_infinite == "own":
             reference = view.without_backoff(algorithm)
         caps = problem.error_probabilities[0], problem.eavesdropping.strictest(problem.leakages[0])
-        return Goal(tradeoff, *caps, view.rate_infinite if reference is None else reference)
+        return Goal(tradeoff, *caps, self._rate_infinite(view) if reference is None else reference)
 
     def judge(
         self, precoders: ComplexArray, errors: RealArray, leakages: RealArray, **history: Any

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from fblsec.channels.batch import Channels, ChannelSource, Needs, Sizes
 from fblsec.channels.catalogue import as_channel
 from fblsec.channels.estimation import estimation_caveats
 from fblsec.channels.from_file.settings import ChannelFile
-from fblsec.channels.models import OneRing
+from fblsec.channels.models import OneRing, Rayleigh
 from fblsec.evaluation.block import Block
 from fblsec.evaluation.metrics import Metric, as_metrics
 from fblsec.evaluation.solution import Solution
@@ -28,6 +29,7 @@ from fblsec.evaluation.threads import Blocks, draw_bytes, uncertain_links
 from fblsec.model.conditions import Conditions, Threat
 from fblsec.model.parts import Objective
 from fblsec.model.scenario import Csi, Scenario, Tradeoff
+from fblsec.studies.sharing import shared
 from fblsec.support.limits import MAX_ANTENNAS, MAX_DRAWS, MAX_LINKS
 from fblsec.support.plugin import Plugin
 from fblsec.support.settings import Settings
@@ -105,8 +107,27 @@ class Simulation(Settings):
         """Those that are a user's code."""
         return [part for part in self.parts.values() if isinstance(part, Plugin)]
 
+    def _key(self, start: int, stop: int) -> str | None:
+        """What decides these draws, if settings alone do."""
+        deciding = self.channel, self.sizes[1:], self.needs, self.seed, start, stop
+        return repr(deciding) if type(self.channel) in (OneRing, Rayleigh) else None
+
+    def read(self, source: ChannelSource, start: int, stop: int) -> Channels:
+        key, read = self._key(start, stop), partial(source.read, start, stop)
+        if key is None:
+            return read()
+        return shared(key, read, lambda made: sum(a.nbytes for a in made.arrays().values()))
+
     def block(self, channels: Channels) -> Block:
-        return Block.of(channels, self.conditions, self.seed, self.metrics)
+        block, draws = (
+            Block.of(channels, self.conditions, self.seed, self.metrics),
+            len(channels.users),
+        )
+        if key := self._key(channels.first_draw, channels.first_draw + draws):
+            block.rates_infinite = shared(
+                f"{key} {self.conditions}", dict, lambda _: 16 * draws + 2048
+            )
+        return block
 
     def blocks(self, keep_draws: bool = False) -> Blocks:
         """Check, from headers alone, that the run can be done; and cut it up."""
@@ -158,7 +179,7 @@ def simulate(
 
     def work(start: int, stop: int) -> tuple[Channels, Solution, float, float]:
         first = time.perf_counter()
-        channels = source.read(start, stop)
+        channels = simulation.read(source, start, stop)
         second = time.perf_counter()
         solution = simulation.block(channels).solve(simulation.algorithm, simulation.tradeoff)
         return channels, solution, second - first, time.perf_counter() - second
@@ -192,7 +213,9 @@ class SharedDraws:
         self._blocks, source = simulation.blocks(keep_draws=True), simulation.open_channels()
 
         def pose(start: int, stop: int) -> tuple[int, Block]:
-            return start, simulation.block(source.read(self._first + start, self._first + stop))
+            return start, simulation.block(
+                simulation.read(source, self._first + start, self._first + stop)
+            )
 
         self._sizes, self._posed = simulation.counts, dict(self._blocks.map(pose))
         self._point = _operating_point(simulation)

@@ -59,11 +59,9 @@ def publish(writer: RunWriter, record: Record, folder: Path) -> None:
             zip("convergence/" + curves["curve"], curves["step"], curves["mean"], strict=True)
         )
     summary = read_json(folder / SUMMARY)
-    writer.log(summary, points, record.seconds)
-    if words := {f"fblsec.{k}": v for k, v in summary.items() if isinstance(v, str)}:
-        writer.tag(words)
     writer.attach(folder / name for name in (*record.files, RECORD, SUMMARY))
-    writer.end()
+    words = {f"fblsec.{key}": text for key, text in summary.items() if isinstance(text, str)}
+    writer.finish(summary, points, record.seconds, words)
 
 
 def publish_late(store: Store, folder: Path) -> bool:

@@ -5,7 +5,7 @@ import math
 import os
 import re
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -18,6 +18,7 @@ from fblsec.support.errors import InputError, StoreError
 from fblsec.support.files.writing import copy_whole
 from fblsec.support.version import FORMAT_VERSION
 from fblsec.tracking.liveness import beating, pulse
+from fblsec.tracking.mlflow_rows import Point
 from fblsec.tracking.passwords import scrub
 from fblsec.tracking.provenance import as_text, digest
 from fblsec.tracking.store import Store
@@ -25,6 +26,8 @@ from fblsec.tracking.tags import CAUSE, FORMAT, NOTE, PARAM_NAMES, PARENT, PROCE
 
 _LONGEST_VALUE = 6000  # of a parameter or tag; one longer would reject its whole batch
 _OURS = "<!-- fblsec rewrites what follows -->"
+
+Curves = Sequence[tuple[str, int, float]]
 
 
 def cause_of(error: BaseException) -> str:
@@ -56,6 +59,19 @@ def _lifecycle_tags(top_level: bool) -> dict[str, str]:
     return {FORMAT: str(FORMAT_VERSION), PROCESS: pulse(), **touched}
 
 
+def _shortened(texts: Mapping[str, str]) -> dict[str, str]:
+    return {key: text[:_LONGEST_VALUE] for key, text in texts.items()}
+
+
+def _points(values: Mapping[str, Any], curves: Curves, seconds: float | None) -> list[Point]:
+    stamp = int(1000 * (seconds or time.time()))
+    return [
+        (name if "/" in name else param_name(name), float(value), stamp, int(step))
+        for name, step, value in [*((name, 0, value) for name, value in values.items()), *curves]
+        if isinstance(value, int | float) and math.isfinite(value)
+    ]
+
+
 @dataclass(frozen=True)
 class RunWriter:
     store: Store
@@ -68,14 +84,16 @@ class RunWriter:
         names = {key: param_name(key) for key in params}
         if changed := {name: key for key, name in names.items() if name != key}:
             tags = {**tags, PARAM_NAMES: json.dumps(changed)}
-        tags = {key: value[:_LONGEST_VALUE] for key, value in tags.items()}
+        tags, name = _shortened({**tags, **_lifecycle_tags(PARENT not in tags)}), name[:250]
+        texts = _shortened({names[key]: as_text(value) for key, value in params.items()})
         with store.errors():
-            every_tag = {**tags, **_lifecycle_tags(PARENT not in tags)}
-            run = store.client.create_run(store.experiment_id, tags=every_tag, run_name=name[:250])
-            texts = [Param(names[k], as_text(v)[:_LONGEST_VALUE]) for k, v in params.items()]
-            if texts:
-                store.client.log_batch(run.info.run_id, params=texts)
-        return cls(store, run.info.run_id)
+            run_id = store.rows and store.rows.start(store.experiment_id, name, tags, texts)
+            if not run_id:
+                run = store.client.create_run(store.experiment_id, tags=tags, run_name=name)
+                run_id = run.info.run_id
+                if texts:
+                    store.client.log_batch(run_id, params=[Param(*each) for each in texts.items()])
+        return cls(store, run_id)
 
     @classmethod
     def reopen(cls, store: Store, run_id: str, top_level: bool) -> "RunWriter":
@@ -101,7 +119,7 @@ class RunWriter:
 
     def tag(self, tags: Mapping[str, str]) -> None:
         with self.store.errors():
-            batch = [RunTag(key, value[:_LONGEST_VALUE]) for key, value in tags.items()]
+            batch = [RunTag(*each) for each in _shortened(tags).items()]
             self.store.client.log_batch(self.run_id, tags=batch)
 
     def describe(self, markdown: str) -> None:
@@ -115,19 +133,26 @@ class RunWriter:
     def log(
         self,
         values: Mapping[str, Any],
-        curves: Iterable[tuple[str, int, float]] = (),
+        curves: Curves = (),
         seconds: float | None = None,
     ) -> None:
         """The numbers among the values, and (name, step, value) points. The same time logs once."""
-        stamp = int(1000 * (seconds or time.time()))
-        points = [*((name, 0, value) for name, value in values.items()), *curves]
-        metrics = [
-            Metric(name if "/" in name else param_name(name), float(value), stamp, int(step))
-            for name, step, value in points
-            if isinstance(value, int | float) and math.isfinite(value)
-        ]
+        metrics = [Metric(*each) for each in _points(values, curves, seconds)]
         with self.store.errors():
             self.store.client.log_batch(self.run_id, metrics=metrics)
+
+    def finish(
+        self, values: Mapping[str, Any], curves: Curves, seconds: float, tags: Mapping[str, str]
+    ) -> None:
+        """`log`, `tag` and `end` at once."""
+        with self.store.errors():
+            rows, points = self.store.rows, _points(values, curves, seconds)
+            if rows and rows.finish(self.run_id, points, _shortened(tags)):
+                return
+        self.log(values, curves, seconds)
+        if tags:
+            self.tag(tags)
+        self.end()
 
     def steps_logged(self, metric: str) -> int:
         with self.store.errors():

@@ -2,8 +2,10 @@
 
 import json
 import tempfile
+import weakref
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -29,6 +31,7 @@ from fblsec.tracking.databases import (
 from fblsec.tracking.liveness import has_died
 from fblsec.tracking.location import Location
 from fblsec.tracking.mlflow_internals import drop_connections, files_of, move_artifacts
+from fblsec.tracking.mlflow_rows import Rows
 from fblsec.tracking.tags import CAUSE, FINGERPRINT, FORMAT, PROCESS
 
 
@@ -63,6 +66,15 @@ class Store:
                     self._follow_move()
                 self.experiment_id = self._experiment_for_writing()
             self.mark_dead_runs()
+
+    @cached_property
+    def rows(self) -> Rows | None:
+        """The quick way to write runs, if this store has it."""
+        if not (file := sqlite_file(self.url)):
+            return None
+        rows = Rows(file)
+        weakref.finalize(self, rows.close)
+        return rows if rows.known else None
 
     def errors(self) -> AbstractContextManager[None]:
         return store_errors(f"cannot use the store {self.location.mlflow or self.location.folder}")
@@ -207,5 +219,6 @@ def open_store(location: Location) -> Store:
     pins = current_pins()
     key = (location, Path.cwd(), pins.command if pins else "")
     if key not in _OPEN:
+        _OPEN.clear()  # those of earlier commands, with their connections
         _OPEN[key] = Store(location)
     return _OPEN[key]

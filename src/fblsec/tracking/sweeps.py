@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -43,10 +43,11 @@ class Seat:
     sweep_id: str
     number: int
     attempt: str
+    look: Mapping[str, str] = field(default_factory=dict)  # tags for the sweep's view
 
     def tags(self) -> dict[str, str]:
         own = {PARENT: self.sweep_id, CELL: str(self.number), ATTEMPT: self.attempt}
-        return own | row_tag(self.sweep_id, self.number)
+        return {**own, **self.look, **row_tag(self.sweep_id, self.number)}
 
     def include(self, run: RunWriter, fingerprint: str) -> None:
         """Have a run that may be another sweep's stand for the cell with this fingerprint."""

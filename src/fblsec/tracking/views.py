@@ -88,9 +88,9 @@ def _settle(store: Store, results: Results) -> None:
     sweep_id, key = results.run_id, ROW_IN + results.run_id
     rows = {e.run.info.run_id: (n, e.run) for n, e in enumerate(results.entries) if e.run}
     cells = [entry.cell for entry in results.entries]
-    colours = _colours(cells)
+    series = colours(cells)
     for number, run in rows.values():
-        tags = row_tag(sweep_id, number) | colours[number]
+        tags = row_tag(sweep_id, number) | series[number]
         if not tags.items() <= run.data.tags.items():
             RunWriter(store, run.info.run_id).tag(tags)
     for run in store.find(f"tags.`{key}` != ''"):
@@ -185,7 +185,7 @@ def _axis(swept: Sequence[str], params: Sequence[Mapping[str, str]]) -> str | No
     return max(numbers, key=lambda key: len(values[key]), default=None)
 
 
-def _colours(cells: Sequence[Cell]) -> list[dict[str, str]]:
+def colours(cells: Sequence[Cell]) -> list[dict[str, str]]:
     """One for each series of points, or else for each job; MLflow's own are random, and repeat."""
     swept = swept_params(cells)
     x = _axis(swept, [cell.params for cell in cells])
