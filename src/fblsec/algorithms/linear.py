@@ -200,8 +200,7 @@ def directions(links: Links) -> ComplexArray:
     """
     if links.mean is not None and (links.exact or links.mean.any()):
         return links.mean
-    values, vectors = np.linalg.eigh(links.second_moments)
-    return vectors[..., -1] * np.sqrt(np.maximum(values[..., -1:], 0))
+    return links.dominant
 
 
 def strongest_wiretaps(problem: Problem, count: int) -> ComplexArray:

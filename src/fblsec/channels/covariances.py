@@ -10,7 +10,7 @@ from fblsec.support.randomness import Stream, complex_normal, per_draw
 def factors_of(covariances: ComplexArray) -> ComplexArray:
     """(..., N, N): rows `u_r` with `R = sum_r u_r u_r^H`. Those past the rank are zero."""
     matrices = np.require(covariances, requirements=["C", "W"])
-    rows, shape = np.zeros_like(matrices), (-1, *matrices.shape[-2:])
+    rows, shape = np.zeros(matrices.shape, complex), (-1, *matrices.shape[-2:])
     factor_covariances(matrices.reshape(shape), rows.reshape(shape))
     return rows
 

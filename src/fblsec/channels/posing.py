@@ -7,6 +7,7 @@ import numpy as np
 
 from fblsec.channels.batch import ROLES, Channels
 from fblsec.channels.estimation import known_links
+from fblsec.channels.kernels.scaling import scale
 from fblsec.model.conditions import Conditions
 from fblsec.model.links import Links
 from fblsec.model.parts import Objective, PowerSet
@@ -16,7 +17,7 @@ from fblsec.support.arrays import ComplexArray
 from fblsec.support.errors import InputError
 from fblsec.support.limits import MAX_SNR_DB
 
-_NEGLIGIBLE = 1e-50  # a scaled amplitude; smaller ones would underflow when multiplied
+_LARGEST = 10 ** (MAX_SNR_DB / 20)  # of a scaled amplitude
 
 
 def pose(
@@ -37,9 +38,9 @@ def pose_both(channels: Channels, conditions: Conditions, seed: int) -> tuple[Pr
     pilots = conditions.csi.pilots or 0
 
     def scaled(links: Links, role: str) -> Links:
-        scale = getattr(scenario, f"{role}_snr"), role, channels.first_draw
+        how = getattr(scenario, f"{role}_snr"), role, channels.first_draw
         parts = (links.mean, links.uncertainty)
-        return Links(*(None if part is None else _scaled(part, *scale) for part in parts))
+        return Links(*(None if part is None else _scaled(part, *how) for part in parts))
 
     truth = Problem(
         user_links=scaled(Links(channels.users), "user"),
@@ -64,15 +65,14 @@ def pose_both(channels: Channels, conditions: Conditions, seed: int) -> tuple[Pr
 
 
 def _scaled(links: ComplexArray, snr: float, role: str, first_draw: int) -> ComplexArray:
-    scaled = np.multiply(links, np.sqrt(snr), order="C")
-    parts = scaled.view(np.float64)
-    sizes = np.abs(parts)
-    if not sizes.max(initial=0) <= 10 ** (MAX_SNR_DB / 20):
+    scaled = np.empty(links.shape, complex)
+    numbers = np.require(links, complex, ["C", "W"]).reshape(-1).view(np.float64)
+    if not scale(numbers, np.sqrt(snr), scaled.reshape(-1).view(np.float64), _LARGEST):
+        sizes = np.abs(scaled.view(np.float64))
         draw, link = np.unravel_index(sizes.argmax(), sizes.shape)[:2]
         raise InputError(
             f"{role} {link} of draw {first_draw + draw} has an SNR of "
             f"{20 * np.log10(sizes.max()):.0f} dB; allowed: up to {MAX_SNR_DB:.0f} dB. "
             "Check the power, and that the gains include the path loss"
         )
-    parts[sizes < _NEGLIGIBLE] = 0
     return scaled

@@ -51,7 +51,8 @@ def _workspace_bytes(sizes: Sizes, uncertain: int, conditions: Conditions) -> in
     links, combined = users + eavesdroppers, conditions.largest_receiver(eavesdroppers)
     whole = uncertain or conditions.scenario.power_constraint == "per_antenna"
     size, rows = antennas if whole else min(antennas, links), links + uncertain * antennas
-    packs = (users.bit_length() + 2) * size**2 + rows * (size + links) + 24 * links * size
+    factors = users.bit_length() + 3 + uncertain
+    packs = factors * size**2 + rows * (size + 2 * links) + 24 * links * size
     return 16 * LANES * (packs + 4 * links**2 + (users + 1) * eavesdroppers * combined)
 
 
@@ -78,11 +79,15 @@ class Blocks:
         """Refuse a run that cannot fit in memory. `kept_bytes` is what the caller keeps of it."""
         uncertain = uncertain_links(sizes, conditions, covariances)
         threads, each = threads or default_threads(), draw_bytes(sizes, uncertain, curve_steps)
+        workspace = _workspace_bytes(sizes, uncertain, conditions)
         fitting = min(max(_BLOCK_BYTES // each, 1), _MOST_DRAWS)
+        if fitting < LANES:  # fewer draws would cost the kernels just as much
+            spare = (available_memory() - kept_bytes) / (2 * threads) - workspace
+            fitting = int(min(max(spare // each, fitting), LANES))
         rounds = math.ceil(sizes.draws / (threads * fitting))
         even = LANES * math.ceil(sizes.draws / (threads * rounds * LANES))
         size = min(chunk or (even if fitting >= LANES else fitting), sizes.draws)
-        one_thread = size * each + _workspace_bytes(sizes, uncertain, conditions)
+        one_thread = size * each + workspace
         what = "a run of {:,} draws with N={}, K={} and M={}".format(*sizes)
         require_memory(
             kept_bytes + one_thread, what, "use fewer draws or a smaller system or chunk"

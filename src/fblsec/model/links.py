@@ -50,6 +50,14 @@ class Links:
         rows = self.rows
         return rows.swapaxes(-1, -2) @ rows.conj()
 
+    @property
+    def dominant(self) -> ComplexArray:
+        """(draws, J, N): the dominant eigenvector of `E[h h^H]`, times its eigenvalue's root."""
+        if "_dominant" not in vars(self):  # cached_property's one lock would queue the threads
+            values, vectors = np.linalg.eigh(self.second_moments)
+            vars(self)["_dominant"] = vectors[..., -1] * np.sqrt(np.maximum(values[..., -1:], 0))
+        return vars(self)["_dominant"]
+
     def amplitudes(self, conjugates: ComplexArray) -> ComplexArray:
         """(draws, J, rows, streams): `f_l^H row`, from `conj(F)`, which all links can share."""
         rows = self.rows

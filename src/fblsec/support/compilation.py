@@ -1,4 +1,4 @@
-"""The two ways in which functions of this package are compiled."""
+"""The ways in which functions of this package are compiled."""
 
 import hashlib
 import os
@@ -44,11 +44,15 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return njit(function, **options)
 
 
-def step(function: Callable[..., Any]) -> Callable[..., Any]:
+def step(function: Callable[..., Any], inline: bool = False) -> Callable[..., Any]:
     """A part of a kernel. It allocates nothing, so it needs no reference counting."""
-    return njit(
-        function, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
-    )
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": inline}
+    return njit(function, error_model="numpy", _nrt=False, **options)
+
+
+def inner_step(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A step so short that passing its arrays would cost as much. It is copied into its callers."""
+    return step(function, inline=True)
 
 
 def allocator(function: Callable[..., Any]) -> Callable[..., Any]:

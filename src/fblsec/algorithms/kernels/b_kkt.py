@@ -9,10 +9,11 @@ half. That takes `K log2 K` rank-one updates, and no pivot can fall below the ri
 
 import numpy as np
 
-from fblsec.algorithms.kernels.lanes import Pack, Packs, maximum, splat
+from fblsec.algorithms.kernels.lanes import Pack, Packs, any_lane, maximum, splat
 from fblsec.algorithms.kernels.ldl import Factors, add_outer, new_factors, set_diagonal, substitute
 from fblsec.algorithms.kernels.reception import Reception, Shape, rows_for, streams_for
-from fblsec.support.compilation import allocator, step
+from fblsec.algorithms.kernels.summed import factor_sum, take_sum
+from fblsec.support.compilation import allocator, inner_step
 
 
 @allocator
@@ -24,7 +25,7 @@ def new_tree(shape: Shape) -> Factors:
     return new_factors(depth, shape.antennas)
 
 
-@step
+@inner_step
 def find_coefficients(heard: Reception) -> Pack:
     """Lemma 2: `c_k = |weight_kk| / fBf_kk` and `c_m = sum_k |weight_mk| / fAf_m`.
 
@@ -40,18 +41,23 @@ def find_coefficients(heard: Reception) -> Pack:
     return ridge
 
 
-@step
-def factor_root(tree: Factors, heard: Reception, ridge: Pack) -> None:
-    """`ridge I + sum_m c_m R_m`."""
-    root = np.intp(0)
-    for n in range(len(tree.p)):
-        set_diagonal(tree, root, n, ridge)
-    for j in range(heard.shape.users, len(heard.c)):
-        for row in rows_for(j, heard.shape):
-            add_outer(tree, root, root, heard.c[j], heard.h[row])
+@inner_step
+def factor_root(tree: Factors, covariances: Packs, heard: Reception, ridge: Pack) -> None:
+    """`ridge I + sum_m c_m R_m`; from the summed covariances where that is exact enough."""
+    root, trusted = np.intp(0), ridge < ridge
+    if heard.shape.summed:
+        trusted = factor_sum(covariances, heard, ridge)
+    if any_lane(~trusted):
+        for n in range(len(tree.p)):
+            set_diagonal(tree, root, n, ridge)
+        for j in range(heard.shape.users, len(heard.c)):
+            for row in rows_for(j, heard.shape):
+                add_outer(tree, root, root, heard.c[j], heard.h[row])
+    if any_lane(trusted):
+        take_sum(tree, covariances, trusted)
 
 
-@step
+@inner_step
 def solve_from_root(blocks: Packs, tree: Factors, heard: Reception) -> None:
     """`blocks = B_KKT^-1 blocks`. Noise streams share one more leaf, which holds every user."""
     users, rank = heard.shape.users, heard.shape.user_rank

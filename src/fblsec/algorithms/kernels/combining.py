@@ -33,6 +33,7 @@ from fblsec.algorithms.kernels.ldl import (
     substitute,
 )
 from fblsec.algorithms.kernels.packs import copy, log
+from fblsec.algorithms.kernels.products import add_rows
 from fblsec.algorithms.kernels.reception import Reception, Shape, rows_for
 from fblsec.support.compilation import allocator, step
 
@@ -170,7 +171,7 @@ def _add_slopes(combiners: Combiners, shape: Shape, m: int, k: int, by_rho: Pack
 @step
 def add_gradient(gradient: Packs, combiners: Combiners, heard: Reception) -> Pack:
     """Add these receivers' part to that of `find_gradient`, and return their part of `radial`."""
-    shape, zero = heard.shape, splat(0.0)
+    shape, by_hf, zero = heard.shape, heard.by_hf, splat(0.0)
     by_mean, by_error, radial = combiners.by_mean, combiners.by_error, zero
     for m in range(len(combiners.mean)):
         for i in range(by_mean.size):
@@ -183,9 +184,9 @@ def add_gradient(gradient: Packs, combiners: Combiners, heard: Reception) -> Pac
             for row in rows:
                 is_mean = shape.means and row == rows.start
                 for l in range(shape.streams):
-                    along_h = by_mean[l, a] if is_mean else by_error[l, a] * heard.hf[row, l]
-                    for n in range(shape.antennas):
-                        gradient[l, n] = add_product(gradient[l, n], along_h, heard.h[row, n])
+                    by_hf[row, l] = by_mean[l, a] if is_mean else by_error[l, a] * heard.hf[row, l]
+    first = shape.users * shape.user_rank
+    add_rows(gradient, by_hf[first:], heard.h[first:])
     return radial
 
 

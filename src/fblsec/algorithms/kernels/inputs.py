@@ -11,6 +11,8 @@ from fblsec.model.problem import Problem
 from fblsec.model.rates import q_inverse
 from fblsec.support.arrays import ComplexArray, RealArray
 
+SUMMED_FROM = 24  # antennas
+
 
 class Inputs(NamedTuple):
     shape: Shape
@@ -22,7 +24,8 @@ def inputs_of(problem: Problem, streams: int) -> Inputs:
     (draws, users, antennas), threat = problem.users.shape, problem.eavesdropping
     wanted, leaked = _used_rows(problem.user_links), _used_rows(problem.eavesdropper_links)
     links = leaked.shape[1]
-    size = threat.receiver_size(links)
+    size, uncertain = threat.receiver_size(links), not problem.eavesdropper_links.exact
+    combined = size if size > 1 or threat.cancelling else 0
     shape = Shape(
         antennas,
         users,
@@ -30,16 +33,20 @@ def inputs_of(problem: Problem, streams: int) -> Inputs:
         links,
         leaked.shape[2],
         streams,
-        combined=size if size > 1 or threat.cancelling else 0,
+        combined=combined,
         means=not problem.partial,
         cancelling=threat.cancelling,
         awgn=problem.dispersion == "awgn",
         per_antenna=problem.power_set.per_antenna,
+        summed=uncertain and not combined and antennas >= SUMMED_FROM,
     )
     h = np.concatenate([each.reshape(draws, -1, antennas) for each in (wanted, leaked)], axis=1)
-    own = np.repeat(q_inverse(problem.error_probabilities)[..., None], users, axis=2)
-    theirs = q_inverse(threat.strictest(problem.leakages)[:, ::size])
-    backoff = np.concatenate([own, theirs], axis=1) / np.sqrt(problem.blocklength)
+    levels = problem.error_probabilities, threat.strictest(problem.leakages)[:, ::size]
+    if all((each == each[:1]).all() for each in levels):  # the caps: the same in every draw
+        levels = levels[0][:1], levels[1][:1]
+    own = np.repeat(q_inverse(levels[0])[..., None], users, axis=2)
+    backoff = np.concatenate([own, q_inverse(levels[1])], axis=1) / np.sqrt(problem.blocklength)
+    backoff = np.broadcast_to(backoff, (draws, *backoff.shape[1:]))
     return Inputs(shape, rows_of(h), rows_of(backoff))
 
 

@@ -18,7 +18,7 @@ from fblsec.algorithms.kernels.lanes import (
     splat,
     where,
 )
-from fblsec.support.compilation import allocator, step
+from fblsec.support.compilation import allocator, inner_step
 
 
 class Factors(NamedTuple):
@@ -33,7 +33,7 @@ def new_factors(count: int, size: int) -> Factors:
     return Factors(lower, real_zeros((count, size)), complex_zeros((size,)))
 
 
-@step
+@inner_step
 def set_diagonal(factors: Factors, index: int, n: int, pivot: Pack) -> None:
     """Column n of a diagonal matrix."""
     factors.inverse_pivots[index, n] = 1.0 / pivot
@@ -41,7 +41,7 @@ def set_diagonal(factors: Factors, index: int, n: int, pivot: Pack) -> None:
         factors.lower[index, n, i] = pair(splat(0.0), splat(0.0))
 
 
-@step
+@inner_step
 def add_outer(factors: Factors, source: int, target: int, c: Pack, h: Packs) -> None:
     """Factor `target` becomes that of `source + c h h^H`, by square-root-free rotations.
 
@@ -65,7 +65,7 @@ def add_outer(factors: Factors, source: int, target: int, c: Pack, h: Packs) -> 
             p[i] = add_product(p_i, -1.0 * p_n, L_in)
 
 
-@step
+@inner_step
 def forward(lower: Packs, x: Packs) -> None:
     """`x = L^-1 x`."""
     for n in range(len(x)):
@@ -74,7 +74,7 @@ def forward(lower: Packs, x: Packs) -> None:
             x[i] = add_product(x[i], -1.0 * x_n, lower[n, i])
 
 
-@step
+@inner_step
 def substitute(lower: Packs, inverse_pivots: Packs, x: Packs) -> None:
     """`x = (L D L^H)^-1 x`."""
     forward(lower, x)

@@ -19,6 +19,7 @@ from fblsec.algorithms.kernels.reception import (
     smooth_secrecy_rate,
     streams_for,
 )
+from fblsec.algorithms.kernels.summed import new_covariances
 from fblsec.support.compilation import allocator, step
 
 
@@ -36,6 +37,7 @@ class Objective(NamedTuple):
     users: Balance  # of their weighted rates
     antennas: Balance  # of the logarithms of their loads
     by_power: Packs  # (N,): d noise / d (an antenna's power)
+    covariances: Packs  # of `summed.py`
 
 
 @allocator
@@ -47,6 +49,7 @@ def new_objective(shape: Shape, heard: Reception) -> Objective:
         new_balance(shape.users),
         new_balance(shape.antennas),
         real_zeros((shape.antennas,)),
+        new_covariances(shape),
     )
 
 

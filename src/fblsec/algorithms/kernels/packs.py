@@ -20,7 +20,7 @@ from fblsec.algorithms.kernels.lanes import (
     where,
 )
 from fblsec.support.arrays import RealArray
-from fblsec.support.compilation import step
+from fblsec.support.compilation import inner_step, step
 
 LN2 = math.log(2)
 TINY = 1e-300
@@ -42,11 +42,10 @@ def rows_of(array: np.ndarray) -> RealArray:
 @step
 def load(packs: Packs, rows: RealArray, first: int) -> None:
     """Fill the lanes with the draws from `first` on. Spare lanes repeat the last draw."""
-    numbers = numbers_of(packs)
-    for lane in range(LANES):
-        row = min(first + lane, len(rows) - 1)
-        for i in range(rows.shape[1]):
-            numbers[i, lane] = rows[row, i]
+    numbers, last = numbers_of(packs), len(rows) - 1
+    for i in range(rows.shape[1]):
+        for lane in range(LANES):
+            numbers[i, lane] = rows[min(first + lane, last), i]
 
 
 @step
@@ -58,7 +57,7 @@ def store(packs: Packs, rows: RealArray, first: int) -> None:
             rows[first + lane, i] = numbers[i, lane]
 
 
-@step
+@inner_step
 def log(x: Pack) -> Pack:
     """`ln x = e ln 2 + 2 atanh((m - 1) / (m + 1))`, where `x = m 2^e` with m near 1."""
     e = exponent(x * math.sqrt(2.0))
@@ -70,7 +69,7 @@ def log(x: Pack) -> Pack:
     return e * LN2 + s * series
 
 
-@step
+@inner_step
 def exp(x: Pack) -> Pack:
     """`e^x = 2^n e^r` with r small, for x up to 700. Below -200 it stays at e^-200.
 
@@ -85,20 +84,20 @@ def exp(x: Pack) -> Pack:
     return series * power_of_two(n)
 
 
-@step
+@inner_step
 def copy(target: Packs, source: Packs) -> None:
     for i in range(source.size):
         target.flat[i] = source.flat[i]
 
 
-@step
+@inner_step
 def combine(target: Packs, a: Pack, x: Packs, b: Pack, y: Packs) -> None:
     """`target = a x + b y`; the target may be x or y."""
     for i in range(target.size):
         target.flat[i] = a * x.flat[i] + b * y.flat[i]
 
 
-@step
+@inner_step
 def dot(x: Packs, y: Packs) -> Pack:
     """`Re(x^H y)`."""
     total = splat(0.0)
@@ -107,7 +106,7 @@ def dot(x: Packs, y: Packs) -> Pack:
     return total
 
 
-@step
+@inner_step
 def move(target: Packs, origin: Packs, length: Pack, direction: Packs, moving: Mask) -> None:
     """`target = origin + length direction`, scaled to norm 1; just `origin` where not moving."""
     combine(target, splat(1.0), origin, length, direction)
@@ -116,7 +115,7 @@ def move(target: Packs, origin: Packs, length: Pack, direction: Packs, moving: M
         target.flat[i] = where(moving, scale * target.flat[i], origin.flat[i])
 
 
-@step
+@inner_step
 def sums_of_others(target: Packs, values: Packs, start: Pack) -> Pack:
     """`target[k] = start + sum of values[l] over l != k`; returns the sum with nothing left out.
 

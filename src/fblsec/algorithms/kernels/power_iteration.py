@@ -35,8 +35,9 @@ from fblsec.algorithms.kernels.reception import (
     smooth_secrecy_rate,
     streams_for,
 )
+from fblsec.algorithms.kernels.summed import find_covariances, new_covariances
 from fblsec.support.arrays import RealArray
-from fblsec.support.compilation import kernel, step
+from fblsec.support.compilation import inner_step, kernel, step
 
 CURVES = ("log2_lambda", "surrogate", "sum_secrecy_rate", "step_size")
 LEAST_OMEGA = 0.05
@@ -96,7 +97,7 @@ def _linearise(tangents: Tangents, heard: Reception, fixed_rho: float) -> None:
             tangents.psi[j, k] = backoff * q * r_over_q * stretch
 
 
-@step
+@inner_step
 def _surrogate(heard: Reception, tangents: Tangents, alpha: float) -> Pack:
     """The lower bound `sum_k R_k^{sec,lb}` that follows Lemma 1: `log2 lambda - sum_k psi_k`."""
     for j in range(len(heard.fAf)):
@@ -107,7 +108,7 @@ def _surrogate(heard: Reception, tangents: Tangents, alpha: float) -> Pack:
     return smooth_secrecy_rate(heard, alpha, tangents.served, tangents.rates)
 
 
-@step
+@inner_step
 def _take_step(
     f_next: Packs,
     f: Packs,
@@ -182,7 +183,7 @@ def iterate(
     size = (shape.streams, shape.antennas)
     f, f_next, direction = complex_zeros(size), complex_zeros(size), complex_zeros(size)
     outcome, trace = real_zeros((2,)), real_zeros((curves.shape[1] // len(CURVES), len(CURVES)))
-    zero, one = splat(0.0), splat(1.0)
+    covariances, zero, one = new_covariances(shape), splat(0.0), splat(1.0)
     for k in range(shape.users):
         served[k] = one
 
@@ -192,6 +193,7 @@ def iterate(
         load(judge.backoff, true_backoff_rows, first)
         load(tangents.backoff, backoff_rows, first)
         load(f, f_rows, first)
+        find_covariances(covariances, heard)
         listen(heard, f, one)
         outcome[0], outcome[1], value, step_size, running = zero, zero, zero, zero, one > zero
 
@@ -211,7 +213,7 @@ def iterate(
             radial = find_gradient(direction, heard)
             for i in range(f.size):
                 direction.flat[i] += radial * f.flat[i]
-            factor_root(tree, heard, find_coefficients(heard))
+            factor_root(tree, covariances, heard, find_coefficients(heard))
             solve_from_root(direction, tree, heard)
             move(f_next, f, one, direction, running)
             combine(direction, one, f_next, -one, f)

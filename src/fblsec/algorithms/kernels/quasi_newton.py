@@ -31,6 +31,7 @@ from fblsec.algorithms.kernels.ldl import Factors
 from fblsec.algorithms.kernels.objective import Objective, Smoothing, evaluate, new_objective, slope
 from fblsec.algorithms.kernels.packs import LN2, TINY, combine, copy, dot, load, move, store
 from fblsec.algorithms.kernels.reception import Reception, Shape, new_reception
+from fblsec.algorithms.kernels.summed import find_covariances
 from fblsec.support.arrays import RealArray
 from fblsec.support.compilation import kernel, step
 
@@ -63,7 +64,7 @@ def _two_loops(
         i = t % MEMORY
         history.first_loop[i] = history.inverse_curvature[i] * dot(history.s[i], direction)
         combine(direction, one, direction, -history.first_loop[i], history.y[i])
-    factor_root(tree, heard, find_coefficients(heard))
+    factor_root(tree, objective.covariances, heard, find_coefficients(heard))
     if heard.shape.combined:
         add_curvature(tree, objective.combiners, heard)
     solve_from_root(direction, tree, heard)
@@ -176,6 +177,7 @@ def ascend(
         load(objective.backoff, backoff_rows, first)
         load(objective.served, served_rows, first)
         load(vectors[0], f_rows, first)
+        find_covariances(objective.covariances, heard)
         outcome[0] = splat(0.0)
         even_out(objective.users)
         even_out(objective.antennas)

@@ -11,9 +11,7 @@ from typing import NamedTuple
 from fblsec.algorithms.kernels.lanes import (
     Pack,
     Packs,
-    add_product,
     complex_zeros,
-    conj,
     inner,
     maximum,
     pair,
@@ -22,7 +20,8 @@ from fblsec.algorithms.kernels.lanes import (
     sqrt,
 )
 from fblsec.algorithms.kernels.packs import LN2, exp, log, sums_of_others
-from fblsec.support.compilation import allocator, step
+from fblsec.algorithms.kernels.products import add_rows, find_amplitudes
+from fblsec.support.compilation import allocator, inner_step
 
 
 class Shape(NamedTuple):
@@ -37,12 +36,14 @@ class Shape(NamedTuple):
     cancelling: bool
     awgn: bool  # the dispersion
     per_antenna: bool  # the power limit
+    summed: bool  # whether `summed.py` serves
 
 
 class Reception(NamedTuple):
     shape: Shape
     h: Packs  # (rows, N)
     hf: Packs  # (rows, streams): h^H f_l
+    by_hf: Packs  # likewise: d value / d conj(hf)
     power: Packs  # (links of both kinds, streams): |h^H f_l|^2, over the link's rows
     fAf: Packs  # one for each receiver that does not combine, as are the next two
     fBf: Packs  # (..., streams)
@@ -65,6 +66,7 @@ def new_reception(shape: Shape) -> Reception:
         shape,
         complex_zeros((rows, shape.antennas)),
         complex_zeros((rows, streams)),
+        complex_zeros((rows, streams)),
         real_zeros((users + links, streams)),
         real_zeros((plain,)),
         real_zeros((plain, streams)),
@@ -78,7 +80,7 @@ def new_reception(shape: Shape) -> Reception:
     )
 
 
-@step
+@inner_step
 def rows_for(link: int, shape: Shape) -> range:
     """The link's rows in `h`."""
     if link < shape.users:
@@ -87,30 +89,27 @@ def rows_for(link: int, shape: Shape) -> range:
     return range(first, first + shape.rank)
 
 
-@step
+@inner_step
 def streams_for(j: int, users: int) -> range:
     """The streams that the receiver decodes: a user its own, an eavesdropper every user's."""
     return range(j if j < users else 0, min(j + 1, users))
 
 
-@step
+@inner_step
 def listen(heard: Reception, f: Packs, noise: Pack) -> None:
     """The SINRs of the problem formulation, and the quadratic forms that Phase I makes of them.
 
     `rho_jk = |h_j^H f_k|^2 / fBf_jk`, with `fBf_jk = noise + sum over l != k of |h_j^H f_l|^2`.
     Over several rows these are the mean powers of Proposition 1.
     """
-    h, shape, zero = heard.h, heard.shape, splat(0.0)
+    shape, zero = heard.shape, splat(0.0)
+    find_amplitudes(heard.hf, heard.h, f)
     for link in range(len(heard.power)):
         rows = rows_for(link, shape)
         for l in range(len(f)):
             power = zero
             for row in rows:
-                hf = pair(zero, zero)
-                for n in range(f.shape[1]):
-                    hf = add_product(hf, conj(h[row, n]), f[l, n])
-                heard.hf[row, l] = hf
-                power += inner(hf, hf)
+                power += inner(heard.hf[row, l], heard.hf[row, l])
             heard.power[link, l] = power
     for j in range(len(heard.fAf)):
         heard.fAf[j] = sums_of_others(heard.fBf[j], heard.power[j], noise)
@@ -121,7 +120,7 @@ def listen(heard: Reception, f: Packs, noise: Pack) -> None:
             heard.R[j, k] = log(1.0 + heard.rho[j, k])
 
 
-@step
+@inner_step
 def score_terms(heard: Reception, backoff: Packs, smoothing: float) -> None:
     """The secrecy rate's own terms: `R -+ backoff sqrt(V)`, minus for a user.
 
@@ -140,7 +139,7 @@ def score_terms(heard: Reception, backoff: Packs, smoothing: float) -> None:
             heard.omega[j, k] = 1.0 + sign * backoff[j, k] * half_slope / sqrt_V
 
 
-@step
+@inner_step
 def largest_wiretap(term: Packs, k: int) -> Pack:
     """`max_m term_mk`; 0 if there is no eavesdropper."""
     largest = splat(0.0)
@@ -149,7 +148,7 @@ def largest_wiretap(term: Packs, k: int) -> Pack:
     return largest
 
 
-@step
+@inner_step
 def smooth_secrecy_rate(heard: Reception, alpha: float, served: Packs, rates: Packs) -> Pack:
     """Phase I's LogSumExp: `value = sum_k served_k (term_kk - LogSumExp_m term_mk)`; and `weight`.
 
@@ -175,7 +174,7 @@ def smooth_secrecy_rate(heard: Reception, alpha: float, served: Packs, rates: Pa
     return value
 
 
-@step
+@inner_step
 def find_gradient(gradient: Packs, heard: Reception) -> Pack:
     """Lemma 2: `gradient = (A_KKT - B_KKT) f ln 2`, without `lambda_num` and `lambda_den`.
 
@@ -183,7 +182,7 @@ def find_gradient(gradient: Packs, heard: Reception) -> Pack:
     from the noise term. That is left to the caller: `radial`, the derivative in the noise, is
     returned. The difference in the bracket would cancel, so it is formed as `-rho_jk / fAf_j`.
     """
-    h, users, zero = heard.h, heard.shape.users, splat(0.0)
+    users, zero = heard.shape.users, splat(0.0)
     differences, bracket = heard.scratch[0], heard.scratch[1]
     radial = zero
     for i in range(gradient.size):
@@ -199,7 +198,6 @@ def find_gradient(gradient: Packs, heard: Reception) -> Pack:
             bracket[k] += heard.weight[j, k] * over_fAf
         for row in rows_for(j, heard.shape):
             for l in range(len(gradient)):
-                along_h = bracket[l] * heard.hf[row, l]
-                for n in range(gradient.shape[1]):
-                    gradient[l, n] = add_product(gradient[l, n], along_h, h[row, n])
+                heard.by_hf[row, l] = bracket[l] * heard.hf[row, l]
+    add_rows(gradient, heard.by_hf, heard.h[: rows_for(len(heard.fAf) - 1, heard.shape).stop])
     return radial

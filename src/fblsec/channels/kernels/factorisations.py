@@ -33,10 +33,15 @@ def factor_covariances(matrices: ComplexArray, rows: ComplexArray) -> None:
             for i in range(size):
                 factor[rank, i] = matrix[pivot, i].conjugate()
             for earlier in range(rank):
-                share = factor[earlier, pivot].conjugate()
-                for i in range(size):
-                    factor[rank, i] -= share * factor[earlier, i]
+                _subtract(factor[rank], factor[earlier, pivot].conjugate(), factor[earlier])
             _finish_row(factor[rank], left, pivot)
+
+
+@step
+def _subtract(row: ComplexArray, share: complex, other: ComplexArray) -> None:
+    """A loop of its own, which the compiler turns into vector instructions."""
+    for i in range(len(row)):
+        row[i] -= share * other[i]
 
 
 @step
