@@ -68,7 +68,8 @@ class PowerIteration(Iterative):
         """From starts (draws, N, streams) of power 1."""
         draws, _, streams = start.shape
         known, unread = inputs_of(problem, streams), np.empty((draws, 0))
-        truth = (known.shape, unread, unread) if monitor is None else inputs_of(monitor, streams)
+        nobody = known.shape._replace(users=0, links=0)
+        truth = (nobody, unread, unread) if monitor is None else inputs_of(monitor, streams)
         point = 0.0 if self.linearisation == "current" else self.linearisation
         beams = np.array(start.swapaxes(1, 2), order="C")
         outcomes = np.empty((draws, 2))

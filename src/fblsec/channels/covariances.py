@@ -3,13 +3,13 @@
 import numpy as np
 
 from fblsec.channels.kernels.factorisations import factor_covariances
-from fblsec.support.arrays import ComplexArray, IntArray
+from fblsec.support.arrays import ComplexArray, IntArray, read_only
 from fblsec.support.randomness import Stream, complex_normal, per_draw
 
 
 def factors_of(covariances: ComplexArray) -> ComplexArray:
     """(..., N, N): rows `u_r` with `R = sum_r u_r u_r^H`. Those past the rank are zero."""
-    matrices = np.require(covariances, requirements=["C", "W"])
+    matrices = read_only(covariances)
     rows, shape = np.zeros(matrices.shape, complex), (-1, *matrices.shape[-2:])
     factor_covariances(matrices.reshape(shape), rows.reshape(shape))
     return rows

@@ -13,7 +13,7 @@ from fblsec.model.links import Links
 from fblsec.model.parts import Objective, PowerSet
 from fblsec.model.problem import Problem
 from fblsec.model.scenario import Csi, Scenario
-from fblsec.support.arrays import ComplexArray
+from fblsec.support.arrays import ComplexArray, read_only
 from fblsec.support.errors import InputError
 from fblsec.support.limits import MAX_SNR_DB
 
@@ -66,7 +66,7 @@ def pose_both(channels: Channels, conditions: Conditions, seed: int) -> tuple[Pr
 
 def _scaled(links: ComplexArray, snr: float, role: str, first_draw: int) -> ComplexArray:
     scaled = np.empty(links.shape, complex)
-    numbers = np.require(links, complex, ["C", "W"]).reshape(-1).view(np.float64)
+    numbers = read_only(np.asarray(links, complex)).reshape(-1).view(np.float64)
     if not scale(numbers, np.sqrt(snr), scaled.reshape(-1).view(np.float64), _LARGEST):
         sizes = np.abs(scaled.view(np.float64))
         draw, link = np.unravel_index(sizes.argmax(), sizes.shape)[:2]

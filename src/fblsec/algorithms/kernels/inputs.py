@@ -40,7 +40,10 @@ def inputs_of(problem: Problem, streams: int) -> Inputs:
         per_antenna=problem.power_set.per_antenna,
         summed=uncertain and not combined and antennas >= SUMMED_FROM,
     )
-    h = np.concatenate([each.reshape(draws, -1, antennas) for each in (wanted, leaked)], axis=1)
+    first = users * shape.user_rank
+    h = np.empty((draws, first + links * shape.rank, antennas), complex)
+    h[:, :first].reshape(wanted.shape, copy=False)[:] = wanted
+    h[:, first:].reshape(leaked.shape, copy=False)[:] = leaked
     levels = problem.error_probabilities, threat.strictest(problem.leakages)[:, ::size]
     if all((each == each[:1]).all() for each in levels):  # the caps: the same in every draw
         levels = levels[0][:1], levels[1][:1]

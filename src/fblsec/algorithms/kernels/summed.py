@@ -34,13 +34,18 @@ def find_covariances(covariances: Packs, heard: Reception) -> None:
     h, zero = heard.h, pair(splat(0.0), splat(0.0))
     for m in range(len(covariances) - 1):
         rows, R = rows_for(heard.shape.users + m, heard.shape), covariances[m]
+        last = rows.stop - 1
         for n in range(len(R)):
             for i in range(n, len(R)):
                 R[n, i] = zero
-            for row in rows:
-                x = conj(h[row, n])
+        for first in range(rows.start, rows.stop, 4):  # as in `products.py`; spare rows add zero
+            p, q, r, s = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
+            for n in range(len(R)):
+                a, b = conj(h[p, n]), (q - p) * conj(h[q, n])
+                c, d = (r - q) * conj(h[r, n]), (s - r) * conj(h[s, n])
                 for i in range(n, len(R)):
-                    R[n, i] = add_product(R[n, i], x, h[row, i])
+                    x = add_product(add_product(R[n, i], a, h[p, i]), b, h[q, i])
+                    R[n, i] = add_product(add_product(x, c, h[r, i]), d, h[s, i])
 
 
 @step

@@ -1,0 +1,25 @@
+# @package _global_
+defaults:
+  - override /system: n8_k4_m4
+
+report:
+  title: Rate under each threat (N = 8, K = 4, M = 4)
+  x: system.power_dbm
+  panels: [threat]
+  best: [algorithm.eavesdropper_weight, algorithm.noise_share]
+  metrics: [sum_secrecy_rate]
+  gain: false
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      threat: paper,colluding,cancelling,worst
+      system.power_dbm: range(0,41,10)
+      algorithm.phase2: none
+    variants:
+      - algorithm=direct threat.assumed=paper
+      - algorithm=direct algorithm.artificial_noise=false,true
+      - >-
+        algorithm=secure_rzf algorithm.eavesdropper_weight=0,0.001,0.01,0.1,1,10
+        algorithm.noise_share=0,0.1,0.3,0.5
