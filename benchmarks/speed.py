@@ -55,7 +55,7 @@ def kernels():
         seconds = best_times(tasks, rounds=15)
     slow, fast = seconds["transcription"] / FEW, seconds["one"] / DRAWS
     print(f"a draw: transcription {1e3 * slow:.2f} ms, printed Algorithm 1 {1e6 * fast:.1f} us")
-    verdict("printed Algorithm 1 on one core, times the transcription", slow / fast, least=200)
+    verdict("printed Algorithm 1 on one core, times the transcription", slow / fast, least=300)
     print(f"  through solve(), which also scores: {slow * DRAWS / seconds['scored']:.3g}")
     verdict("two threads, times one", seconds["one"] / seconds["two"], least=1.7)
     print(f"  two separate processes: {seconds['one'] / seconds['apart']:.3g}")
@@ -78,6 +78,17 @@ def antennas():
     verdict("a step at N=256 over one at N=32 (K=M=8)", step[256] / step[32], most=2)
     whole = seconds[256, 15] / seconds[32, 15]
     print(f"  15 steps with the start, the basis and the scoring: {whole:.2f}")
+
+
+def large_arrays():
+    channels = fblsec.OneRing().draw(16, antennas=128, users=32, eavesdroppers=16)
+    for name, rounds in (("gpi", 7), ("direct", 1)):
+        solve = partial(fblsec.solve, channels, name, threads=1)
+        seconds = best_times(
+            {csi: partial(solve, csi=csi) for csi in ("perfect", "partial")}, rounds
+        )
+        what = f"{name} at N=128, K=32, M=16: partial CSI ({seconds['partial'] / 16:.3f} s a draw)"
+        verdict(f"{what} over perfect", seconds["partial"] / seconds["perfect"], most=15)
 
 
 def whole_jobs():
@@ -111,4 +122,5 @@ if __name__ == "__main__":
     with threadpool_limits(1):  # BLAS threads only slow the transcription's small matrices down
         kernels()
         antennas()
+        large_arrays()
         whole_jobs()

@@ -7,10 +7,12 @@ csi:
   outage_target: 0.05
 
 report:
-  title: Rate against the error of the users' estimates (N = 8, K = 4, M = 4, 20 dBm)
+  title: Rate against estimation error (N = 8, K = 4, M = 4, 20 dBm)
   x: csi.user_error_db
-  best: [algorithm.eavesdropper_weight]
+  best: [algorithm.eavesdropper_weight, algorithm.regularisation]
   metrics: [sum_secrecy_rate, promised_sum_secrecy_rate]
+  labels:
+    promised_sum_secrecy_rate: Promised at 5% outage (bit/s/Hz)
   baseline: rzf
 
 hydra:
@@ -21,4 +23,6 @@ hydra:
       algorithm.phase2: none
     variants:
       - algorithm=direct,gpi,rzf
-      - algorithm=secure_rzf algorithm.eavesdropper_weight=0,0.001,0.003,0.01,0.03,0.1,0.3,1
+      - >-
+        algorithm=secure_rzf algorithm.eavesdropper_weight=0,0.001,0.1
+        algorithm.regularisation=0.1,1,10

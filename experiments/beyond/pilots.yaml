@@ -19,8 +19,8 @@ hydra:
       csi.pilot_power_dbm: 0,10,20
       algorithm.phase2: none
     variants:
-      - system.blocklength=50 csi.pilots=4,5,6,8,10,13
-      - system.blocklength=100 csi.pilots=4,5,6,8,10,13,16,20
-      - system.blocklength=200 csi.pilots=5,6,8,10,13,16,20,25,32
-      - system.blocklength=400 csi.pilots=6,8,10,13,16,20,25,32,40,50
-      - system.blocklength=800 csi.pilots=10,13,16,20,25,32,40,50,64,80
+      - system.blocklength=50 csi.pilots=4,6,8,11
+      - system.blocklength=100 csi.pilots=4,6,8,11,16,23
+      - system.blocklength=200 csi.pilots=4,6,8,11,16,23,32
+      - system.blocklength=400 csi.pilots=4,6,8,11,16,23,32,45,64
+      - system.blocklength=800 csi.pilots=4,6,8,11,16,23,32,45,64,90

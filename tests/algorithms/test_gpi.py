@@ -160,3 +160,18 @@ def test_convergence_flag_tells_the_tolerance_from_the_limit():
     assert (design.iterations[~design.converged] == 15).all()
     assert 0 < design.converged.sum() < 40
     assert_array_equal(fblsec.Gpi().design(posed).precoders, design.precoders)
+
+
+@pytest.mark.parametrize("power_dbm", [20, 55, 150])
+@pytest.mark.parametrize("algorithm", [fblsec.Gpi(), fblsec.Direct(max_iterations=1)])
+def test_summed_covariances_give_the_steps_of_their_rows(monkeypatch, algorithm, power_dbm):
+    """At 55 dBm only some draws trust the sum, and at 150 none does."""
+    batch = fblsec.OneRing().draw(9, antennas=24, users=3, eavesdroppers=2)
+    scenario = fblsec.Scenario(power_dbm=power_dbm)
+    summed = fblsec.solve(batch, algorithm, scenario, csi="partial").precoders
+    alone = fblsec.solve(batch.read(3, 4), algorithm, scenario, csi="partial").precoders
+    assert np.array_equal(alone[0], summed[3])
+    monkeypatch.setattr("fblsec.algorithms.kernels.inputs.SUMMED_FROM", 25)
+    by_rows = fblsec.solve(batch, algorithm, scenario, csi="partial").precoders
+    assert summed == pytest.approx(by_rows, abs=1e-7)
+    assert power_dbm > 20 or not np.array_equal(summed, by_rows)

@@ -118,7 +118,7 @@ class Direct(Alternating, Iterative):
             start = _revived(problem, rzf_for(problem, served))
             best.offer(everyone, self._climb(problem, start, served, fine=False)[0])
         stages.append((best.precoders.copy(), best.steps.copy()))
-        for rival in _rivals(problem):
+        for rival in _rivals(problem, tried=first):
             best.offer(everyone, _Best.of(problem, rival))
         converged = self._polish(problem, best)
         if self.artificial_noise:
@@ -214,14 +214,14 @@ class Direct(Alternating, Iterative):
         return reached, outcomes[:, 1] > 0
 
 
-def _rivals(problem: Problem) -> list[ComplexArray]:
+def _rivals(problem: Problem, tried: Gpi | None = None) -> list[ComplexArray]:
     """The precoders that `direct` must never fall below."""
     _, users, antennas = problem.users.shape
     names = ["mrt", "rzf", "rzf_eve", *(["zf", "zf_eve"] if users <= antennas else [])]
     iterative, usual = (Gpi(), Gpi(safeguard=False, alpha=1), FblSeMax()), problem.as_in_the_paper()
     return [
         *(linear_precoders(name, problem) for name in names),
-        *(algorithm.design(usual).precoders for algorithm in iterative),
+        *(algorithm.design(usual).precoders for algorithm in iterative if algorithm != tried),
     ]
 
 
@@ -236,6 +236,8 @@ def _revived(problem: Problem, precoders: ComplexArray) -> ComplexArray:
     users = problem.users.shape[1]
     revived = precoders.copy()
     dead = squared_modulus(precoders[..., :users]).sum(axis=1, keepdims=True) < _SEED_POWER / users
+    if not dead.any():
+        return revived
     seeds = np.sqrt(_SEED_POWER) * linear_precoders("rzf", problem)
     revived[..., :users] = np.where(dead, seeds, precoders[..., :users])
     return revived

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from fblsec.jobs.config import Config
 from fblsec.studies.simulation import Result, simulate
 from fblsec.support.errors import InputError
 from fblsec.support.files.tables import write_table
-from fblsec.support.files.writing import Spool, write_json
+from fblsec.support.files.writing import Spool, together, write_json
 from fblsec.tracking.records import CURVES, DRAWS, RECORD, SOLUTION, SUMMARY, Record, read_json
 from fblsec.tracking.results import FRONT, IMPORTANCES, TRIALS
 
@@ -66,26 +67,31 @@ def simulate_into(
             result = simulate(simulation, keep)
         finally:  # a file that changed is the cause of whatever else went wrong
             simulation.require_same_inputs()
-        spools = {SOLUTION: solutions}
-        if export:
-            spools |= {f"solution.{export}": solutions, f"channels.{export}": channels}
-        for name, spool in spools.items():
-            spool.save(folder / name)
-    files = [*spools, *write_tables(folder, result)]
-    if len(result.curves):
-        from fblsec.reporting.convergence import plot_run_curves
+        writes = _tables(folder, result) | {SOLUTION: partial(solutions.save, folder / SOLUTION)}
+        if len(result.curves):
+            from fblsec.reporting.convergence import plot_run_curves
 
-        plot_run_curves(_by_steps_spent(result.curves), folder / PLOT)
-        files.append(PLOT)
-    return result, files
+            writes[PLOT] = partial(plot_run_curves, _by_steps_spent(result.curves), folder / PLOT)
+        together(list(writes.values()))
+        exported = (
+            {f"solution.{export}": solutions, f"channels.{export}": channels} if export else {}
+        )
+        for name, spool in exported.items():
+            if name not in writes:
+                spool.save(folder / name)
+    return result, list({**writes, **exported})
 
 
 def write_tables(folder: Path, result: Result) -> list[str]:
-    write_table(folder / DRAWS, result.table)
-    if not len(result.curves):
-        return [DRAWS]
-    write_table(folder / CURVES, _by_steps_spent(result.curves))
-    return [DRAWS, CURVES]
+    writes = _tables(folder, result)
+    together(list(writes.values()))
+    return list(writes)
+
+
+def _tables(folder: Path, result: Result) -> dict[str, Callable[[], None]]:
+    curves = {CURVES: _by_steps_spent(result.curves)} if len(result.curves) else {}
+    tables = {DRAWS: result.table, **curves}
+    return {name: partial(write_table, folder / name, table) for name, table in tables.items()}
 
 
 def _by_steps_spent(curves: pd.DataFrame) -> pd.DataFrame:

@@ -28,7 +28,7 @@ from fblsec.support.pinning import Pins, current_pins, pinned
 from fblsec.tracking.provenance import version_tags
 from fblsec.tracking.records import Record, publish
 from fblsec.tracking.runs import RunWriter, cause_of
-from fblsec.tracking.shared_study import INTERRUPTED, RUN_ID, VALUES, SharedStudy, counts
+from fblsec.tracking.shared_study import INTERRUPTED, RUN_ID, VALUES, SharedStudy
 from fblsec.tracking.store import open_store
 from fblsec.tracking.tags import COMMAND, FINGERPRINT, KIND, NOTE, PARENT
 
@@ -147,8 +147,8 @@ class _Worker:
         return cls(job, search, space, shared, SharedDraws(job.config))
 
     def work(self, parent_id: str, on_progress: Callable[[int], None]) -> None:
-        opening = self.space.opening(self.search.ends)
-        while claimed := self.shared.claim(self.search.trials, opening, self._recover):
+        total, opening = self.search.trials, self.space.opening(self.search.ends)
+        while claimed := self.shared.claim(total, opening, self._recover, on_progress):
             trial, turn = claimed
             try:
                 with self.shared.working_on(trial):
@@ -157,7 +157,6 @@ class _Worker:
                 with suppress(StoreError):
                     self.shared.fail(trial, INTERRUPTED)
                 raise
-            on_progress(sum(counts(t) and t.state.is_finished() for t in self.shared.trials()))
 
     def warn_of_drift(self) -> None:
         """A user's function may read files that nothing here knows of."""
@@ -173,7 +172,7 @@ class _Worker:
     def _try(self, trial: Trial, turn: int, parent_id: str) -> None:
         """A failure of the algorithm is the trial's result; any other ends the work."""
         shared, folder = self.shared, self.job.folder / "trials" / str(trial.number)
-        with shared.errors():
+        with shared.batched():
             shared.study.sampler = sampler_for(self.search, self.space, turn)
             values = self.space.suggest(trial)
             trial.set_user_attr(VALUES, values)

@@ -90,7 +90,7 @@ def _scale(
     least: float, most: float, start: float, end: float, *, whole: bool
 ) -> tuple[Callable[[RealArray], RealArray], list[tuple[float, str]]]:
     """From values to pixels, and the ticks with their labels."""
-    flat = most - least <= 1e-4 * max(abs(least), abs(most), 1e-4)
+    flat = most - least <= 1e-4 * max(abs(least), abs(most))
     margin = 0.05 * (max(abs(most), 1) if flat else most - least)
     least, most = least - margin, most + margin
     ticks = np.array(_locator(whole).tick_values(least, most))
@@ -99,7 +99,7 @@ def _scale(
     def pixels(values: RealArray) -> RealArray:
         return start + (values - least) * ((end - start) / (most - least))
 
-    texts = [f"{round(tick, 12) + 0.0:g}" for tick in ticks]
+    texts = [f"{tick if abs(tick) > 1e-6 * margin else 0:g}" for tick in ticks]
     return pixels, list(zip(pixels(ticks), texts, strict=True))
 
 

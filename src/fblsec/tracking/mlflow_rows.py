@@ -1,7 +1,7 @@
 """Starting and finishing a run in an SQLite store, each in one transaction on MLflow's tables.
 
 MLflow's client takes seven transactions for that, and longer than most jobs. These rows are the
-same as its own, as `test_private_apis.py` checks. Where the tables are not the known ones, or a
+same as its own, as `test_speedups.py` checks. Where the tables are not the known ones, or a
 run is not the plain case, the answer is None or False and the client is asked instead.
 """
 
@@ -49,6 +49,14 @@ class Rows:
         with self._lock, self._db:
             self._db.execute("BEGIN IMMEDIATE")
             yield self._db
+
+    def tagged(self, key: str) -> list[str]:
+        """The runs that have this tag, and are not deleted."""
+        query = "SELECT run_uuid FROM tags JOIN runs USING (run_uuid) WHERE key = ? AND "
+        with self._lock:
+            return [
+                run for (run,) in self._db.execute(f"{query} lifecycle_stage = 'active'", [key])
+            ]
 
     def start(
         self, experiment_id: str, name: str, tags: Mapping[str, str], params: Mapping[str, str]

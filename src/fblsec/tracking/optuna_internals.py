@@ -1,11 +1,33 @@
 """What fblsec uses of Optuna's and its dashboard's private API. `test_private_apis.py` tries it."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
+from optuna import Study
 from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, Trial, TrialState
+
+
+@contextmanager
+def batched(study: Study) -> Iterator[None]:
+    """What this thread writes goes in one transaction, and the trials stay as they were last read.
+
+    Optuna would commit each parameter and attribute alone, and read the trials for each decision.
+    """
+    cached: Any = study._storage
+    session = cached._backend.scoped_session()
+    cached._read_trials_from_remote_storage = lambda _: None
+    session.commit, session.close = session.flush, lambda: None
+    try:
+        try:
+            yield
+        finally:
+            del cached._read_trials_from_remote_storage, session.commit, session.close
+        session.commit()
+    finally:
+        session.close()
 
 
 def set_mark(storage: BaseStorage, trial: Trial | FrozenTrial, key: str, value: Any) -> None:

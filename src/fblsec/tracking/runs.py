@@ -9,13 +9,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from mlflow.entities import Metric, Param, Run, RunTag
 
 from fblsec.support.errors import InputError, StoreError
-from fblsec.support.files.writing import copy_whole
+from fblsec.support.files.writing import copy_whole, together
 from fblsec.support.version import FORMAT_VERSION
 from fblsec.tracking.liveness import beating, pulse
 from fblsec.tracking.mlflow_rows import Point
@@ -160,13 +161,13 @@ class RunWriter:
 
     def attach(self, files: Iterable[Path]) -> None:
         with self.store.errors():
-            for path in files:
-                if self.store.location.mlflow:
+            if self.store.location.mlflow:
+                for path in files:
                     self.store.client.log_artifact(self.run_id, os.fspath(path))
-                    continue
-                with self.store.artifact(self.run_id, path.name) as target:
-                    target.parent.mkdir(parents=True, exist_ok=True)
-                    copy_whole(path, target)
+                return
+            with self.store.artifact(self.run_id) as folder:
+                folder.mkdir(parents=True, exist_ok=True)
+                together([partial(copy_whole, path, folder / path.name) for path in files])
 
     def end(self, status: str = "FINISHED", cause: str = "") -> None:
         if cause:

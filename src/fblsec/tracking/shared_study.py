@@ -108,6 +108,11 @@ class SharedStudy:
     def errors(self) -> AbstractContextManager[None]:
         return store_errors(f"cannot use the study {self.name}")
 
+    @contextmanager
+    def batched(self) -> Iterator[None]:
+        with self.errors(), internals.batched(self.study):
+            yield
+
     def lock(self) -> AbstractContextManager[None]:
         return _database_lock(self.store, self._storage.url, self.name)
 
@@ -127,6 +132,7 @@ class SharedStudy:
         total: int,
         opening: Sequence[dict[str, Any]],
         recover: Callable[[FrozenTrial], Sequence[float] | None],
+        on_progress: Callable[[int], None] = lambda _: None,
     ) -> tuple[Trial, int] | None:
         """The next trial and its turn, or None once the study is complete.
 
@@ -139,16 +145,18 @@ class SharedStudy:
             with self.errors(), self.lock():
                 trials = self._without_the_dead(recover)
                 counted = [trial for trial in trials if counts(trial)]
+                on_progress(sum(trial.state.is_finished() for trial in counted))
                 if len(counted) < total:
                     begun = [internals.enqueued_params(trial) for trial in counted]
                     due = [params for params in opening if params not in begun]
-                    if due and not any(trial.state == TrialState.WAITING for trial in trials):
-                        self.study.enqueue_trial(due[0])
-                    trial = self.study.ask()
-                    self._mark(trial, PROCESS, pulse())
                     taken = {internals.mark_of(each, _TURN, each.number) for each in counted}
                     turn = min(set(range(total)) - taken)
-                    self._mark(trial, _TURN, turn)
+                    if due and not any(trial.state == TrialState.WAITING for trial in trials):
+                        self.study.enqueue_trial(due[0])
+                    with self.batched():
+                        trial = self.study.ask()
+                        self._mark(trial, PROCESS, pulse())
+                        self._mark(trial, _TURN, turn)
                     return trial, turn
             if all(trial.state.is_finished() for trial in counted):
                 return None
@@ -160,14 +168,14 @@ class SharedStudy:
     def link_trial(self, trial: Trial, run_id: str) -> None:
         from optuna_dashboard import save_note
 
-        with self.errors():
+        with self.batched():
             trial.set_user_attr(RUN_ID, run_id)
             save_note(trial, f"[This trial's run in MLflow]({self.link_to(run_id)})")
 
     def keep(
         self, trial: Trial, scores: Mapping[str, float], shortfalls: Mapping[str, float]
     ) -> None:
-        with self.errors():
+        with self.batched():
             self._mark(trial, _SCORES, dict(scores))
             for name, shortfall in shortfalls.items():
                 trial.set_constraint(name, shortfall)

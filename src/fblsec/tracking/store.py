@@ -101,6 +101,13 @@ class Store:
                 if most or not token:
                     return runs
 
+    def tagged(self, key: str) -> list[str]:
+        """The ids of the runs that have this tag."""
+        with self.errors():
+            if self.rows:
+                return self.rows.tagged(key)
+        return [run.info.run_id for run in self.find(f"tags.`{key}` != ''")]
+
     def get(self, run_id: str | None, *, any_project: bool = False) -> Run | None:
         """The run, unless it is deleted or in another project."""
         with self.errors():

@@ -93,10 +93,9 @@ def _settle(store: Store, results: Results) -> None:
         tags = row_tag(sweep_id, number) | series[number]
         if not tags.items() <= run.data.tags.items():
             RunWriter(store, run.info.run_id).tag(tags)
-    for run in store.find(f"tags.`{key}` != ''"):
-        if run.info.run_id not in (sweep_id, *rows):
-            with store.errors():
-                store.client.delete_tag(run.info.run_id, key)
+    for run_id in {*store.tagged(key)} - {sweep_id, *rows}:
+        with store.errors():
+            store.client.delete_tag(run_id, key)
     _save_sweep_view(store, sweep_id, cells, [run for _, run in rows.values()])
     RunWriter(store, sweep_id).tag({SETTLED: results.run.data.tags.get(TOUCHED, "")})
 

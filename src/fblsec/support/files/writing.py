@@ -7,7 +7,8 @@ import tempfile
 import uuid
 import zipfile
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, Self
@@ -33,6 +34,13 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def together(writes: Sequence[Callable[[], object]]) -> None:
+    """Files wait for the disk at the same time. All have ended when the first error is raised."""
+    with ThreadPoolExecutor(max(len(writes), 1)) as pool:
+        for begun in [pool.submit(write) for write in writes]:
+            begun.result()
 
 
 def write_text(path: Path, text: str) -> None:

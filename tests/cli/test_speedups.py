@@ -1,0 +1,145 @@
+"""Each shortcut of a sweep or a search gives what the long way gives."""
+
+import sqlite3
+from contextlib import closing, nullcontext
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from PIL import Image
+
+from fblsec.channels.models import OneRing
+from fblsec.cli import run, sweeping
+from fblsec.cli.composer import Composer
+from fblsec.reporting.convergence import plot_run_curves
+from fblsec.studies import sharing
+from fblsec.tracking import optuna_internals
+from fblsec.tracking.location import Location
+from fblsec.tracking.runs import RunWriter
+from fblsec.tracking.store import Store
+from tests.workplace import table
+
+
+def test_each_job_has_the_files_that_hydra_alone_would_write(place, monkeypatch):
+    sweep = ("run", "-m", "algorithm=rzf,mrt", "system.users=2,3", "draws=2", "label='é 1e3: no'")
+    sweep += ("system.eavesdroppers=${system.users}", "tradeoff={w:0.5}", "seed=${hydra:job.num}")
+    sweep += ("hydra.sweep.dir=s", "hydra.sweep.subdir=${hydra.job.num}_${system.users}")
+
+    def written():
+        place.ok(*sweep)
+        return {path: path.read_text("utf-8") for path in Path("s").glob("*/.hydra/*.yaml")}
+
+    monkeypatch.setattr(sweeping, "_BATCH", 3)
+    ours = written()
+    monkeypatch.setattr(run, "quick_configs", nullcontext)
+    monkeypatch.setattr(
+        Composer, "load_sweep_config", lambda c, *a: c._loader.load_sweep_config(*a)
+    )
+    assert len(ours) == 12
+    assert ours == written()
+
+
+def test_jobs_share_their_channels_and_equal_single_runs(place, monkeypatch):
+    made, fade = [], OneRing.fade
+    monkeypatch.setattr(OneRing, "fade", lambda *given: made.append(1) or fade(*given))
+    point, axes = ("draws=8", "algorithm.phase2=exact"), {"seed": [0, 1], "tradeoff.w": [0.1, 0.5]}
+    axes |= {"threat": ["paper", "cancelling"], "system.power_dbm": [0, 20]}
+    swept = [f"{key}={a},{b}" for key, (a, b) in axes.items()]
+    place.ok("run", "-m", *point, *swept, "hydra.sweep.dir=s")
+    assert len(made) == 4  # users and eavesdroppers, for each seed
+    for number in (6, 15):
+        values = [
+            f"{k}={v[int(b)]}" for (k, v), b in zip(axes.items(), f"{number:04b}", strict=True)
+        ]
+        alone = place.job(*point, *values)
+        assert (alone / "draws.csv").read_bytes() == Path(f"s/{number}/draws.csv").read_bytes()
+
+
+def test_shared_work_is_bounded_and_ends_with_the_sweep():
+    def get(key):
+        return sharing.shared(key, object, lambda _: sharing._MOST_BYTES // 2)
+
+    with sharing.sharing_work():
+        a, b = get("a"), get("b")
+        assert get("a") is a
+        get("c")
+        assert (get("a") is a, get("b") is b) == (True, False)
+    assert get("a") is not a
+
+
+def _rows(store, run_id):
+    with closing(sqlite3.connect(store.folder / "mlflow.db")) as db:
+        found = {
+            name: db.execute(f"SELECT * FROM {name} WHERE run_uuid = ?", [run_id]).fetchall()
+            for name in ("runs", "params", "tags", "metrics", "latest_metrics")
+        }
+    (row,) = found["runs"]
+    assert 0 <= row[8] - row[7] < 60_000
+    found["runs"] = [row[:7] + row[9:]]
+    found["tags"] = [
+        row for row in found["tags"] if row[0] not in ("fblsec.process", "fblsec.touched")
+    ]
+    return {
+        name: sorted(repr(row).replace(run_id, "") for row in rows) for name, rows in found.items()
+    }
+
+
+def test_a_run_has_the_rows_that_mlflows_client_would_write(place):
+    quick, usual = Store(Location("mlruns")), Store(Location("mlruns"))
+    usual.rows = None
+    assert quick.rows, "MLflow's tables have changed: mend tracking/mlflow_rows.py"
+    curves = [
+        ("c/x", 2, 1.0),
+        ("c/x", 0, 5.0),
+        ("c/x", 2, 0.5),
+        ("c/x", 0, 5.0),
+        ("c/y", 1, np.nan),
+    ]
+    found = []
+    for store in (quick, usual):
+        writer = RunWriter.start(
+            store, "é'", {"a": "1", "long": "x" * 7000}, {"k(1)": 2.0, "b": None}
+        )
+        writer.finish({"m": 3, "text": "no", "inf": np.inf}, curves, 1e9, {"a": "2", "c": "3"})
+        found.append(_rows(store, writer.run_id))
+    assert found[0] == found[1]
+    assert len(found[0]["metrics"]) == 4
+
+
+def test_a_run_that_is_not_the_plain_case_goes_through_the_client(place):
+    store = Store(Location("mlruns"))
+    begun, deleted = (RunWriter.start(store, "run", {}, {}) for _ in range(2))
+    begun.log({"m": 1}, seconds=5)
+    begun.finish({"m": 1, "n": 2}, [], 5, {})
+    assert store.finished_metrics(begun.run_id) == {"m": 1, "n": 2}
+    store.client.delete_run(deleted.run_id)
+    with pytest.raises(Exception, match="must be in the 'active' state"):
+        deleted.finish({"m": 1}, [], 5, {})
+
+
+@pytest.mark.parametrize("sampler", ["tpe", "nsga2"])
+def test_batching_optunas_writes_changes_no_trial(place, monkeypatch, sampler):
+    search = ("search=pareto", f"search.sampler={sampler}", "search.trials=20", "search.gap=false")
+
+    def trials(name):
+        folder = place.job(*search, "draws=2", "search.least_rate=20", f"search.name={name}")
+        return table(folder / "trials.csv").drop(columns="run_id")
+
+    batched = trials("one")
+    monkeypatch.setattr(optuna_internals, "batched", lambda _: nullcontext())
+    pd.testing.assert_frame_equal(batched, trials("two"))
+
+
+@pytest.mark.parametrize("values", [[0, 1, 4], [7, 7, 7], [0, 0, 0], [1e-9, 3e-9, 2e-9], [5]])
+def test_the_plot_of_a_job_puts_each_point_where_it_belongs(tmp_path, values):
+    steps = np.arange(len(values))
+    bands = dict.fromkeys(("ci_low", "ci_high"), np.nan)
+    curve = {"curve": "inner/step_size", "step": steps, "mean": values, **bands}
+    plot_run_curves(pd.DataFrame(curve), tmp_path / "plot.png")
+    pixels = np.asarray(Image.open(tmp_path / "plot.png"), int)
+    rows, columns = np.nonzero(pixels[..., 2] - pixels[..., 0] > 100)
+    across = np.linspace(columns.min() + 2, columns.max() - 2, len(values))
+    heights = np.array([-rows[abs(columns - x) <= 1].mean() for x in across])
+    expected = 182 / 1.1 * np.subtract(values, min(values)) / (np.ptp(values) or 1)
+    assert heights - heights.min() == pytest.approx(expected, abs=2.5)
