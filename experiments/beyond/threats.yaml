@@ -8,6 +8,9 @@ report:
   panels: [threat]
   best: [algorithm.eavesdropper_weight, algorithm.noise_share]
   metrics: [sum_secrecy_rate]
+  limits:
+    sum_secrecy_rate: [0, 56]
+  size: 7.16
   gain: false
 
 hydra:
@@ -21,5 +24,5 @@ hydra:
       - algorithm=direct threat.assumed=paper
       - algorithm=direct algorithm.artificial_noise=false,true
       - >-
-        algorithm=secure_rzf algorithm.eavesdropper_weight=0,0.001,0.01,0.1,1,10
-        algorithm.noise_share=0,0.1,0.3,0.5
+        algorithm=secure_rzf algorithm.eavesdropper_weight=0,0.001,0.01,0.1,1,100
+        algorithm.noise_share=0,0.1,0.3,0.5,0.7

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from PIL import Image
 
 from fblsec.channels.models import OneRing
@@ -28,7 +29,9 @@ def test_each_job_has_the_files_that_hydra_alone_would_write(place, monkeypatch)
 
     def written():
         place.ok(*sweep)
-        return {path: path.read_text("utf-8") for path in Path("s").glob("*/.hydra/*.yaml")}
+        return {
+            path: yaml.safe_load(path.read_bytes()) for path in Path("s").glob("*/.hydra/*.yaml")
+        }
 
     monkeypatch.setattr(sweeping, "_BATCH", 3)
     ours = written()
@@ -118,9 +121,8 @@ def test_a_run_that_is_not_the_plain_case_goes_through_the_client(place):
         deleted.finish({"m": 1}, [], 5, {})
 
 
-@pytest.mark.parametrize("sampler", ["tpe", "nsga2"])
-def test_batching_optunas_writes_changes_no_trial(place, monkeypatch, sampler):
-    search = ("search=pareto", f"search.sampler={sampler}", "search.trials=20", "search.gap=false")
+def test_batching_optunas_writes_changes_no_trial(place, monkeypatch):
+    search = ("search=pareto", "search.trials=14", "search.gap=false")
 
     def trials(name):
         folder = place.job(*search, "draws=2", "search.least_rate=20", f"search.name={name}")

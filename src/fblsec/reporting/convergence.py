@@ -111,7 +111,7 @@ def _locator(whole: bool) -> MaxNLocator:
 @lru_cache(1024)
 def _lettering(text: str) -> np.ndarray:
     """Black on a clear ground, (height, width, RGBA)."""
-    font, plain = FontProperties("DejaVu Sans", size=10), RendererAgg(1, 1, _DPI)
+    font, plain = FontProperties(family="DejaVu Sans", size=10), RendererAgg(1, 1, _DPI)
     width = plain.get_text_width_height_descent(text, font, False)[0]
     sheet = RendererAgg(math.ceil(width) + 2, 18, _DPI)
     sheet.draw_text(sheet.new_gc(), 1, 13, text, font, 0)
