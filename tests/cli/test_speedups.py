@@ -69,6 +69,9 @@ def test_shared_work_is_bounded_and_ends_with_the_sweep():
         get("c")
         assert (get("a") is a, get("b") is b) == (True, False)
     assert get("a") is not a
+    sharing.forget_shared_work()
+    with sharing.sharing_work():
+        assert get("a") is not a
 
 
 def _rows(store, run_id):

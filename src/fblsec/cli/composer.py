@@ -2,6 +2,7 @@
 
 import copy
 import os
+import uuid
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -19,13 +20,16 @@ _KEPT = 128  # choices of groups
 class Composer:
     """Hydra takes 0.1 s to compose a job. Jobs that differ only in values share that work.
 
-    A launcher in this process takes it in the place of Hydra's config loader.
+    A launcher takes it in the place of Hydra's config loader, and each worker keeps one.
     """
 
     def __init__(self, loader: Any, master: DictConfig) -> None:
-        self._loader, self._master = loader, master
+        self._loader, self._master, self._token = loader, master, uuid.uuid4().hex
         self._base = lru_cache(_KEPT)(lambda each: loader.load_sweep_config(master, list(each)))
         self._own_base = lru_cache(_KEPT)(lambda each: own_part(self._base(each)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _arrived, (self._token, self._loader, self._master)
 
     def load_sweep_config(self, master: DictConfig, overrides: list[str]) -> DictConfig:
         """Just what Hydra's loader gives."""
@@ -57,6 +61,16 @@ class Composer:
             return tree_of(own_part(composed))
         finally:
             HydraConfig.instance().cfg = before
+
+
+_in_worker: dict[str, Composer] = {}
+
+
+def _arrived(token: str, loader: Any, master: DictConfig) -> Composer:
+    if token not in _in_worker:
+        _in_worker.clear()
+        _in_worker[token] = Composer(loader, master)
+    return _in_worker[token]
 
 
 def _deletes(overrides: list[str]) -> bool:

@@ -26,7 +26,7 @@ from fblsec.jobs.process import yielding_to_scheduler
 from fblsec.jobs.progress import say
 from fblsec.jobs.running import run_job
 from fblsec.jobs.sweep_summary import introduce_sweep, summarise_sweep
-from fblsec.studies.sharing import sharing_work
+from fblsec.studies.sharing import forget_shared_work, sharing_work
 from fblsec.support.errors import InputError, StoreError
 from fblsec.support.pinning import Pins, current_pins, pinned
 from fblsec.tracking.runs import RunWriter, cause_of, time_stamp
@@ -62,7 +62,8 @@ class _Task:
                 config = config.replace(threads=max(self.threads // workers, 1))
             job = current_job(config, self.names[number], self.program)
             seat = Seat(self.sweep_id, number, self.attempt, self.colours[number])
-            outcome = run_job(replace(job, sweep=seat))
+            with sharing_work():
+                outcome = run_job(replace(job, sweep=seat))
         if not self.quiet:
             say(f"[{number + 1}/{len(self.names)}] {outcome.name}: {headline(outcome)}")
         return outcome
@@ -93,7 +94,7 @@ def sweep(
     current.sweep_id, names = parent.run_id, [cell.name for cell in cells]
     threads, outcomes = _threads(master, len(cells)), list[Outcome]()
     task = _Task(parent.run_id, names, colours(cells), current.program, current.quiet, threads)
-    with parent.working(), sharing_work():
+    with parent.working():
         introduce_sweep(parent, cells)
         try:
             for returned in _launch(context, composer, master, task, points):
@@ -104,6 +105,8 @@ def sweep(
             )
             store.mark_dead_runs()
             raise StoreError(cause) from None
+        finally:
+            forget_shared_work()
         summarise_sweep(parent)
     current.outcomes = outcomes
     _end(parent, current.outcomes)
@@ -114,11 +117,9 @@ def _launch(
     context: Any, composer: Composer, master: DictConfig, task: _Task, points: list[grid.Point]
 ) -> Iterator[JobReturn]:
     """Hydra keeps two configs for each job of a batch, so jobs in this process go a few at once."""
-    size = len(points)
-    if master.hydra.launcher["_target_"].endswith(".BasicLauncher"):
-        context, size = replace(context, config_loader=composer), _BATCH
+    size = _BATCH if master.hydra.launcher["_target_"].endswith(".BasicLauncher") else len(points)
     launcher = Plugins.instance().instantiate_launcher(
-        hydra_context=context, task_function=task, config=master
+        hydra_context=replace(context, config_loader=composer), task_function=task, config=master
     )
     for first in range(0, len(points), size):
         batch = [point.overrides for point in points[first : first + size]]
