@@ -100,6 +100,12 @@ def test_a_file_with_no_covariances_says_so_in_the_terminal_and_the_report(place
     assert "covariances" not in place.ok(*point, "channel.estimate_covariances=true").err
 
 
+def test_a_bound_beside_artificial_noise_says_that_it_does_not_hold_there(place):
+    sweep = ("run", "-m", "algorithm=optimal,rzf", "system.users=1", "draws=2")
+    assert "does not cover artificial noise" in place.ok(*sweep, "algorithm.noise_share=0.2").out
+    assert "does not cover" not in place.ok(*sweep).out
+
+
 def test_both_baselines_can_be_searched(place):
     point = (
         "draws=32",

@@ -77,6 +77,7 @@ class Algorithm(Settings):
 
     label: ClassVar[str] = ""  # in figures and tables; by default the name in capitals
     thread_safe: ClassVar[bool] = True  # whether blocks of draws may be designed at the same time
+    chunk: ClassVar[int | None] = None  # draws in a block, if it is so slow that few should be
     works_in_span: ClassVar[bool] = False  # whether any basis of the channels' span will do
     # Of "threat", "objective" and "power". For the others `design` is given the paper's.
     designs_for: ClassVar[frozenset[str]] = frozenset()

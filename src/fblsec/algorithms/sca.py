@@ -75,6 +75,7 @@ class Sca(Alternating, Iterative):
     )
 
     thread_safe: ClassVar[bool] = False  # CVXPY has global state
+    chunk: ClassVar[int | None] = 8
 
     def check_conditions(self, conditions: Conditions) -> None:
         if not (find_spec("cvxpy") and find_spec("clarabel")):

@@ -45,7 +45,7 @@ def plan_blocks(
         covariances=covariances,
         curve_steps=getattr(algorithm, "max_iterations", 0),
         threads=threads if algorithm.thread_safe else 1,
-        chunk=chunk,
+        chunk=chunk or algorithm.chunk,
         kept_bytes=kept_bytes,
     )
 

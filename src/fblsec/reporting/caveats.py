@@ -6,7 +6,7 @@ from typing import Any
 import yaml
 
 from fblsec.algorithms.catalogue import ALGORITHMS
-from fblsec.evaluation.statistics import DRAWS_MET, IDLE_SHARE
+from fblsec.evaluation.statistics import BOUND, DRAWS_MET, IDLE_SHARE
 from fblsec.model.conditions import Conditions, Threat
 from fblsec.model.parts import Objective
 from fblsec.model.problem import PARTS
@@ -59,7 +59,14 @@ def caveats(jobs: Jobs) -> list[str]:
             "combines uncertain antennas. Null-space noise (algorithm.noise_share) can then beat "
             "direct, and only csi.outage_target gives a promise that holds."
         )
+    if any(BOUND in m for _, m in done) and any(_sends_noise(params) for params, _ in done):
+        found.append("The bound of optimal does not cover artificial noise, which can exceed it.")
     return [*found, *_blind_spots(params for params, _ in done), *_of_each_user(done)]
+
+
+def _sends_noise(params: Mapping[str, str]) -> bool:
+    share = params.get("algorithm.noise_share", "0")
+    return share != "0" or params.get("algorithm.artificial_noise") == "true"
 
 
 def _combines_unknown_links(params: Mapping[str, str]) -> bool:

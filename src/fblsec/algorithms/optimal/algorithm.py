@@ -56,6 +56,7 @@ class Optimal(Algorithm):
     label: ClassVar[str] = "Branch and bound"  # for two users, "optimal" would claim too much
     # A block can take minutes, and an interrupt would have to wait for it in another thread.
     thread_safe: ClassVar[bool] = False
+    chunk: ClassVar[int | None] = 64
     works_in_span: ClassVar[bool] = True
     refuses: ClassVar[frozenset[str]] = frozenset(
         {"threat", "objective", "power", "partial", "estimated"}
