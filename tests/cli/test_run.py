@@ -150,7 +150,7 @@ REFUSALS = [
     ("algorithm=zf system.users=9", "zf is undefined for K=9 users on N=8 antennas"),
     ("channel=file", "channel.path: missing"),
     ("channel=file channel.path=gone.npz", "gone.npz does not exist"),
-    ("csi.outage_target=0.05", "csi.outage_target: applies to csi=partial only"),
+    ("csi.outage_target=0.05", "csi.outage_target: applies to csi=partial and csi=estimated only"),
     ("search.trials=5", "search.space: missing; allowed: a mapping; start from search=pareto"),
     ("search=pareto search.sampler=gp", "search.sampler: got 'gp'; allowed: tpe, nsga2, random"),
     ("search=pareto search.space.w.high=1", "search.space.w: got low=0.0001, high=1.0; allowed"),

@@ -165,7 +165,8 @@ def test_every_library_that_is_imported_is_declared():
     def plain(name):
         return re.match(r"[\w-]+", name)[0].lower().replace("_", "-")
 
-    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    declared = [*project["dependencies"], *project["optional-dependencies"]["sca"]]
     nodes = [n for p in (ROOT / "src").rglob("*.py") for n in ast.walk(ast.parse(p.read_bytes()))]
     names = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
     names += [each.name for node in nodes if isinstance(node, ast.Import) for each in node.names]
