@@ -18,6 +18,7 @@ from fblsec.evaluation.statistics import (
     OBJECTIVE,
     OBJECTIVE_AT_CAPS,
     PROMISED,
+    PROMISED_LEAST,
     RATE,
     RELATIVE_GAP,
     summarise,
@@ -146,7 +147,7 @@ class Solution:
             columns[PROMISED] = _SUM.clipped(self.promised_rates)
             columns["users_promised"] = promised.sum(axis=1)
             columns["users_in_outage"] = (promised & short).sum(axis=1)
-            columns[f"promised_{LEAST}"] = _LEAST.clipped(self.promised_rates)
+            columns[PROMISED_LEAST] = _LEAST.clipped(self.promised_rates)
         columns[LEAST] = _LEAST.clipped(self.secrecy_rates)
         if not self.objective.plain:
             columns[OBJECTIVE] = self.objective.clipped(self.secrecy_rates)

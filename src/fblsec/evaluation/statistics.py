@@ -12,12 +12,13 @@ RATE, ERROR, LEAKAGE = "sum_secrecy_rate", "max_error_probability", "max_informa
 HEADLINE = (RATE, ERROR, LEAKAGE)
 AT_CAPS, PROMISED = f"{RATE}_at_caps", f"promised_{RATE}"
 LEAST = "min_secrecy_rate"
+PROMISED_LEAST = f"promised_{LEAST}"
 DRAWS_MET = "planned_share_of_draws"  # in which every user gets a plan's least_user_rate
 OBJECTIVE, OBJECTIVE_AT_CAPS = "objective_value", "objective_value_at_caps"
 BOUND, GAP_TO_BOUND, RELATIVE_GAP = "rate_bound", "rate_gap_to_bound", "relative_gap_to_bound"
 # The columns whose means have intervals, besides a user's own. None is ever negative.
 WITH_INTERVALS = (
-    *(*HEADLINE, AT_CAPS, PROMISED, LEAST, f"promised_{LEAST}", OBJECTIVE, OBJECTIVE_AT_CAPS),
+    *(*HEADLINE, AT_CAPS, PROMISED, LEAST, PROMISED_LEAST, OBJECTIVE, OBJECTIVE_AT_CAPS),
     *(BOUND, GAP_TO_BOUND, RELATIVE_GAP),
 )
 IDLE, IDLE_SHARE = "idle", "idle_share"  # a column of the draws, and its mean

@@ -15,6 +15,7 @@ from fblsec.evaluation.statistics import (
     LEAST,
     OBJECTIVE,
     PROMISED,
+    PROMISED_LEAST,
     RATE,
 )
 from fblsec.jobs.front_checks import Checks
@@ -35,7 +36,7 @@ from fblsec.tracking.runs import RunWriter
 from fblsec.tracking.shared_study import FAILURE, RUN_ID, VALUES, SharedStudy, counts, scores_of
 
 _SCORES = [*OBJECTIVES, *(f"{m}{end}" for m in HEADLINE for end in ENDS)]
-_RATES = (AT_CAPS, PROMISED, LEAST, f"promised_{LEAST}")
+_RATES = (AT_CAPS, PROMISED, LEAST, PROMISED_LEAST)
 _ASIDES = [*(m + end for m in _RATES for end in ENDS), "secrecy_outage", IDLE_SHARE]
 
 

@@ -67,30 +67,34 @@ def simulate_into(
             result = simulate(simulation, keep)
         finally:  # a file that changed is the cause of whatever else went wrong
             simulation.require_same_inputs()
-        writes = _tables(folder, result) | {SOLUTION: partial(solutions.save, folder / SOLUTION)}
-        if len(result.curves):
+        spools = {SOLUTION: solutions}
+        if export:
+            spools |= {f"solution.{export}": solutions, f"channels.{export}": channels}
+
+        def save_spools() -> None:  # in turn, as two files may come from one spool
+            for name, spool in spools.items():
+                spool.save(folder / name)
+
+        curves = _by_steps_spent(result.curves)
+        writes = _table_writes(folder, result.table, curves)
+        if len(curves):
             from fblsec.reporting.convergence import plot_run_curves
 
-            writes[PLOT] = partial(plot_run_curves, _by_steps_spent(result.curves), folder / PLOT)
-        together(list(writes.values()))
-        exported = (
-            {f"solution.{export}": solutions, f"channels.{export}": channels} if export else {}
-        )
-        for name, spool in exported.items():
-            if name not in writes:
-                spool.save(folder / name)
-    return result, list({**writes, **exported})
+            writes[PLOT] = partial(plot_run_curves, curves, folder / PLOT)
+        together([save_spools, *writes.values()])
+    return result, [*spools, *writes]
 
 
 def write_tables(folder: Path, result: Result) -> list[str]:
-    writes = _tables(folder, result)
+    writes = _table_writes(folder, result.table, _by_steps_spent(result.curves))
     together(list(writes.values()))
     return list(writes)
 
 
-def _tables(folder: Path, result: Result) -> dict[str, Callable[[], None]]:
-    curves = {CURVES: _by_steps_spent(result.curves)} if len(result.curves) else {}
-    tables = {DRAWS: result.table, **curves}
+def _table_writes(
+    folder: Path, draws: Mapping[str, Any], curves: pd.DataFrame
+) -> dict[str, Callable[[], None]]:
+    tables = {DRAWS: draws, CURVES: curves} if len(curves) else {DRAWS: draws}
     return {name: partial(write_table, folder / name, table) for name, table in tables.items()}
 
 

@@ -15,6 +15,7 @@ from fblsec.model.scenario import Scenario
 Jobs = Iterable[tuple[Mapping[str, str], Mapping[str, Any]]]  # parameters and metrics
 
 PHASE2_NAMES = {"none": "no Phase II", "paper": "printed Phase II", "exact": "exact Phase II"}
+NOISE = {"algorithm.artificial_noise": "false", "algorithm.noise_share": "0"}  # and its absence
 _FULL_POWER = 0.99  # of the budget
 _IN_A_FILE = "If it is in watts, give algorithm.power=watts; algorithm.power=scaled uses it all."
 _FROM_A_FUNCTION = "The budget is tr(F F^H) = 1, since the channels are scaled by the power."
@@ -59,14 +60,14 @@ def caveats(jobs: Jobs) -> list[str]:
             "combines uncertain antennas. Null-space noise (algorithm.noise_share) can then beat "
             "direct, and only csi.outage_target gives a promise that holds."
         )
-    if any(BOUND in m for _, m in done) and any(_sends_noise(params) for params, _ in done):
+    if any(BOUND in m for _, m in done) and any(noise_keys(params) for params, _ in done):
         found.append("The bound of optimal does not cover artificial noise, which can exceed it.")
     return [*found, *_blind_spots(params for params, _ in done), *_of_each_user(done)]
 
 
-def _sends_noise(params: Mapping[str, str]) -> bool:
-    share = params.get("algorithm.noise_share", "0")
-    return share != "0" or params.get("algorithm.artificial_noise") == "true"
+def noise_keys(params: Mapping[str, str]) -> list[str]:
+    """Those by which a job sends artificial noise."""
+    return [key for key, off in NOISE.items() if params.get(key, off) != off]
 
 
 def _combines_unknown_links(params: Mapping[str, str]) -> bool:

@@ -20,6 +20,7 @@ from fblsec.evaluation.statistics import (
     OBJECTIVE,
     OBJECTIVE_AT_CAPS,
     PROMISED,
+    PROMISED_LEAST,
     RATE,
     RELATIVE_GAP,
 )
@@ -46,7 +47,7 @@ _KEPT = [
     *(PROMISED + end for end in ENDS[1:]),
     *(
         metric + end
-        for metric in (LEAST, f"promised_{LEAST}", OBJECTIVE, OBJECTIVE_AT_CAPS)
+        for metric in (LEAST, PROMISED_LEAST, OBJECTIVE, OBJECTIVE_AT_CAPS)
         for end in ENDS
     ),
     *(metric + end for metric in (BOUND, GAP_TO_BOUND, RELATIVE_GAP) for end in ENDS),

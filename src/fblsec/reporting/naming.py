@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from fblsec.algorithms.catalogue import ALGORITHMS, label_of
+from fblsec.reporting.caveats import NOISE, noise_keys
 from fblsec.reporting.keys import value_of, values_of
 from fblsec.reporting.roles import (
     ASSUMED,
@@ -24,7 +25,6 @@ from fblsec.tracking.naming import SHORT_ID
 from fblsec.tracking.results import Entry
 
 MARKS = {"partial": "(Cov)", "estimated": "(estimated CSI)"}  # the first is the paper's
-_NOISE = {"algorithm.artificial_noise": "false", "algorithm.noise_share": "0"}  # and its absence
 _PRESETS = ("n8_k4_m4", "n8_k4_m8", "n16_k4_m4", "n64_k16_m16")
 _PAPERS = ("gpi", "joint")
 _BEST = "the best"  # the value of a key that is chosen among
@@ -163,9 +163,9 @@ class Namer:
         keys = [NAME]
         if params[NAME] in _PAPERS:
             keys += [SAFEGUARD] + ["algorithm.alpha"] * (params.get(SAFEGUARD) == "false")
-        noisy = [key for key, off in _NOISE.items() if params.get(key, off) != off]
         varied = [*roles.series, *roles.best, *filter(of_a_series, roles.panels)]
-        keys += noisy + [k for k in varied if not self._alone(entry, k) and k not in _NOISE]
+        keys += noise_keys(params)
+        keys += [k for k in varied if not self._alone(entry, k) and k not in NOISE]
         if params[NAME] not in (*_PAPERS, *self._both_forms):
             keys = [key for key in keys if key != SAFEGUARD]
         chosen = [key for key in roles.best if entry in self.chosen_among[key]]

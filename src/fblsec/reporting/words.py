@@ -14,6 +14,7 @@ from fblsec.evaluation.statistics import (
     OBJECTIVE,
     OBJECTIVE_AT_CAPS,
     PROMISED,
+    PROMISED_LEAST,
     RATE,
     RELATIVE_GAP,
     WORST,
@@ -23,7 +24,7 @@ from fblsec.reporting.caveats import PHASE2_NAMES
 PLANNED, OUTAGE = "planned_value", "secrecy_outage"
 USERS_RATE = "secrecy_rate"  # of each user in each draw: it has a distribution, and is no metric
 LEVELS = (*WORST, *WORST.values())  # probabilities, for a logarithmic axis
-RATES = (RATE, AT_CAPS, OBJECTIVE, OBJECTIVE_AT_CAPS, LEAST, PROMISED, f"promised_{LEAST}")
+RATES = (RATE, AT_CAPS, OBJECTIVE, OBJECTIVE_AT_CAPS, LEAST, PROMISED, PROMISED_LEAST)
 COUNTS = ("system.antennas", "system.users", "system.eavesdroppers", "system.eavesdropper_antennas")
 
 METRIC_LABELS = {
@@ -35,7 +36,7 @@ METRIC_LABELS = {
     OBJECTIVE: "Objective (bit/s/Hz)",
     OBJECTIVE_AT_CAPS: "Objective at the caps (bit/s/Hz)",
     PROMISED: "Promised rate (bit/s/Hz)",
-    f"promised_{LEAST}": "Weakest promised rate (bit/s/Hz)",
+    PROMISED_LEAST: "Weakest promised rate (bit/s/Hz)",
     OUTAGE: "Secrecy outage",
     BOUND: "Upper bound (bit/s/Hz)",
     GAP_TO_BOUND: "Gap to the bound (bit/s/Hz)",

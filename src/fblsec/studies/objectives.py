@@ -17,6 +17,7 @@ from fblsec.evaluation.statistics import (
     OBJECTIVE,
     OBJECTIVE_AT_CAPS,
     PROMISED,
+    PROMISED_LEAST,
     RATE,
     RENAMED,
     WORST,
@@ -102,7 +103,7 @@ def resolve(
 def _logged(point: Simulation) -> dict[str, str | None]:
     """The metrics that a trial logs, each with the direction that is better, if one is."""
     unsure, algorithm = not point.conditions.all_known, point.algorithm
-    rates = [RATE, AT_CAPS, LEAST, *[PROMISED, f"promised_{LEAST}"] * unsure]
+    rates = [RATE, AT_CAPS, LEAST, *[PROMISED, PROMISED_LEAST] * unsure]
     rates += [OBJECTIVE, OBJECTIVE_AT_CAPS] * (not point.objective.plain)
     up = [*(name + end for name in rates for end in ENDS), f"{RATE}_unclipped", "served_users"]
     down = [*(f"log10_{name}" for name in _LEVELS), IDLE_SHARE, "power_used", UNREPEATABLE]

@@ -9,14 +9,21 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from fblsec.channels.from_file.settings import ChannelFile
-from fblsec.evaluation.statistics import HEADLINE, IDLE_SHARE, LEAST, OBJECTIVE, PROMISED
+from fblsec.evaluation.statistics import (
+    HEADLINE,
+    IDLE_SHARE,
+    LEAST,
+    OBJECTIVE,
+    PROMISED,
+    PROMISED_LEAST,
+)
 from fblsec.studies.requirements import Requirements
 from fblsec.studies.simulation import Simulation, simulate
 from fblsec.support.errors import InputError
 
 S = TypeVar("S", bound=Simulation)
 
-_LISTED = (*HEADLINE, PROMISED, IDLE_SHARE, LEAST, f"promised_{LEAST}", OBJECTIVE)
+_LISTED = (*HEADLINE, PROMISED, IDLE_SHARE, LEAST, PROMISED_LEAST, OBJECTIVE)
 _MARGIN = 2  # grid points below the answer that are seen to fail
 
 

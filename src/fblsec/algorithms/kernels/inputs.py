@@ -44,12 +44,9 @@ def inputs_of(problem: Problem, streams: int) -> Inputs:
     h = np.empty((draws, first + links * shape.rank, antennas), complex)
     h[:, :first].reshape(wanted.shape, copy=False)[:] = wanted
     h[:, first:].reshape(leaked.shape, copy=False)[:] = leaked
-    levels = problem.error_probabilities, threat.strictest(problem.leakages)[:, ::size]
-    if all((each == each[:1]).all() for each in levels):  # the caps: the same in every draw
-        levels = levels[0][:1], levels[1][:1]
-    own = np.repeat(q_inverse(levels[0])[..., None], users, axis=2)
-    backoff = np.concatenate([own, q_inverse(levels[1])], axis=1) / np.sqrt(problem.blocklength)
-    backoff = np.broadcast_to(backoff, (draws, *backoff.shape[1:]))
+    own = np.repeat(q_inverse(problem.error_probabilities)[..., None], users, axis=2)
+    theirs = q_inverse(threat.strictest(problem.leakages)[:, ::size])
+    backoff = np.concatenate([own, theirs], axis=1) / np.sqrt(problem.blocklength)
     return Inputs(shape, rows_of(h), rows_of(backoff))
 
 

@@ -9,8 +9,9 @@ from fblsec.algorithms.base import Design
 from fblsec.algorithms.linear import unit_power
 from fblsec.algorithms.optimal import one_user, two_users
 from fblsec.algorithms.optimal.boxes import Boxes, Relaxed
+from fblsec.model.parts import PowerSet
 from fblsec.model.problem import Problem
-from fblsec.support.arrays import BoolArray, ComplexArray, IntArray, RealArray, squared_modulus
+from fblsec.support.arrays import BoolArray, ComplexArray, IntArray, RealArray
 
 Polish = Callable[[Problem, ComplexArray], ComplexArray]
 
@@ -130,5 +131,4 @@ def _beams(
         for index in range(_MIXTURES):
             phases = np.exp(1j * speeds * (_MIXTURES * turns + index)[:, None, None])
             tries.append(np.matvec(principal, phases))
-    beams = np.concatenate(tries).swapaxes(1, 2)
-    return beams / np.sqrt(np.maximum(squared_modulus(beams).sum(axis=(1, 2), keepdims=True), 1))
+    return PowerSet().project(np.concatenate(tries).swapaxes(1, 2))
