@@ -38,3 +38,9 @@ def place(tmp_path, empty_store, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     shutil.copytree(empty_store, tmp_path / "mlruns")
     return Workplace(tmp_path)
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """For tests of how studies run and go on. The figures would take most of their time."""
+    monkeypatch.setattr("fblsec.jobs.front_summary.save_front_figures", lambda *_: [])

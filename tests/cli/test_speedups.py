@@ -1,5 +1,7 @@
 """Each shortcut of a sweep or a search gives what the long way gives."""
 
+import copy
+import re
 import sqlite3
 from contextlib import closing, nullcontext
 from pathlib import Path
@@ -10,16 +12,19 @@ import pytest
 import yaml
 from PIL import Image
 
+from fblsec.algorithms.linear import linear_precoders
 from fblsec.channels.models import OneRing
 from fblsec.cli import run, sweeping
 from fblsec.cli.composer import Composer
 from fblsec.reporting.convergence import plot_run_curves
 from fblsec.studies import sharing
+from fblsec.studies.simulation import SharedDraws, Simulation, simulate
 from fblsec.tracking import optuna_internals
 from fblsec.tracking.location import Location
 from fblsec.tracking.runs import RunWriter
 from fblsec.tracking.store import Store
-from tests.workplace import table
+from tests.problems import problem
+from tests.workplace import ROOT, table
 
 
 def test_each_job_has_the_files_that_hydra_alone_would_write(place, monkeypatch):
@@ -41,6 +46,48 @@ def test_each_job_has_the_files_that_hydra_alone_would_write(place, monkeypatch)
     )
     assert len(ours) == 12
     assert ours == written()
+
+
+@pytest.mark.parametrize("mode", [[], ["-m"]])
+def test_not_looking_up_the_mode_changes_no_config(place, monkeypatch, mode):
+    def written():
+        (path,) = place.job(*mode, "algorithm=mrt", "draws=2").rglob("hydra.yaml")
+        return re.sub(r"output_dir: .*", "", path.read_text())
+
+    ours = written()
+    monkeypatch.setattr(run, "without_mode", nullcontext)
+    assert ours == written()
+    files = [yaml.safe_load(path.read_bytes()) for path in (ROOT / "conf").rglob("*.yaml")]
+    assert not [each for each in files if "mode" in each.get("hydra", {})]
+
+
+def test_a_points_gap_is_the_same_if_its_stored_draws_are_lost(place, undrawn):
+    search = ("search=pareto", "search.trials=4", "draws=8", "csi=partial")
+    first = table(place.job(*search) / "front.csv")
+    for path in list(Path("mlruns").rglob("draws.csv"))[1:]:
+        path.unlink()
+    assert first["rate_gap"].notna().sum() > 1
+    pd.testing.assert_frame_equal(first, table(place.job(*search) / "front.csv"), check_exact=True)
+
+
+def test_draws_that_only_get_other_caps_give_what_a_run_of_its_own_gives():
+    first = Simulation(draws=9, csi={"mode": "partial"})
+    draws = SharedDraws(first)
+    for caps in (1e-3, [1e-9, 1e-4], 1e-3):
+        point = first.with_values({"system.error_caps": caps, "system.leakage_caps": caps})
+        np.testing.assert_equal(draws.run(point).table, simulate(point).table)
+
+
+def test_a_remembered_precoder_follows_neither_its_caller_nor_changed_links():
+    posed = problem(draws=2)
+    linear_precoders("rzf_eve", posed)[:] = 0
+    own = copy.deepcopy(posed)
+    np.testing.assert_equal(linear_precoders("rzf_eve", posed), linear_precoders("rzf_eve", own))
+    np.testing.assert_equal(
+        linear_precoders("rzf_eve", posed.without_eavesdroppers()), linear_precoders("rzf", own)
+    )
+    own.users[:, 0] = 0
+    assert not linear_precoders("rzf", own)[..., 0].any()
 
 
 def test_jobs_share_their_channels_and_equal_single_runs(place, monkeypatch):
@@ -124,7 +171,7 @@ def test_a_run_that_is_not_the_plain_case_goes_through_the_client(place):
         deleted.finish({"m": 1}, [], 5, {})
 
 
-def test_batching_optunas_writes_changes_no_trial(place, monkeypatch):
+def test_batching_optunas_writes_changes_no_trial(place, undrawn, monkeypatch):
     search = ("search=pareto", "search.trials=14", "search.gap=false")
 
     def trials(name):

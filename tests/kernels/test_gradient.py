@@ -10,10 +10,11 @@ from scipy.special import logsumexp
 import fblsec
 from fblsec.algorithms.kernels.balancing import even_out, renew
 from fblsec.algorithms.kernels.inputs import inputs_of
-from fblsec.algorithms.kernels.lanes import complex_zeros, real_zeros
+from fblsec.algorithms.kernels.lanes import LANES, complex_zeros, real_zeros, splat
 from fblsec.algorithms.kernels.objective import Smoothing, evaluate, new_objective, slope
-from fblsec.algorithms.kernels.packs import load, rows_of, store
+from fblsec.algorithms.kernels.packs import rows_of
 from fblsec.algorithms.kernels.reception import new_reception
+from fblsec.algorithms.kernels.seats import load, store
 from fblsec.algorithms.linear import linear_precoders
 from fblsec.model.rates import capacity, q_inverse, spread, user_rates
 from tests.problems import (
@@ -53,22 +54,26 @@ def test_kkt_residual_is_the_gradient_of_log2_lambda(partial):
     assert_allclose(one_step[0].T.ravel(), expected / np.linalg.norm(expected), atol=1e-6)
 
 
+FIRST = np.zeros(LANES, int)  # the first draw, in every lane
+
+
 @njit
 def compiled_value_and_gradient(shape, links, backoffs, served, smoothing, precoders, values):
     heard, size = new_reception(shape), (shape.streams, shape.antennas)
     objective, value = new_objective(shape, heard), real_zeros((1,))
     beams, gradient = complex_zeros(size), complex_zeros(size)
-    load(heard.h, links, 0)
-    load(objective.backoff, backoffs, 0)
-    load(objective.served, served, 0)
-    load(beams, precoders, 0)
+    load(heard.h, links, FIRST)
+    load(objective.backoff, backoffs, FIRST)
+    load(objective.served, served, FIRST)
+    load(beams, precoders, FIRST)
     for balance in (objective.users, objective.antennas):
-        even_out(balance)
-        renew(balance)
-    value[0] = evaluate(heard, beams, objective, smoothing)
+        even_out(balance, splat(1.0) > 0.0)
+        renew(balance, splat(1.0) > 0.0)
+    a, b, c, d = smoothing
+    value[0] = evaluate(heard, beams, objective, Smoothing(splat(a), splat(b), splat(c), splat(d)))
     slope(gradient, heard, beams, objective)
-    store(gradient, precoders, 0)
-    store(value, values, 0)
+    store(gradient, precoders, FIRST)
+    store(value, values, FIRST)
 
 
 def assert_gradient(posed, served, over_users=0.0):
@@ -92,7 +97,7 @@ def assert_gradient(posed, served, over_users=0.0):
         )
 
     value, expected = smooth(beams), np.log(2) * numerical_gradient(smooth, beams)
-    smoothing, found = Smoothing(alpha, 0.0, over_users, over_antennas), np.empty((1, 1))
+    smoothing, found = (alpha, 0.0, over_users, over_antennas), np.empty((1, 1))
     inputs = inputs_of(posed, 5)
     compiled_value_and_gradient(*inputs, np.array([served]), smoothing, rows_of(beams), found)
     assert found[0, 0] == pytest.approx(value, abs=1e-10)

@@ -2,27 +2,38 @@ import numpy as np
 from numba import njit
 from numpy.testing import assert_allclose, assert_array_equal
 
-from fblsec.algorithms.kernels.lanes import LANES, complex_zeros, conj, inner, real_zeros, where
-from fblsec.algorithms.kernels.packs import exp, load, log, rows_of, store
+from fblsec.algorithms.kernels.lanes import (
+    any_lane,
+    complex_zeros,
+    conj,
+    inner,
+    real_zeros,
+    splat,
+    where,
+)
+from fblsec.algorithms.kernels.packs import exp, log, rows_of
+from fblsec.algorithms.kernels.seats import exchange, load, new_seats, store
 from tests.problems import gaussian
 
 
 @njit
 def log_and_exp(rows):
     values = real_zeros((2,))
-    for first in range(0, len(rows), LANES):
-        load(values, rows, first)
+    seats = new_seats(len(rows))
+    while any_lane(exchange(seats, splat(1.0) > 0.0, False)):
+        load(values, rows, seats.seated)
         values[0], values[1] = log(values[0]), exp(values[1])
-        store(values, rows, first)
+        store(values, rows, seats.seated)
 
 
 @njit
 def complex_arithmetic(rows):
     z = complex_zeros((2,))
-    for first in range(0, len(rows), LANES):
-        load(z, rows, first)
+    seats = new_seats(len(rows))
+    while any_lane(exchange(seats, splat(1.0) > 0.0, True)):
+        load(z, rows, seats.seated)
         z[0], z[1] = conj(z[0]) * z[1] - 2.0 * z[1], where(inner(z[0], z[1]) > 0.0, z[0], z[1])
-        store(z, rows, first)
+        store(z, rows, seats.seated)
 
 
 def test_log_and_exp_are_exact_to_rounding():

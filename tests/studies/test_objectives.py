@@ -149,7 +149,7 @@ def test_an_option_of_any_name_is_an_objective(place):
     place.ok("report")
 
 
-def test_other_objectives_are_another_study(place):
+def test_other_objectives_are_another_study(place, undrawn):
     search = ["run", *TUNE, "search.trials=2", "search.name=a"]
     place.ok(*search)
     ended = place.call(*search, f"search.objectives={RATE}:min")
@@ -162,7 +162,7 @@ def test_without_leakage_no_eavesdropper_is_needed(place):
     assert found["mean_rate_gap"] >= 0
 
 
-def test_each_point_has_its_gap_to_direct(place):
+def test_each_point_has_its_gap_to_direct(place, undrawn):
     folder = place.job("search=pareto", "search.trials=6", "draws=16")
     front, channels = table(folder / "front.csv"), fblsec.OneRing().draw(16)
     for point in front.to_dict("records"):
@@ -176,7 +176,7 @@ def test_each_point_has_its_gap_to_direct(place):
     assert summary_in(folder)["max_rate_gap"] == front["rate_gap"].max() > 0
 
 
-def test_hypervolumes_from_different_points_are_not_compared(place):
+def test_hypervolumes_from_different_points_are_not_compared(place, undrawn):
     search = ["run", "-m", "search=paper", "search.trials=1", "draws=4", "search.gap=false"]
     assert "do not compare" in place.ok(*search, "system.error_caps=1e-6,1e-4").out
     assert "do not compare" not in place.ok(*search, "system.power_dbm=0,10").out

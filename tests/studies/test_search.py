@@ -84,7 +84,7 @@ def test_a_default_study_is_a_surface_that_can_be_browsed_and_rerun(place):
 
 
 @pytest.mark.parametrize("sampler", ["tpe", "nsga2", "random"])
-def test_a_continued_study_equals_an_unbroken_one(place, sampler):
+def test_a_continued_study_equals_an_unbroken_one(place, undrawn, sampler):
     search = ["run", *SEARCH, "algorithm=rzf", f"search.sampler={sampler}"]
     for name, total in [("a", 20), ("b", 7), ("b", 20), ("b", 5)]:
         place.ok(*search, f"search.name={name}", f"search.trials={total}")
@@ -95,7 +95,7 @@ def test_a_continued_study_equals_an_unbroken_one(place, sampler):
     assert len(place.client().get_metric_history(parent, "hypervolume")) == 20
 
 
-def test_the_same_name_with_another_problem_is_refused(place):
+def test_the_same_name_with_another_problem_is_refused(place, undrawn):
     search = ["run", *SEARCH, "search.name=a", "search.trials=2"]
     place.ok(*search)
     changes = {
@@ -111,7 +111,7 @@ def test_the_same_name_with_another_problem_is_refused(place):
     assert len(place.study().trials) == 2
 
 
-def test_a_sweep_has_one_study_for_each_cell_with_only_its_parameters(place):
+def test_a_sweep_has_one_study_for_each_cell_with_only_its_parameters(place, undrawn):
     place.ok(
         "run",
         "-m",
@@ -187,8 +187,22 @@ def test_a_failed_trial_is_recorded_and_the_study_goes_on(place):
     assert "all 2 trials failed; the first: precoder custom exceeds" in ended.err
 
 
+# A metric that waits for a second worker, which could otherwise come after the last trial.
+MEETING = """
+import os, pathlib, time
+
+def meet(solution, problem):
+    pathlib.Path(f"worker-{os.getpid()}").touch()
+    while len(list(pathlib.Path().glob("worker-*"))) < 2:
+        time.sleep(0.02)
+    return solution.sum_secrecy_rates
+"""
+
+
 def test_workers_share_the_total_without_repeats(place):
-    ended = place.process("run", *SEARCH, "search.trials=60", "search.workers=3")
+    place.write("own.py", MEETING)
+    search = ["run", *SEARCH, "search.trials=60", "search.workers=3", "metrics.met=own.py:meet"]
+    ended = place.process(*search)
     assert ended.code == 0, ended.err
     trials = place.study().trials
     assert len({json.dumps(trial.params) for trial in trials}) == len(trials) == 60
@@ -197,7 +211,7 @@ def test_workers_share_the_total_without_repeats(place):
 
 
 @pytest.mark.parametrize("interrupt", [False, True], ids=["kill -9", "Ctrl-C"])
-def test_a_stopped_search_continues_to_its_total(place, interrupt):
+def test_a_stopped_search_continues_to_its_total(place, undrawn, interrupt):
     search = [*own_search(place, 0, 1), "search.trials=9"]
     hold = place.write("hold", "1")
     process = place.start(*search)

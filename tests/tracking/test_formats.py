@@ -82,7 +82,7 @@ def test_a_newer_format_is_refused(place):
     folder = place.job("draws=2", "algorithm=rzf")
 
     def assert_refused(*arguments):
-        ended = place.process(*arguments)
+        ended = place.call(*arguments)
         assert ended.code == 2
         assert "has format version 2, and this fblsec reads up to 1; upgrade" in ended.err
 

@@ -14,7 +14,7 @@ POWERS = ["run", "-m", "draws=12", "system.power_dbm=0,10"]
 OWN = "def precode(problem):\n    return {} * problem.project(problem.users.swapaxes(1, 2))\n"
 
 
-def test_the_list_has_every_kind_with_its_state_and_headline(place):
+def test_the_list_has_every_kind_with_its_state_and_headline(place, undrawn):
     place.ok(*POWERS, "algorithm=rzf", "label=powers")
     place.call(*POWERS, "algorithm=zf", "system.antennas=2,8", "label=some fail")
     tuned = place.summary("search=tune", "search.trials=2", "draws=8")
@@ -123,7 +123,7 @@ def test_two_versions_of_a_precoder_stay_apart(place):
     assert "the same job" in place.call("report", "c", "d").err
 
 
-def test_every_trial_of_several_studies(place):
+def test_every_trial_of_several_studies(place, undrawn):
     search = ["run", "search=paper", "search.trials=3", "search.gap=false", "draws=8"]
     place.ok(*search, "label=one", "algorithm=fbl_se_max")
     place.ok(*search, "label=other", "csi=partial")

@@ -10,6 +10,8 @@ from optuna.trial import TrialState
 
 import fblsec
 from fblsec.algorithms import linear
+from fblsec.jobs import front_summary
+from fblsec.reporting.front import save_front_figures
 from tests.problems import channels
 from tests.workplace import table
 
@@ -35,7 +37,7 @@ MRT, RZF = pytest.approx(2.42, abs=0.005), pytest.approx(24.50, abs=0.005)
 
 
 @pytest.fixture(autouse=True)
-def _learned(place):
+def _learned(place, undrawn):
     place.write("learned.py", LEARNED)
     np.save("w.npy", 1e9)
 
@@ -235,7 +237,8 @@ def files_in(folder):
 
 
 @pytest.mark.parametrize("first", [["algorithm=gpi", "export=npz"], SEARCH])
-def test_a_folder_that_is_used_again_holds_the_second_job_alone(place, first):
+def test_a_folder_that_is_used_again_holds_the_second_job_alone(place, first, monkeypatch):
+    monkeypatch.setattr(front_summary, "save_front_figures", save_front_figures)
     place.write("d/notes.txt", "mine")
     place.ok("run", "draws=4", *first, "hydra.run.dir=d")
     place.ok("run", "draws=4", "algorithm=rzf", "seed=1", "hydra.run.dir=d")

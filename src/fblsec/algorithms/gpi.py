@@ -16,7 +16,7 @@ from fblsec.algorithms.linear import require_enough_antennas
 from fblsec.algorithms.starts import NOISE_SHARE, Init, Seed, starts, with_noise
 from fblsec.channels.batch import Sizes
 from fblsec.model.problem import Problem
-from fblsec.support.arrays import ComplexArray
+from fblsec.support.arrays import ComplexArray, IntArray, RealArray
 
 Alpha = Annotated[float, Field(ge=1e-3, le=1e6)]
 Point = Annotated[float, Field(ge=1e-8, le=1e12)]
@@ -82,14 +82,22 @@ class PowerIteration(Iterative):
             outcomes,
             rows_of(curves),
         )
-        curves[..., :-1] *= problem.data_share
-        curves[:, :1, CURVES.index("step_size")] = np.nan  # no step leads to the start
+        steps = outcomes[:, 0].astype(int)
         return Design(
             beams.swapaxes(1, 2),
-            iterations=outcomes[:, 0].astype(int),
+            iterations=steps,
             converged=outcomes[:, 1] <= self.tolerance,
-            curves={name: curves[..., i] for i, name in enumerate(CURVES) if curves.size},
+            curves=_held(curves, steps, problem.data_share) if curves.size else {},
         )
+
+
+def _held(curves: RealArray, steps: IntArray, data_share: float) -> dict[str, RealArray]:
+    """A draw that has stopped holds its last values, and moves no more."""
+    every, last = np.arange(curves.shape[1]), steps[:, None]
+    held = curves[np.arange(len(steps))[:, None], np.minimum(every, last)]
+    held[..., :-1] *= data_share
+    held[every > last, -1], held[:, 0, -1] = 0, np.nan  # no step leads to the start
+    return {name: held[..., i] for i, name in enumerate(CURVES)}
 
 
 class FblSeMax(PowerIteration):

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from typing import ClassVar, Literal
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from pydantic import Field
@@ -15,6 +16,9 @@ from fblsec.support.errors import InputError
 
 LinearName = Literal["rzf", "rzf_eve", "zf", "zf_eve", "mrt"]
 Normalisation = Literal["per_user", "matrix"]
+
+# By the users' links. Starts and rivals ask for the same precoders again and again.
+_FOUND: WeakKeyDictionary[Links, dict[tuple, ComplexArray]] = WeakKeyDictionary()
 
 
 class ClosedForm(Algorithm):
@@ -129,6 +133,16 @@ def linear_precoders(
     name: str, problem: Problem, normalisation: Normalisation = "per_user"
 ) -> ComplexArray:
     """The named baseline, (draws, N, K). A user with a zero channel gets a zero column."""
+    others = [problem.eavesdropper_links] * name.endswith("_eve")
+    if not all(links.fixed for links in (problem.user_links, *others)):
+        return _closed_form(name, problem, normalisation)
+    found, key = _FOUND.setdefault(problem.user_links, {}), (name, normalisation, *others)
+    if key not in found:
+        found[key] = _closed_form(name, problem, normalisation)
+    return found[key].copy(order="K")
+
+
+def _closed_form(name: str, problem: Problem, normalisation: Normalisation) -> ComplexArray:
     _, users, antennas = problem.users.shape
     links = directions(problem.user_links)
     if name.endswith("_eve"):

@@ -75,4 +75,4 @@ def _scaled(links: ComplexArray, snr: float, role: str, first_draw: int) -> Comp
             f"{20 * np.log10(sizes.max()):.0f} dB; allowed: up to {MAX_SNR_DB:.0f} dB. "
             "Check the power, and that the gains include the path loss"
         )
-    return scaled
+    return read_only(scaled)

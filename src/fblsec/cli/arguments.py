@@ -54,6 +54,12 @@ class Arguments:
         pairs = zip(self.flags, self.flags[1:], strict=False)
         return next((value for flag, value in reversed(list(pairs)) if flag in names), None)
 
+    def may_set_mode(self) -> bool:
+        """Whether `hydra.mode` may be set: by name, by an experiment or by a user's file."""
+        keys = (each.partition("=")[0] for each in self.overrides)
+        named = any("hydra" in key or "experiment" in key for key in keys)
+        return named or bool(set(self.flags) - {"-m", "--multirun"})
+
 
 def _flag_name(argument: str) -> str | None:
     """In full, as Hydra takes any beginning that only one flag has."""

@@ -10,6 +10,7 @@ from typing import Any
 import yaml
 from hydra._internal.config_loader_impl import ConfigLoaderImpl, get_overrides_dirname
 from hydra._internal.core_plugins import file_config_source
+from hydra._internal.hydra import Hydra
 from hydra._internal.sources_registry import SourcesRegistry
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
@@ -113,6 +114,16 @@ def quick_configs() -> Iterator[None]:
         omegaconf.get_omega_conf_dumper = usual
         if "__deepcopy__" in vars(Metadata):
             del Metadata.__deepcopy__  # type: ignore[attr-defined]
+
+
+@contextmanager
+def without_mode() -> Iterator[None]:
+    """Where nothing can set `hydra.mode`. Hydra would compose once more, just to look it up."""
+    usual, Hydra.get_mode = Hydra.get_mode, lambda *_, **__: None  # type: ignore[method-assign]
+    try:
+        yield
+    finally:
+        Hydra.get_mode = usual  # type: ignore[method-assign]
 
 
 def error_of(failed: JobReturn) -> BaseException:

@@ -14,7 +14,7 @@ from fblsec.cli import sources
 from fblsec.cli.arguments import Arguments
 from fblsec.cli.composition import config_errors, find_user_modules, tree_of, user_folders
 from fblsec.cli.file_notes import announce
-from fblsec.cli.hydra_internals import quick_configs
+from fblsec.cli.hydra_internals import quick_configs, without_mode
 from fblsec.cli.overrides import by_key
 from fblsec.cli.spelling import with_hint
 from fblsec.cli.typed import warn_of, with_typed_draws, without_effect
@@ -54,8 +54,9 @@ def run(arguments: list[str], program: tuple[str, ...], quiet: bool = False) -> 
     sources.install(typed.flag("--config-dir", "-cd"), primary)
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises its errors, where it would print them
     sys.argv[1:] = [*typed.overrides, *typed.flags]
+    mode = contextlib.nullcontext() if typed.may_set_mode() else without_mode()
     try:
-        with pinned(), config_errors(), quick_configs():
+        with pinned(), config_errors(), quick_configs(), mode:
             hydra.main(str(sources.CONF), "config", version_base="1.3")(_single_job)()
         if current.refusal:
             raise current.refusal

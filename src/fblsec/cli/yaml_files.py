@@ -1,11 +1,13 @@
 """Reading one YAML file as people write and save it, with its passwords hidden."""
 
+import copy
 import json
 import re
+from functools import lru_cache
 from pathlib import Path
 
 import yaml
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, ListConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from fblsec.support.errors import InputError
@@ -31,7 +33,7 @@ def read_yaml(path: Path) -> tuple[DictConfig, str]:
                 "the file; save it as UTF-8"
             )
     try:
-        config = OmegaConf.create(_made_safe(path, text))
+        config = copy.deepcopy(_parsed(_made_safe(path, text)))
     except (yaml.YAMLError, OmegaConfBaseException, AssertionError) as error:
         mark = getattr(error, "problem_mark", None)
         place = f"{path}, line {mark.line + 1}" if mark else str(path)
@@ -40,6 +42,12 @@ def read_yaml(path: Path) -> tuple[DictConfig, str]:
     if not isinstance(config, DictConfig):
         raise InputError(f"{path}: holds a list; allowed: lines of `key: value`")
     return config, _directives(text)
+
+
+@lru_cache(256)
+def _parsed(text: str) -> DictConfig | ListConfig:
+    """A process may run many commands, and each reads its files anew."""
+    return OmegaConf.create(text)
 
 
 def _made_safe(path: Path, text: str) -> str:

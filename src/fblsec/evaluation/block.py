@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from fblsec.algorithms.alternation import alternate
 from fblsec.algorithms.base import Algorithm, Alternating
 from fblsec.algorithms.direct import Direct
@@ -18,7 +20,7 @@ from fblsec.evaluation.solution import Solution
 from fblsec.model.conditions import Conditions
 from fblsec.model.links import Links
 from fblsec.model.problem import Problem
-from fblsec.model.scenario import Tradeoff
+from fblsec.model.scenario import Scenario, Tradeoff
 from fblsec.support.arrays import ComplexArray, RealArray
 
 
@@ -69,6 +71,15 @@ class Block:
         cls, channels: Channels, conditions: Conditions, seed: int, metrics: Mapping[str, Metric]
     ) -> "Block":
         return cls(*pose_both(channels, conditions, seed), conditions.csi.outage_target, metrics)
+
+    def with_caps_of(self, scenario: Scenario) -> "Block":
+        """The same links, with what has been found of them."""
+        draws, eavesdroppers, users = self.truth.leakages.shape
+        errors, leakages = scenario.caps(users, eavesdroppers)
+        caps = np.tile(errors, (draws, 1)), np.tile(leakages, (draws, 1, 1))
+        truth = self.truth.at_levels(*caps)
+        known = truth if self.known is self.truth else self.known.at_levels(*caps)
+        return replace(self, known=known, truth=truth, _views={})
 
     def solve(self, algorithm: Algorithm, tradeoff: Tradeoff, curves: bool = True) -> Solution:
         """An algorithm that is not for the whole problem runs to its end on the paper's.

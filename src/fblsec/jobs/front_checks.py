@@ -1,11 +1,21 @@
 """How good a study's answer is: on fresh draws, against `direct`, and against the default."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from fblsec.algorithms.direct import Direct
-from fblsec.evaluation.statistics import ENDS, ERROR, LEAKAGE, OBJECTIVE, RATE, paired_difference
+from fblsec.evaluation.statistics import (
+    ENDS,
+    ERROR,
+    LEAKAGE,
+    OBJECTIVE,
+    RATE,
+    paired_difference,
+    summarise,
+)
 from fblsec.jobs.progress import progress, say
 from fblsec.studies.objectives import UP, Objectives, half_width_of_change, objective_values
 from fblsec.studies.search import Search
@@ -15,6 +25,7 @@ from fblsec.tracking.results import BEST_KNOWN, GAIN, GAP
 from fblsec.tracking.runs import cause_of
 
 Scores = dict[str, float]
+Table = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -52,23 +63,29 @@ class Checks:
                 on_progress(len(rows))
         return rows
 
-    def gaps(self, points: Sequence[Simulation], draws: SharedDraws) -> list[Scores]:
+    def gaps(
+        self, points: Sequence[Simulation], tables: Iterable[Table | None], draws: SharedDraws
+    ) -> list[Scores]:
         """The objective of `direct` with its caps at each point's two levels, less the point's own.
 
-        All the points run first, since they mostly share one posing of the draws.
+        `tables` are those of the points' draws; a point whose table is lost runs again.
         """
         rows: list[Scores] = []
         with progress(f"{self.name} against direct", len(points), "points") as on_progress:
-            results = [self._run(point, draws, "a point of the front failed") for point in points]
-            for point, own in zip(points, results, strict=True):
-                rows.append(self._gap(point, own, draws) if own and ERROR in own.summary else {})
+            for point, table in zip(points, tables, strict=True):
+                own = None if table else self._run(point, draws, "a point of the front failed")
+                found = own.table if own else table
+                rows.append(self._gap(point, found, draws) if found else {})
                 on_progress(len(rows))
         return rows
 
-    def _gap(self, point: Simulation, own: Result, draws: SharedDraws) -> Scores:
-        caps = {"system.error_caps": own.summary[ERROR]}
-        if own.summary[LEAKAGE]:
-            caps["system.leakage_caps"] = own.summary[LEAKAGE]
+    def _gap(self, point: Simulation, own: Table, draws: SharedDraws) -> Scores:
+        summary = summarise(own)
+        if ERROR not in summary:
+            return {}
+        caps = {"system.error_caps": summary[ERROR]}
+        if summary[LEAKAGE]:
+            caps["system.leakage_caps"] = summary[LEAKAGE]
         noise = any(getattr(point.algorithm, key, 0) for key in ("artificial_noise", "noise_share"))
         direct = Direct(phase2="none", artificial_noise=noise)
         rival = point.with_values(caps | {"algorithm": direct, "metrics": {}})
@@ -78,7 +95,7 @@ class Checks:
             say(f"{self.name}: direct cannot run here, so a point has no gap: {error}")
             return {}
         sought = RATE if point.objective.plain else OBJECTIVE
-        gap = paired_difference(best.table, own.table, sought)
+        gap = paired_difference(best.table, own, sought)
         return {BEST_KNOWN: best.summary[sought], **_with_ends(GAP, gap)}
 
     def gain(self, best: Simulation, draws: SharedDraws, prefix: str = "") -> Scores:

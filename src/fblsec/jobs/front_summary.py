@@ -1,6 +1,7 @@
 """Closing a study: its front or its best setting, checked, with tables and figures."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from fblsec.evaluation.statistics import (
     AT_CAPS,
     ENDS,
     HEADLINE,
+    IDLE,
     IDLE_SHARE,
     LEAST,
     OBJECTIVE,
@@ -18,7 +20,7 @@ from fblsec.evaluation.statistics import (
     PROMISED_LEAST,
     RATE,
 )
-from fblsec.jobs.front_checks import Checks
+from fblsec.jobs.front_checks import Checks, Table
 from fblsec.jobs.job import Job, spelled
 from fblsec.reporting.front import save_front_figures
 from fblsec.studies.front import hypervolume, hypervolume_curve, knee, on_front
@@ -27,13 +29,14 @@ from fblsec.studies.objectives import OBJECTIVES, UP
 from fblsec.studies.search import Search
 from fblsec.studies.simulation import SharedDraws
 from fblsec.studies.space import Space
-from fblsec.support.errors import InputError
-from fblsec.support.files.tables import write_table
+from fblsec.support.errors import InputError, StoreError
+from fblsec.support.files.tables import read_table, write_table
 from fblsec.support.files.writing import write_json
-from fblsec.tracking.records import SUMMARY
+from fblsec.tracking.records import DRAWS, SUMMARY
 from fblsec.tracking.results import FRONT, GAP, IMPORTANCES, TRIALS
 from fblsec.tracking.runs import RunWriter
 from fblsec.tracking.shared_study import FAILURE, RUN_ID, VALUES, SharedStudy, counts, scores_of
+from fblsec.tracking.store import Store
 
 _SCORES = [*OBJECTIVES, *(f"{m}{end}" for m in HEADLINE for end in ENDS)]
 _RATES = (AT_CAPS, PROMISED, LEAST, PROMISED_LEAST)
@@ -72,7 +75,7 @@ def summarise_study(
     front.insert(1, "knee", (front.index == chosen).astype(int))
     values = {trial.number: trial.user_attrs.get(VALUES, {}) for trial in counted}
     settings = [values[number] for number in front["trial"]]
-    front, checked = _checked(job, search, space, front, settings, draws)
+    front, checked = _checked(job, search, space, front, settings, draws, shared.store)
 
     summary: dict[str, Any] = {
         "trials": len(trials),
@@ -112,6 +115,7 @@ def _checked(
     front: pd.DataFrame,
     settings: list[dict[str, Any]],
     draws: SharedDraws,
+    store: Store,
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The front with the columns of the checks, and what they add to the summary."""
     checks = Checks(job.name, job.config, search, space.objectives)
@@ -125,11 +129,20 @@ def _checked(
     if tuned:
         summary |= checks.gain(tuned, draws) | {"best_at_limit": space.at_limits(settings[0])}
     if search.gap and {RATE, OBJECTIVE} & set(space.objectives):
-        front = front.join(pd.DataFrame(checks.gaps(points, draws)))
+        tables = (_stored_draws(store, run_id) for run_id in front["run_id"])
+        front = front.join(pd.DataFrame(checks.gaps(points, tables, draws)))
     if GAP in front:
         summary |= {f"mean_{GAP}": float(front[GAP].mean()), f"max_{GAP}": float(front[GAP].max())}
     commands = pd.Series(map(job.rerun_command, settings), dtype="string")
     return front.assign(command=commands), summary
+
+
+def _stored_draws(store: Store, run_id: str) -> Table | None:
+    """None if the file is lost, or too old to say which draws are idle."""
+    with suppress(InputError, StoreError), store.artifact(str(run_id), DRAWS) as path:
+        table = {str(name): column.to_numpy() for name, column in read_table(path).items()}
+        return table if IDLE in table else None
+    return None
 
 
 def _log(parent: RunWriter, summary: dict[str, Any], curve: pd.Series) -> None:

@@ -35,6 +35,11 @@ class Links:
         return self.uncertainty is None
 
     @property
+    def fixed(self) -> bool:
+        """Whether the arrays are read-only, so that what is found from them stays true."""
+        return not any(a.flags.writeable for a in (self.mean, self.uncertainty) if a is not None)
+
+    @property
     def rows(self) -> ComplexArray:
         """(draws, J, rows, N): the mean, then the uncertainty.
 

@@ -14,9 +14,14 @@ Dispersion = Literal["iid", "awgn"]
 def q_inverse(probabilities: RealArray | float) -> RealArray:
     """The inverse of `Q(x) = P(standard normal > x)`."""
     levels = np.asarray(probabilities)
-    if levels.ndim > 1 and (levels == levels[:1]).all():  # the caps: the same in every draw
+    if levels.ndim < 2 or not levels.size:
+        return -ndtri(levels)
+    if (levels == levels[:1]).all():  # the caps: the same in every draw
         return np.repeat(-ndtri(levels[:1]), len(levels), axis=0)
-    return -ndtri(levels)
+    rows = levels.reshape(len(levels), -1)  # Phase II mostly sets one level for a whole draw
+    found, others = np.repeat(-ndtri(rows[:, :1]), rows.shape[1], axis=1), rows != rows[:, :1]
+    found[others] = -ndtri(rows[others])
+    return found.reshape(levels.shape)
 
 
 def stream_sinrs(amplitudes: ComplexArray, users: int, cancelling: bool = False) -> RealArray:

@@ -143,7 +143,7 @@ def objective_values(
             own[name] if "." in name else summary.get(name, summary.get(_AS_PLAIN.get(name, "")))
         )
         value = level_at_caps(name, point) if value is None else value
-        if value is None:
+        if value is None or math.isnan(value):
             raise InputError(f"the objective {name} has no value in any draw")
         found[name] = float(value)
     return found

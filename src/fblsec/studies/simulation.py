@@ -218,20 +218,24 @@ class SharedDraws:
             )
 
         self._sizes, self._posed = simulation.counts, dict(self._blocks.map(pose))
-        self._point = _operating_point(simulation)
+        self._point, self._system = _operating_point(simulation), simulation.system
 
     def run(self, point: Simulation, curves: bool = True) -> Result:
         if _operating_point(point) != self._point:
             self._pose(point)
+        elif point.system != self._system:
+            self._posed = {at: each.with_caps_of(point.system) for at, each in self._posed.items()}
+            self._system = point.system
         began, how = time.perf_counter(), (point.algorithm, point.tradeoff, curves)
         work = self._blocks.map(lambda start, _: self._posed[start].solve(*how))
         return _gather(work, self._sizes, began)
 
 
 def _operating_point(simulation: Simulation) -> tuple[Any, ...]:
-    """All that posing and cutting up the draws depends on."""
-    kind = type(simulation.algorithm)
-    return kind, simulation.conditions, simulation.channel, simulation.metrics
+    """All that posing and cutting up the draws depends on, but for the caps."""
+    system = simulation.system.model_dump(exclude={"error_caps", "leakage_caps"})
+    parts = simulation.csi, simulation.threat, simulation.objective, simulation.channel
+    return type(simulation.algorithm), system, parts, simulation.metrics
 
 
 def _gather(solutions: Iterable[Solution], sizes: Sizes, began: float) -> Result:

@@ -1,11 +1,12 @@
 """What fblsec uses of Optuna's and its dashboard's private API. `test_private_apis.py` tries it."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from optuna import Study
+from optuna.exceptions import UpdateFinishedTrialError
 from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, Trial, TrialState
 
@@ -47,6 +48,19 @@ def show_constraints(storage: BaseStorage, trial: Trial, values: Iterable[float]
 def enqueued_params(trial: FrozenTrial) -> dict[str, Any] | None:
     """What `enqueue_trial` was given for this trial, if that made it."""
     return mark_of(trial, "fixed_params")
+
+
+def write_note(trial: Trial, markdown: str) -> None:
+    """A short first note. The dashboard's `save_note` reads every other note of the study twice."""
+    for key, value in (("note_ver", 1), ("note_str:0", markdown)):
+        name = f"dashboard:{trial._trial_id}:{key}"
+        trial.storage.set_study_system_attr(trial.study._study_id, name, value)
+
+
+def complete(trial: Trial, values: Sequence[float]) -> None:
+    """As `Study.tell` with `skip_if_finished`, which reads the whole trial before and after."""
+    with suppress(UpdateFinishedTrialError):
+        trial.storage.set_trial_state_values(trial._trial_id, TrialState.COMPLETE, values)
 
 
 def fail(storage: BaseStorage, trial: Trial | FrozenTrial, key: str, cause: str) -> None:

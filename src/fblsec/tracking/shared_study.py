@@ -8,6 +8,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from functools import lru_cache
 from typing import Any
 
 import optuna
@@ -37,6 +38,7 @@ optuna.logging.set_verbosity(optuna.logging.ERROR)
 warnings.filterwarnings("ignore", category=optuna.exceptions.ExperimentalWarning)
 
 
+@lru_cache(1)
 def open_storage(store: Store) -> RDBStorage:
     """The store's Optuna database, with its tables made if it is new."""
     url = store.location.optuna
@@ -166,11 +168,9 @@ class SharedStudy:
         return beating(lambda now: self._mark(trial, PROCESS, now))
 
     def link_trial(self, trial: Trial, run_id: str) -> None:
-        from optuna_dashboard import save_note
-
         with self.batched():
             trial.set_user_attr(RUN_ID, run_id)
-            save_note(trial, f"[This trial's run in MLflow]({self.link_to(run_id)})")
+            internals.write_note(trial, f"[This trial's run in MLflow]({self.link_to(run_id)})")
 
     def keep(
         self, trial: Trial, scores: Mapping[str, float], shortfalls: Mapping[str, float]
@@ -184,7 +184,7 @@ class SharedStudy:
 
     def complete(self, trial: Trial, values: Sequence[float]) -> None:
         with self.errors():
-            self.study.tell(trial, values, skip_if_finished=True)
+            internals.complete(trial, values)
 
     def fail(self, trial: Trial | FrozenTrial, cause: str) -> None:
         with self.errors():

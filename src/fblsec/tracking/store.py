@@ -34,6 +34,8 @@ from fblsec.tracking.mlflow_internals import drop_connections, files_of, move_ar
 from fblsec.tracking.mlflow_rows import Rows
 from fblsec.tracking.tags import CAUSE, FINGERPRINT, FORMAT, PROCESS
 
+_PAGE = 100  # runs read at a time; while it is read, each takes a quarter of a megabyte
+
 
 class Store:
     """An open store. `create=False` refuses a store that is not there, and adds nothing to it."""
@@ -93,7 +95,7 @@ class Store:
                 page = self.client.search_runs(
                     [self.experiment_id],
                     where,
-                    max_results=most or 1000,
+                    max_results=most or _PAGE,
                     order_by=[order],
                     page_token=token,
                 )

@@ -1,9 +1,9 @@
 """Compiled fast paths for the model. Each works on a block of draws and releases the GIL.
 
 Read `benchmarks/transcription.py` first: it is Algorithm 1 just as the paper writes it, and the
-tests hold these kernels to it and to `model/problem.py`. Then `lanes.py`, on how eight draws share
-one instruction, and `reception.py`. `objective.py` adds what lies beyond the paper. Each name means
-one thing in all of them:
+tests hold these kernels to it and to `model/problem.py`. Then `lanes.py` and `seats.py`, on how
+eight draws share one instruction, and `reception.py`. `objective.py` adds what lies beyond the
+paper. Each name means one thing in all of them:
 
     j, k, l, m   any receiver; a user, or its stream; any stream; an eavesdropper
     h            the links' rows: for each h_k and g_m its mean, and the factors of its uncertainty

@@ -7,7 +7,16 @@ the exact maximum at a moderate sharpness, where a plain LogSumExp stays biased.
 
 from typing import NamedTuple
 
-from fblsec.algorithms.kernels.lanes import Pack, Packs, inner, maximum, real_zeros, splat
+from fblsec.algorithms.kernels.lanes import (
+    Mask,
+    Pack,
+    Packs,
+    inner,
+    maximum,
+    real_zeros,
+    splat,
+    where,
+)
 from fblsec.algorithms.kernels.packs import exp, log
 from fblsec.support.compilation import allocator, step
 
@@ -26,19 +35,20 @@ def new_balance(size: int) -> Balance:
 
 
 @step
-def even_out(balance: Balance) -> None:
+def even_out(balance: Balance, lanes: Mask) -> None:
     for i in range(len(balance.x)):
-        balance.share[i] = splat(1 / len(balance.x))
+        balance.share[i] = where(lanes, 1 / len(balance.x), balance.share[i])
 
 
 @step
-def renew(balance: Balance) -> None:
+def renew(balance: Balance, lanes: Mask) -> None:
     for i in range(len(balance.x)):
-        balance.prior[i] = maximum(balance.share[i], LEAST_PRIOR / len(balance.x))
+        share = maximum(balance.share[i], LEAST_PRIOR / len(balance.x))
+        balance.prior[i] = where(lanes, share, balance.prior[i])
 
 
 @step
-def soft_maximum(balance: Balance, sharpness: float) -> Pack:
+def soft_maximum(balance: Balance, sharpness: Pack) -> Pack:
     """Of x, and `share`, its derivative. A negative sharpness gives the minimum."""
     largest, total = sharpness * balance.x[0], splat(0.0)
     for i in range(len(balance.x)):
@@ -48,7 +58,7 @@ def soft_maximum(balance: Balance, sharpness: float) -> Pack:
         total += balance.share[i]
     for i in range(len(balance.x)):
         balance.share[i] = balance.share[i] / total
-    return (largest + log(total)) * (1 / sharpness)
+    return (largest + log(total)) * (1.0 / sharpness)
 
 
 @step

@@ -9,6 +9,7 @@ The functions below only name operations. They work inside compiled code alone. 
 `support/compilation.py` hold all that fblsec uses of Numba below its public API.
 """
 
+import mmap
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -29,6 +30,7 @@ Mask: TypeAlias = Any
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(64), LANES)
 _PAIR = ir.LiteralStructType([_DOUBLES, _DOUBLES])
+_HUGE_FROM = 2**21  # bytes
 _FUSED = ("contract",)  # lets a multiplication and an addition fuse, and nothing else
 
 
@@ -221,6 +223,7 @@ _define([operator.gt], {"rr": (_MASK, _comparison(">"))})
 _define([operator.lt], {"rr": (_MASK, _comparison("<"))})
 _define([operator.ge], {"rr": (_MASK, _comparison(">="))})
 _define([operator.and_], {"mm": (_MASK, lambda builder, a, b: builder.and_(a, b))})
+_define([operator.or_], {"mm": (_MASK, lambda builder, a, b: builder.or_(a, b))})
 _define([operator.invert], {"m": (_MASK, lambda builder, a: builder.not_(a))})
 _define([splat], {"r": (_REAL, lambda _, a: a)})
 _define([pair], {"rr": (_COMPLEX, _pair)})
@@ -254,6 +257,16 @@ def _bytes(context: Any, builder: Any, element: Any, shape: list[Any]) -> Any:
     return size
 
 
+def _ask_for_huge_pages(builder: Any, data: Any, size: Any) -> None:
+    """As NumPy does. Mapping small pages one by one takes longer than a step on large arrays."""
+    word, number = size.type, ir.IntType(32)
+    with builder.if_then(builder.icmp_signed(">=", size, word(_HUGE_FROM))):
+        page = builder.and_(builder.ptrtoint(data, word), word(-mmap.PAGESIZE))
+        signature = ir.FunctionType(number, [word, word, number])
+        advise = cgutils.get_or_insert_function(builder.module, signature, "madvise")
+        builder.call(advise, [page, size, number(mmap.MADV_HUGEPAGE)])
+
+
 def _zeros_of(element: PackType) -> Any:
     @intrinsic
     def zeros(_: Any, lengths: Any) -> Any:
@@ -264,6 +277,8 @@ def _zeros_of(element: PackType) -> Any:
             size = _bytes(context, builder, element, shape)
             owner = context.nrt.meminfo_alloc_aligned(builder, size, 8 * LANES)
             data = context.nrt.meminfo_data(builder, owner)
+            if hasattr(mmap, "MADV_HUGEPAGE"):
+                _ask_for_huge_pages(builder, data, size)
             cgutils.memset(builder, data, size, 0)
             return _array(context, builder, kind, data, shape, owner)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from fblsec.algorithms.kernels.balancing import Balance, antenna_load, new_balance, soft_maximum
 from fblsec.algorithms.kernels.combining import Combiners, add_gradient, new_combiners, overhear
-from fblsec.algorithms.kernels.lanes import Pack, Packs, real_zeros, splat
+from fblsec.algorithms.kernels.lanes import Pack, Packs, any_lane, real_zeros, splat
 from fblsec.algorithms.kernels.packs import exp, log
 from fblsec.algorithms.kernels.reception import (
     Reception,
@@ -24,10 +24,10 @@ from fblsec.support.compilation import allocator, step
 
 
 class Smoothing(NamedTuple):
-    alpha: float  # over the eavesdroppers
-    under_root: float  # of the dispersion
-    over_users: float  # the sharpness of their minimum; 0 for the sum
-    over_antennas: float  # likewise of the largest load
+    alpha: Pack  # over the eavesdroppers
+    under_root: Pack  # of the dispersion
+    over_users: Pack  # the sharpness of their minimum; 0 for the sum
+    over_antennas: Pack  # likewise of the largest load
 
 
 class Objective(NamedTuple):
@@ -54,7 +54,7 @@ def new_objective(shape: Shape, heard: Reception) -> Objective:
 
 
 @step
-def _smooth_load(objective: Objective, f: Packs, sharpness: float) -> Pack:
+def _smooth_load(objective: Objective, f: Packs, sharpness: Pack) -> Pack:
     loads, by_power = objective.antennas, objective.by_power
     for n in range(len(by_power)):
         by_power[n] = antenna_load(f, n)
@@ -76,7 +76,7 @@ def evaluate(heard: Reception, f: Packs, objective: Objective, smoothing: Smooth
         overhear(objective.combiners, heard, noise)
     score_terms(heard, objective.backoff, smoothing.under_root)
     value = smooth_secrecy_rate(heard, smoothing.alpha, objective.served, objective.users.x)
-    if not smoothing.over_users:
+    if not any_lane(smoothing.over_users > 0.0):
         return value
     least = soft_maximum(objective.users, -smoothing.over_users)
     for j in range(len(heard.weight)):

@@ -1,11 +1,10 @@
-"""Elementary work on packs: moving draws in and out, logarithms, and vector arithmetic."""
+"""Elementary work on packs: logarithms and vector arithmetic."""
 
 import math
 
 import numpy as np
 
 from fblsec.algorithms.kernels.lanes import (
-    LANES,
     Mask,
     Pack,
     Packs,
@@ -13,14 +12,13 @@ from fblsec.algorithms.kernels.lanes import (
     inner,
     maximum,
     nearest,
-    numbers_of,
     power_of_two,
     splat,
     sqrt,
     where,
 )
 from fblsec.support.arrays import RealArray
-from fblsec.support.compilation import inner_step, step
+from fblsec.support.compilation import inner_step
 
 LN2 = math.log(2)
 TINY = 1e-300
@@ -37,24 +35,6 @@ def rows_of(array: np.ndarray) -> RealArray:
     """
     kind = np.complex128 if np.iscomplexobj(array) else np.float64
     return np.require(array, kind, ["C", "W"]).reshape(len(array), -1).view(np.float64)
-
-
-@step
-def load(packs: Packs, rows: RealArray, first: int) -> None:
-    """Fill the lanes with the draws from `first` on. Spare lanes repeat the last draw."""
-    numbers, last = numbers_of(packs), len(rows) - 1
-    for i in range(rows.shape[1]):
-        for lane in range(LANES):
-            numbers[i, lane] = rows[min(first + lane, last), i]
-
-
-@step
-def store(packs: Packs, rows: RealArray, first: int) -> None:
-    """Write the lanes to the draws from `first` on."""
-    numbers = numbers_of(packs)
-    for lane in range(min(LANES, len(rows) - first)):
-        for i in range(rows.shape[1]):
-            rows[first + lane, i] = numbers[i, lane]
 
 
 @inner_step

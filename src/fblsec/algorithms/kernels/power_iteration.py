@@ -18,12 +18,13 @@ from fblsec.algorithms.kernels.lanes import (
     any_lane,
     complex_zeros,
     maximum,
+    numbers_of,
     real_zeros,
     splat,
     sqrt,
     where,
 )
-from fblsec.algorithms.kernels.packs import LN2, combine, copy, dot, load, log, move, store
+from fblsec.algorithms.kernels.packs import LN2, combine, copy, dot, log, move
 from fblsec.algorithms.kernels.reception import (
     Reception,
     Shape,
@@ -35,6 +36,7 @@ from fblsec.algorithms.kernels.reception import (
     smooth_secrecy_rate,
     streams_for,
 )
+from fblsec.algorithms.kernels.seats import Seats, exchange, load, new_seats, store
 from fblsec.algorithms.kernels.summed import find_covariances, new_covariances
 from fblsec.support.arrays import RealArray
 from fblsec.support.compilation import inner_step, kernel, step
@@ -157,6 +159,25 @@ def _record(
     entry[2], entry[3] = score * (1 / LN2), step_size
 
 
+@step
+def _write_entries(curves: RealArray, entry: Packs, seats: Seats) -> None:
+    """Each lane's into its draw's curves, at the step that ends `entry`; none if that is -1."""
+    values, size = numbers_of(entry), len(CURVES)
+    for lane in range(LANES):
+        if values[size, lane] >= 0:
+            for i in range(size):
+                curves[seats.seated[lane], size * int(values[size, lane]) + i] = values[i, lane]
+
+
+@step
+def _all_equal(rows: RealArray) -> bool:
+    for draw in range(1, len(rows)):
+        for i in range(rows.shape[1]):
+            if rows[draw, i] != rows[0, i]:
+                return False
+    return True
+
+
 @kernel
 def iterate(
     shape: Shape,
@@ -173,8 +194,8 @@ def iterate(
     """Run Algorithm 1 on each draw. Every array has a row for each draw.
 
     `f_rows` holds the starts, (streams, N) of norm 1, and receives the results. `outcomes`
-    receives the number of steps and the size of the last. `curves` receives
-    (max_iterations + 1, CURVES), unless its rows are empty; only they read the `true_` arrays.
+    receives the number of steps and the size of the last. `curves` receives CURVES at the start
+    and after each step, unless its rows are empty; only they read the `true_` arrays.
     """
     heard, truth, tree = new_reception(shape), new_reception(true_shape), new_tree(shape)
     judge = Judge(truth, new_combiners(true_shape), real_zeros(truth.term.shape))
@@ -182,33 +203,30 @@ def iterate(
     tangents = Tangents(real_zeros(terms), real_zeros(terms), real_zeros(terms), served, rates)
     size = (shape.streams, shape.antennas)
     f, f_next, direction = complex_zeros(size), complex_zeros(size), complex_zeros(size)
-    outcome, trace = real_zeros((2,)), real_zeros((curves.shape[1] // len(CURVES), len(CURVES)))
+    outcome, entry, seats = real_zeros((2,)), real_zeros((len(CURVES) + 1,)), new_seats(len(h_rows))
     covariances, zero, one = new_covariances(shape), splat(0.0), splat(1.0)
     for k in range(shape.users):
         served[k] = one
+    value, running, same_backoff, linearised = zero, one < zero, _all_equal(backoff_rows), False
 
-    for first in range(0, len(h_rows), LANES):
-        load(heard.h, h_rows, first)
-        load(truth.h, true_h_rows, first)
-        load(judge.backoff, true_backoff_rows, first)
-        load(tangents.backoff, backoff_rows, first)
-        load(f, f_rows, first)
-        find_covariances(covariances, heard)
-        listen(heard, f, one)
-        outcome[0], outcome[1], value, step_size, running = zero, zero, zero, zero, one > zero
-
-        for t in range(options.max_iterations + 1):
-            if t == 0 or options.rho_tilde == 0:
+    while True:
+        arrived = exchange(seats, ~running, shape.summed)
+        store(f, f_rows, seats.leaving)
+        store(outcome, outcomes, seats.leaving)
+        if any_lane(arrived):
+            load(heard.h, h_rows, seats.arriving)
+            load(truth.h, true_h_rows, seats.arriving)
+            load(judge.backoff, true_backoff_rows, seats.arriving)
+            load(tangents.backoff, backoff_rows, seats.arriving)
+            load(f, f_rows, seats.arriving)
+            find_covariances(covariances, heard)
+            if options.rho_tilde > 0 and not (linearised and same_backoff):
                 _linearise(tangents, heard, options.rho_tilde)
-                value = _surrogate(heard, tangents, options.alpha)
-            if len(trace):
-                _record(trace[t], value, step_size, f, judge, tangents)
-            if t == options.max_iterations or not any_lane(running):
-                for later in range(t + 1, len(trace)):
-                    copy(trace[later], trace[t])
-                    trace[later, 3] = zero
-                break
+                linearised = True
+        elif not any_lane(running):
+            return
 
+        if any_lane(running):
             # Lines 3 to 5 of Algorithm 1: B^-1 A f = f + B^-1 (A - B) f, normalised.
             radial = find_gradient(direction, heard)
             for i in range(f.size):
@@ -217,17 +235,21 @@ def iterate(
             solve_from_root(direction, tree, heard)
             move(f_next, f, one, direction, running)
             combine(direction, one, f_next, -one, f)
-            # That is the print. The safeguard may go only part of the way there.
-            value = _take_step(f_next, f, direction, value, running, heard, tangents, options)
+        # That is the print. The safeguard may go only part of the way there.
+        value = _take_step(f_next, f, direction, value, running, heard, tangents, options)
+        if options.rho_tilde == 0:
+            _linearise(tangents, heard, options.rho_tilde)
+            value = _surrogate(heard, tangents, options.alpha)
 
-            combine(direction, one, f_next, -one, f)
-            step_size = sqrt(dot(direction, direction))
-            copy(f, f_next)
-            outcome[0] += where(running, one, zero)
-            outcome[1] = where(running, step_size, outcome[1])
-            # Line 2: stop once |f(t) - f(t-1)| is within the tolerance.
-            running = running & (step_size > options.tolerance)
-
-        store(f, f_rows, first)
-        store(outcome, outcomes, first)
-        store(trace, curves, first)
+        combine(direction, one, f_next, -one, f)
+        step_size = sqrt(dot(direction, direction))
+        copy(f, f_next)
+        outcome[0] = where(arrived, zero, outcome[0] + where(running, one, zero))
+        outcome[1] = where(running, step_size, outcome[1])
+        if curves.shape[1]:
+            _record(entry, value, step_size, f, judge, tangents)
+            entry[len(CURVES)] = where(running | arrived, outcome[0], -one)
+            _write_entries(curves, entry, seats)
+        # Line 2: stop once |f(t) - f(t-1)| is within the tolerance.
+        running = running & (step_size > options.tolerance) & (outcome[0] < options.max_iterations)
+        running = running | arrived

@@ -15,7 +15,6 @@ from fblsec.algorithms.kernels.b_kkt import (
 from fblsec.algorithms.kernels.balancing import even_out, renew
 from fblsec.algorithms.kernels.combining import add_curvature
 from fblsec.algorithms.kernels.lanes import (
-    LANES,
     Mask,
     Pack,
     Packs,
@@ -29,8 +28,9 @@ from fblsec.algorithms.kernels.lanes import (
 )
 from fblsec.algorithms.kernels.ldl import Factors
 from fblsec.algorithms.kernels.objective import Objective, Smoothing, evaluate, new_objective, slope
-from fblsec.algorithms.kernels.packs import LN2, TINY, combine, copy, dot, load, move, store
+from fblsec.algorithms.kernels.packs import LN2, TINY, combine, copy, dot, move
 from fblsec.algorithms.kernels.reception import Reception, Shape, new_reception
+from fblsec.algorithms.kernels.seats import exchange, load, new_seats, store
 from fblsec.algorithms.kernels.summed import find_covariances
 from fblsec.support.arrays import RealArray
 from fblsec.support.compilation import kernel, step
@@ -105,48 +105,56 @@ def _line_search(
 
 
 @step
-def _climb(
+def _step(
     vectors: Packs,
+    value: Pack,
+    running: Mask,
+    count: int,
     objective: Objective,
     smoothing: Smoothing,
-    tolerance: float,
-    most_steps: int,
     history: History,
     tree: Factors,
     heard: Reception,
-    outcome: Packs,
-) -> None:
-    """Ascend until three steps in a row each gain under `tolerance` bits."""
+) -> tuple[Pack, Mask]:
+    """Returns the value reached, and the running lanes that had a way up. The others stay."""
     f, f_next, direction, gradient = vectors[0], vectors[1], vectors[2], vectors[3]
     zero, one = splat(0.0), splat(1.0)
-    value = evaluate(heard, f, objective, smoothing)
+    copy(direction, gradient)
+    if any_lane(running):
+        _two_loops(direction, history, count, tree, heard, objective)
+    rise = (2 / LN2) * dot(gradient, direction)
+    running = running & (rise > zero)
+    reached = _line_search(f_next, f, direction, value, rise, running, heard, objective, smoothing)
+
+    s, y = history.s[count % MEMORY], history.y[count % MEMORY]
+    combine(s, one, f_next, -one, f)
+    copy(f, f_next)
+    copy(y, gradient)
     slope(gradient, heard, f, objective)
-    running, stalls = one > zero, zero
-    for t in range(most_steps):
-        copy(direction, gradient)
-        _two_loops(direction, history, t, tree, heard, objective)
-        rise = (2 / LN2) * dot(gradient, direction)
-        running = running & (rise > zero)
-        reached = _line_search(
-            f_next, f, direction, value, rise, running, heard, objective, smoothing
-        )
+    combine(y, one, y, -one, gradient)
+    curvature = dot(s, y)
+    usable = curvature > 1e-10 * sqrt(dot(s, s) * dot(y, y)) + TINY
+    history.inverse_curvature[count % MEMORY] = where(usable, 1.0 / curvature, zero)
+    return reached, running
 
-        s, y = history.s[t % MEMORY], history.y[t % MEMORY]
-        combine(s, one, f_next, -one, f)
-        copy(f, f_next)
-        copy(y, gradient)
-        slope(gradient, heard, f, objective)
-        combine(y, one, y, -one, gradient)
-        curvature = dot(s, y)
-        usable = curvature > 1e-10 * sqrt(dot(s, s) * dot(y, y)) + TINY
-        history.inverse_curvature[t % MEMORY] = where(usable, 1.0 / curvature, zero)
 
-        outcome[0] += where(running, one, zero)
-        stalls = where(reached - value > tolerance, zero, stalls + 1.0)
-        running, value = running & (stalls < 3.0), reached
-        if not any_lane(running):
-            break
-    outcome[1] = where(running, zero, one)
+@step
+def _begin_stage(
+    settings: Packs,
+    stages: RealArray,
+    stage: Pack,
+    lanes: Mask,
+    history: History,
+    objective: Objective,
+) -> None:
+    """`settings` receives each lane's row of `stages`."""
+    for i in range(len(stages)):
+        for column in range(len(settings)):
+            settings[column] = where(stage >= i, stages[i, column], settings[column])
+    for i in range(MEMORY):
+        history.inverse_curvature[i] = where(lanes, 0.0, history.inverse_curvature[i])
+    renew(objective.users, lanes)
+    renew(objective.antennas, lanes)
 
 
 @kernel
@@ -161,9 +169,9 @@ def ascend(
 ) -> None:
     """Climb through the stages, each a row of `Smoothing`, tolerance and most steps.
 
-    The other arrays have a row for each draw. `f_rows` holds the starts, (streams, N) of norm
-    1, and receives the results. `outcomes` receives the number of steps, and 1 if the last stage
-    met its tolerance.
+    A stage ends once three steps in a row each gain under its tolerance, in bits. The other arrays
+    have a row for each draw. `f_rows` holds the starts, (streams, N) of norm 1, and receives the
+    results. `outcomes` receives the number of steps, and 1 if the last stage met its tolerance.
     """
     heard, tree = new_reception(shape), new_tree(shape)
     objective, outcome = new_objective(shape, heard), real_zeros((2,))
@@ -172,20 +180,39 @@ def ascend(
     history = History(
         complex_zeros(ring), complex_zeros(ring), real_zeros((MEMORY,)), real_zeros((MEMORY,))
     )
-    for first in range(0, len(h_rows), LANES):
-        load(heard.h, h_rows, first)
-        load(objective.backoff, backoff_rows, first)
-        load(objective.served, served_rows, first)
-        load(vectors[0], f_rows, first)
-        find_covariances(objective.covariances, heard)
-        outcome[0] = splat(0.0)
-        even_out(objective.users)
-        even_out(objective.antennas)
-        for i in range(len(stages)):
-            renew(objective.users)
-            renew(objective.antennas)
-            smoothing = Smoothing(stages[i, 0], stages[i, 1], stages[i, 2], stages[i, 3])
-            tolerance, steps = stages[i, 4], int(stages[i, 5])
-            _climb(vectors, objective, smoothing, tolerance, steps, history, tree, heard, outcome)
-        store(vectors[0], f_rows, first)
-        store(outcome, outcomes, first)
+    seats, settings = new_seats(len(h_rows)), real_zeros((stages.shape[1],))
+    zero, one, count = splat(0.0), splat(1.0), 0
+    value, stalls, steps, stage, running = zero, zero, zero, splat(len(stages)), one < zero
+
+    while True:
+        beginning = ~running
+        if any_lane(beginning):
+            stage = where(running, stage, stage + 1.0)
+            done = stage >= len(stages)
+            arrived = exchange(seats, done, shape.summed)
+            store(vectors[0], f_rows, seats.leaving)
+            store(outcome, outcomes, seats.leaving)
+            if any_lane(arrived):
+                load(heard.h, h_rows, seats.arriving)
+                load(objective.backoff, backoff_rows, seats.arriving)
+                load(objective.served, served_rows, seats.arriving)
+                load(vectors[0], f_rows, seats.arriving)
+                find_covariances(objective.covariances, heard)
+                stage, outcome[0] = where(arrived, zero, stage), where(arrived, zero, outcome[0])
+            elif not any_lane(~done):
+                return
+            even_out(objective.users, done)
+            even_out(objective.antennas, done)
+            _begin_stage(settings, stages, stage, beginning, history, objective)
+            beginning = beginning & (stage < len(stages))
+
+        smoothing = Smoothing(settings[0], settings[1], settings[2], settings[3])
+        reached, moved = _step(
+            vectors, value, running, count, objective, smoothing, history, tree, heard
+        )
+        counted = where(moved, one, zero)
+        steps, outcome[0] = where(beginning, zero, steps + counted), outcome[0] + counted
+        stalls = where(beginning | (reached - value > settings[4]), zero, stalls + 1.0)
+        gaining = moved & (stalls < 3.0)
+        outcome[1] = where(running, where(gaining, zero, one), outcome[1])
+        running, value, count = beginning | (gaining & (steps < settings[5])), reached, count + 1

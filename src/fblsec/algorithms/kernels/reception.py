@@ -121,7 +121,7 @@ def listen(heard: Reception, f: Packs, noise: Pack) -> None:
 
 
 @inner_step
-def score_terms(heard: Reception, backoff: Packs, smoothing: float) -> None:
+def score_terms(heard: Reception, backoff: Packs, smoothing: Pack | float) -> None:
     """The secrecy rate's own terms: `R -+ backoff sqrt(V)`, minus for a user.
 
     V is `2 (1 - e^-R)`, or `1 - e^-2R` for awgn. Its root has no derivative at rho = 0, where a
@@ -149,7 +149,7 @@ def largest_wiretap(term: Packs, k: int) -> Pack:
 
 
 @inner_step
-def smooth_secrecy_rate(heard: Reception, alpha: float, served: Packs, rates: Packs) -> Pack:
+def smooth_secrecy_rate(heard: Reception, alpha: Pack | float, served: Packs, rates: Packs) -> Pack:
     """Phase I's LogSumExp: `value = sum_k served_k (term_kk - LogSumExp_m term_mk)`; and `weight`.
 
     An eavesdropper's weight is `-omega` times its share of a softmax. That share is the ratio
@@ -164,7 +164,7 @@ def smooth_secrecy_rate(heard: Reception, alpha: float, served: Packs, rates: Pa
             one_exp = exp((alpha / LN2) * (heard.term[j, k] - largest))
             heard.weight[j, k] = heard.omega[j, k] * one_exp
             sum_exp += one_exp
-        rate = (heard.term[k, k] - largest) * (1 / LN2) - log(sum_exp) * (1 / alpha)
+        rate = (heard.term[k, k] - largest) * (1 / LN2) - log(sum_exp) * (1.0 / alpha)
         rates[k] = served[k] * rate
         value += served[k] * rate
         heard.weight[k, k] = heard.omega[k, k] * served[k]
