@@ -17,6 +17,7 @@ import pandas as pd
 from mlflow import MlflowClient
 
 from fblsec.cli.main import main
+from tests.forking import Forked
 
 ROOT = Path(__file__).parents[1]
 HEADLINE = ["sum_secrecy_rate", "max_error_probability", "max_information_leakage"]
@@ -64,6 +65,8 @@ class Workplace:
 
     def start(self, *arguments, **options):
         """`fblsec ...` as a process of its own, at the head of a process group."""
+        if sys.platform == "linux" and options.keys() <= {"env"}:
+            return Forked(list(map(str, arguments)), self.folder, **options)
         command = [sys.executable, "-m", "fblsec", *map(str, arguments)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         return subprocess.Popen(command, cwd=self.folder, start_new_session=True, **pipes | options)
@@ -109,7 +112,8 @@ def finish(process, seconds=600):
 def kill(process):
     """`kill -9` on a process of `Workplace.start` and on all that it started."""
     if process.poll() is None:
-        os.killpg(process.pid, signal.SIGKILL)
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
         process.communicate()
 
 
