@@ -1,9 +1,12 @@
+import gc
 import os
 import shutil
 import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from fblsec.jobs.process import collect_garbage_rarely
 
 # Set before anything imports MLflow: no test may call out.
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
@@ -18,6 +21,11 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+collect_garbage_rarely()
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the libraries are loaded, and need not be looked through again
 
 
 @pytest.fixture(scope="session")

@@ -4,6 +4,7 @@ Loading takes longer than most commands do. Each has its own id, group, pipes an
 same, and ends as the interpreter does.
 """
 
+import gc
 import importlib
 import json
 import os
@@ -105,6 +106,7 @@ if __name__ == "__main__":
     for name in LOADED.split():
         importlib.import_module(name)
     fblsec.solve(fblsec.OneRing().draw(1), threads=1)  # which loads the kernels
+    gc.freeze()
     sys.argv[1:], folder, environment = _serve()
     sys.stdout, sys.stderr = (open(n, "w", [-1, 1][n - 1], closefd=False) for n in (1, 2))  # noqa: SIM115
     os.chdir(folder)

@@ -4,17 +4,21 @@ import copy
 import re
 import sqlite3
 from contextlib import closing, nullcontext
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from hydra.types import RunMode
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 from PIL import Image
 
 from fblsec.algorithms.linear import linear_precoders
 from fblsec.channels.models import OneRing
-from fblsec.cli import run, sweeping
+from fblsec.cli import hydra_internals, run, sweeping
 from fblsec.cli.composer import Composer
 from fblsec.reporting.convergence import plot_run_curves
 from fblsec.studies import sharing
@@ -46,6 +50,34 @@ def test_each_job_has_the_files_that_hydra_alone_would_write(place, monkeypatch)
     )
     assert len(ours) == 12
     assert ours == written()
+
+
+def test_a_quick_copy_is_omegaconfs_own():
+    @dataclass
+    class Typed:
+        either: int | str = 1
+        mode: RunMode = RunMode.RUN
+
+    config = OmegaConf.create({"a": {"b": [1, {"c": "${d}"}], "t": Typed(), "m": "???"}, "d": 2})
+    OmegaConf.set_struct(config, True)
+    for part in (config, config.a):
+        with hydra_internals.quick_configs():
+            ours = copy.deepcopy(part)
+        assert OmegaConf.to_container(ours) == OmegaConf.to_container(copy.deepcopy(part))
+        a = ours.get("a", ours)
+        a.b[0], a.t.either = 5, "x"
+        assert (a.b[1].c, config.a.b[0], config.a.t.either) == (2, 1, 1)
+        for key, value in (("new", 1), ("t.mode", "no mode"), ("t.either", [])):
+            with pytest.raises(OmegaConfBaseException):
+                OmegaConf.update(a, key, value)
+        OmegaConf.set_readonly(ours, True)
+        assert not OmegaConf.is_readonly(part)
+
+
+def test_a_defaults_list_may_still_interpolate(place):
+    place.write("my/site/a.yaml", "# @package _global_\ndefaults:\n  - /paired: ${site}\n")
+    place.write("my/paired/a.yaml", "# @package _global_\ndraws: 3\n")
+    assert place.summary("-cd", "my", "+site=a", "algorithm=mrt")["draws"] == 3
 
 
 @pytest.mark.parametrize("mode", [[], ["-m"]])

@@ -1,6 +1,7 @@
 """The configs of a sweep's jobs, composed once for each choice of groups."""
 
 import copy
+import multiprocessing
 import os
 import uuid
 from functools import lru_cache
@@ -12,7 +13,8 @@ from hydra.core.utils import env_override
 from omegaconf import DictConfig, OmegaConf, read_write
 
 from fblsec.cli.composition import own_part, tree_of
-from fblsec.cli.hydra_internals import apply_values, is_value, note_overrides
+from fblsec.cli.hydra_internals import apply_values, is_value, note_overrides, quicken_worker
+from fblsec.jobs.process import collect_garbage_rarely
 
 _KEPT = 128  # choices of groups
 
@@ -67,6 +69,9 @@ _in_worker: dict[str, Composer] = {}
 
 
 def _arrived(token: str, loader: Any, master: DictConfig) -> Composer:
+    if multiprocessing.parent_process():  # the first of ours that a worker unpacks
+        collect_garbage_rarely()
+        quicken_worker()
     if token not in _in_worker:
         _in_worker.clear()
         _in_worker[token] = Composer(loader, master)

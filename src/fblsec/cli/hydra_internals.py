@@ -3,11 +3,12 @@
 import copy
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import lru_cache
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import cache, lru_cache
 from typing import Any
 
 import yaml
+from hydra._internal import defaults_list
 from hydra._internal.config_loader_impl import ConfigLoaderImpl, get_overrides_dirname
 from hydra._internal.core_plugins import file_config_source
 from hydra._internal.hydra import Hydra
@@ -22,8 +23,8 @@ from hydra.core.plugins import Plugins
 from hydra.core.singleton import Singleton
 from hydra.core.utils import JobReturn, JobRuntime
 from hydra.version import VersionBase
-from omegaconf import DictConfig, omegaconf
-from omegaconf.base import Metadata
+from omegaconf import DictConfig, Node, omegaconf
+from omegaconf._utils import OmegaConfDumper
 
 _DUMPER = getattr(yaml, "CDumper", yaml.Dumper)
 
@@ -92,38 +93,69 @@ def _parsed(override: str) -> Override:
 
 
 @contextmanager
-def quick_configs() -> Iterator[None]:
-    """Hydra copies a job's config five times and writes it out twice. This halves the cost.
-
-    A node's metadata is copied field by field, not by the generic protocol; and LibYAML writes.
-    """
-
-    def copied(metadata: Metadata, memo: dict[int, Any]) -> Metadata:
-        twin, cached = object.__new__(type(metadata)), metadata.resolver_cache
-        twin.__dict__.update(metadata.__dict__, flags=dict(metadata.flags or {}))
-        twin.resolver_cache = copy.deepcopy(cached, memo) if cached else defaultdict(dict)
-        return twin
-
-    usual, dumper = omegaconf.get_omega_conf_dumper, type("Dumper", (_DUMPER,), {})
-    dumper.add_representer(str, usual().str_representer)  # type: ignore[attr-defined]
-    Metadata.__deepcopy__ = copied  # type: ignore[attr-defined]
-    omegaconf.get_omega_conf_dumper = lambda: dumper
+def _replaced(owner: Any, name: str, value: Any) -> Iterator[None]:
+    usual = vars(owner)[name]
+    setattr(owner, name, value)
     try:
         yield
     finally:
-        omegaconf.get_omega_conf_dumper = usual
-        if "__deepcopy__" in vars(Metadata):
-            del Metadata.__deepcopy__  # type: ignore[attr-defined]
+        setattr(owner, name, usual)
+
+
+def _copied(node: Node, memo: dict[int, Any], parent: Node | None = None) -> Node:
+    """Field by field. OmegaConf builds and checks each node anew, and then overwrites it."""
+    own, twin = vars(node), object.__new__(type(node))
+    metadata, content = object.__new__(type(own["_metadata"])), own.get("_content")
+    vars(metadata).update(vars(own["_metadata"]))
+    metadata.flags, cached = dict(metadata.flags), metadata.resolver_cache
+    metadata.resolver_cache = copy.deepcopy(cached, memo) if cached else defaultdict(dict)
+    above = own["_parent"] if parent is None else parent
+    vars(twin).update(own, _metadata=metadata, _parent=above, _flags_cache=None)
+    if isinstance(content, dict):
+        vars(twin)["_content"] = {key: _copied(each, memo, twin) for key, each in content.items()}
+    elif isinstance(content, list):
+        vars(twin)["_content"] = [_copied(each, memo, twin) for each in content]
+    elif isinstance(content, Node):
+        vars(twin)["_content"] = _copied(content, memo, twin)
+    return twin
 
 
 @contextmanager
-def without_mode() -> Iterator[None]:
-    """Where nothing can set `hydra.mode`. Hydra would compose once more, just to look it up."""
-    usual, Hydra.get_mode = Hydra.get_mode, lambda *_, **__: None  # type: ignore[method-assign]
-    try:
+def quick_configs() -> Iterator[None]:
+    """Hydra copies a job's config five times and writes it out twice, now with LibYAML.
+
+    It also builds a map for the interpolations in every defaults list, even one that has none.
+    """
+
+    def choices(overrides: Any, defaults: list[Any], self_added: bool) -> DictConfig | None:
+        return usual(overrides, defaults, self_added) if "${" in repr(defaults) else None
+
+    usual, dumper = defaults_list._create_interpolation_map, type("Dumper", (_DUMPER,), {})
+    dumper.add_representer(str, OmegaConfDumper.str_representer)  # type: ignore[attr-defined]
+    with (
+        _replaced(DictConfig, "__deepcopy__", _copied),
+        _replaced(omegaconf, "get_omega_conf_dumper", lambda: dumper),
+        _replaced(defaults_list, "_create_interpolation_map", choices),
+    ):
         yield
-    finally:
-        Hydra.get_mode = usual  # type: ignore[method-assign]
+
+
+def without_mode() -> AbstractContextManager[None]:
+    """Where nothing can set `hydra.mode`. Hydra would compose once more, just to look it up."""
+    return _replaced(Hydra, "get_mode", lambda *_, **__: None)
+
+
+@cache
+def quicken_worker() -> ExitStack:
+    """For the rest of a launcher's worker, which would also load the plugins anew for each job."""
+
+    def set_state(state: dict[str, Any]) -> None:
+        usual(state | {"instances": state["instances"] | {Plugins: plugins}})
+
+    usual, plugins, kept = Singleton.set_state, Plugins.instance(), ExitStack()
+    kept.enter_context(quick_configs())
+    kept.enter_context(_replaced(Singleton, "set_state", staticmethod(set_state)))
+    return kept
 
 
 def error_of(failed: JobReturn) -> BaseException:

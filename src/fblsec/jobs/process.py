@@ -4,6 +4,7 @@ import atexit
 import gc
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 import time
@@ -40,6 +41,12 @@ def settle_worker() -> None:
     if parent := multiprocessing.parent_process():
         collect_garbage_rarely()
         threading.Thread(target=watch, args=[psutil.Process(parent.pid)], daemon=True).start()
+
+
+def work_as_worker(packed: bytes) -> None:
+    """Call a pickled function. Unpacking it loads the libraries, so the settling comes first."""
+    settle_worker()
+    pickle.loads(packed)()
 
 
 class _Notice(KeyboardInterrupt):

@@ -1,11 +1,13 @@
 """A search as a tracked job: an Optuna study whose trials are the children of one MLflow run."""
 
 import multiprocessing
+import pickle
 import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from types import ModuleType
 
 from optuna.trial import FrozenTrial, Trial, TrialState
@@ -15,7 +17,7 @@ from fblsec.jobs.continuing import open_study, replay_trial
 from fblsec.jobs.front_summary import summarise_study
 from fblsec.jobs.job import Job, Outcome
 from fblsec.jobs.outputs import clear_folder, seal, write_tables
-from fblsec.jobs.process import settle_worker
+from fblsec.jobs.process import work_as_worker
 from fblsec.jobs.progress import progress, say
 from fblsec.jobs.study_identity import study_fingerprint, study_problem
 from fblsec.studies.objectives import objective_values
@@ -89,8 +91,11 @@ _CHANGING_KEYS = ("search.trials", "search.workers", "search.node", "search.gap"
 @contextmanager
 def _more_workers(job: Job, search: Search, parent_id: str) -> Iterator[None]:
     spawn = multiprocessing.get_context("spawn")
-    arguments = (job, search, parent_id, current_pins())
-    others = [spawn.Process(target=_work_apart, args=arguments) for _ in range(search.workers - 1)]
+    work = partial(_work_apart, job, search, parent_id, current_pins())
+    others = [
+        spawn.Process(target=work_as_worker, args=[pickle.dumps(work)])
+        for _ in range(search.workers - 1)
+    ]
     # A joblib worker has set a start method that a fresh interpreter does not know.
     method = multiprocessing.get_start_method(allow_none=True)
     multiprocessing.set_start_method("spawn", force=True)
@@ -119,7 +124,6 @@ def _without_main() -> Iterator[None]:
 
 
 def _work_apart(job: Job, search: Search, parent_id: str, pins: Pins | None) -> None:
-    settle_worker()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent passes Ctrl-C on, once
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), pinned(pins):
