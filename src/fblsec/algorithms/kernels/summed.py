@@ -17,6 +17,7 @@ from fblsec.algorithms.kernels.lanes import (
     where,
 )
 from fblsec.algorithms.kernels.ldl import Factors
+from fblsec.algorithms.kernels.products import TILE
 from fblsec.algorithms.kernels.reception import Reception, Shape, rows_for
 from fblsec.support.compilation import allocator, step
 
@@ -38,14 +39,16 @@ def find_covariances(covariances: Packs, heard: Reception) -> None:
         for n in range(len(R)):
             for i in range(n, len(R)):
                 R[n, i] = zero
-        for first in range(rows.start, rows.stop, 4):  # as in `products.py`; spare rows add zero
-            p, q, r, s = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
-            for n in range(len(R)):
-                a, b = conj(h[p, n]), (q - p) * conj(h[q, n])
-                c, d = (r - q) * conj(h[r, n]), (s - r) * conj(h[s, n])
-                for i in range(n, len(R)):
-                    x = add_product(add_product(R[n, i], a, h[p, i]), b, h[q, i])
-                    R[n, i] = add_product(add_product(x, c, h[r, i]), d, h[s, i])
+        for start in range(0, len(R), TILE):
+            stop = min(start + TILE, len(R))
+            for first in range(rows.start, rows.stop, 4):  # as in `products.py`; spare rows add 0
+                p, q, r, s = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
+                for n in range(stop):
+                    a, b = conj(h[p, n]), (q - p) * conj(h[q, n])
+                    c, d = (r - q) * conj(h[r, n]), (s - r) * conj(h[s, n])
+                    for i in range(max(n, start), stop):
+                        x = add_product(add_product(R[n, i], a, h[p, i]), b, h[q, i])
+                        R[n, i] = add_product(add_product(x, c, h[r, i]), d, h[s, i])
 
 
 @step
