@@ -21,6 +21,7 @@ from optuna.trial import TrialState
 from fblsec.algorithms.kernels.lanes import LANES, real_zeros
 from fblsec.algorithms.kernels.seats import load, store
 from fblsec.cli import hydra_internals, sources
+from fblsec.support.compilation import when_compiling
 from fblsec.tracking import mlflow_internals, optuna_internals, view_format
 from tests.workplace import closed_port
 
@@ -161,3 +162,13 @@ def test_numba_compiles_packs():
     rows = np.arange(float(LANES))[:, None].copy()
     doubled(rows, np.arange(LANES))
     assert list(rows[:, 0]) == list(range(0, 2 * LANES, 2)), NUMBA
+
+
+def test_numba_tells_once_that_it_compiles_something_of_ours():
+    told, ours = [], njit(lambda x: x + 1)
+    ours.__module__ = "fblsec.any"
+    with when_compiling(lambda: told.append("now")):
+        njit(lambda x: x)(1)
+        assert not told
+        assert (ours(1), ours(1.5)) == (2, 2.5)
+    assert told == ["now"], NUMBA

@@ -22,6 +22,7 @@ from fblsec.jobs.config import Config
 from fblsec.jobs.job import Job, Outcome, quoted
 from fblsec.jobs.progress import say
 from fblsec.jobs.study_identity import study_name
+from fblsec.support.compilation import when_compiling
 from fblsec.support.errors import InputError
 from fblsec.support.pinning import pinned
 from fblsec.tracking.location import Location
@@ -56,7 +57,7 @@ def run(arguments: list[str], program: tuple[str, ...], quiet: bool = False) -> 
     sys.argv[1:] = [*typed.overrides, *typed.flags]
     mode = contextlib.nullcontext() if typed.may_set_mode() else without_mode()
     try:
-        with pinned(), config_errors(), quick_configs(), mode:
+        with pinned(), config_errors(), quick_configs(), mode, when_compiling(_explain_wait):
             hydra.main(str(sources.CONF), "config", version_base="1.3")(_single_job)()
         if current.refusal:
             raise current.refusal
@@ -65,6 +66,11 @@ def run(arguments: list[str], program: tuple[str, ...], quiet: bool = False) -> 
     if current.outcomes and all(outcome.refused for outcome in current.outcomes):
         return _REFUSED
     return _FAILED * any(not outcome.in_store for outcome in current.outcomes)
+
+
+def _explain_wait() -> None:
+    if sys.stderr.isatty():
+        say("compiling the solvers for this processor, once; it can take a minute")
 
 
 def begin(configs: list[Config], chdir: bool) -> None:

@@ -3,13 +3,14 @@
 import hashlib
 import os
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 from llvmlite import binding
+from numba.core import event
 
 njit: Any = numba.njit  # its annotations leave out the options used here
 
@@ -58,3 +59,20 @@ def inner_step(function: Callable[..., Any]) -> Callable[..., Any]:
 def allocator(function: Callable[..., Any]) -> Callable[..., Any]:
     """A part of a kernel that returns new arrays."""
     return njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+class _Watch(event.Listener):
+    def __init__(self, tell: Callable[[], None]) -> None:
+        self._tell = cache(tell)
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].__module__.startswith("fblsec."):
+            self._tell()
+
+    def on_end(self, ended: Any) -> None:
+        """Numba's interface asks for it."""
+
+
+def when_compiling(tell: Callable[[], None]) -> AbstractContextManager[None]:
+    """Calls `tell` once, as soon as a kernel is not found in the cache."""
+    return event.install_listener("numba:compile", _Watch(tell))
