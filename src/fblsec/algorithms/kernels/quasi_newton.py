@@ -135,6 +135,8 @@ def _step(
     curvature = dot(s, y)
     usable = curvature > 1e-10 * sqrt(dot(s, s) * dot(y, y)) + TINY
     history.inverse_curvature[count % MEMORY] = where(usable, 1.0 / curvature, zero)
+    for i in range(y.size):  # the lane's next draw multiplies it by 0, which a NaN would outlast
+        y.flat[i] = where(usable, y.flat[i], s.flat[i])
     return reached, running
 
 
