@@ -13,7 +13,7 @@ from fblsec.model.links import Links
 from fblsec.model.parts import Objective, PowerSet
 from fblsec.model.problem import Problem
 from fblsec.model.scenario import Csi, Scenario
-from fblsec.support.arrays import ComplexArray, read_only
+from fblsec.support.arrays import ComplexArray, RealArray, read_only
 from fblsec.support.errors import InputError
 from fblsec.support.limits import MAX_SNR_DB
 
@@ -34,7 +34,7 @@ def pose_both(channels: Channels, conditions: Conditions, seed: int) -> tuple[Pr
     """
     (draws, _, users, eavesdroppers), scenario = channels.sizes, conditions.scenario
     conditions.check(users, eavesdroppers)
-    error_caps, leakage_caps = scenario.caps(users, eavesdroppers)
+    error_caps, leakage_caps = caps_of_draws(scenario, draws, users, eavesdroppers)
     pilots = conditions.csi.pilots or 0
 
     def scaled(links: Links, role: str) -> Links:
@@ -46,8 +46,8 @@ def pose_both(channels: Channels, conditions: Conditions, seed: int) -> tuple[Pr
         user_links=scaled(Links(channels.users), "user"),
         eavesdropper_links=scaled(Links(channels.eavesdroppers), "eavesdropper"),
         blocklength=scenario.blocklength - pilots,
-        error_probabilities=np.tile(error_caps, (draws, 1)),
-        leakages=np.tile(leakage_caps, (draws, 1, 1)),
+        error_probabilities=error_caps,
+        leakages=leakage_caps,
         draws=channels.first_draw + np.arange(draws),
         seed=seed,
         power_watts=10 ** (scenario.power_dbm / 10 - 3),
@@ -62,6 +62,14 @@ def pose_both(channels: Channels, conditions: Conditions, seed: int) -> tuple[Pr
         return truth if conditions.all_known else replace(truth, eavesdropping=assumed), truth
     h, g = (scaled(known_links(channels, role, conditions, seed), role) for role in ROLES)
     return replace(truth, user_links=h, eavesdropper_links=g, eavesdropping=assumed), truth
+
+
+def caps_of_draws(
+    scenario: Scenario, draws: int, users: int, eavesdroppers: int
+) -> tuple[RealArray, RealArray]:
+    """The caps as a problem's levels, (draws, K) and (draws, M, K)."""
+    errors, leakages = scenario.caps(users, eavesdroppers)
+    return np.tile(errors, (draws, 1)), np.tile(leakages, (draws, 1, 1))
 
 
 def _scaled(links: ComplexArray, snr: float, role: str, first_draw: int) -> ComplexArray:

@@ -5,15 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from fblsec.algorithms.alternation import alternate
 from fblsec.algorithms.base import Algorithm, Alternating
 from fblsec.algorithms.direct import Direct
 from fblsec.algorithms.gpi import Gpi
 from fblsec.algorithms.phase2 import Goal
 from fblsec.channels.batch import Channels
-from fblsec.channels.posing import pose_both
+from fblsec.channels.posing import caps_of_draws, pose_both
 from fblsec.evaluation.metrics import Metric
 from fblsec.evaluation.outage import rates_with_outage
 from fblsec.evaluation.solution import Solution
@@ -75,8 +73,7 @@ class Block:
     def with_caps_of(self, scenario: Scenario) -> "Block":
         """The same links, with what has been found of them."""
         draws, eavesdroppers, users = self.truth.leakages.shape
-        errors, leakages = scenario.caps(users, eavesdroppers)
-        caps = np.tile(errors, (draws, 1)), np.tile(leakages, (draws, 1, 1))
+        caps = caps_of_draws(scenario, draws, users, eavesdroppers)
         truth = self.truth.at_levels(*caps)
         known = truth if self.known is self.truth else self.known.at_levels(*caps)
         return replace(self, known=known, truth=truth, _views={})

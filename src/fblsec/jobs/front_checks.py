@@ -68,16 +68,20 @@ class Checks:
     ) -> list[Scores]:
         """The objective of `direct` with its caps at each point's two levels, less the point's own.
 
-        `tables` are those of the points' draws; a point whose table is lost runs again.
+        `tables` are those of the points' draws. Points whose table is lost run again first, since
+        they mostly share one posing of the draws, and the runs of `direct` another.
         """
         rows: list[Scores] = []
         with progress(f"{self.name} against direct", len(points), "points") as on_progress:
-            for point, table in zip(points, tables, strict=True):
-                own = None if table else self._run(point, draws, "a point of the front failed")
-                found = own.table if own else table
-                rows.append(self._gap(point, found, draws) if found else {})
+            own = [t or self._table(point, draws) for point, t in zip(points, tables, strict=True)]
+            for point, table in zip(points, own, strict=True):
+                rows.append(self._gap(point, table, draws) if table else {})
                 on_progress(len(rows))
         return rows
+
+    def _table(self, point: Simulation, draws: SharedDraws) -> Table | None:
+        result = self._run(point, draws, "a point of the front failed")
+        return result.table if result else None
 
     def _gap(self, point: Simulation, own: Table, draws: SharedDraws) -> Scores:
         summary = summarise(own)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Any
 
@@ -234,8 +234,8 @@ class SharedDraws:
 def _operating_point(simulation: Simulation) -> tuple[Any, ...]:
     """All that posing and cutting up the draws depends on, but for the caps."""
     system = simulation.system.model_dump(exclude={"error_caps", "leakage_caps"})
-    parts = simulation.csi, simulation.threat, simulation.objective, simulation.channel
-    return type(simulation.algorithm), system, parts, simulation.metrics
+    others = replace(simulation.conditions, scenario=Scenario())
+    return type(simulation.algorithm), system, others, simulation.channel, simulation.metrics
 
 
 def _gather(solutions: Iterable[Solution], sizes: Sizes, began: float) -> Result:
