@@ -4,7 +4,7 @@ import time
 
 import fblsec
 from benchmarks.transcription import algorithm_1
-from fblsec.channels.posing import pose
+from fblsec.channels.problem_builder import pose
 
 PRINTED = fblsec.Gpi(safeguard=False, alpha=1)
 

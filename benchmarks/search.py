@@ -19,14 +19,14 @@ from scipy import stats
 from scipy.special import expit, logit
 
 from benchmarks.common import verdict
-from fblsec.cli.sources import CONF
+from fblsec.cli.hydra_app.config_sources import CONF
 from fblsec.evaluation.statistics import RATE
-from fblsec.studies.front import hypervolume
-from fblsec.studies.objectives import OBJECTIVES
+from fblsec.studies.pareto import hypervolume
 from fblsec.studies.samplers import sampler_for
 from fblsec.studies.search import Search
+from fblsec.studies.search_objectives import OBJECTIVES
+from fblsec.studies.search_space import Space
 from fblsec.studies.simulation import SharedDraws, Simulation
-from fblsec.studies.space import Space
 
 SEEDS = range(5)
 SEARCH = Search(**yaml.safe_load((CONF / "search/pareto.yaml").read_text()))

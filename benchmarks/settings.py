@@ -12,7 +12,7 @@ from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
 import fblsec
-from fblsec.cli.sources import CONF, EXPERIMENTS
+from fblsec.cli.hydra_app.config_sources import CONF, EXPERIMENTS
 
 DRAWS, SEED = 500, 1
 ALPHAS = (0.01, 0.03, 0.1, 0.3, 1, 3, 10)

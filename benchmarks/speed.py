@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import fblsec
 from benchmarks.common import PRINTED, best_times, transcribe, verdict
-from fblsec.channels.posing import pose
+from fblsec.channels.problem_builder import pose
 from fblsec.cli.main import main
 from fblsec.evaluation.solver import plan_blocks
 from fblsec.model.conditions import Conditions

@@ -6,7 +6,7 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
-from fblsec.jobs.process import collect_garbage_rarely
+from fblsec.jobs.process_setup import collect_garbage_rarely
 
 # Set before anything imports MLflow: no test may call out.
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
@@ -51,4 +51,4 @@ def place(tmp_path, empty_store, monkeypatch):
 @pytest.fixture
 def undrawn(monkeypatch):
     """For tests of how studies run and go on. The figures would take most of their time."""
-    monkeypatch.setattr("fblsec.jobs.front_summary.save_front_figures", lambda *_: [])
+    monkeypatch.setattr("fblsec.jobs.study_summary.save_front_figures", lambda *_: [])

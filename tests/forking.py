@@ -18,7 +18,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 
-LOADED = """fblsec.cli.run fblsec.cli.sweeping fblsec.cli.stored fblsec.cli.viewers
+LOADED = """fblsec.cli.hydra_app.application fblsec.cli.hydra_app.sweeper
+    fblsec.cli.commands.report fblsec.cli.commands.ui
     fblsec.jobs.searching mlflow.store.tracking.sqlalchemy_store optuna.importance
     matplotlib.backends.backend_pdf plotly.graph_objects"""
 
@@ -100,7 +101,7 @@ def _serve():
 
 if __name__ == "__main__":
     import fblsec
-    from fblsec.jobs.process import collect_garbage_rarely
+    from fblsec.jobs.process_setup import collect_garbage_rarely
 
     collect_garbage_rarely()
     for name in LOADED.split():

@@ -7,7 +7,7 @@ import pytest
 
 import fblsec
 from benchmarks.transcription import Transcription
-from fblsec.channels.posing import pose
+from fblsec.channels.problem_builder import pose
 from fblsec.model.conditions import Threat
 
 CASES = Path(__file__).parents[2] / "shared" / "cases"

@@ -13,14 +13,14 @@ from tests.workplace import ROOT
 
 PACKAGE = ROOT / "src/fblsec"
 # Data flows down this list, and imports point back up it.
-LAYERS = """support model channels algorithms evaluation studies tracking reporting paper jobs
-    cli""".split()  # noqa: SIM905
+LAYERS = """support model channels files algorithms evaluation studies tracking reporting paper
+    jobs cli""".split()  # noqa: SIM905
 MODULES = {
     path.relative_to(PACKAGE).as_posix(): ast.parse(path.read_bytes())
     for path in sorted(PACKAGE.glob("*/**/*.py"))
 }
 PRIVATE = {
-    "cli/hydra_internals.py",
+    "cli/hydra_app/hydra_internals.py",
     "tracking/mlflow_internals.py",
     "tracking/optuna_internals.py",
     "tracking/view_format.py",

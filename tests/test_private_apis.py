@@ -20,12 +20,13 @@ from optuna.trial import TrialState
 
 from fblsec.algorithms.kernels.lanes import LANES, real_zeros
 from fblsec.algorithms.kernels.seats import load, store
-from fblsec.cli import hydra_internals, sources
+from fblsec.cli.hydra_app import config_sources as sources
+from fblsec.cli.hydra_app import hydra_internals
 from fblsec.support.compilation import when_compiling
 from fblsec.tracking import mlflow_internals, optuna_internals, view_format
 from tests.workplace import closed_port
 
-HYDRA = "Hydra has changed: mend cli/hydra_internals.py"
+HYDRA = "Hydra has changed: mend cli/hydra_app/hydra_internals.py"
 OPTUNA = "Optuna has changed: mend tracking/optuna_internals.py"
 MLFLOW = "MLflow has changed: mend tracking/mlflow_internals.py"
 VIEWS = "MLflow's page has changed: mend tracking/view_format.py"

@@ -12,6 +12,7 @@ from fblsec.support.version import __version__ as __version__
 if TYPE_CHECKING:
     from fblsec.algorithms.custom import Custom as Custom
     from fblsec.algorithms.direct import Direct as Direct
+    from fblsec.algorithms.from_file import Stored as Stored
     from fblsec.algorithms.gpi import FblSeMax as FblSeMax
     from fblsec.algorithms.gpi import Gpi as Gpi
     from fblsec.algorithms.gpi import Joint as Joint
@@ -19,26 +20,25 @@ if TYPE_CHECKING:
     from fblsec.algorithms.linear import SecureRzf as SecureRzf
     from fblsec.algorithms.optimal.algorithm import Optimal as Optimal
     from fblsec.algorithms.sca import Sca as Sca
-    from fblsec.algorithms.stored import Stored as Stored
     from fblsec.channels.batch import Channels as Channels
     from fblsec.channels.custom import CustomChannel as CustomChannel
     from fblsec.channels.custom import Scene as Scene
-    from fblsec.channels.from_file.settings import ChannelFile as ChannelFile
     from fblsec.channels.geometry import Geometry as Geometry
     from fblsec.channels.geometry import PathLoss as PathLoss
     from fblsec.channels.geometry import Places as Places
     from fblsec.channels.models import OneRing as OneRing
     from fblsec.channels.models import Rayleigh as Rayleigh
     from fblsec.channels.steering import steering_vectors as steering_vectors
-    from fblsec.cli.session import sweep as sweep
-    from fblsec.evaluation.metrics import Metric as Metric
+    from fblsec.cli.hydra_app.python_sweep import sweep as sweep
     from fblsec.evaluation.solution import Solution as Solution
     from fblsec.evaluation.solver import score as score
     from fblsec.evaluation.solver import solve as solve
+    from fblsec.evaluation.user_metrics import Metric as Metric
+    from fblsec.files.channels.settings import ChannelFile as ChannelFile
     from fblsec.model.conditions import Threat as Threat
+    from fblsec.model.eavesdropping import Eavesdropping as Eavesdropping
     from fblsec.model.links import Links as Links
-    from fblsec.model.parts import Eavesdropping as Eavesdropping
-    from fblsec.model.parts import Objective as Objective
+    from fblsec.model.objective import Objective as Objective
     from fblsec.model.problem import Problem as Problem
     from fblsec.model.scenario import Csi as Csi
     from fblsec.model.scenario import Scenario as Scenario
@@ -51,14 +51,14 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "Channels": "channels.batch",
-    "ChannelFile": "channels.from_file.settings",
+    "ChannelFile": "files.channels.settings",
     "Geometry": "channels.geometry",
     "PathLoss": "channels.geometry",
     "OneRing": "channels.models",
     "Rayleigh": "channels.models",
     "Direct": "algorithms.direct",
     "Custom": "algorithms.custom",
-    "Stored": "algorithms.stored",
+    "Stored": "algorithms.from_file",
     "FblSeMax": "algorithms.gpi",
     "Gpi": "algorithms.gpi",
     "Joint": "algorithms.gpi",
@@ -74,17 +74,17 @@ _MODULES = {
     "Places": "channels.geometry",
     "steering_vectors": "channels.steering",
     "Links": "model.links",
-    "Metric": "evaluation.metrics",
+    "Metric": "evaluation.user_metrics",
     "score": "evaluation.solver",
     "load_results": "tracking.loading",
     "load_draws": "tracking.loading",
     "load_solution": "tracking.loading",
-    "sweep": "cli.session",
+    "sweep": "cli.hydra_app.python_sweep",
     "plot": "reporting.plotting",
     "show": "reporting.plotting",
     "Threat": "model.conditions",
-    "Eavesdropping": "model.parts",
-    "Objective": "model.parts",
+    "Eavesdropping": "model.eavesdropping",
+    "Objective": "model.objective",
     "SecureRzf": "algorithms.linear",
     "Sca": "algorithms.sca",
     "Optimal": "algorithms.optimal.algorithm",

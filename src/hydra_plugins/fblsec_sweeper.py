@@ -18,6 +18,6 @@ class FblsecSweeper(Sweeper):
         self._context, self._master = hydra_context, config
 
     def sweep(self, arguments: list[str]) -> None:
-        from fblsec.cli.sweeping import sweep
+        from fblsec.cli.hydra_app.sweeper import sweep
 
         sweep(self._context, self._master, self._params, self._variants, arguments)

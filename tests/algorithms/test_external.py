@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 import fblsec
 from fblsec.algorithms.linear import linear_precoders
-from fblsec.channels.posing import pose
+from fblsec.channels.problem_builder import pose
 from fblsec.examples.wmmse import wmmse
 from tests.problems import channels, gaussian, problem
 

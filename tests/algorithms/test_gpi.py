@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fblsec
 from benchmarks.transcription import rzf
 from fblsec.algorithms.starts import NOISE_SHARE, starts, with_noise
-from fblsec.channels.posing import pose
+from fblsec.channels.problem_builder import pose
 from tests.problems import channels, power_of, problem, transcription
 
 PRINTED = fblsec.Gpi(safeguard=False, alpha=1)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from omegaconf import OmegaConf
 
 import fblsec
-from fblsec.cli import sources
+from fblsec.cli.hydra_app import config_sources as sources
 from fblsec.jobs.config import Config
 from tests.problems import ALGORITHMS, CASE_PATHS, case
 from tests.workplace import HEADLINE, ROOT, table

@@ -18,14 +18,16 @@ from PIL import Image
 
 from fblsec.algorithms.linear import linear_precoders
 from fblsec.channels.models import OneRing
-from fblsec.cli import hydra_internals, run, sweeping
-from fblsec.cli.composer import Composer
-from fblsec.reporting.convergence import plot_run_curves
-from fblsec.studies import sharing
+from fblsec.cli.hydra_app import application as run
+from fblsec.cli.hydra_app import hydra_internals
+from fblsec.cli.hydra_app import sweeper as sweeping
+from fblsec.cli.hydra_app.sweep_composer import Composer
+from fblsec.reporting.figures.job_convergence import plot_run_curves
+from fblsec.studies import shared_work as sharing
 from fblsec.studies.simulation import SharedDraws, Simulation, simulate
 from fblsec.tracking import optuna_internals
 from fblsec.tracking.location import Location
-from fblsec.tracking.runs import RunWriter
+from fblsec.tracking.run_writer import RunWriter
 from fblsec.tracking.store import Store
 from tests.problems import problem
 from tests.workplace import ROOT, table

@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 import fblsec
-from fblsec.cli.spelling import meant_value
+from fblsec.cli.typo_hints import meant_value
 from tests.problems import channels
 from tests.workplace import HEADLINE, table
 

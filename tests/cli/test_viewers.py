@@ -16,7 +16,7 @@ import requests
 from playwright.sync_api import expect, sync_playwright
 
 from fblsec.evaluation.statistics import AT_CAPS, RATE
-from fblsec.tracking.links import run_link
+from fblsec.tracking.viewer_links import run_link
 from tests.workplace import Workplace, finish, kill, table
 
 BROWSER = os.environ.get("FBLSEC_BROWSER") or next(

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fblsec
 from fblsec.channels.estimation import with_estimates
-from fblsec.channels.posing import pose
+from fblsec.channels.problem_builder import pose
 from fblsec.model.conditions import Conditions
 from tests.problems import ESTIMATED, channels
 

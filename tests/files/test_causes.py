@@ -91,9 +91,9 @@ def test_under_ulimit_a_large_file_is_read_in_pieces_or_refused_for_memory(tmp_p
 
 
 def test_a_long_check_shows_progress(place, monkeypatch):
-    monkeypatch.setattr("fblsec.support.files.watching._PATIENCE", 0)
+    monkeypatch.setattr("fblsec.support.progress_hook._PATIENCE", 0)
     monkeypatch.setattr("fblsec.jobs.progress._LINE_EVERY", -1)
-    monkeypatch.setattr("fblsec.channels.from_file.source._PIECE", 4 * 16 * 8 * 8)
+    monkeypatch.setattr("fblsec.files.channels.source._PIECE", 4 * 16 * 8 * 8)
     channels(10).save("h.npz")
     said = place.ok("run", "channel=file", "channel.path=h.npz", "algorithm=mrt").err
     assert "checking h.npz: 4 of 10 draws" in said

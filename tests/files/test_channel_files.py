@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fblsec
-from fblsec.support.files import numpy_files
+from fblsec.files.formats import numpy_files
 from tests.files.formats import AXES, FORMATS, load, saved
 from tests.problems import channels, gaussian
 
@@ -147,7 +147,7 @@ def test_a_large_archive_is_read_in_place_and_in_pieces(tmp_path, monkeypatch, w
     monkeypatch.setattr(numpy_files, "_MAP_FROM", 0)
     monkeypatch.setattr(numpy_files, "_FEW", 1)
     monkeypatch.setattr(numpy_files, "_WINDOW", window)
-    monkeypatch.setattr("fblsec.channels.from_file.source._PIECE", 20_000)
+    monkeypatch.setattr("fblsec.files.channels.source._PIECE", 20_000)
     batch = channels(11)
     batch.save(tmp_path / "ours.npz")
     fortran = {name: np.asfortranarray(values) for name, values in batch.arrays().items()}

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import fblsec
-from fblsec.channels.from_file.hints import hints
-from fblsec.support.files.selection import FileSet
+from fblsec.files.array_selection import FileSet
+from fblsec.files.channels.suggested_readings import hints
 from tests.files.formats import AXES, FORMATS, MATLAB, load, same, saved
 from tests.problems import channels, gaussian
 

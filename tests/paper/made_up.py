@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fblsec.evaluation.statistics import ERROR, LEAKAGE, RATE, summarise
-from fblsec.paper.sweep import Sweep
+from fblsec.paper.sweep_evidence import Sweep
 from fblsec.tracking.records import DRAWS
 from fblsec.tracking.sweeps import Cell
 

@@ -9,7 +9,7 @@ import pytest
 from fblsec.evaluation.statistics import ENDS, ERROR, LEAKAGE, RATE
 from fblsec.paper import measures
 from fblsec.paper.evidence import Evidence, NoResultError, above, always, below, mostly
-from fblsec.paper.sweep import Sweep
+from fblsec.paper.sweep_evidence import Sweep
 from fblsec.tracking.records import CURVES
 from tests.paper.made_up import LUCK, POWER, WOBBLE, lines, run, sweep
 

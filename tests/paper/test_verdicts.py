@@ -2,7 +2,7 @@
 
 import pytest
 
-from fblsec.cli.reproduce import _verdicts
+from fblsec.cli.commands.reproduce import _verdicts
 from fblsec.evaluation.statistics import RATE
 from fblsec.paper.claims import BASELINES, CHECKS, CLAIMS
 from fblsec.paper.variations import BEST_START, VARIATIONS, bears_on

@@ -10,9 +10,9 @@ from PIL import Image
 from scipy import stats
 
 import fblsec
-from fblsec.reporting.baselines import find_baselines
-from fblsec.reporting.distributions import steps
-from fblsec.reporting.layout import find_layout
+from fblsec.reporting.data.baselines import find_baselines
+from fblsec.reporting.data.layout import find_layout
+from fblsec.reporting.figures.kinds.distribution import steps
 from fblsec.tracking.loading import read_named
 from tests.workplace import table
 

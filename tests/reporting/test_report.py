@@ -7,12 +7,12 @@ from PIL import Image
 from scipy import stats
 
 import fblsec
-from fblsec.reporting.curves import sweep_figures
-from fblsec.reporting.layout import find_layout
-from fblsec.reporting.probabilities import ticks_between
-from fblsec.reporting.style import LOOKS, Kind, line_styles
+from fblsec.reporting.data.layout import find_layout
+from fblsec.reporting.figures.kinds.curves import sweep_figures
+from fblsec.reporting.figures.probability_axis import ticks_between
+from fblsec.reporting.figures.style import LOOKS, Kind, line_styles
 from fblsec.tracking.location import Location
-from fblsec.tracking.results import read_results
+from fblsec.tracking.reading import read_results
 from fblsec.tracking.store import Store
 from tests.workplace import HEADLINE, table
 

@@ -3,13 +3,13 @@ from pathlib import Path
 import pytest
 
 import fblsec
-from fblsec.cli import reproduce
-from fblsec.cli.reproduce import STUDIES
+from fblsec.cli.commands import reproduce
+from fblsec.cli.commands.reproduce import STUDIES
 from fblsec.paper.claims import CHECKS, CLAIMS
 from fblsec.paper.variations import BEST_START
 from fblsec.paper.verdicts import checks_table, claims_table
 from fblsec.tracking.location import Location
-from fblsec.tracking.results import read_results
+from fblsec.tracking.reading import read_results
 from fblsec.tracking.store import open_store
 from tests.workplace import ROOT, table
 

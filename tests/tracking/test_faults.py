@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 import fblsec
-from fblsec.evaluation.threads import default_threads
+from fblsec.evaluation.block_plan import default_threads
 from fblsec.tracking import liveness
 from fblsec.tracking.location import Location
 from fblsec.tracking.store import Store

@@ -11,11 +11,11 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
-from fblsec.cli.overrides import prepared
-from fblsec.cli.yaml_files import read_yaml
+from fblsec.cli.hydra_app.overrides import prepared
+from fblsec.cli.hydra_app.yaml_files import read_yaml
 from fblsec.jobs.config import Databases
-from fblsec.jobs.job import quoted
-from fblsec.tracking.passwords import conceal, conceal_unresolved, for_connecting, reveal, scrub
+from fblsec.support.config_text import quoted
+from fblsec.support.passwords import conceal, conceal_unresolved, for_connecting, reveal, scrub
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,8 @@ from optuna.trial import TrialState
 
 import fblsec
 from fblsec.algorithms import linear
-from fblsec.jobs import front_summary
-from fblsec.reporting.front import save_front_figures
+from fblsec.jobs import study_summary as front_summary
+from fblsec.reporting.figures.study_figures import save_front_figures
 from tests.problems import channels
 from tests.workplace import table
 
@@ -180,13 +180,13 @@ def test_trials_of_an_edited_package_never_join_the_old_ones(place, monkeypatch)
     search = ["run", "draws=8", "algorithm=rzf", *SEARCH]
     for name in ("null", "s"):
         place.ok(*search, f"search.name={name}")
-    monkeypatch.setattr("fblsec.jobs.continuing.code_version", lambda: "harmless")
+    monkeypatch.setattr("fblsec.jobs.study_continuation.code_version", lambda: "harmless")
     place.ok(*search, "search.trials=3")
     assert len(place.runs("study")) == 2
 
     plain = linear.regularised_zero_forcing
     monkeypatch.setattr(linear, "regularised_zero_forcing", lambda links, _: plain(links, 400))
-    monkeypatch.setattr("fblsec.jobs.continuing.code_version", lambda: "edited")
+    monkeypatch.setattr("fblsec.jobs.study_continuation.code_version", lambda: "edited")
     ended = place.call(*search, "search.name=s", "search.trials=4")
     assert (ended.code, "fblsec has changed" in ended.err) == (2, True)
     place.ok(*search, "search.trials=4")

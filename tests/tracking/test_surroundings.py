@@ -21,7 +21,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 import fblsec
-from fblsec.cli.viewers import free_port
+from fblsec.cli.commands.ui import free_port
 from fblsec.support.shell import shell_line
 from fblsec.tracking.location import Location
 from fblsec.tracking.shared_study import open_storage

@@ -7,10 +7,10 @@ import pytest
 
 import fblsec
 from fblsec.tracking import views
-from fblsec.tracking.links import relinked, run_link
 from fblsec.tracking.location import Location
 from fblsec.tracking.store import Store
 from fblsec.tracking.view_format import VIEW_TAG
+from fblsec.tracking.viewer_links import relinked, run_link
 from tests.tracking.test_formats import old  # noqa: F401
 from tests.workplace import HEADLINE, table
 

@@ -6,7 +6,7 @@ from typing import ClassVar
 from pydantic import Field
 
 from fblsec.algorithms.base import Algorithm, Design
-from fblsec.algorithms.checks import checked_precoders
+from fblsec.algorithms.precoder_checks import checked_precoders
 from fblsec.channels.batch import Sizes
 from fblsec.model.problem import PARTS, Problem
 from fblsec.support.plugin import Plugin

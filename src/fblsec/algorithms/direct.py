@@ -20,7 +20,7 @@ from fblsec.algorithms.kernels.quasi_newton import ascend
 from fblsec.algorithms.linear import SecureRzf, linear_precoders, unit_power
 from fblsec.algorithms.scheduling import rzf_for, scheduled
 from fblsec.algorithms.starts import NOISE_SHARE, with_noise
-from fblsec.model.parts import Objective
+from fblsec.model.objective import Objective
 from fblsec.model.problem import PARTS, Problem
 from fblsec.support.arrays import BoolArray, ComplexArray, IntArray, RealArray, squared_modulus
 

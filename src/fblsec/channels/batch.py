@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from fblsec.support.arrays import ComplexArray, RealArray
 from fblsec.support.errors import InputError
-from fblsec.support.files.writing import save_arrays
 from fblsec.support.limits import MAX_ANTENNAS, MAX_DRAWS, MAX_LINKS
+from fblsec.support.writing import save_arrays
 
 # Relative to a covariance's trace; wide enough for single precision.
 COVARIANCE_TOLERANCE = 1e-5

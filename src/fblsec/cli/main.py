@@ -8,13 +8,13 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 
-from fblsec.jobs.process import collect_garbage_rarely
+from fblsec.jobs.process_setup import collect_garbage_rarely
 from fblsec.support.errors import InputError, StoreError
-from fblsec.support.files.watching import shown_by
+from fblsec.support.passwords import scrub
+from fblsec.support.progress_hook import shown_by
 from fblsec.support.version import __version__
-from fblsec.tracking.links import DASHBOARD_PORT, MLFLOW_PORT
 from fblsec.tracking.location import Location
-from fblsec.tracking.passwords import scrub
+from fblsec.tracking.viewer_links import DASHBOARD_PORT, MLFLOW_PORT
 
 FAILED, REFUSED, INTERRUPTED = 1, 2, 130  # exit codes
 
@@ -116,7 +116,7 @@ def _dispatch(arguments: list[str], program: tuple[str, ...]) -> int:
         print(_PLAN_HELP)
         return 0
     if arguments[:1] in (["run"], ["plan"]):
-        from fblsec.cli.run import run
+        from fblsec.cli.hydra_app.application import run
 
         if arguments[0] == "run":
             return run(arguments[1:], program)
@@ -132,34 +132,35 @@ def _dispatch(arguments: list[str], program: tuple[str, ...]) -> int:
     elif rest:
         parser.error(scrub(f"unrecognized arguments: {' '.join(rest)}"))
     if options.command == "inspect":
-        from fblsec.cli.inspection import inspect
+        from fblsec.cli.commands.inspect import inspect
 
         return inspect(options.files, options.all)
     location = Location(options.store, options.mlflow, options.optuna, options.project)
     if options.command == "ui":
-        from fblsec.cli.viewers import serve
+        from fblsec.cli.commands.ui import serve
 
         return serve(location, options.port, options.dashboard_port)
     if options.command == "reproduce":
-        from fblsec.cli.reproduce import reproduce
+        from fblsec.cli.commands.reproduce import reproduce
 
         return reproduce(
             location, options.overrides, options.out, options.quick, options.sensitivity
         )
     if options.command == "list":
-        from fblsec.cli.listing import list_store
+        from fblsec.cli.commands.list import list_store
 
         return list_store(location, options.all)
     if options.command == "show":
-        from fblsec.cli.showing import show
+        from fblsec.cli.commands.show import show
 
         return show(location, options.names, options.draw, options.out)
-    from fblsec.cli import stored
+    from fblsec.cli.commands.log import log
+    from fblsec.cli.commands.report import report
 
     if options.command == "report":
         across = [key for key in options.across.split(",") if key]
-        return stored.report(location, options.names, across, options.out)
-    return stored.log(location, options.folders)
+        return report(location, options.names, across, options.out)
+    return log(location, options.folders)
 
 
 def _progress(name: str, total: int, unit: str) -> AbstractContextManager[Callable[[int], None]]:

@@ -11,10 +11,10 @@ from fblsec.algorithms.direct import Direct
 from fblsec.algorithms.gpi import Gpi
 from fblsec.algorithms.phase2 import Goal
 from fblsec.channels.batch import Channels
-from fblsec.channels.posing import caps_of_draws, pose_both
-from fblsec.evaluation.metrics import Metric
+from fblsec.channels.problem_builder import caps_of_draws, pose_both
 from fblsec.evaluation.outage import rates_with_outage
 from fblsec.evaluation.solution import Solution
+from fblsec.evaluation.user_metrics import Metric
 from fblsec.model.conditions import Conditions
 from fblsec.model.links import Links
 from fblsec.model.problem import Problem

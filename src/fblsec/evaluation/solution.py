@@ -24,9 +24,10 @@ from fblsec.evaluation.statistics import (
     summarise,
     with_interval,
 )
-from fblsec.model.parts import Objective, PowerSet
+from fblsec.model.objective import Objective
+from fblsec.model.power_set import PowerSet
 from fblsec.support.arrays import BoolArray, ComplexArray, IntArray, RealArray
-from fblsec.support.files.writing import save_arrays
+from fblsec.support.writing import save_arrays
 
 _SUM, _LEAST = Objective(), Objective(name="max_min")
 _ROUNDING = 1e-9  # bit/s/Hz; less is no rate, and missing a promise by less is no outage

@@ -9,16 +9,16 @@ from numpy.typing import ArrayLike
 
 from fblsec.algorithms.base import Algorithm
 from fblsec.algorithms.catalogue import as_algorithm
-from fblsec.algorithms.checks import checked_precoders
 from fblsec.algorithms.linear import Linear
+from fblsec.algorithms.precoder_checks import checked_precoders
 from fblsec.channels.batch import Channels, Sizes
 from fblsec.channels.estimation import estimation_caveats
 from fblsec.evaluation.block import Block
-from fblsec.evaluation.metrics import as_metrics
+from fblsec.evaluation.block_plan import Blocks
 from fblsec.evaluation.solution import Solution
-from fblsec.evaluation.threads import Blocks
+from fblsec.evaluation.user_metrics import as_metrics
 from fblsec.model.conditions import Conditions, Threat
-from fblsec.model.parts import Objective
+from fblsec.model.objective import Objective
 from fblsec.model.scenario import Csi, Scenario, Tradeoff
 from fblsec.support.arrays import RealArray
 from fblsec.support.errors import InputError

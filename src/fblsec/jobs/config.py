@@ -5,22 +5,23 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from fblsec.channels.from_file.settings import ChannelFile
 from fblsec.channels.models import ChannelModel
-from fblsec.evaluation.threads import uncertain_links
+from fblsec.evaluation.block_plan import uncertain_links
+from fblsec.files.channels.settings import ChannelFile
 from fblsec.reporting.settings import FigureSettings
-from fblsec.studies.objectives import spell
 from fblsec.studies.planning import Plan
 from fblsec.studies.search import Search
+from fblsec.studies.search_objectives import spell
+from fblsec.studies.search_space import Space
 from fblsec.studies.simulation import Simulation
-from fblsec.studies.space import Space
+from fblsec.support.config_text import as_text
 from fblsec.support.errors import InputError
-from fblsec.support.files.writing import MAT_LIMIT
+from fblsec.support.passwords import MASK, conceal
 from fblsec.support.pinning import hash_of, require_unchanged, tell_outputs_from_inputs
 from fblsec.support.settings import FilePath, Settings, flattened
+from fblsec.support.writing import MAT_LIMIT
 from fblsec.tracking.location import Location
-from fblsec.tracking.passwords import MASK, conceal
-from fblsec.tracking.provenance import as_text, code_version, digest
+from fblsec.tracking.provenance import code_version, digest
 
 
 def _url(text: str) -> str:

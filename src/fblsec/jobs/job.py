@@ -1,22 +1,19 @@
 """What a job is given, and what it gives back."""
 
-import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from fblsec.jobs.config import Config
+from fblsec.support.config_text import _override
 from fblsec.support.errors import InputError
 from fblsec.support.shell import shell_line
-from fblsec.tracking.provenance import as_text, version_tags
+from fblsec.tracking.provenance import version_tags
 from fblsec.tracking.tags import CAVEATS, COMMAND, KIND
 
 if TYPE_CHECKING:
     from fblsec.tracking.sweeps import Seat
-
-_PLAIN = re.compile(r"[A-Za-z0-9_./+:@*-]+")
-_NO_TEXT = re.compile(r"null|true|false|[-+]?(inf|nan|[.\d][-+.\de_]*)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -47,34 +44,6 @@ class Job:
             and key.split(".")[0] not in ("search", "label")
         ]
         return shell_line([*self.command, *kept, *(_override(*each) for each in changed.items())])
-
-
-def _override(key: str, value: Any) -> str:
-    """A key such as `SNR(dB)` can be typed only inside a mapping."""
-    parent, _, last = key.rpartition(".")
-    plain = re.fullmatch(r"[\w-]+", last, re.ASCII)
-    return f"{key}={spelled(value)}" if plain else f"{parent}={spelled({last: value})}"
-
-
-def spelled(value: Any) -> str:
-    """Any config value as the value of an override."""
-    if isinstance(value, dict):
-        keys = (re.sub(r"([][(){}:=, \\])", r"\\\1", str(key)) for key in value)
-        items = zip(keys, map(spelled, value.values()), strict=True)
-        return "{" + ",".join(map(":".join, items)) + "}"
-    if isinstance(value, list | tuple):
-        return f"[{','.join(map(spelled, value))}]"
-    if isinstance(value, str):
-        return f"'{value}'" if _NO_TEXT.fullmatch(value) else quoted(value)
-    return repr(float(value)) if isinstance(value, float) else as_text(value)
-
-
-def quoted(text: str) -> str:
-    """Text as the value of an override, where a number may stay one."""
-    if _PLAIN.fullmatch(text):
-        return text
-    escaped = re.sub(r"(\\*)('|$)", lambda m: 2 * m[1] + ("\\'" if m[2] else ""), text)
-    return f"'{escaped}'"
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,13 @@ import pandas as pd
 from fblsec.channels.batch import Channels
 from fblsec.channels.estimation import with_estimates
 from fblsec.evaluation.solution import Solution
+from fblsec.files.csv_tables import write_table
 from fblsec.jobs.config import Config
 from fblsec.studies.simulation import Result, simulate
 from fblsec.support.errors import InputError
-from fblsec.support.files.tables import write_table
-from fblsec.support.files.writing import Spool, together, write_json
+from fblsec.support.writing import Spool, together, write_json
+from fblsec.tracking.reading import FRONT, IMPORTANCES, TRIALS
 from fblsec.tracking.records import CURVES, DRAWS, RECORD, SOLUTION, SUMMARY, Record, read_json
-from fblsec.tracking.results import FRONT, IMPORTANCES, TRIALS
 
 PLOT, TRACEBACK = "convergence.png", "traceback.txt"
 _FIGURES = ("front.png", "front.pdf", "front_3d.html", "hypervolume.png", "hypervolume.pdf")
@@ -78,7 +78,7 @@ def simulate_into(
         curves = _by_steps_spent(result.curves)
         writes = _table_writes(folder, result.table, curves)
         if len(curves):
-            from fblsec.reporting.convergence import plot_run_curves
+            from fblsec.reporting.figures.job_convergence import plot_run_curves
 
             writes[PLOT] = partial(plot_run_curves, curves, folder / PLOT)
         together([save_spools, *writes.values()])

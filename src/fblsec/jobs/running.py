@@ -8,20 +8,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fblsec.channels.from_file.settings import ChannelFile
 from fblsec.evaluation.statistics import DRAWS_MET, LEAST
+from fblsec.files.channels.settings import ChannelFile
+from fblsec.files.csv_tables import read_table, write_table
 from fblsec.jobs.job import Job, Outcome
 from fblsec.jobs.outputs import TRACEBACK, clear_folder, seal, simulate_into
-from fblsec.jobs.process import settle_worker
+from fblsec.jobs.process_setup import settle_worker
 from fblsec.jobs.progress import progress, say
 from fblsec.studies.planning import Plan, answer
 from fblsec.studies.replay import replay_draws
 from fblsec.support.errors import InputError, RefusedError, StoreError
-from fblsec.support.files.tables import read_table, write_table
-from fblsec.support.files.writing import write_text
-from fblsec.tracking.passwords import scrub
+from fblsec.support.passwords import scrub
+from fblsec.support.writing import write_text
 from fblsec.tracking.records import DRAWS, SUMMARY, Record, fetch, publish, read_json
-from fblsec.tracking.runs import RunWriter, cause_of, time_stamp
+from fblsec.tracking.run_writer import RunWriter, cause_of, time_stamp
 from fblsec.tracking.store import Store, open_store
 from fblsec.tracking.tags import FINGERPRINT, TOUCHED
 

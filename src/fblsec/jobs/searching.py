@@ -12,24 +12,24 @@ from types import ModuleType
 
 from optuna.trial import FrozenTrial, Trial, TrialState
 
-from fblsec.evaluation.threads import default_threads
-from fblsec.jobs.continuing import open_study, replay_trial
-from fblsec.jobs.front_summary import summarise_study
+from fblsec.evaluation.block_plan import default_threads
 from fblsec.jobs.job import Job, Outcome
 from fblsec.jobs.outputs import clear_folder, seal, write_tables
-from fblsec.jobs.process import work_as_worker
+from fblsec.jobs.process_setup import work_as_worker
 from fblsec.jobs.progress import progress, say
+from fblsec.jobs.study_continuation import open_study, replay_trial
 from fblsec.jobs.study_identity import study_fingerprint, study_problem
-from fblsec.studies.objectives import objective_values
+from fblsec.jobs.study_summary import summarise_study
 from fblsec.studies.samplers import sampler_for
 from fblsec.studies.search import Search
+from fblsec.studies.search_objectives import objective_values
+from fblsec.studies.search_space import Space
 from fblsec.studies.simulation import SharedDraws
-from fblsec.studies.space import Space
 from fblsec.support.errors import ChangedError, StoreError
 from fblsec.support.pinning import Pins, current_pins, pinned
 from fblsec.tracking.provenance import version_tags
 from fblsec.tracking.records import Record, publish
-from fblsec.tracking.runs import RunWriter, cause_of
+from fblsec.tracking.run_writer import RunWriter, cause_of
 from fblsec.tracking.shared_study import INTERRUPTED, RUN_ID, VALUES, SharedStudy
 from fblsec.tracking.store import open_store
 from fblsec.tracking.tags import COMMAND, FINGERPRINT, KIND, NOTE, PARENT

@@ -8,16 +8,16 @@ from functools import cache
 from pathlib import Path
 
 from fblsec.jobs.progress import say
-from fblsec.reporting.comparisons import results_table
-from fblsec.reporting.curves import metrics_that_vary, sweep_figures
-from fblsec.reporting.layout import find_layout
+from fblsec.reporting.data.layout import find_layout
+from fblsec.reporting.figures.kinds.curves import metrics_that_vary, sweep_figures
+from fblsec.reporting.figures.style import styled
 from fblsec.reporting.settings import Request
-from fblsec.reporting.style import styled
-from fblsec.reporting.tables import Table
-from fblsec.tracking.links import artifact_link, runs_link
-from fblsec.tracking.results import read_results
-from fblsec.tracking.runs import RunWriter, cause_of
+from fblsec.reporting.tables.sweep_tables import results_table
+from fblsec.reporting.tables.table import Table
+from fblsec.tracking.reading import read_results
+from fblsec.tracking.run_writer import RunWriter, cause_of
 from fblsec.tracking.sweeps import Cell
+from fblsec.tracking.viewer_links import artifact_link, runs_link
 from fblsec.tracking.views import open_views, settle_views, view_of
 
 FIGURE = "figure.png"

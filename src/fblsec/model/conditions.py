@@ -5,7 +5,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from fblsec.model.parts import Eavesdropping, Objective
+from fblsec.model.eavesdropping import Eavesdropping
+from fblsec.model.objective import Objective
 from fblsec.model.scenario import Csi, Scenario
 from fblsec.support.errors import InputError
 from fblsec.support.settings import Settings

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fblsec.model.eavesdropping import Eavesdropping
 from fblsec.model.links import Links
-from fblsec.model.parts import Eavesdropping, Objective, PowerSet
+from fblsec.model.objective import Objective
+from fblsec.model.power_set import PowerSet
 from fblsec.model.rates import Dispersion, stream_sinrs, user_rates, wiretap_rates
 from fblsec.support.arrays import ComplexArray, IntArray, RealArray
 from fblsec.support.errors import InputError

@@ -7,8 +7,8 @@ from fblsec.evaluation.statistics import ERROR, LEAKAGE, RATE
 from fblsec.paper import measures
 from fblsec.paper.evidence import Finding, NoResultError, above, all_of, always, below
 from fblsec.paper.measures import best
-from fblsec.paper.sweep import Sweep
-from fblsec.tracking.results import Entry
+from fblsec.paper.sweep_evidence import Sweep
+from fblsec.tracking.reading import Entry
 
 Runs = Mapping[str, Sequence[Entry]]  # by experiment
 

@@ -20,7 +20,7 @@ from fblsec.paper.evidence import (
     below,
     mostly,
 )
-from fblsec.paper.sweep import Sweep
+from fblsec.paper.sweep_evidence import Sweep
 from fblsec.tracking.records import CURVES, DRAWS
 
 _CAPS = {ERROR: "system.error_caps", LEAKAGE: "system.leakage_caps"}

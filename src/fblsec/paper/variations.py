@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 
-from fblsec.tracking.results import Entry, typed
+from fblsec.support.config_text import typed
+from fblsec.tracking.reading import Entry
 
 Change = Mapping[str, str]
 

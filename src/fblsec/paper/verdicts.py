@@ -10,10 +10,10 @@ import pandas as pd
 
 from fblsec.paper.claims import CHECKS, CLAIMS, Claim, Runs
 from fblsec.paper.evidence import Evidence, Finding
-from fblsec.paper.sweep import title
+from fblsec.paper.sweep_evidence import title
 from fblsec.paper.variations import BEST_START, OPEN_CHOICES
-from fblsec.reporting.tables import Table
-from fblsec.tracking.results import Entry
+from fblsec.reporting.tables.table import Table
+from fblsec.tracking.reading import Entry
 
 Varied = Mapping[str, Runs]  # by variation
 

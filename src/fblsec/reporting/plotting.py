@@ -7,19 +7,20 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from fblsec.reporting import front, fronts
-from fblsec.reporting.baselines import find_baselines
-from fblsec.reporting.drawing import sheets_of
-from fblsec.reporting.layout import find_layout
+from fblsec.reporting.data.baselines import find_baselines
+from fblsec.reporting.data.layout import find_layout
+from fblsec.reporting.data.single_draw import take_snapshot
+from fblsec.reporting.figures import front_comparison as fronts
+from fblsec.reporting.figures import study_figures as front
+from fblsec.reporting.figures.grid import Sheets
+from fblsec.reporting.figures.single_draw import scene_figure
+from fblsec.reporting.figures.style import styled
+from fblsec.reporting.figures.sweep_figure import sheets_of
 from fblsec.reporting.report import chosen_studies
-from fblsec.reporting.scene import scene_figure
 from fblsec.reporting.settings import Request
-from fblsec.reporting.sheet import Sheets
-from fblsec.reporting.snapshot import take_snapshot
-from fblsec.reporting.style import styled
 from fblsec.support.errors import InputError
 from fblsec.tracking.loading import Folder, read_job, read_named
-from fblsec.tracking.results import FRONT, TRIALS, Results
+from fblsec.tracking.reading import FRONT, TRIALS, Results
 
 
 def plot(

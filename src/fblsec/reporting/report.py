@@ -1,52 +1,36 @@
 """The report of a sweep or a study: one offline page, with its figures and tables as files."""
 
-import base64
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
-import jinja2
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from fblsec.reporting import comparisons, front, fronts
-from fblsec.reporting.baselines import find_baselines
-from fblsec.reporting.caveats import caveats, unused_power
-from fblsec.reporting.distributions import distribution_sheets, metrics_with_a_spread
-from fblsec.reporting.drawing import check_entries, sheets_of
-from fblsec.reporting.findings import findings, volume
-from fblsec.reporting.keys import OF_THIS_MACHINE
-from fblsec.reporting.layout import as_series, find_layout, only
-from fblsec.reporting.notes import choice_notes
+from fblsec.reporting.data.baselines import find_baselines
+from fblsec.reporting.data.caveats import caveats, unused_power
+from fblsec.reporting.data.job_selection import OF_THIS_MACHINE
+from fblsec.reporting.data.labels import capital
+from fblsec.reporting.data.layout import as_series, find_layout, only
+from fblsec.reporting.data.study_findings import findings, volume
+from fblsec.reporting.figures import front_comparison as fronts
+from fblsec.reporting.figures import study_figures as front
+from fblsec.reporting.figures.kinds.distribution import distribution_sheets, metrics_with_a_spread
+from fblsec.reporting.figures.notes import choice_notes
+from fblsec.reporting.figures.style import save, styled
+from fblsec.reporting.figures.sweep_figure import check_entries, sheets_of
+from fblsec.reporting.page import _DISTRIBUTION, _PAGE, Section, write_page
 from fblsec.reporting.settings import Request
-from fblsec.reporting.style import save, styled
-from fblsec.reporting.tables import Figures, Table
-from fblsec.reporting.words import capital
-from fblsec.studies.objectives import objectives_of
-from fblsec.support.files.writing import write_text
-from fblsec.tracking.results import FRONT, IMPORTANCES, TRIALS, Entry, Results
+from fblsec.reporting.tables import sweep_tables as comparisons
+from fblsec.reporting.tables.study_tables import front_table, importances_table
+from fblsec.reporting.tables.table import Table
+from fblsec.studies.search_objectives import objectives_of
+from fblsec.tracking.reading import FRONT, IMPORTANCES, TRIALS, Entry, Results
 from fblsec.tracking.tags import CAUSE, CAVEATS
 
 _OF_SWEEPS = ("figure", "metrics", "x", "series", "panels", "best", "baseline", "gain")
-_DISTRIBUTION, _PAGE = "distribution", "index.html"
-
-
-@dataclass
-class Section:
-    heading: str = ""
-    text: str = ""
-    warnings: list[str] = field(default_factory=list)
-    figures: list[Path] = field(default_factory=list)  # PNG files, each with a PDF beside it
-    interactive: Markup = field(default_factory=Markup)
-    tables: list[Table] = field(default_factory=list)  # one with no name is not saved as a file
-    notes: list[str] = field(default_factory=list)
-
-
-def slug(name: str) -> str:
-    """A name made safe for a file."""
-    return re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:60] or "report"
 
 
 def write_report(
@@ -60,26 +44,6 @@ def write_report(
     sections[0].notes[:0] = [*notes, *(f"{capital(text)}." for text in request.passed_over)]
     title = request.settings.title or results.name
     return write_page(title, [*sections, _settings_section(results)], folder)
-
-
-def write_page(title: str, sections: Sequence[Section], folder: Path) -> Path:
-    for section in sections:
-        for table in section.tables:
-            if table.name:
-                table.save(folder)
-    source = Path(__file__).with_name("page.html").read_text("utf-8")
-    page = (
-        jinja2.Environment(autoescape=True, trim_blocks=True)
-        .from_string(source)
-        .render(
-            title=title,
-            sections=sections,
-            embedded=lambda path: base64.b64encode(path.read_bytes()).decode(),
-            is_number=lambda value: isinstance(value, Figures),
-        )
-    )
-    write_text(folder / _PAGE, page)
-    return folder / _PAGE
 
 
 def sweep_section(
@@ -185,8 +149,8 @@ def _study_sections(studies: list[Entry], request: Request, folder: Path) -> lis
             [f"Trial {row.trial} failed. {row.failure}" for row in failed.itertuples()],
             figures,
             tables=[
-                comparisons.front_table(f"front{suffix}", members, params),
-                comparisons.importances_table(f"importances{suffix}", study.table(IMPORTANCES)),
+                front_table(f"front{suffix}", members, params),
+                importances_table(f"importances{suffix}", study.table(IMPORTANCES)),
             ],
         )
         if space := front.front_in_space(trials, members, params):

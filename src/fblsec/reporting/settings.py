@@ -1,19 +1,20 @@
 """How results are drawn: `report.KEY` in a config or for `fblsec report`, or keywords of `plot`."""
 
-import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from fblsec.algorithms.catalogue import ALGORITHMS
-from fblsec.channels.catalogue import CHANNELS
 from fblsec.evaluation.statistics import is_built_in
-from fblsec.reporting.words import LEVELS, METRIC_LABELS
+from fblsec.reporting.data.labels import LEVELS, METRIC_LABELS
+from fblsec.studies.channel_catalogue import CHANNELS
+from fblsec.support.config_text import as_text
 from fblsec.support.errors import InputError
+from fblsec.support.keys import keys_called
 from fblsec.support.settings import FilePath, Settings, flattened
-from fblsec.tracking.provenance import as_text
+from fblsec.support.suggestions import near, not_among
 
 if TYPE_CHECKING:
     from fblsec.studies.simulation import Simulation
@@ -109,7 +110,7 @@ class FigureSettings(Settings):
             if name not in known and not chosen and not is_built_in(name):
                 raise InputError(not_among(name, known), "report.metrics")
         if self.style:
-            from fblsec.reporting.style import read_style  # only then is matplotlib loaded
+            from fblsec.reporting.figures.style import read_style  # only then is matplotlib loaded
 
             read_style(self.style)
 
@@ -121,23 +122,6 @@ def _keys_of(config: "Simulation") -> list[str]:
         f"{g}.{k}" for g, kinds in groups.items() for c in kinds.values() for k in c.model_fields
     ]
     return [*flattened(config.model_dump(exclude={"report"})), *type(config).model_fields, *theirs]
-
-
-def keys_called(name: str, keys: Iterable[str]) -> list[str]:
-    """A key may be given in full, or by its last parts."""
-    found = [key for key in keys if f".{key}".endswith(f".{name}")]
-    return [name] if name in found else found
-
-
-def near(name: str, names: Iterable[str]) -> str:
-    found = difflib.get_close_matches(name, list(names), n=1, cutoff=0.75)
-    return f" (did you mean {found[0]}?)" if found else ""
-
-
-def not_among(name: str, allowed: Iterable[str], what: str = "") -> str:
-    names = list(dict.fromkeys(allowed))
-    comma = "; " if any("," in each for each in names) else ", "
-    return f"got {name!r}{near(name, names)}; allowed: {what}{comma.join(names) or 'none'}"
 
 
 @dataclass(frozen=True)

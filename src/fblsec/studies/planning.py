@@ -8,7 +8,6 @@ from typing import Any, Literal, Self, TypeVar
 import pandas as pd
 from pydantic import Field, model_validator
 
-from fblsec.channels.from_file.settings import ChannelFile
 from fblsec.evaluation.statistics import (
     HEADLINE,
     IDLE_SHARE,
@@ -17,6 +16,7 @@ from fblsec.evaluation.statistics import (
     PROMISED,
     PROMISED_LEAST,
 )
+from fblsec.files.channels.settings import ChannelFile
 from fblsec.studies.requirements import Requirements
 from fblsec.studies.simulation import Simulation, simulate
 from fblsec.support.errors import InputError

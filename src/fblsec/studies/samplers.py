@@ -9,7 +9,7 @@ from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
 from fblsec.studies.search import Search
-from fblsec.studies.space import Space
+from fblsec.studies.search_space import Space
 from fblsec.support.randomness import generator
 
 _REACH = 0.15  # the share of a range, at each end, that is moved onto that end

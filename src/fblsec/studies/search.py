@@ -10,8 +10,8 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from fblsec.algorithms.catalogue import ALGORITHMS
 from fblsec.algorithms.starts import Seed
 from fblsec.model.scenario import Tradeoff
-from fblsec.studies.objectives import as_objectives
 from fblsec.studies.requirements import Requirements
+from fblsec.studies.search_objectives import as_objectives
 from fblsec.support.errors import InputError
 from fblsec.support.settings import Settings
 

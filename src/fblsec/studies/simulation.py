@@ -16,20 +16,20 @@ from fblsec.algorithms.gpi import Joint
 from fblsec.algorithms.starts import Seed
 from fblsec.channels.base import ChannelSettings
 from fblsec.channels.batch import Channels, ChannelSource, Needs, Sizes
-from fblsec.channels.catalogue import as_channel
 from fblsec.channels.estimation import estimation_caveats
-from fblsec.channels.from_file.settings import ChannelFile
 from fblsec.channels.models import OneRing, Rayleigh
 from fblsec.evaluation.block import Block
-from fblsec.evaluation.metrics import Metric, as_metrics
+from fblsec.evaluation.block_plan import Blocks, draw_bytes, uncertain_links
 from fblsec.evaluation.solution import Solution
 from fblsec.evaluation.solver import plan_blocks
 from fblsec.evaluation.statistics import half_width, summarise
-from fblsec.evaluation.threads import Blocks, draw_bytes, uncertain_links
+from fblsec.evaluation.user_metrics import Metric, as_metrics
+from fblsec.files.channels.settings import ChannelFile
 from fblsec.model.conditions import Conditions, Threat
-from fblsec.model.parts import Objective
+from fblsec.model.objective import Objective
 from fblsec.model.scenario import Csi, Scenario, Tradeoff
-from fblsec.studies.sharing import shared
+from fblsec.studies.channel_catalogue import as_channel
+from fblsec.studies.shared_work import shared
 from fblsec.support.limits import MAX_ANTENNAS, MAX_DRAWS, MAX_LINKS
 from fblsec.support.plugin import Plugin
 from fblsec.support.settings import Settings

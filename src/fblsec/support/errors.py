@@ -1,5 +1,10 @@
 """The errors that the package raises on purpose."""
 
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message is one line, and names the cause and the place.
@@ -32,3 +37,24 @@ class ChangedError(InputError):
 
 class StoreError(RuntimeError):
     """The store cannot be reached or written. The message is one line, with no password in it."""
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Report a failure of a format's reader as damage to the file, unless the system is at fault.
+
+    The readers raise a dozen unrelated exception types on a truncated file.
+    """
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:160] or type(error).__name__
+        fault = "it may be truncated or damaged"
+        no_room = isinstance(error, MemoryError) or getattr(error, "errno", 0) == errno.ENOMEM
+        if no_room or "allocation failed" in cause or "failed to map segment" in cause:
+            fault = "there is not enough memory within this process's limits"
+        elif isinstance(error, PermissionError):
+            fault = "this user has no permission"
+        raise InputError(f"{path} cannot be read; {fault} ({cause})") from None

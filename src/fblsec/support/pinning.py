@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from fblsec.support.errors import ChangedError
-from fblsec.support.files.containers import sha256_of
+from fblsec.support.file_identity import sha256_of
 
 
 @dataclass(frozen=True)

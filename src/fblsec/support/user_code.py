@@ -16,7 +16,7 @@ from types import CodeType
 from typing import Any
 
 from fblsec.support.errors import InputError
-from fblsec.support.files.containers import stamp_of
+from fblsec.support.file_identity import stamp_of
 from fblsec.support.pinning import current_pins, source_of
 
 _MAIN = "__main__"

@@ -9,7 +9,7 @@ from pathlib import Path
 import sqlalchemy
 
 from fblsec.support.errors import InputError, StoreError
-from fblsec.tracking.passwords import for_connecting, scrub
+from fblsec.support.passwords import for_connecting, scrub
 
 PROBE_SECONDS = 5
 

@@ -6,15 +6,15 @@ from collections.abc import Collection, Sequence
 
 import pandas as pd
 
-from fblsec.evaluation.metrics import metric_names
 from fblsec.evaluation.solution import Solution
 from fblsec.evaluation.statistics import BOUND
+from fblsec.evaluation.user_metrics import metric_names
 from fblsec.support.errors import InputError
 from fblsec.tracking.joining import join
 from fblsec.tracking.location import Location
-from fblsec.tracking.naming import Warn, latest_group
+from fblsec.tracking.reading import Entry, Results, read_results
 from fblsec.tracking.records import DRAWS
-from fblsec.tracking.results import Entry, Results, read_results
+from fblsec.tracking.run_lookup import Warn, latest_group
 from fblsec.tracking.store import Store
 from fblsec.tracking.tags import COMMAND, KIND
 

@@ -3,8 +3,8 @@
 import os
 from dataclasses import dataclass
 
+from fblsec.support.passwords import conceal
 from fblsec.support.shell import shell_line
-from fblsec.tracking.passwords import conceal
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import sqlalchemy
 from mlflow.utils.credentials import get_default_host_creds
 from mlflow.utils.rest_utils import http_request
 
-from fblsec.tracking.links import relinked
 from fblsec.tracking.view_format import PAGE_SCRIPT
+from fblsec.tracking.viewer_links import relinked
 
 _DASHBOARD = "FBLSEC_DASHBOARD"  # its address, in the environment of MLflow's UI
 

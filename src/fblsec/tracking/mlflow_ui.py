@@ -11,9 +11,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fblsec.support.errors import StoreError
-from fblsec.tracking.links import HOST
 from fblsec.tracking.mlflow_internals import ui_application, ui_settings
 from fblsec.tracking.store import Store
+from fblsec.tracking.viewer_links import HOST
 
 _START_SECONDS = 120
 

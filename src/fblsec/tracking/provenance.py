@@ -38,14 +38,3 @@ def version_tags() -> dict[str, str]:
             commit = subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL)
             tags["mlflow.source.git.commit"] = commit.strip()
     return tags
-
-
-def as_text(value: Any) -> str:
-    """A config value as an override spells it, quotes aside."""
-    if isinstance(value, list | tuple):
-        return f"[{','.join(map(as_text, value))}]"
-    if value is None or isinstance(value, bool):
-        return json.dumps(value)
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
-        return str(int(value))
-    return str(value)

@@ -7,11 +7,11 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from fblsec.support.files.stored import reading
-from fblsec.support.files.tables import read_table
-from fblsec.support.files.writing import copy_whole, write_json
+from fblsec.files.csv_tables import read_table
+from fblsec.support.errors import reading
 from fblsec.support.version import require_known_format
-from fblsec.tracking.runs import RunWriter
+from fblsec.support.writing import copy_whole, write_json
+from fblsec.tracking.run_writer import RunWriter
 from fblsec.tracking.store import Store
 from fblsec.tracking.tags import PARENT
 

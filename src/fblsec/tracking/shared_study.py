@@ -19,11 +19,11 @@ from optuna.trial import FrozenTrial, Trial, TrialState
 from fblsec.support.version import FORMAT_VERSION, require_known_format
 from fblsec.tracking import optuna_internals as internals
 from fblsec.tracking.databases import ensure_sqlite, is_server, reachable, store_errors
-from fblsec.tracking.links import run_link, study_link
 from fblsec.tracking.liveness import beating, has_died, pulse
 from fblsec.tracking.provenance import digest
 from fblsec.tracking.store import Store
 from fblsec.tracking.tags import PROCESS
+from fblsec.tracking.viewer_links import run_link, study_link
 
 # User attributes of trials.
 RUN_ID, FAILURE, INTERRUPTED = "mlflow_run_id", "failure", "interrupted"

@@ -17,9 +17,9 @@ from mlflow.entities import Experiment, Run, ViewType
 from mlflow.exceptions import MlflowException
 
 from fblsec.support.errors import InputError
-from fblsec.support.files.writing import write_json
 from fblsec.support.pinning import current_pins
 from fblsec.support.version import FORMAT_VERSION, require_known_format
+from fblsec.support.writing import write_json
 from fblsec.tracking.databases import (
     ensure_sqlite,
     is_server,

@@ -8,9 +8,9 @@ from typing import Any
 
 from mlflow.entities import Run
 
-from fblsec.support.files.writing import write_json
+from fblsec.support.writing import write_json
 from fblsec.tracking.provenance import digest, version_tags
-from fblsec.tracking.runs import RunWriter
+from fblsec.tracking.run_writer import RunWriter
 from fblsec.tracking.store import Store
 from fblsec.tracking.tags import (
     ALSO_IN,

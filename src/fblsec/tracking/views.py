@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from matplotlib.colors import TABLEAU_COLORS
 from mlflow.entities import Run
 
-from fblsec.evaluation.metrics import metric_names
 from fblsec.evaluation.statistics import AT_CAPS, ERROR, IDLE_SHARE, LEAKAGE, RATE
+from fblsec.evaluation.user_metrics import metric_names
 from fblsec.support.errors import InputError, StoreError
-from fblsec.tracking.results import Results, results_of
-from fblsec.tracking.runs import RunWriter, param_name
+from fblsec.tracking.reading import Results, results_of
+from fblsec.tracking.run_writer import RunWriter, param_name
 from fblsec.tracking.store import Store
 from fblsec.tracking.sweeps import Cell, row_tag, swept_keys
 from fblsec.tracking.tags import KIND, ROW_IN, SETTLED, SWEPT, TOUCHED

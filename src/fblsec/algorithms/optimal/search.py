@@ -9,7 +9,7 @@ from fblsec.algorithms.base import Design
 from fblsec.algorithms.linear import unit_power
 from fblsec.algorithms.optimal import one_user, two_users
 from fblsec.algorithms.optimal.boxes import Boxes, Relaxed
-from fblsec.model.parts import PowerSet
+from fblsec.model.power_set import PowerSet
 from fblsec.model.problem import Problem
 from fblsec.support.arrays import BoolArray, ComplexArray, IntArray, RealArray
 

@@ -1,0 +1,1 @@
+"""The Hydra application. No other package imports Hydra or OmegaConf."""

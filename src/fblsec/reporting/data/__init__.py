@@ -1,0 +1,1 @@
+"""What a report shows: which jobs form a curve, their labels, baselines and caveats."""
