@@ -21,12 +21,12 @@ from scipy.special import expit, logit
 from benchmarks.common import verdict
 from fblsec.cli.hydra_app.config_sources import CONF
 from fblsec.evaluation.statistics import RATE
-from fblsec.studies.pareto import hypervolume
-from fblsec.studies.samplers import sampler_for
-from fblsec.studies.search import Search
-from fblsec.studies.search_objectives import OBJECTIVES
-from fblsec.studies.search_space import Space
-from fblsec.studies.simulation import SharedDraws, Simulation
+from fblsec.workflows.pareto import hypervolume
+from fblsec.workflows.samplers import sampler_for
+from fblsec.workflows.search import Search
+from fblsec.workflows.search_objectives import OBJECTIVES
+from fblsec.workflows.search_space import Space
+from fblsec.workflows.simulation import SharedDraws, Simulation
 
 SEEDS = range(5)
 SEARCH = Search(**yaml.safe_load((CONF / "search/pareto.yaml").read_text()))

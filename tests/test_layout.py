@@ -13,7 +13,7 @@ from tests.workplace import ROOT
 
 PACKAGE = ROOT / "src/fblsec"
 # Data flows down this list, and imports point back up it.
-LAYERS = """support model channels files algorithms evaluation studies tracking reporting paper
+LAYERS = """support model channels files algorithms evaluation workflows tracking reporting paper
     jobs cli""".split()  # noqa: SIM905
 MODULES = {
     path.relative_to(PACKAGE).as_posix(): ast.parse(path.read_bytes())

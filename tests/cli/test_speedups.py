@@ -23,12 +23,12 @@ from fblsec.cli.hydra_app import hydra_internals
 from fblsec.cli.hydra_app import sweeper as sweeping
 from fblsec.cli.hydra_app.sweep_composer import Composer
 from fblsec.reporting.figures.job_convergence import plot_run_curves
-from fblsec.studies import shared_work as sharing
-from fblsec.studies.simulation import SharedDraws, Simulation, simulate
 from fblsec.tracking import optuna_internals
 from fblsec.tracking.location import Location
 from fblsec.tracking.run_writer import RunWriter
 from fblsec.tracking.store import Store
+from fblsec.workflows import shared_work as sharing
+from fblsec.workflows.simulation import SharedDraws, Simulation, simulate
 from tests.problems import problem
 from tests.workplace import ROOT, table
 

@@ -12,7 +12,7 @@ from scipy import stats
 import fblsec
 from fblsec.examples.fairness import jain_index
 from fblsec.examples.rician import rician
-from fblsec.studies.simulation import Simulation, simulate
+from fblsec.workflows.simulation import Simulation, simulate
 from tests.problems import channels
 from tests.workplace import ROOT, table
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fblsec
 from benchmarks.transcription import secrecy_rates
-from fblsec.studies.simulation import SharedDraws, Simulation, simulate
+from fblsec.workflows.simulation import SharedDraws, Simulation, simulate
 from tests.problems import ALGORITHMS, channels, gaussian, power_of, problem
 
 EVERY_KIND = [

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Mapping
 
 from fblsec.algorithms.catalogue import ALGORITHMS
 from fblsec.jobs.config import Config
-from fblsec.studies.channel_catalogue import CHANNELS
-from fblsec.studies.planning import Plan
-from fblsec.studies.search import Search
 from fblsec.support.errors import InputError
 from fblsec.support.settings import Settings, flattened
 from fblsec.support.shell import shell_line
+from fblsec.workflows.channel_catalogue import CHANNELS
+from fblsec.workflows.planning import Plan
+from fblsec.workflows.search import Search
 
 _SYMBOLS = {
     "n": "system.antennas",

@@ -9,11 +9,6 @@ from fblsec.channels.models import ChannelModel
 from fblsec.evaluation.block_plan import uncertain_links
 from fblsec.files.channels.settings import ChannelFile
 from fblsec.reporting.settings import FigureSettings
-from fblsec.studies.planning import Plan
-from fblsec.studies.search import Search
-from fblsec.studies.search_objectives import spell
-from fblsec.studies.search_space import Space
-from fblsec.studies.simulation import Simulation
 from fblsec.support.config_text import as_text
 from fblsec.support.errors import InputError
 from fblsec.support.passwords import MASK, conceal
@@ -22,6 +17,11 @@ from fblsec.support.settings import FilePath, Settings, flattened
 from fblsec.support.writing import MAT_LIMIT
 from fblsec.tracking.location import Location
 from fblsec.tracking.provenance import code_version, digest
+from fblsec.workflows.planning import Plan
+from fblsec.workflows.search import Search
+from fblsec.workflows.search_objectives import spell
+from fblsec.workflows.search_space import Space
+from fblsec.workflows.simulation import Simulation
 
 
 def _url(text: str) -> str:

@@ -13,11 +13,11 @@ from fblsec.channels.estimation import with_estimates
 from fblsec.evaluation.solution import Solution
 from fblsec.files.csv_tables import write_table
 from fblsec.jobs.config import Config
-from fblsec.studies.simulation import Result, simulate
 from fblsec.support.errors import InputError
 from fblsec.support.writing import Spool, together, write_json
 from fblsec.tracking.reading import FRONT, IMPORTANCES, TRIALS
 from fblsec.tracking.records import CURVES, DRAWS, RECORD, SOLUTION, SUMMARY, Record, read_json
+from fblsec.workflows.simulation import Result, simulate
 
 PLOT, TRACEBACK = "convergence.png", "traceback.txt"
 _FIGURES = ("front.png", "front.pdf", "front_3d.html", "hypervolume.png", "hypervolume.pdf")

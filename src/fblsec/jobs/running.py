@@ -15,8 +15,6 @@ from fblsec.jobs.job import Job, Outcome
 from fblsec.jobs.outputs import TRACEBACK, clear_folder, seal, simulate_into
 from fblsec.jobs.process_setup import settle_worker
 from fblsec.jobs.progress import progress, say
-from fblsec.studies.planning import Plan, answer
-from fblsec.studies.replay import replay_draws
 from fblsec.support.errors import InputError, RefusedError, StoreError
 from fblsec.support.passwords import scrub
 from fblsec.support.writing import write_text
@@ -24,6 +22,8 @@ from fblsec.tracking.records import DRAWS, SUMMARY, Record, fetch, publish, read
 from fblsec.tracking.run_writer import RunWriter, cause_of, time_stamp
 from fblsec.tracking.store import Store, open_store
 from fblsec.tracking.tags import FINGERPRINT, TOUCHED
+from fblsec.workflows.planning import Plan, answer
+from fblsec.workflows.replay import replay_draws
 
 PLAN = "plan.csv"
 

@@ -20,11 +20,6 @@ from fblsec.jobs.progress import progress, say
 from fblsec.jobs.study_continuation import open_study, replay_trial
 from fblsec.jobs.study_identity import study_fingerprint, study_problem
 from fblsec.jobs.study_summary import summarise_study
-from fblsec.studies.samplers import sampler_for
-from fblsec.studies.search import Search
-from fblsec.studies.search_objectives import objective_values
-from fblsec.studies.search_space import Space
-from fblsec.studies.simulation import SharedDraws
 from fblsec.support.errors import ChangedError, StoreError
 from fblsec.support.pinning import Pins, current_pins, pinned
 from fblsec.tracking.provenance import version_tags
@@ -33,6 +28,11 @@ from fblsec.tracking.run_writer import RunWriter, cause_of
 from fblsec.tracking.shared_study import INTERRUPTED, RUN_ID, VALUES, SharedStudy
 from fblsec.tracking.store import open_store
 from fblsec.tracking.tags import COMMAND, FINGERPRINT, KIND, NOTE, PARENT
+from fblsec.workflows.samplers import sampler_for
+from fblsec.workflows.search import Search
+from fblsec.workflows.search_objectives import objective_values
+from fblsec.workflows.search_space import Space
+from fblsec.workflows.simulation import SharedDraws
 
 
 def run_search(job: Job, search: Search) -> Outcome:

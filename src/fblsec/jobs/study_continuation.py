@@ -8,16 +8,16 @@ from optuna.trial import FrozenTrial, TrialState
 from fblsec.jobs.job import Job
 from fblsec.jobs.progress import progress, say
 from fblsec.jobs.study_identity import differences, is_named_for, study_problem
-from fblsec.studies.replay import first_change
-from fblsec.studies.search import Search
-from fblsec.studies.search_objectives import UNREPEATABLE, objective_values
-from fblsec.studies.search_space import Space
-from fblsec.studies.simulation import SharedDraws, Simulation
 from fblsec.support.errors import RefusedError
 from fblsec.tracking.provenance import code_version
 from fblsec.tracking.run_writer import cause_of
 from fblsec.tracking.shared_study import VALUES, SharedStudy, counts, scores_of, stored_problems
 from fblsec.tracking.store import open_store
+from fblsec.workflows.replay import first_change
+from fblsec.workflows.search import Search
+from fblsec.workflows.search_objectives import UNREPEATABLE, objective_values
+from fblsec.workflows.search_space import Space
+from fblsec.workflows.simulation import SharedDraws, Simulation
 
 _CODE = "code_version"  # a study's user attribute: the last that gave its trials again
 _AFTER_AN_EDIT = 100  # trials that are replayed if that is another, spread over the study

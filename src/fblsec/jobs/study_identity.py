@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 
 from fblsec.jobs.config import Config
-from fblsec.studies.search import Search
-from fblsec.studies.search_objectives import spell
-from fblsec.studies.search_space import Space
 from fblsec.support.config_text import as_text
 from fblsec.support.settings import flattened
 from fblsec.tracking.provenance import digest
+from fblsec.workflows.search import Search
+from fblsec.workflows.search_objectives import spell
+from fblsec.workflows.search_space import Space
 
 
 def study_problem(config: Config, search: Search) -> dict[str, str]:

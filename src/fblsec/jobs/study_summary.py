@@ -24,12 +24,6 @@ from fblsec.files.csv_tables import read_table, write_table
 from fblsec.jobs.job import Job
 from fblsec.jobs.study_validation import Checks, Table
 from fblsec.reporting.figures.study_figures import save_front_figures
-from fblsec.studies.importances import importances
-from fblsec.studies.pareto import hypervolume, hypervolume_curve, knee, on_front
-from fblsec.studies.search import Search
-from fblsec.studies.search_objectives import OBJECTIVES, UP
-from fblsec.studies.search_space import Space
-from fblsec.studies.simulation import SharedDraws
 from fblsec.support.config_text import spelled
 from fblsec.support.errors import InputError, StoreError
 from fblsec.support.writing import write_json
@@ -38,6 +32,12 @@ from fblsec.tracking.records import DRAWS, SUMMARY
 from fblsec.tracking.run_writer import RunWriter
 from fblsec.tracking.shared_study import FAILURE, RUN_ID, VALUES, SharedStudy, counts, scores_of
 from fblsec.tracking.store import Store
+from fblsec.workflows.importances import importances
+from fblsec.workflows.pareto import hypervolume, hypervolume_curve, knee, on_front
+from fblsec.workflows.search import Search
+from fblsec.workflows.search_objectives import OBJECTIVES, UP
+from fblsec.workflows.search_space import Space
+from fblsec.workflows.simulation import SharedDraws
 
 _SCORES = [*OBJECTIVES, *(f"{m}{end}" for m in HEADLINE for end in ENDS)]
 _RATES = (AT_CAPS, PROMISED, LEAST, PROMISED_LEAST)

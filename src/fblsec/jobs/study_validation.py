@@ -17,12 +17,17 @@ from fblsec.evaluation.statistics import (
     summarise,
 )
 from fblsec.jobs.progress import progress, say
-from fblsec.studies.search import Search
-from fblsec.studies.search_objectives import UP, Objectives, half_width_of_change, objective_values
-from fblsec.studies.simulation import Result, SharedDraws, Simulation
 from fblsec.support.errors import InputError
 from fblsec.tracking.reading import BEST_KNOWN, GAIN, GAP
 from fblsec.tracking.run_writer import cause_of
+from fblsec.workflows.search import Search
+from fblsec.workflows.search_objectives import (
+    UP,
+    Objectives,
+    half_width_of_change,
+    objective_values,
+)
+from fblsec.workflows.simulation import Result, SharedDraws, Simulation
 
 Scores = dict[str, float]
 Table = dict[str, np.ndarray]

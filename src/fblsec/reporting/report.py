@@ -26,9 +26,9 @@ from fblsec.reporting.settings import Request
 from fblsec.reporting.tables import sweep_tables as comparisons
 from fblsec.reporting.tables.study_tables import front_table, importances_table
 from fblsec.reporting.tables.table import Table
-from fblsec.studies.search_objectives import objectives_of
 from fblsec.tracking.reading import FRONT, IMPORTANCES, TRIALS, Entry, Results
 from fblsec.tracking.tags import CAUSE, CAVEATS
+from fblsec.workflows.search_objectives import objectives_of
 
 _OF_SWEEPS = ("figure", "metrics", "x", "series", "panels", "best", "baseline", "gain")
 

@@ -9,15 +9,15 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from fblsec.algorithms.catalogue import ALGORITHMS
 from fblsec.evaluation.statistics import is_built_in
 from fblsec.reporting.data.labels import LEVELS, METRIC_LABELS
-from fblsec.studies.channel_catalogue import CHANNELS
 from fblsec.support.config_text import as_text
 from fblsec.support.errors import InputError
 from fblsec.support.keys import keys_called
 from fblsec.support.settings import FilePath, Settings, flattened
 from fblsec.support.suggestions import near, not_among
+from fblsec.workflows.channel_catalogue import CHANNELS
 
 if TYPE_CHECKING:
-    from fblsec.studies.simulation import Simulation
+    from fblsec.workflows.simulation import Simulation
 
 
 def _listed(value: Any) -> Any:

@@ -6,10 +6,10 @@ from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 import optuna_dashboard
 
-from fblsec.studies.importances import importances
 from fblsec.tracking.optuna_internals import asks_for_importances, importances_answer
 from fblsec.tracking.shared_study import open_storage
 from fblsec.tracking.store import Store
+from fblsec.workflows.importances import importances
 
 
 def dashboard(store: Store) -> WSGIApplication:

@@ -9,13 +9,13 @@ from typing import Any
 
 from fblsec.algorithms.catalogue import ALGORITHMS
 from fblsec.evaluation.statistics import HEADLINE
-from fblsec.studies.channel_catalogue import CHANNELS
-from fblsec.studies.simulation import Simulation
 from fblsec.support.config_text import as_text
 from fblsec.support.errors import InputError
 from fblsec.support.settings import flattened, is_under
 from fblsec.tracking.reading import Entry, Results
 from fblsec.tracking.run_lookup import SHORT_ID, Warn
+from fblsec.workflows.channel_catalogue import CHANNELS
+from fblsec.workflows.simulation import Simulation
 
 _SERIES = ("algorithm", "csi", "threat.assumed")  # what a comparison is about
 _CONDITIONS = (

@@ -6,8 +6,8 @@ from fblsec.cli.hydra_app.overrides import by_key
 from fblsec.files.channels.settings import ChannelFile
 from fblsec.jobs.config import Config
 from fblsec.jobs.progress import say
-from fblsec.studies.search_space import Space
 from fblsec.support.settings import is_under
+from fblsec.workflows.search_space import Space
 
 _PICKED_BY = {
     "antennas": "channel.antennas",

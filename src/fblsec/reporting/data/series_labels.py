@@ -19,10 +19,10 @@ from fblsec.reporting.data.key_roles import (
     varying,
 )
 from fblsec.reporting.data.labels import capital, noun, phrase
-from fblsec.studies.simulation import SIZE_KEYS
 from fblsec.support.settings import is_under
 from fblsec.tracking.reading import Entry
 from fblsec.tracking.run_lookup import SHORT_ID
+from fblsec.workflows.simulation import SIZE_KEYS
 
 MARKS = {"partial": "(Cov)", "estimated": "(estimated CSI)"}  # the first is the paper's
 _PRESETS = ("n8_k4_m4", "n8_k4_m8", "n16_k4_m4", "n64_k16_m16")

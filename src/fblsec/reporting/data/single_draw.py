@@ -11,13 +11,13 @@ from fblsec.channels.batch import Channels
 from fblsec.channels.problem_builder import pose_both
 from fblsec.channels.steering import steering_vectors
 from fblsec.model.problem import Problem
-from fblsec.studies.simulation import Simulation
 from fblsec.support.arrays import ComplexArray, RealArray, squared_modulus
 from fblsec.support.config_text import typed
 from fblsec.support.errors import InputError
 from fblsec.support.settings import is_under
 from fblsec.tracking.reading import Entry
 from fblsec.tracking.tags import COMMAND, KIND
+from fblsec.workflows.simulation import Simulation
 
 _OF_THE_CHANNELS = ("system", "csi", "threat", "objective", "channel", "draws", "seed")
 _TOLERANCE = 1e-6  # bit/s/Hz

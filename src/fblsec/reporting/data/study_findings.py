@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from fblsec.evaluation.statistics import RATE, with_interval
-from fblsec.studies.search_objectives import objectives_of
 from fblsec.tracking.reading import GAIN, GAP
+from fblsec.workflows.search_objectives import objectives_of
 
 
 def volume(value: float) -> str:

@@ -17,9 +17,9 @@ from fblsec.reporting.figures.study_figures import as_drawn, label_axes
 from fblsec.reporting.figures.style import unjoined
 from fblsec.reporting.settings import Request
 from fblsec.reporting.tables.table import Figures, Table, general
-from fblsec.studies.pareto import hypervolume, on_front
-from fblsec.studies.search_objectives import UP, Objectives, objectives_of
 from fblsec.tracking.reading import FRONT, Entry
+from fblsec.workflows.pareto import hypervolume, on_front
+from fblsec.workflows.search_objectives import UP, Objectives, objectives_of
 
 
 def comparable(studies: Sequence[Entry], request: Request) -> list[Layout]:

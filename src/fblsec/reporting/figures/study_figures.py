@@ -19,9 +19,9 @@ from fblsec.reporting.figures.grid import Group, Plot, Sheets
 from fblsec.reporting.figures.probability_axis import ticks_between, typeset
 from fblsec.reporting.figures.style import ink, save, styled, typeset_words, unjoined
 from fblsec.reporting.settings import FigureSettings
-from fblsec.studies.search_objectives import OBJECTIVES, objectives_of
 from fblsec.support.writing import write_text
 from fblsec.tracking.reading import BEST_KNOWN
+from fblsec.workflows.search_objectives import OBJECTIVES, objectives_of
 
 _DIRECT = "Direct, same levels"
 _STAR = {

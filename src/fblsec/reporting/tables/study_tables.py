@@ -11,8 +11,8 @@ from fblsec.evaluation.statistics import (
 from fblsec.evaluation.user_metrics import metric_names
 from fblsec.reporting.tables.sweep_tables import _asides, _headline, _with_interval
 from fblsec.reporting.tables.table import Table, fixed, general
-from fblsec.studies.search_objectives import OBJECTIVES, objectives_of
 from fblsec.tracking.reading import GAP
+from fblsec.workflows.search_objectives import OBJECTIVES, objectives_of
 
 
 def front_table(name: str, front: pd.DataFrame, params: Mapping[str, str]) -> Table:

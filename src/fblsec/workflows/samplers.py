@@ -8,9 +8,9 @@ from optuna import Study, samplers
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
-from fblsec.studies.search import Search
-from fblsec.studies.search_space import Space
 from fblsec.support.randomness import generator
+from fblsec.workflows.search import Search
+from fblsec.workflows.search_space import Space
 
 _REACH = 0.15  # the share of a range, at each end, that is moved onto that end
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fblsec.evaluation.statistics import HEADLINE, RATE
-from fblsec.studies.simulation import Simulation
+from fblsec.workflows.simulation import Simulation
 
 _DRAWS = 8  # at each end of a run
 _TOLERANCE = 1e-5  # in bit/s/Hz or decades; wide enough for another processor's rounding

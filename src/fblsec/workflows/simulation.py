@@ -28,11 +28,11 @@ from fblsec.files.channels.settings import ChannelFile
 from fblsec.model.conditions import Conditions, Threat
 from fblsec.model.objective import Objective
 from fblsec.model.scenario import Csi, Scenario, Tradeoff
-from fblsec.studies.channel_catalogue import as_channel
-from fblsec.studies.shared_work import shared
 from fblsec.support.limits import MAX_ANTENNAS, MAX_DRAWS, MAX_LINKS
 from fblsec.support.plugin import Plugin
 from fblsec.support.settings import Settings
+from fblsec.workflows.channel_catalogue import as_channel
+from fblsec.workflows.shared_work import shared
 
 SIZE_KEYS = ("system.antennas", "system.users", "system.eavesdroppers")
 _TABLE_BYTES = 200  # for one draw's row, and the copy of one column while it is summed up

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from fblsec.evaluation.statistics import LEAST, OBJECTIVE, RATE
 from fblsec.model.scenario import Tradeoff
-from fblsec.studies.search import ALGORITHM_KEYS, Dimension, Search, WholeDimension
-from fblsec.studies.search_objectives import UP, Objectives, level_at_caps, resolve
-from fblsec.studies.simulation import SIZE_KEYS, Simulation
 from fblsec.support.errors import InputError
 from fblsec.support.settings import flattened
+from fblsec.workflows.search import ALGORITHM_KEYS, Dimension, Search, WholeDimension
+from fblsec.workflows.search_objectives import UP, Objectives, level_at_caps, resolve
+from fblsec.workflows.simulation import SIZE_KEYS, Simulation
 
 if TYPE_CHECKING:
     import optuna

@@ -10,10 +10,10 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from fblsec.algorithms.catalogue import ALGORITHMS
 from fblsec.algorithms.starts import Seed
 from fblsec.model.scenario import Tradeoff
-from fblsec.studies.requirements import Requirements
-from fblsec.studies.search_objectives import as_objectives
 from fblsec.support.errors import InputError
 from fblsec.support.settings import Settings
+from fblsec.workflows.requirements import Requirements
+from fblsec.workflows.search_objectives import as_objectives
 
 if TYPE_CHECKING:
     import optuna

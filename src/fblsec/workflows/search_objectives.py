@@ -23,9 +23,9 @@ from fblsec.evaluation.statistics import (
     WORST,
     paired_difference,
 )
-from fblsec.studies.simulation import Result, Simulation
 from fblsec.support.errors import InputError
 from fblsec.support.settings import flattened
+from fblsec.workflows.simulation import Result, Simulation
 
 Objectives = dict[str, str]  # each name's direction, in the order of a trial's values
 UP, DOWN = "maximize", "minimize"

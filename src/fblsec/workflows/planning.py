@@ -17,9 +17,9 @@ from fblsec.evaluation.statistics import (
     PROMISED_LEAST,
 )
 from fblsec.files.channels.settings import ChannelFile
-from fblsec.studies.requirements import Requirements
-from fblsec.studies.simulation import Simulation, simulate
 from fblsec.support.errors import InputError
+from fblsec.workflows.requirements import Requirements
+from fblsec.workflows.simulation import Simulation, simulate
 
 S = TypeVar("S", bound=Simulation)
 

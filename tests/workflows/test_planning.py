@@ -1,7 +1,7 @@
 import pytest
 
 import fblsec
-from fblsec.studies.simulation import Simulation, simulate
+from fblsec.workflows.simulation import Simulation, simulate
 from tests.workplace import table
 
 NEEDS = ["plan.least_rate=22", "plan.most_error=1e-10", "plan.most_leakage=1.5e-10", "draws=24"]
