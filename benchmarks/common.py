@@ -4,7 +4,7 @@ import time
 
 import fblsec
 from benchmarks.transcription import algorithm_1
-from fblsec.channels.problem_builder import pose
+from fblsec.channels.problem_builder import build_problem
 
 PRINTED = fblsec.Gpi(safeguard=False, alpha=1)
 
@@ -22,7 +22,7 @@ def best_times(tasks, rounds=7):
 
 def transcribe(channels, scenario=None):
     """Algorithm 1 as printed on every draw, by the plain transcription."""
-    problem = pose(channels, scenario or fblsec.Scenario())
+    problem = build_problem(channels, scenario or fblsec.Scenario())
     levels = problem.error_probabilities[0], problem.leakages[0]
     links = zip(problem.users, problem.eavesdroppers, strict=True)
     return [algorithm_1(users, eavesdroppers, *levels)[0] for users, eavesdroppers in links]

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import fblsec
 from benchmarks.common import PRINTED, best_times, transcribe, verdict
-from fblsec.channels.problem_builder import pose
+from fblsec.channels.problem_builder import build_problem
 from fblsec.cli.main import main
 from fblsec.evaluation.solver import plan_blocks
 from fblsec.model.conditions import Conditions
@@ -27,7 +27,9 @@ def precode(channels, threads):
         plan_blocks(channels.sizes, PRINTED, Conditions(), threads=threads, **options),
         fblsec.Scenario(),
     )
-    return list(blocks.map(lambda *span: PRINTED.design(pose(channels.read(*span), scenario))))
+    return list(
+        blocks.map(lambda *span: PRINTED.design(build_problem(channels.read(*span), scenario)))
+    )
 
 
 @cache

@@ -7,7 +7,7 @@ import pytest
 
 import fblsec
 from benchmarks.transcription import Transcription
-from fblsec.channels.problem_builder import pose
+from fblsec.channels.problem_builder import build_problem
 from fblsec.model.conditions import Threat
 
 CASES = Path(__file__).parents[2] / "shared" / "cases"
@@ -39,7 +39,7 @@ def channels(draws=6, n=8, k=4, m=4, seed=1):
 
 
 def problem(draws=6, n=8, k=4, m=4, seed=1, partial=False, **scenario):
-    return pose(
+    return build_problem(
         channels(draws, n, k, m, seed),
         fblsec.Scenario(**scenario),
         fblsec.Csi(mode="partial") if partial else None,
@@ -53,7 +53,7 @@ CSI_MODES = {"perfect": fblsec.Csi(), "partial": fblsec.Csi(mode="partial"), "es
 
 def wider_problem(batch, threat="paper", csi="perfect", objective=None, **scenario):
     rest = {"threat": Threat.preset(threat), "objective": objective or fblsec.Objective()}
-    return pose(batch, fblsec.Scenario(**scenario), CSI_MODES[csi], **rest)
+    return build_problem(batch, fblsec.Scenario(**scenario), CSI_MODES[csi], **rest)
 
 
 def transcription(posed, draw, alpha, streams=None):

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 import fblsec
 from fblsec.algorithms.linear import linear_precoders
-from fblsec.channels.problem_builder import pose
+from fblsec.channels.problem_builder import build_problem
 from fblsec.examples.wmmse import wmmse
 from tests.problems import channels, gaussian, problem
 
@@ -86,7 +86,7 @@ def test_wmmse_is_water_filling_on_orthogonal_channels():
     scenario = fblsec.Scenario()
     batch = fblsec.Channels(np.sqrt(gains / scenario.user_snr)[:, None] * directions)
     level = brentq(lambda level: np.maximum(level - 1 / gains, 0).sum() - 1, 0, 10)
-    powers = np.linalg.norm(wmmse(pose(batch, scenario), iterations=2000)[0], axis=0) ** 2
+    powers = np.linalg.norm(wmmse(build_problem(batch, scenario), iterations=2000)[0], axis=0) ** 2
     assert_allclose(powers, np.maximum(level - 1 / gains, 0), atol=1e-8)
 
 

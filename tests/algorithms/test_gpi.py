@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fblsec
 from benchmarks.transcription import rzf
 from fblsec.algorithms.starts import NOISE_SHARE, starts, with_noise
-from fblsec.channels.problem_builder import pose
+from fblsec.channels.problem_builder import build_problem
 from tests.problems import channels, power_of, problem, transcription
 
 PRINTED = fblsec.Gpi(safeguard=False, alpha=1)
@@ -135,7 +135,7 @@ def test_fbl_se_max_is_algorithm_1_with_no_eavesdroppers():
 
 def test_working_in_the_span_changes_nothing():
     batch = channels(10, n=24, k=3, m=2)
-    whole = PRINTED.design(pose(batch, fblsec.Scenario()))
+    whole = PRINTED.design(build_problem(batch, fblsec.Scenario()))
     assert_allclose(fblsec.solve(batch, PRINTED).precoders, whole.precoders, atol=1e-8)
 
 

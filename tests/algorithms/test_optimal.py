@@ -12,7 +12,7 @@ from fblsec.algorithms.catalogue import ALGORITHMS
 from fblsec.algorithms.optimal import one_user, two_users
 from fblsec.algorithms.optimal.boxes import Boxes
 from fblsec.algorithms.optimal.search import Search
-from fblsec.channels.problem_builder import pose
+from fblsec.channels.problem_builder import build_problem
 from fblsec.model.rates import wiretap_rates
 from tests.problems import channels, gaussian, power_of, problem, wider_problem
 
@@ -120,7 +120,7 @@ def test_for_one_user_the_gap_is_under_a_thousandth(n, m, scenario):
 def test_one_eavesdropper_at_infinite_blocklength_gives_the_secrecy_capacity(n, power_dbm):
     """That is log2 of the largest eigenvalue of the pencil `(I + h h^H, I + g g^H)`, or 0."""
     batch, scenario = channels(8, n, 1, 1), fblsec.Scenario(power_dbm=power_dbm, blocklength=np.inf)
-    posed = pose(batch, scenario)
+    posed = build_problem(batch, scenario)
     pencils = (
         np.eye(n) + each.second_moments[:, 0]
         for each in (posed.user_links, posed.eavesdropper_links)

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 import fblsec
 from fblsec.algorithms import sca_program
 from fblsec.algorithms.linear import linear_precoders, unit_power
-from fblsec.model.rates import capacity, q_inverse, spread, user_rates
+from fblsec.model.rates import capacity, q_inverse, rate_std, user_rates
 from tests.problems import channels, gaussian, power_of, problem, wider_problem
 
 ONE_CLIMB = fblsec.Sca(init="rzf", switches=0)
@@ -80,7 +80,7 @@ def test_it_ends_at_a_stationary_point(dispersion, m):
 
     def room(x):
         heard = posed.sinrs(precoder(x)).eavesdroppers
-        terms = capacity(heard) + spread(heard, *coding) * q_inverse(posed.leakages)
+        terms = capacity(heard) + rate_std(heard, *coding) * q_inverse(posed.leakages)
         return np.append(x[:2] - terms, 1 - x[2:] @ x[2:])
 
     def gain(start):

@@ -15,7 +15,7 @@ import pytest
 import requests
 from playwright.sync_api import expect, sync_playwright
 
-from fblsec.evaluation.statistics import AT_CAPS, RATE
+from fblsec.evaluation.statistics import RATE, RATE_AT_CAPS
 from fblsec.tracking.viewer_links import run_link
 from tests.workplace import Workplace, finish, kill, table
 
@@ -107,7 +107,7 @@ def cell(page, run, column):
 def expect_to_read(page, run):
     for column, text in (
         ("params.`system.power_dbm`", run.data.params["system.power_dbm"]),
-        (f"metrics.`{AT_CAPS}`", repr(run.data.metrics[AT_CAPS])),
+        (f"metrics.`{RATE_AT_CAPS}`", repr(run.data.metrics[RATE_AT_CAPS])),
         (f"metrics.`{RATE}`", repr(run.data.metrics[RATE])),
     ):
         expect(cell(page, run, column)).to_have_text(text)
@@ -142,7 +142,9 @@ def test_a_resumed_sweep_shows_its_figure_table_jobs_and_charts(page, links, fil
     expect(figure).to_have_js_property("complete", True)
     assert figure.evaluate("image => image.naturalWidth") > 300
     for run in jobs:
-        expect(page.get_by_text(f"{run.data.metrics[AT_CAPS]:.2f} \u00b1").first).to_be_visible()
+        expect(
+            page.get_by_text(f"{run.data.metrics[RATE_AT_CAPS]:.2f} \u00b1").first
+        ).to_be_visible()
     screenshot(page, "mlflow-sweep")
 
     assert sweep.info.run_id in links[2]
@@ -155,7 +157,7 @@ def test_a_resumed_sweep_shows_its_figure_table_jobs_and_charts(page, links, fil
     page.set_viewport_size({"width": 1600, "height": 1150})
     page.goto("about:blank")
     page.goto(f"{links[2]}&compareRunsMode=CHART")
-    expect(page.get_by_text(f"system.power_dbm vs. {AT_CAPS}")).to_be_visible()
+    expect(page.get_by_text(f"system.power_dbm vs. {RATE_AT_CAPS}")).to_be_visible()
     plots = page.locator(".js-plotly-plot")
     expect(plots.first.locator(".scatterlayer .point")).to_have_count(9)
     expect(plots.nth(3).locator(".js-line").first).to_be_attached()

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fblsec
 from fblsec.channels.estimation import with_estimates
-from fblsec.channels.problem_builder import pose
+from fblsec.channels.problem_builder import build_problem
 from fblsec.model.conditions import Conditions
 from tests.problems import ESTIMATED, channels
 
@@ -27,7 +27,7 @@ def test_the_error_is_independent_of_the_estimate_and_has_covariance_t_r():
     places = {"distance_m": 10, "angle_deg": 20}
     model = fblsec.OneRing(geometry={"users": places, "eavesdroppers": places})
     batch = model.draw(20_000, antennas=3, users=1, eavesdroppers=1)
-    known, truth = (pose(batch, SCENARIO, csi) for csi in (ESTIMATED, None))
+    known, truth = (build_problem(batch, SCENARIO, csi) for csi in (ESTIMATED, None))
     covariance = SCENARIO.user_snr * batch.eavesdropper_covariances[0, 0]
     slack = 0.03 * covariance[0, 0].real
     for name, t in (("user_links", 10**-1.5), ("eavesdropper_links", 0.1)):
@@ -85,7 +85,9 @@ def test_pilots_set_each_users_error_and_shorten_the_block():
     batch, csi = channels(), estimated(pilots=20, pilot_power_dbm=5)
     gains = np.einsum("dknn->dk", batch.covariances_of("user")).real / 8
     t = 1 / (1 + 20 * 10 ** ((5 + 99) / 10) * gains)
-    told = (np.abs(pose(batch, SCENARIO, csi).user_links.uncertainty) ** 2).sum(axis=(2, 3))
+    told = (np.abs(build_problem(batch, SCENARIO, csi).user_links.uncertainty) ** 2).sum(
+        axis=(2, 3)
+    )
     assert_allclose(told, t * 8 * gains * SCENARIO.user_snr)
     found = fblsec.solve(batch, "gpi", csi=csi, curves=True)
     shorter = fblsec.score(batch, found.precoders, fblsec.Scenario(blocklength=180))
@@ -127,7 +129,7 @@ def test_without_covariances_the_error_is_white_and_that_is_said():
     bare = fblsec.Channels(channels().users)
     with pytest.warns(UserWarning, match=r"no user covariances.*\|h\|\^2 I / N"):
         fblsec.solve(bare, "rzf", csi=estimated(user_error_db=-10))
-    links = pose(bare, SCENARIO, estimated(user_error_db=-10)).user_links
+    links = build_problem(bare, SCENARIO, estimated(user_error_db=-10)).user_links
     powers = 0.1 * SCENARIO.user_snr * (np.abs(bare.users) ** 2).mean(axis=2)
     told = fblsec.Links(None, links.uncertainty).second_moments
     assert_allclose(told, powers[..., None, None] * np.eye(8))

@@ -16,7 +16,7 @@ from fblsec.algorithms.kernels.packs import rows_of
 from fblsec.algorithms.kernels.reception import new_reception
 from fblsec.algorithms.kernels.seats import load, store
 from fblsec.algorithms.linear import linear_precoders
-from fblsec.model.rates import capacity, q_inverse, spread, user_rates
+from fblsec.model.rates import capacity, q_inverse, rate_std, user_rates
 from tests.problems import (
     CSI_MODES,
     THREATS,
@@ -89,7 +89,7 @@ def assert_gradient(posed, served, over_users=0.0):
         heard = posed.sinrs(x.swapaxes(1, 2) / np.mean(loads**power) ** (0.5 / power))
         leaked = heard.eavesdroppers[:, ::size]
         levels = posed.leakages.reshape(1, -1, size, 3).min(axis=2)
-        terms = capacity(leaked) + spread(leaked, *coding) * q_inverse(levels)
+        terms = capacity(leaked) + rate_std(leaked, *coding) * q_inverse(levels)
         wanted = user_rates(heard.users, posed.error_probabilities, *coding)
         rates = served * (wanted - logsumexp(alpha * terms, axis=1) / alpha)
         return (

@@ -8,7 +8,7 @@ import pandas as pd
 from fblsec.evaluation.statistics import ERROR, LEAKAGE, RATE, summarise
 from fblsec.paper.sweep_evidence import Sweep
 from fblsec.tracking.records import DRAWS
-from fblsec.tracking.sweeps import Cell
+from fblsec.tracking.sweeps import SweepJob
 
 POWER = "system.power_dbm"
 # What all runs' draws have in common, with a mean of 0. Only pairing sees past it.
@@ -18,7 +18,7 @@ WOBBLE = np.resize([1.0, -1.0], 100)  # a mean of 0 too, with a half width of 0.
 
 @dataclass(eq=False)
 class Run:
-    cell: Cell
+    cell: SweepJob
     metrics: dict
     tables: dict
     tags: dict = field(default_factory=lambda: {"fblsec.binding": "rate"})
@@ -45,7 +45,7 @@ def run(name, x, rate=10, error=1e-9, leakage=1e-9, key=POWER, params=(), **colu
             "algorithm.alpha": "1",
             "algorithm.init": "rzf",
         }
-    cell = Cell(name, "", {}, settings | dict(params) | {key: str(x)})
+    cell = SweepJob(name, "", {}, settings | dict(params) | {key: str(x)})
     return Run(cell, summarise({c: draws[c].to_numpy() for c in draws}), {DRAWS: draws})
 
 

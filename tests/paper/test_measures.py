@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fblsec.evaluation.statistics import ENDS, ERROR, LEAKAGE, RATE
+from fblsec.evaluation.statistics import CI_SUFFIXES, ERROR, LEAKAGE, RATE
 from fblsec.paper import measures
 from fblsec.paper.evidence import Evidence, NoResultError, above, always, below, mostly
 from fblsec.paper.sweep_evidence import Sweep
@@ -138,7 +138,9 @@ def plans(**answers):
     """Each answer is the least power and the ends of its interval; None is out of range."""
     runs = [run(name, 0) for name in answers]
     for each, answer in zip(runs, answers.values(), strict=True):
-        each.metrics |= {f"planned_value{e}": v for e, v in zip(ENDS, answer, strict=True) if v}
+        each.metrics |= {
+            f"planned_value{e}": v for e, v in zip(CI_SUFFIXES, answer, strict=True) if v
+        }
     return Sweep(runs, POWER)
 
 

@@ -14,7 +14,7 @@ from omegaconf import OmegaConf
 from fblsec.cli.hydra_app.overrides import prepared
 from fblsec.cli.hydra_app.yaml_files import read_yaml
 from fblsec.jobs.config import Databases
-from fblsec.support.config_text import quoted
+from fblsec.support.config_text import quote_override
 from fblsec.support.passwords import conceal, conceal_unresolved, for_connecting, reveal, scrub
 
 
@@ -54,10 +54,10 @@ PRINTABLE = [each for each in string.printable if each.isprintable()] + ["\u00e9
 
 def every_way_in(url, folder):
     """What Hydra is given to save, and the value that it resolves, for each way to give a URL."""
-    for typed in (url, quoted(url)):
+    for typed in (url, quote_override(url)):
         override = prepared(f"databases.mlflow={typed}")
         yield override, OverridesParser.create().parse_override(override).value()
-    override = prepared(f"databases={{mlflow:{quoted(url)}}}")
+    override = prepared(f"databases={{mlflow:{quote_override(url)}}}")
     yield override, OverridesParser.create().parse_override(override).value()["mlflow"]
     (folder / "site.yaml").write_text(f"mlflow: {json.dumps(url)}  # shared\nother: 1\n")
     config = read_yaml(folder / "site.yaml")[0]

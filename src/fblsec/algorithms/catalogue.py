@@ -12,9 +12,9 @@ from fblsec.algorithms.linear import Linear, SecureRzf
 from fblsec.algorithms.optimal.algorithm import Optimal
 from fblsec.algorithms.sca import Sca
 from fblsec.support.errors import InputError, NotApplicableError
-from fblsec.support.settings import by_name
+from fblsec.support.settings import classes_by_name
 
-ALGORITHMS: dict[str, type[Algorithm]] = by_name(
+ALGORITHMS: dict[str, type[Algorithm]] = classes_by_name(
     Joint, Gpi, Direct, FblSeMax, Linear, SecureRzf, Sca, Optimal
 )
 

@@ -8,7 +8,7 @@ from pydantic import Field
 from fblsec.algorithms.base import Algorithm, Design
 from fblsec.algorithms.precoder_checks import checked_precoders
 from fblsec.channels.batch import Sizes
-from fblsec.model.problem import PARTS, Problem
+from fblsec.model.problem import PAPER_ASSUMPTIONS, Problem
 from fblsec.support.plugin import Plugin
 
 
@@ -35,7 +35,7 @@ class Custom(Plugin, Algorithm):
 
     arguments: ClassVar[tuple[str, ...]] = ("problem",)
     thread_safe: ClassVar[bool] = False
-    designs_for: ClassVar[frozenset[str]] = frozenset(PARTS)
+    designs_for: ClassVar[frozenset[str]] = frozenset(PAPER_ASSUMPTIONS)
 
     def check(self, sizes: Sizes) -> None:
         self.check_call("algorithm")

@@ -21,7 +21,7 @@ from fblsec.algorithms.linear import SecureRzf, linear_precoders, unit_power
 from fblsec.algorithms.scheduling import rzf_for, scheduled
 from fblsec.algorithms.starts import NOISE_SHARE, with_noise
 from fblsec.model.objective import Objective
-from fblsec.model.problem import PARTS, Problem
+from fblsec.model.problem import PAPER_ASSUMPTIONS, Problem
 from fblsec.support.arrays import BoolArray, ComplexArray, IntArray, RealArray, squared_modulus
 
 # A stage of a climb: its share of alpha, the smoothing under the dispersion's root, its multiple of
@@ -101,7 +101,7 @@ class Direct(Alternating, Iterative):
     artificial_noise: bool = False
 
     label: ClassVar[str] = "Direct"
-    designs_for: ClassVar[frozenset[str]] = frozenset(PARTS)
+    designs_for: ClassVar[frozenset[str]] = frozenset(PAPER_ASSUMPTIONS)
 
     def design(self, problem: Problem, monitor: Problem | None = None) -> Design:
         everyone, usual = np.arange(len(problem)), problem.as_in_the_paper()

@@ -17,7 +17,7 @@ from fblsec.files.axes import Axes, Axis, Gains, arrange
 from fblsec.files.channels.candidates import candidates
 from fblsec.files.channels.suggested_readings import orders_of, overrides
 from fblsec.files.lazy_array import listing
-from fblsec.model.problem import PARTS, Problem
+from fblsec.model.problem import PAPER_ASSUMPTIONS, Problem
 from fblsec.support.arrays import ComplexArray
 from fblsec.support.errors import InputError
 from fblsec.support.settings import FilePath
@@ -49,7 +49,7 @@ class Stored(Algorithm):
     conjugate: bool = False
     power: Literal["budget", "watts", "scaled"] = "budget"
 
-    designs_for: ClassVar[frozenset[str]] = frozenset(PARTS)
+    designs_for: ClassVar[frozenset[str]] = frozenset(PAPER_ASSUMPTIONS)
 
     def check(self, sizes: Sizes) -> None:
         try:

@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from fblsec.algorithms.kernels.least_rate_levels import bisect_both_levels
 from fblsec.algorithms.kernels.wiretap_level import bisect_levels
 from fblsec.model.problem import Problem, Sinrs
-from fblsec.model.rates import capacity, q_inverse, spread
+from fblsec.model.rates import capacity, q_inverse, rate_std
 from fblsec.model.scenario import Tradeoff
 from fblsec.support.arrays import BoolArray, RealArray
 
@@ -63,7 +63,7 @@ def optimal_levels(
     caps = np.vstack([goal.error_caps, goal.leakage_caps[::size]])
     worth = problem.objective.weighted(np.full((draws, 1, caps.shape[1]), problem.data_share))
     rates = worth * capacity(sinrs)
-    spreads = worth * spread(sinrs, problem.blocklength, problem.dispersion)
+    spreads = worth * rate_std(sinrs, problem.blocklength, problem.dispersion)
     if served is not None:
         spreads *= served[:, None]
     largest = caps[0].max(), caps[1:].max(initial=0) or caps.max()

@@ -34,7 +34,7 @@ import cvxpy as cp
 import numpy as np
 
 from fblsec.model.problem import Problem
-from fblsec.model.rates import LOG2_E, Dispersion, q_inverse, spread
+from fblsec.model.rates import LOG2_E, Dispersion, q_inverse, rate_std
 from fblsec.support.arrays import BoolArray, ComplexArray, RealArray
 
 _LEAST_SCALE = 0.1  # kappa - r_bar, which lets a step reach a null and leave one
@@ -203,7 +203,7 @@ def _leaked_values(problem: Problem, heard: _Heard, served: BoolArray) -> dict[s
     rest, coding = heard.rest[:, 0], (problem.blocklength, problem.dispersion)
     r, levels = np.sqrt(heard.powers[:, 0] / rest), q_inverse(problem.leakages[0])
     kappa = r + _LEAST_SCALE
-    terms = np.log1p(r**2) + levels * spread(r**2, *coding) / LOG2_E
+    terms = np.log1p(r**2) + levels * rate_std(r**2, *coding) / LOG2_E
     backoffs = levels / np.sqrt(problem.blocklength)
     pairs = {
         "floors": 1 / rest - 1,

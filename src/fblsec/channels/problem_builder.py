@@ -21,14 +21,18 @@ from fblsec.support.limits import MAX_SNR_DB
 _LARGEST = 10 ** (MAX_SNR_DB / 20)  # of a scaled amplitude
 
 
-def pose(
+def build_problem(
     channels: Channels, scenario: Scenario, csi: Csi | None = None, seed: int = 0, **others: Any
 ) -> Problem:
     """The transmitter's problem alone. `others` are further fields of `Conditions`."""
-    return pose_both(channels, Conditions(scenario, csi or Csi(), **others), seed)[0]
+    return build_design_and_true_problems(
+        channels, Conditions(scenario, csi or Csi(), **others), seed
+    )[0]
 
 
-def pose_both(channels: Channels, conditions: Conditions, seed: int) -> tuple[Problem, Problem]:
+def build_design_and_true_problems(
+    channels: Channels, conditions: Conditions, seed: int
+) -> tuple[Problem, Problem]:
     """The transmitter's problem and the true one, scaled by `sqrt(P / noise)` and at the caps.
 
     They are one object if the transmitter knows the truth.

@@ -12,17 +12,17 @@ from rich.table import Table
 from rich.text import Text
 
 from fblsec.evaluation.statistics import (
-    AT_CAPS,
-    BOUND,
     DRAWS_MET,
     ERROR,
     IDLE_SHARE,
     LEAKAGE,
-    LEAST,
+    MIN_SECRECY_RATE,
     OBJECTIVE,
     OBJECTIVE_AT_CAPS,
-    PROMISED,
+    PROMISED_RATE,
     RATE,
+    RATE_AT_CAPS,
+    RATE_BOUND,
     RELATIVE_GAP,
     with_interval,
 )
@@ -57,8 +57,8 @@ def _columns(summary: dict[str, Any], at_caps: bool = False) -> dict[str, str]:
             columns["hypervolume"] = volume(summary["hypervolume"])
     elif at_caps and OBJECTIVE_AT_CAPS in summary:
         columns["objective at the caps"] = with_interval(summary, OBJECTIVE_AT_CAPS)
-    elif at_caps and AT_CAPS in summary:
-        columns["rate at the caps"] = with_interval(summary, AT_CAPS)
+    elif at_caps and RATE_AT_CAPS in summary:
+        columns["rate at the caps"] = with_interval(summary, RATE_AT_CAPS)
     if RATE not in summary or not summary.get("feasible", True):
         return columns
     knee = "knee " * ("knee_trial" in summary)
@@ -66,17 +66,17 @@ def _columns(summary: dict[str, Any], at_caps: bool = False) -> dict[str, str]:
         columns[f"{knee}objective"] = with_interval(summary, OBJECTIVE)
     columns[f"{knee}rate, bit/s/Hz"] = with_interval(summary, RATE)
     if OBJECTIVE in summary or DRAWS_MET in summary:
-        columns["worst user"] = with_interval(summary, LEAST)
-    if BOUND in summary:
-        columns["bound at the caps"] = f"{summary[BOUND]:.2f}"
+        columns["worst user"] = with_interval(summary, MIN_SECRECY_RATE)
+    if RATE_BOUND in summary:
+        columns["bound at the caps"] = f"{summary[RATE_BOUND]:.2f}"
         columns["gap"] = f"{100 * summary[RELATIVE_GAP]:.2g}%"
     for name, metric in (("max error", ERROR), ("max leakage", LEAKAGE)):
         columns[name] = f"{summary[metric]:.2e}" if metric in summary else "undefined"
     if summary.get(IDLE_SHARE):
         columns["idle"] = f"{100 * summary[IDLE_SHARE]:.3g}%"
-    if PROMISED in summary:
+    if PROMISED_RATE in summary:
         outage = summary.get("secrecy_outage")
-        columns["promised"] = f"{summary[PROMISED]:.2f}"
+        columns["promised"] = f"{summary[PROMISED_RATE]:.2f}"
         columns["outage"] = "undefined" if outage is None else f"{outage:.1%}"
     return columns
 

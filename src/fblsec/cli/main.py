@@ -11,7 +11,7 @@ from pathlib import Path
 from fblsec.jobs.process_setup import collect_garbage_rarely
 from fblsec.support.errors import InputError, StoreError
 from fblsec.support.passwords import scrub
-from fblsec.support.progress_hook import shown_by
+from fblsec.support.progress_hook import progress_shown_by
 from fblsec.support.version import __version__
 from fblsec.tracking.location import Location
 from fblsec.tracking.viewer_links import DASHBOARD_PORT, MLFLOW_PORT
@@ -179,7 +179,7 @@ def main(
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     try:
-        with shown_by(_progress):
+        with progress_shown_by(_progress):
             return _dispatch(list(sys.argv[1:] if arguments is None else arguments), program)
     except MemoryError:
         print("error: out of memory; use fewer draws or threads, or ask for more", file=sys.stderr)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from fblsec.algorithms.catalogue import ALGORITHMS
 from fblsec.jobs.config import Config
 from fblsec.support.errors import InputError
-from fblsec.support.settings import Settings, flattened
+from fblsec.support.settings import Settings, flatten
 from fblsec.support.shell import shell_line
 from fblsec.workflows.channel_catalogue import CHANNELS
 from fblsec.workflows.planning import Plan
@@ -38,7 +38,7 @@ def meant_key(key: str) -> str | None:
 
 def _known_keys() -> dict[str, str]:
     """By last name. Where two groups have it, the earlier is the likelier."""
-    keys = list(flattened(Config().model_dump()))
+    keys = list(flatten(Config().model_dump()))
     groups: dict[str, Iterable[type[Settings]]] = {
         "algorithm": ALGORITHMS.values(),
         "channel": CHANNELS.values(),

@@ -11,7 +11,7 @@ from fblsec.algorithms.direct import Direct
 from fblsec.algorithms.gpi import Gpi
 from fblsec.algorithms.phase2 import Goal
 from fblsec.channels.batch import Channels
-from fblsec.channels.problem_builder import caps_of_draws, pose_both
+from fblsec.channels.problem_builder import build_design_and_true_problems, caps_of_draws
 from fblsec.evaluation.outage import rates_with_outage
 from fblsec.evaluation.solution import Solution
 from fblsec.evaluation.user_metrics import Metric
@@ -68,7 +68,11 @@ class Block:
     def of(
         cls, channels: Channels, conditions: Conditions, seed: int, metrics: Mapping[str, Metric]
     ) -> "Block":
-        return cls(*pose_both(channels, conditions, seed), conditions.csi.outage_target, metrics)
+        return cls(
+            *build_design_and_true_problems(channels, conditions, seed),
+            conditions.csi.outage_target,
+            metrics,
+        )
 
     def with_caps_of(self, scenario: Scenario) -> "Block":
         """The same links, with what has been found of them."""

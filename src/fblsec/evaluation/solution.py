@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from fblsec.evaluation.statistics import (
-    AT_CAPS,
-    BOUND,
     ERROR,
     GAP_TO_BOUND,
     IDLE,
     LEAKAGE,
-    LEAST,
+    MIN_SECRECY_RATE,
     OBJECTIVE,
     OBJECTIVE_AT_CAPS,
-    PROMISED,
-    PROMISED_LEAST,
+    PROMISED_MIN_RATE,
+    PROMISED_RATE,
     RATE,
+    RATE_AT_CAPS,
+    RATE_BOUND,
     RELATIVE_GAP,
     summarise,
     with_interval,
@@ -88,17 +88,17 @@ class Solution:
     def __repr__(self) -> str:
         summary, (draws, eavesdroppers, users) = self.summary(), self.leakages.shape
         shown = {"sum secrecy rate": f"{with_interval(summary, RATE)} bit/s/Hz"}
-        if summary.get(AT_CAPS, summary[RATE]) != summary[RATE]:
-            shown["at the caps"] = with_interval(summary, AT_CAPS)
+        if summary.get(RATE_AT_CAPS, summary[RATE]) != summary[RATE]:
+            shown["at the caps"] = with_interval(summary, RATE_AT_CAPS)
         if OBJECTIVE in summary:
             shown["objective"] = with_interval(summary, OBJECTIVE)
-        if BOUND in summary:
-            shown["upper bound"] = with_interval(summary, BOUND)
-        if PROMISED in summary:
+        if RATE_BOUND in summary:
+            shown["upper bound"] = with_interval(summary, RATE_BOUND)
+        if PROMISED_RATE in summary:
             outage = (
                 f", outage {summary['secrecy_outage']:.1%}" if "secrecy_outage" in summary else ""
             )
-            shown["promised"] = with_interval(summary, PROMISED) + outage
+            shown["promised"] = with_interval(summary, PROMISED_RATE) + outage
         for name, metric in (("max error", ERROR), ("max leakage", LEAKAGE)):
             shown[name] = f"{summary[metric]:.3g}" if metric in summary else "undefined"
         if self.idle.any():
@@ -138,25 +138,25 @@ class Solution:
             "weighted_objective": self.weighted_objective,
             "outer_iterations": self.outer_iterations,
             "outer_converged": self.outer_converged,
-            AT_CAPS: None if at_caps is None else _SUM.clipped(at_caps),
+            RATE_AT_CAPS: None if at_caps is None else _SUM.clipped(at_caps),
             IDLE: self.idle,
             "power_used": PowerSet().load(self.precoders),
         }
         if self.promised_rates is not None:
             promised = self.promised_rates > _ROUNDING
             short = self.secrecy_rates < self.promised_rates - _ROUNDING
-            columns[PROMISED] = _SUM.clipped(self.promised_rates)
+            columns[PROMISED_RATE] = _SUM.clipped(self.promised_rates)
             columns["users_promised"] = promised.sum(axis=1)
             columns["users_in_outage"] = (promised & short).sum(axis=1)
-            columns[PROMISED_LEAST] = _LEAST.clipped(self.promised_rates)
-        columns[LEAST] = _LEAST.clipped(self.secrecy_rates)
+            columns[PROMISED_MIN_RATE] = _LEAST.clipped(self.promised_rates)
+        columns[MIN_SECRECY_RATE] = _LEAST.clipped(self.secrecy_rates)
         if not self.objective.plain:
             columns[OBJECTIVE] = self.objective.clipped(self.secrecy_rates)
             columns[OBJECTIVE_AT_CAPS] = (
                 None if at_caps is None else self.objective.clipped(at_caps)
             )
         if (bounds := self.upper_bounds) is not None:
-            columns[BOUND] = bounds
+            columns[RATE_BOUND] = bounds
             if at_caps is not None:
                 columns[GAP_TO_BOUND] = gaps = bounds - _SUM.clipped(at_caps)
                 columns[RELATIVE_GAP] = gaps / np.where(bounds > _ROUNDING, bounds, np.inf)

@@ -10,19 +10,31 @@ from scipy.special import stdtrit
 
 RATE, ERROR, LEAKAGE = "sum_secrecy_rate", "max_error_probability", "max_information_leakage"
 HEADLINE = (RATE, ERROR, LEAKAGE)
-AT_CAPS, PROMISED = f"{RATE}_at_caps", f"promised_{RATE}"
-LEAST = "min_secrecy_rate"
-PROMISED_LEAST = f"promised_{LEAST}"
+RATE_AT_CAPS, PROMISED_RATE = f"{RATE}_at_caps", f"promised_{RATE}"
+MIN_SECRECY_RATE = "min_secrecy_rate"
+PROMISED_MIN_RATE = f"promised_{MIN_SECRECY_RATE}"
 DRAWS_MET = "planned_share_of_draws"  # in which every user gets a plan's least_user_rate
 OBJECTIVE, OBJECTIVE_AT_CAPS = "objective_value", "objective_value_at_caps"
-BOUND, GAP_TO_BOUND, RELATIVE_GAP = "rate_bound", "rate_gap_to_bound", "relative_gap_to_bound"
+RATE_BOUND, GAP_TO_BOUND, RELATIVE_GAP = "rate_bound", "rate_gap_to_bound", "relative_gap_to_bound"
 # The columns whose means have intervals, besides a user's own. None is ever negative.
 WITH_INTERVALS = (
-    *(*HEADLINE, AT_CAPS, PROMISED, LEAST, PROMISED_LEAST, OBJECTIVE, OBJECTIVE_AT_CAPS),
-    *(BOUND, GAP_TO_BOUND, RELATIVE_GAP),
+    *(
+        *HEADLINE,
+        RATE_AT_CAPS,
+        PROMISED_RATE,
+        MIN_SECRECY_RATE,
+        PROMISED_MIN_RATE,
+        OBJECTIVE,
+        OBJECTIVE_AT_CAPS,
+    ),
+    *(RATE_BOUND, GAP_TO_BOUND, RELATIVE_GAP),
 )
 IDLE, IDLE_SHARE = "idle", "idle_share"  # a column of the draws, and its mean
-ENDS = ("", "_ci_low", "_ci_high")  # after a metric's name: its mean, and its interval's ends
+CI_SUFFIXES = (
+    "",
+    "_ci_low",
+    "_ci_high",
+)  # after a metric's name: its mean, and its interval's ends
 
 WORST = {ERROR: "worst_error_probability", LEAKAGE: "worst_information_leakage"}
 RENAMED = {
@@ -106,7 +118,7 @@ def summarise(table: Mapping[str, np.ndarray]) -> dict[str, float]:
             summary[name], low, high = mean_with_interval(values[counted(table, name)])
             summary |= {f"{name}_ci_low": max(low, 0.0), f"{name}_ci_high": high}
         elif not is_built_in(name):
-            names = (name + end for end in ENDS)
+            names = (name + end for end in CI_SUFFIXES)
             summary |= zip(names, mean_with_interval(values[counted(table, name)]), strict=True)
         elif name not in _NOT_AVERAGED:
             summary[RENAMED.get(name, name)] = float(np.mean(values))

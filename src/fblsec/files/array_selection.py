@@ -15,8 +15,8 @@ from pydantic import Field
 from fblsec.files.formats.detection import SUFFIXES, open_arrays
 from fblsec.files.formats.nested_arrays import Arrays
 from fblsec.files.lazy_array import StoredArray, listing
-from fblsec.support.errors import InputError, reading
-from fblsec.support.progress_hook import watched
+from fblsec.support.errors import InputError, explain_read_errors
+from fblsec.support.progress_hook import with_progress
 
 Name = str | tuple[str, ...]
 Names = Annotated[
@@ -175,7 +175,7 @@ class FileSet:
             return self._within(files[0], name)
         if name == files[0].stem and len(self.open(files[0])) == 1:  # named after its file
             name = ""
-        each = watched(files, "opening", len(files), "files")
+        each = with_progress(files, "opening", len(files), "files")
         return Several([self._within(file, name) for file in each], "draw")
 
     def _within(self, path: Path, name: Name) -> Selection:
@@ -185,7 +185,7 @@ class FileSet:
         if not name and len(arrays) != 1:
             raise InputError(f"name an array, as in {path}:NAME; {listing(arrays)}")
         name = name or next(iter(arrays))
-        with reading(path):
+        with explain_read_errors(path):
             array = arrays.find(name)
         if array and array.unusable:
             raise InputError(f"{name} in {path} cannot be used {array.unusable}")

@@ -13,7 +13,7 @@ from pydantic import AfterValidator, Field
 
 from fblsec.files.array_selection import Found, Selection, Several, first_of
 from fblsec.support.arrays import ComplexArray
-from fblsec.support.errors import InputError, reading
+from fblsec.support.errors import InputError, explain_read_errors
 
 Axis = Literal["draw", "link", "antenna", "part", "sum"] | Annotated[int, Field(ge=0)]
 STANDARD: tuple[Axis, ...] = ("draw", "link", "antenna")
@@ -60,7 +60,7 @@ class Arranged:
     def read(self, start: int, stop: int) -> ComplexArray:
         """A new array of draws `start` to `stop`, or of the one draw if there is only one."""
         span = (start, stop) if self.shape[0] > 1 else (0, 1)
-        with reading(self.found.path), np.errstate(all="ignore"):
+        with explain_read_errors(self.found.path), np.errstate(all="ignore"):
             boxes = [self._box(iter(box)) for box in _boxes(self.lengths("draw"), *span)]
             return boxes[0] if len(boxes) == 1 else np.concatenate(boxes)
 

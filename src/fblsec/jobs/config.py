@@ -9,11 +9,11 @@ from fblsec.channels.models import ChannelModel
 from fblsec.evaluation.block_plan import uncertain_links
 from fblsec.files.channels.settings import ChannelFile
 from fblsec.reporting.settings import FigureSettings
-from fblsec.support.config_text import as_text
+from fblsec.support.config_text import format_value
 from fblsec.support.errors import InputError
 from fblsec.support.passwords import MASK, conceal
-from fblsec.support.pinning import hash_of, require_unchanged, tell_outputs_from_inputs
-from fblsec.support.settings import FilePath, Settings, flattened
+from fblsec.support.pinning import pinned_hash, require_unchanged, track_written_files
+from fblsec.support.settings import FilePath, Settings, flatten
 from fblsec.support.writing import MAT_LIMIT
 from fblsec.tracking.location import Location
 from fblsec.tracking.provenance import code_version, digest
@@ -129,8 +129,8 @@ class Config(Simulation):
     def pin_inputs(self) -> None:
         """Note the files' versions; refuse one that is known to have changed already."""
         for path in self._other_files():  # it may be an output, which only a call shows
-            tell_outputs_from_inputs()
-            hash_of(path)
+            track_written_files()
+            pinned_hash(path)
         require_unchanged(self.input_files())
 
     def require_same_inputs(self) -> None:
@@ -141,11 +141,13 @@ class Config(Simulation):
         """The resolved config under dotted keys, with the hashes of the files that it names."""
         tree = self.model_dump(exclude={"report"})
         for key, part in self.parts.items():
-            if hashes := [hash_of(path) for path in part.input_files()]:
+            if hashes := [pinned_hash(path) for path in part.input_files()]:
                 joined = hashlib.sha256("".join(hashes).encode()).hexdigest()
                 tree[f"{key}.sha256"] = joined if hashes[1:] else hashes[0]
         unused = [key for key in ("search", "plan") if tree[key] is None]
-        return {key: as_text(value) for key, value in flattened(tree).items() if key not in unused}
+        return {
+            key: format_value(value) for key, value in flatten(tree).items() if key not in unused
+        }
 
     def problem(self) -> dict[str, str]:
         """The parameters that decide the numbers. A file counts by its content, not its path."""

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from fblsec.jobs.config import Config
-from fblsec.support.config_text import _override
+from fblsec.support.config_text import format_override
 from fblsec.support.errors import InputError
 from fblsec.support.shell import shell_line
 from fblsec.tracking.provenance import version_tags
 from fblsec.tracking.tags import CAVEATS, COMMAND, KIND
 
 if TYPE_CHECKING:
-    from fblsec.tracking.sweeps import Seat
+    pass
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Job:
     folder: Path
     command: tuple[str, ...] = ("fblsec", "run")
     overrides: tuple[str, ...] = ()
-    sweep: "Seat | None" = None
+    sweep: "SweepPosition | None" = None
 
     def tags(self, kind: str) -> dict[str, str]:
         tags = {KIND: kind, COMMAND: shell_line([*self.command, *self.overrides]), **version_tags()}
@@ -43,7 +43,9 @@ class Job:
             if (key := each.partition("=")[0].lstrip("+~")) not in changed
             and key.split(".")[0] not in ("search", "label")
         ]
-        return shell_line([*self.command, *kept, *(_override(*each) for each in changed.items())])
+        return shell_line(
+            [*self.command, *kept, *(format_override(*each) for each in changed.items())]
+        )
 
 
 @dataclass(frozen=True)

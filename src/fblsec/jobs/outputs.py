@@ -14,7 +14,7 @@ from fblsec.evaluation.solution import Solution
 from fblsec.files.csv_tables import write_table
 from fblsec.jobs.config import Config
 from fblsec.support.errors import InputError
-from fblsec.support.writing import Spool, together, write_json
+from fblsec.support.writing import Spool, run_in_threads, write_json
 from fblsec.tracking.reading import FRONT, IMPORTANCES, TRIALS
 from fblsec.tracking.records import CURVES, DRAWS, RECORD, SOLUTION, SUMMARY, Record, read_json
 from fblsec.workflows.simulation import Result, simulate
@@ -81,13 +81,13 @@ def simulate_into(
             from fblsec.reporting.figures.job_convergence import plot_run_curves
 
             writes[PLOT] = partial(plot_run_curves, curves, folder / PLOT)
-        together([save_spools, *writes.values()])
+        run_in_threads([save_spools, *writes.values()])
     return result, [*spools, *writes]
 
 
 def write_tables(folder: Path, result: Result) -> list[str]:
     writes = _table_writes(folder, result.table, _by_steps_spent(result.curves))
-    together(list(writes.values()))
+    run_in_threads(list(writes.values()))
     return list(writes)
 
 

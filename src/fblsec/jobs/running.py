@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fblsec.evaluation.statistics import DRAWS_MET, LEAST
+from fblsec.evaluation.statistics import DRAWS_MET, MIN_SECRECY_RATE
 from fblsec.files.channels.settings import ChannelFile
 from fblsec.files.csv_tables import read_table, write_table
 from fblsec.jobs.job import Job, Outcome
@@ -137,7 +137,7 @@ def _compute(job: Job, record: Record) -> dict[str, Any]:
     if plan and not extra["feasible"]:
         summary["closest_value"] = summary.pop("planned_value")
     elif plan and plan.least_user_rate:
-        summary[DRAWS_MET] = float((result.table[LEAST] >= plan.least_user_rate).mean())
+        summary[DRAWS_MET] = float((result.table[MIN_SECRECY_RATE] >= plan.least_user_rate).mean())
     if isinstance(simulation.channel, ChannelFile):
         summary |= simulation.channel.median_snrs(simulation.system, *simulation.needs[:2])
     seal(job.folder, record, files + [PLAN] * bool(plan), summary)

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from fblsec.jobs.config import Config
-from fblsec.support.config_text import as_text
-from fblsec.support.settings import flattened
+from fblsec.support.config_text import format_value
+from fblsec.support.settings import flatten
 from fblsec.tracking.provenance import digest
 from fblsec.workflows.search import Search
 from fblsec.workflows.search_objectives import spell
@@ -23,7 +23,7 @@ def study_problem(config: Config, search: Search) -> dict[str, str]:
     own["parameters"] = sorted(space.dimensions)
     own["space"] = {name: dimension.model_dump() for name, dimension in space.dimensions.items()}
     problem = {key: value for key, value in config.problem().items() if key not in always_searched}
-    return problem | {key: as_text(value) for key, value in flattened(own, "search.").items()}
+    return problem | {key: format_value(value) for key, value in flatten(own, "search.").items()}
 
 
 def differences(old: Mapping[str, str] | None, config: Config, search: Search) -> list[str]:

@@ -9,22 +9,22 @@ import pandas as pd
 from optuna.trial import FrozenTrial, TrialState
 
 from fblsec.evaluation.statistics import (
-    AT_CAPS,
-    ENDS,
+    CI_SUFFIXES,
     HEADLINE,
     IDLE,
     IDLE_SHARE,
-    LEAST,
+    MIN_SECRECY_RATE,
     OBJECTIVE,
-    PROMISED,
-    PROMISED_LEAST,
+    PROMISED_MIN_RATE,
+    PROMISED_RATE,
     RATE,
+    RATE_AT_CAPS,
 )
 from fblsec.files.csv_tables import read_table, write_table
 from fblsec.jobs.job import Job
 from fblsec.jobs.study_validation import Checks, Table
 from fblsec.reporting.figures.study_figures import save_front_figures
-from fblsec.support.config_text import spelled
+from fblsec.support.config_text import override_value
 from fblsec.support.errors import InputError, StoreError
 from fblsec.support.writing import write_json
 from fblsec.tracking.reading import FRONT, GAP, IMPORTANCES, TRIALS
@@ -39,9 +39,9 @@ from fblsec.workflows.search_objectives import OBJECTIVES, UP
 from fblsec.workflows.search_space import Space
 from fblsec.workflows.simulation import SharedDraws
 
-_SCORES = [*OBJECTIVES, *(f"{m}{end}" for m in HEADLINE for end in ENDS)]
-_RATES = (AT_CAPS, PROMISED, LEAST, PROMISED_LEAST)
-_ASIDES = [*(m + end for m in _RATES for end in ENDS), "secrecy_outage", IDLE_SHARE]
+_SCORES = [*OBJECTIVES, *(f"{m}{end}" for m in HEADLINE for end in CI_SUFFIXES)]
+_RATES = (RATE_AT_CAPS, PROMISED_RATE, MIN_SECRECY_RATE, PROMISED_MIN_RATE)
+_ASIDES = [*(m + end for m in _RATES for end in CI_SUFFIXES), "secrecy_outage", IDLE_SHARE]
 
 
 def summarise_study(
@@ -93,7 +93,9 @@ def summarise_study(
         row, which = front.iloc[chosen].to_dict(), "knee" if several else "best"
         summary |= {name: float(v) for name, v in _kept(row, space).items() if pd.notna(v)}
         summary |= {f"{which}_trial": int(row["trial"]), f"{which}_command": row["command"]}
-        pairs = (f"{key.rpartition('.')[2]}={spelled(v)}" for key, v in settings[chosen].items())
+        pairs = (
+            f"{key.rpartition('.')[2]}={override_value(v)}" for key, v in settings[chosen].items()
+        )
         summary |= {f"{which}_setting": " ".join(pairs)} | checked
 
     job.config.require_same_inputs()
@@ -156,7 +158,9 @@ def _log(parent: RunWriter, summary: dict[str, Any], curve: pd.Series) -> None:
 
 def _kept(scores: Mapping[str, float], space: Space) -> dict[str, float]:
     """The objectives and the headline; then what only some studies have, such as own metrics."""
-    own = [name + end for name in (*space.simulation.metrics, *space.objectives) for end in ENDS]
+    own = [
+        name + end for name in (*space.simulation.metrics, *space.objectives) for end in CI_SUFFIXES
+    ]
     always = {name: scores.get(name, np.nan) for name in (*_SCORES, *space.objectives)}
     return always | {name: scores[name] for name in (*_ASIDES, *own) if name in scores}
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fblsec.algorithms.direct import Direct
 from fblsec.evaluation.statistics import (
-    ENDS,
+    CI_SUFFIXES,
     ERROR,
     LEAKAGE,
     OBJECTIVE,
@@ -131,4 +131,4 @@ class Checks:
 
 
 def _with_ends(name: str, values: Sequence[float]) -> Scores:
-    return {name + end: v for end, v in zip(ENDS, values, strict=True) if not math.isnan(v)}
+    return {name + end: v for end, v in zip(CI_SUFFIXES, values, strict=True) if not math.isnan(v)}

@@ -16,7 +16,7 @@ from fblsec.reporting.tables.sweep_tables import results_table
 from fblsec.reporting.tables.table import Table
 from fblsec.tracking.reading import read_results
 from fblsec.tracking.run_writer import RunWriter, cause_of
-from fblsec.tracking.sweeps import Cell
+from fblsec.tracking.sweeps import SweepJob
 from fblsec.tracking.viewer_links import artifact_link, runs_link
 from fblsec.tracking.views import open_views, settle_views, view_of
 
@@ -24,7 +24,7 @@ FIGURE = "figure.png"
 _TABLE_LENGTH = 4500  # characters; a description holds 6000
 
 
-def introduce_sweep(parent: RunWriter, cells: Sequence[Cell]) -> None:
+def introduce_sweep(parent: RunWriter, cells: Sequence[SweepJob]) -> None:
     with _optional("view"):
         open_views(parent.store, parent.run_id, cells)
         parent.describe(_link(parent))

@@ -17,7 +17,7 @@ from fblsec.support.arrays import ComplexArray, IntArray, RealArray
 from fblsec.support.errors import InputError
 
 # The parts that an algorithm may or may not design for: the field of each, and the paper's value.
-PARTS: dict[str, tuple[str, Any]] = {
+PAPER_ASSUMPTIONS: dict[str, tuple[str, Any]] = {
     "threat": ("eavesdropping", Eavesdropping()),
     "objective": ("objective", Objective()),
     "power": ("power_set", PowerSet()),
@@ -233,7 +233,7 @@ class Problem:
         """With the paper's "threat", "objective" and "power", `but` for those that are named."""
         changes = {
             field: usual
-            for part, (field, usual) in PARTS.items()
+            for part, (field, usual) in PAPER_ASSUMPTIONS.items()
             if part not in but and getattr(self, field) != usual
         }
         return replace(self, **changes) if changes else self

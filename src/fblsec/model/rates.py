@@ -81,7 +81,7 @@ def capacity(sinr: RealArray) -> RealArray:
     return LOG2_E * np.log1p(sinr)
 
 
-def spread(sinr: RealArray, blocklength: float, dispersion: Dispersion = "iid") -> RealArray:
+def rate_std(sinr: RealArray, blocklength: float, dispersion: Dispersion = "iid") -> RealArray:
     """`sqrt(V / L)`, with `V / (log2 e)^2 = 2 rho / (1 + rho)`, or `1 - (1 + rho)^-2` for awgn."""
     factor = 2 if dispersion == "iid" else (2 + sinr) / (1 + sinr)
     return LOG2_E * np.sqrt(factor / blocklength * sinr / (1 + sinr))
@@ -91,12 +91,12 @@ def user_rates(
     sinr: RealArray, levels: RealArray, blocklength: float, dispersion: Dispersion = "iid"
 ) -> RealArray:
     """`R_k - sqrt(V_k / L) Q^-1(eps_k)`."""
-    return capacity(sinr) - spread(sinr, blocklength, dispersion) * q_inverse(levels)
+    return capacity(sinr) - rate_std(sinr, blocklength, dispersion) * q_inverse(levels)
 
 
 def wiretap_rates(
     sinr: RealArray, levels: RealArray, blocklength: float, dispersion: Dispersion = "iid"
 ) -> RealArray:
     """`max_m (R_mk + sqrt(V_mk / L) Q^-1(delta_mk))`, from (..., M, K) to (..., K)."""
-    terms = capacity(sinr) + spread(sinr, blocklength, dispersion) * q_inverse(levels)
+    terms = capacity(sinr) + rate_std(sinr, blocklength, dispersion) * q_inverse(levels)
     return terms.max(axis=-2, initial=0.0)

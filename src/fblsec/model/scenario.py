@@ -14,9 +14,9 @@ from fblsec.support.settings import Settings
 
 Decibels = Annotated[float, Field(ge=-400, le=400)]
 ErrorLevel = Annotated[float, Field(ge=-200, le=0)]
-Level = Annotated[float, Field(ge=1e-300, lt=0.5)]
+Probability = Annotated[float, Field(ge=1e-300, lt=0.5)]
 Caps = Annotated[
-    tuple[Level, ...],
+    tuple[Probability, ...],
     Field(
         min_length=1,
         description="a probability above 0 and under 0.5, or a list of them: [first, last] "
@@ -179,5 +179,5 @@ class Tradeoff(Settings):
 
     w: float = Field(default=0.01, ge=0, le=1)
     leakage_weight: float = Field(default=1.0, ge=0)
-    floor: Level = 1e-20
+    floor: Probability = 1e-20
     rate_infinite: Literal["shared", "own"] = "shared"

@@ -8,9 +8,9 @@ from fblsec.paper import measures
 from fblsec.paper.evidence import Finding, NoResultError, above, all_of, always, below
 from fblsec.paper.measures import best
 from fblsec.paper.sweep_evidence import Sweep
-from fblsec.tracking.reading import Entry
+from fblsec.tracking.reading import JobResult
 
-Runs = Mapping[str, Sequence[Entry]]  # by experiment
+Runs = Mapping[str, Sequence[JobResult]]  # by experiment
 
 LINEAR = ("rzf", "rzf_eve", "zf", "zf_eve", "mrt")
 BASELINES = ("fbl_se_max", *LINEAR)

@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from fblsec.evaluation.statistics import ENDS, ERROR, LEAKAGE, RATE, mean_with_interval
+from fblsec.evaluation.statistics import CI_SUFFIXES, ERROR, LEAKAGE, RATE, mean_with_interval
 from fblsec.paper.evidence import (
     Evidence,
     Finding,
@@ -103,7 +103,7 @@ def meets(sweep: Sweep, series: str, x: Any, bounds: Mapping[str, float]) -> Fin
 def _least_power(sweep: Sweep, series: str, x: Any) -> Evidence:
     """Infinite where no power in the plan's range is enough."""
     entry = sweep.at(series, x)
-    value, low, high = (entry.metrics.get(f"planned_value{end}", math.inf) for end in ENDS)
+    value, low, high = (entry.metrics.get(f"planned_value{end}", math.inf) for end in CI_SUFFIXES)
     return Evidence(value, low, high, f"{entry.tags['fblsec.binding']} binds")
 
 

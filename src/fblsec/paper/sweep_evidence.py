@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
-from fblsec.evaluation.statistics import ENDS, RATE, mean_with_interval, paired_difference
+from fblsec.evaluation.statistics import CI_SUFFIXES, RATE, mean_with_interval, paired_difference
 from fblsec.paper.evidence import Evidence, NoResultError
 from fblsec.reporting.data.labels import phrase
 from fblsec.reporting.data.series_labels import full_label
-from fblsec.support.config_text import as_text, typed
-from fblsec.tracking.reading import Entry
+from fblsec.support.config_text import format_value, parse_value
+from fblsec.tracking.reading import JobResult
 from fblsec.tracking.records import DRAWS
 
 
-def title(entry: Entry) -> str:
+def title(entry: JobResult) -> str:
     """Its label in figures; for the paper's two also any alpha, and a start that is not RZF."""
     params = entry.cell.params
     if params["algorithm.name"] not in ("gpi", "joint"):
@@ -31,16 +31,16 @@ class Sweep:
     Its CSI is perfect unless it says otherwise, as in `gpi csi.mode=partial`.
     """
 
-    entries: Sequence[Entry]
+    entries: Sequence[JobResult]
     x_key: str
     case: str = ""  # what `where` has fixed
 
     def _values(self, key: str) -> list[Any]:
-        return sorted({typed(entry.cell.params[key]) for entry in self.entries})
+        return sorted({parse_value(entry.cell.params[key]) for entry in self.entries})
 
     def where(self, key: str, value: Any) -> "Sweep":
-        kept = [entry for entry in self.entries if typed(entry.cell.params[key]) == value]
-        return replace(self, entries=kept, case=phrase(key, as_text(value)))
+        kept = [entry for entry in self.entries if parse_value(entry.cell.params[key]) == value]
+        return replace(self, entries=kept, case=phrase(key, format_value(value)))
 
     def cases(self, key: str) -> list["Sweep"]:
         return [self.where(key, value) for value in self._values(key)]
@@ -59,14 +59,14 @@ class Sweep:
             raise NoResultError
         return first, others[-1]
 
-    def at(self, series: str, x: Any) -> Entry:
+    def at(self, series: str, x: Any) -> JobResult:
         name, *settings = series.split()
         wanted = {"algorithm.name": name, "csi.mode": "perfect", self.x_key: x}
-        wanted |= {key: typed(value) for key, value in (each.split("=") for each in settings)}
+        wanted |= {key: parse_value(value) for key, value in (each.split("=") for each in settings)}
         found = [
             entry
             for entry in self.entries
-            if all(typed(entry.cell.params.get(key, "")) == wanted[key] for key in wanted)
+            if all(parse_value(entry.cell.params.get(key, "")) == wanted[key] for key in wanted)
         ]
         if len(found) != 1 or not found[0].metrics:
             raise NoResultError
@@ -74,14 +74,14 @@ class Sweep:
 
     def place(self, x: Any, series: str = "") -> str:
         who = title(self.at(series, x)) if series else ""
-        where = ", ".join(filter(None, [self.case, phrase(self.x_key, as_text(x))]))
+        where = ", ".join(filter(None, [self.case, phrase(self.x_key, format_value(x))]))
         return f"{who} at {where}".strip()
 
     def mean(self, series: str, x: Any, metric: str) -> Evidence:
         metrics = self.at(series, x).metrics
         if metric not in metrics:  # a level, where every draw is idle
             raise NoResultError
-        value, low, high = (metrics.get(metric + end, math.nan) for end in ENDS)
+        value, low, high = (metrics.get(metric + end, math.nan) for end in CI_SUFFIXES)
         return Evidence(value, low, high)
 
     def lead(self, series: str, rival: str, x: Any, metric: str = RATE) -> Evidence:
@@ -120,4 +120,4 @@ class Sweep:
         return Evidence(*growth, f"over {self._span(rival, *self.ends())}")
 
     def _span(self, series: str, start: Any, end: Any) -> str:
-        return f"{self.place(end, series)} against {phrase(self.x_key, as_text(start))}"
+        return f"{self.place(end, series)} against {phrase(self.x_key, format_value(start))}"

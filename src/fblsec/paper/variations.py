@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from fblsec.support.config_text import typed
-from fblsec.tracking.reading import Entry
+from fblsec.support.config_text import parse_value
+from fblsec.tracking.reading import JobResult
 
 Change = Mapping[str, str]
 
@@ -28,7 +28,7 @@ VARIATIONS = OPEN_CHOICES | {
 }
 
 
-def bears_on(change: Change, entry: Entry) -> bool:
+def bears_on(change: Change, entry: JobResult) -> bool:
     """Whether the change can move a number that some claim reads."""
     params = entry.cell.params
     name, partial = params["algorithm.name"], params["csi.mode"] == "partial"
@@ -37,4 +37,6 @@ def bears_on(change: Change, entry: Entry) -> bool:
     if params["algorithm.phase2"] == "none" and any(k.startswith("tradeoff.") for k in change):
         return False
     has_keys = change.keys() <= params.keys()
-    return has_keys and any(typed(params[key]) != typed(value) for key, value in change.items())
+    return has_keys and any(
+        parse_value(params[key]) != parse_value(value) for key, value in change.items()
+    )

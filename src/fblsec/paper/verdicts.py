@@ -13,7 +13,7 @@ from fblsec.paper.evidence import Evidence, Finding
 from fblsec.paper.sweep_evidence import title
 from fblsec.paper.variations import BEST_START, OPEN_CHOICES
 from fblsec.reporting.tables.table import Table
-from fblsec.tracking.reading import Entry
+from fblsec.tracking.reading import JobResult
 
 Varied = Mapping[str, Runs]  # by variation
 
@@ -48,7 +48,7 @@ def _cause(claim: Claim, runs: Runs, varied: Varied) -> str:
     return " ".join(found + [f"{each.text}." for each in claim.causes if each.judge(runs).holds])
 
 
-def _judged_on(entries: Sequence[Entry]) -> str:
+def _judged_on(entries: Sequence[JobResult]) -> str:
     """The form of the paper's algorithm in a study, if it has just one."""
     titles = {
         title(entry)

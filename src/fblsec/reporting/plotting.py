@@ -20,7 +20,7 @@ from fblsec.reporting.report import chosen_studies
 from fblsec.reporting.settings import Request
 from fblsec.support.errors import InputError
 from fblsec.tracking.loading import Folder, read_job, read_named
-from fblsec.tracking.reading import FRONT, TRIALS, Results
+from fblsec.tracking.reading import FRONT, TRIALS, ResultsTable
 
 
 def plot(
@@ -100,11 +100,11 @@ def show(
     return figure
 
 
-def _of_a_sweep(results: Results, request: Request) -> Sheets | None:
+def _of_a_sweep(results: ResultsTable, request: Request) -> Sheets | None:
     return sheets_of(find_baselines(find_layout(results.entries, request)))
 
 
-def _of_studies(results: Results, request: Request) -> Sheets | None:
+def _of_studies(results: ResultsTable, request: Request) -> Sheets | None:
     studies = [study for study in chosen_studies(results, request) if study.metrics]
     if len(studies) < 2:
         tables = [(s.table(TRIALS), s.table(FRONT), s.cell.params) for s in studies]

@@ -26,7 +26,7 @@ from fblsec.reporting.settings import Request
 from fblsec.reporting.tables import sweep_tables as comparisons
 from fblsec.reporting.tables.study_tables import front_table, importances_table
 from fblsec.reporting.tables.table import Table
-from fblsec.tracking.reading import FRONT, IMPORTANCES, TRIALS, Entry, Results
+from fblsec.tracking.reading import FRONT, IMPORTANCES, TRIALS, JobResult, ResultsTable
 from fblsec.tracking.tags import CAUSE, CAVEATS
 from fblsec.workflows.search_objectives import objectives_of
 
@@ -34,7 +34,7 @@ _OF_SWEEPS = ("figure", "metrics", "x", "series", "panels", "best", "baseline", 
 
 
 def write_report(
-    results: Results, folder: Path, request: Request, notes: Sequence[str] = ()
+    results: ResultsTable, folder: Path, request: Request, notes: Sequence[str] = ()
 ) -> Path:
     """Returns the page, which has the `notes` on top."""
     if results.studies:
@@ -47,7 +47,7 @@ def write_report(
 
 
 def sweep_section(
-    results: Results, request: Request, folder: Path, stem: str, prefix: str = ""
+    results: ResultsTable, request: Request, folder: Path, stem: str, prefix: str = ""
 ) -> Section:
     """Figures are saved under `stem`; the tables' names get the prefix.
 
@@ -95,7 +95,7 @@ def _remove(folder: Path, pattern: str) -> None:
         (folder / name).unlink(missing_ok=True)
 
 
-def _troubles(entries: Sequence[Entry]) -> list[str]:
+def _troubles(entries: Sequence[JobResult]) -> list[str]:
     return [
         f"{entry.cell.name}: {entry.status}. {entry.tags.get(CAUSE, '')}".strip()
         for entry in entries
@@ -103,13 +103,13 @@ def _troubles(entries: Sequence[Entry]) -> list[str]:
     ]
 
 
-def _notes(entries: Sequence[Entry]) -> list[str]:
+def _notes(entries: Sequence[JobResult]) -> list[str]:
     stored = (line for entry in entries for line in entry.tags.get(CAVEATS, "").splitlines())
     jobs = [(entry.cell.params, entry.metrics) for entry in entries]
     return [*caveats(jobs), *unused_power(jobs), *dict.fromkeys(stored)]
 
 
-def chosen_studies(results: Results, request: Request) -> list[Entry]:
+def chosen_studies(results: ResultsTable, request: Request) -> list[JobResult]:
     """Those that the settings keep, if these suit a study."""
     for setting in filter(request.is_given, _OF_SWEEPS):
         request.refuse(setting, "is for sweeps; a study is drawn by its objectives")
@@ -123,7 +123,7 @@ def chosen_studies(results: Results, request: Request) -> list[Entry]:
     return studies
 
 
-def _study_sections(studies: list[Entry], request: Request, folder: Path) -> list[Section]:
+def _study_sections(studies: list[JobResult], request: Request, folder: Path) -> list[Section]:
     sections, with_script, settings = [Section(notes=_notes(studies))], True, request.settings
     folder.mkdir(parents=True, exist_ok=True)
     for number, layout in enumerate(fronts.comparable(studies, request), 1):
@@ -160,7 +160,7 @@ def _study_sections(studies: list[Entry], request: Request, folder: Path) -> lis
     return sections
 
 
-def _study_text(study: Entry) -> str:
+def _study_text(study: JobResult) -> str:
     summary, params = study.summary, study.cell.params
     names, found = list(objectives_of(params)), findings(summary, params)
     if "hypervolume" in summary:
@@ -180,7 +180,7 @@ def _study_text(study: Entry) -> str:
     return " ".join(found)
 
 
-def _settings_section(results: Results) -> Section:
+def _settings_section(results: ResultsTable) -> Section:
     """What all the jobs share, and what they were run with."""
     first, *others = (entry.cell.params for entry in results.entries)
     shared = {

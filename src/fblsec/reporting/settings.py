@@ -9,11 +9,11 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from fblsec.algorithms.catalogue import ALGORITHMS
 from fblsec.evaluation.statistics import is_built_in
 from fblsec.reporting.data.labels import LEVELS, METRIC_LABELS
-from fblsec.support.config_text import as_text
+from fblsec.support.config_text import format_value
 from fblsec.support.errors import InputError
-from fblsec.support.keys import keys_called
-from fblsec.support.settings import FilePath, Settings, flattened
-from fblsec.support.suggestions import near, not_among
+from fblsec.support.keys import keys_matching
+from fblsec.support.settings import FilePath, Settings, flatten
+from fblsec.support.suggestions import did_you_mean, invalid_choice
 from fblsec.workflows.channel_catalogue import CHANNELS
 
 if TYPE_CHECKING:
@@ -28,13 +28,13 @@ def _dotted(value: Any) -> Any:
     """`report.limits.csi.pilots=...` arrives nested. Null takes an entry, or all of them, away."""
     if not isinstance(value, Mapping | None):
         return value
-    return {key: each for key, each in flattened(value or {}).items() if each is not None}
+    return {key: each for key, each in flatten(value or {}).items() if each is not None}
 
 
 def _as_texts(value: Any) -> Any:
     if not isinstance(found := _dotted(value), dict):
         return found
-    return {key: tuple(map(as_text, _listed(each))) for key, each in found.items()}
+    return {key: tuple(map(format_value, _listed(each))) for key, each in found.items()}
 
 
 def _rising(limits: dict[str, tuple[float | None, float | None]]) -> Any:
@@ -100,15 +100,17 @@ class FigureSettings(Settings):
             keys = _keys_of(config) if given else []
             for name in [given] if isinstance(given, str) else given or ():
                 open_ended = ".options." in name or name.rpartition(".")[2].isdecimal()
-                if not open_ended and not keys_called(name, keys):
-                    hint = near(name, [key.rpartition(".")[2] for key in keys])
+                if not open_ended and not keys_matching(name, keys):
+                    hint = did_you_mean(name, [key.rpartition(".")[2] for key in keys])
                     problem = f"got {name!r}{hint}; allowed: a key that the sweep varies"
                     raise InputError(problem, f"report.{setting}")
         known = [*METRIC_LABELS, *config.metrics, *(self.best or ())]
         for name in self.metrics or ():
-            chosen = any(keys_called(name, [k]) or keys_called(k, [name]) for k in self.best or ())
+            chosen = any(
+                keys_matching(name, [k]) or keys_matching(k, [name]) for k in self.best or ()
+            )
             if name not in known and not chosen and not is_built_in(name):
-                raise InputError(not_among(name, known), "report.metrics")
+                raise InputError(invalid_choice(name, known), "report.metrics")
         if self.style:
             from fblsec.reporting.figures.style import read_style  # only then is matplotlib loaded
 
@@ -121,7 +123,7 @@ def _keys_of(config: "Simulation") -> list[str]:
     theirs = [
         f"{g}.{k}" for g, kinds in groups.items() for c in kinds.values() for k in c.model_fields
     ]
-    return [*flattened(config.model_dump(exclude={"report"})), *type(config).model_fields, *theirs]
+    return [*flatten(config.model_dump(exclude={"report"})), *type(config).model_fields, *theirs]
 
 
 @dataclass(frozen=True)
@@ -143,7 +145,7 @@ class Request:
         for key, value in (given or {}).items():
             before = values.get(key)
             adds = isinstance(value, Mapping) and isinstance(before, Mapping) and key != "baseline"
-            values[key] = {**before, **flattened(value)} if adds and before else value
+            values[key] = {**before, **flatten(value)} if adds and before else value
         try:
             return cls(FigureSettings(**values), given or {})
         except InputError as error:
@@ -151,7 +153,7 @@ class Request:
 
     def is_given(self, setting: str, entry: str = "") -> bool:
         given = self.given.get(setting)
-        return given is not None and (not entry or entry in flattened(given))
+        return given is not None and (not entry or entry in flatten(given))
 
     def refuse(self, setting: str, problem: str, entry: str = "") -> None:
         """`entry` is the name at fault, where the setting is a mapping."""

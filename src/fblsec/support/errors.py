@@ -40,7 +40,7 @@ class StoreError(RuntimeError):
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[None]:
+def explain_read_errors(path: Path) -> Iterator[None]:
     """Report a failure of a format's reader as damage to the file, unless the system is at fault.
 
     The readers raise a dozen unrelated exception types on a truncated file.

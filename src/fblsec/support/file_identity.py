@@ -4,13 +4,13 @@ import hashlib
 from functools import lru_cache, partial
 from pathlib import Path
 
-from fblsec.support.errors import InputError, reading
-from fblsec.support.progress_hook import watched
+from fblsec.support.errors import InputError, explain_read_errors
+from fblsec.support.progress_hook import with_progress
 
 _MEBIBYTE = 2**20
 
 
-def stamp_of(path: Path) -> tuple[str, int, int]:
+def file_stamp(path: Path) -> tuple[str, int, int]:
     """What tells one state of a file from another, for caches."""
     if not path.is_file():
         raise InputError(f"{path} is a folder" if path.is_dir() else f"{path} does not exist")
@@ -18,15 +18,15 @@ def stamp_of(path: Path) -> tuple[str, int, int]:
     return str(path.resolve()), status.st_size, status.st_mtime_ns
 
 
-def sha256_of(path: Path) -> str:
-    return _sha256(*stamp_of(path))
+def file_sha256(path: Path) -> str:
+    return _sha256(*file_stamp(path))
 
 
 @lru_cache(2**17)  # a folder may hold a file for each draw
 def _sha256(path: str, size: int, _changed: int) -> str:
     digest = hashlib.sha256()
-    with reading(Path(path)), open(path, "rb") as file:
+    with explain_read_errors(Path(path)), open(path, "rb") as file:
         pieces = iter(partial(file.read, _MEBIBYTE), b"")
-        for piece in watched(pieces, f"hashing {Path(path).name}", size // _MEBIBYTE, "MiB"):
+        for piece in with_progress(pieces, f"hashing {Path(path).name}", size // _MEBIBYTE, "MiB"):
             digest.update(piece)
     return digest.hexdigest()

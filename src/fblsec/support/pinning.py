@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from fblsec.support.errors import ChangedError
-from fblsec.support.file_identity import sha256_of
+from fblsec.support.file_identity import file_sha256
 
 
 @dataclass(frozen=True)
@@ -64,29 +64,29 @@ def pinned(pins: Pins | None = None) -> Iterator[None]:
         _active.pop()
 
 
-def source_of(path: str) -> bytes:
+def pinned_source(path: str) -> bytes:
     sources, key = (current_pins() or Pins()).sources, os.path.abspath(path)
     if key not in sources:
         sources[key] = Path(path).read_bytes()
     return sources[key]
 
 
-def hash_of(path: str) -> str:
+def pinned_hash(path: str) -> str:
     """The SHA-256 of the version that the command uses."""
     pins, key = current_pins() or Pins(), os.path.abspath(path)
     if key in pins.sources:
         return hashlib.sha256(pins.sources[key]).hexdigest()
     if key not in pins.hashes:
-        pins.hashes[key] = sha256_of(Path(path))
+        pins.hashes[key] = file_sha256(Path(path))
     return pins.hashes[key]
 
 
 def require_unchanged(paths: Iterable[str]) -> None:
     """Pin the files that are new to the command, and refuse any that has changed since."""
     for path in paths:
-        first, key = hash_of(path), os.path.abspath(path)
+        first, key = pinned_hash(path), os.path.abspath(path)
         kept = key in (current_pins() or Pins()).sources
-        if not kept and key not in _written and sha256_of(Path(path)) != first:
+        if not kept and key not in _written and file_sha256(Path(path)) != first:
             raise ChangedError(
                 f"{path} changed while this command ran, which would mix two versions in its "
                 "results; run it again"
@@ -94,7 +94,7 @@ def require_unchanged(paths: Iterable[str]) -> None:
 
 
 @cache
-def tell_outputs_from_inputs() -> None:
+def track_written_files() -> None:
     """From now on a file that this process writes, such as a function's own log, may change."""
 
     def note(event: str, arguments: tuple[Any, ...]) -> None:

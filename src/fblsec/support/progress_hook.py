@@ -15,7 +15,7 @@ _display: ContextVar[Display | None] = ContextVar("display", default=None)
 
 
 @contextmanager
-def shown_by(display: Display) -> Iterator[None]:
+def progress_shown_by(display: Display) -> Iterator[None]:
     token = _display.set(display)
     try:
         yield
@@ -23,7 +23,9 @@ def shown_by(display: Display) -> Iterator[None]:
         _display.reset(token)
 
 
-def watched(steps: Iterable[T], name: str, total: int, unit: str, each: int = 1) -> Iterator[T]:
+def with_progress(
+    steps: Iterable[T], name: str, total: int, unit: str, each: int = 1
+) -> Iterator[T]:
     """The steps, each of which does `each` units of the total."""
     display, began, report = _display.get(), time.monotonic(), None
     with ExitStack() as stack:

@@ -87,7 +87,7 @@ class Settings(BaseModel):
         return value
 
 
-def by_name(*kinds: Any) -> dict[str, Any]:
+def classes_by_name(*kinds: Any) -> dict[str, Any]:
     """Classes of settings, under each value that their field `name` may have."""
     return {name: k for k in kinds for name in get_args(k.model_fields["name"].annotation)}
 
@@ -112,12 +112,12 @@ def is_under(key: str, *parents: str) -> bool:
     return any(f"{key}.".startswith(f"{parent}.") for parent in parents)
 
 
-def flattened(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+def flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested settings under dotted keys."""
     flat: dict[str, Any] = {}
     for key, value in tree.items():
         nested = isinstance(value, Mapping)
-        flat |= flattened(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
+        flat |= flatten(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
     return flat
 
 

@@ -4,12 +4,12 @@ import difflib
 from collections.abc import Iterable
 
 
-def near(name: str, names: Iterable[str]) -> str:
+def did_you_mean(name: str, names: Iterable[str]) -> str:
     found = difflib.get_close_matches(name, list(names), n=1, cutoff=0.75)
     return f" (did you mean {found[0]}?)" if found else ""
 
 
-def not_among(name: str, allowed: Iterable[str], what: str = "") -> str:
+def invalid_choice(name: str, allowed: Iterable[str], what: str = "") -> str:
     names = list(dict.fromkeys(allowed))
     comma = "; " if any("," in each for each in names) else ", "
-    return f"got {name!r}{near(name, names)}; allowed: {what}{comma.join(names) or 'none'}"
+    return f"got {name!r}{did_you_mean(name, names)}; allowed: {what}{comma.join(names) or 'none'}"

@@ -16,8 +16,8 @@ from types import CodeType
 from typing import Any
 
 from fblsec.support.errors import InputError
-from fblsec.support.file_identity import stamp_of
-from fblsec.support.pinning import current_pins, source_of
+from fblsec.support.file_identity import file_stamp
+from fblsec.support.pinning import current_pins, pinned_source
 
 _MAIN = "__main__"
 _imported: dict[str, str] = {}  # the user's modules, each with the command that imported it
@@ -65,7 +65,7 @@ class _PinnedLoader(SourceFileLoader):
     """It passes over cached bytecode too, which misses an edit within a second of the last."""
 
     def get_code(self, fullname: str) -> CodeType:
-        return self.source_to_code(source_of(self.path), self.path)
+        return self.source_to_code(pinned_source(self.path), self.path)
 
 
 class _PinnedFinder:
@@ -112,7 +112,7 @@ def _module_at(place: str) -> Any:
     known = pins.sources if pins else {}
     candidates = [Path(folder, Path(place).expanduser()).resolve() for folder in ("", *sys.path)]
     path = next((each for each in candidates if str(each) in known or each.is_file()), Path(place))
-    version = None if str(path) in known else stamp_of(path)
+    version = None if str(path) in known else file_stamp(path)
     return _run_module(str(path), pins.command if pins else version)
 
 

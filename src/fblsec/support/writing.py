@@ -23,7 +23,7 @@ MAT_LIMIT = 2**31 - 1024  # bytes in one array of a version 5 file that MATLAB w
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
+def atomic_write(path: Path) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` only once it is whole and on the disk."""
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
@@ -36,7 +36,7 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
         draft.unlink(missing_ok=True)
 
 
-def together(writes: Sequence[Callable[[], object]]) -> None:
+def run_in_threads(writes: Sequence[Callable[[], object]]) -> None:
     """Files wait for the disk at the same time. All have ended when the first error is raised."""
     with ThreadPoolExecutor(max(len(writes), 1)) as pool:
         for begun in [pool.submit(write) for write in writes]:
@@ -44,7 +44,7 @@ def together(writes: Sequence[Callable[[], object]]) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         file.write(text.encode())
 
 
@@ -54,8 +54,8 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
     write_text(path, json.dumps(stamped, indent=1, allow_nan=False) + "\n")
 
 
-def copy_whole(source: Path, target: Path) -> None:
-    with source.open("rb") as original, replacing(target) as file:
+def atomic_copy(source: Path, target: Path) -> None:
+    with source.open("rb") as original, atomic_write(target) as file:
         shutil.copyfileobj(original, file, 2**22)
 
 
@@ -88,7 +88,7 @@ class Spool:
         writers = {".npz": self._write_npz, ".mat": self._write_mat}
         if path.suffix.lower() not in writers:
             raise InputError(f"cannot write {path}; allowed: a name that ends in .npz or .mat")
-        with replacing(path) as file:
+        with atomic_write(path) as file:
             writers[path.suffix.lower()](file)
 
     def _write_npz(self, target: IO[bytes]) -> None:

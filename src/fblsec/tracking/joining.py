@@ -9,10 +9,10 @@ from typing import Any
 
 from fblsec.algorithms.catalogue import ALGORITHMS
 from fblsec.evaluation.statistics import HEADLINE
-from fblsec.support.config_text import as_text
+from fblsec.support.config_text import format_value
 from fblsec.support.errors import InputError
-from fblsec.support.settings import flattened, is_under
-from fblsec.tracking.reading import Entry, Results
+from fblsec.support.settings import flatten, is_under
+from fblsec.tracking.reading import JobResult, ResultsTable
 from fblsec.tracking.run_lookup import SHORT_ID, Warn
 from fblsec.workflows.channel_catalogue import CHANNELS
 from fblsec.workflows.simulation import Simulation
@@ -27,7 +27,7 @@ _CONTENT = ".sha256"
 _TOLERANCE = 1e-6  # relative; wide enough for another processor's rounding
 
 
-def join(parts: Sequence[Results], across: Collection[str], warn: Warn) -> Results:
+def join(parts: Sequence[ResultsTable], across: Collection[str], warn: Warn) -> ResultsTable:
     """They may differ in algorithm and CSI, in what one of them sweeps, and in the keys `across`.
 
     A job that several hold counts once, and must have the same result in each.
@@ -52,10 +52,10 @@ def join(parts: Sequence[Results], across: Collection[str], warn: Warn) -> Resul
         for key, value in parts[0].hints.items()
         if key != "title" and all(part.hints.get(key) == value for part in parts)
     }
-    return Results(parts[0].run, _with_axes(entries), hints, named)
+    return ResultsTable(parts[0].run, _with_axes(entries), hints, named)
 
 
-def _kind(entry: Entry) -> str:
+def _kind(entry: JobResult) -> str:
     return (
         "studies" if entry.is_study else "plans" if "plan.variable" in entry.cell.params else "runs"
     )
@@ -63,7 +63,7 @@ def _kind(entry: Entry) -> str:
 
 @cache
 def _defaults() -> dict[str, str]:
-    return {key: as_text(value) for key, value in flattened(Simulation().model_dump()).items()}
+    return {key: format_value(value) for key, value in flatten(Simulation().model_dump()).items()}
 
 
 def _value(params: Mapping[str, str], key: str) -> str | None:
@@ -73,23 +73,23 @@ def _value(params: Mapping[str, str], key: str) -> str | None:
     group, _, name = key.partition(".")
     kind: Any = _KINDS.get(group, {}).get(params.get(f"{group}.name", ""))
     if key not in params and kind and name in kind.model_fields:
-        return as_text(kind.model_fields[name].default)
+        return format_value(kind.model_fields[name].default)
     if key.startswith("channel.") and params.get("channel.name") != _defaults()["channel.name"]:
         return params.get(key)
     return params.get(key, _defaults().get(key))
 
 
-def _values(entries: Iterable[Entry], key: str) -> set[str]:
+def _values(entries: Iterable[JobResult], key: str) -> set[str]:
     return {value for entry in entries if (value := _value(entry.cell.params, key)) is not None}
 
 
-def _keys(entries: Iterable[Entry], groups: Sequence[str]) -> list[str]:
+def _keys(entries: Iterable[JobResult], groups: Sequence[str]) -> list[str]:
     """A file counts by its content, so its path is left out."""
     every = dict.fromkeys(key for entry in entries for key in entry.cell.params)
     return [key for key in every if is_under(key, *groups) and not key.endswith(".path")]
 
 
-def _require_comparable(parts: Mapping[str, Results], across: Collection[str]) -> None:
+def _require_comparable(parts: Mapping[str, ResultsTable], across: Collection[str]) -> None:
     kinds = {name: _kind(part.entries[0]) for name, part in parts.items()}
     if len(set(kinds.values())) > 1:
         held = "; ".join(f"{name} holds {kind}" for name, kind in kinds.items())
@@ -114,10 +114,10 @@ def _require_comparable(parts: Mapping[str, Results], across: Collection[str]) -
         )
 
 
-def _once_each(entries: list[Entry], warn: Warn) -> list[Entry]:
-    keys, kept = _keys(entries, (*_SERIES, *_CONDITIONS)), list[Entry]()
+def _once_each(entries: list[JobResult], warn: Warn) -> list[JobResult]:
+    keys, kept = _keys(entries, (*_SERIES, *_CONDITIONS)), list[JobResult]()
     keys = [key for key in keys if not key.startswith("metrics.")]
-    alike: dict[tuple[str | None, ...], list[Entry]] = {}
+    alike: dict[tuple[str | None, ...], list[JobResult]] = {}
     for entry in entries:
         alike.setdefault(tuple(_value(entry.cell.params, key) for key in keys), []).append(entry)
     for group in alike.values():
@@ -130,7 +130,7 @@ def _once_each(entries: list[Entry], warn: Warn) -> list[Entry]:
     return [entry for entry in entries if entry in kept]
 
 
-def _require_same_result(first: Entry, second: Entry) -> None:
+def _require_same_result(first: JobResult, second: JobResult) -> None:
     for name in (name for name in HEADLINE if name in first.metrics and name in second.metrics):
         old, new = first.metrics[name], second.metrics[name]
         if first.source != second.source and not math.isclose(old, new, rel_tol=_TOLERANCE):
@@ -141,7 +141,7 @@ def _require_same_result(first: Entry, second: Entry) -> None:
             )
 
 
-def _with_axes(entries: list[Entry]) -> list[Entry]:
+def _with_axes(entries: list[JobResult]) -> list[JobResult]:
     """Whatever varies among the jobs takes the place of their overrides, however it was typed."""
     varied = [k for k in _keys(entries, (*_SERIES, *_CONDITIONS)) if len(_values(entries, k)) > 1]
     if "channel.sha256" in varied and len(_values(entries, "channel.path")) > 1:

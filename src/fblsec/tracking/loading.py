@@ -7,12 +7,12 @@ from collections.abc import Collection, Sequence
 import pandas as pd
 
 from fblsec.evaluation.solution import Solution
-from fblsec.evaluation.statistics import BOUND
+from fblsec.evaluation.statistics import RATE_BOUND
 from fblsec.evaluation.user_metrics import metric_names
 from fblsec.support.errors import InputError
 from fblsec.tracking.joining import join
 from fblsec.tracking.location import Location
-from fblsec.tracking.reading import Entry, Results, read_results
+from fblsec.tracking.reading import JobResult, ResultsTable, read_results
 from fblsec.tracking.records import DRAWS
 from fblsec.tracking.run_lookup import Warn, latest_group
 from fblsec.tracking.store import Store
@@ -24,7 +24,7 @@ _HISTORY = ("iterations", "rate_infinite", "weighted_objective", "outer_iteratio
 
 def read_joined(
     store: Store, names: Sequence[str | None], across: Collection[str], warn: Warn
-) -> Results:
+) -> ResultsTable:
     """With no name, the latest."""
     return join([read_results(store, name, warn) for name in names or [None]], across, warn)
 
@@ -35,7 +35,7 @@ def read_named(
     mlflow: str | None,
     project: str,
     across: str | Collection[str],
-) -> Results:
+) -> ResultsTable:
     """From the arguments of `load_results`."""
     names = [name] if isinstance(name, str | None) else list(name)
     if not names:
@@ -141,15 +141,15 @@ def load_solution(
     table = {name: column.to_numpy() for name, column in job.table(DRAWS).items()}
     arrays |= {name: table[name] for name in _HISTORY if name in table}
     arrays |= {n: table[n].astype(bool) for n in ("converged", "outer_converged") if n in table}
-    if BOUND in table:
-        arrays["upper_bounds"] = table[BOUND].astype(float)
+    if RATE_BOUND in table:
+        arrays["upper_bounds"] = table[RATE_BOUND].astype(float)
     own = {name: table[name].astype(float) for name in metric_names(job.cell.params)}
     return Solution(draws=table["draw"], curves={}, metrics=own, objective=job.objective, **arrays)
 
 
 def read_job(
     run: "str | pd.Series | None", store: Folder, mlflow: str | None, project: str
-) -> Entry:
+) -> JobResult:
     """A finished one, from the arguments of `load_draws`."""
     name = run if isinstance(run, str | None) else getattr(run, "run_id", None)
     if run is not None and not isinstance(name, str):

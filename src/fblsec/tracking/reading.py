@@ -15,15 +15,15 @@ from mlflow.entities import Run
 from fblsec.files.csv_tables import read_table
 from fblsec.model.conditions import Threat
 from fblsec.model.objective import Objective
-from fblsec.support.config_text import typed
-from fblsec.support.errors import InputError, reading
+from fblsec.support.config_text import parse_value
+from fblsec.support.errors import InputError, explain_read_errors
 from fblsec.support.version import require_known_format
 from fblsec.tracking.liveness import has_died
 from fblsec.tracking.records import SOLUTION, SUMMARY
 from fblsec.tracking.run_lookup import SHORT_ID, Warn, find_run, worked_on
 from fblsec.tracking.run_writer import params_of
 from fblsec.tracking.store import Store
-from fblsec.tracking.sweeps import MANIFEST, Cell, runs_of
+from fblsec.tracking.sweeps import MANIFEST, SweepJob, runs_of
 from fblsec.tracking.tags import CAUSE, FINGERPRINT, FORMAT, KIND, PROCESS
 
 TRIALS, FRONT, IMPORTANCES = "trials.csv", "front.csv", "importances.csv"
@@ -37,11 +37,11 @@ def status_of(run: Run) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class JobResult:
     """A cell and its run, if it has one."""
 
     store: Store
-    cell: Cell
+    cell: SweepJob
     run: Run | None
     source: str = ""  # among joined results, the name of those that it came from
     _tables: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -98,14 +98,14 @@ class Entry:
         """Those of these that a finished job's `solution.npz` holds."""
         assert self.run is not None
         stored = self.store.artifact(self.run.info.run_id, SOLUTION)
-        with stored as path, reading(path), np.load(path) as file:
+        with stored as path, explain_read_errors(path), np.load(path) as file:
             return {name: file[name] for name in names if name in file}
 
     def one_draw(self, draw: int, *names: str) -> list[np.ndarray]:
         """One row of each of these arrays of `solution.npz`, which need not fit in memory."""
         assert self.run is not None
         stored, rows = self.store.artifact(self.run.info.run_id, SOLUTION), []
-        with stored as path, reading(path), zipfile.ZipFile(path) as archive:
+        with stored as path, explain_read_errors(path), zipfile.ZipFile(path) as archive:
             for name in names:
                 with archive.open(f"{name}.npy") as file:
                     np.lib.format.read_magic(file)
@@ -124,21 +124,27 @@ class Entry:
             "status": self.status,
             **self.groups,
             **{k: v for k, v in self.metrics.items() if not k.startswith("convergence/")},
-            **{k: typed(v) if "." in k else v for k, v in groups.items() if k not in self.groups},
-            **{key: typed(value) for key, value in cell.params.items()},
+            **{
+                k: parse_value(v) if "." in k else v
+                for k, v in groups.items()
+                if k not in self.groups
+            },
+            **{key: parse_value(value) for key, value in cell.params.items()},
             "failure": self.tags.get(CAUSE, "") if self.status != "finished" else "",
             "run_id": self.run.info.run_id if self.run else None,
         }
 
 
 @dataclass(frozen=True)
-class Results:
+class ResultsTable:
     """What a report is made from. A study or a single run has one entry."""
 
     run: Run
-    entries: list[Entry]
+    entries: list[JobResult]
     hints: dict[str, Any]
-    parts: dict[str, "Results"] = field(default_factory=dict)  # by name, if several were joined
+    parts: dict[str, "ResultsTable"] = field(
+        default_factory=dict
+    )  # by name, if several were joined
 
     @property
     def name(self) -> str:
@@ -149,7 +155,7 @@ class Results:
         return self.run.info.run_id
 
     @property
-    def sources(self) -> list["Results"]:
+    def sources(self) -> list["ResultsTable"]:
         """Those that were joined, or else just these."""
         return list(self.parts.values()) or [self]
 
@@ -161,7 +167,7 @@ class Results:
         return {key: ", ".join(dict.fromkeys(t.get(key, "") for t in tags)) for key in keys}
 
     @property
-    def studies(self) -> list[Entry]:
+    def studies(self) -> list[JobResult]:
         """Each once, though several jobs of a sweep may have worked on it."""
         return list({e.cell.fingerprint: e for e in self.entries if e.is_study}.values())
 
@@ -178,7 +184,7 @@ class Results:
                 warn(f"{study.cell.name} is {study.status}, so its trials are left out")
                 continue
             table, params = study.table(TRIALS), study.cell.params
-            own = {k: typed(v) for k, v in params.items() if not k.startswith("search.")}
+            own = {k: parse_value(v) for k, v in params.items() if not k.startswith("search.")}
             own = study.groups | own
             fixed = pd.DataFrame({k: v for k, v in own.items() if k not in table}, table.index)
             tables.append(
@@ -206,25 +212,25 @@ class Listed:
             "state": status_of(run),
         }
 
-    def entries(self) -> list[Entry]:
+    def entries(self) -> list[JobResult]:
         return results_of(self.store, self.run).entries
 
 
-def read_results(store: Store, name: str | None = None, warn: Warn = print) -> Results:
+def read_results(store: Store, name: str | None = None, warn: Warn = print) -> ResultsTable:
     """By run id or by name; by default whatever was worked on last."""
     return results_of(store, find_run(store, name, warn))
 
 
-def results_of(store: Store, run: Run) -> Results:
+def results_of(store: Store, run: Run) -> ResultsTable:
     require_known_format(run.data.tags.get(FORMAT), f"the run {run.info.run_name}")
     if run.data.tags[KIND] != "sweep":
-        cell = Cell(run.info.run_name, run.data.tags.get(FINGERPRINT, ""), {}, params_of(run))
-        return Results(run, [Entry(store, cell, run)], {})
+        cell = SweepJob(run.info.run_name, run.data.tags.get(FINGERPRINT, ""), {}, params_of(run))
+        return ResultsTable(run, [JobResult(store, cell, run)], {})
     manifest = store.read_json(run.info.run_id, MANIFEST)
-    cells, entries = [Cell(**values) for values in manifest["cells"]], []
+    cells, entries = [SweepJob(**values) for values in manifest["cells"]], []
     for cell, own in zip(cells, runs_of(store, run, cells), strict=True):
         # An older sweep did not note which runs of other sweeps it took over.
         if not (manifest.get("tags_reused_runs") or (own and own.info.status == "FINISHED")):
             own = store.finished(cell.fingerprint) or own
-        entries.append(Entry(store, cell, own))
-    return Results(run, entries, manifest["report"])
+        entries.append(JobResult(store, cell, own))
+    return ResultsTable(run, entries, manifest["report"])

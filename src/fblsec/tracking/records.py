@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from fblsec.files.csv_tables import read_table
-from fblsec.support.errors import reading
+from fblsec.support.errors import explain_read_errors
 from fblsec.support.version import require_known_format
-from fblsec.support.writing import copy_whole, write_json
+from fblsec.support.writing import atomic_copy, write_json
 from fblsec.tracking.run_writer import RunWriter
 from fblsec.tracking.store import Store
 from fblsec.tracking.tags import PARENT
@@ -44,7 +44,7 @@ class Record:
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    with reading(path):
+    with explain_read_errors(path):
         content = json.loads(path.read_text("utf-8"))
         require_known_format(content.pop("format_version"), str(path))
     return content
@@ -93,5 +93,5 @@ def fetch(store: Store, run_id: str, folder: Path, holds: Callable[[Path], bool]
             return False
         (folder / SUMMARY).unlink(missing_ok=True)
         for name in names:
-            copy_whole(source / name, folder / name)
+            atomic_copy(source / name, folder / name)
     return True

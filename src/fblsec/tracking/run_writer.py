@@ -15,11 +15,11 @@ from typing import Any
 
 from mlflow.entities import Metric, Param, Run, RunTag
 
-from fblsec.support.config_text import as_text
+from fblsec.support.config_text import format_value
 from fblsec.support.errors import InputError, StoreError
 from fblsec.support.passwords import scrub
 from fblsec.support.version import FORMAT_VERSION
-from fblsec.support.writing import copy_whole, together
+from fblsec.support.writing import atomic_copy, run_in_threads
 from fblsec.tracking.liveness import beating, pulse
 from fblsec.tracking.mlflow_rows import Point
 from fblsec.tracking.provenance import digest
@@ -87,7 +87,7 @@ class RunWriter:
         if changed := {name: key for key, name in names.items() if name != key}:
             tags = {**tags, PARAM_NAMES: json.dumps(changed)}
         tags, name = _shortened({**tags, **_lifecycle_tags(PARENT not in tags)}), name[:250]
-        texts = _shortened({names[key]: as_text(value) for key, value in params.items()})
+        texts = _shortened({names[key]: format_value(value) for key, value in params.items()})
         with store.errors():
             run_id = store.rows and store.rows.start(store.experiment_id, name, tags, texts)
             if not run_id:
@@ -168,7 +168,7 @@ class RunWriter:
                 return
             with self.store.artifact(self.run_id) as folder:
                 folder.mkdir(parents=True, exist_ok=True)
-                together([partial(copy_whole, path, folder / path.name) for path in files])
+                run_in_threads([partial(atomic_copy, path, folder / path.name) for path in files])
 
     def end(self, status: str = "FINISHED", cause: str = "") -> None:
         if cause:

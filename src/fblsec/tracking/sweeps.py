@@ -27,7 +27,7 @@ MANIFEST = "sweep.json"
 
 
 @dataclass(frozen=True)
-class Cell:
+class SweepJob:
     """One job of a sweep. `overrides` and `params` hold values as overrides spell them."""
 
     name: str
@@ -37,7 +37,7 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class Seat:
+class SweepPosition:
     """A job's place in a sweep. `attempt` is when the command began, as a sweep may be resumed."""
 
     sweep_id: str
@@ -64,7 +64,7 @@ def row_tag(sweep_id: str, number: int) -> dict[str, str]:
     return {ROW_IN + sweep_id: f"{number + 1:06}"}
 
 
-def runs_of(store: Store, sweep: Run, cells: Sequence[Cell]) -> list[Run | None]:
+def runs_of(store: Store, sweep: Run, cells: Sequence[SweepJob]) -> list[Run | None]:
     """Each cell's best run, if it has any: a finished one, and else the newest."""
     also_in, valid_from = ALSO_IN + sweep.info.run_id, sweep.data.tags.get(VALID_FROM, "")
     offers: dict[str, list[tuple[str, Run]]] = defaultdict(list)  # by number or fingerprint
@@ -94,7 +94,7 @@ def swept_keys(overrides: Sequence[Mapping[str, str]]) -> list[str]:
 def begin_sweep(
     store: Store,
     name: str,
-    cells: Sequence[Cell],
+    cells: Sequence[SweepJob],
     report: Mapping[str, Any],
     folder: Path,
     resume: bool,

@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 from matplotlib.colors import TABLEAU_COLORS
 from mlflow.entities import Run
 
-from fblsec.evaluation.statistics import AT_CAPS, ERROR, IDLE_SHARE, LEAKAGE, RATE
+from fblsec.evaluation.statistics import ERROR, IDLE_SHARE, LEAKAGE, RATE, RATE_AT_CAPS
 from fblsec.evaluation.user_metrics import metric_names
 from fblsec.support.errors import InputError, StoreError
-from fblsec.tracking.reading import Results, results_of
+from fblsec.tracking.reading import ResultsTable, results_of
 from fblsec.tracking.run_writer import RunWriter, param_name
 from fblsec.tracking.store import Store
-from fblsec.tracking.sweeps import Cell, row_tag, swept_keys
+from fblsec.tracking.sweeps import SweepJob, row_tag, swept_keys
 from fblsec.tracking.tags import KIND, ROW_IN, SETTLED, SWEPT, TOUCHED
 from fblsec.tracking.view_format import (
     COLOUR_TAG,
@@ -48,13 +48,13 @@ def _latest_sweeps(store: Store, most: int = 0) -> list[Run]:
     return store.find(f"tags.`{KIND}` = 'sweep'", f"tags.`{TOUCHED}` DESC", most)
 
 
-def open_views(store: Store, sweep_id: str, cells: Sequence[Cell]) -> None:
+def open_views(store: Store, sweep_id: str, cells: Sequence[SweepJob]) -> None:
     """For a sweep that begins. Each job enters its view as it starts."""
     _save_sweep_view(store, sweep_id, cells, [])
     _save_project_view(store)
 
 
-def settle_views(store: Store, results: Results) -> None:
+def settle_views(store: Store, results: ResultsTable) -> None:
     """For a sweep that has ended."""
     _settle(store, results)
     _save_project_view(store)
@@ -83,7 +83,7 @@ def renew_views(store: Store) -> list[str]:
     return troubles
 
 
-def _settle(store: Store, results: Results) -> None:
+def _settle(store: Store, results: ResultsTable) -> None:
     """Leave in the view just the run that stands for each cell, as in the sweep's report."""
     sweep_id, key = results.run_id, ROW_IN + results.run_id
     rows = {e.run.info.run_id: (n, e.run) for n, e in enumerate(results.entries) if e.run}
@@ -101,7 +101,7 @@ def _settle(store: Store, results: Results) -> None:
 
 
 def _save_sweep_view(
-    store: Store, sweep_id: str, cells: Sequence[Cell], runs: Sequence[Run]
+    store: Store, sweep_id: str, cells: Sequence[SweepJob], runs: Sequence[Run]
 ) -> None:
     sweep, row, swept = store.get(sweep_id), f"tags.`{ROW_IN}{sweep_id}`", swept_params(cells)
     if sweep is None:  # deleted while it ran
@@ -137,7 +137,7 @@ def _save(store: Store, key: str, view: View, milliseconds: int) -> None:
         store.client.set_experiment_tag(store.experiment_id, VIEW_TAG + key, tag)
 
 
-def swept_params(cells: Sequence[Cell]) -> list[str]:
+def swept_params(cells: Sequence[SweepJob]) -> list[str]:
     """The parameters that were swept. A group, such as `system`, has those that tell jobs apart."""
 
     def kinds(names: list[str]) -> int:
@@ -169,7 +169,7 @@ def _columns(
     keys = [("params", param_name(key)) for key in swept]
     columns = keys[:2]  # more would push the rate out of the window
     columns += [("metrics", _PLANNED), ("metrics", "feasible")] * any(_planned(params))
-    columns += [("metrics", AT_CAPS), ("params", _PHASE2)] * _differ(params, _PHASE2)
+    columns += [("metrics", RATE_AT_CAPS), ("params", _PHASE2)] * _differ(params, _PHASE2)
     idle = [IDLE_SHARE] * any(run.data.metrics.get(IDLE_SHARE) for run in runs)
     samples = [("params", key) for key in _SAMPLE if _differ(params, key)]
     columns += [("metrics", RATE), *samples]
@@ -184,7 +184,7 @@ def _axis(swept: Sequence[str], params: Sequence[Mapping[str, str]]) -> str | No
     return max(numbers, key=lambda key: len(values[key]), default=None)
 
 
-def colours(cells: Sequence[Cell]) -> list[dict[str, str]]:
+def colours(cells: Sequence[SweepJob]) -> list[dict[str, str]]:
     """One for each series of points, or else for each job; MLflow's own are random, and repeat."""
     swept = swept_params(cells)
     x = _axis(swept, [cell.params for cell in cells])
@@ -196,7 +196,7 @@ def colours(cells: Sequence[Cell]) -> list[dict[str, str]]:
 
 def _charts(x: str | None, params: Sequence[Mapping[str, str]], runs: Sequence[Run]) -> list[Chart]:
     """Levels are drawn as logarithms, since MLflow would label them all 0.00."""
-    rate = AT_CAPS if _differ(params, _PHASE2) else RATE
+    rate = RATE_AT_CAPS if _differ(params, _PHASE2) else RATE
     first = _PLANNED if params and all(_planned(params)) else rate
     metrics = [first, f"log10_{ERROR}", f"log10_{LEAKAGE}", *metric_names(*params)]
     charts = [points(param_name(x), metric) if x else bars(metric) for metric in metrics]
@@ -204,7 +204,7 @@ def _charts(x: str | None, params: Sequence[Mapping[str, str]], runs: Sequence[R
     if not any(
         run.data.params.get("algorithm.name") == "direct"
         and RATE in run.data.metrics
-        and AT_CAPS not in run.data.metrics
+        and RATE_AT_CAPS not in run.data.metrics
         for run in runs
     ):
         charts.append(lines(f"convergence/inner/{RATE}"))

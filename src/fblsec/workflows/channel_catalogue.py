@@ -8,9 +8,9 @@ from fblsec.channels.custom import CustomChannel
 from fblsec.channels.models import OneRing, Rayleigh
 from fblsec.files.channels.settings import ChannelFile
 from fblsec.support.errors import InputError
-from fblsec.support.settings import by_name
+from fblsec.support.settings import classes_by_name
 
-CHANNELS: dict[str, type[ChannelSettings]] = by_name(OneRing, Rayleigh, ChannelFile)
+CHANNELS: dict[str, type[ChannelSettings]] = classes_by_name(OneRing, Rayleigh, ChannelFile)
 
 
 def as_channel(value: Any) -> ChannelSettings:

@@ -11,10 +11,10 @@ from pydantic import Field, model_validator
 from fblsec.evaluation.statistics import (
     HEADLINE,
     IDLE_SHARE,
-    LEAST,
+    MIN_SECRECY_RATE,
     OBJECTIVE,
-    PROMISED,
-    PROMISED_LEAST,
+    PROMISED_MIN_RATE,
+    PROMISED_RATE,
 )
 from fblsec.files.channels.settings import ChannelFile
 from fblsec.support.errors import InputError
@@ -23,7 +23,7 @@ from fblsec.workflows.simulation import Simulation, simulate
 
 S = TypeVar("S", bound=Simulation)
 
-_LISTED = (*HEADLINE, PROMISED, IDLE_SHARE, LEAST, PROMISED_LEAST, OBJECTIVE)
+_LISTED = (*HEADLINE, PROMISED_RATE, IDLE_SHARE, MIN_SECRECY_RATE, PROMISED_MIN_RATE, OBJECTIVE)
 _MARGIN = 2  # grid points below the answer that are seen to fail
 
 

@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from fblsec.algorithms.base import Algorithm
-from fblsec.evaluation.statistics import ERROR, LEAKAGE, LEAST, RATE
-from fblsec.model.scenario import Csi, Level
+from fblsec.evaluation.statistics import ERROR, LEAKAGE, MIN_SECRECY_RATE, RATE
+from fblsec.model.scenario import Csi, Probability
 from fblsec.support.settings import Settings
 
 
@@ -21,8 +21,8 @@ class Requirements(Settings):
 
     least_rate: Annotated[float, Field(gt=0)] | None = None
     least_user_rate: Annotated[float, Field(gt=0)] | None = None
-    most_error: Level | None = None
-    most_leakage: Level | None = None
+    most_error: Probability | None = None
+    most_leakage: Probability | None = None
     phase2: Literal["paper", "exact", "none"] = "paper"
 
     def with_phase2(self, algorithm: Algorithm) -> Algorithm:
@@ -38,7 +38,7 @@ class Requirements(Settings):
         found, promised = {}, "promised_" * bool(csi.outage_target)
         for name, metric, bound, sign in (
             ("rate", promised + RATE, self.least_rate, 1),
-            ("user rate", promised + LEAST, self.least_user_rate, 1),
+            ("user rate", promised + MIN_SECRECY_RATE, self.least_user_rate, 1),
             ("error", ERROR, self.most_error, -1),
             ("leakage", LEAKAGE, self.most_leakage, -1),
         ):

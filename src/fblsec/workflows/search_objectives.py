@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 
 from fblsec.evaluation.statistics import (
-    AT_CAPS,
-    ENDS,
+    CI_SUFFIXES,
     ERROR,
     IDLE_SHARE,
     LEAKAGE,
-    LEAST,
+    MIN_SECRECY_RATE,
     OBJECTIVE,
     OBJECTIVE_AT_CAPS,
-    PROMISED,
-    PROMISED_LEAST,
+    PROMISED_MIN_RATE,
+    PROMISED_RATE,
     RATE,
+    RATE_AT_CAPS,
     RENAMED,
     WORST,
     paired_difference,
 )
 from fblsec.support.errors import InputError
-from fblsec.support.settings import flattened
+from fblsec.support.settings import flatten
 from fblsec.workflows.simulation import Result, Simulation
 
 Objectives = dict[str, str]  # each name's direction, in the order of a trial's values
@@ -39,7 +39,7 @@ _DIRECTIONS = {
 _LEVELS = (*WORST, *WORST.values())
 _COSTS = ("system.power_dbm", "system.blocklength", "system.antennas")
 _COLUMNS = {metric: column for column, metric in RENAMED.items()}
-_AS_PLAIN = {OBJECTIVE: RATE, OBJECTIVE_AT_CAPS: AT_CAPS}
+_AS_PLAIN = {OBJECTIVE: RATE, OBJECTIVE_AT_CAPS: RATE_AT_CAPS}
 _KEY = "search.objectives"
 
 
@@ -50,7 +50,7 @@ def as_objectives(value: Any) -> tuple[str, ...] | None:
     found = []
     for item in value if isinstance(value, list | tuple) else [value]:
         if isinstance(item, Mapping):
-            found += [f"{name}:{way}" for name, way in flattened(item).items() if way is not None]
+            found += [f"{name}:{way}" for name, way in flatten(item).items() if way is not None]
         else:
             found.append(str(item))
     if not found:
@@ -103,17 +103,21 @@ def resolve(
 def _logged(point: Simulation) -> dict[str, str | None]:
     """The metrics that a trial logs, each with the direction that is better, if one is."""
     unsure, algorithm = not point.conditions.all_known, point.algorithm
-    rates = [RATE, AT_CAPS, LEAST, *[PROMISED, PROMISED_LEAST] * unsure]
+    rates = [RATE, RATE_AT_CAPS, MIN_SECRECY_RATE, *[PROMISED_RATE, PROMISED_MIN_RATE] * unsure]
     rates += [OBJECTIVE, OBJECTIVE_AT_CAPS] * (not point.objective.plain)
-    up = [*(name + end for name in rates for end in ENDS), f"{RATE}_unclipped", "served_users"]
+    up = [
+        *(name + end for name in rates for end in CI_SUFFIXES),
+        f"{RATE}_unclipped",
+        "served_users",
+    ]
     down = [*(f"log10_{name}" for name in _LEVELS), IDLE_SHARE, "power_used", UNREPEATABLE]
-    down += [name + end for name in (ERROR, LEAKAGE) for end in ENDS[1:]]
+    down += [name + end for name in (ERROR, LEAKAGE) for end in CI_SUFFIXES[1:]]
     down += ["secrecy_outage"] * unsure + ["iterations"] * hasattr(algorithm, "max_iterations")
     up.append("converged_share")
     if algorithm.phase2 != "none":
         up += ["weighted_objective", "rate_infinite", "outer_converged_share"]
         down.append("outer_iterations")
-    own = dict.fromkeys(name + end for name in point.metrics for end in ENDS)
+    own = dict.fromkeys(name + end for name in point.metrics for end in CI_SUFFIXES)
     return {**dict.fromkeys(up, UP), **dict.fromkeys(down, DOWN), **own}
 
 
@@ -137,7 +141,7 @@ def objective_values(
     objectives: Objectives, summary: Mapping[str, float], point: Simulation
 ) -> dict[str, float]:
     """A trial whose draws are all idle has no levels; it is ranked last, at the caps."""
-    found, own = {}, flattened(point.model_dump())
+    found, own = {}, flatten(point.model_dump())
     for name in objectives:
         value = (
             own[name] if "." in name else summary.get(name, summary.get(_AS_PLAIN.get(name, "")))

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
-from fblsec.evaluation.statistics import LEAST, OBJECTIVE, RATE
+from fblsec.evaluation.statistics import MIN_SECRECY_RATE, OBJECTIVE, RATE
 from fblsec.model.scenario import Tradeoff
 from fblsec.support.errors import InputError
-from fblsec.support.settings import flattened
+from fblsec.support.settings import flatten
 from fblsec.workflows.search import ALGORITHM_KEYS, Dimension, Search, WholeDimension
 from fblsec.workflows.search_objectives import UP, Objectives, level_at_caps, resolve
 from fblsec.workflows.simulation import SIZE_KEYS, Simulation
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import optuna
 
 _GROUPS = {"system", "csi", "threat", "objective", "algorithm", "tradeoff", "channel", "metrics"}
-_RATES = (RATE, LEAST, OBJECTIVE)
+_RATES = (RATE, MIN_SECRECY_RATE, OBJECTIVE)
 _OF_THE_SAMPLE = ("seed", "draws", "channel.draws")
 _COUNTS = ("system.blocklength", "csi.pilots")  # whose values need not show it
 _OF_THE_INPUTS = ("path", "function")
@@ -37,7 +37,7 @@ class Space:
     @classmethod
     def of(cls, search: Search, simulation: Simulation) -> "Space":
         """Leave out what the algorithm lacks, and refuse a range that it would not accept."""
-        own = flattened(simulation.model_dump(include=_GROUPS))
+        own = flatten(simulation.model_dump(include=_GROUPS))
         found = {name: _config_key(name, own) for name in search.space}
         keys = {name: key for name, key in found.items() if key}
         if not keys:
@@ -90,7 +90,7 @@ class Space:
         front; then each start, at the corner with the lowest levels. A lone range has a grid
         instead, so that no part of it goes unseen.
         """
-        own = flattened(self.simulation.model_dump())
+        own = flatten(self.simulation.model_dump())
         first = {d.label(n): d.encoded(own[self.keys[n]]) for n, d in self.dimensions.items()}
         if not ends:
             return [first]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fblsec.model.problem import Problem
-from fblsec.model.rates import LOG2_E, capacity, q_inverse, spread
+from fblsec.model.rates import LOG2_E, capacity, q_inverse, rate_std
 from fblsec.support.arrays import BoolArray, ComplexArray, IntArray, RealArray, squared_modulus
 
 
@@ -119,7 +119,7 @@ class Terms:
 
     def _term(self, nats: RealArray, backoff: RealArray) -> RealArray:
         sinrs = np.expm1(nats)
-        return capacity(sinrs) + backoff * spread(sinrs, *self._coding)
+        return capacity(sinrs) + backoff * rate_std(sinrs, *self._coding)
 
 
 def _bracket(

@@ -10,7 +10,7 @@ from fblsec.evaluation.statistics import RATE
 from fblsec.jobs.progress import say
 from fblsec.support.errors import InputError, StoreError
 from fblsec.tracking.location import Location
-from fblsec.tracking.reading import Entry, Listed
+from fblsec.tracking.reading import JobResult, Listed
 from fblsec.tracking.run_lookup import latest
 from fblsec.tracking.store import Store
 from fblsec.tracking.tags import CAUSE
@@ -43,13 +43,13 @@ def _headline(listed: Listed) -> str:
         return f"cannot be read: {error}"[:_CAUSE_LENGTH]
 
 
-def _of_a_job(entry: Entry) -> str:
+def _of_a_job(entry: JobResult) -> str:
     if entry.status != "finished":
         return entry.tags.get(CAUSE, "")[:_CAUSE_LENGTH]
     return in_words(entry.summary)
 
 
-def _of_a_sweep(entries: list[Entry]) -> str:
+def _of_a_sweep(entries: list[JobResult]) -> str:
     done = [entry.metrics for entry in entries if entry.metrics]
     count = f"{len(done)} of " * (len(done) < len(entries)) + str(len(entries))
     if entries[0].is_study:

@@ -13,10 +13,10 @@ from fblsec.reporting.data.labels import capital
 from fblsec.reporting.page import Section, write_page
 from fblsec.reporting.report import sweep_section
 from fblsec.reporting.settings import Request
-from fblsec.support.config_text import quoted
+from fblsec.support.config_text import quote_override
 from fblsec.support.pinning import pinned
 from fblsec.tracking.location import Location
-from fblsec.tracking.reading import Entry, Results, read_results
+from fblsec.tracking.reading import JobResult, ResultsTable, read_results
 from fblsec.tracking.store import open_store
 
 _TITLE = (
@@ -48,7 +48,7 @@ class _Runner:
     quick: bool
     exit_codes: list[int] = field(default_factory=list)
 
-    def study(self, name: str, label: str, changes: list[str]) -> Results:
+    def study(self, name: str, label: str, changes: list[str]) -> ResultsTable:
         place = self.location
         stores = {"store": place.folder, "project": place.project, "label": label}
         stores |= {
@@ -57,7 +57,7 @@ class _Runner:
         arguments = [
             f"experiment={name}",
             *(["draws=50", STUDIES[name]] if self.quick else []),
-            *(f"{key}={quoted(value)}" for key, value in stores.items()),
+            *(f"{key}={quote_override(value)}" for key, value in stores.items()),
             "hydra/launcher=joblib",
             *self.overrides,
             *changes,
@@ -75,14 +75,14 @@ class _Runner:
             moved = dict.fromkeys(_series(e) for e in base[name] if bears_on(change, e))
             varied[name] = [entry for entry in base[name] if _series(entry) not in moved]
             if moved:
-                variants = f"hydra.sweeper.variants=[{','.join(map(quoted, moved))}]"
+                variants = f"hydra.sweeper.variants=[{','.join(map(quote_override, moved))}]"
                 changes = [variants, *(f"{key}={value}" for key, value in change.items())]
                 entries = self.study(name, f"{name}, {title}", changes).entries
                 varied[name] += [entry for entry in entries if _series(entry) in moved]
         return varied
 
 
-def _series(entry: Entry) -> str:
+def _series(entry: JobResult) -> str:
     """The line of an experiment's `variants` that gives this job."""
     return f"algorithm={entry.cell.overrides['algorithm']} csi={entry.cell.params['csi.mode']}"
 

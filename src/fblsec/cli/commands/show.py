@@ -11,7 +11,7 @@ from fblsec.reporting.figures.single_draw import write_scene
 from fblsec.reporting.page import slug
 from fblsec.support.errors import InputError
 from fblsec.tracking.location import Location
-from fblsec.tracking.reading import Entry, Results, read_results
+from fblsec.tracking.reading import JobResult, ResultsTable, read_results
 from fblsec.tracking.store import Store
 from fblsec.tracking.sweeps import swept_keys
 
@@ -34,7 +34,7 @@ def show(location: Location, arguments: list[str], draw: int, out: Path | None) 
     return 0
 
 
-def _one_job(results: Results, picks: list[str]) -> Entry:
+def _one_job(results: ResultsTable, picks: list[str]) -> JobResult:
     wanted = {key: [value] for key, _, value in (each.partition("=") for each in picks)}
     job, *others = jobs = picked(results.entries, wanted)
     if others:

@@ -28,7 +28,7 @@ from fblsec.jobs.job import Job, Outcome
 from fblsec.jobs.progress import say
 from fblsec.jobs.study_identity import study_name
 from fblsec.support.compilation import when_compiling
-from fblsec.support.config_text import quoted
+from fblsec.support.config_text import quote_override
 from fblsec.support.errors import InputError
 from fblsec.support.pinning import pinned
 from fblsec.tracking.location import Location
@@ -136,5 +136,5 @@ def _as_rerun(override: str, config: Config) -> str:
     """A job's number or the time would be another when it is run again, so its value is given."""
     key, _, value = override.partition("=")
     if ("${hydra:" in value or "${now:" in value) and key in (params := config.params()):
-        return f"{key}={quoted(params[key])}"
+        return f"{key}={quote_override(params[key])}"
     return override

@@ -9,10 +9,10 @@ from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException
 
 from fblsec.jobs.config import Config
-from fblsec.support.config_text import as_text, quoted, spelled
+from fblsec.support.config_text import format_value, override_value, quote_override
 from fblsec.support.errors import InputError
 from fblsec.support.passwords import conceal, conceal_unresolved
-from fblsec.support.settings import flattened, is_under
+from fblsec.support.settings import flatten, is_under
 
 GROUPS = (
     *("system", "csi", "threat", "objective", "algorithm", "channel"),
@@ -40,7 +40,11 @@ def prepared(override: str) -> str:
         raise InputError(f"cannot read {conceal(value)!r}; check its brackets and commas", key)
     value = _concealed(value) if "://" in value else value
     if not _parsed(f"{key}={value}"):  # accents, brackets or an equals sign in a path or URL
-        value = quoted(value) if "://" in value else ",".join(map(quoted, value.split(",")))
+        value = (
+            quote_override(value)
+            if "://" in value
+            else ",".join(map(quote_override, value.split(",")))
+        )
     name = key.lstrip("+")
     own_group = (
         key == f"+{name}" and "." not in name and name not in (*GROUPS, *Config.model_fields)
@@ -72,7 +76,7 @@ def _concealed(value: str) -> str:
 
     parsed = _parsed(f"key={value}") if value[0] in "'\"[{" else None
     plain = parsed.value() if parsed and not parsed.is_sweep_override() else value
-    return value if hidden(plain) == plain else spelled(hidden(plain))
+    return value if hidden(plain) == plain else override_value(hidden(plain))
 
 
 def by_key(overrides: Iterable[str]) -> dict[str, str]:
@@ -82,7 +86,7 @@ def by_key(overrides: Iterable[str]) -> dict[str, str]:
         key, _, value = override.removeprefix("++").partition("=")
         parsed = _parsed(override) if value.startswith("{") else None
         if parsed and isinstance(mapping := parsed.value(), dict):
-            found |= {k: as_text(v) for k, v in flattened(mapping, f"{key}.").items()}
+            found |= {k: format_value(v) for k, v in flatten(mapping, f"{key}.").items()}
         elif not key.startswith("~"):
             found[key] = value
     return found
@@ -98,4 +102,4 @@ def without_key(override: str, unwanted: str) -> str | None:
     if not parsed or not isinstance(mapping := parsed.value(), dict) or name not in mapping:
         return override
     rest = {each: item for each, item in mapping.items() if each != name}
-    return f"++{key}={spelled(rest)}" if rest else None
+    return f"++{key}={override_value(rest)}" if rest else None

@@ -8,7 +8,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
 from fblsec.reporting.settings import FigureSettings
-from fblsec.support.config_text import typed
+from fblsec.support.config_text import parse_value
 from fblsec.support.errors import InputError
 
 _TEXTS = ("title", "labels", "baseline", "style")  # in which a comma parts no list
@@ -39,7 +39,7 @@ def read_value(text: str, key: str, lists: bool = True) -> Any:
             raise InputError(f"cannot read {text!r}; check its brackets and commas", key)
         if not lists:
             return None if text == "null" else text
-        return list(map(typed, text.split(","))) if "," in text else typed(text)
+        return list(map(parse_value, text.split(","))) if "," in text else parse_value(text)
     try:
         return OverridesParser.create().parse_override(f"key={text}").value()
     except HydraException:

@@ -15,11 +15,11 @@ from fblsec.cli.hydra_app.unused_overrides import warn_of, with_typed_draws, wit
 from fblsec.jobs.config import Config
 from fblsec.jobs.progress import progress, say
 from fblsec.jobs.study_identity import study_fingerprint, study_name
-from fblsec.support.config_text import as_text
+from fblsec.support.config_text import format_value
 from fblsec.support.errors import InputError, NotApplicableError
-from fblsec.support.settings import flattened, is_under
+from fblsec.support.settings import flatten, is_under
 from fblsec.tracking.provenance import digest
-from fblsec.tracking.sweeps import Cell, swept_keys
+from fblsec.tracking.sweeps import SweepJob, swept_keys
 
 
 @dataclass
@@ -35,7 +35,9 @@ class Point:
     def params(self) -> dict[str, str]:
         if self.fault is None:
             return self.config.params()
-        return {key: as_text(value) for key, value in flattened(self.config.model_dump()).items()}
+        return {
+            key: format_value(value) for key, value in flatten(self.config.model_dump()).items()
+        }
 
     def values(self) -> dict[str, str]:
         """The overrides' values as the resolved config has them.
@@ -53,7 +55,10 @@ def expand(
     """The overrides of each cell. The command line wins over an experiment's own values."""
     parser, cells = OverridesParser.create(config_loader=loader), []
     for variant in variants or [""]:
-        own = [*(f"{key}={as_text(value)}" for key, value in params.items()), *shlex.split(variant)]
+        own = [
+            *(f"{key}={format_value(value)}" for key, value in params.items()),
+            *shlex.split(variant),
+        ]
         cells += _product(parser.parse_overrides([*map(prepared, own), *arguments]))
     if not cells:
         raise InputError("the sweep has no jobs: one of its ranges is empty")
@@ -143,7 +148,7 @@ def _point(
     return Point(overrides, ready, unused=without_effect(config, ready, overrides))
 
 
-def named(points: list[Point]) -> list[Cell]:
+def named(points: list[Point]) -> list[SweepJob]:
     """Each name has the system, and the other values that tell the cell from its neighbours.
 
     A job's name starts with what varies. A study's does not, as it is continued by its name.
@@ -169,7 +174,7 @@ def named(points: list[Point]) -> list[Cell]:
             fingerprint = study_fingerprint(name)
         else:
             fingerprint = config.fingerprint()
-        cells.append(Cell(name, fingerprint, values, point.params))
+        cells.append(SweepJob(name, fingerprint, values, point.params))
     return cells
 
 

@@ -30,7 +30,7 @@ from fblsec.support.errors import InputError, StoreError
 from fblsec.support.pinning import Pins, current_pins, pinned
 from fblsec.tracking.run_writer import RunWriter, cause_of, time_stamp
 from fblsec.tracking.store import open_store
-from fblsec.tracking.sweeps import MANIFEST, Seat, begin_sweep, swept_keys
+from fblsec.tracking.sweeps import MANIFEST, SweepPosition, begin_sweep, swept_keys
 from fblsec.tracking.views import colours
 from fblsec.workflows.shared_work import forget_shared_work, sharing_work
 
@@ -61,7 +61,7 @@ class _Task:
                 workers = config.search.workers if config.search else 1
                 config = config.replace(threads=max(self.threads // workers, 1))
             job = current_job(config, self.names[number], self.program)
-            seat = Seat(self.sweep_id, number, self.attempt, self.colours[number])
+            seat = SweepPosition(self.sweep_id, number, self.attempt, self.colours[number])
             with sharing_work():
                 outcome = run_job(replace(job, sweep=seat))
         if not self.quiet:

@@ -22,7 +22,7 @@ from fblsec.files.array_selection import (
 )
 from fblsec.files.channels.array_names import COVARIANCES, imaginary_names, label_of, role_of
 from fblsec.files.lazy_array import StoredArray, likeliest_first
-from fblsec.support.errors import InputError, reading
+from fblsec.support.errors import InputError, explain_read_errors
 from fblsec.support.limits import MAX_ANTENNAS
 
 Names = dict[str, Name]  # by the key of the settings
@@ -54,7 +54,7 @@ def _is_covariance(array: StoredArray) -> bool:
     for at, (rows, columns) in enumerate(itertools.pairwise(array.shape)):
         if 1 < rows == columns <= MAX_ANTENNAS:
             index = [slice(None) if axis in (at, at + 1) else 0 for axis in range(len(array.shape))]
-            with suppress(InputError), reading(Path()), np.errstate(all="ignore"):
+            with suppress(InputError), explain_read_errors(Path()), np.errstate(all="ignore"):
                 matrix = np.asarray(array.take(tuple(index)), complex)
                 powers = matrix.diagonal().real
                 skew = np.abs(matrix - matrix.conj().T).max() / powers.sum()

@@ -16,7 +16,7 @@ from fblsec.model.scenario import Scenario
 from fblsec.support.arrays import ComplexArray, IntArray, RealArray, squared_modulus
 from fblsec.support.errors import InputError
 from fblsec.support.limits import MAX_DRAWS, require_memory
-from fblsec.support.progress_hook import watched
+from fblsec.support.progress_hook import with_progress
 from fblsec.support.randomness import Stream, per_draw
 
 PLAUSIBLE_SNR_DB = (-30, 80)
@@ -200,7 +200,7 @@ class FileSource:
 
     def _pass(self, draws: int, doing: str) -> Iterator[tuple[int, int]]:
         name = f"{doing} {self.layout.path}"
-        return watched(self._pieces(0, draws), name, draws, "draws", self._piece)
+        return with_progress(self._pieces(0, draws), name, draws, "draws", self._piece)
 
     def _prepare(self, draws: int) -> None:
         """Find what every draw depends on."""

@@ -18,7 +18,7 @@ from fblsec.files.channels.candidates import Candidate, Names, candidates, choic
 from fblsec.files.channels.reading import Reading
 from fblsec.files.channels.source import FileSource
 from fblsec.support.errors import InputError
-from fblsec.support.settings import flattened
+from fblsec.support.settings import flatten
 
 if TYPE_CHECKING:
     from fblsec.files.channels.settings import ChannelFile
@@ -62,7 +62,7 @@ def overrides(group: str, changes: Mapping[str, Any]) -> str:
         bare = isinstance(value, str) and re.fullmatch(plain, value, re.ASCII | re.IGNORECASE)
         return value if bare else json.dumps(value, ensure_ascii=False)
 
-    pairs = flattened(changes).items()
+    pairs = flatten(changes).items()
     return " ".join(shlex.quote(f"{group}.{key}={spelled(value)}") for key, value in pairs)
 
 

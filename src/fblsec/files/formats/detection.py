@@ -14,8 +14,8 @@ from fblsec.files.formats.numpy_files import read_npy, read_npz
 from fblsec.files.formats.octave import VARIABLE, read_octave
 from fblsec.files.lazy_array import IN_PIECES
 from fblsec.files.text_decoding import read_text
-from fblsec.support.errors import InputError, reading
-from fblsec.support.file_identity import stamp_of
+from fblsec.support.errors import InputError, explain_read_errors
+from fblsec.support.file_identity import file_stamp
 from fblsec.support.limits import require_memory
 from fblsec.support.version import require_known_format
 
@@ -35,9 +35,9 @@ _MISTAKEN = {
 
 def open_arrays(path: Path) -> Arrays:
     """The file's arrays by name. The format is told from the content, or for text the suffix."""
-    if not stamp_of(path)[1]:
+    if not file_stamp(path)[1]:
         raise InputError(f"{path} is empty")
-    with reading(path):
+    with explain_read_errors(path):
         arrays = _read(path)
         version = arrays.pop("format_version", None)
         if version is not None and not version.unusable and math.prod(version.shape) == 1:

@@ -14,7 +14,7 @@ from fblsec.files.formats.number_parsing import DecimalMarks, refuse_cut_exponen
 from fblsec.files.lazy_array import StoredArray
 from fblsec.support.arrays import ComplexArray, IntArray
 from fblsec.support.errors import InputError
-from fblsec.support.progress_hook import watched
+from fblsec.support.progress_hook import with_progress
 
 COLUMNS = ("draw", "role", "link", "antenna", "real", "imag")
 _OPTIONAL = {"draw", "imag"}  # a single draw; real gains
@@ -60,7 +60,7 @@ def _rows(path: Path, lines: list[str]) -> Iterator[tuple[int, list]]:
     """Each row's line number and its cells in the order of COLUMNS; None for an absent column."""
     start, delimiter, header = _find_header(path, lines)
     places = [header.index(name) if name in header else None for name in COLUMNS]
-    body = watched(lines[start:], f"reading {path}", len(lines) - start, "lines")
+    body = with_progress(lines[start:], f"reading {path}", len(lines) - start, "lines")
     if delimiter == " ":
         body = (line.expandtabs(1).strip() for line in body)
     reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True)

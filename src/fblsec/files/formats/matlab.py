@@ -11,7 +11,7 @@ import numpy as np
 
 from fblsec.files.formats.nested_arrays import Arrays, Cells, Node
 from fblsec.files.lazy_array import IN_PIECES, StoredArray, whole
-from fblsec.support.errors import InputError, reading
+from fblsec.support.errors import InputError, explain_read_errors
 from fblsec.support.limits import require_memory
 
 NUMBERS = {"double", "single", "logical"} | {
@@ -36,7 +36,7 @@ def read_mat(path: Path) -> Arrays:
         elif kind in ("cell", "struct"):  # what these hold is not in their headers
             try:
                 require_memory(3 * size, "it", IN_PIECES)
-                with reading(path):
+                with explain_read_errors(path):
                     tree[name] = _node(load(name))
             except InputError as error:  # the other variables may do
                 tree[name] = StoredArray.other(f"a MATLAB {kind}: {error}")

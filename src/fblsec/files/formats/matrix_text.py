@@ -14,7 +14,7 @@ from fblsec.files.formats.number_parsing import DecimalMarks, complex_number, re
 from fblsec.files.lazy_array import StoredArray
 from fblsec.support.arrays import ComplexArray
 from fblsec.support.errors import InputError
-from fblsec.support.progress_hook import watched
+from fblsec.support.progress_hook import with_progress
 
 _DELIMITERS = ";\t|, "  # the comma is late, as beside the others it is a decimal mark
 _LONE_SIGN = re.compile(r" +([-+]) +")  # as in 1 + 2i, where spaces also part the cells
@@ -76,7 +76,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _rows(path: Path, lines: list[str], delimiter: str) -> Iterator[Row]:
-    for number, line in enumerate(watched(lines, f"reading {path}", len(lines), "lines"), 1):
+    for number, line in enumerate(with_progress(lines, f"reading {path}", len(lines), "lines"), 1):
         if cells := _cells(line, delimiter):
             yield number, cells
 

@@ -10,12 +10,12 @@ from fblsec.evaluation.statistics import counted, mean_with_interval, paired_dif
 from fblsec.reporting.data.job_selection import picked
 from fblsec.reporting.data.key_roles import ASSUMED, NAME
 from fblsec.reporting.data.labels import capital, listing, phrase
-from fblsec.reporting.data.layout import Layout, Placed
+from fblsec.reporting.data.layout import Layout, Point
 from fblsec.reporting.data.series_labels import label_from
 from fblsec.support.errors import InputError
-from fblsec.support.keys import keys_called
+from fblsec.support.keys import keys_matching
 from fblsec.support.settings import is_under
-from fblsec.support.suggestions import not_among
+from fblsec.support.suggestions import invalid_choice
 
 Interval = tuple[float, float, float]  # the mean, and the ends of its 95% interval
 UNKNOWN = (math.nan, math.nan, math.nan)
@@ -26,16 +26,16 @@ class Baselines:
     """`of` gives a cell its baseline, which is in the same panel. A baseline has itself."""
 
     layout: Layout
-    of: Mapping[Placed, Placed]
+    of: Mapping[Point, Point]
     along_x: bool = False  # whether a baseline is one value of x, for all the others
 
     def series(self, panel: str) -> list[str]:
         return list(dict.fromkeys(b.series for b in self.of.values() if b.panel == panel))
 
-    def name(self, base: Placed) -> str:
+    def name(self, base: Point) -> str:
         return base.series + f" at {self._value(base)}" * self.along_x
 
-    def _value(self, base: Placed) -> str:
+    def _value(self, base: Point) -> str:
         return phrase(
             str(self.layout.x_key), base.entry.cell.params.get(str(self.layout.x_key), "")
         )
@@ -60,7 +60,7 @@ class Baselines:
             return []
         return [f"Each series is compared with its like among these: {listing(labels)}."]
 
-    def tables(self, cell: Placed, metric: str) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+    def tables(self, cell: Point, metric: str) -> tuple[pd.DataFrame, pd.DataFrame] | None:
         """The draws of the cell and of its baseline, if both have the metric for as many."""
         if cell not in self.of:
             return None
@@ -68,11 +68,11 @@ class Baselines:
         comparable = metric in ours and metric in theirs and len(ours) == len(theirs)
         return (ours, theirs) if comparable else None
 
-    def difference(self, cell: Placed, metric: str) -> Interval:
+    def difference(self, cell: Point, metric: str) -> Interval:
         tables = self.tables(cell, metric)
         return paired_difference(*tables, metric) if tables else UNKNOWN
 
-    def ratio(self, cell: Placed, metric: str) -> Interval:
+    def ratio(self, cell: Point, metric: str) -> Interval:
         """Of the two means. The interval is that of each draw's first-order part in it."""
         if not (tables := self.tables(cell, metric)):
             return UNKNOWN
@@ -102,7 +102,7 @@ def find_baselines(layout: Layout) -> Baselines:
             layout.request.refuse("baseline", error.problem)
     if len(layout.series) == 1 and is_under(layout.x_key or "", "algorithm"):
         return _among(layout, [c for c in layout.cells if c.x == layout.xs[0]], along_x=True)
-    pairs: dict[Placed, Placed] = {}
+    pairs: dict[Point, Point] = {}
     for panel in layout.panels:
         cells, like = layout.within(panel), dict[tuple[str, ...], list[str]]()
         for label in dict.fromkeys(cell.series for cell in cells):
@@ -121,7 +121,7 @@ def _asked(layout: Layout, asked: str | Mapping[str, tuple[str, ...]]) -> Baseli
     along_x = False
     if not isinstance(asked, str):
         jobs = picked(layout.entries, asked)
-        along_x = any(keys_called(name, [layout.x_key or ""]) for name in asked)
+        along_x = any(keys_matching(name, [layout.x_key or ""]) for name in asked)
         chosen = [cell for cell in layout.cells if cell.entry in jobs]
     else:
         chosen = [cell for cell in layout.cells if cell.series == asked] or [
@@ -129,7 +129,7 @@ def _asked(layout: Layout, asked: str | Mapping[str, tuple[str, ...]]) -> Baseli
         ]
         if not chosen:
             names = [name for cell in layout.cells for name in _algorithm_names(cell)]
-            raise InputError(not_among(asked, [*names, *layout.series]))
+            raise InputError(invalid_choice(asked, [*names, *layout.series]))
     if along_x:  # a job that lacks the key is at every x, and so is no baseline
         chosen = [cell for cell in chosen if len(layout.line_of(cell.entry, cell.panel)) == 1]
         if len({cell.x for cell in chosen}) > 1:
@@ -143,20 +143,20 @@ def _asked(layout: Layout, asked: str | Mapping[str, tuple[str, ...]]) -> Baseli
     return found
 
 
-def _algorithm_names(cell: Placed) -> list[str]:
+def _algorithm_names(cell: Point) -> list[str]:
     job = cell.entry.cell
     return [job.params[NAME], job.overrides.get("algorithm", job.params[NAME])]
 
 
-def _among(layout: Layout, chosen: list[Placed], along_x: bool) -> Baselines:
+def _among(layout: Layout, chosen: list[Point], along_x: bool) -> Baselines:
     """Of several baselines, a cell gets the one that is like it in all that they differ in."""
-    pairs: dict[Placed, Placed] = {}
+    pairs: dict[Point, Point] = {}
     for panel in layout.panels:
         bases = [cell for cell in chosen if cell.panel == panel]
         values = [layout.series[cell.series].values for cell in bases]
         keys = [key for each in values for key in each if len({v.get(key) for v in values}) > 1]
 
-        def place(cell: Placed, keys: list[str] = keys) -> tuple[object, ...]:
+        def place(cell: Point, keys: list[str] = keys) -> tuple[object, ...]:
             own = layout.series[cell.series].values
             return None if along_x else cell.x, *map(own.get, keys)
 

@@ -6,10 +6,10 @@ from typing import Any
 import yaml
 
 from fblsec.algorithms.catalogue import ALGORITHMS
-from fblsec.evaluation.statistics import BOUND, DRAWS_MET, IDLE_SHARE
+from fblsec.evaluation.statistics import DRAWS_MET, IDLE_SHARE, RATE_BOUND
 from fblsec.model.conditions import Conditions, Threat
 from fblsec.model.objective import Objective
-from fblsec.model.problem import PARTS
+from fblsec.model.problem import PAPER_ASSUMPTIONS
 from fblsec.model.scenario import Scenario
 
 Jobs = Iterable[tuple[Mapping[str, str], Mapping[str, Any]]]  # parameters and metrics
@@ -60,7 +60,7 @@ def caveats(jobs: Jobs) -> list[str]:
             "combines uncertain antennas. Null-space noise (algorithm.noise_share) can then beat "
             "direct, and only csi.outage_target gives a promise that holds."
         )
-    if any(BOUND in m for _, m in done) and any(noise_keys(params) for params, _ in done):
+    if any(RATE_BOUND in m for _, m in done) and any(noise_keys(params) for params, _ in done):
         found.append("The bound of optimal does not cover artificial noise, which can exceed it.")
     return [*found, *_blind_spots(params for params, _ in done), *_of_each_user(done)]
 
@@ -96,7 +96,7 @@ def _blind_spots(jobs: Iterable[Mapping[str, str]]) -> Iterator[str]:
     for params in jobs:
         kind = ALGORITHMS.get(name := params.get("algorithm.name", ""))
         for part, typed in _departures(params).items():
-            if kind and part in PARTS and part not in kind.designs_for:
+            if kind and part in PAPER_ASSUMPTIONS and part not in kind.designs_for:
                 names, keys = blind.setdefault(part, ({}, {}))
                 names[name], keys[typed] = None, None
     for part, (names, keys) in blind.items():

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from fblsec.reporting.data.job_selection import ALIASES, number_of, value_of, values_of
 from fblsec.reporting.settings import Request
-from fblsec.support.keys import keys_called
+from fblsec.support.keys import keys_matching
 from fblsec.support.settings import is_under
-from fblsec.support.suggestions import not_among
-from fblsec.tracking.reading import Entry
+from fblsec.support.suggestions import invalid_choice
+from fblsec.tracking.reading import JobResult
 from fblsec.tracking.sweeps import swept_keys
 
 NAME, MODE, SAFEGUARD = "algorithm.name", "csi.mode", "algorithm.safeguard"
@@ -40,34 +40,34 @@ def of_a_series(key: str) -> bool:
     return is_under(key, "algorithm", *KNOWLEDGE)
 
 
-def kin_of(entry: Entry, key: str) -> tuple[str | None, ...]:
+def comparison_group(entry: JobResult, key: str) -> tuple[str | None, ...]:
     """Jobs among which a key's values compare: `alpha` is another thing in another algorithm."""
     if key in _IDENTITY or not of_a_series(key):
         return ()
     return tuple(value_of(entry, k) for k in ([MODE] if key[:4] == "csi." else [NAME, SAFEGUARD]))
 
 
-def varying(entries: Sequence[Entry], key: str) -> list[Entry]:
+def varying(entries: Sequence[JobResult], key: str) -> list[JobResult]:
     """The jobs that have kin with another value of the key."""
-    kin: dict[tuple[str | None, ...], list[Entry]] = {}
+    kin: dict[tuple[str | None, ...], list[JobResult]] = {}
     for entry in entries:
         if value_of(entry, key) is not None:
-            kin.setdefault(kin_of(entry, key), []).append(entry)
+            kin.setdefault(comparison_group(entry, key), []).append(entry)
     return [entry for each in kin.values() if len(values_of(each, key)) > 1 for entry in each]
 
 
-def _swept(entries: Sequence[Entry]) -> list[str]:
+def _swept(entries: Sequence[JobResult]) -> list[str]:
     return [ALIASES.get(key, key) for key in swept_keys([e.cell.overrides for e in entries])]
 
 
-def varied_keys(entries: Sequence[Entry]) -> list[str]:
+def varied_keys(entries: Sequence[JobResult]) -> list[str]:
     """The swept keys in their order, then what the files of swept groups change."""
     own = (key for entry in entries for key in entry.cell.params if of_a_series(key))
     keys = dict.fromkeys([*_swept(entries), *own, "threat", "objective", "objective.weights"])
     return [key for key in keys if varying(entries, key)]
 
 
-def find_roles(every: Sequence[Entry], kept: Sequence[Entry], request: Request) -> Roles:
+def find_roles(every: Sequence[JobResult], kept: Sequence[JobResult], request: Request) -> Roles:
     """x is the numeric key with the most values, and other conditions make panels.
 
     The settings may name any key that varies among `every` job; only those `kept` are drawn.
@@ -106,9 +106,11 @@ def _asked(varied: list[str], request: Request) -> dict[str, list[str]]:
         )
         allowed, asked[role] = [key for key in varied if key not in barred], list[str]()
         for name in names[role] or ():
-            found = keys_called(ALIASES.get(name, name), allowed)
+            found = keys_matching(ALIASES.get(name, name), allowed)
             if len(found) != 1:
-                request.refuse(role, not_among(name, found or allowed, "one of the swept keys "))
+                request.refuse(
+                    role, invalid_choice(name, found or allowed, "one of the swept keys ")
+                )
             elif roles.setdefault(found[0], role) != role:
                 request.refuse(role, f"{found[0]} is in report.{roles[found[0]]} already")
             else:
@@ -116,7 +118,7 @@ def _asked(varied: list[str], request: Request) -> dict[str, list[str]]:
     return asked
 
 
-def _own_x(entries: Sequence[Entry], free: list[str]) -> str | None:
+def _own_x(entries: Sequence[JobResult], free: list[str]) -> str | None:
     swept = _swept(entries)
     return max(
         (key for key in free if key in swept and _is_numeric(entries, key)),
@@ -125,7 +127,7 @@ def _own_x(entries: Sequence[Entry], free: list[str]) -> str | None:
     )
 
 
-def _is_numeric(entries: Sequence[Entry], key: str) -> bool:
+def _is_numeric(entries: Sequence[JobResult], key: str) -> bool:
     valued = [entry for entry in entries if value_of(entry, key) not in (None, "null")]
     numbers = {number_of(entry, key) for entry in valued}
     listed = re.sub(r"\.\d+$", "", key)  # an item of a list, such as one user's distance
@@ -133,7 +135,7 @@ def _is_numeric(entries: Sequence[Entry], key: str) -> bool:
     return None not in numbers and len(numbers) > 1 and known and not key.endswith(("seed", "node"))
 
 
-def _followers(entries: Sequence[Entry], keys: list[str], leaders: list[str]) -> dict[str, str]:
+def _followers(entries: Sequence[JobResult], keys: list[str], leaders: list[str]) -> dict[str, str]:
     """A follower has one value of its own for each of its leader's."""
     found = {}
     for key in (key for key in keys if key not in (*leaders, *_IDENTITY, "threat", "objective")):

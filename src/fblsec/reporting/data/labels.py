@@ -4,18 +4,18 @@ import re
 from typing import NamedTuple
 
 from fblsec.evaluation.statistics import (
-    AT_CAPS,
-    BOUND,
     ERROR,
     GAP_TO_BOUND,
     IDLE_SHARE,
     LEAKAGE,
-    LEAST,
+    MIN_SECRECY_RATE,
     OBJECTIVE,
     OBJECTIVE_AT_CAPS,
-    PROMISED,
-    PROMISED_LEAST,
+    PROMISED_MIN_RATE,
+    PROMISED_RATE,
     RATE,
+    RATE_AT_CAPS,
+    RATE_BOUND,
     RELATIVE_GAP,
     WORST,
 )
@@ -24,21 +24,29 @@ from fblsec.reporting.data.caveats import PHASE2_NAMES
 PLANNED, OUTAGE = "planned_value", "secrecy_outage"
 USERS_RATE = "secrecy_rate"  # of each user in each draw: it has a distribution, and is no metric
 LEVELS = (*WORST, *WORST.values())  # probabilities, for a logarithmic axis
-RATES = (RATE, AT_CAPS, OBJECTIVE, OBJECTIVE_AT_CAPS, LEAST, PROMISED, PROMISED_LEAST)
+RATES = (
+    RATE,
+    RATE_AT_CAPS,
+    OBJECTIVE,
+    OBJECTIVE_AT_CAPS,
+    MIN_SECRECY_RATE,
+    PROMISED_RATE,
+    PROMISED_MIN_RATE,
+)
 COUNTS = ("system.antennas", "system.users", "system.eavesdroppers", "system.eavesdropper_antennas")
 
 METRIC_LABELS = {
     RATE: "Sum secrecy rate (bit/s/Hz)",
-    AT_CAPS: "Rate at the caps (bit/s/Hz)",
+    RATE_AT_CAPS: "Rate at the caps (bit/s/Hz)",
     ERROR: "Max. error probability",
     LEAKAGE: "Max. information leakage",
-    LEAST: "Weakest user's rate (bit/s/Hz)",
+    MIN_SECRECY_RATE: "Weakest user's rate (bit/s/Hz)",
     OBJECTIVE: "Objective (bit/s/Hz)",
     OBJECTIVE_AT_CAPS: "Objective at the caps (bit/s/Hz)",
-    PROMISED: "Promised rate (bit/s/Hz)",
-    PROMISED_LEAST: "Weakest promised rate (bit/s/Hz)",
+    PROMISED_RATE: "Promised rate (bit/s/Hz)",
+    PROMISED_MIN_RATE: "Weakest promised rate (bit/s/Hz)",
     OUTAGE: "Secrecy outage",
-    BOUND: "Upper bound (bit/s/Hz)",
+    RATE_BOUND: "Upper bound (bit/s/Hz)",
     GAP_TO_BOUND: "Gap to the bound (bit/s/Hz)",
     RELATIVE_GAP: "Relative gap to the bound",
     WORST[ERROR]: "Worst error probability",

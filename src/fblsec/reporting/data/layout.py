@@ -8,7 +8,14 @@ from typing import Any
 
 import pandas as pd
 
-from fblsec.evaluation.statistics import AT_CAPS, ENDS, OBJECTIVE, OBJECTIVE_AT_CAPS, RATE, RENAMED
+from fblsec.evaluation.statistics import (
+    CI_SUFFIXES,
+    OBJECTIVE,
+    OBJECTIVE_AT_CAPS,
+    RATE,
+    RATE_AT_CAPS,
+    RENAMED,
+)
 from fblsec.evaluation.user_metrics import metric_names
 from fblsec.reporting.data.caveats import differ_in_phase2
 from fblsec.reporting.data.job_selection import (
@@ -31,27 +38,27 @@ from fblsec.reporting.data.labels import COUNTS, PLANNED, RATES
 from fblsec.reporting.data.series_labels import Namer, Series, label_from
 from fblsec.reporting.settings import Request
 from fblsec.support.errors import InputError
-from fblsec.tracking.reading import Entry
+from fblsec.tracking.reading import JobResult
 from fblsec.tracking.records import DRAWS
 
 
-def _stand_ins(entry: Entry) -> dict[str, str]:
+def _stand_ins(entry: JobResult) -> dict[str, str]:
     """Metrics that a job need not have logged, each with the one that it equals."""
-    same = {} if has_phase2(entry) else {AT_CAPS: RATE, OBJECTIVE_AT_CAPS: OBJECTIVE}
+    same = {} if has_phase2(entry) else {RATE_AT_CAPS: RATE, OBJECTIVE_AT_CAPS: OBJECTIVE}
     if entry.objective.plain:
-        same |= {OBJECTIVE: RATE, OBJECTIVE_AT_CAPS: same.get(AT_CAPS, AT_CAPS)}
+        same |= {OBJECTIVE: RATE, OBJECTIVE_AT_CAPS: same.get(RATE_AT_CAPS, RATE_AT_CAPS)}
     return same
 
 
 @dataclass(frozen=True, eq=False)
-class Placed:
+class Point:
     """A job and where it belongs. With `report.best` it is the best of its `rivals`."""
 
-    entry: Entry
+    entry: JobResult
     panel: str
     series: str
     x: Any
-    rivals: tuple[Entry, ...] = ()
+    rivals: tuple[JobResult, ...] = ()
     chosen: dict[str, str] = field(default_factory=dict)  # the values in which it beat them
 
     @cached_property
@@ -60,7 +67,7 @@ class Placed:
         metrics = self.entry.metrics
         found = {
             name + end: metrics[other + end]
-            for (name, other), end in product(_stand_ins(self.entry).items(), ENDS)
+            for (name, other), end in product(_stand_ins(self.entry).items(), CI_SUFFIXES)
             if other + end in metrics
         }
         numbers = {k: n for k in self.chosen if (n := number_of(self.entry, k)) is not None}
@@ -83,7 +90,7 @@ class Layout:
     """Panels and series keep the sweep's order."""
 
     roles: Roles
-    cells: list[Placed]
+    cells: list[Point]
     series: dict[str, Series]
     request: Request
     names: list[str]  # of series, panels and algorithms, before the user's labels
@@ -103,7 +110,7 @@ class Layout:
         return [key for key, leader in self.roles.follows.items() if leader == self.x_key]
 
     @cached_property
-    def entries(self) -> list[Entry]:
+    def entries(self) -> list[JobResult]:
         return list(dict.fromkeys(cell.entry for cell in self.cells))
 
     @cached_property
@@ -130,14 +137,14 @@ class Layout:
     def planned(self) -> bool:
         return any("plan.variable" in entry.cell.params for entry in self.entries)
 
-    def within(self, panel: str) -> list[Placed]:
+    def within(self, panel: str) -> list[Point]:
         return [cell for cell in self.cells if cell.panel == panel]
 
-    def line(self, panel: str, series: str) -> list[Placed]:
+    def line(self, panel: str, series: str) -> list[Point]:
         found = [cell for cell in self.within(panel) if cell.series == series]
         return sorted(found, key=lambda cell: self.xs.index(cell.x))
 
-    def line_of(self, entry: Entry, panel: str) -> list[Placed]:
+    def line_of(self, entry: JobResult, panel: str) -> list[Point]:
         """One cell, or one at every x if the job lacks that key."""
         return [cell for cell in self.within(panel) if cell.entry is entry]
 
@@ -146,7 +153,7 @@ class Layout:
         first, *others = (cell.entry.objective for cell in self.within(panel))
         if not first.plain and all(each == first for each in others):
             return OBJECTIVE_AT_CAPS if self.unequal else OBJECTIVE
-        return AT_CAPS if self.unequal else RATE
+        return RATE_AT_CAPS if self.unequal else RATE
 
     def chosen_by(self, panel: str) -> str:
         """What `report.best` goes by: a plan's answer, a rate that is drawn first, or the lead."""
@@ -154,7 +161,7 @@ class Layout:
         return PLANNED if self.planned else first if first in RATES else self.lead(panel)
 
 
-def find_layout(entries: Sequence[Entry], request: Request | None = None) -> Layout:
+def find_layout(entries: Sequence[JobResult], request: Request | None = None) -> Layout:
     request = request or Request()
     kept = only(entries, request)
     roles = find_roles(entries, kept, request)
@@ -162,12 +169,12 @@ def find_layout(entries: Sequence[Entry], request: Request | None = None) -> Lay
     return _with_the_best(layout) if roles.best else layout
 
 
-def as_series(entries: Sequence[Entry], request: Request) -> Layout:
+def as_series(entries: Sequence[JobResult], request: Request) -> Layout:
     """Each job as a series of its own, named by all that sets it apart."""
     return _apart(entries, Roles(None, False, varied_keys(entries), [], [], {}), request)
 
 
-def only(entries: Sequence[Entry], request: Request) -> list[Entry]:
+def only(entries: Sequence[JobResult], request: Request) -> list[JobResult]:
     """The jobs that `report.only` keeps."""
     kept, wanted = list(entries), dict[str, tuple[str, ...]]()
     for key, values in request.settings.only.items():
@@ -179,10 +186,10 @@ def only(entries: Sequence[Entry], request: Request) -> list[Entry]:
     return kept
 
 
-def _apart(entries: Sequence[Entry], roles: Roles, request: Request) -> Layout:
+def _apart(entries: Sequence[JobResult], roles: Roles, request: Request) -> Layout:
     """Should jobs still share a place, whatever else they differ in sets their series apart."""
     layout = _placed(entries, roles, request)
-    shared: dict[tuple[Any, ...], list[Entry]] = {}
+    shared: dict[tuple[Any, ...], list[JobResult]] = {}
     for cell in layout.cells:
         choices = (value_of(cell.entry, key) for key in roles.best)
         shared.setdefault((cell.panel, cell.series, cell.x, *choices), []).append(cell.entry)
@@ -196,7 +203,7 @@ def _apart(entries: Sequence[Entry], roles: Roles, request: Request) -> Layout:
     return _placed(entries, replace(roles, series=roles.series + more), request) if more else layout
 
 
-def _placed(entries: Sequence[Entry], roles: Roles, request: Request) -> Layout:
+def _placed(entries: Sequence[JobResult], roles: Roles, request: Request) -> Layout:
     own = request.settings.labels
     namer = Namer(entries, roles, own)
     titles = {entry: namer.panel(entry) for entry in entries}
@@ -211,18 +218,20 @@ def _placed(entries: Sequence[Entry], roles: Roles, request: Request) -> Layout:
         for title in _panels_of(entry, titles, roles):
             names += [entry.cell.params[NAME], line.label, title]
             for each in xs if x is None else [x]:  # one that lacks the key is the same at every x
-                cells.append(Placed(entry, own.get(title, title), label, each, chosen=chosen))
+                cells.append(Point(entry, own.get(title, title), label, each, chosen=chosen))
     return Layout(roles, cells, series, request, list(filter(None, dict.fromkeys(names))))
 
 
-def _x_of(entry: Entry, namer: Namer) -> Any:
+def _x_of(entry: JobResult, namer: Namer) -> Any:
     key = namer.roles.x
     if key is None or namer.lacks(entry, key):
         return None
     return number_of(entry, key) if namer.roles.numeric else value_of(entry, key)
 
 
-def _panels_of(entry: Entry, titles: dict[Entry, dict[str, str]], roles: Roles) -> list[str]:
+def _panels_of(
+    entry: JobResult, titles: dict[JobResult, dict[str, str]], roles: Roles
+) -> list[str]:
     """A job that lacks a key of another algorithm or CSI mode is in each of that key's panels."""
     own = titles[entry]
     lacking = {key for key in roles.panels if of_a_series(key) and key not in own}
@@ -237,7 +246,7 @@ def _panels_of(entry: Entry, titles: dict[Entry, dict[str, str]], roles: Roles) 
 
 
 def _with_the_best(layout: Layout) -> Layout:
-    groups: dict[tuple[Any, ...], list[Placed]] = {}
+    groups: dict[tuple[Any, ...], list[Point]] = {}
     for cell in layout.cells:
         groups.setdefault((cell.panel, cell.series, cell.x), []).append(cell)
     cells = []

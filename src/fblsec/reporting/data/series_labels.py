@@ -14,13 +14,13 @@ from fblsec.reporting.data.key_roles import (
     PHASE2,
     SAFEGUARD,
     Roles,
-    kin_of,
+    comparison_group,
     of_a_series,
     varying,
 )
 from fblsec.reporting.data.labels import capital, noun, phrase
 from fblsec.support.settings import is_under
-from fblsec.tracking.reading import Entry
+from fblsec.tracking.reading import JobResult
 from fblsec.tracking.run_lookup import SHORT_ID
 from fblsec.workflows.simulation import SIZE_KEYS
 
@@ -68,12 +68,12 @@ def label_from(words: dict[str, str]) -> str:
     return text
 
 
-def _designs_for_threats(entry: Entry) -> bool:
+def _designs_for_threats(entry: JobResult) -> bool:
     kind = ALGORITHMS.get(entry.cell.params[NAME])
     return bool(kind and "threat" in kind.designs_for)
 
 
-def words_for(entry: Entry, key: str) -> str:
+def words_for(entry: JobResult, key: str) -> str:
     """One key of one job."""
     value = value_of(entry, key)
     if key == "system" and value in _PRESETS:
@@ -87,17 +87,17 @@ def words_for(entry: Entry, key: str) -> str:
 
 @dataclass(frozen=True)
 class Namer:
-    entries: Sequence[Entry]
+    entries: Sequence[JobResult]
     roles: Roles
     own: dict[str, str]  # the user's labels
 
     @cached_property
-    def _varying(self) -> dict[str, set[Entry]]:
+    def _varying(self) -> dict[str, set[JobResult]]:
         keys = [*self.roles.series, *self.roles.panels, *self.roles.best, self.roles.x or ""]
         return {key: set(varying(self.entries, key)) for key in keys}
 
     @cached_property
-    def chosen_among(self) -> dict[str, set[Entry]]:
+    def chosen_among(self) -> dict[str, set[JobResult]]:
         """For each key of `best`, the jobs that were given one of several values."""
         given = {k: [e for e in self.entries if k in e.cell.overrides] for k in self.roles.best}
         return {key: set(varying(each or self.entries, key)) for key, each in given.items()}
@@ -118,16 +118,16 @@ class Namer:
     def _several_phase2(self) -> bool:
         return len(values_of(self.entries, PHASE2)) > 1
 
-    def lacks(self, entry: Entry, key: str) -> bool:
+    def lacks(self, entry: JobResult, key: str) -> bool:
         """Such a job is the same at each of the key's values, as perfect CSI is for any pilots."""
         value = value_of(entry, key)
-        unset = value == "null" and bool(kin_of(entry, key))
+        unset = value == "null" and bool(comparison_group(entry, key))
         return value is None or (unset and self._alone(entry, key))
 
-    def _alone(self, entry: Entry, key: str) -> bool:
+    def _alone(self, entry: JobResult, key: str) -> bool:
         return entry not in self._varying.get(key, ())
 
-    def series(self, entry: Entry) -> Series:
+    def series(self, entry: JobResult) -> Series:
         roles, params = self.roles, entry.cell.params
         words = self._words(entry, [k for k in self._told(entry) if k not in roles.panels])
         if NAME in words and MODE not in (*roles.panels, roles.x) and params[MODE] in MARKS:
@@ -142,7 +142,7 @@ class Namer:
         }
         return Series(label, params[NAME] * (NAME in words), words, values)
 
-    def panel(self, entry: Entry) -> dict[str, str]:
+    def panel(self, entry: JobResult) -> dict[str, str]:
         """Its words by key. A key that the job lacks has none."""
         own = [key for key in self._told(entry) if key in self.roles.panels]
         words = self._words(entry, own if NAME in self.roles.panels else [])
@@ -153,7 +153,7 @@ class Namer:
             del words["objective.weights"]
         return words
 
-    def _told(self, entry: Entry) -> list[str]:
+    def _told(self, entry: JobResult) -> list[str]:
         """The paper's two algorithms always say whether they run as printed, and at which alpha.
 
         Any says that it sends artificial noise, or assumes a threat. Other keys are told where
@@ -178,7 +178,7 @@ class Namer:
             keys += [roles.x] * (not self._alone(entry, roles.x))
         return [key for key in dict.fromkeys(keys) if not _is_searched(entry, key)]
 
-    def _words(self, entry: Entry, keys: list[str]) -> dict[str, str]:
+    def _words(self, entry: JobResult, keys: list[str]) -> dict[str, str]:
         words = {}
         for key in keys:
             if key == NAME:
@@ -193,13 +193,13 @@ class Namer:
         return words
 
 
-def full_label(entry: Entry, *more: str) -> str:
+def full_label(entry: JobResult, *more: str) -> str:
     """Of a job on its own, with these keys too."""
     words = Namer([entry], Roles(None, False, [], [], [], {}), {}).series(entry).words
     return label_from(words | {key: words_for(entry, key) for key in more})
 
 
-def _is_searched(entry: Entry, key: str) -> bool:
+def _is_searched(entry: JobResult, key: str) -> bool:
     """A study only starts from the value of such a key."""
     names = (key, key.rpartition(".")[2])
     return any(f"search.space.{name}.choices" in entry.cell.params for name in names)

@@ -8,14 +8,14 @@ import numpy as np
 import yaml
 
 from fblsec.channels.batch import Channels
-from fblsec.channels.problem_builder import pose_both
+from fblsec.channels.problem_builder import build_design_and_true_problems
 from fblsec.channels.steering import steering_vectors
 from fblsec.model.problem import Problem
 from fblsec.support.arrays import ComplexArray, RealArray, squared_modulus
-from fblsec.support.config_text import typed
+from fblsec.support.config_text import parse_value
 from fblsec.support.errors import InputError
 from fblsec.support.settings import is_under
-from fblsec.tracking.reading import Entry
+from fblsec.tracking.reading import JobResult
 from fblsec.tracking.tags import COMMAND, KIND
 from fblsec.workflows.simulation import Simulation
 
@@ -27,7 +27,7 @@ _TOLERANCE = 1e-6  # bit/s/Hz
 class Snapshot:
     """`problem` is the judge's, at the job's levels. It and the `channels` hold the one draw."""
 
-    job: Entry
+    job: JobResult
     channels: Channels
     problem: Problem
     precoders: ComplexArray  # (N, K), then any noise columns
@@ -68,7 +68,7 @@ class Snapshot:
         return self._by_stream(steering_vectors(self.channels.array_positions, angles))
 
 
-def take_snapshot(job: Entry, draw: int) -> Snapshot:
+def take_snapshot(job: JobResult, draw: int) -> Snapshot:
     """The channels are not stored. Those made again must give the rates that are."""
     if job.tags[KIND] == "trial":
         raise InputError(f"a trial keeps no precoders; this makes them: {job.tags[COMMAND]}")
@@ -84,7 +84,7 @@ def take_snapshot(job: Entry, draw: int) -> Snapshot:
         hint = "a relative path counts from the working folder"
         raise InputError(f"cannot make the job's channels again ({hint}): {error}") from None
     if channels.users.shape[:0:-1] == (len(precoders), len(rates)):
-        truth = pose_both(channels, simulation.conditions, simulation.seed)[1]
+        truth = build_design_and_true_problems(channels, simulation.conditions, simulation.seed)[1]
         if truth.leakages[0].shape == leakages.shape:
             problem = truth.at_levels(errors[None], leakages[None])
             if np.allclose(problem.rates(precoders)[0], rates, rtol=_TOLERANCE, atol=_TOLERANCE):
@@ -95,7 +95,7 @@ def take_snapshot(job: Entry, draw: int) -> Snapshot:
     )
 
 
-def _simulation_of(job: Entry) -> Simulation:
+def _simulation_of(job: JobResult) -> Simulation:
     """Without its algorithm and metrics, so that a user's own need not be at hand."""
     params, tree = dict(job.cell.params), dict[str, Any]()
     if variable := params.get("plan.variable"):
@@ -120,4 +120,4 @@ def _parsed(value: Any) -> Any:
             return value
     if isinstance(value, dict):
         return {key: _parsed(each) for key, each in value.items()}
-    return list(map(_parsed, value)) if isinstance(value, list) else typed(value)
+    return list(map(_parsed, value)) if isinstance(value, list) else parse_value(value)

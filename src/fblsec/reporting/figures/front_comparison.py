@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from fblsec.reporting.data.labels import listing
-from fblsec.reporting.data.layout import Layout, Placed, as_series
+from fblsec.reporting.data.layout import Layout, Point, as_series
 from fblsec.reporting.data.study_findings import volume
 from fblsec.reporting.figures.axes import styles_of
 from fblsec.reporting.figures.grid import Group, Plot, Sheets
@@ -17,14 +17,14 @@ from fblsec.reporting.figures.study_figures import as_drawn, label_axes
 from fblsec.reporting.figures.style import unjoined
 from fblsec.reporting.settings import Request
 from fblsec.reporting.tables.table import Figures, Table, general
-from fblsec.tracking.reading import FRONT, Entry
+from fblsec.tracking.reading import FRONT, JobResult
 from fblsec.workflows.pareto import hypervolume, on_front
 from fblsec.workflows.search_objectives import UP, Objectives, objectives_of
 
 
-def comparable(studies: Sequence[Entry], request: Request) -> list[Layout]:
+def comparable(studies: Sequence[JobResult], request: Request) -> list[Layout]:
     """Each set of two or more finished studies with the same several objectives."""
-    alike: dict[tuple[tuple[str, str], ...], list[Entry]] = {}
+    alike: dict[tuple[tuple[str, str], ...], list[JobResult]] = {}
     for study in (each for each in studies if each.metrics):
         alike.setdefault(tuple(objectives_of(study.cell.params).items()), []).append(study)
     return [as_series(each, request) for names, each in alike.items() if names[1:] and each[1:]]
@@ -66,7 +66,7 @@ def hypervolume_table(name: str, layout: Layout) -> Table:
         for n, rises in zip(objectives, up, strict=True)
     ]
 
-    def of(cell: Placed, prefix: str) -> float:
+    def of(cell: Point, prefix: str) -> float:
         front, names = cell.entry.table(FRONT), [prefix + n for n in objectives]
         if names[0] not in front:
             return math.nan

@@ -19,7 +19,7 @@ from matplotlib.transforms import Affine2D
 from PIL import Image
 
 from fblsec.support.arrays import RealArray
-from fblsec.support.writing import replacing
+from fblsec.support.writing import atomic_write
 
 CURVE_LABELS = {
     "inner/log2_lambda": "log2 lambda",
@@ -47,7 +47,7 @@ def plot_run_curves(curves: pd.DataFrame, path: Path) -> None:
     for place, name in enumerate(names):
         corner = _CORNER + _PANEL * (place % columns, rows - 1 - place // columns)
         _panel(canvas, corner, name, *values[:, of == name])
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
         picture.save(file, "png", compress_level=1, dpi=(_DPI, _DPI))
 

@@ -6,7 +6,7 @@ from typing import Any
 from fblsec.evaluation.statistics import IDLE_SHARE
 from fblsec.reporting.data.job_selection import number_of
 from fblsec.reporting.data.labels import LEVELS, METRIC_LABELS, noun
-from fblsec.reporting.data.layout import Layout, Placed
+from fblsec.reporting.data.layout import Layout, Point
 from fblsec.reporting.data.series_labels import MARKS
 from fblsec.reporting.figures.axes import x_notes, x_words
 
@@ -68,7 +68,7 @@ def choice_notes(layout: Layout, panel: str) -> list[str]:
     return notes
 
 
-def _at_an_end(cell: Placed, key: str) -> bool:
+def _at_an_end(cell: Point, key: str) -> bool:
     """Where a value beyond might be better. None lies under 0, or under a pilot for each user."""
     own = cell.scores.get(key)
     if own is None:

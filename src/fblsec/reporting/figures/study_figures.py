@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from fblsec.evaluation.statistics import ENDS, HEADLINE
+from fblsec.evaluation.statistics import CI_SUFFIXES, HEADLINE
 from fblsec.reporting.data.labels import METRIC_LABELS, axis_label
 from fblsec.reporting.figures.axes import set_metric_axis
 from fblsec.reporting.figures.grid import Group, Plot, Sheets
@@ -102,8 +102,8 @@ def _draw(
             continue
         group, mark = group.dropna(subset=[x, y]), unjoined(_MARKS[name])
         xs, ys = as_drawn(group, x), as_drawn(group, y)
-        if name == "Fresh draws" and y + ENDS[1] in group:
-            ends = (group[y + end] for end in ENDS[1:])
+        if name == "Fresh draws" and y + CI_SUFFIXES[1] in group:
+            ends = (group[y + end] for end in CI_SUFFIXES[1:])
             axes.vlines(xs, *ends, color=mark["color"], linewidth=0.4, alpha=0.6)
         if name == "Front" and third:
             _colour(axes, xs, ys, as_drawn(group, third[0]), third[0], settings)

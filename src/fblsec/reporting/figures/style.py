@@ -16,8 +16,8 @@ from matplotlib.mathtext import MathTextParser
 
 from fblsec.reporting.figures.probability_axis import typeset
 from fblsec.support.errors import InputError
-from fblsec.support.suggestions import not_among
-from fblsec.support.writing import replacing
+from fblsec.support.suggestions import invalid_choice
+from fblsec.support.writing import atomic_write
 
 Style = dict[str, Any]  # the keywords of a line
 
@@ -96,7 +96,7 @@ def read_style(name: str) -> Mapping[Any, Any]:
         return matplotlib.style.library[name]
     if not Path(name).is_file():
         names = [each for each in matplotlib.style.available if not each.startswith("_")]
-        raise InputError(not_among(name, names, "a style file, or "), "report.style")
+        raise InputError(invalid_choice(name, names, "a style file, or "), "report.style")
     try:
         found = matplotlib.rc_params_from_file(name, fail_on_error=True, use_default_template=False)
     except ValueError as error:
@@ -198,7 +198,7 @@ def save(figure: Figure, stem: Path) -> list[Path]:
     """As PNG, then PDF."""
     paths = [stem.with_name(f"{stem.name}.{suffix}") for suffix in ("png", "pdf")]
     for path, metadata in zip(paths, ({"Software": None}, {"CreationDate": None}), strict=True):
-        with replacing(path) as file:
+        with atomic_write(path) as file:
             figure.savefig(file, format=path.suffix[1:], dpi=300, metadata=metadata)
         figure.set_layout_engine(None)  # it is laid out now, which takes most of the time
     return paths

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from fblsec.evaluation.statistics import ENDS, HEADLINE
+from fblsec.evaluation.statistics import CI_SUFFIXES, HEADLINE
 from fblsec.reporting.data.baselines import Baselines
 from fblsec.reporting.data.labels import USERS_RATE
 from fblsec.reporting.data.layout import Layout
@@ -14,8 +14,8 @@ from fblsec.reporting.figures.kinds.distribution import distribution_sheets, met
 from fblsec.reporting.figures.kinds.table import table_sheets
 from fblsec.reporting.figures.kinds.together import together_sheets
 from fblsec.reporting.settings import Request
-from fblsec.support.keys import keys_called
-from fblsec.support.suggestions import not_among
+from fblsec.support.keys import keys_matching
+from fblsec.support.suggestions import invalid_choice
 
 
 def sheets_of(against: Baselines) -> Sheets | None:
@@ -52,15 +52,17 @@ def sheets_of(against: Baselines) -> Sheets | None:
 
 def _metrics(layout: Layout, over_draws: bool) -> list[str]:
     known = [name for cell in layout.cells for name in cell.scores]
-    known = [n for n in known if not n.endswith(ENDS[1:]) and not n.startswith("convergence/")]
+    known = [
+        n for n in known if not n.endswith(CI_SUFFIXES[1:]) and not n.startswith("convergence/")
+    ]
     if over_draws:
         known = [USERS_RATE, *(n for cell in layout.cells for n in cell.draws if n in cell.scores)]
     known, metrics = [*known, *layout.roles.best * (not over_draws)], []
     for name in layout.request.settings.metrics or ():
-        found = [name] if name in known else keys_called(name, set(known) & {*layout.roles.best})
+        found = [name] if name in known else keys_matching(name, set(known) & {*layout.roles.best})
         if len(found) != 1:
             hint = ", which needs report.figure=distribution" * (name == USERS_RATE)
-            problem = not_among(name, sorted(known)).replace(";", f"{hint};", 1)
+            problem = invalid_choice(name, sorted(known)).replace(";", f"{hint};", 1)
             layout.request.refuse("metrics", problem)
         metrics += found
     own = metrics_with_a_spread if over_draws else metrics_that_vary
@@ -77,7 +79,7 @@ def _check_names(layout: Layout, metrics: Sequence[str]) -> None:
     check_entries(request, "marks", metrics)
     for name in settings.gain if isinstance(settings.gain, tuple) else ():
         if name not in metrics and "gain" in request.given:
-            request.refuse("gain", not_among(name, metrics, "the metrics drawn: "))
+            request.refuse("gain", invalid_choice(name, metrics, "the metrics drawn: "))
 
 
 def check_entries(request: Request, setting: str, allowed: Iterable[str]) -> None:
@@ -85,4 +87,4 @@ def check_entries(request: Request, setting: str, allowed: Iterable[str]) -> Non
     names = list(allowed)
     for name in getattr(request.settings, setting):
         if name not in names and request.is_given(setting, name):
-            request.refuse(setting, not_among(name, names), name)
+            request.refuse(setting, invalid_choice(name, names), name)

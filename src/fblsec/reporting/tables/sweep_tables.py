@@ -6,62 +6,62 @@ from typing import Any
 import pandas as pd
 
 from fblsec.evaluation.statistics import (
-    AT_CAPS,
-    BOUND,
-    ENDS,
+    CI_SUFFIXES,
     ERROR,
     GAP_TO_BOUND,
     HEADLINE,
     IDLE_SHARE,
     LEAKAGE,
-    LEAST,
+    MIN_SECRECY_RATE,
     OBJECTIVE,
     OBJECTIVE_AT_CAPS,
-    PROMISED,
-    PROMISED_LEAST,
+    PROMISED_MIN_RATE,
+    PROMISED_RATE,
     RATE,
+    RATE_AT_CAPS,
+    RATE_BOUND,
     RELATIVE_GAP,
 )
 from fblsec.reporting.data.baselines import UNKNOWN, Baselines
 from fblsec.reporting.data.job_selection import value_of
 from fblsec.reporting.data.labels import OUTAGE, PLANNED, noun
-from fblsec.reporting.data.layout import Layout, Placed
+from fblsec.reporting.data.layout import Layout, Point
 from fblsec.reporting.tables.table import Table, fixed, general, percent, scientific, significant
-from fblsec.support.config_text import typed
-from fblsec.tracking.reading import Entry
+from fblsec.support.config_text import parse_value
+from fblsec.tracking.reading import JobResult
 from fblsec.tracking.tags import CAUSE
 
 _KEPT = [
-    *(f"planned_value{end}" for end in ENDS),
+    *(f"planned_value{end}" for end in CI_SUFFIXES),
     "closest_value",
-    *(f"{metric}{end}" for metric in HEADLINE for end in ENDS),
-    PROMISED,
+    *(f"{metric}{end}" for metric in HEADLINE for end in CI_SUFFIXES),
+    PROMISED_RATE,
     "secrecy_outage",
     "converged_share",
     "draws",
-    *(f"{AT_CAPS}{end}" for end in ENDS),
+    *(f"{RATE_AT_CAPS}{end}" for end in CI_SUFFIXES),
     IDLE_SHARE,
     "power_used",
-    *(PROMISED + end for end in ENDS[1:]),
+    *(PROMISED_RATE + end for end in CI_SUFFIXES[1:]),
     *(
         metric + end
-        for metric in (LEAST, PROMISED_LEAST, OBJECTIVE, OBJECTIVE_AT_CAPS)
-        for end in ENDS
+        for metric in (MIN_SECRECY_RATE, PROMISED_MIN_RATE, OBJECTIVE, OBJECTIVE_AT_CAPS)
+        for end in CI_SUFFIXES
     ),
-    *(metric + end for metric in (BOUND, GAP_TO_BOUND, RELATIVE_GAP) for end in ENDS),
+    *(metric + end for metric in (RATE_BOUND, GAP_TO_BOUND, RELATIVE_GAP) for end in CI_SUFFIXES),
 ]
 # For programs, as labels may change.
 _SERIES_KEYS = ("algorithm.name", "algorithm.phase2", "csi.mode", "threat", "objective")
 
 
-def _place(layout: Layout, cell: Placed) -> dict[str, Any]:
+def _place(layout: Layout, cell: Point) -> dict[str, Any]:
     place = {"case": cell.panel} if len(layout.panels) > 1 else {}
     along = {layout.x_key: cell.x} if layout.x_key else {}
-    along |= {key: typed(value_of(cell.entry, key) or "null") for key in layout.followers}
+    along |= {key: parse_value(value_of(cell.entry, key) or "null") for key in layout.followers}
     return place | {key.removeprefix("system."): value for key, value in along.items()}
 
 
-def _in_order(layout: Layout) -> list[Placed]:
+def _in_order(layout: Layout) -> list[Point]:
     series, xs = list(layout.series), layout.xs
     return sorted(
         layout.cells,
@@ -86,11 +86,11 @@ def _headline(scores: Any, prefix: str = "") -> dict[str, str]:
 def _asides(scores: Any, idle: bool, own: list[str]) -> dict[str, str]:
     """The idle draws if any row has some, the promise if there is one, and the user's metrics."""
     row = {"idle": percent(scores.get(IDLE_SHARE, math.nan))} if idle else {}
-    if PROMISED in scores:
-        row["promised rate"] = fixed(scores[PROMISED])
+    if PROMISED_RATE in scores:
+        row["promised rate"] = fixed(scores[PROMISED_RATE])
         row["outage"] = fixed(scores.get(OUTAGE, math.nan))
-    if BOUND in scores:
-        row["upper bound"] = fixed(scores[BOUND])
+    if RATE_BOUND in scores:
+        row["upper bound"] = fixed(scores[RATE_BOUND])
     for name in own:
         mean, high = (scores.get(name + end, math.nan) for end in ("", "_ci_high"))
         row[name] = significant(mean, high - mean)
@@ -99,7 +99,7 @@ def _asides(scores: Any, idle: bool, own: list[str]) -> dict[str, str]:
 
 def _asked_for(layout: Layout) -> list[str]:
     """The metrics of `report.metrics` that the tables do not show anyway."""
-    anyway = (*HEADLINE, AT_CAPS, OBJECTIVE, OBJECTIVE_AT_CAPS, PROMISED, OUTAGE, PLANNED)
+    anyway = (*HEADLINE, RATE_AT_CAPS, OBJECTIVE, OBJECTIVE_AT_CAPS, PROMISED_RATE, OUTAGE, PLANNED)
     logged = {name for entry in layout.entries for name in entry.metrics}
     return [n for n in layout.request.settings.metrics or () if n in logged and n not in anyway]
 
@@ -107,7 +107,7 @@ def _asked_for(layout: Layout) -> list[str]:
 def results_table(layout: Layout) -> Table:
     data, shown, unequal = [], [], layout.unequal
     own = list(dict.fromkeys([*layout.own_metrics, *_asked_for(layout)]))
-    kept = dict.fromkeys([*_KEPT, *(name + end for name in own for end in ENDS)])
+    kept = dict.fromkeys([*_KEPT, *(name + end for name in own for end in CI_SUFFIXES)])
     troubled = any(cell.entry.status != "finished" for cell in layout.cells)
     idle = any(cell.entry.metrics.get(IDLE_SHARE) for cell in layout.cells)
     sought = not all(entry.objective.plain for entry in layout.entries)
@@ -117,7 +117,7 @@ def results_table(layout: Layout) -> Table:
     for cell in _in_order(layout):
         entry, metrics, scores = cell.entry, cell.entry.metrics, cell.scores
         place = _place(layout, cell) | {"algorithm": cell.series}
-        chosen = {key: typed(cell.chosen.get(key, "null")) for key in layout.roles.best}
+        chosen = {key: parse_value(cell.chosen.get(key, "null")) for key in layout.roles.best}
         state = {"status": entry.status, "failure": "" if metrics else entry.tags.get(CAUSE, "")}
         row = {key: general(value) for key, value in place.items()}
         row |= {f"best {noun(key)}": general(value) for key, value in chosen.items()}
@@ -128,11 +128,13 @@ def results_table(layout: Layout) -> Table:
             name = OBJECTIVE_AT_CAPS if unequal else OBJECTIVE
             row[f"objective{' at the caps' * unequal} (bit/s/Hz)"] = _with_interval(scores, name)
         if unequal and "feasible" not in metrics:
-            row["rate at the caps (bit/s/Hz)"] = _with_interval(scores, AT_CAPS)
+            row["rate at the caps (bit/s/Hz)"] = _with_interval(scores, RATE_AT_CAPS)
         row |= _headline(scores) | _asides(scores, idle, own)
         shown.append(row | ({"status": entry.status} if troubled else {}))
         state |= {key: value_of(entry, key) or "" for key in _SERIES_KEYS}
-        state |= {key: typed(value_of(entry, key) or "null") for key in swept if key not in state}
+        state |= {
+            key: parse_value(value_of(entry, key) or "null") for key in swept if key not in state
+        }
         numbers = scores | metrics if sought else metrics
         data.append(place | {name: numbers.get(name, math.nan) for name in kept} | state | chosen)
     frame = pd.DataFrame(data).replace({"failure": {"": None}}).dropna(axis=1, how="all")
@@ -144,8 +146,8 @@ def results_table(layout: Layout) -> Table:
     return Table("results", caption, frame, shown)
 
 
-def _plan_columns(entry: Entry) -> dict[str, str]:
-    value, low, high = (entry.metrics.get(f"planned_value{end}") for end in ENDS)
+def _plan_columns(entry: JobResult) -> dict[str, str]:
+    value, low, high = (entry.metrics.get(f"planned_value{end}") for end in CI_SUFFIXES)
     ends = " to ".join("out of range" if end is None else f"{end:g}" for end in (low, high))
     return {
         f"least {entry.cell.params['plan.variable']}": "none in range"
@@ -168,18 +170,20 @@ def differences_table(against: Baselines) -> Table | None:
         place = _place(layout, cell) | {"algorithm": cell.series, "minus": against.name(base)}
         found = {
             metric: against.difference(cell, metric)
-            for metric in dict.fromkeys([compared, *HEADLINE, AT_CAPS, LEAST, *own])
+            for metric in dict.fromkeys([compared, *HEADLINE, RATE_AT_CAPS, MIN_SECRECY_RATE, *own])
             if against.tables(cell, metric)
         }
         values = {
-            f"{m}_difference{end}": v for m in found for end, v in zip(ENDS, found[m], strict=True)
+            f"{m}_difference{end}": v
+            for m in found
+            for end, v in zip(CI_SUFFIXES, found[m], strict=True)
         }
         mean, low, high = found.get(compared, UNKNOWN)
         verdict = "higher" if low > 0 else "lower" if high < 0 else "not resolved"
         if compared not in found:
             verdict = "not comparable: run again to log the rate at the caps"
         data.append(place | values | {"compared": compared, "verdict": verdict})
-        what = "rate" if compared in (RATE, AT_CAPS) else "objective"
+        what = "rate" if compared in (RATE, RATE_AT_CAPS) else "objective"
         where = " at the caps" * layout.unequal
         shown.append(
             {key: general(value) for key, value in place.items()}

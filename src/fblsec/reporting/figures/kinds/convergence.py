@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from fblsec.reporting.data.key_roles import MODE
 from fblsec.reporting.data.labels import listing
-from fblsec.reporting.data.layout import Layout, Placed
+from fblsec.reporting.data.layout import Layout, Point
 from fblsec.reporting.figures import axes as scales
 from fblsec.reporting.figures.grid import Group, Plot, Sheets
 from fblsec.reporting.figures.notes import figure_notes
@@ -28,7 +28,7 @@ _OWN_OBJECTIVE = (
 )
 
 
-def has_curves(cell: Placed) -> bool:
+def has_curves(cell: Point) -> bool:
     return any(f"convergence/{name}" in cell.entry.metrics for name in _CURVES)
 
 
@@ -51,9 +51,7 @@ def convergence_sheets(layout: Layout) -> Sheets:
     return Sheets(groups, legend, layout.request.settings, "Iteration $t$", narrowest=1.7)
 
 
-def _draw_steps(
-    cells: Sequence[Placed], styles: Mapping[str, Style], name: str, axes: Axes
-) -> None:
+def _draw_steps(cells: Sequence[Point], styles: Mapping[str, Style], name: str, axes: Axes) -> None:
     """With no bands: they are of the level, and would hide the change that every draw shares."""
     for cell in cells:
         table = cell.entry.table(CURVES)

@@ -12,18 +12,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fblsec.evaluation.statistics import (
-    AT_CAPS,
-    ENDS,
+    CI_SUFFIXES,
     OBJECTIVE,
     OBJECTIVE_AT_CAPS,
-    PROMISED,
+    PROMISED_RATE,
     RATE,
+    RATE_AT_CAPS,
     WORST,
 )
 from fblsec.reporting.data.baselines import Baselines
 from fblsec.reporting.data.job_selection import has_phase2, number_of
 from fblsec.reporting.data.labels import LEVELS, PLANNED, RATES, listing
-from fblsec.reporting.data.layout import Layout, Placed
+from fblsec.reporting.data.layout import Layout, Point
 from fblsec.reporting.figures import axes as scales
 from fblsec.reporting.figures.grid import Group, Plot, Sheets, wrapped
 from fblsec.reporting.figures.notes import figure_notes
@@ -37,9 +37,11 @@ _WIDENING = 1.5  # of a gain's range, for curves that it is not there for
 _LABEL_WIDTH = 1.45  # inches, beside a point
 
 
-def band(cells: Sequence[Placed], metric: str) -> np.ndarray:
+def band(cells: Sequence[Point], metric: str) -> np.ndarray:
     """Rows of mean, low and high; NaN where a cell has no result, which leaves a gap."""
-    return np.array([[cell.scores.get(metric + end, np.nan) for cell in cells] for end in ENDS])
+    return np.array(
+        [[cell.scores.get(metric + end, np.nan) for cell in cells] for end in CI_SUFFIXES]
+    )
 
 
 def metrics_that_vary(layout: Layout) -> list[str]:
@@ -51,7 +53,7 @@ def metrics_that_vary(layout: Layout) -> list[str]:
     levels = [metric for metric, values in seen.items() if len(set(values[values > 0])) > 1]
     levels *= any(map(has_phase2, layout.entries))
     logged = [name for name in leads if any(name in cell.scores for cell in layout.cells)]
-    promised = [PROMISED] * any(number_of(e, "csi.outage_target") for e in layout.entries)
+    promised = [PROMISED_RATE] * any(number_of(e, "csi.outage_target") for e in layout.entries)
     return list(dict.fromkeys([*logged, RATE, *promised, *levels, *layout.own_metrics]))
 
 
@@ -67,7 +69,7 @@ def sweep_sheets(
     groups, styles = [], scales.styles_of(layout)
     for panel in layout.panels:
         plain = all(cell.entry.objective.plain for cell in layout.within(panel))
-        same = {OBJECTIVE: RATE, OBJECTIVE_AT_CAPS: AT_CAPS} if plain else {}
+        same = {OBJECTIVE: RATE, OBJECTIVE_AT_CAPS: RATE_AT_CAPS} if plain else {}
         own = list(dict.fromkeys(same[m] if same.get(m) in metrics else m for m in metrics))
         views = [_View(layout, styles, panel, metric, against) for metric in own]
         stacks = [view.stack(first=view is views[0]) for view in views]

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from fblsec.evaluation.statistics import WORST, counted
 from fblsec.reporting.data.job_selection import has_phase2
 from fblsec.reporting.data.labels import LEVELS, USERS_RATE, listing
-from fblsec.reporting.data.layout import Layout, Placed
+from fblsec.reporting.data.layout import Layout, Point
 from fblsec.reporting.figures import axes as scales
 from fblsec.reporting.figures.grid import Group, Plot, Sheets
 from fblsec.reporting.figures.notes import figure_notes
@@ -40,7 +40,7 @@ def distribution_sheets(layout: Layout, metrics: Sequence[str]) -> Sheets:
     return Sheets(groups, styles, layout.request.settings)
 
 
-def _users_rates(layout: Layout, cells: Sequence[Placed]) -> tuple[list[np.ndarray], bool]:
+def _users_rates(layout: Layout, cells: Sequence[Point]) -> tuple[list[np.ndarray], bool]:
     """Clipped; and whether they are at the caps, as they must be to compare unequal series."""
     stored = [cell.entry.arrays(_OWN, _AT_CAPS) for cell in cells]
     names = [_AT_CAPS if has_phase2(cell.entry) else _OWN for cell in cells]
@@ -49,7 +49,7 @@ def _users_rates(layout: Layout, cells: Sequence[Placed]) -> tuple[list[np.ndarr
     return [np.maximum(each[name], 0).ravel() for each, name in chosen], at_caps
 
 
-def _over_draws(cell: Placed, metric: str) -> np.ndarray:
+def _over_draws(cell: Point, metric: str) -> np.ndarray:
     if metric not in cell.draws:
         return np.zeros(0)
     values = cell.draws[metric].to_numpy(float)[counted(cell.draws, metric)]
@@ -57,7 +57,7 @@ def _over_draws(cell: Placed, metric: str) -> np.ndarray:
 
 
 def _draw(
-    layout: Layout, styles: Mapping[str, Style], cells: Sequence[Placed], metric: str, axes: Axes
+    layout: Layout, styles: Mapping[str, Style], cells: Sequence[Point], metric: str, axes: Axes
 ) -> list[str]:
     settings, notes = layout.request.settings, []
     label = scales.metric_label(layout, cells[0].panel, metric)
@@ -99,7 +99,7 @@ def _draw(
     return notes
 
 
-def _floor(cells: Sequence[Placed]) -> float:
+def _floor(cells: Sequence[Point]) -> float:
     return max(float(cell.entry.cell.params["tradeoff.floor"]) for cell in cells)
 
 

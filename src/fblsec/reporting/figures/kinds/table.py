@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from fblsec.evaluation.statistics import ENDS
+from fblsec.evaluation.statistics import CI_SUFFIXES
 from fblsec.reporting.data.labels import LEVELS, PLANNED, RATES
-from fblsec.reporting.data.layout import Layout, Placed
+from fblsec.reporting.data.layout import Layout, Point
 from fblsec.reporting.figures import axes as scales
 from fblsec.reporting.figures.grid import COLUMN, Group, Plot, Sheets, width_of, wrapped
 from fblsec.reporting.figures.notes import figure_notes
@@ -53,7 +53,7 @@ def _lines(row: Sequence[str]) -> int:
     return 1 + max(text.count("\n") for text in row)
 
 
-def _text(cell: Placed, metric: str) -> str:
+def _text(cell: Point, metric: str) -> str:
     if cell.entry.metrics.get("feasible") == 0:
         return f"none: {cell.entry.tags['fblsec.binding']}"
     if metric not in cell.scores:
@@ -63,7 +63,7 @@ def _text(cell: Placed, metric: str) -> str:
         digits = f".{len(cell.entry.cell.params['plan.resolution'].partition('.')[2])}f"
     value, low, high = (
         "?" if n is None else typeset(float(f"{n:.2e}")) if metric in LEVELS else format(n, digits)
-        for n in (cell.scores.get(metric + end) for end in ENDS)
+        for n in (cell.scores.get(metric + end) for end in CI_SUFFIXES)
     )
     return (
         value
