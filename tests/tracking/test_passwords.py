@@ -13,7 +13,7 @@ from omegaconf import OmegaConf
 
 from fblsec.cli.hydra_app.overrides import prepared
 from fblsec.cli.hydra_app.yaml_files import read_yaml
-from fblsec.jobs.config import Databases
+from fblsec.workflows.run_options import Databases
 from fblsec.support.config_text import quote_override
 from fblsec.support.passwords import conceal, conceal_unresolved, for_connecting, reveal, scrub
 

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -12,6 +12,7 @@ from fblsec.model.conditions import Conditions
 from fblsec.model.problem import Problem
 from fblsec.support.arrays import BoolArray, ComplexArray, IntArray, RealArray
 from fblsec.support.errors import InputError
+from fblsec.support.keys import KeySpec
 from fblsec.support.settings import Settings
 
 Phase2 = Literal["none", "paper", "exact"]
@@ -73,7 +74,12 @@ class Algorithm(Settings):
     """The `algorithm` group of the config: a precoder, and the Phase II that follows it."""
 
     name: str
-    phase2: Phase2 = "none"
+    phase2: Annotated[
+        Phase2,
+        KeySpec(
+            choices={"none": "no Phase II", "paper": "printed Phase II", "exact": "exact Phase II"}
+        ),
+    ] = "none"
 
     label: ClassVar[str] = ""  # in figures and tables; by default the name in capitals
     thread_safe: ClassVar[bool] = True  # whether blocks of draws may be designed at the same time

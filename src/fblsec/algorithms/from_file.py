@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -20,6 +20,7 @@ from fblsec.files.lazy_array import listing
 from fblsec.model.problem import PAPER_ASSUMPTIONS, Problem
 from fblsec.support.arrays import ComplexArray
 from fblsec.support.errors import InputError
+from fblsec.support.keys import KeySpec
 from fblsec.support.settings import FilePath
 
 _STANDARD: tuple[Axis, ...] = ("draw", "antenna", "link")
@@ -43,7 +44,7 @@ class Stored(Algorithm):
     """
 
     name: str = Field(default="file", min_length=1)
-    path: FilePath
+    path: Annotated[FilePath, KeySpec(input_file=True)]
     variable: Names = None
     axes: Axes = None  # a link is a column of F
     conjugate: bool = False

@@ -17,6 +17,7 @@ from fblsec.algorithms.starts import NOISE_SHARE, Init, Seed, starts, with_noise
 from fblsec.channels.batch import Sizes
 from fblsec.model.problem import Problem
 from fblsec.support.arrays import ComplexArray, IntArray, RealArray
+from fblsec.support.keys import KeySpec
 
 Alpha = Annotated[float, Field(ge=1e-3, le=1e6)]
 Point = Annotated[float, Field(ge=1e-8, le=1e12)]
@@ -25,7 +26,19 @@ Point = Annotated[float, Field(ge=1e-8, le=1e12)]
 class Iterative(Algorithm):
     """What all iterative algorithms are told: where to start, and when to stop."""
 
-    init: Init = "rzf"
+    init: Annotated[
+        Init,
+        KeySpec(
+            choices={
+                "rzf": "from RZF",
+                "mrt": "from MRT",
+                "zf": "from ZF",
+                "rzf_eve": "from RZF-EVE",
+                "random": "from a random start",
+                "best": "from the best start",
+            }
+        ),
+    ] = "rzf"
     init_seed: Seed = 0
     random_starts: int = Field(default=2, ge=0, le=100, title="how many init=best tries")
     tolerance: float = Field(default=0.01, ge=0, title="of the precoder's step")
@@ -41,10 +54,18 @@ class Iterative(Algorithm):
 class PowerIteration(Iterative):
     """Algorithm 1, with or without the eavesdroppers' terms."""
 
-    safeguard: bool = Field(default=True, title="false is the algorithm as printed")
-    linearisation: Point | Literal["current"] = Field(
-        default=1.0, title="the SINR at which Lemma 1 is tight, or current"
+    safeguard: Annotated[bool, KeySpec(choices={"true": "safeguarded", "false": "as printed"})] = (
+        Field(default=True, title="false is the algorithm as printed")
     )
+    linearisation: Annotated[
+        Point | Literal["current"],
+        KeySpec(
+            "Linearisation SINR",
+            phrase="linearised at SINR {}",
+            noun="linearisation",
+            choices={"current": "linearised at the current SINR"},
+        ),
+    ] = Field(default=1.0, title="the SINR at which Lemma 1 is tight, or current")
 
     def _from_best_start(
         self, problem: Problem, monitor: Problem | None, alpha: float, noise: bool
@@ -121,7 +142,9 @@ class FblSeMax(PowerIteration):
 class SecurePowerIteration(PowerIteration):
     """Algorithm 1 with the eavesdroppers' terms; `alpha` sharpens their LogSumExp."""
 
-    alpha: Alpha = Field(default=10.0, title="the sharpness of the LogSumExp")
+    alpha: Annotated[
+        Alpha, KeySpec("LogSumExp sharpness", symbol=r"\alpha", phrase="alpha = {}", noun="alpha")
+    ] = Field(default=10.0, title="the sharpness of the LogSumExp")
     artificial_noise: bool = False
 
     def design(self, problem: Problem, monitor: Problem | None = None) -> Design:

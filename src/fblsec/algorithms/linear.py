@@ -1,7 +1,7 @@
 """The linear baselines: MRT, ZF, RZF and secure RZF, with or without artificial noise."""
 
 from abc import abstractmethod
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,6 +13,7 @@ from fblsec.model.links import Links
 from fblsec.model.problem import Problem
 from fblsec.support.arrays import ComplexArray, RealArray, squared_modulus
 from fblsec.support.errors import InputError
+from fblsec.support.keys import KeySpec
 
 LinearName = Literal["rzf", "rzf_eve", "zf", "zf_eve", "mrt"]
 Normalisation = Literal["per_user", "matrix"]
@@ -24,8 +25,18 @@ _FOUND: WeakKeyDictionary[Links, dict[tuple, ComplexArray]] = WeakKeyDictionary(
 class ClosedForm(Algorithm):
     """A linear precoder, and artificial noise spread evenly over the null space of the users."""
 
-    normalisation: Normalisation = "per_user"
-    noise_share: float = Field(default=0.0, ge=0, le=1, title="of the power, for null-space noise")
+    normalisation: Annotated[
+        Normalisation, KeySpec(choices={"per_user": "equal powers", "matrix": "scaled as a matrix"})
+    ] = "per_user"
+    noise_share: Annotated[
+        float,
+        KeySpec(
+            "Share of the power for artificial noise",
+            phrase="with artificial noise (share {})",
+            noun="noise share",
+            choices={"0": "without artificial noise"},
+        ),
+    ] = Field(default=0.0, ge=0, le=1, title="of the power, for null-space noise")
 
     def check(self, sizes: Sizes) -> None:
         if self.noise_share and sizes.users >= sizes.antennas:
@@ -100,7 +111,9 @@ class SecureRzf(ClosedForm):
     """
 
     name: Literal["secure_rzf"] = "secure_rzf"
-    eavesdropper_weight: float = Field(default=1.0, ge=0, le=1e12, title="against a user's 1")
+    eavesdropper_weight: Annotated[
+        float, KeySpec("Weight of the eavesdroppers", phrase="weight {}", noun="weight")
+    ] = Field(default=1.0, ge=0, le=1e12, title="against a user's 1")
     regularisation: float = Field(default=1.0, ge=1e-12, le=1e12, title="as a multiple of K")
 
     label: ClassVar[str] = "Secure RZF"

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from fblsec.channels.batch import Sizes
 from fblsec.support.arrays import IntArray, RealArray
 from fblsec.support.errors import InputError
+from fblsec.support.keys import KeySpec
 from fblsec.support.randomness import Stream, per_draw
 from fblsec.support.settings import Settings
 
@@ -57,12 +58,16 @@ class FixedPlaces(Settings):
     Each is one value for all, or a list with one for each receiver. What is None is drawn.
     """
 
-    distance_m: Distance | tuple[Distance, ...] | None = Field(
-        default=None, description=f"a distance >= 0: {_ONE_OR_EACH}"
-    )
-    angle_deg: float | tuple[float, ...] | None = Field(
-        default=None, description=f"an angle: {_ONE_OR_EACH}"
-    )
+    distance_m: Annotated[
+        Distance | tuple[Distance, ...] | None,
+        KeySpec("<group>' distance", unit="m", phrase="<group> at {} m", noun="<group>' distance"),
+    ] = Field(default=None, description=f"a distance >= 0: {_ONE_OR_EACH}")
+    angle_deg: Annotated[
+        float | tuple[float, ...] | None,
+        KeySpec(
+            "<group>' angle", unit="degrees", phrase="<group> at {} degrees", noun="<group>' angle"
+        ),
+    ] = Field(default=None, description=f"an angle: {_ONE_OR_EACH}")
 
     def check(self, count: int, role: str) -> None:
         for key, value in self:

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -17,6 +17,7 @@ from fblsec.channels.kernels.rays import sum_rays
 from fblsec.channels.steering import circular_array, linear_array
 from fblsec.support.arrays import ComplexArray, IntArray, RealArray
 from fblsec.support.errors import InputError
+from fblsec.support.keys import KeySpec
 from fblsec.support.randomness import Stream, complex_normal, per_draw
 
 
@@ -125,8 +126,13 @@ class OneRing(GaussianFading):
     """
 
     name: Literal["one_ring"] = "one_ring"
-    array: Literal["linear", "circular"] = "linear"
-    spread_deg: float = Field(default=30.0, ge=0, le=180)
+    array: Annotated[
+        Literal["linear", "circular"],
+        KeySpec(choices={"linear": "linear array", "circular": "circular array"}),
+    ] = "linear"
+    spread_deg: Annotated[
+        float, KeySpec("Angular spread", unit="degrees", phrase="spread {} degrees", noun="spread")
+    ] = Field(default=30.0, ge=0, le=180)
 
     def array_positions(self, antennas: int) -> RealArray:
         """(N, 3) in wavelengths, for `steering_vectors`."""

@@ -1,9 +1,9 @@
 """The typed schema of the whole config, and what identifies a job."""
 
 import hashlib
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import model_validator
 
 from fblsec.channels.models import ChannelModel
 from fblsec.evaluation.block_plan import uncertain_links
@@ -11,54 +11,22 @@ from fblsec.files.channels.settings import ChannelFile
 from fblsec.reporting.settings import FigureSettings
 from fblsec.support.config_text import format_value
 from fblsec.support.errors import InputError
-from fblsec.support.passwords import MASK, conceal
 from fblsec.support.pinning import pinned_hash, require_unchanged, track_written_files
-from fblsec.support.settings import FilePath, Settings, flatten
+from fblsec.support.settings import flatten
 from fblsec.support.writing import MAT_LIMIT
 from fblsec.tracking.location import Location
 from fblsec.tracking.provenance import code_version, digest
 from fblsec.workflows.planning import Plan
+from fblsec.workflows.run_options import RunOptions
 from fblsec.workflows.search import Search
 from fblsec.workflows.search_objectives import spell
 from fblsec.workflows.search_space import Space
 from fblsec.workflows.simulation import Simulation
 
 
-def _url(text: str) -> str:
-    if "://" not in text:
-        raise InputError("is not a URL; allowed: one such as postgresql://user@host/name, or null")
-    hidden = conceal(text)
-    if hidden.endswith(f":{MASK}"):
-        problem = f"got {hidden}, which has no @host or a port that is no number"
-        raise InputError(f"{problem}; in YAML, put quotes round a URL with a #")
-    return hidden
-
-
-def _folder(text: str) -> str:
-    if "://" in text:
-        raise InputError("is a folder; give a URL as databases.mlflow or databases.optuna")
-    return text
-
-
-Url = Annotated[str, AfterValidator(_url)] | None
-
-
-class Databases(Settings):
-    """URLs in place of the store's two SQLite files. MLflow's may be a tracking server's."""
-
-    mlflow: Url = None
-    optuna: Url = None
-
-
-class Config(Simulation):
+class Config(RunOptions, Simulation):
     """Everything that Hydra composes."""
 
-    store: Annotated[FilePath, AfterValidator(_folder)] = "mlruns"
-    databases: Databases = Databases()
-    project: str = Field(default="fblsec", min_length=1, max_length=200)
-    label: Annotated[str, Field(min_length=1, max_length=200)] | None = None
-    resume: bool = False
-    export: Literal["npz", "mat"] | None = None
     report: FigureSettings = FigureSettings()
     search: Search | None = None
     plan: Plan | None = None

@@ -13,7 +13,7 @@ from fblsec.tracking.provenance import version_tags
 from fblsec.tracking.tags import CAVEATS, COMMAND, KIND
 
 if TYPE_CHECKING:
-    pass
+    from fblsec.tracking.sweeps import SweepPosition
 
 
 @dataclass(frozen=True)

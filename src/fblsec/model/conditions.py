@@ -1,7 +1,7 @@
 """The threat, and all that makes a problem of channels besides the channels themselves."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -9,6 +9,7 @@ from fblsec.model.eavesdropping import Eavesdropping
 from fblsec.model.objective import Objective
 from fblsec.model.scenario import Csi, Scenario
 from fblsec.support.errors import InputError
+from fblsec.support.keys import KeySpec, Role
 from fblsec.support.settings import Settings
 
 # Each preset's `colluding` and `cancelling`.
@@ -42,9 +43,9 @@ class Threat(Settings):
 
     colluding: bool = False
     cancelling: bool = False
-    assumed: Literal["paper", "colluding", "cancelling", "worst"] | None = Field(
-        default=None, description=f"{', '.join(THREATS)}, or null for the true one"
-    )
+    assumed: Annotated[
+        Literal["paper", "colluding", "cancelling", "worst"] | None, KeySpec(role=Role.METHOD)
+    ] = Field(default=None, description=f"{', '.join(THREATS)}, or null for the true one")
 
     @classmethod
     def preset(cls, name: str) -> "Threat":

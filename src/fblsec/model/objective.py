@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from fblsec.support.arrays import RealArray
+from fblsec.support.keys import KeySpec
 from fblsec.support.settings import Settings
 
 
@@ -24,9 +25,10 @@ class Objective(Settings):
     """
 
     name: Literal["sum", "max_min"] = "sum"
-    weights: tuple[Annotated[float, Field(ge=0, le=1e9)], ...] | None = Field(
-        default=None, description="a list with a number >= 0 for each user, or null"
-    )
+    weights: Annotated[
+        tuple[Annotated[float, Field(ge=0, le=1e9)], ...] | None,
+        KeySpec("Weights", phrase="weights {}", noun="weights", choices={"null": "equal weights"}),
+    ] = Field(default=None, description="a list with a number >= 0 for each user, or null")
 
     @property
     def plain(self) -> bool:

@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 from fblsec.model.rates import Dispersion
 from fblsec.support.arrays import RealArray
 from fblsec.support.errors import InputError, NotApplicableError
+from fblsec.support.keys import KeySpec
 from fblsec.support.limits import MAX_LINKS
 from fblsec.support.settings import Settings
 
@@ -47,19 +48,46 @@ class Scenario(Settings):
         -99.0
     """
 
-    power_dbm: Decibels = 20.0
-    blocklength: float = Field(
-        default=200, ge=1, allow_inf_nan=True, description="a number >= 1, or inf"
-    )
+    power_dbm: Annotated[
+        Decibels,
+        KeySpec(
+            "Transmit power", symbol="P", unit="dBm", phrase="P = {} dBm", noun="power", cost=True
+        ),
+    ] = 20.0
+    blocklength: Annotated[
+        float,
+        KeySpec(
+            "Blocklength",
+            symbol="L",
+            unit="channel uses",
+            phrase="L = {}",
+            noun="blocklength",
+            integer=True,
+            cost=True,
+        ),
+    ] = Field(default=200, ge=1, allow_inf_nan=True, description="a number >= 1, or inf")
     noise_density_dbm_hz: Decibels = -174.0
     bandwidth_hz: float = Field(default=10e6, gt=0)
     noise_figure_db: Decibels = 5.0
     eavesdropper_noise_dbm: Decibels | None = None  # None: the users' noise
     error_caps: Caps = (1e-6, 2e-6)
     leakage_caps: Caps = (1e-6, 2e-6)
-    eavesdropper_antennas: int = Field(default=1, ge=1, le=MAX_LINKS)
-    dispersion: Dispersion = "iid"
-    power_constraint: Literal["total", "per_antenna"] = "total"
+    eavesdropper_antennas: Annotated[
+        int,
+        KeySpec(
+            "Antennas of each eavesdropper",
+            phrase="{}-antenna eavesdroppers",
+            noun="number of eavesdropper antennas",
+            count=True,
+        ),
+    ] = Field(default=1, ge=1, le=MAX_LINKS)
+    dispersion: Annotated[
+        Dispersion, KeySpec(choices={"iid": "the paper's dispersion", "awgn": "AWGN dispersion"})
+    ] = "iid"
+    power_constraint: Annotated[
+        Literal["total", "per_antenna"],
+        KeySpec(choices={"total": "total power limit", "per_antenna": "per-antenna power limit"}),
+    ] = "total"
 
     @field_validator("blocklength", mode="before")
     @classmethod
@@ -137,12 +165,56 @@ class Csi(Settings):
         (10, 4)
     """
 
-    mode: Literal["perfect", "partial", "estimated"] = "perfect"
-    outage_target: Annotated[float, Field(ge=1e-4, le=0.5)] | None = None
-    user_error_db: ErrorLevel | None = None
-    eavesdropper_error_db: ErrorLevel | None = None
-    pilots: Annotated[int, Field(ge=1)] | None = None
-    pilot_power_dbm: Decibels | None = None
+    mode: Annotated[
+        Literal["perfect", "partial", "estimated"],
+        KeySpec(
+            choices={
+                "perfect": "perfect CSI",
+                "partial": "partial CSI",
+                "estimated": "estimated CSI",
+            }
+        ),
+    ] = "perfect"
+    outage_target: Annotated[
+        Annotated[float, Field(ge=1e-4, le=0.5)] | None,
+        KeySpec("Outage target", phrase="outage target {}", noun="outage target"),
+    ] = None
+    user_error_db: Annotated[
+        ErrorLevel | None,
+        KeySpec(
+            "Error of the users' estimates",
+            unit="dB",
+            phrase="user error {} dB",
+            noun="error",
+            choices={"null": "no set user error"},
+        ),
+    ] = None
+    eavesdropper_error_db: Annotated[
+        ErrorLevel | None,
+        KeySpec(
+            "Error of the eavesdroppers' estimates",
+            unit="dB",
+            phrase="eavesdropper error {} dB",
+            noun="eavesdropper error",
+            choices={"null": "no set eavesdropper error"},
+        ),
+    ] = None
+    pilots: Annotated[
+        Annotated[int, Field(ge=1)] | None,
+        KeySpec(
+            "Pilot symbols in a block", phrase="{} pilots", noun="number of pilots", integer=True
+        ),
+    ] = None
+    pilot_power_dbm: Annotated[
+        Decibels | None,
+        KeySpec(
+            "Pilot power",
+            unit="dBm",
+            phrase="pilots at {} dBm",
+            noun="pilot power",
+            choices={"null": "pilots at the transmit power"},
+        ),
+    ] = None
 
     @model_validator(mode="after")
     def _keys_fit_the_mode(self) -> Self:
@@ -177,7 +249,11 @@ class Tradeoff(Settings):
         2e-06
     """
 
-    w: float = Field(default=0.01, ge=0, le=1)
+    w: Annotated[float, KeySpec("Weight", symbol="w", phrase="w = {}", noun="w")] = Field(
+        default=0.01, ge=0, le=1
+    )
     leakage_weight: float = Field(default=1.0, ge=0)
     floor: Probability = 1e-20
-    rate_infinite: Literal["shared", "own"] = "shared"
+    rate_infinite: Annotated[
+        Literal["shared", "own"], KeySpec(choices={"shared": "shared R_inf", "own": "own R_inf"})
+    ] = "shared"

@@ -6,11 +6,12 @@ import sys
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
 from fblsec.support.errors import InputError
+from fblsec.support.keys import KeySpec
 from fblsec.support.settings import Settings
 from fblsec.support.user_code import find_function, stand_in_file
 
@@ -26,7 +27,9 @@ class Plugin(Settings):
     arguments. In a config either is named as `module:name` or `path/to/file.py:name`.
     """
 
-    function: str | Callable[..., Any] = Field(description="module:function or file.py:function")
+    function: Annotated[str | Callable[..., Any], KeySpec(input_file=True)] = Field(
+        description="module:function or file.py:function"
+    )
     options: dict[str, Any] = Field(
         default={}, description="a mapping of the function's keyword arguments"
     )

@@ -9,6 +9,7 @@ from pydantic import Field
 from fblsec.algorithms.base import Algorithm
 from fblsec.evaluation.statistics import ERROR, LEAKAGE, MIN_SECRECY_RATE, RATE
 from fblsec.model.scenario import Csi, Probability
+from fblsec.support.keys import KeySpec
 from fblsec.support.settings import Settings
 
 
@@ -19,8 +20,19 @@ class Requirements(Settings):
     Error and leakage move only under Phase II, so an algorithm with none is given `phase2`.
     """
 
-    least_rate: Annotated[float, Field(gt=0)] | None = None
-    least_user_rate: Annotated[float, Field(gt=0)] | None = None
+    least_rate: Annotated[
+        Annotated[float, Field(gt=0)] | None,
+        KeySpec("Required rate", unit="bit/s/Hz", phrase="{} bit/s/Hz", noun="required rate"),
+    ] = None
+    least_user_rate: Annotated[
+        Annotated[float, Field(gt=0)] | None,
+        KeySpec(
+            "Required rate of each user",
+            unit="bit/s/Hz",
+            phrase="{} bit/s/Hz for each user",
+            noun="required rate",
+        ),
+    ] = None
     most_error: Probability | None = None
     most_leakage: Probability | None = None
     phase2: Literal["paper", "exact", "none"] = "paper"

@@ -14,7 +14,7 @@ from fblsec.algorithms.base import Algorithm
 from fblsec.algorithms.catalogue import as_algorithm
 from fblsec.algorithms.gpi import Joint
 from fblsec.algorithms.starts import Seed
-from fblsec.channels.base import ChannelSettings
+from fblsec.channels.base import CHANNEL_PHRASES, ChannelSettings
 from fblsec.channels.batch import Channels, ChannelSource, Needs, Sizes
 from fblsec.channels.estimation import estimation_caveats
 from fblsec.channels.models import OneRing, Rayleigh
@@ -28,6 +28,7 @@ from fblsec.files.channels.settings import ChannelFile
 from fblsec.model.conditions import Conditions, Threat
 from fblsec.model.objective import Objective
 from fblsec.model.scenario import Csi, Scenario, Tradeoff
+from fblsec.support.keys import KeySpec, Role
 from fblsec.support.limits import MAX_ANTENNAS, MAX_DRAWS, MAX_LINKS
 from fblsec.support.plugin import Plugin
 from fblsec.support.settings import Settings
@@ -41,26 +42,74 @@ _TABLE_BYTES = 200  # for one draw's row, and the copy of one column while it is
 class System(Scenario):
     """The `system` group of the config: an operating point and the sizes of a model."""
 
-    antennas: int = Field(default=8, ge=1, le=MAX_ANTENNAS)
-    users: int = Field(default=4, ge=1, le=MAX_LINKS)
-    eavesdroppers: int = Field(default=4, ge=0, le=MAX_LINKS)
+    antennas: Annotated[
+        int,
+        KeySpec(
+            "Antennas",
+            symbol="N",
+            phrase="N = {}",
+            noun="number of antennas",
+            count=True,
+            cost=True,
+        ),
+    ] = Field(default=8, ge=1, le=MAX_ANTENNAS)
+    users: Annotated[
+        int, KeySpec("Users", symbol="K", phrase="K = {}", noun="number of users", count=True)
+    ] = Field(default=4, ge=1, le=MAX_LINKS)
+    eavesdroppers: Annotated[
+        int,
+        KeySpec(
+            "Eavesdroppers", symbol="M", phrase="M = {}", noun="number of eavesdroppers", count=True
+        ),
+    ] = Field(default=4, ge=0, le=MAX_LINKS)
 
 
 class Simulation(Settings):
     """All that decides a run's numbers; and `threads` and `chunk`, which decide only its speed."""
 
-    system: System = System()
-    csi: Csi = Csi()
-    threat: Threat = Threat()
-    objective: Objective = Objective()
-    algorithm: Annotated[SerializeAsAny[Algorithm], BeforeValidator(as_algorithm)] = Joint()
-    tradeoff: Tradeoff = Tradeoff()
-    channel: Annotated[SerializeAsAny[ChannelSettings], BeforeValidator(as_channel)] = OneRing()
-    metrics: Annotated[dict[str, Metric], BeforeValidator(as_metrics)] = Field(default={})
-    draws: int = Field(default=1000, ge=1, le=MAX_DRAWS)
-    seed: Seed = 0
-    threads: Annotated[int, Field(ge=1, le=4096)] | None = None
-    chunk: Annotated[int, Field(ge=1)] | None = None
+    system: Annotated[System, KeySpec(role=Role.CONDITION)] = System()
+    csi: Annotated[Csi, KeySpec(role=Role.METHOD)] = Csi()
+    threat: Annotated[
+        Threat,
+        KeySpec(
+            role=Role.CONDITION,
+            choices={
+                "paper": "the paper's threat",
+                "colluding": "colluding eavesdroppers",
+                "cancelling": "cancelling eavesdroppers",
+                "worst": "colluding and cancelling eavesdroppers",
+            },
+        ),
+    ] = Threat()
+    objective: Annotated[
+        Objective,
+        KeySpec(
+            role=Role.CONDITION,
+            choices={"sum": "sum-rate objective", "max_min": "max-min objective"},
+        ),
+    ] = Objective()
+    algorithm: Annotated[
+        SerializeAsAny[Algorithm], BeforeValidator(as_algorithm), KeySpec(role=Role.METHOD)
+    ] = Joint()
+    tradeoff: Annotated[Tradeoff, KeySpec(role=Role.CONDITION)] = Tradeoff()
+    channel: Annotated[
+        SerializeAsAny[ChannelSettings],
+        BeforeValidator(as_channel),
+        KeySpec(role=Role.CONDITION, choices=CHANNEL_PHRASES),
+    ] = OneRing()
+    metrics: Annotated[
+        dict[str, Metric], BeforeValidator(as_metrics), KeySpec(role=Role.CONDITION)
+    ] = Field(default={})
+    draws: Annotated[int, KeySpec(role=Role.SAMPLING, searchable=False)] = Field(
+        default=1000, ge=1, le=MAX_DRAWS
+    )
+    seed: Annotated[Seed, KeySpec(role=Role.SAMPLING, searchable=False)] = 0
+    threads: Annotated[
+        Annotated[int, Field(ge=1, le=4096)] | None, KeySpec(role=Role.EXECUTION, searchable=False)
+    ] = None
+    chunk: Annotated[
+        Annotated[int, Field(ge=1)] | None, KeySpec(role=Role.EXECUTION, searchable=False)
+    ] = None
 
     @property
     def covariances(self) -> bool:

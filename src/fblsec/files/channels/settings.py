@@ -16,6 +16,7 @@ from fblsec.files.channels.source import FileSource
 from fblsec.files.channels.suggested_readings import with_hints
 from fblsec.model.scenario import Decibels, Scenario
 from fblsec.support.errors import InputError
+from fblsec.support.keys import KeySpec, Role
 from fblsec.support.limits import MAX_DRAWS
 from fblsec.support.settings import FilePath, Settings
 
@@ -36,7 +37,7 @@ class RandomSplit(Settings):
 
     users: Annotated[int, Field(ge=1)] | None = None
     eavesdroppers: Annotated[int, Field(ge=0)] | None = None  # None: all the others
-    seed: int = Field(default=0, ge=0)
+    seed: Annotated[int, KeySpec(role=Role.SAMPLING)] = Field(default=0, ge=0)
     each_draw: bool = False
     skip_blocked: bool = False
 
@@ -53,7 +54,7 @@ class ChannelFile(ChannelSettings):
     """
 
     name: Literal["file"] = "file"
-    path: FilePath
+    path: Annotated[FilePath, KeySpec("Channel file", phrase="{}", noun="file", input_file=True)]
     users: Names = None
     eavesdroppers: Names = None  # or "none"; or "drawn", from the covariances
     covariances: Names = None
@@ -69,9 +70,13 @@ class ChannelFile(ChannelSettings):
     split: RandomSplit = RandomSplit()
     antennas: Indices = None
     conjugate: bool = False
-    gain_offset_db: Decibels = 0.0
+    gain_offset_db: Annotated[
+        Decibels, KeySpec("Gain offset", unit="dB", phrase="gain offset {} dB", noun="gain offset")
+    ] = 0.0
     estimate_covariances: bool = False
-    draws: Annotated[int, Field(ge=1)] | None = None
+    draws: Annotated[
+        Annotated[int, Field(ge=1)] | None, KeySpec(role=Role.SAMPLING, searchable=False)
+    ] = None
 
     @model_validator(mode="after")
     def _one_reading(self) -> Self:
