@@ -7,7 +7,7 @@ rate needs no such choice.
 """
 
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, assert_never
 
 import numpy as np
 from pydantic import Field
@@ -61,7 +61,7 @@ class _Best:
     @property
     def served(self) -> BoolArray | None:
         """The least rate counts every user, whatever it gets."""
-        return self.rates > 0 if self.objective.name == "sum" else None
+        return None if self.objective.kind.serves_every_user else self.rates > 0
 
     def offer(self, rows: IntArray, rival: "_Best") -> BoolArray:
         """Take the rival's precoders for those of the rows where they are better."""
@@ -113,7 +113,7 @@ class Direct(Alternating, Iterative):
         weights = () if usual is problem else _NULLING_WEIGHTS
         nulling = (SecureRzf(eavesdropper_weight=each).beams(problem) for each in weights)
         best.offer(everyone, self._choose_users(problem, opening.precoders, *nulling))
-        if users > antennas and problem.objective.name == "sum":
+        if users > antennas and not problem.objective.kind.serves_every_user:
             served = scheduled(problem)
             start = _revived(problem, rzf_for(problem, served))
             best.offer(everyone, self._climb(problem, start, served, fine=False)[0])
@@ -163,7 +163,7 @@ class Direct(Alternating, Iterative):
     def _drop_users(self, problem: Problem, best: _Best) -> None:
         users = problem.users.shape[1]
         served, rows = np.ones(best.rates.shape, bool), np.arange(len(problem))
-        for size in range(users, 1, -1) if problem.objective.name == "sum" else ():
+        for size in range(users, 1, -1) if not problem.objective.kind.serves_every_user else ():
             start, before = best.precoders[rows], served[rows]
             worth = problem.objective.weighted(best.rates[rows])
             weakest = np.argsort(np.where(before, worth, np.inf), axis=1, kind="stable")
@@ -183,7 +183,7 @@ class Direct(Alternating, Iterative):
                 break
 
     def _polish(self, problem: Problem, best: _Best) -> BoolArray:
-        served = (best.rates > 0) | (problem.objective.name == "max_min")
+        served = (best.rates > 0) | problem.objective.kind.serves_every_user
         polished, converged = self._climb(problem, best.precoders, served, fine=True)
         best.offer(np.arange(len(problem)), polished)
         return converged
@@ -192,7 +192,7 @@ class Direct(Alternating, Iterative):
         self, problem: Problem, start: ComplexArray, served: BoolArray, *, fine: bool
     ) -> tuple[_Best, BoolArray]:
         """A coarse climb ranks sets of users; a fine one finishes the chosen set."""
-        least = problem.objective.name == "max_min"
+        least = _has_soft_minimum(problem.objective)
         balanced = least or problem.power_set.per_antenna
         schedule = _COARSE if not fine else _FINE_BALANCED if balanced else _FINE
         stages = [
@@ -225,10 +225,21 @@ def _rivals(problem: Problem, tried: Gpi | None = None) -> list[ComplexArray]:
     ]
 
 
+def _has_soft_minimum(objective: Objective) -> bool:
+    """Return whether the kernel takes a soft minimum over the users, instead of their sum."""
+    match objective.name:
+        case "sum":
+            return False
+        case "max_min":
+            return True
+        case _:
+            assert_never(objective.name)
+
+
 def _scaled_weights(objective: Objective) -> RealArray:
     """So that the objective has the size of a rate, which is what tolerances are for."""
     weights = np.array(objective.weights or 1.0)
-    return weights / (weights.mean() if objective.name == "sum" else weights.min())
+    return weights / objective.kind.weight_scale(weights)
 
 
 def _revived(problem: Problem, precoders: ComplexArray) -> ComplexArray:

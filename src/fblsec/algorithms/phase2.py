@@ -6,7 +6,7 @@ piecewise linear, and Q is convex for z > 0. For the least rate the two problems
 """
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, assert_never
 
 import numpy as np
 from scipy.special import ndtr
@@ -70,16 +70,21 @@ def optimal_levels(
     prices = _price(goal, largest[0], 1), _price(goal, largest[1], goal.tradeoff.leakage_weight)
     ranges = q_inverse(np.ravel([(cap, min(floor, cap)) for cap in largest])).reshape(2, 2)
     points = np.zeros((draws, 2))
-    if problem.objective.name == "max_min":
-        terms = rates, spreads, q_inverse(caps)
-        bisect_both_levels(*terms, method == "paper", np.stack(prices, axis=1), ranges, points)
-    else:
-        points[:, 0] = _lemma_3(spreads[:, 0], caps[0], prices[0])
-        if links and method == "paper":
-            points[:, 1] = _lemma_3(spreads[:, 1:].reshape(draws, -1), caps[1:].ravel(), prices[1])
-        elif links:
-            theirs = (np.ascontiguousarray(each[:, 1:]) for each in (rates, spreads))
-            bisect_levels(*theirs, q_inverse(caps[1:]), prices[1], *ranges[1], points[:, 1])
+    match problem.objective.name:
+        case "max_min":
+            terms = rates, spreads, q_inverse(caps)
+            bisect_both_levels(*terms, method == "paper", np.stack(prices, axis=1), ranges, points)
+        case "sum":
+            points[:, 0] = _lemma_3(spreads[:, 0], caps[0], prices[0])
+            if links and method == "paper":
+                points[:, 1] = _lemma_3(
+                    spreads[:, 1:].reshape(draws, -1), caps[1:].ravel(), prices[1]
+                )
+            elif links:
+                theirs = (np.ascontiguousarray(each[:, 1:]) for each in (rates, spreads))
+                bisect_levels(*theirs, q_inverse(caps[1:]), prices[1], *ranges[1], points[:, 1])
+        case _:
+            assert_never(problem.objective.name)
     errors = _levels(points[:, 0], goal.error_caps, floor)
     return errors, _levels(points[:, 1], goal.leakage_caps, floor)
 

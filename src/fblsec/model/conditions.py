@@ -90,7 +90,7 @@ class Conditions:
             if len(weights) != users:
                 problem = f"got {len(weights)} weights for {users} users; allowed: one for each"
                 raise InputError(problem, "objective.weights")
-            if not (any if self.objective.name == "sum" else all)(weights):
+            if self.objective.kind.is_always_zero(weights):
                 problem = "would make the objective 0 for any precoder; allowed: weights above 0"
                 raise InputError(problem, "objective.weights")
         if pilots and not users <= pilots <= length - 1:
@@ -104,7 +104,9 @@ class Conditions:
         assumed, antennas = threat.assumed or threat.name, scenario.eavesdropper_antennas
         listeners = [f"{key}={assumed}"] * (assumed != "paper")
         listeners += [f"system.eavesdropper_antennas={antennas}"] * (antennas > 1)
-        sought = "objective=max_min" if self.objective.name == "max_min" else "objective.weights"
+        sought = (
+            "objective.weights" if self.objective.is_sum else f"objective={self.objective.name}"
+        )
         found = {
             "threat": " and ".join(listeners),
             "objective": sought * (not self.objective.plain),
