@@ -1,4 +1,4 @@
-"""Stored results as a user asks for them: by name, joined, and as tables or a `Solution`."""
+"""The public functions that load stored results, as tables or as a `Solution`."""
 
 import os
 import warnings
@@ -8,25 +8,29 @@ import pandas as pd
 
 from fblsec.evaluation.solution import Solution
 from fblsec.evaluation.statistics import RATE_BOUND
-from fblsec.evaluation.user_metrics import metric_names
+from fblsec.results.file_names import DRAWS
+from fblsec.results.job_result import JobResult
+from fblsec.results.joining import join
+from fblsec.results.table import ResultsTable, Warn
 from fblsec.support.errors import InputError
-from fblsec.tracking.joining import join
 from fblsec.tracking.location import Location
-from fblsec.tracking.reading import JobResult, ResultsTable, read_results
-from fblsec.tracking.records import DRAWS
-from fblsec.tracking.run_lookup import Warn, latest_group
+from fblsec.tracking.reading import read_results
+from fblsec.tracking.run_lookup import latest_group
 from fblsec.tracking.store import Store
-from fblsec.tracking.tags import COMMAND, KIND
 
 Folder = str | os.PathLike[str]
-_HISTORY = ("iterations", "rate_infinite", "weighted_objective", "outer_iterations")
+
+# The attributes of a `Solution` that are stored as columns of `draws.csv`.
+_NUMBER_COLUMNS = ("iterations", "rate_infinite", "weighted_objective", "outer_iterations")
+_BOOLEAN_COLUMNS = ("converged", "outer_converged")
 
 
 def read_joined(
     store: Store, names: Sequence[str | None], across: Collection[str], warn: Warn
 ) -> ResultsTable:
-    """With no name, the latest."""
-    return join([read_results(store, name, warn) for name in names or [None]], across, warn)
+    """Read the named results and join them. With no name, read the latest."""
+    tables = [read_results(store, name, warn) for name in names or [None]]
+    return join(tables, across, warn)
 
 
 def read_named(
@@ -36,20 +40,23 @@ def read_named(
     project: str,
     across: str | Collection[str],
 ) -> ResultsTable:
-    """From the arguments of `load_results`."""
+    """Read the results that these arguments of `load_results` name."""
     names = [name] if isinstance(name, str | None) else list(name)
     if not names:
         raise InputError("is an empty list; allowed: a name, several, or None", "name")
-    keys = [across] if isinstance(across, str) else across
-    opened = _open(store, mlflow, project)
-    return read_joined(opened, [each or latest_group(opened) for each in names], keys, _warn)
+    across_keys = [across] if isinstance(across, str) else across
+    opened = _open_store(store, mlflow, project)
+    names = [name or latest_group(opened) for name in names]
+    return read_joined(opened, names, across_keys, _warn)
 
 
 def _warn(text: str) -> None:
+    """Issue a Python warning."""
     warnings.warn(text, stacklevel=1)
 
 
-def _open(store: Folder, mlflow: str | None, project: str) -> Store:
+def _open_store(store: Folder, mlflow: str | None, project: str) -> Store:
+    """Open an existing store, and never create one."""
     return Store(Location(os.fspath(store), mlflow, None, project), create=False)
 
 
@@ -62,7 +69,7 @@ def load_results(
     trials: bool = False,
     across: str | Collection[str] = (),
 ) -> pd.DataFrame:
-    """A sweep with a row for each job, or a study with a row for each trial.
+    """Load a sweep with a row for each job, or a study with a row for each trial.
 
     Args:
         name: its name or MLflow run id, or a list of them to join. By default the latest sweep or
@@ -87,8 +94,9 @@ def load_results(
         >>> frame[["algorithm", "system.power_dbm", "sum_secrecy_rate"]]  # doctest: +SKIP
     """
     results = read_named(name, store, mlflow, project, across)
-    studies = all(part.run.data.tags[KIND] == "study" for part in results.sources)
-    if trials or (studies and not isinstance(name, str | None)):
+    is_list = not isinstance(name, str | None)
+    all_studies = all(part.kind == "study" for part in results.sources)
+    if trials or (is_list and all_studies):
         return results.trials(_warn)
     return results.frame()
 
@@ -100,11 +108,11 @@ def load_draws(
     mlflow: str | None = None,
     project: str = "fblsec",
 ) -> pd.DataFrame:
-    """The `draws.csv` of a job or a trial, with a row for each draw.
+    """Load the `draws.csv` of a job or a trial, with a row for each draw.
 
     Args:
         run: a row of `load_results`, its `run_id`, or a single run's name; by default the latest.
-        store: as for `load_results`; so too the next two.
+        store: the store's folder.
         mlflow: the URL of a tracking server or database.
         project: the MLflow experiment.
 
@@ -123,10 +131,10 @@ def load_solution(
     mlflow: str | None = None,
     project: str = "fblsec",
 ) -> Solution:
-    """A job's `Solution`, without its curves. One of the first release lacks the rates at the caps.
+    """Load a job's `Solution`, without its convergence curves.
 
-    The arguments are those of `load_draws`. A trial keeps no solution; the error gives the command
-    that makes it.
+    The arguments are those of `load_draws`. A solution of the first release lacks the rates at the
+    caps. A trial keeps no solution; the error gives the command that computes it.
 
     Examples:
         >>> import fblsec
@@ -135,31 +143,36 @@ def load_solution(
         (1000, 8, 4)
     """
     job = read_job(run, store, mlflow, project)
-    if job.tags[KIND] == "trial":
-        raise InputError(f"a trial keeps no solution; this makes it: {job.tags[COMMAND]}")
-    arrays = job.arrays(*Solution.__annotations__)
+    if job.is_trial:
+        raise InputError(f"a trial keeps no solution; this command computes it: {job.command}")
     table = {name: column.to_numpy() for name, column in job.table(DRAWS).items()}
-    arrays |= {name: table[name] for name in _HISTORY if name in table}
-    arrays |= {n: table[n].astype(bool) for n in ("converged", "outer_converged") if n in table}
+    arrays = job.arrays(*Solution.__annotations__)
+    arrays |= {name: table[name] for name in _NUMBER_COLUMNS if name in table}
+    arrays |= {name: table[name].astype(bool) for name in _BOOLEAN_COLUMNS if name in table}
     if RATE_BOUND in table:
         arrays["upper_bounds"] = table[RATE_BOUND].astype(float)
-    own = {name: table[name].astype(float) for name in metric_names(job.cell.params)}
-    return Solution(draws=table["draw"], curves={}, metrics=own, objective=job.objective, **arrays)
+    return Solution(
+        draws=table["draw"],
+        curves={},
+        metrics={name: table[name].astype(float) for name in job.settings.user_metrics},
+        objective=job.settings.objective,
+        **arrays,
+    )
 
 
 def read_job(
     run: "str | pd.Series | None", store: Folder, mlflow: str | None, project: str
 ) -> JobResult:
-    """A finished one, from the arguments of `load_draws`."""
+    """Read the one finished job that these arguments of `load_draws` name."""
     name = run if isinstance(run, str | None) else getattr(run, "run_id", None)
     if run is not None and not isinstance(name, str):
         allowed = "one row of load_results for a job that has run, its run_id, or a name"
         raise InputError(f"names no run; allowed: {allowed}", "run")
-    results = read_results(_open(store, mlflow, project), name, _warn)
-    job, *others = results.entries
+    results = read_results(_open_store(store, mlflow, project), name, _warn)
+    job, *others = results.jobs
     if others or job.is_study:
-        kind = results.run.data.tags[KIND]
-        raise InputError(f"{results.name} is a {kind}; give one row of its load_results", "run")
+        problem = f"{results.name} is a {results.kind}; give one row of its load_results"
+        raise InputError(problem, "run")
     if job.status != "finished":
-        raise InputError(f"{job.cell.name} has no results: its status is {job.status}", "run")
+        raise InputError(f"{job.name} has no results: its status is {job.status}", "run")
     return job

@@ -1,236 +1,136 @@
-"""Reading a sweep, a study or a single run back from the store. Nothing is computed again."""
+"""Read a sweep, a search or a single run from the store into a `ResultsTable`.
 
-import json
-import math
-import os
-import zipfile
-from dataclasses import dataclass, field
-from functools import cached_property
+This is the one place where MLflow's runs become results. Nothing is computed again.
+"""
+
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-import pandas as pd
 from mlflow.entities import Run
 
-from fblsec.files.csv_tables import read_table
-from fblsec.model.conditions import Threat
-from fblsec.model.objective import Objective
-from fblsec.support.config_text import parse_value
-from fblsec.support.errors import InputError, explain_read_errors
+from fblsec.results.file_names import BEST_KNOWN as BEST_KNOWN  # TEMPORARY-ALIAS
+from fblsec.results.file_names import FRONT as FRONT  # TEMPORARY-ALIAS
+from fblsec.results.file_names import GAIN as GAIN  # TEMPORARY-ALIAS
+from fblsec.results.file_names import GAP as GAP  # TEMPORARY-ALIAS
+from fblsec.results.file_names import IMPORTANCES as IMPORTANCES  # TEMPORARY-ALIAS
+from fblsec.results.file_names import TRIALS as TRIALS  # TEMPORARY-ALIAS
+from fblsec.results.job_result import JobResult as JobResult  # TEMPORARY-ALIAS
+from fblsec.results.job_result import Status
+from fblsec.results.job_settings import JobSettings
+from fblsec.results.table import SHORT_ID, Warn
+from fblsec.results.table import ResultsTable as ResultsTable  # TEMPORARY-ALIAS
 from fblsec.support.version import require_known_format
 from fblsec.tracking.liveness import has_died
-from fblsec.tracking.records import SOLUTION, SUMMARY
-from fblsec.tracking.run_lookup import SHORT_ID, Warn, find_run, worked_on
+from fblsec.tracking.run_files import RunFiles
+from fblsec.tracking.run_lookup import find_run, worked_on
 from fblsec.tracking.run_writer import params_of
 from fblsec.tracking.store import Store
 from fblsec.tracking.sweeps import MANIFEST, SweepJob, runs_of
-from fblsec.tracking.tags import CAUSE, FINGERPRINT, FORMAT, KIND, PROCESS
+from fblsec.tracking.tags import CAUSE, CAVEATS, COMMAND, FINGERPRINT, FORMAT, KIND, PROCESS
 
-TRIALS, FRONT, IMPORTANCES = "trials.csv", "front.csv", "importances.csv"
-BEST_KNOWN, GAP, GAIN = "best_known_rate", "rate_gap", "gain_over_default"
-_STATUS = {"FINISHED": "finished", "RUNNING": "running", "KILLED": "interrupted"}
-
-
-def status_of(run: Run) -> str:
-    status = _STATUS.get(run.info.status, "failed")
-    return "interrupted" if status == "running" and has_died(run.data.tags[PROCESS]) else status
+_BINDING = "fblsec.binding"  # every text in a job's summary is logged as such a tag
+_STATUSES: dict[str, Status] = {
+    "FINISHED": "finished",
+    "RUNNING": "running",
+    "KILLED": "interrupted",
+}
 
 
-@dataclass(frozen=True, eq=False)
-class JobResult:
-    """A cell and its run, if it has one."""
+def read_results(store: Store, name: str | None = None, warn: Warn = print) -> ResultsTable:
+    """Read the results with this name or run id. By default, read what was worked on last."""
+    return results_of(store, find_run(store, name, warn))
 
-    store: Store
-    cell: SweepJob
-    run: Run | None
-    source: str = ""  # among joined results, the name of those that it came from
-    _tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
-    @property
-    def status(self) -> str:
-        return status_of(self.run) if self.run else "missing"
+def results_of(store: Store, run: Run) -> ResultsTable:
+    """Read the results of a run: all the jobs of a sweep, or else the run itself."""
+    tags = run.data.tags
+    require_known_format(tags.get(FORMAT), f"the run {run.info.run_name}")
+    report_settings = {}
+    if tags[KIND] == "sweep":
+        manifest = store.read_json(run.info.run_id, MANIFEST)
+        report_settings = manifest["report"]
+        jobs_and_runs = sweep_jobs_and_runs(store, run, manifest)
+    else:
+        job = SweepJob(run.info.run_name, tags.get(FINGERPRINT, ""), {}, params_of(run))
+        jobs_and_runs = [(job, run)]
+    return ResultsTable(
+        name=run.info.run_name,
+        jobs=[_job_result(store, job, job_run) for job, job_run in jobs_and_runs],
+        kind=tags[KIND],
+        run_id=run.info.run_id,
+        report_settings=report_settings,
+        versions={key: tags[key] for key in sorted(tags) if key.startswith("version.")},
+    )
 
-    @property
-    def is_study(self) -> bool:
-        return "search.sampler" in self.cell.params
 
-    @cached_property
-    def objective(self) -> Objective:
-        weights = json.loads(self.cell.params.get("objective.weights", "null"))
-        return Objective().replace(name=self.groups["objective"], weights=weights)
+def sweep_jobs_and_runs(
+    store: Store, sweep: Run, manifest: dict[str, Any] | None = None
+) -> list[tuple[SweepJob, Run | None]]:
+    """Return each job of a sweep with the run that stands for it, or None if it never started."""
+    manifest = manifest or store.read_json(sweep.info.run_id, MANIFEST)
+    jobs = [SweepJob(**values) for values in manifest["cells"]]
+    pairs = []
+    for job, run in zip(jobs, runs_of(store, sweep, jobs), strict=True):
+        finished = run is not None and run.info.status == "FINISHED"
+        if not finished and not manifest.get("tags_reused_runs"):
+            # A sweep of the first release did not tag the runs that it took from other sweeps.
+            run = store.finished(job.fingerprint) or run
+        pairs.append((job, run))
+    return pairs
 
-    @cached_property
-    def groups(self) -> dict[str, str]:
-        """What the job has of each of these groups, by name. An older one has the paper's."""
-        params = self.cell.params
-        can = {key: params.get(f"threat.{key}") == "true" for key in ("colluding", "cancelling")}
-        return {
-            "algorithm": params.get("algorithm.name", ""),
-            "csi": params.get("csi.mode", ""),
-            "threat": Threat().replace(**can).name,
-            "objective": params.get("objective.name", "sum"),
-        }
 
-    @property
-    def tags(self) -> dict[str, str]:
-        return self.run.data.tags if self.run else {}
+def _job_result(store: Store, job: SweepJob, run: Run | None) -> JobResult:
+    """Convert a job and its run to a row of the results table."""
+    status = status_of(run) if run else "missing"
+    tags = run.data.tags if run else {}
+    finished = status == "finished"
+    return JobResult(
+        name=job.name,
+        settings=JobSettings.from_stored(job.params),
+        status=status,
+        metrics=run.data.metrics if run and finished else {},  # a broken run has no results
+        overrides=job.overrides,
+        fingerprint=job.fingerprint,
+        run_id=run.info.run_id if run else None,
+        is_trial=tags.get(KIND) == "trial",
+        command=tags.get(COMMAND, ""),
+        failure="" if finished else tags.get(CAUSE, ""),
+        binding=tags.get(_BINDING, ""),
+        channel_caveats=tuple(tags.get(CAVEATS, "").splitlines()),
+        files=RunFiles(store, run.info.run_id) if run else None,
+    )
 
-    @property
-    def metrics(self) -> dict[str, float]:
-        """Of a finished run only: what a broken one logged is not a result."""
-        return self.run.data.metrics if self.run and self.status == "finished" else {}
 
-    @property
-    def summary(self) -> dict[str, Any]:
-        """A finished run's `summary.json`."""
-        assert self.run is not None
-        return self.store.read_json(self.run.info.run_id, SUMMARY)
-
-    def table(self, name: str) -> pd.DataFrame:
-        """One of a finished run's CSV artifacts."""
-        assert self.run is not None
-        if name not in self._tables:
-            with self.store.artifact(self.run.info.run_id, name) as path:
-                self._tables[name] = read_table(path)
-        return self._tables[name]
-
-    def arrays(self, *names: str) -> dict[str, np.ndarray]:
-        """Those of these that a finished job's `solution.npz` holds."""
-        assert self.run is not None
-        stored = self.store.artifact(self.run.info.run_id, SOLUTION)
-        with stored as path, explain_read_errors(path), np.load(path) as file:
-            return {name: file[name] for name in names if name in file}
-
-    def one_draw(self, draw: int, *names: str) -> list[np.ndarray]:
-        """One row of each of these arrays of `solution.npz`, which need not fit in memory."""
-        assert self.run is not None
-        stored, rows = self.store.artifact(self.run.info.run_id, SOLUTION), []
-        with stored as path, explain_read_errors(path), zipfile.ZipFile(path) as archive:
-            for name in names:
-                with archive.open(f"{name}.npy") as file:
-                    np.lib.format.read_magic(file)
-                    (_, *shape), _, kind = np.lib.format.read_array_header_1_0(file)
-                    size = kind.itemsize * math.prod(shape)
-                    file.seek(draw * size, os.SEEK_CUR)
-                    rows.append(np.frombuffer(file.read(size), kind).reshape(shape))
-        return rows
-
-    def row(self) -> dict[str, Any]:
-        cell = self.cell
-        groups = {key: value for key, value in cell.overrides.items() if key not in cell.params}
-        return {
-            **({"sweep": self.source} if self.source else {}),
-            "name": cell.name,
-            "status": self.status,
-            **self.groups,
-            **{k: v for k, v in self.metrics.items() if not k.startswith("convergence/")},
-            **{
-                k: parse_value(v) if "." in k else v
-                for k, v in groups.items()
-                if k not in self.groups
-            },
-            **{key: parse_value(value) for key, value in cell.params.items()},
-            "failure": self.tags.get(CAUSE, "") if self.status != "finished" else "",
-            "run_id": self.run.info.run_id if self.run else None,
-        }
+def status_of(run: Run) -> Status:
+    """Return a run's status. A run whose process has ended without closing it was interrupted."""
+    status = _STATUSES.get(run.info.status, "failed")
+    if status == "running" and has_died(run.data.tags[PROCESS]):
+        return "interrupted"
+    return status
 
 
 @dataclass(frozen=True)
-class ResultsTable:
-    """What a report is made from. A study or a single run has one entry."""
-
-    run: Run
-    entries: list[JobResult]
-    hints: dict[str, Any]
-    parts: dict[str, "ResultsTable"] = field(
-        default_factory=dict
-    )  # by name, if several were joined
-
-    @property
-    def name(self) -> str:
-        return " + ".join(self.parts) or self.run.info.run_name
-
-    @property
-    def run_id(self) -> str:
-        return self.run.info.run_id
-
-    @property
-    def sources(self) -> list["ResultsTable"]:
-        """Those that were joined, or else just these."""
-        return list(self.parts.values()) or [self]
-
-    @property
-    def versions(self) -> dict[str, str]:
-        """Of fblsec, Python and the libraries."""
-        tags = [part.run.data.tags for part in self.sources]
-        keys = sorted({key for each in tags for key in each if key.startswith("version.")})
-        return {key: ", ".join(dict.fromkeys(t.get(key, "") for t in tags)) for key in keys}
-
-    @property
-    def studies(self) -> list[JobResult]:
-        """Each once, though several jobs of a sweep may have worked on it."""
-        return list({e.cell.fingerprint: e for e in self.entries if e.is_study}.values())
-
-    def frame(self) -> pd.DataFrame:
-        if self.run.data.tags[KIND] == "study" and not self.parts and self.entries[0].metrics:
-            return self.entries[0].table(TRIALS)
-        return pd.DataFrame([entry.row() for entry in self.entries])
-
-    def trials(self, warn: Warn) -> pd.DataFrame:
-        """Those of every study, each with its study's name and what the study held fixed."""
-        tables = []
-        for study in self.studies:
-            if not study.metrics:
-                warn(f"{study.cell.name} is {study.status}, so its trials are left out")
-                continue
-            table, params = study.table(TRIALS), study.cell.params
-            own = {k: parse_value(v) for k, v in params.items() if not k.startswith("search.")}
-            own = study.groups | own
-            fixed = pd.DataFrame({k: v for k, v in own.items() if k not in table}, table.index)
-            tables.append(
-                pd.concat([table[[]].assign(study=study.cell.name), table, fixed], axis=1)
-            )
-        if not tables:
-            raise InputError(f"{self.name} holds no finished study, so it has no trials")
-        return pd.concat(tables, ignore_index=True)
-
-
-@dataclass(frozen=True)
-class Listed:
-    """A line of the store's list. Its `entries` are read only when asked for."""
+class ListedRun:
+    """A line of `fblsec list`. The run's jobs are read only when they are needed."""
 
     store: Store
     run: Run
 
     def columns(self) -> dict[str, str]:
-        run = self.run
+        """Return the cells of the line, by their headings."""
         return {
-            "date": f"{worked_on(run):%Y-%m-%d %H:%M}",
-            "id": run.info.run_id[:SHORT_ID],
-            "kind": run.data.tags[KIND],
-            "name": run.info.run_name,
-            "state": status_of(run),
+            "date": f"{worked_on(self.run):%Y-%m-%d %H:%M}",
+            "id": self.run.info.run_id[:SHORT_ID],
+            "kind": self.run.data.tags[KIND],
+            "name": self.run.info.run_name,
+            "state": status_of(self.run),
         }
 
-    def entries(self) -> list[JobResult]:
-        return results_of(self.store, self.run).entries
+    def jobs(self) -> list[JobResult]:
+        """Read the jobs of the sweep, or the one job of any other run."""
+        return results_of(self.store, self.run).jobs
+
+    entries = jobs  # TEMPORARY-ALIAS
 
 
-def read_results(store: Store, name: str | None = None, warn: Warn = print) -> ResultsTable:
-    """By run id or by name; by default whatever was worked on last."""
-    return results_of(store, find_run(store, name, warn))
-
-
-def results_of(store: Store, run: Run) -> ResultsTable:
-    require_known_format(run.data.tags.get(FORMAT), f"the run {run.info.run_name}")
-    if run.data.tags[KIND] != "sweep":
-        cell = SweepJob(run.info.run_name, run.data.tags.get(FINGERPRINT, ""), {}, params_of(run))
-        return ResultsTable(run, [JobResult(store, cell, run)], {})
-    manifest = store.read_json(run.info.run_id, MANIFEST)
-    cells, entries = [SweepJob(**values) for values in manifest["cells"]], []
-    for cell, own in zip(cells, runs_of(store, run, cells), strict=True):
-        # An older sweep did not note which runs of other sweeps it took over.
-        if not (manifest.get("tags_reused_runs") or (own and own.info.status == "FINISHED")):
-            own = store.finished(cell.fingerprint) or own
-        entries.append(JobResult(store, cell, own))
-    return ResultsTable(run, entries, manifest["report"])
+Listed = ListedRun  # TEMPORARY-ALIAS

@@ -8,8 +8,9 @@ from mlflow.entities import Run
 
 from fblsec.evaluation.statistics import ERROR, IDLE_SHARE, LEAKAGE, RATE, RATE_AT_CAPS
 from fblsec.evaluation.user_metrics import metric_names
+from fblsec.results.table import ResultsTable
 from fblsec.support.errors import InputError, StoreError
-from fblsec.tracking.reading import ResultsTable, results_of
+from fblsec.tracking.reading import sweep_jobs_and_runs
 from fblsec.tracking.run_writer import RunWriter, param_name
 from fblsec.tracking.store import Store
 from fblsec.tracking.sweeps import SweepJob, row_tag, swept_keys
@@ -56,7 +57,9 @@ def open_views(store: Store, sweep_id: str, cells: Sequence[SweepJob]) -> None:
 
 def settle_views(store: Store, results: ResultsTable) -> None:
     """For a sweep that has ended."""
-    _settle(store, results)
+    sweep = store.get(results.run_id)
+    assert sweep is not None
+    _settle(store, sweep)
     _save_project_view(store)
 
 
@@ -67,7 +70,7 @@ def renew_views(store: Store) -> list[str]:
         tags = sweep.data.tags
         if sweep.info.status != "RUNNING" and tags.get(SETTLED) != tags.get(TOUCHED):
             try:
-                _settle(store, results_of(store, sweep))
+                _settle(store, sweep)
             except (InputError, StoreError) as error:
                 troubles.append(f"{sweep.info.run_name} has no view of its own: {error}")
     listed = {VIEW_TAG + view_of(sweep.info.run_id) for sweep in sweeps[:_LISTED]}
@@ -83,11 +86,12 @@ def renew_views(store: Store) -> list[str]:
     return troubles
 
 
-def _settle(store: Store, results: ResultsTable) -> None:
+def _settle(store: Store, sweep: Run) -> None:
     """Leave in the view just the run that stands for each cell, as in the sweep's report."""
-    sweep_id, key = results.run_id, ROW_IN + results.run_id
-    rows = {e.run.info.run_id: (n, e.run) for n, e in enumerate(results.entries) if e.run}
-    cells = [entry.cell for entry in results.entries]
+    sweep_id, key = sweep.info.run_id, ROW_IN + sweep.info.run_id
+    pairs = sweep_jobs_and_runs(store, sweep)
+    rows = {run.info.run_id: (n, run) for n, (_, run) in enumerate(pairs) if run}
+    cells = [job for job, _ in pairs]
     series = colours(cells)
     for number, run in rows.values():
         tags = row_tag(sweep_id, number) | series[number]
@@ -97,7 +101,7 @@ def _settle(store: Store, results: ResultsTable) -> None:
         with store.errors():
             store.client.delete_tag(run_id, key)
     _save_sweep_view(store, sweep_id, cells, [run for _, run in rows.values()])
-    RunWriter(store, sweep_id).tag({SETTLED: results.run.data.tags.get(TOUCHED, "")})
+    RunWriter(store, sweep_id).tag({SETTLED: sweep.data.tags.get(TOUCHED, "")})
 
 
 def _save_sweep_view(

@@ -40,7 +40,7 @@ def _gaps(layout: Layout, panel: str, levels: bool) -> list[str]:
     """Which points of the curves have no result."""
     gaps: dict[str, list[Any]] = {}
     for cell in layout.within(panel) if layout.x_key else ():
-        state = cell.entry.status
+        state: str = cell.entry.status
         if cell.entry.metrics.get("feasible") == 0:
             state = "none in range"
         elif cell.entry.metrics.get(IDLE_SHARE) == 1 and levels:

@@ -1,0 +1,201 @@
+"""One row of the results table: a job's settings, its metrics and its files."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal, Protocol
+
+import numpy as np
+import pandas as pd
+
+from fblsec.evaluation.statistics import (
+    CI_SUFFIXES,
+    OBJECTIVE,
+    OBJECTIVE_AT_CAPS,
+    RATE,
+    RATE_AT_CAPS,
+    RENAMED,
+)
+from fblsec.results.file_names import DRAWS
+from fblsec.results.job_settings import JobSettings
+from fblsec.support.config_text import parse_value
+from fblsec.support.errors import InputError
+
+Status = Literal["finished", "running", "interrupted", "failed", "missing"]
+
+
+class JobFiles(Protocol):
+    """The output files of a finished job. They are read only when they are needed."""
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Return one of the job's CSV files."""
+
+    def summary(self) -> dict[str, Any]:
+        """Return `summary.json`, which holds texts as well as the metrics."""
+
+    def arrays(self, *names: str) -> dict[str, np.ndarray]:
+        """Return those of the named arrays that `solution.npz` holds."""
+
+    def one_draw(self, draw: int, *names: str) -> list[np.ndarray]:
+        """Return one draw of each named array of `solution.npz`, without loading the others."""
+
+
+@dataclass(frozen=True, eq=False)
+class JobResult:
+    """A job and what it produced. Two rows are equal only if they are the same object.
+
+    Attributes:
+        name: the run's name.
+        settings: the job's whole config.
+        status: "missing" means that the job of a sweep never started.
+        metrics: the logged numbers. It is empty unless the job finished.
+        overrides: what its sweep set for this job, as it was typed.
+        fingerprint: equal for jobs that give the same files.
+        run_id: the MLflow run, if there is one.
+        is_trial: whether it is a trial of a search. A trial keeps no precoders.
+        command: the command that runs it again.
+        failure: why it did not finish.
+        binding: for a plan, the requirement that decides the answer.
+        channel_caveats: sentences on what limits the conclusions from its channels.
+        source: among joined results, the name of the sweep that it came from.
+        files: its output files, if it has a run.
+    """
+
+    name: str
+    settings: JobSettings
+    status: Status = "finished"
+    metrics: dict[str, float] = field(default_factory=dict)
+    overrides: Mapping[str, str] = field(default_factory=dict)
+    fingerprint: str = ""
+    run_id: str | None = None
+    is_trial: bool = False
+    command: str = ""
+    failure: str = ""
+    binding: str = ""
+    channel_caveats: tuple[str, ...] = ()
+    source: str = ""
+    files: JobFiles | None = None
+
+    @property
+    def is_study(self) -> bool:
+        """Whether the job is a search, whose results are an Optuna study."""
+        return self.settings.is_study
+
+    @property
+    def objective(self) -> Any:  # TEMPORARY-ALIAS settings.objective
+        return self.settings.objective
+
+    @property
+    def groups(self) -> dict[str, str]:  # TEMPORARY-ALIAS settings.group_names
+        return self.settings.group_names
+
+    @property
+    def cell(self) -> Any:  # TEMPORARY-ALIAS name, overrides, settings
+        from types import SimpleNamespace
+
+        return SimpleNamespace(
+            name=self.name,
+            fingerprint=self.fingerprint,
+            overrides=self.overrides,
+            params=self.settings.stored,
+        )
+
+    @property
+    def tags(self) -> dict[str, str]:  # TEMPORARY-ALIAS failure, binding, channel_caveats...
+        return {
+            "fblsec.failure": self.failure,
+            "fblsec.binding": self.binding,
+            "fblsec.caveats": "\n".join(self.channel_caveats),
+            "fblsec.command": self.command,
+            "fblsec.kind": "trial" if self.is_trial else "run",
+        }
+
+    def require_finished(self) -> JobFiles:
+        """Return the job's files, or raise an error if the job did not finish."""
+        if self.status != "finished" or self.files is None:
+            raise InputError(f"{self.name} has no results: its status is {self.status}")
+        return self.files
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The content of `summary.json`."""
+        return self.require_finished().summary()
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Return one of the job's CSV files."""
+        return self.require_finished().table(name)
+
+    def arrays(self, *names: str) -> dict[str, np.ndarray]:
+        """Return those of the named arrays that `solution.npz` holds."""
+        return self.require_finished().arrays(*names)
+
+    def one_draw(self, draw: int, *names: str) -> list[np.ndarray]:
+        """Return one draw of each named array of `solution.npz`."""
+        return self.require_finished().one_draw(draw, *names)
+
+    @property
+    def has_answer(self) -> bool:
+        """Whether the job has numbers to show. A plan that met no requirement has none."""
+        return bool(self.metrics) and bool(self.metrics.get("feasible", True))
+
+    @cached_property
+    def scores(self) -> dict[str, float]:
+        """The metrics to compare: the logged ones, and those that equal a logged one."""
+        if not self.has_answer:
+            return {}
+        scores = {}
+        for name, equal in self._equal_metrics().items():
+            for suffix in CI_SUFFIXES:
+                if equal + suffix in self.metrics:
+                    scores[name + suffix] = self.metrics[equal + suffix]
+        return {**scores, **self.metrics}
+
+    @cached_property
+    def draws(self) -> pd.DataFrame:
+        """A row for each draw, with a column for each score that is a mean over the draws.
+
+        It is empty if the job has no answer.
+        """
+        if not self.has_answer:
+            return pd.DataFrame()
+        table = self.table(DRAWS)
+        sources = self._equal_metrics() | {metric: column for column, metric in RENAMED.items()}
+        added = {
+            name: table[column]
+            for name, column in sources.items()
+            if column in table and name not in table
+        }
+        return table.assign(**added)
+
+    def _equal_metrics(self) -> dict[str, str]:
+        """Map each metric that the job need not have logged to the metric that it equals.
+
+        Without Phase II the probabilities stay at their caps, and the unweighted sum objective is
+        the sum rate.
+        """
+        equal = {}
+        if not self.settings.has_phase2:
+            equal[RATE_AT_CAPS] = RATE
+            equal[OBJECTIVE_AT_CAPS] = OBJECTIVE
+        if self.settings.objective.plain:
+            equal[OBJECTIVE] = RATE
+            equal[OBJECTIVE_AT_CAPS] = equal.get(RATE_AT_CAPS, RATE_AT_CAPS)
+        return equal
+
+    def row(self) -> dict[str, Any]:
+        """Return the job's row of `fblsec.load_results`."""
+        row: dict[str, Any] = {"sweep": self.source} if self.source else {}
+        row["name"] = self.name
+        row["status"] = self.status
+        row |= self.settings.group_names
+        for name, value in self.metrics.items():
+            if not name.startswith("convergence/"):
+                row[name] = value
+        for key, text in self.overrides.items():
+            if key not in self.settings.stored and key not in self.settings.group_names:
+                row[key] = parse_value(text) if "." in key else text  # a group's file is a name
+        for key, text in self.settings.stored.items():
+            row[key] = parse_value(text)
+        row["failure"] = self.failure
+        row["run_id"] = self.run_id
+        return row

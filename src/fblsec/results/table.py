@@ -1,0 +1,87 @@
+"""The results table: the jobs of a sweep, a search or a single run, or of several of them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from fblsec.results.file_names import TRIALS
+from fblsec.results.job_result import JobResult
+from fblsec.support.config_text import parse_value
+from fblsec.support.errors import InputError
+
+Warn = Callable[[str], None]
+SHORT_ID = 8  # the characters of a run id or of a hash that people see
+
+
+@dataclass(frozen=True)
+class ResultsTable:
+    """Everything that a report is made from. A search or a single run has one job.
+
+    Attributes:
+        name: the name of the sweep, search or run. Joined results have all their names.
+        jobs: one row for each job, in the sweep's order.
+        kind: "sweep", "study", "plan", "run" or "trial".
+        run_id: the MLflow run. Joined results have that of their first part.
+        report_settings: the `report` group that the sweep was run with.
+        versions: the versions of fblsec, Python and the libraries, under keys `version.*`.
+        parts: the tables that were joined, by name. It is empty for a single table.
+    """
+
+    name: str
+    jobs: list[JobResult]
+    kind: str = "sweep"
+    run_id: str = ""
+    report_settings: Mapping[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+    parts: Mapping[str, "ResultsTable"] = field(default_factory=dict)
+
+    @property
+    def entries(self) -> list[JobResult]:  # TEMPORARY-ALIAS jobs
+        return self.jobs
+
+    @property
+    def hints(self) -> Mapping[str, Any]:  # TEMPORARY-ALIAS report_settings
+        return self.report_settings
+
+    @property
+    def sources(self) -> list["ResultsTable"]:
+        """The tables that were joined, or only this one."""
+        return list(self.parts.values()) or [self]
+
+    @property
+    def studies(self) -> list[JobResult]:
+        """Each study once, although several jobs of a sweep may have worked on the same one."""
+        by_fingerprint = {job.fingerprint: job for job in self.jobs if job.is_study}
+        return list(by_fingerprint.values())
+
+    def frame(self) -> pd.DataFrame:
+        """Return a row for each job. For a single finished search, return a row for each trial."""
+        if self.kind == "study" and not self.parts and self.jobs[0].metrics:
+            return self.jobs[0].table(TRIALS)
+        return pd.DataFrame([job.row() for job in self.jobs])
+
+    def trials(self, warn: Warn) -> pd.DataFrame:
+        """Return the trials of all finished studies, and warn about the other studies."""
+        tables = []
+        for study in self.studies:
+            if study.metrics:
+                tables.append(_trials_with_settings(study))
+            else:
+                warn(f"{study.name} is {study.status}, so its trials are left out")
+        if not tables:
+            raise InputError(f"{self.name} holds no finished study, so it has no trials")
+        return pd.concat(tables, ignore_index=True)
+
+
+def _trials_with_settings(study: JobResult) -> pd.DataFrame:
+    """Return a study's trials, with columns for its name and for its fixed settings."""
+    trials = study.table(TRIALS)
+    settings: dict[str, Any] = dict(study.settings.group_names)
+    for key, text in study.settings.stored.items():
+        if not key.startswith("search."):
+            settings[key] = parse_value(text)
+    fixed = {key: value for key, value in settings.items() if key not in trials}
+    name_column = pd.DataFrame({"study": study.name}, trials.index)
+    return pd.concat([name_column, trials, pd.DataFrame(fixed, trials.index)], axis=1)

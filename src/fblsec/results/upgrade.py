@@ -1,0 +1,69 @@
+"""What jobs of earlier releases did not store. This is the only place that fills it in.
+
+A job that is older than a config key behaved as if the key had the value that is listed here. These
+values describe history, so they stay fixed even if a default changes. When you add a config key,
+add the value that reproduces the behaviour before it.
+"""
+
+from collections.abc import Mapping
+
+from fblsec.evaluation.statistics import RATE, RATE_AT_CAPS
+
+_EVERY_JOB = {
+    "system.eavesdropper_antennas": "1",
+    "system.dispersion": "iid",
+    "system.power_constraint": "total",
+    "csi.user_error_db": "null",
+    "csi.eavesdropper_error_db": "null",
+    "csi.pilots": "null",
+    "csi.pilot_power_dbm": "null",
+    "threat.colluding": "false",
+    "threat.cancelling": "false",
+    "threat.assumed": "null",
+    "objective.name": "sum",
+    "objective.weights": "null",
+    "tradeoff.rate_infinite": "shared",
+}
+
+# Each entry applies to the jobs that have the key under which it stands.
+_JOBS_WITH_KEY = {
+    "algorithm.normalisation": {"algorithm.noise_share": "0"},
+    "algorithm.path": {"algorithm.power": "budget"},
+    "channel.geometry.distance_law": {
+        "channel.geometry.users.distance_m": "null",
+        "channel.geometry.users.angle_deg": "null",
+        "channel.geometry.eavesdroppers.distance_m": "null",
+        "channel.geometry.eavesdroppers.angle_deg": "null",
+    },
+    "channel.path": {
+        "channel.user_covariances": "null",
+        "channel.user_estimates": "null",
+        "channel.user_error_covariances": "null",
+        "channel.eavesdropper_estimates": "null",
+        "channel.eavesdropper_error_covariances": "null",
+        "channel.split.skip_blocked": "false",
+    },
+    "plan.variable": {"plan.least_user_rate": "null"},
+    "search.sampler": {
+        "search.least_user_rate": "null",
+        "search.objectives": "null",
+        "search.gap": "true",
+    },
+}
+
+
+def upgrade_params(params: Mapping[str, str]) -> dict[str, str]:
+    """Return a job's stored parameters, followed by those that its release did not have."""
+    implied = dict(_EVERY_JOB)
+    for marker, values in _JOBS_WITH_KEY.items():
+        if marker in params:
+            implied |= values
+    return {**params, **{key: value for key, value in implied.items() if key not in params}}
+
+
+def counts_stages_as_steps(algorithm: str, metrics: Mapping[str, float]) -> bool:
+    """Return whether a job's convergence curve has a point for each stage instead of each step.
+
+    The first release stored the curves of `direct` in that way. Its jobs have no rate at the caps.
+    """
+    return algorithm == "direct" and RATE in metrics and RATE_AT_CAPS not in metrics

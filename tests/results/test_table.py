@@ -1,0 +1,77 @@
+"""The typed results table: settings, the upgrade of old jobs, and joins. No store is needed."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from fblsec.jobs.config import Config
+from fblsec.results.job_settings import JobSettings
+from fblsec.results.joining import join
+from fblsec.results.upgrade import upgrade_params
+from fblsec.support.errors import InputError
+from tests.results.in_memory import config_with, simulated_job, simulated_sweep
+
+POWER = "system.power_dbm"
+FIRST_RELEASE = json.loads(Path(__file__).with_name("first_release_keys.json").read_text())
+
+
+def settings_with(**values):
+    return JobSettings.from_stored(config_with(values).params())
+
+
+def test_settings_have_the_types_of_the_config():
+    settings = settings_with(algorithm="gpi", **{"objective.weights": [1, 2, 0.5, 1]})
+    assert settings["algorithm.safeguard"] is True
+    assert settings["csi.outage_target"] is None
+    assert settings["system.error_caps"] == (1e-6, 2e-6)
+    assert settings.objective.weights == (1, 2, 0.5, 1)
+    assert settings.number("algorithm.safeguard") is None
+
+
+def test_names_paths_and_hashes_stay_text():
+    params = {"algorithm.name": "1e3", "channel.path": "[1]", "channel.sha256": "12e5"}
+    settings = JobSettings.from_stored(params)
+    assert {key: settings[key] for key in params} == params
+
+
+def test_a_condition_that_a_study_searches_has_its_default():
+    params = Config().params() | {"search.sampler": "tpe", "threat.colluding": "searched"}
+    assert JobSettings.from_stored(params).conditions.threat.name == "paper"
+
+
+@pytest.mark.parametrize("case", FIRST_RELEASE, ids=lambda case: json.dumps(case["config"]))
+def test_the_upgrade_knows_every_key_that_was_added_after_the_first_release(case, tmp_path):
+    """If this fails for a new key, add the value that old jobs had to `results/upgrade.py`."""
+    file = tmp_path / "empty"
+    file.touch()
+    config = json.loads(json.dumps(case["config"]).replace("FILE", file.as_posix()))
+    upgraded = upgrade_params(dict.fromkeys(case["keys"].split(), ""))
+    assert set(upgraded) == set(Config(**config).params())
+
+
+def test_a_job_without_phase2_has_its_rate_as_the_rate_at_the_caps():
+    job = simulated_job({"algorithm": "rzf"})
+    old = replace(job, metrics={k: v for k, v in job.metrics.items() if "at_caps" not in k})
+    assert old.scores["sum_secrecy_rate_at_caps"] == job.metrics["sum_secrecy_rate"]
+    assert old.draws["objective_value"].mean() == pytest.approx(job.metrics["sum_secrecy_rate"])
+
+
+def test_a_job_that_two_sweeps_hold_counts_once():
+    first = simulated_sweep({"algorithm": ["rzf", "mrt"], POWER: [0, 10]}, name="first")
+    second = simulated_sweep({"algorithm": ["rzf", "zf"], POWER: [0, 10]}, name="second")
+    warnings = []
+    frame = join([first, second], (), warnings.append).frame()
+    assert list(frame["algorithm"]) == ["rzf", "rzf", "mrt", "mrt", "zf", "zf"]
+    assert list(frame["sweep"]) == 4 * ["first"] + 2 * ["second"]
+    assert "2 of the 8" in warnings[0]
+
+
+@pytest.mark.parametrize(("key", "value"), [("seed", 1), ("threat.cancelling", True), (POWER, 0)])
+def test_sweeps_under_different_conditions_join_only_across_them(key, value):
+    first = simulated_sweep({"algorithm": ["rzf"]}, name="first")
+    second = simulated_sweep({"algorithm": ["mrt"]}, {key: value}, name="second")
+    with pytest.raises(InputError, match=f"--across {key}"):
+        join([first, second], (), print)
+    assert len(join([first, second], [key], print).jobs) == 2
