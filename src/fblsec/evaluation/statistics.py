@@ -1,131 +1,164 @@
-"""Means with 95% intervals, and the summary of a table of draws."""
+"""Means with 95% confidence intervals, and the summary of a table of draws."""
 
 import math
-import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
-RATE, ERROR, LEAKAGE = "sum_secrecy_rate", "max_error_probability", "max_information_leakage"
-HEADLINE = (RATE, ERROR, LEAKAGE)
-RATE_AT_CAPS, PROMISED_RATE = f"{RATE}_at_caps", f"promised_{RATE}"
-MIN_SECRECY_RATE = "min_secrecy_rate"
-PROMISED_MIN_RATE = f"promised_{MIN_SECRECY_RATE}"
-DRAWS_MET = "planned_share_of_draws"  # in which every user gets a plan's least_user_rate
-OBJECTIVE, OBJECTIVE_AT_CAPS = "objective_value", "objective_value_at_caps"
-RATE_BOUND, GAP_TO_BOUND, RELATIVE_GAP = "rate_bound", "rate_gap_to_bound", "relative_gap_to_bound"
-# The columns whose means have intervals, besides a user's own. None is ever negative.
-WITH_INTERVALS = (
-    *(
-        *HEADLINE,
-        RATE_AT_CAPS,
-        PROMISED_RATE,
-        MIN_SECRECY_RATE,
-        PROMISED_MIN_RATE,
-        OBJECTIVE,
-        OBJECTIVE_AT_CAPS,
-    ),
-    *(RATE_BOUND, GAP_TO_BOUND, RELATIVE_GAP),
-)
-IDLE, IDLE_SHARE = "idle", "idle_share"  # a column of the draws, and its mean
-CI_SUFFIXES = (
-    "",
-    "_ci_low",
-    "_ci_high",
-)  # after a metric's name: its mean, and its interval's ends
+from fblsec.evaluation import metric_names as names
+from fblsec.evaluation.metric_names import CI_SUFFIXES as CI_SUFFIXES  # TEMPORARY-ALIAS
+from fblsec.evaluation.metric_names import DRAWS_MET as DRAWS_MET  # TEMPORARY-ALIAS
+from fblsec.evaluation.metric_names import ERROR as ERROR  # TEMPORARY-ALIAS
+from fblsec.evaluation.metric_names import GAP_TO_BOUND as GAP_TO_BOUND  # TEMPORARY-ALIAS
+from fblsec.evaluation.metric_names import HEADLINE as HEADLINE  # TEMPORARY-ALIAS
+from fblsec.evaluation.metric_names import IDLE as IDLE  # TEMPORARY-ALIAS
+from fblsec.evaluation.metric_names import IDLE_SHARE as IDLE_SHARE  # TEMPORARY-ALIAS
+from fblsec.evaluation.metric_names import LEAKAGE as LEAKAGE  # TEMPORARY-ALIAS
+from fblsec.evaluation.metric_names import MIN_SECRECY_RATE as MIN_SECRECY_RATE  # TEMPORARY-ALIAS
+from fblsec.evaluation.metric_names import OBJECTIVE as OBJECTIVE  # TEMPORARY-ALIAS
+from fblsec.evaluation.metric_names import OBJECTIVE_AT_CAPS as OBJECTIVE_AT_CAPS  # TEMPORARY-ALIAS
+from fblsec.evaluation.metric_names import PROMISED_MIN_RATE as PROMISED_MIN_RATE  # TEMPORARY-ALIAS
+from fblsec.evaluation.metric_names import PROMISED_RATE as PROMISED_RATE  # TEMPORARY-ALIAS
+from fblsec.evaluation.metric_names import RATE as RATE  # TEMPORARY-ALIAS
+from fblsec.evaluation.metric_names import RATE_AT_CAPS as RATE_AT_CAPS  # TEMPORARY-ALIAS
+from fblsec.evaluation.metric_names import RATE_BOUND as RATE_BOUND  # TEMPORARY-ALIAS
+from fblsec.evaluation.metric_names import RELATIVE_GAP as RELATIVE_GAP  # TEMPORARY-ALIAS
+from fblsec.evaluation.metric_specs import METRICS, MetricSpec, built_in_metrics, metric_spec
+from fblsec.evaluation.metric_specs import is_built_in as is_built_in  # TEMPORARY-ALIAS
 
-WORST = {ERROR: "worst_error_probability", LEAKAGE: "worst_information_leakage"}
-RENAMED = {
-    "converged": "converged_share",
-    "outer_converged": "outer_converged_share",
-    IDLE: IDLE_SHARE,
-}
-_NOT_AVERAGED = ("draw", "users_promised", "users_in_outage")
-_BUILT_IN = re.compile(
-    rf"(log10_|promised_)?({'|'.join((*WITH_INTERVALS, *WORST.values()))})\w*|\w+_ci_(low|high)"
-    r"|(seconds|outer|planned|closest|reference|fresh|knee)(_\w+)?|median_\w+_snr_db"
-    r"|users(_promised|_in_outage)?"
-    r"|draws?|antennas|eavesdroppers|served_users|iterations|converged(_share)?|idle(_share)?"
-    r"|rate_infinite|weighted_objective|power_used|secrecy_outage|format_version|feasible|binding"
-    r"|trials?|failed_trials|front_size|on_front|hypervolume|name|status|failure|run_id|command"
-    r"|best_(trial|command|setting|at_limit|so_far|known_rate|objective)|(mean_|max_)?rate_gap"
-    r"|gain_over_default|default_objective|sweep|study"
-    r"|algorithm|csi|system|channel|seed|threads|chunk|store|project|label|resume|export|case"
-    r"|threat|objective"
-)
-
-
-def is_built_in(name: str) -> bool:
-    """Whether a summary or a table of results may have an entry of its own by this name."""
-    return bool(_BUILT_IN.fullmatch(name))
+# For each metric that also logs its largest value over the draws, the name of that value.
+WORST = {spec.name: spec.worst for spec in METRICS.values() if spec.worst}
+# For each column of `draws.csv` whose mean has another name, the name of that mean.
+METRIC_OF_COLUMN = {spec.column: spec.name for spec in METRICS.values() if spec.column}
+RENAMED = METRIC_OF_COLUMN  # TEMPORARY-ALIAS
 
 
 def half_width(deviation: np.ndarray | float, count: int) -> np.ndarray | float:
-    """Of Student's 95% interval for a mean; NaN for a single draw."""
+    """Return `t s / sqrt(n)`, half the width of Student's 95% interval for a mean of n values.
+
+    `deviation` is their sample standard deviation s. The result is NaN for a single value.
+    """
     return stdtrit(count - 1, 0.975) * deviation / math.sqrt(count)
 
 
 def mean_with_interval(values: np.ndarray) -> tuple[float, float, float]:
-    """The mean, and the low and high ends of its 95% interval; NaN for too few values."""
-    if len(values) < 2:
-        return float(values[0]) if len(values) else math.nan, math.nan, math.nan
-    mean = float(values[0] + np.mean(values - values[0]))  # exact where all are equal
-    half = float(half_width(np.std(values - values[0], ddof=1), len(values)))
+    """Return the mean and the low and high ends of its 95% interval; NaN for too few values."""
+    if len(values) == 0:
+        return math.nan, math.nan, math.nan
+    if len(values) == 1:
+        return float(values[0]), math.nan, math.nan
+    # Subtracting the first value makes the result exact if all values are equal.
+    offsets = values - values[0]
+    mean = float(values[0] + np.mean(offsets))
+    half = float(half_width(np.std(offsets, ddof=1), len(values)))
     return mean, mean - half, mean + half
 
 
-def with_interval(summary: Mapping[str, Any], metric: str, digits: str = ".2f") -> str:
-    """As `24.50 +- 0.31`, for a terminal."""
+def format_with_interval(summary: Mapping[str, Any], metric: str, digits: str = ".2f") -> str:
+    """Return a metric of a summary as text such as `24.50 +- 0.31`, or "undefined" if it is absent.
+
+    `digits` is the format of the mean. The half-width has the same format if that is fixed-point,
+    and otherwise two significant digits.
+    """
     if metric not in summary:
         return "undefined"
-    mean, high = summary[metric], summary.get(f"{metric}_ci_high")
-    half = "" if high is None else f" +- {high - mean:{digits if digits[-1] == 'f' else '.2g'}}"
-    return f"{mean:{digits}}{half}"
+    mean = summary[metric]
+    high = summary.get(f"{metric}_ci_high")
+    if high is None:
+        return format(mean, digits)
+    half_width_digits = digits if digits.endswith("f") else ".2g"
+    return f"{mean:{digits}} +- {high - mean:{half_width_digits}}"
 
 
-def counted(table: Any, metric: str) -> np.ndarray:
-    """Which draws a metric is averaged over. An idle draw sends nothing, so it has no levels."""
-    if metric in WORST and IDLE in table:
-        return np.asarray(table[IDLE]) == 0
-    return ~np.isnan(np.asarray(table[metric], float))
+with_interval = format_with_interval  # TEMPORARY-ALIAS
+
+
+def counted_draws(table: Any, column: str) -> np.ndarray:
+    """Return a mask, of shape (draws,), of the draws over which a column is averaged.
+
+    An idle draw sends nothing, so it has no error or leakage probability. In any other column,
+    NaN leaves a draw out.
+    """
+    if column in (names.ERROR, names.LEAKAGE) and names.IDLE in table:
+        return np.asarray(table[names.IDLE]) == 0
+    return ~np.isnan(np.asarray(table[column], float))
+
+
+counted = counted_draws  # TEMPORARY-ALIAS
 
 
 def paired_difference(first: Any, second: Any, metric: str) -> tuple[float, float, float]:
-    """One table's mean less another's on the same draws, with the paired 95% interval.
+    """Return one table's mean minus another's on the same draws, with the paired 95% interval.
 
-    Where the two leave out different draws, each mean is a ratio of sums, and the interval is
-    that of each draw's first-order part in it. The difference is always that of the two means.
+    If a table leaves out some draws, its mean is a ratio of two sums. The interval then uses each
+    draw's first-order contribution to that ratio (the delta method). The difference itself is
+    always that of the two means.
     """
-    parts = []
+    contributions = []
     for table in (first, second):
-        values, kept = np.asarray(table[metric], float), counted(table, metric)
+        values = np.asarray(table[metric], float)
+        kept = counted_draws(table, metric)
         if not kept.all():
             if kept.sum() < 2:
                 return math.nan, math.nan, math.nan
             mean = mean_with_interval(values[kept])[0]
             values = mean + np.where(kept, values - mean, 0) / kept.mean()
-        parts.append(values)
-    return mean_with_interval(parts[0] - parts[1])
+        contributions.append(values)
+    return mean_with_interval(contributions[0] - contributions[1])
 
 
-def summarise(table: Mapping[str, np.ndarray]) -> dict[str, float]:
-    """The metrics of a run, from its columns for each draw. What is undefined is left out."""
-    summary = {}
-    for name, values in table.items():
-        if name in WITH_INTERVALS:
-            summary[name], low, high = mean_with_interval(values[counted(table, name)])
-            summary |= {f"{name}_ci_low": max(low, 0.0), f"{name}_ci_high": high}
-        elif not is_built_in(name):
-            names = (name + end for end in CI_SUFFIXES)
-            summary |= zip(names, mean_with_interval(values[counted(table, name)]), strict=True)
-        elif name not in _NOT_AVERAGED:
-            summary[RENAMED.get(name, name)] = float(np.mean(values))
-    for name, worst in WORST.items():
-        levels = table[name][counted(table, name)]
-        summary[worst] = float(levels.max()) if len(levels) else math.nan
-        summary |= {f"log10_{n}": math.log10(summary[n]) for n in (name, worst) if summary[n] > 0}
-    if "users_promised" in table and (promised := int(table["users_promised"].sum())):
-        summary["secrecy_outage"] = int(table["users_in_outage"].sum()) / promised
+def summarise(
+    table: Mapping[str, np.ndarray], user_metrics: Collection[str] = ()
+) -> dict[str, float]:
+    """Return the metrics of a run from its table of draws. Undefined metrics are left out.
+
+    Args:
+        table: the columns of `draws.csv`, each of shape (draws,).
+        user_metrics: the names of the user's own metrics. They are needed only if a built-in
+            metric has the same name; any column that is not built in is taken to be the user's.
+    """
+    built_in = built_in_metrics(user_metrics)
+    spec_of_column = {spec.draws_column: spec for spec in built_in if spec.per_draw}
+    specs = [
+        spec_of_column.get(column) or metric_spec(column, user_metrics=[column])
+        for column in table
+        if column != names.DRAW
+    ]
+    averaged = [spec for spec in specs if spec.averaged]
+    summary: dict[str, float] = {}
+    for spec in averaged:
+        summary |= _mean_entries(spec, table)
+    for spec in averaged:
+        summary |= _worst_and_log_entries(spec, table, summary[spec.name])
+    for spec in built_in:
+        if spec.from_table:
+            summary[spec.name] = spec.from_table(table)
     return {name: value for name, value in summary.items() if not math.isnan(value)}
+
+
+def _mean_entries(spec: MetricSpec, table: Mapping[str, np.ndarray]) -> dict[str, float]:
+    """Return the summary's entries for a metric's mean, and for its interval if it has one."""
+    values = table[spec.draws_column]
+    if not spec.has_interval:
+        return {spec.name: float(np.mean(values))}
+    mean, low, high = mean_with_interval(values[counted_draws(table, spec.draws_column)])
+    if spec.never_negative:
+        low = max(low, 0.0)
+    return dict(zip(spec.summary_names, (mean, low, high), strict=True))
+
+
+def _worst_and_log_entries(
+    spec: MetricSpec, table: Mapping[str, np.ndarray], mean: float
+) -> dict[str, float]:
+    """Return the summary's entries for a metric's largest value and logarithms, if it has them."""
+    entries = {}
+    if spec.worst:
+        values = table[spec.draws_column][counted_draws(table, spec.draws_column)]
+        entries[spec.worst] = float(values.max()) if len(values) else math.nan
+    if spec.scale == "log":
+        for name, value in {spec.name: mean, **entries}.items():
+            if value > 0:
+                entries[names.LOG10_PREFIX + name] = math.log10(value)
+    return entries

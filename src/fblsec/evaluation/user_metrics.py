@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from fblsec.evaluation.metric_names import is_reserved_name
 from fblsec.evaluation.solution import Solution
-from fblsec.evaluation.statistics import is_built_in
 from fblsec.model.problem import Problem
 from fblsec.support.arrays import RealArray
 from fblsec.support.errors import InputError
@@ -57,7 +57,7 @@ def as_metrics(values: Any) -> dict[str, Metric]:
         raise InputError(f"got {values!r}; allowed: a mapping from names to functions")
     found = {}
     for name, value in (values or {}).items():
-        if not re.fullmatch(r"[A-Za-z]\w{0,59}", str(name), re.ASCII) or is_built_in(name):
+        if not re.fullmatch(r"[A-Za-z]\w{0,59}", str(name), re.ASCII) or is_reserved_name(name):
             allowed = "a name of letters, digits and underscores that is none of fblsec's own"
             raise InputError(f"cannot name a metric; allowed: {allowed}", str(name))
         try:

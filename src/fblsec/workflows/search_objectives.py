@@ -1,169 +1,252 @@
-"""What a search optimises: logged metrics or searched keys, each with a direction."""
+"""The objectives of a search: logged metrics or searched keys, each with a direction."""
 
-import difflib
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from fblsec.evaluation.statistics import (
-    CI_SUFFIXES,
+from fblsec.evaluation.metric_names import (
     ERROR,
-    IDLE_SHARE,
     LEAKAGE,
-    MIN_SECRECY_RATE,
+    LOG10_PREFIX,
     OBJECTIVE,
     OBJECTIVE_AT_CAPS,
-    PROMISED_MIN_RATE,
-    PROMISED_RATE,
     RATE,
     RATE_AT_CAPS,
-    RENAMED,
-    WORST,
-    paired_difference,
+    SECONDS,
+    WORST_ERROR,
+    WORST_LEAKAGE,
 )
+from fblsec.evaluation.metric_specs import built_in_metrics, metric_spec
+from fblsec.evaluation.primary_metric import search_rate
+from fblsec.evaluation.statistics import paired_difference
 from fblsec.support.errors import InputError
 from fblsec.support.settings import flatten
+from fblsec.support.suggestions import did_you_mean
 from fblsec.workflows.simulation import Result, Simulation
 
-Objectives = dict[str, str]  # each name's direction, in the order of a trial's values
-UP, DOWN = "maximize", "minimize"
-OBJECTIVES = {RATE: UP, f"log10_{ERROR}": DOWN, f"log10_{LEAKAGE}": DOWN}
-UNREPEATABLE = "seconds"
+# The direction of each objective by its name, in the order of a trial's values.
+Objectives = dict[str, str]
 
-_DIRECTIONS = {
-    **dict.fromkeys(["max", "maximise", UP], UP),
-    **dict.fromkeys(["min", "minimise", DOWN], DOWN),
-}
-_LEVELS = (*WORST, *WORST.values())
-_COSTS = ("system.power_dbm", "system.blocklength", "system.antennas")
-_COLUMNS = {metric: column for column, metric in RENAMED.items()}
-_AS_PLAIN = {OBJECTIVE: RATE, OBJECTIVE_AT_CAPS: RATE_AT_CAPS}
+MAXIMIZE = "maximize"
+MINIMIZE = "minimize"
+UP = MAXIMIZE  # TEMPORARY-ALIAS
+DOWN = MINIMIZE  # TEMPORARY-ALIAS
+_LOG10_PROBABILITIES = [LOG10_PREFIX + ERROR, LOG10_PREFIX + LEAKAGE]
+# What a stored study optimised if its `search.objectives` is null.
+DEFAULT_OBJECTIVES = {RATE: MAXIMIZE, **dict.fromkeys(_LOG10_PROBABILITIES, MINIMIZE)}
+OBJECTIVES = DEFAULT_OBJECTIVES  # TEMPORARY-ALIAS
+UNREPEATABLE = SECONDS  # TEMPORARY-ALIAS
+
 _KEY = "search.objectives"
+_DIRECTION_OF_WORD = {
+    **dict.fromkeys(["max", "maximise", MAXIMIZE], MAXIMIZE),
+    **dict.fromkeys(["min", "minimise", MINIMIZE], MINIMIZE),
+}
+_DIRECTION_OF_BETTER = {"higher": MAXIMIZE, "lower": MINIMIZE, None: None}
+# A run whose objective is the unweighted sum logs the objective's value as the sum rate.
+_NAME_UNDER_SUM_OBJECTIVE = {OBJECTIVE: RATE, OBJECTIVE_AT_CAPS: RATE_AT_CAPS}
 
 
 def as_objectives(value: Any) -> tuple[str, ...] | None:
-    """As `name` or `name:direction`, from one of those, a list of them, or a mapping."""
+    """Return the config's `search.objectives` as a tuple of `name` or `name:direction`.
+
+    The value may be one such text, a mapping from names to directions, or a list of either.
+    """
     if value is None:
         return None
-    found = []
-    for item in value if isinstance(value, list | tuple) else [value]:
-        if isinstance(item, Mapping):
-            found += [f"{name}:{way}" for name, way in flatten(item).items() if way is not None]
-        else:
-            found.append(str(item))
-    if not found:
+    items = value if isinstance(value, list | tuple) else [value]
+    entries = []
+    for item in items:
+        if not isinstance(item, Mapping):
+            entries.append(str(item))
+            continue
+        for name, direction in flatten(item).items():
+            if direction is not None:
+                entries.append(f"{name}:{direction}")
+    if not entries:
         raise InputError("is empty; allowed: a name, [name,name:min], or {name:max}")
-    return tuple(found)
+    return tuple(entries)
 
 
-def objectives_of(params: Mapping[str, str]) -> Objectives:
-    """A stored study's."""
-    text = params.get(_KEY, "null")
-    if text == "null":
-        return OBJECTIVES
-    return dict(each.rpartition(":")[::2] for each in text[1:-1].split(","))
+def objectives_from_setting(entries: Sequence[str] | None) -> Objectives:
+    """Return the objectives of a stored search from its `search.objectives`.
 
+    This is the inverse of `objectives_as_setting`.
 
-def spell(objectives: Objectives) -> tuple[str, ...] | None:
-    """As `search.objectives` holds them once they are resolved; None for the usual three."""
-    usual = list(objectives.items()) == list(OBJECTIVES.items())
-    return None if usual else tuple(map(":".join, objectives.items()))
-
-
-def resolve(
-    asked: Sequence[str] | None, keys: Mapping[str, str], points: Iterable[Simulation]
-) -> Objectives:
-    """`keys` are the searched ones by their names, and `points` are some that a trial may be.
-
-    A level becomes its logarithm: on a linear scale, all but its first decade would count as one.
-    `objective_value` is the run's objective, so under the plain sum it is the rate.
+    Examples:
+        >>> objectives_from_setting(("system.power_dbm:minimize",))
+        {'system.power_dbm': 'minimize'}
     """
-    logged = {name: way for point in points for name, way in _logged(point).items()}
-    short = {key.rpartition(".")[2]: key for key in keys.values()}
-    searched = short | dict(keys) | {key: key for key in keys.values()}
-    found: Objectives = {}
-    for each in asked or [OBJECTIVE, *list(OBJECTIVES)[1:]]:
-        name, _, way = each.partition(":")
-        name = name if name in logged else _AS_PLAIN.get(name, name)
-        name = searched.get(name, f"log10_{name}" if name in _LEVELS else name)
-        if name not in logged and name not in searched:
-            raise _unknown(name, [n for n in logged if "_ci_" not in n], list(keys.values()))
-        direction = _DIRECTIONS.get(way) if way else DOWN if name in _COSTS else logged.get(name)
+    if entries is None:
+        return dict(DEFAULT_OBJECTIVES)
+    objectives = {}
+    for entry in entries:
+        name, _, direction = entry.rpartition(":")
+        objectives[name] = direction
+    return objectives
+
+
+def objectives_of(params: Mapping[str, str]) -> Objectives:  # TEMPORARY-ALIAS
+    """Return the objectives of a stored search from MLflow's strings."""
+    text = params.get(_KEY, "null")
+    return objectives_from_setting(None if text == "null" else text[1:-1].split(","))
+
+
+def objectives_as_setting(objectives: Objectives) -> tuple[str, ...] | None:
+    """Return resolved objectives as `search.objectives` stores them; None for the default three."""
+    if list(objectives.items()) == list(DEFAULT_OBJECTIVES.items()):
+        return None
+    return tuple(f"{name}:{direction}" for name, direction in objectives.items())
+
+
+spell = objectives_as_setting  # TEMPORARY-ALIAS
+
+
+def resolve_objectives(
+    requested: Sequence[str] | None, keys: Mapping[str, str], simulations: Sequence[Simulation]
+) -> Objectives:
+    """Return the full name and the direction of each objective that the user requested.
+
+    An error or leakage probability is replaced by its logarithm, because on a linear scale all
+    values below its largest decade would look equal. `objective_value` is replaced by the sum
+    rate if that is the objective of every trial.
+
+    Args:
+        requested: `search.objectives`. None gives the rate, the error and the leakage.
+        keys: the dotted key of each searched parameter, by its name in `search.space`.
+        simulations: some settings that a trial may have, which together span the search space.
+    """
+    metrics: dict[str, str | None] = {}
+    for simulation in simulations:
+        metrics |= _logged_metrics(simulation)
+    # A searched key may be named by its last part, as in `search.space`, or in full.
+    full_keys = {key.rpartition(".")[2]: key for key in keys.values()}
+    full_keys |= keys
+    full_keys |= {key: key for key in keys.values()}
+
+    objectives: Objectives = {}
+    for entry in requested or [search_rate(simulations), *_LOG10_PROBABILITIES]:
+        name, _, word = entry.partition(":")
+        name = _full_name(name, metrics, full_keys)
+        if name not in metrics and name not in full_keys:
+            raise _unknown_objective(name, list(metrics), list(keys.values()))
+        direction = _DIRECTION_OF_WORD.get(word) if word else _default_direction(name, metrics)
         if not direction:
-            got = f"got {each}" if way else f"{name} needs a direction"
-            raise InputError(f"{got}; allowed: {name}:max or {name}:min", _KEY)
-        if name in found:
+            problem = f"got {entry}" if word else f"{name} needs a direction"
+            raise InputError(f"{problem}; allowed: {name}:max or {name}:min", _KEY)
+        if name in objectives:
             raise InputError(f"names {name} twice", _KEY)
-        found[name] = direction
-    return found
+        objectives[name] = direction
+    return objectives
 
 
-def _logged(point: Simulation) -> dict[str, str | None]:
-    """The metrics that a trial logs, each with the direction that is better, if one is."""
-    unsure, algorithm = not point.conditions.all_known, point.algorithm
-    rates = [RATE, RATE_AT_CAPS, MIN_SECRECY_RATE, *[PROMISED_RATE, PROMISED_MIN_RATE] * unsure]
-    rates += [OBJECTIVE, OBJECTIVE_AT_CAPS] * (not point.objective.plain)
-    up = [
-        *(name + end for name in rates for end in CI_SUFFIXES),
-        f"{RATE}_unclipped",
-        "served_users",
-    ]
-    down = [*(f"log10_{name}" for name in _LEVELS), IDLE_SHARE, "power_used", UNREPEATABLE]
-    down += [name + end for name in (ERROR, LEAKAGE) for end in CI_SUFFIXES[1:]]
-    down += ["secrecy_outage"] * unsure + ["iterations"] * hasattr(algorithm, "max_iterations")
-    up.append("converged_share")
-    if algorithm.phase2 != "none":
-        up += ["weighted_objective", "rate_infinite", "outer_converged_share"]
-        down.append("outer_iterations")
-    own = dict.fromkeys(name + end for name in point.metrics for end in CI_SUFFIXES)
-    return {**dict.fromkeys(up, UP), **dict.fromkeys(down, DOWN), **own}
+resolve = resolve_objectives  # TEMPORARY-ALIAS
 
 
-def _unknown(name: str, metrics: list[str], keys: list[str]) -> InputError:
-    near = difflib.get_close_matches(name, [*metrics, *keys], n=1, cutoff=0.8)
-    hint = f" (did you mean {near[0]}?)" if near else ""
-    allowed = f"a searched key ({', '.join(keys)}) or a metric of these runs ({', '.join(metrics)})"
+def _logged_metrics(simulation: Simulation) -> dict[str, str | None]:
+    """Return the metrics that a trial can optimise, each with its better direction or None."""
+    conditions = simulation.conditions
+    directions: dict[str, str | None] = {}
+    for spec in built_in_metrics(simulation.metrics):
+        if not spec.searchable:
+            continue
+        if spec.applies and not spec.applies(conditions, simulation.algorithm):
+            continue
+        mean, *interval_ends = spec.summary_names
+        if spec.scale == "log":
+            mean = LOG10_PREFIX + mean
+        directions |= dict.fromkeys([mean, *interval_ends], _DIRECTION_OF_BETTER[spec.better])
+    for name in simulation.metrics:
+        directions |= dict.fromkeys(metric_spec(name, simulation.metrics).summary_names)
+    return directions
+
+
+def _full_name(name: str, metrics: Mapping[str, str | None], full_keys: Mapping[str, str]) -> str:
+    """Return the dotted key or the logged metric for which an objective's name stands."""
+    if name not in metrics:
+        name = _NAME_UNDER_SUM_OBJECTIVE.get(name, name)
+    if name in full_keys:
+        return full_keys[name]
+    if name not in metrics and metric_spec(name).scale == "log":
+        return LOG10_PREFIX + name
+    return name
+
+
+def _default_direction(name: str, metrics: Mapping[str, str | None]) -> str | None:
+    """Return the direction of an objective that was given without one, or None if it needs one."""
+    # The catalogue imports `Search`, which imports this module.
+    from fblsec.workflows.key_catalogue import key_spec
+
+    return MINIMIZE if key_spec(name).cost else metrics.get(name)
+
+
+def _unknown_objective(name: str, metrics: list[str], keys: list[str]) -> InputError:
+    """Return the error for an objective that is neither a searched key nor a logged metric."""
+    means = [metric for metric in metrics if "_ci_" not in metric]
+    hint = did_you_mean(name, [*means, *keys])
+    allowed = f"a searched key ({', '.join(keys)}) or a metric of these runs ({', '.join(means)})"
     return InputError(f"got {name}{hint}; allowed: {allowed}", _KEY)
 
 
-def level_at_caps(name: str, point: Simulation) -> float | None:
-    """The worst that an objective can be, if it is the logarithm of a level."""
-    if name.removeprefix("log10_") not in _LEVELS:
+def log10_of_cap(name: str, simulation: Simulation) -> float | None:
+    """Return `log10` of the largest cap if the objective is an error or leakage probability.
+
+    That is the worst value that the objective can have. For any other objective, return None.
+    """
+    metric = name.removeprefix(LOG10_PREFIX)
+    if metric not in (ERROR, WORST_ERROR, LEAKAGE, WORST_LEAKAGE):
         return None
-    error, leakage = point.system.caps(*point.sizes[2:])
-    leakage = point.conditions.eavesdropping(assumed=False).strictest(leakage)
-    return math.log10((error if "error" in name else leakage).max())
+    sizes = simulation.sizes
+    error_caps, leakage_caps = simulation.system.caps(sizes.users, sizes.eavesdroppers)
+    if metric in (ERROR, WORST_ERROR):
+        return math.log10(error_caps.max())
+    true_eavesdropping = simulation.conditions.eavesdropping(assumed=False)
+    return math.log10(true_eavesdropping.strictest(leakage_caps).max())
+
+
+level_at_caps = log10_of_cap  # TEMPORARY-ALIAS
 
 
 def objective_values(
-    objectives: Objectives, summary: Mapping[str, float], point: Simulation
+    objectives: Objectives, summary: Mapping[str, float], simulation: Simulation
 ) -> dict[str, float]:
-    """A trial whose draws are all idle has no levels; it is ranked last, at the caps."""
-    found, own = {}, flatten(point.model_dump())
+    """Return a trial's value of each objective, from its summary and its settings.
+
+    A trial whose draws are all idle has no error or leakage probability. It gets the caps, so
+    that it ranks last.
+    """
+    settings = flatten(simulation.model_dump())
+    values = {}
     for name in objectives:
-        value = (
-            own[name] if "." in name else summary.get(name, summary.get(_AS_PLAIN.get(name, "")))
-        )
-        value = level_at_caps(name, point) if value is None else value
+        if "." in name:
+            value = settings[name]
+        elif name in summary:
+            value = summary[name]
+        else:
+            value = summary.get(_NAME_UNDER_SUM_OBJECTIVE.get(name, name))
+        if value is None:
+            value = log10_of_cap(name, simulation)
         if value is None or math.isnan(value):
             raise InputError(f"the objective {name} has no value in any draw")
-        found[name] = float(value)
-    return found
+        values[name] = float(value)
+    return values
 
 
 def half_width_of_change(name: str, first: Result, second: Result) -> float:
-    """Of the paired 95% interval of an objective's difference; NaN unless it is a mean over draws.
+    """Return half the width of the paired 95% interval for the difference in an objective.
 
-    The change of a logarithm is taken to first order.
+    It is NaN unless the objective is a mean over draws or the logarithm of one. The change in a
+    logarithm is taken to first order: `d log10(x) = dx / (x ln 10)`.
     """
-    plain = name.removeprefix("log10_")
-    column, tables = _COLUMNS.get(plain, plain), []
+    metric = name.removeprefix(LOG10_PREFIX)
+    column = metric if metric in first.table else metric_spec(metric).draws_column
+    tables = []
     for result in (first, second):
-        if column not in result.table or plain not in result.summary:
+        if column not in result.table or metric not in result.summary:
             return math.nan
-        scale = result.summary[plain] * np.log(10) if plain != name else 1.0
+        scale = 1.0 if metric == name else result.summary[metric] * np.log(10)
         tables.append(result.table | {column: result.table[column] / scale})
     mean, _, high = paired_difference(tables[0], tables[1], column)
     return high - mean

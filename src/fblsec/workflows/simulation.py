@@ -112,6 +112,21 @@ class Simulation(Settings):
     ] = None
 
     @property
+    def phase2(self) -> str:
+        """The algorithm's variant of Phase II, or "none"."""
+        return self.algorithm.phase2
+
+    @property
+    def outage_target(self) -> float | None:
+        """The allowed probability that a true rate is below the promised one, if one is set."""
+        return self.csi.outage_target
+
+    @property
+    def is_plan(self) -> bool:
+        """Whether the job is a plan. A subclass that can hold a plan overrides this."""
+        return False
+
+    @property
     def covariances(self) -> bool:
         """Whether the channels must come with the eavesdroppers' covariances."""
         return self.csi.mode == "partial"
@@ -241,7 +256,7 @@ def simulate(
                 on_block(channels, solution)
             yield solution
 
-    result = _gather(solutions(), simulation.counts, began)
+    result = _gather(solutions(), simulation.counts, began, simulation.metrics)
     result.summary.update(seconds)
     return result
 
@@ -277,7 +292,7 @@ class SharedDraws:
             self._system = point.system
         began, how = time.perf_counter(), (point.algorithm, point.tradeoff, curves)
         work = self._blocks.map(lambda start, _: self._posed[start].solve(*how))
-        return _gather(work, self._sizes, began)
+        return _gather(work, self._sizes, began, point.metrics)
 
 
 def _operating_point(simulation: Simulation) -> tuple[Any, ...]:
@@ -287,7 +302,9 @@ def _operating_point(simulation: Simulation) -> tuple[Any, ...]:
     return type(simulation.algorithm), system, others, simulation.channel, simulation.metrics
 
 
-def _gather(solutions: Iterable[Solution], sizes: Sizes, began: float) -> Result:
+def _gather(
+    solutions: Iterable[Solution], sizes: Sizes, began: float, metrics: dict[str, Metric]
+) -> Result:
     table: dict[str, np.ndarray] = {}
     curves: dict[str, _Moments] = {}
     done = 0
@@ -300,7 +317,7 @@ def _gather(solutions: Iterable[Solution], sizes: Sizes, began: float) -> Result
             curves.setdefault(name, _Moments(values[0].copy())).add(values)
         done += len(solution.draws)
     rows = [row for name, moments in curves.items() for row in moments.rows(name, done)]
-    summary = summarise(table) | sizes._asdict() | {"seconds": time.perf_counter() - began}
+    summary = summarise(table, metrics) | sizes._asdict() | {"seconds": time.perf_counter() - began}
     return Result(summary, table, pd.DataFrame(rows, columns=CURVE_COLUMNS))
 
 

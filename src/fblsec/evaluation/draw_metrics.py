@@ -1,0 +1,94 @@
+"""The formulas of the built-in metrics that are too long for a line of `metric_specs`.
+
+A function of a `Solution` returns an array of shape (draws,), or None if the metric does not
+apply to that solution.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fblsec.evaluation.metric_names import USERS_IN_OUTAGE, USERS_PROMISED
+from fblsec.model.objective import Objective
+from fblsec.support.arrays import BoolArray, IntArray, RealArray
+
+if TYPE_CHECKING:
+    from fblsec.evaluation.solution import Solution
+
+# In bit/s/Hz. A smaller rate counts as zero, and missing a promise by less is not an outage.
+RATE_TOLERANCE = 1e-9
+
+_SUM = Objective()
+_MAX_MIN = Objective(name="max_min")
+
+
+def clipped_sum(rates: RealArray | None) -> RealArray | None:
+    """Return `sum_k max(R_k, 0)` for rates of shape (draws, K), or None if there are none."""
+    return None if rates is None else _SUM.clipped(rates)
+
+
+def clipped_minimum(rates: RealArray | None) -> RealArray | None:
+    """Return `min_k max(R_k, 0)` for rates of shape (draws, K), or None if there are none."""
+    return None if rates is None else _MAX_MIN.clipped(rates)
+
+
+def objective_value(objective: Objective, rates: RealArray | None) -> RealArray | None:
+    """Return the objective of the clipped rates (draws, K), unless it is just the sum rate."""
+    if objective.plain or rates is None:
+        return None
+    return objective.clipped(rates)
+
+
+def served_users(solution: "Solution") -> IntArray:
+    """Count the users whom the algorithm selected, or else those with a positive rate."""
+    served = solution.secrecy_rates > 0 if solution.served is None else solution.served
+    return served.sum(axis=1)
+
+
+def converged(solution: "Solution") -> BoolArray:
+    """Return whether each draw converged. An algorithm that does not iterate always does."""
+    if solution.converged is None:
+        return np.ones(len(solution.draws), bool)
+    return solution.converged
+
+
+def users_promised(solution: "Solution") -> IntArray | None:
+    """Count the users who were promised a positive rate."""
+    if solution.promised_rates is None:
+        return None
+    return (solution.promised_rates > RATE_TOLERANCE).sum(axis=1)
+
+
+def users_in_outage(solution: "Solution") -> IntArray | None:
+    """Count the users who were promised a positive rate and whose true rate is below it."""
+    if solution.promised_rates is None:
+        return None
+    has_promise = solution.promised_rates > RATE_TOLERANCE
+    below_promise = solution.secrecy_rates < solution.promised_rates - RATE_TOLERANCE
+    return (has_promise & below_promise).sum(axis=1)
+
+
+def secrecy_outage(table: Mapping[str, np.ndarray]) -> float:
+    """Return the fraction of all promises in a table of draws that failed; NaN if none was made."""
+    promises = int(table[USERS_PROMISED].sum()) if USERS_PROMISED in table else 0
+    if not promises:
+        return math.nan
+    return int(table[USERS_IN_OUTAGE].sum()) / promises
+
+
+def gap_to_bound(solution: "Solution") -> RealArray | None:
+    """Return the proven upper bound minus the sum rate at the caps."""
+    if solution.upper_bounds is None or solution.secrecy_rates_at_caps is None:
+        return None
+    return solution.upper_bounds - _SUM.clipped(solution.secrecy_rates_at_caps)
+
+
+def relative_gap_to_bound(solution: "Solution") -> RealArray | None:
+    """Return the gap to the upper bound divided by the bound, or 0 where the bound is zero."""
+    gaps = gap_to_bound(solution)
+    bounds = solution.upper_bounds
+    if gaps is None or bounds is None:
+        return None
+    return gaps / np.where(bounds > RATE_TOLERANCE, bounds, np.inf)

@@ -1,0 +1,70 @@
+"""The names of the metrics that code refers to, and the names that a user's metric cannot take.
+
+A new built-in metric needs a constant here only if other code must refer to it.
+"""
+
+import re
+
+RATE = "sum_secrecy_rate"
+RATE_AT_CAPS = "sum_secrecy_rate_at_caps"
+UNCLIPPED_RATE = "sum_secrecy_rate_unclipped"
+PROMISED_RATE = "promised_sum_secrecy_rate"
+MIN_SECRECY_RATE = "min_secrecy_rate"
+PROMISED_MIN_RATE = "promised_min_secrecy_rate"
+OBJECTIVE = "objective_value"
+OBJECTIVE_AT_CAPS = "objective_value_at_caps"
+RATE_BOUND = "rate_bound"
+GAP_TO_BOUND = "rate_gap_to_bound"
+RELATIVE_GAP = "relative_gap_to_bound"
+ERROR = "max_error_probability"
+LEAKAGE = "max_information_leakage"
+WORST_ERROR = "worst_error_probability"
+WORST_LEAKAGE = "worst_information_leakage"
+OUTAGE = "secrecy_outage"
+IDLE_SHARE = "idle_share"
+SECONDS = "seconds"
+PLANNED = "planned_value"
+# The fraction of draws in which every user gets a plan's `least_user_rate`.
+DRAWS_MET = "planned_share_of_draws"
+
+# The three metrics that every result shows.
+HEADLINE = (RATE, ERROR, LEAKAGE)
+
+# Columns of `draws.csv` that are not the name of a metric.
+DRAW = "draw"
+IDLE = "idle"
+USERS_PROMISED = "users_promised"
+USERS_IN_OUTAGE = "users_in_outage"
+
+# These follow a metric's name, for its mean and for the two ends of its 95% interval.
+CI_SUFFIXES = ("", "_ci_low", "_ci_high")
+# This precedes a metric's name, for the logarithm of its value.
+LOG10_PREFIX = "log10_"
+
+# Never extend this pattern. A name that a user's metric could take in one release must stay
+# available in all later ones.
+_RESERVED = re.compile(
+    r"(log10_|promised_)?"
+    r"(sum_secrecy_rate|min_secrecy_rate|promised_(sum|min)_secrecy_rate|objective_value"
+    r"|(max|worst)_(error_probability|information_leakage)"
+    r"|rate_bound|rate_gap_to_bound|relative_gap_to_bound)\w*"
+    r"|\w+_ci_(low|high)"
+    r"|(seconds|outer|planned|closest|reference|fresh|knee)(_\w+)?|median_\w+_snr_db"
+    r"|users(_promised|_in_outage)?"
+    r"|draws?|antennas|eavesdroppers|served_users|iterations|converged(_share)?|idle(_share)?"
+    r"|rate_infinite|weighted_objective|power_used|secrecy_outage|format_version|feasible|binding"
+    r"|trials?|failed_trials|front_size|on_front|hypervolume|name|status|failure|run_id|command"
+    r"|best_(trial|command|setting|at_limit|so_far|known_rate|objective)|(mean_|max_)?rate_gap"
+    r"|gain_over_default|default_objective|sweep|study"
+    r"|algorithm|csi|system|channel|seed|threads|chunk|store|project|label|resume|export|case"
+    r"|threat|objective"
+)
+
+
+def is_reserved_name(name: str) -> bool:
+    """Return whether summaries or result tables use this name, so that a user's metric cannot.
+
+    A built-in metric that is added later does not reserve its name. If a job has a user's metric
+    of the same name, the user's metric is logged and the built-in one is left out.
+    """
+    return bool(_RESERVED.fullmatch(name))

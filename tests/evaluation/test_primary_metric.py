@@ -1,0 +1,48 @@
+"""The rule that chooses the metric by which jobs are compared."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from fblsec import Objective
+from fblsec.evaluation.primary_metric import primary_metric, search_rate, sendable_rate
+from fblsec.workflows.simulation import Simulation
+
+SUM = Simulation(algorithm="rzf")
+WITH_PHASE2 = Simulation(algorithm="joint")
+MAX_MIN = SUM.replace(objective=Objective(name="max_min"))
+MAX_MIN_WITH_PHASE2 = WITH_PHASE2.replace(objective=MAX_MIN.objective)
+WEIGHTED = SUM.replace(objective=Objective(weights=[1, 2, 1, 1]))
+OUTAGE = SUM.with_values({"csi.mode": "partial", "csi.outage_target": 0.1})
+PLAN = SimpleNamespace(objective=Objective(), phase2="paper", outage_target=None, is_plan=True)
+
+
+@pytest.mark.parametrize(
+    ("jobs", "options", "expected"),
+    [
+        ([], {}, "sum_secrecy_rate"),
+        ([SUM, OUTAGE], {}, "sum_secrecy_rate"),
+        ([SUM, WITH_PHASE2], {}, "sum_secrecy_rate_at_caps"),
+        ([SUM, WITH_PHASE2], {"at_caps": False}, "sum_secrecy_rate"),
+        ([SUM], {"at_caps": True}, "sum_secrecy_rate_at_caps"),
+        ([MAX_MIN, MAX_MIN], {}, "objective_value"),
+        ([MAX_MIN, MAX_MIN_WITH_PHASE2], {}, "objective_value_at_caps"),
+        ([MAX_MIN, WEIGHTED], {}, "sum_secrecy_rate"),
+        ([SUM, WITH_PHASE2], {"requested": "min_secrecy_rate"}, "min_secrecy_rate"),
+        ([SUM], {"requested": "max_error_probability"}, "sum_secrecy_rate"),
+        ([PLAN, SUM], {"requested": "min_secrecy_rate"}, "planned_value"),
+    ],
+)
+def test_the_primary_metric(jobs, options, expected):
+    assert primary_metric(jobs, **options) == expected
+
+
+def test_a_search_scores_each_trial_by_its_own_objective():
+    assert search_rate([SUM, WITH_PHASE2]) == "sum_secrecy_rate"
+    assert search_rate([SUM, WEIGHTED]) == "objective_value"
+
+
+def test_only_an_outage_target_makes_the_promised_rate_the_one_that_is_sent():
+    assert sendable_rate("min_secrecy_rate", SUM) == "min_secrecy_rate"
+    assert sendable_rate("min_secrecy_rate", OUTAGE) == "promised_min_secrecy_rate"
+    assert sendable_rate("max_error_probability", OUTAGE) == "max_error_probability"
