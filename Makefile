@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: install demo test test-cluster test-package lint docs conf figures
+.PHONY: install demo test test-all test-slow test-cluster test-package lint docs conf figures
 
 install: $(INSTALLED)
 
@@ -17,8 +18,15 @@ demo: $(INSTALLED)
 	$(BIN)/python run.py -m csi=perfect,partial algorithm=joint,direct,rzf algorithm.phase2=paper draws=500
 	$(BIN)/python run.py search=pareto search.trials=30 draws=200
 
+# The quick tests: the numerics, and a few end-to-end tests.
 test: $(INSTALLED)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest $(PARALLEL) -m "not slow"
+
+# Every test, once. test-cluster needs PostgreSQL and Slurm, so it comes last.
+test-all: test test-slow test-package test-cluster
+
+test-slow: $(INSTALLED)
+	$(BIN)/pytest $(PARALLEL) -m "slow and not cluster and not package"
 
 test-cluster: $(INSTALLED)
 	tests/cluster/with_services.sh $(BIN)/pytest -m cluster tests/cluster
