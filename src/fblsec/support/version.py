@@ -2,20 +2,26 @@
 
 from fblsec.support.errors import InputError
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"  # pyproject.toml reads the version from this line
 
-# Of the store and the output files. Raising it needs a tested migration from every earlier one.
+# The format of the store and the output files. Raising it needs a tested migration from every
+# earlier format.
 FORMAT_VERSION = 1
 
 
-def require_known_format(found: object, what: str) -> None:
-    """Refuse what a later release wrote, rather than misread it."""
+def require_known_format(stored_version: object, description: str) -> None:
+    """Raise an error if a later release wrote the data, since this one could misread it.
+
+    Args:
+        stored_version: The format version that is stored with the data, as a number or as text.
+        description: Names the file or store in the error message.
+    """
     try:
-        known = float(str(found)) <= FORMAT_VERSION
+        is_known = float(str(stored_version)) <= FORMAT_VERSION
     except ValueError:
-        known = False
-    if not known:
+        is_known = False
+    if not is_known:
         raise InputError(
-            f"{what} has format version {found}, and this fblsec reads up to {FORMAT_VERSION}; "
-            "upgrade fblsec"
+            f"{description} has format version {stored_version}, and this fblsec reads up to "
+            f"{FORMAT_VERSION}; upgrade fblsec"
         )
