@@ -1,1 +1,1 @@
-"""Small things that every layer needs: errors, settings, limits, files and users' code."""
+"""Helpers that every layer uses: errors, settings, limits, file writing and user-defined code."""

@@ -1,4 +1,4 @@
-"""Array types, and the array helpers that several layers need."""
+"""Array types, and the array helpers that several layers use."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,12 +10,16 @@ BoolArray = NDArray[np.bool_]
 
 
 def squared_modulus(values: ComplexArray) -> RealArray:
-    """`|values|^2`, with no square root taken."""
+    """Return `|z|^2 = Re(z)^2 + Im(z)^2` for each element. No square root is taken."""
     return values.real**2 + values.imag**2
 
 
 def read_only(values: np.ndarray) -> np.ndarray:
-    """A contiguous view. Numba would compile a kernel again for each kind of array."""
+    """Return a read-only, contiguous view of an array. The data is copied only if necessary.
+
+    Numba compiles a kernel again for each combination of layout and write flag, so inputs are
+    always given in this one form.
+    """
     view = np.ascontiguousarray(values).view()
     view.flags.writeable = False
     return view

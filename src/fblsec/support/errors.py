@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+_MAX_CAUSE_LENGTH = 160  # characters of a library's message that are quoted
+
 
 class InputError(ValueError):
-    """Input that cannot be used. The message is one line, and names the cause and the place.
+    """Input that cannot be used. The message is one line that says what is wrong, and where.
 
     Attributes:
         problem: what is wrong, and what is allowed.
-        key: the dotted config key at fault, where there is one.
+        key: the dotted config key that is wrong, or an empty text if no single key is.
     """
 
     def __init__(self, problem: str, key: str = "") -> None:
@@ -24,15 +26,19 @@ class InputError(ValueError):
 
 
 class NotApplicableError(InputError):
-    """A key that these settings do not have, though others in the same sweep may."""
+    """A key that this job's settings do not have. Other jobs of the same sweep may have it."""
 
 
-class RefusedError(InputError):
-    """Input that a job refuses before any work, for what the store already holds."""
+class StoreConflictError(InputError):
+    """Settings that conflict with what the store already holds. The job stops before any work."""
 
 
-class ChangedError(InputError):
-    """An input file changed while the command ran."""
+class InputChangedError(InputError):
+    """An input file changed while the command was running."""
+
+
+RefusedError = StoreConflictError  # TEMPORARY-ALIAS
+ChangedError = InputChangedError  # TEMPORARY-ALIAS
 
 
 class StoreError(RuntimeError):
@@ -41,20 +47,28 @@ class StoreError(RuntimeError):
 
 @contextmanager
 def explain_read_errors(path: Path) -> Iterator[None]:
-    """Report a failure of a format's reader as damage to the file, unless the system is at fault.
+    """Turn any error from reading a file into an `InputError` that gives the likely reason.
 
-    The readers raise a dozen unrelated exception types on a truncated file.
+    Every exception is caught, because the libraries that read the formats raise many unrelated
+    types for a truncated file.
     """
     try:
         yield
     except InputError:
         raise
     except Exception as error:
-        cause = " ".join(str(error).split())[:160] or type(error).__name__
-        fault = "it may be truncated or damaged"
-        no_room = isinstance(error, MemoryError) or getattr(error, "errno", 0) == errno.ENOMEM
-        if no_room or "allocation failed" in cause or "failed to map segment" in cause:
-            fault = "there is not enough memory within this process's limits"
+        cause = " ".join(str(error).split())[:_MAX_CAUSE_LENGTH] or type(error).__name__
+        if _is_out_of_memory(error, cause):
+            reason = "there is not enough memory within this process's limits"
         elif isinstance(error, PermissionError):
-            fault = "this user has no permission"
-        raise InputError(f"{path} cannot be read; {fault} ({cause})") from None
+            reason = "this user has no permission to read it"
+        else:
+            reason = "it may be truncated or damaged"
+        raise InputError(f"{path} cannot be read; {reason} ({cause})") from None
+
+
+def _is_out_of_memory(error: Exception, message: str) -> bool:
+    """Return whether an error means a lack of memory. Some libraries say so only in the message."""
+    if isinstance(error, MemoryError) or getattr(error, "errno", 0) == errno.ENOMEM:
+        return True
+    return "allocation failed" in message or "failed to map segment" in message

@@ -1,32 +1,45 @@
-"""Recognising a version of a file, by its size and time or by its hash."""
+"""Identify a version of a file, either by its size and time or by the hash of its content."""
 
 import hashlib
 from functools import lru_cache, partial
 from pathlib import Path
+from typing import NamedTuple
 
 from fblsec.support.errors import InputError, explain_read_errors
 from fblsec.support.progress_hook import with_progress
 
 _MEBIBYTE = 2**20
+_CACHED_HASHES = 2**17  # this many, because a folder may hold one file for each draw
 
 
-def file_stamp(path: Path) -> tuple[str, int, int]:
-    """What tells one state of a file from another, for caches."""
+class FileStamp(NamedTuple):
+    """A file's absolute path, size in bytes and modification time. An edit changes the stamp."""
+
+    path: str
+    size: int
+    modified_ns: int
+
+
+def file_stamp(path: Path) -> FileStamp:
+    """Return a file's stamp, for use as a cache key. Raise an error if there is no such file."""
     if not path.is_file():
         raise InputError(f"{path} is a folder" if path.is_dir() else f"{path} does not exist")
     status = path.stat()
-    return str(path.resolve()), status.st_size, status.st_mtime_ns
+    return FileStamp(str(path.resolve()), status.st_size, status.st_mtime_ns)
 
 
 def file_sha256(path: Path) -> str:
-    return _sha256(*file_stamp(path))
+    """Return the SHA-256 of a file's content. The file is read again only if its stamp changes."""
+    return _compute_sha256(file_stamp(path))
 
 
-@lru_cache(2**17)  # a folder may hold a file for each draw
-def _sha256(path: str, size: int, _changed: int) -> str:
+@lru_cache(_CACHED_HASHES)
+def _compute_sha256(stamp: FileStamp) -> str:
+    """Read a file in pieces and return its SHA-256. Show progress if that takes long."""
+    path = Path(stamp.path)
     digest = hashlib.sha256()
-    with explain_read_errors(Path(path)), open(path, "rb") as file:
+    with explain_read_errors(path), path.open("rb") as file:
         pieces = iter(partial(file.read, _MEBIBYTE), b"")
-        for piece in with_progress(pieces, f"hashing {Path(path).name}", size // _MEBIBYTE, "MiB"):
+        for piece in with_progress(pieces, f"hashing {path.name}", stamp.size // _MEBIBYTE, "MiB"):
             digest.update(piece)
     return digest.hexdigest()

@@ -3,66 +3,102 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
 from fblsec.support.errors import InputError
 
 MAX_ANTENNAS = 4096
-MAX_LINKS = 1024  # users, and eavesdroppers
+MAX_LINKS = 1024  # applies to users and to eavesdroppers separately
 MAX_DRAWS = 100_000_000
-MAX_SNR_DB = 200.0  # of one link; rounding in double precision is still far below the noise
+MAX_SNR_DB = 200.0  # of one link; up to here, rounding errors stay far below the noise
 
-_MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
-# By the controller's name, which is empty in version 2: the limit, the use, the statistics' prefix.
+_MEBIBYTE = 2**20
+_GIBIBYTE = 2**30
+_UNCHECKED_BYTES = _MEBIBYTE  # allocating less is faster than asking how much is free
+_MEMBERSHIP = Path("/proc/self/cgroup")  # lists the cgroups that this process belongs to
+_CGROUPS = Path("/sys/fs/cgroup")
+
+
+class _FreeMemory(NamedTuple):
+    """The bytes that one limit leaves free, and a phrase that names the limit in a message."""
+
+    size: int
+    limit_phrase: str
+
+
+class _CgroupFiles(NamedTuple):
+    """The names of a cgroup's memory files, and the prefix of the entries in `memory.stat`."""
+
+    limit: str
+    usage: str
+    statistics_prefix: str
+
+
+# The key is the name of the controller: empty in cgroup version 2, and "memory" in version 1.
 _CGROUP_FILES = {
-    "": ("memory.max", "memory.current", ""),
-    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+    "": _CgroupFiles("memory.max", "memory.current", ""),
+    "memory": _CgroupFiles("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
 }
-_NEGLIGIBLE = 2**20  # bytes; asking the system takes longer than allocating these
 
 
 def available_memory() -> int:
-    """Bytes that this process may still allocate."""
-    return _tightest()[0]
+    """Return the number of bytes that this process can still allocate."""
+    return _free_under_strictest_limit().size
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:
-    """Refuse, before allocating, work that needs more bytes than are free."""
-    if needed < _NEGLIGIBLE:
+    """Raise an error if fewer than `needed` bytes are free. Call this before allocating them.
+
+    Args:
+        what: the work that needs the memory. It is the subject of the message.
+        remedy: what the user can do about it.
+    """
+    if needed < _UNCHECKED_BYTES:
         return
-    free, limit = _tightest()
-    if needed > free:
+    free = _free_under_strictest_limit()
+    if needed > free.size:
         raise InputError(
-            f"{what} needs about {_amount(needed)} of memory, "
-            f"but {_amount(free)} are free{limit}; {remedy}"
+            f"{what} needs about {_format_bytes(needed)} of memory, "
+            f"but {_format_bytes(free.size)} are free{free.limit_phrase}; {remedy}"
         )
 
 
-def _amount(size: float) -> str:
-    return f"{size / 2**30:,.1f} GiB" if size >= 2**30 else f"{size / 2**20:,.0f} MiB"
+def _format_bytes(size: float) -> str:
+    """Return a number of bytes as text, in GiB or MiB."""
+    if size >= _GIBIBYTE:
+        return f"{size / _GIBIBYTE:,.1f} GiB"
+    return f"{size / _MEBIBYTE:,.0f} MiB"
 
 
-def _tightest() -> tuple[int, str]:
-    """The free bytes, and the words for the limit that leaves no more."""
-    free, limit = min([(psutil.virtual_memory().available, ""), *_process_room(), *_cgroup_room()])
-    return max(free, 0), limit
+def _free_under_strictest_limit() -> _FreeMemory:
+    """Return the least free memory among the machine, the process's limits and its cgroups."""
+    machine = _FreeMemory(psutil.virtual_memory().available, "")
+    strictest = min([machine, *_free_under_ulimits(), *_free_under_cgroups()])
+    return strictest._replace(size=max(strictest.size, 0))
 
 
-def _process_room() -> Iterator[tuple[int, str]]:
+def _free_under_ulimits() -> Iterator[_FreeMemory]:
+    """Yield the free memory under `ulimit -v` and `ulimit -d`, if they are set. Linux only."""
     if not psutil.LINUX:
         return
     process = psutil.Process()
-    used = process.memory_info()
-    kinds = ((psutil.RLIMIT_AS, used.vms, "-v"), (psutil.RLIMIT_DATA, used.data, "-d"))
-    for kind, taken, flag in kinds:
-        limit = process.rlimit(kind)[0]
-        if limit != psutil.RLIM_INFINITY:
-            yield limit - taken, f" under this process's limit (ulimit {flag})"
+    usage = process.memory_info()
+    for flag, resource, used in (
+        ("-v", psutil.RLIMIT_AS, usage.vms),
+        ("-d", psutil.RLIMIT_DATA, usage.data),
+    ):
+        soft_limit = process.rlimit(resource)[0]
+        if soft_limit != psutil.RLIM_INFINITY:
+            yield _FreeMemory(soft_limit - used, f" under this process's limit (ulimit {flag})")
 
 
-def _cgroup_room() -> Iterator[tuple[int, str]]:
-    """Slurm sets its limit on a group above the process's own, so every ancestor counts."""
+def _free_under_cgroups() -> Iterator[_FreeMemory]:
+    """Yield the free memory under each cgroup that limits this process.
+
+    All ancestors are checked, because Slurm sets its limit above the process's own cgroup.
+    """
     try:
         memberships = [line.split(":", 2) for line in _MEMBERSHIP.read_text().splitlines()]
     except OSError:
@@ -70,17 +106,23 @@ def _cgroup_room() -> Iterator[tuple[int, str]]:
     for _, controller, name in memberships:
         if controller not in _CGROUP_FILES:
             continue
-        limit, usage, prefix = _CGROUP_FILES[controller]
-        own = Path(name.lstrip("/"))
-        for group in (_CGROUPS / controller / each for each in (own, *own.parents)):
-            with suppress(OSError, ValueError):  # not mounted here, or no limit
-                room = int((group / limit).read_text())
-                with suppress(OSError):
-                    room -= int((group / usage).read_text()) - _cached(group, prefix)
-                yield room, " under the job's or container's limit (its cgroup)"
+        cgroup = Path(name.lstrip("/"))
+        for ancestor in (cgroup, *cgroup.parents):
+            with suppress(OSError, ValueError):  # it is not mounted here, or has no limit
+                size = _free_in_cgroup(_CGROUPS / controller / ancestor, _CGROUP_FILES[controller])
+                yield _FreeMemory(size, " under the job's or container's limit (its cgroup)")
 
 
-def _cached(group: Path, prefix: str) -> int:
-    """Files' pages count as used, but are given up on demand."""
-    counts = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
-    return sum(int(counts.get(f"{prefix}{kind}_file", 0)) for kind in ("active", "inactive"))
+def _free_in_cgroup(folder: Path, files: _CgroupFiles) -> int:
+    """Return a cgroup's limit minus its usage, or the whole limit if the usage cannot be read."""
+    free = int((folder / files.limit).read_text())
+    with suppress(OSError):
+        usage = int((folder / files.usage).read_text())
+        free -= usage - _file_cache_size(folder, files.statistics_prefix)
+    return free
+
+
+def _file_cache_size(folder: Path, prefix: str) -> int:
+    """Return the bytes of a cgroup's file cache. They count as used, but are freed on demand."""
+    statistics = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
+    return sum(int(statistics.get(f"{prefix}{kind}_file", 0)) for kind in ("active", "inactive"))

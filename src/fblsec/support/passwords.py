@@ -1,7 +1,7 @@
-"""Keeps the passwords in URLs out of all that is printed or saved.
+"""Keep the passwords in URLs out of everything that is printed or saved.
 
-A password is replaced as soon as it is seen, before Hydra can save it. The real URL waits in an
-environment variable, which workers inherit, until a connection is made.
+A password is replaced by a mask as soon as it is read, before Hydra can save it. The real URL is
+kept in an environment variable until a connection is made, so worker processes inherit it.
 """
 
 import itertools
@@ -9,114 +9,157 @@ import json
 import os
 import re
 from collections.abc import Callable
+from typing import NamedTuple
 from urllib.parse import quote, unquote
 
 MASK = "***"
-_VARIABLE = "FBLSEC_CONCEALED_URLS"
+_CONCEALED_URLS_VARIABLE = "FBLSEC_CONCEALED_URLS"
 _SCHEME = re.compile(r"[a-z][a-z0-9+.-]*://", re.IGNORECASE)
 _INTERPOLATION = re.compile(r"\$\{[\w.]+(?::(?:[^{}]|\$\{[^{}]*\})*)?\}")
-# In a query, up to the next parameter. A password typed there may hold any other character.
-_IN_QUERY = re.compile(r"[?&](?:ssl)?password=(.+?)(?=&\w+=|\Z)", re.IGNORECASE | re.DOTALL)
-_QUERY_AFTER_PATH = re.compile(r"@[\w.:-]*/[\w./-]*(?=\?\w+=)")
-_HOST = re.compile(r"(\[[^]]*\]|[^:/?@]*)(:(\d*|_+))?([/?][^@]*)?", re.DOTALL)
-_IN_PROSE = re.compile(rf"\b{_SCHEME.pattern}[^\s'\"]+", re.IGNORECASE)
+# A password in the query ends at the next parameter. It may contain any other character.
+_QUERY_PASSWORD = re.compile(r"[?&](?:ssl)?password=(.+?)(?=&\w+=|\Z)", re.IGNORECASE | re.DOTALL)
+_HOST_AND_PATH_BEFORE_QUERY = re.compile(r"@[\w.:-]*/[\w./-]*(?=\?\w+=)")
+# A host with an optional port and path, and with no user or password before it.
+_BARE_HOST = re.compile(r"(\[[^]]*\]|[^:/?@]*)(:(\d*|_+))?([/?][^@]*)?", re.DOTALL)
+_USER_AND_COLON = re.compile(r"[^:/\[]*:")
+_URL_IN_MESSAGE = re.compile(rf"\b{_SCHEME.pattern}[^\s'\"]+", re.IGNORECASE)
 
 
-def _spans(url: str) -> list[tuple[int, int]]:
-    """Where the passwords are in `scheme://user:password@host:port/path?password=...`.
+class _SplitText(NamedTuple):
+    """A text in three parts: what precedes its URL, the URL, and the closing quote or braces."""
 
-    People do not escape them, so one runs from the user's colon to the last @ before the query's
-    own password. With no @, whatever cannot be a port is taken for the start of one.
-    """
-    shape = _INTERPOLATION.sub(lambda match: "_" * len(match[0]), url)  # its colons do not count
-    start = shape.index("://") + 3
-    spans: list[tuple[int, int]] = []
-    query = _QUERY_AFTER_PATH.search(shape, start)
-    end = query.end() if query else len(url)
-    for found in _IN_QUERY.finditer(shape, start):
-        host = shape[start : found.start()].rpartition("@")[2]
-        if spans or end <= found.start() or _HOST.fullmatch(host):
-            end = min(end, found.start())
-            spans.append(found.span(1))
-    user = re.compile(r"[^:/\[]*:").match(shape, start, end)
-    if user and not _HOST.fullmatch(shape[start:end]):
-        at = shape.rfind("@", start, end)
-        if at >= user.end() or at < 0:
-            spans.insert(0, (user.end(), end if at < 0 else at))
-    return [(a, b) for a, b in spans if a < b]
-
-
-def _rewritten(url: str, change: Callable[[str], str]) -> str:
-    for start, end in reversed(_spans(url)):
-        url = url[:start] + change(url[start:end]) + url[end:]
-    return url
-
-
-def _around_url(text: str) -> tuple[str, str, str]:
-    """What comes before the text's URL, the URL, and the quote or brace that closes it."""
-    scheme = _SCHEME.search(text)
-    if not scheme:
-        return text, "", ""
-    before, url = text[: scheme.start()], text[scheme.start() :]
-    closing = before[-1:] if before.endswith(("'", '"')) else ""
-    closing += "}" * (before.count("${") - before.count("}"))
-    return (
-        (before, url.removesuffix(closing), closing) if url.endswith(closing) else (before, url, "")
-    )
-
-
-def _known() -> dict[str, str]:
-    return json.loads(os.environ.get(_VARIABLE, "{}"))
+    before: str
+    url: str
+    after: str
 
 
 def conceal(text: str) -> str:
-    """One value or argument, with the passwords of its URL masked and remembered for `reveal`."""
-    before, url, after = _around_url(text)
-    masked = _rewritten(url, lambda _: MASK) if url else url
+    """Mask the passwords in one value or argument, and remember its real URL for `reveal`."""
+    before, url, after = _split_at_url(text)
+    if not url:
+        return text
+    masked = _mask_passwords(url)
     if masked != url:
-        os.environ[_VARIABLE] = json.dumps(_known() | {masked: url})
+        os.environ[_CONCEALED_URLS_VARIABLE] = json.dumps(_concealed_urls() | {masked: url})
     return before + masked + after
 
 
 def conceal_unresolved(text: str) -> str:
-    """As `conceal`, for a value that Hydra has yet to interpolate.
+    """Hide the passwords in a value that may still contain Hydra interpolations.
 
-    Such a URL is not known in its final form, so each password that it spells out moves to a
-    variable of its own, which Hydra reads in its place.
+    The final form of such a URL is not known yet, so `conceal` cannot remember it. Each password
+    moves to its own environment variable instead, and Hydra reads it from there.
     """
-    before, url, after = _around_url(text)
+    before, url, after = _split_at_url(text)
     if not url or not _INTERPOLATION.search(text):
         return conceal(text)
-
-    def moved(password: str) -> str:
-        if password == MASK or _INTERPOLATION.fullmatch(password):
-            return password
-        names = (f"FBLSEC_PASSWORD_{number}" for number in itertools.count())
-        name = next(each for each in names if os.environ.get(each, password) == password)
-        os.environ[name] = password
-        return f"${{oc.env:{name},{MASK}}}"
-
-    return before + _rewritten(url, moved) + after
+    return before + _replace_passwords(url, _move_to_environment) + after
 
 
 def reveal(url: str) -> str:
-    """The URL as it was given. An unknown mask is dropped, so that `PGPASSWORD` can take over."""
-    return _known().get(url) or url.replace(f":{MASK}@", "@").replace(f"password={MASK}", "")
+    """Return the real URL for a masked one.
+
+    If the real URL is not known, the masked password is removed, so that `PGPASSWORD` can be used.
+    """
+    real_url = _concealed_urls().get(url)
+    if real_url:
+        return real_url
+    return url.replace(f":{MASK}@", "@").replace(f"password={MASK}", "")
 
 
 def for_connecting(url: str) -> str:
-    """The revealed URL with its passwords escaped, so that no library misreads them."""
-    return _rewritten(reveal(url), lambda password: quote(unquote(password), safe=""))
+    """Return the real URL with its passwords percent-encoded, so that no library misreads them."""
+    return _replace_passwords(reveal(url), lambda password: quote(unquote(password), safe=""))
 
 
 def scrub(text: str) -> str:
-    """Text from a library, such as an error message, made safe to show."""
-    for masked, url in _known().items():
+    """Mask the passwords in free text, such as a library's error message."""
+    for masked, url in _concealed_urls().items():
         for spelling in (url, repr(url)[1:-1], for_connecting(masked)):
             text = text.replace(spelling, masked)
-    return _IN_PROSE.sub(lambda match: _masked_in_prose(match[0]), text)
+    return _URL_IN_MESSAGE.sub(_mask_url_in_message, text)
 
 
-def _masked_in_prose(url: str) -> str:
-    """Punctuation may follow a port there, so a password must be followed by its @."""
-    return _rewritten(url, lambda _: MASK) if "@" in url or "password=" in url.lower() else url
+def _concealed_urls() -> dict[str, str]:
+    """Return the real URL for each masked URL that this process or its parent has seen."""
+    return json.loads(os.environ.get(_CONCEALED_URLS_VARIABLE, "{}"))
+
+
+def _move_to_environment(password: str) -> str:
+    """Store a password in an environment variable, and return the interpolation that reads it."""
+    if password == MASK or _INTERPOLATION.fullmatch(password):
+        return password
+    for number in itertools.count():
+        name = f"FBLSEC_PASSWORD_{number}"
+        if os.environ.setdefault(name, password) == password:
+            break
+    return f"${{oc.env:{name},{MASK}}}"
+
+
+def _mask_url_in_message(match: re.Match[str]) -> str:
+    """Mask a URL that was found in free text, if it has an `@` or a password in its query.
+
+    Without this condition, a port that is followed by punctuation would be taken for a password.
+    """
+    url = match[0]
+    if "@" in url or "password=" in url.lower():
+        return _mask_passwords(url)
+    return url
+
+
+def _mask_passwords(url: str) -> str:
+    """Replace each password in a URL by the mask."""
+    return _replace_passwords(url, lambda _: MASK)
+
+
+def _replace_passwords(url: str, replacement: Callable[[str], str]) -> str:
+    """Replace each password in a URL by `replacement(password)`."""
+    for start, end in reversed(_password_spans(url)):
+        url = url[:start] + replacement(url[start:end]) + url[end:]
+    return url
+
+
+def _password_spans(url: str) -> list[tuple[int, int]]:
+    """Return the start and end of each password in `scheme://user:password@host/path?password=...`.
+
+    People often do not escape passwords. The first one therefore runs from the colon after the
+    user to the last `@` before the query's password. If there is no `@`, anything after that colon
+    that cannot be a port is treated as a password.
+    """
+    # Blank out interpolations, because their colons are not part of the URL's syntax.
+    blanked = _INTERPOLATION.sub(lambda match: "_" * len(match[0]), url)
+    start = blanked.index("://") + len("://")
+    before_query = _HOST_AND_PATH_BEFORE_QUERY.search(blanked, start)
+    end = before_query.end() if before_query else len(url)
+
+    spans: list[tuple[int, int]] = []
+    for parameter in _QUERY_PASSWORD.finditer(blanked, start):
+        host = blanked[start : parameter.start()].rpartition("@")[2]
+        is_in_query = bool(spans) or end <= parameter.start() or _BARE_HOST.fullmatch(host)
+        if is_in_query:  # otherwise this text is a part of the user's password
+            end = min(end, parameter.start())
+            spans.append(parameter.span(1))
+
+    user = _USER_AND_COLON.match(blanked, start, end)
+    if user and not _BARE_HOST.fullmatch(blanked[start:end]):
+        at_sign = blanked.rfind("@", start, end)
+        if at_sign < 0:
+            spans.insert(0, (user.end(), end))
+        elif at_sign >= user.end():
+            spans.insert(0, (user.end(), at_sign))
+    return [(first, last) for first, last in spans if first < last]
+
+
+def _split_at_url(text: str) -> _SplitText:
+    """Separate the URL in a value or argument from the text around it. The URL may be empty."""
+    scheme = _SCHEME.search(text)
+    if not scheme:
+        return _SplitText(text, "", "")
+    before = text[: scheme.start()]
+    url = text[scheme.start() :]
+    closing = before[-1] if before.endswith(("'", '"')) else ""
+    open_interpolations = before.count("${") - before.count("}")
+    closing += "}" * open_interpolations
+    if url.endswith(closing):
+        return _SplitText(before, url.removesuffix(closing), closing)
+    return _SplitText(before, url, "")

@@ -1,7 +1,8 @@
-"""One command uses one version of a user's code and files, however long it runs.
+"""Make one command use one version of a user's code and files, however long it runs.
 
-Source is small, so it is kept and handed to the workers. A data file is known by its hash, and
-work on it stops if that changes.
+To pin a file is to record its version when the command first uses it. Source code is small, so
+its content is kept and sent to the workers. For a data file only the hash is kept, and the work
+stops with an error if the hash changes.
 """
 
 import hashlib
@@ -16,92 +17,118 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from fblsec.support.errors import ChangedError
+from fblsec.support.errors import InputChangedError
 from fblsec.support.file_identity import file_sha256
 
 
 @dataclass(frozen=True)
 class Pins:
-    """What a command has seen so far, by absolute path."""
+    """The versions of the files and functions that one command has used so far.
+
+    Attributes:
+        command: an id that is unique to the command.
+        sources: the content of each source file, by absolute path.
+        hashes: the SHA-256 of each data file, by absolute path.
+        functions: the functions of the calling script or notebook (`__main__`), by name.
+    """
 
     command: str = field(default_factory=lambda: uuid.uuid4().hex)
     sources: dict[str, bytes] = field(default_factory=dict)
     hashes: dict[str, str] = field(default_factory=dict)
-    functions: dict[str, Any] = field(default_factory=dict)  # of the caller's `__main__`, by name
+    functions: dict[str, Any] = field(default_factory=dict)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A worker cannot import the caller's functions, so they travel by value."""
+        """Pickle the functions by value, because a worker cannot import the caller's `__main__`."""
         import cloudpickle
 
-        return _arrived, (
-            self.command,
-            self.sources,
-            self.hashes,
-            cloudpickle.dumps(self.functions),
-        )
+        functions = cloudpickle.dumps(self.functions)
+        return _unpickle_pins, (self.command, self.sources, self.hashes, functions)
 
 
-def _arrived(command: str, sources: dict, hashes: dict, functions: bytes) -> Pins:
+def _unpickle_pins(command: str, sources: dict, hashes: dict, functions: bytes) -> Pins:
+    """Rebuild the pins in a worker process."""
     return Pins(command, sources, hashes, pickle.loads(functions))
 
 
-_active: list[Pins] = []
-_written: set[str] = set()
+_pins_stack: list[Pins] = []
+_written_by_this_process: set[str] = set()
 
 
 def current_pins() -> Pins | None:
-    """None outside a command."""
-    return _active[-1] if _active else None
+    """Return the pins of the running command, or None outside a command."""
+    return _pins_stack[-1] if _pins_stack else None
 
 
 @contextmanager
 def pinned(pins: Pins | None = None) -> Iterator[None]:
-    """Work under a command's pins: those given, those in force, or else new ones."""
-    _active.append(pins or current_pins() or Pins())
+    """Use the given pins inside this context. By default, keep the current ones or start anew."""
+    _pins_stack.append(pins or current_pins() or Pins())
     try:
         yield
     finally:
-        _active.pop()
+        _pins_stack.pop()
 
 
 def pinned_source(path: str) -> bytes:
-    sources, key = (current_pins() or Pins()).sources, os.path.abspath(path)
-    if key not in sources:
-        sources[key] = Path(path).read_bytes()
-    return sources[key]
+    """Return the content that a source file had when the command first read it."""
+    sources = _current_or_empty_pins().sources
+    absolute_path = os.path.abspath(path)
+    if absolute_path not in sources:
+        sources[absolute_path] = Path(path).read_bytes()
+    return sources[absolute_path]
 
 
 def pinned_hash(path: str) -> str:
-    """The SHA-256 of the version that the command uses."""
-    pins, key = current_pins() or Pins(), os.path.abspath(path)
-    if key in pins.sources:
-        return hashlib.sha256(pins.sources[key]).hexdigest()
-    if key not in pins.hashes:
-        pins.hashes[key] = file_sha256(Path(path))
-    return pins.hashes[key]
+    """Return the SHA-256 that a file had when the command first used it."""
+    pins = _current_or_empty_pins()
+    absolute_path = os.path.abspath(path)
+    if absolute_path in pins.sources:
+        return hashlib.sha256(pins.sources[absolute_path]).hexdigest()
+    if absolute_path not in pins.hashes:
+        pins.hashes[absolute_path] = file_sha256(Path(path))
+    return pins.hashes[absolute_path]
 
 
 def require_unchanged(paths: Iterable[str]) -> None:
-    """Pin the files that are new to the command, and refuse any that has changed since."""
+    """Pin the files that are new to the command, and raise an error if any other has changed.
+
+    A source file may change, because its pinned content is used. So may a file that this process
+    has written (see `track_written_files`).
+    """
+    sources = _current_or_empty_pins().sources
     for path in paths:
-        first, key = pinned_hash(path), os.path.abspath(path)
-        kept = key in (current_pins() or Pins()).sources
-        if not kept and key not in _written and file_sha256(Path(path)) != first:
-            raise ChangedError(
-                f"{path} changed while this command ran, which would mix two versions in its "
-                "results; run it again"
+        first_hash = pinned_hash(path)
+        absolute_path = os.path.abspath(path)
+        if absolute_path in sources or absolute_path in _written_by_this_process:
+            continue
+        if file_sha256(Path(path)) != first_hash:
+            raise InputChangedError(
+                f"{path} changed while this command ran, so the results would mix two versions "
+                "of it; run the command again"
             )
 
 
 @cache
 def track_written_files() -> None:
-    """From now on a file that this process writes, such as a function's own log, may change."""
+    """Start recording which pinned files this process writes, such as a user function's log.
 
-    def note(event: str, arguments: tuple[Any, ...]) -> None:
-        if event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR):
-            path = arguments[0]
-            key = os.path.abspath(path) if isinstance(path, str | os.PathLike) else None
-            if _active and key in _active[-1].hashes:
-                _written.add(key)
+    `require_unchanged` allows those files to change. Only the first call has an effect.
+    """
+    sys.addaudithook(_record_write)
 
-    sys.addaudithook(note)
+
+def _record_write(event: str, arguments: tuple[Any, ...]) -> None:
+    """Record a pinned file that is opened for writing. Python calls this for each audit event."""
+    if event != "open":
+        return
+    path, _mode, flags = arguments[:3]
+    if flags & (os.O_WRONLY | os.O_RDWR) and isinstance(path, str | os.PathLike):
+        absolute_path = os.path.abspath(path)
+        pins = current_pins()
+        if pins and absolute_path in pins.hashes:
+            _written_by_this_process.add(absolute_path)
+
+
+def _current_or_empty_pins() -> Pins:
+    """Return the command's pins. Outside a command, return empty pins that are not kept."""
+    return current_pins() or Pins()

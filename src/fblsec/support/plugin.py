@@ -1,4 +1,4 @@
-"""What a user's precoder, channel model and metric have in common."""
+"""The base class of the settings for a user-defined precoder, channel model or metric."""
 
 import inspect
 import os
@@ -13,18 +13,24 @@ from pydantic import Field
 from fblsec.support.errors import InputError
 from fblsec.support.keys import KeySpec
 from fblsec.support.settings import Settings
-from fblsec.support.user_code import find_function, stand_in_file
+from fblsec.support.user_code import find_function, pin_main_function
 
-_FINDING = threading.RLock()
-# A user's function need not be safe in threads, so each is called by one at a time.
-_LOCKS: dict[int, threading.RLock] = defaultdict(threading.RLock)
+_IMPORT_LOCK = threading.RLock()
+# One lock for each user-defined function, by its id, because it may not be thread-safe.
+_CALL_LOCKS: dict[int, threading.RLock] = defaultdict(threading.RLock)
 
 
 class Plugin(Settings):
-    """A user's `function(*arguments, **options)`.
+    """A user-defined function, which is called as `function(*arguments, **options)`.
 
-    A class serves too: it is built with the options, and the instance is called with the
-    arguments. In a config either is named as `module:name` or `path/to/file.py:name`.
+    It may also be a class. The class is then constructed with the options, and the instance is
+    called with the arguments.
+
+    Attributes:
+        function: the function or class itself, or its name as `module:name` or
+            `path/to/file.py:name`.
+        options: its keyword arguments.
+        arguments: the names of the positional arguments that fblsec passes. A subclass sets them.
     """
 
     function: Annotated[str | Callable[..., Any], KeySpec(input_file=True)] = Field(
@@ -37,52 +43,65 @@ class Plugin(Settings):
     arguments: ClassVar[tuple[str, ...]]
 
     def check_call(self, key: str) -> None:
-        """Refuse a function that is missing, or that the options do not fit. `key` holds it."""
-        target = self._target(f"{key}.function")
-        given = () if inspect.isclass(target) else self.arguments
+        """Raise an error if the function cannot be imported or does not accept the options.
+
+        Args:
+            key: the config key of these settings, such as "algorithm".
+        """
+        function = self._resolve_function(f"{key}.function")
+        positional = () if inspect.isclass(function) else self.arguments
         try:
-            inspect.signature(target).bind(*given, **self.options)
+            inspect.signature(function).bind(*positional, **self.options)
         except TypeError as error:
-            call = f"function({', '.join([*given, '**options'])})"
+            call = f"function({', '.join([*positional, '**options'])})"
             problem = f"{self.function} cannot be called as {call}: {error}"
             raise InputError(problem, f"{key}.options") from None
 
     def bound(self) -> Callable[..., Any]:
-        """The function, with its options filled in."""
-        with _FINDING:
-            target: Any = self._target()
-            lock, options = _LOCKS[id(target)], self.options
-        if inspect.isclass(target):
+        """Return the function with its options filled in. Only one thread runs it at a time."""
+        with _IMPORT_LOCK:
+            function: Any = self._resolve_function()
+            lock = _CALL_LOCKS[id(function)]
+        options = self.options
+        if inspect.isclass(function):
             with lock:
-                target, options = target(**options), {}
+                function = function(**options)
+            options = {}
 
         def call(*arguments: Any) -> Any:
+            """Call the user's function while holding its lock."""
             with lock:
-                return target(*arguments, **options)
+                return function(*arguments, **options)
 
         return call
 
     def input_files(self) -> tuple[str, ...]:
-        """The file that defines the function."""
-        if isinstance(self.function, str) and (stand_in := stand_in_file(self.function)):
-            return (stand_in,)
-        module = sys.modules.get(getattr(self._target(), "__module__", ""))
-        source = getattr(module, "__file__", None)
-        return (source,) if source else ()
+        """Return the path of the file that defines the function, if there is one."""
+        if isinstance(self.function, str):
+            pinned_path = pin_main_function(self.function)
+            if pinned_path:
+                return (pinned_path,)
+        module = sys.modules.get(getattr(self._resolve_function(), "__module__", ""))
+        path = getattr(module, "__file__", None)
+        return (path,) if path else ()
 
     def other_files(self) -> tuple[str, ...]:
-        """The files that its options name, which it may read or write."""
-        return tuple(_files_among(self.options))
+        """Return the existing files that the options name. The function may read or write them."""
+        return tuple(_existing_files_in(self.options))
 
-    def _target(self, key: str = "function") -> Callable[..., Any]:
-        return (
-            find_function(self.function, key) if isinstance(self.function, str) else self.function
-        )
+    def _resolve_function(self, key: str = "function") -> Callable[..., Any]:
+        """Return the function or class, and import it if it is given by name."""
+        if isinstance(self.function, str):
+            return find_function(self.function, key)
+        return self.function
 
 
-def _files_among(value: Any) -> Iterator[str]:
-    if isinstance(value, dict | list | tuple):
-        for each in value.values() if isinstance(value, dict) else value:
-            yield from _files_among(each)
+def _existing_files_in(value: Any) -> Iterator[str]:
+    """Yield each text in a nested value that is the path of an existing file."""
+    if isinstance(value, dict):
+        yield from _existing_files_in(list(value.values()))
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _existing_files_in(item)
     elif isinstance(value, str) and os.path.isfile(value):
         yield value

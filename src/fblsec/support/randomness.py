@@ -1,4 +1,7 @@
-"""Random numbers that belong to a draw, whatever the total, the chunks or the threads."""
+"""Random numbers that depend only on the seed and on the number of the draw.
+
+A draw gets the same numbers whatever the total number of draws, the block size or the threads.
+"""
 
 from collections.abc import Callable
 from enum import IntEnum
@@ -7,16 +10,17 @@ import numpy as np
 
 from fblsec.support.arrays import ComplexArray, IntArray
 
-# Draws that share a generator. It is part of what a seed means: changing it changes every result.
-GROUP = 32
+# This many consecutive draws use one generator. Changing it changes the results of every seed.
+DRAWS_PER_GENERATOR = 32
+GROUP = DRAWS_PER_GENERATOR  # TEMPORARY-ALIAS
 
 
 class Stream(IntEnum):
-    """Independent uses of one seed. The numbers, too, are part of what a seed means."""
+    """The independent random streams of one seed. Changing a number changes the results."""
 
-    USER_PLACES = 0
+    USER_POSITIONS = 0
     USER_FADING = 1
-    EAVESDROPPER_PLACES = 2
+    EAVESDROPPER_POSITIONS = 2
     EAVESDROPPER_FADING = 3
     START = 4
     OUTAGE = 5
@@ -26,16 +30,22 @@ class Stream(IntEnum):
     CUSTOM_CHANNEL = 9
     USER_ESTIMATES = 10
     EAVESDROPPER_ESTIMATES = 11
+    USER_PLACES = USER_POSITIONS  # TEMPORARY-ALIAS
+    EAVESDROPPER_PLACES = EAVESDROPPER_POSITIONS  # TEMPORARY-ALIAS
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:
-    """The generator for one use of a seed."""
+    """Return the generator for a seed and a key, which usually starts with a `Stream`.
+
+    Different keys give independent generators.
+    """
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> ComplexArray:
-    """Circular Gaussian numbers of variance 1."""
-    return rng.normal(0, np.sqrt(0.5), (*shape, 2)).view(np.complex128)[..., 0]
+    """Return an array of independent CN(0, 1) numbers: circular Gaussian, with variance 1."""
+    real_and_imaginary = rng.normal(0, np.sqrt(0.5), (*shape, 2))
+    return real_and_imaginary.view(np.complex128)[..., 0]
 
 
 def per_draw(
@@ -45,14 +55,21 @@ def per_draw(
     seed: int,
     *key: int,
 ) -> np.ndarray:
-    """An array (draws, *shape) for the given draw numbers, which must rise.
+    """Return random numbers for the given draws, with the shape (len(draws), *shape).
 
-    `sample(rng, shape)` makes the numbers. Adding to the first axis of `shape` keeps the earlier
-    entries, so a fifth user leaves the first four as they were.
+    Args:
+        sample: called as `sample(rng, shape)` to generate an array.
+        shape: the shape for one draw. A longer first axis keeps the earlier entries, so adding a
+            fifth user leaves the first four unchanged.
+        draws: the numbers of the draws, in increasing order.
+        key: selects the stream, as in `generator`.
     """
-    groups, starts = np.unique(draws // GROUP, return_index=True)
-    parts = [
-        sample(generator(seed, *key, group), (shape[0], GROUP, *shape[1:])).swapaxes(0, 1)[places]
-        for group, places in zip(groups, np.split(draws % GROUP, starts[1:]), strict=True)
-    ]
+    groups, group_starts = np.unique(draws // DRAWS_PER_GENERATOR, return_index=True)
+    offsets_by_group = np.split(draws % DRAWS_PER_GENERATOR, group_starts[1:])
+    # The first axis of `shape` is generated outermost, so that its length affects no other entry.
+    group_shape = (shape[0], DRAWS_PER_GENERATOR, *shape[1:])
+    parts = []
+    for group, offsets in zip(groups, offsets_by_group, strict=True):
+        values = sample(generator(seed, *key, group), group_shape)
+        parts.append(values.swapaxes(0, 1)[offsets])
     return np.ascontiguousarray(np.concatenate(parts))

@@ -1,6 +1,5 @@
-"""The base of all validated settings. The library's arguments and the config share one schema."""
+"""The base class of all validated settings. The library's arguments and the config both use it."""
 
-import difflib
 import os
 import types
 from collections.abc import Mapping
@@ -18,29 +17,32 @@ from pydantic import (
 from pydantic.fields import FieldInfo
 
 from fblsec.support.errors import InputError, NotApplicableError
+from fblsec.support.suggestions import did_you_mean
 
-_KINDS = {
+_TYPE_DESCRIPTIONS = {
     bool: "true or false",
     int: "a whole number",
     float: "a number",
     str: "text",
     type(None): "null",
 }
-_BOUNDS = {"gt": ">", "ge": ">=", "lt": "<", "le": "<="}
+_BOUND_SIGNS = {"gt": ">", "ge": ">=", "lt": "<", "le": "<="}
+_KEY_SUGGESTION_CUTOFF = 0.6  # one class has few keys, so even a distant one is a useful hint
 
 
-def _path_as_text(value: Any) -> Any:
+def _expand_path(value: Any) -> Any:
+    """Return a path as text, with `~` expanded. Leave other values for the validation to reject."""
     return os.path.expanduser(value) if isinstance(value, str | os.PathLike) else value
 
 
-FilePath = Annotated[str, BeforeValidator(_path_as_text), Field(min_length=1, description="a path")]
+FilePath = Annotated[str, BeforeValidator(_expand_path), Field(min_length=1, description="a path")]
 
 
 class Settings(BaseModel):
-    """Frozen keyword arguments, checked on construction.
+    """Immutable settings, which are given as keyword arguments and validated on construction.
 
-    A wrong key or value raises `InputError`, which names the dotted key and what is allowed. What
-    is allowed comes from the field's type and bounds, or from its `description` if it has one.
+    An invalid key or value raises an `InputError` that names the dotted key and says what is
+    allowed. That text is the field's `description`, or else is derived from its type and bounds.
     """
 
     model_config = ConfigDict(
@@ -56,18 +58,18 @@ class Settings(BaseModel):
         try:
             super().__init__(**values)
         except ValidationError as error:
-            raise _first_fault(type(self), values, error) from None
+            raise _to_input_error(type(self), values, error) from None
 
     def replace(self, **changes: Any) -> Self:
-        """A checked copy with some fields changed."""
+        """Return a validated copy with some fields changed."""
         return type(self)(**{**dict(self), **changes})
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
-        """A checked copy with dotted keys changed. Nested settings keep their classes."""
-        return _with_values(self, values)
+        """Return a validated copy with dotted keys changed. Nested settings keep their classes."""
+        return _replace_dotted_keys(self, values)
 
     def unchanged_keys(self) -> set[str]:
-        """The dotted keys that are at their defaults."""
+        """Return the dotted keys that have their default values."""
         keys = set()
         for name, field in type(self).model_fields.items():
             value = getattr(self, name)
@@ -79,90 +81,126 @@ class Settings(BaseModel):
 
     @field_validator("*", mode="before")
     @classmethod
-    def _no_truth_value_as_number(cls, value: Any, info: ValidationInfo) -> Any:
+    def _reject_boolean_as_number(cls, value: Any, info: ValidationInfo) -> Any:
+        """Reject true or false for a field that is not boolean. Pydantic would read 1 or 0."""
         if isinstance(value, bool):
-            kind = cls.model_fields[str(info.field_name)].annotation
-            if kind is not Any and bool not in (kind, *get_args(kind)):
+            annotation = cls.model_fields[str(info.field_name)].annotation
+            if annotation is not Any and bool not in (annotation, *get_args(annotation)):
                 raise ValueError("true and false are not numbers")
         return value
 
 
-def classes_by_name(*kinds: Any) -> dict[str, Any]:
-    """Classes of settings, under each value that their field `name` may have."""
-    return {name: k for k in kinds for name in get_args(k.model_fields["name"].annotation)}
-
-
-def _with_values(node: Any, values: Mapping[str, Any]) -> Any:
-    changes = {key: value for key, value in values.items() if "." not in key}
-    below: dict[str, dict[str, Any]] = {}
-    for key, value in values.items():
-        name, dot, rest = key.partition(".")
-        if dot:
-            below.setdefault(name, {})[rest] = value
-    for name, inner in below.items():
-        try:
-            changes[name] = _with_values({**dict(node), **changes}.get(name) or {}, inner)
-        except InputError as error:
-            raise type(error)(error.problem, f"{name}.{error.key}".rstrip(".")) from None
-    return node.replace(**changes) if isinstance(node, Settings) else {**node, **changes}
+def classes_by_name(*classes: Any) -> dict[str, Any]:
+    """Map each allowed value of the `Literal` field `name` to its settings class."""
+    by_name = {}
+    for settings_class in classes:
+        for name in get_args(settings_class.model_fields["name"].annotation):
+            by_name[name] = settings_class
+    return by_name
 
 
 def is_under(key: str, *parents: str) -> bool:
-    """Whether a dotted key is one of these, or lies below one."""
+    """Return whether a dotted key equals one of the parents or is nested inside one.
+
+    Examples:
+        >>> is_under("csi.mode", "csi"), is_under("csi", "csi"), is_under("csi_2", "csi")
+        (True, True, False)
+    """
     return any(f"{key}.".startswith(f"{parent}.") for parent in parents)
 
 
 def flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested settings under dotted keys."""
+    """Return the values of nested mappings under dotted keys, each starting with `prefix`.
+
+    Examples:
+        >>> flatten({"system": {"users": 4}, "seed": 0})
+        {'system.users': 4, 'seed': 0}
+    """
     flat: dict[str, Any] = {}
     for key, value in tree.items():
-        nested = isinstance(value, Mapping)
-        flat |= flatten(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
+        if isinstance(value, Mapping):
+            flat |= flatten(value, f"{prefix}{key}.")
+        else:
+            flat[f"{prefix}{key}"] = value
     return flat
 
 
-def _first_fault(model: type[Settings], values: dict, error: ValidationError) -> InputError:
-    faults = error.errors()
-    for fault in faults:  # nested settings and validators word their own faults
-        cause = fault.get("ctx", {}).get("error")
+def _replace_dotted_keys(node: Any, values: Mapping[str, Any]) -> Any:
+    """Return a copy of some settings, or of a dict, with the given dotted keys changed."""
+    changes: dict[str, Any] = {}
+    nested_changes: dict[str, dict[str, Any]] = {}
+    for key, value in values.items():
+        name, dot, rest = key.partition(".")
+        if dot:
+            nested_changes.setdefault(name, {})[rest] = value
+        else:
+            changes[name] = value
+    for name, child_values in nested_changes.items():
+        child = changes[name] if name in changes else dict(node).get(name)
+        try:
+            changes[name] = _replace_dotted_keys(child or {}, child_values)
+        except InputError as error:
+            raise type(error)(error.problem, f"{name}.{error.key}".rstrip(".")) from None
+    if isinstance(node, Settings):
+        return node.replace(**changes)
+    return {**node, **changes}
+
+
+def _to_input_error(model: type[Settings], values: dict, error: ValidationError) -> InputError:
+    """Convert the most informative of Pydantic's errors to an `InputError`."""
+    details = error.errors()
+    for detail in details:  # nested settings and validators have already written their message
+        cause = detail.get("ctx", {}).get("error")
         if isinstance(cause, InputError):
-            path = [*map(str, fault["loc"][:1]), cause.key]
+            path = [*map(str, detail["loc"][:1]), cause.key]
             return type(cause)(cause.problem, ".".join(filter(None, path)))
-    # A misspelt key also shows as a missing one; the misspelling is the cause.
-    fault = min(faults, key=lambda each: each["type"] != "extra_forbidden")
-    if not fault["loc"]:
-        return InputError(fault["msg"])
-    key, fields = str(fault["loc"][0]), model.model_fields
+    # A misspelt key also causes an error for the missing key. Report the misspelling.
+    unknown_keys = [detail for detail in details if detail["type"] == "extra_forbidden"]
+    detail = (unknown_keys or details)[0]
+    if not detail["loc"]:
+        return InputError(detail["msg"])
+    key = str(detail["loc"][0])
+    fields = model.model_fields
     if key not in fields:
-        near = difflib.get_close_matches(key, fields, n=1)
-        hint = f" (did you mean {near[0]}?)" if near else ""
+        hint = did_you_mean(key, fields, _KEY_SUGGESTION_CUTOFF)
         return NotApplicableError(f"unknown key{hint}; allowed: {', '.join(fields)}", key)
-    found = f"got {values[key]!r}" if key in values else "missing"
-    return InputError(f"{found}; allowed: {_allowed(fields[key])}", key)
+    given = f"got {values[key]!r}" if key in values else "missing"
+    return InputError(f"{given}; allowed: {_describe_allowed(fields[key])}", key)
 
 
-def _allowed(field: FieldInfo) -> str:
+def _describe_allowed(field: FieldInfo) -> str:
+    """Describe the values that a field accepts, such as "a whole number >= 1"."""
     if field.description:
         return field.description
-    kind, arguments = field.annotation, get_args(field.annotation)
-    parts = [_allowed(FieldInfo.from_annotation(each)) for each in arguments if _is_type(each)]
-    if get_origin(kind) is Literal:
+    annotation = field.annotation
+    origin = get_origin(annotation)
+    arguments = get_args(annotation)
+    if origin is Literal:
         return ", ".join(map(str, arguments))
-    if get_origin(kind) in (Union, types.UnionType):
-        return " or ".join(parts)
-    if get_origin(kind) in (list, tuple):
-        return f"a list, each item {parts[0]}"
-    if isinstance(kind, type) and issubclass(kind, BaseModel):
-        return f"a mapping with the keys {', '.join(kind.model_fields)}"
-    bounds = [
-        f"{sign} {getattr(rule, name):.10g}"
-        for rule in field.metadata
-        for name, sign in _BOUNDS.items()
-        if getattr(rule, name, None) is not None
-    ]
-    name = _KINDS.get(kind) if isinstance(kind, type) else None
-    return f"{name or getattr(kind, '__name__', kind)} {' and '.join(bounds)}".strip()
+    inner_types = [FieldInfo.from_annotation(inner) for inner in arguments if _is_type(inner)]
+    if origin in (Union, types.UnionType):
+        return " or ".join(map(_describe_allowed, inner_types))
+    if origin in (list, tuple):
+        return f"a list, each item {_describe_allowed(inner_types[0])}"
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return f"a mapping with the keys {', '.join(annotation.model_fields)}"
+    type_name = getattr(annotation, "__name__", annotation)
+    if isinstance(annotation, type):
+        type_name = _TYPE_DESCRIPTIONS.get(annotation, type_name)
+    return f"{type_name} {_describe_bounds(field)}".strip()
+
+
+def _describe_bounds(field: FieldInfo) -> str:
+    """Describe a field's bounds, such as ">= 0 and <= 1". The text is empty if it has none."""
+    bounds = []
+    for constraint in field.metadata:
+        for attribute, sign in _BOUND_SIGNS.items():
+            bound = getattr(constraint, attribute, None)
+            if bound is not None:
+                bounds.append(f"{sign} {bound:.10g}")
+    return " and ".join(bounds)
 
 
 def _is_type(argument: object) -> bool:
+    """Return whether an argument of an annotation is a type, unlike `...` in `tuple[int, ...]`."""
     return isinstance(argument, type) or get_origin(argument) in (Annotated, Literal, list, tuple)

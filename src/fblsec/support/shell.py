@@ -1,4 +1,4 @@
-"""Commands as they are typed into this system's shell."""
+"""Write commands so that they can be pasted into this system's shell."""
 
 import re
 import shlex
@@ -8,14 +8,16 @@ from collections.abc import Iterable
 
 
 def shell_line(arguments: Iterable[str]) -> str:
-    """Windows' cmd knows no single quotes; it and PowerShell both take double ones."""
+    """Join arguments into one command line, with quotes where the shell needs them."""
     if sys.platform != "win32":
         return shlex.join(arguments)
-    return " ".join(map(_for_windows, arguments))
+    return " ".join(map(_quote_for_windows, arguments))
 
 
-def _for_windows(argument: str) -> str:
+def _quote_for_windows(argument: str) -> str:
+    """Put double quotes around an argument if it needs any. Both cmd and PowerShell accept them."""
     if re.fullmatch(r"[\w+=:./\\-]+", argument):
         return argument
-    # The space makes it quote the argument, with its own quotes and backslashes escaped.
-    return '"' + subprocess.list2cmdline([f" {argument}"])[2:]
+    # `list2cmdline` only quotes an argument that has a space. Add one, and remove it afterwards.
+    quoted = subprocess.list2cmdline([f" {argument}"])
+    return '"' + quoted.removeprefix('" ')

@@ -1,4 +1,4 @@
-"""Finding a user's function by its name, in the version that the command began with."""
+"""Import a user-defined function by its name, in the version that the command started with."""
 
 import importlib
 import importlib.util
@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from functools import cache, lru_cache
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
-from types import CodeType
+from types import CodeType, ModuleType
 from typing import Any
 
 from fblsec.support.errors import InputError
@@ -20,84 +20,121 @@ from fblsec.support.file_identity import file_stamp
 from fblsec.support.pinning import current_pins, pinned_source
 
 _MAIN = "__main__"
-_imported: dict[str, str] = {}  # the user's modules, each with the command that imported it
+# For each of the user's modules, the id of the command that imported it.
+_importing_command: dict[str, str] = {}
 
 
 def find_function(reference: str, key: str) -> Callable[..., Any]:
-    """From `module:function` or `file.py:function`. `key` is the config key that holds it."""
-    place, _, name = reference.rpartition(":" if ":" in reference else ".")
-    if not place or not name.isidentifier() or name == "py":
+    """Import and return the function or class that a reference names.
+
+    Args:
+        reference: `module:function`, `module.function` or `file.py:function`.
+        key: the config key that holds the reference, for error messages.
+    """
+    separator = ":" if ":" in reference else "."
+    source, _, name = reference.rpartition(separator)
+    if not source or not name.isidentifier() or name == "py":
         raise InputError(f"got {reference!r}; allowed: module:function or file.py:function", key)
     pins = current_pins()
-    if place == _MAIN and pins and name in pins.functions:
+    if source == _MAIN and pins and name in pins.functions:
         return pins.functions[name]
-    try:
-        with _pinned_imports():
-            module = _module_at(place) if place.endswith(".py") else importlib.import_module(place)
-    except InputError as error:
-        raise InputError(error.problem, key) from None
-    except (Exception, SystemExit) as error:
-        raise InputError(f"cannot import {place}: {type(error).__name__}: {error}", key) from None
-    if not callable(getattr(module, name, None)):
-        own = [n for n, f in vars(module).items() if inspect.isfunction(f) and n[0] != "_"]
-        raise InputError(f"{place} has no function {name}; it has: {', '.join(own) or 'none'}", key)
-    if place == _MAIN and pins:
-        pins.functions[name] = getattr(module, name)
-    return getattr(module, name)
+    module = _import_module_or_file(source, key)
+    function = getattr(module, name, None)
+    if not callable(function):
+        available = ", ".join(_public_functions(module)) or "none"
+        raise InputError(f"{source} has no function {name}; it has: {available}", key)
+    if source == _MAIN and pins:
+        pins.functions[name] = function
+    return function
 
 
-def stand_in_file(reference: str) -> str | None:
-    """A function of a script or notebook is known by its own source, kept as a file's is."""
-    pins, path = current_pins(), os.path.abspath(f"<{reference}>")
+def pin_main_function(reference: str) -> str | None:
+    """Pin the source of a function of the calling script or notebook, as if it were a file.
+
+    Returns:
+        The made-up path under which the source is pinned. It is None if the function is not in
+        `__main__`, or if no command is running.
+    """
+    pins = current_pins()
     if not pins or not reference.startswith((f"{_MAIN}:", f"{_MAIN}.")):
         return None
+    path = os.path.abspath(f"<{reference}>")
     if path not in pins.sources:
         function = find_function(reference, "function")
         try:
             pins.sources[path] = inspect.getsource(function).encode()
-        except (OSError, TypeError):
+        except (OSError, TypeError):  # it has no source, so use its bytecode or its name
             code = getattr(function, "__code__", None)
             pins.sources[path] = code.co_code if code else reference.encode()
     return path
 
 
+def _public_functions(module: ModuleType) -> list[str]:
+    """Return the names of a module's functions that do not start with an underscore."""
+    return [
+        name
+        for name, value in vars(module).items()
+        if inspect.isfunction(value) and not name.startswith("_")
+    ]
+
+
+def _import_module_or_file(source: str, key: str) -> ModuleType:
+    """Import a module or a `.py` file, and report any failure as an `InputError` for `key`."""
+    try:
+        with _pinned_imports():
+            if source.endswith(".py"):
+                return _import_file(source)
+            return importlib.import_module(source)
+    except InputError as error:
+        raise InputError(error.problem, key) from None
+    except (Exception, SystemExit) as error:
+        raise InputError(f"cannot import {source}: {type(error).__name__}: {error}", key) from None
+
+
 class _PinnedLoader(SourceFileLoader):
-    """It passes over cached bytecode too, which misses an edit within a second of the last."""
+    """A module loader that compiles the pinned source."""
 
     def get_code(self, fullname: str) -> CodeType:
+        """Compile the module. Cached bytecode is ignored, as it misses edits within one second."""
         return self.source_to_code(pinned_source(self.path), self.path)
 
 
 class _PinnedFinder:
-    """Stands before Python's own search of the path, and takes over what is not installed."""
+    """An import hook that loads the user's modules, but not installed ones, from pinned source."""
 
     @staticmethod
     def find_spec(name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        spec, pins = PathFinder.find_spec(name, path, target), current_pins()
-        plain = spec and type(spec.loader) is SourceFileLoader
-        if pins and spec and plain and not _is_installed(str(spec.origin)):
+        """Find a module as Python does, and replace its loader if it is one of the user's."""
+        spec = PathFinder.find_spec(name, path, target)
+        pins = current_pins()
+        if not pins or not spec or type(spec.loader) is not SourceFileLoader:
+            return spec
+        if not _is_installed(str(spec.origin)):
             spec.loader = _PinnedLoader(name, str(spec.origin))
-            _imported[name] = pins.command
+            _importing_command[name] = pins.command
         return spec
 
 
 def _is_installed(path: str) -> bool:
-    return any(map(Path(path).is_relative_to, _library_folders()))
+    """Return whether a file belongs to Python, to an installed package or to fblsec."""
+    return any(Path(path).is_relative_to(folder) for folder in _library_folders())
 
 
 @cache
 def _library_folders() -> list[str]:
-    python = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    return [*python, str(Path(__file__).parents[1])]
+    """Return the folders of the standard library, of installed packages and of fblsec."""
+    return [
+        sysconfig.get_path("stdlib"),
+        *site.getsitepackages(),
+        site.getusersitepackages(),
+        str(Path(__file__).parents[1]),
+    ]
 
 
 @contextmanager
 def _pinned_imports() -> Iterator[None]:
-    """What an earlier command imported in this process is imported afresh."""
-    pins = current_pins()
-    for name in [name for name, command in _imported.items() if pins and command != pins.command]:
-        del _imported[name]
-        sys.modules.pop(name, None)
+    """Import the user's modules from their pinned source inside this context."""
+    _unload_modules_of_earlier_commands()
     finder = _PinnedFinder()
     sys.meta_path.insert(sys.meta_path.index(PathFinder), finder)
     try:
@@ -106,24 +143,43 @@ def _pinned_imports() -> Iterator[None]:
         sys.meta_path.remove(finder)
 
 
-def _module_at(place: str) -> Any:
-    """A relative path is looked for from the working folder, then along `sys.path`."""
+def _unload_modules_of_earlier_commands() -> None:
+    """Forget the user's modules that an earlier command imported, so that edits take effect."""
     pins = current_pins()
-    known = pins.sources if pins else {}
-    candidates = [Path(folder, Path(place).expanduser()).resolve() for folder in ("", *sys.path)]
-    path = next((each for each in candidates if str(each) in known or each.is_file()), Path(place))
-    version = None if str(path) in known else file_stamp(path)
-    return _run_module(str(path), pins.command if pins else version)
+    if not pins:
+        return
+    for name, command in list(_importing_command.items()):
+        if command != pins.command:
+            del _importing_command[name]
+            sys.modules.pop(name, None)
+
+
+def _import_file(file_name: str) -> ModuleType:
+    """Import a `.py` file. A relative path is tried in the working folder, then in `sys.path`."""
+    pins = current_pins()
+    pinned_paths = pins.sources if pins else {}
+    path = Path(file_name)
+    for folder in ("", *sys.path):
+        candidate = Path(folder, Path(file_name).expanduser()).resolve()
+        if str(candidate) in pinned_paths or candidate.is_file():
+            path = candidate
+            break
+    # Taking the stamp also raises the error for a file that does not exist.
+    stamp = None if str(path) in pinned_paths else file_stamp(path)
+    return _execute_file(str(path), pins.command if pins else stamp)
 
 
 @lru_cache
-def _run_module(path: str, _version: object) -> Any:
+def _execute_file(path: str, _version: object) -> ModuleType:
+    """Execute a file as a new module. The result is reused while `_version` stays the same."""
     name = f"fblsec_user_{len(sys.modules)}_{Path(path).stem}"
     loader = _PinnedLoader(name, path)
     spec = importlib.util.spec_from_file_location(name, path, loader=loader)
     assert spec is not None
-    if str(Path(path).parent) not in sys.path:  # for the modules beside it
-        sys.path.append(str(Path(path).parent))
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    folder = str(Path(path).parent)
+    if folder not in sys.path:  # so that it can import the modules next to it
+        sys.path.append(folder)
+    module = importlib.util.module_from_spec(spec)
+    sys.modules[name] = module
     loader.exec_module(module)
     return module

@@ -1,4 +1,4 @@
-"""Writing files so that none is ever seen half written, and arrays too large to hold at once."""
+"""Write files so that no reader sees one half written, and save arrays too large for memory."""
 
 import json
 import os
@@ -6,10 +6,10 @@ import shutil
 import tempfile
 import uuid
 import zipfile
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, Self
 
@@ -19,100 +19,138 @@ from numpy.lib import format as npy
 from fblsec.support.errors import InputError
 from fblsec.support.version import FORMAT_VERSION
 
-MAT_LIMIT = 2**31 - 1024  # bytes in one array of a version 5 file that MATLAB will load
+MAT_LIMIT = 2**31 - 1024  # the most bytes in one array that MATLAB loads from a version 5 file
+_COPY_BUFFER_BYTES = 2**22
 
 
 @contextmanager
 def atomic_write(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only once it is whole and on the disk."""
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    """Open a temporary file, and move it to `path` once it is complete and on the disk.
+
+    After an error the temporary file is removed, and `path` is unchanged.
+    """
+    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
-        with draft.open("wb") as file:
+        with temporary.open("wb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        temporary.replace(path)
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
 def run_in_threads(writes: Sequence[Callable[[], object]]) -> None:
-    """Files wait for the disk at the same time. All have ended when the first error is raised."""
+    """Call each function in its own thread, so that they wait for the disk at the same time.
+
+    If any of them fails, the first error is raised after all of them have ended.
+    """
     with ThreadPoolExecutor(max(len(writes), 1)) as pool:
-        for begun in [pool.submit(write) for write in writes]:
-            begun.result()
+        futures = [pool.submit(write) for write in writes]
+        for future in futures:
+            future.result()
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write text to a file atomically, as UTF-8."""
     with atomic_write(path) as file:
         file.write(text.encode())
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
-    """A JSON object, stamped with the format version."""
-    stamped = {"format_version": FORMAT_VERSION, **content}
-    write_text(path, json.dumps(stamped, indent=1, allow_nan=False) + "\n")
+    """Write a JSON object atomically, with `format_version` as its first key."""
+    versioned = {"format_version": FORMAT_VERSION, **content}
+    write_text(path, json.dumps(versioned, indent=1, allow_nan=False) + "\n")
 
 
 def atomic_copy(source: Path, target: Path) -> None:
+    """Copy a file. The target appears only when it is complete."""
     with source.open("rb") as original, atomic_write(target) as file:
-        shutil.copyfileobj(original, file, 2**22)
+        shutil.copyfileobj(original, file, _COPY_BUFFER_BYTES)
+
+
+@dataclass
+class _SpooledArray:
+    """One array of a `Spool`. Its rows are the raw bytes in `file`."""
+
+    file: IO[bytes]
+    dtype: np.dtype
+    row_shape: tuple[int, ...]
+    rows: int = 0
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of all the rows so far."""
+        return (self.rows, *self.row_shape)
+
+    def append(self, values: np.ndarray) -> None:
+        """Write more rows, with the shape (rows, *row_shape), to the end of the file."""
+        remaining = memoryview(values.tobytes())
+        while remaining:  # an unbuffered write can be partial; on a full disk the next one fails
+            written = self.file.write(remaining)
+            remaining = remaining[written:]
+        self.rows += len(values)
 
 
 class Spool:
-    """Arrays that grow along their first axis on the disk, to be saved as `.npz` or `.mat`."""
+    """Named arrays that grow along their first axis on the disk, to be saved as `.npz` or `.mat`.
+
+    Use it as a context manager. Its temporary files are in `folder` but have no names, so nothing
+    is left behind even if the process is killed.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._parts: dict[str, tuple[IO[bytes], np.dtype, tuple[int, ...]]] = {}
-        self._lengths: Counter[str] = Counter()
+        self._arrays: dict[str, _SpooledArray] = {}
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for file, _kind, _shape in self._parts.values():
-            file.close()
+        for array in self._arrays.values():
+            array.file.close()
 
     def append(self, arrays: Mapping[str, np.ndarray]) -> None:
+        """Add rows to each named array. Its first rows fix its type and its other axes."""
         for name, values in arrays.items():
-            if name not in self._parts:  # a file with no name, which not even a kill leaves behind
+            if name not in self._arrays:
                 file = tempfile.TemporaryFile(dir=self._folder, buffering=0)  # noqa: SIM115
-                self._parts[name] = (file, values.dtype, values.shape[1:])
-            data = memoryview(values.tobytes())
-            while data:  # an unbuffered write may stop short, and fails on the next
-                data = data[self._parts[name][0].write(data) :]
-            self._lengths[name] += len(values)
+                self._arrays[name] = _SpooledArray(file, values.dtype, values.shape[1:])
+            self._arrays[name].append(values)
 
     def save(self, path: Path) -> None:
+        """Write all arrays and the format version to one file. Its suffix selects the format."""
         writers = {".npz": self._write_npz, ".mat": self._write_mat}
-        if path.suffix.lower() not in writers:
+        suffix = path.suffix.lower()
+        if suffix not in writers:
             raise InputError(f"cannot write {path}; allowed: a name that ends in .npz or .mat")
         with atomic_write(path) as file:
-            writers[path.suffix.lower()](file)
+            writers[suffix](file)
 
     def _write_npz(self, target: IO[bytes]) -> None:
+        """Write an `.npz` archive, without loading the arrays into memory."""
         with zipfile.ZipFile(target, "w") as archive:
             with archive.open("format_version.npy", "w") as member:
                 npy.write_array(member, np.array(FORMAT_VERSION))
-            for name, (file, kind, shape) in self._parts.items():
-                whole = (self._lengths[name], *shape)
-                header = {"descr": kind.str, "fortran_order": False, "shape": whole}
+            for name, array in self._arrays.items():
+                header = {"descr": array.dtype.str, "fortran_order": False, "shape": array.shape}
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     npy.write_array_header_1_0(member, header)
-                    file.seek(0)
-                    shutil.copyfileobj(file, member, 2**22)
+                    array.file.seek(0)
+                    shutil.copyfileobj(array.file, member, _COPY_BUFFER_BYTES)
 
     def _write_mat(self, target: IO[bytes]) -> None:
+        """Write a version 5 `.mat` file. This loads all the arrays into memory."""
         from scipy.io import savemat
 
-        arrays = {"format_version": np.array(FORMAT_VERSION)}
-        for name, (file, kind, shape) in self._parts.items():
-            if file.seek(0, os.SEEK_END) > MAT_LIMIT:
-                raise InputError(f"{name} is over the 2 GiB that a .mat file holds; use .npz")
-            file.seek(0)
-            arrays[name] = np.fromfile(file, kind).reshape(self._lengths[name], *shape)
-        savemat(target, arrays)
+        loaded = {"format_version": np.array(FORMAT_VERSION)}
+        for name, array in self._arrays.items():
+            size = array.file.seek(0, os.SEEK_END)
+            if size > MAT_LIMIT:
+                raise InputError(f"{name} exceeds the limit of 2 GiB for a .mat file; use .npz")
+            array.file.seek(0)
+            loaded[name] = np.fromfile(array.file, array.dtype).reshape(array.shape)
+        savemat(target, loaded)
 
 
 def save_arrays(path: str | Path, arrays: Mapping[str, np.ndarray]) -> None:
