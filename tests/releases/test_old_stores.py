@@ -1,0 +1,58 @@
+"""Stores that earlier releases wrote give the same tables as they did in 05cae71, and can go on."""
+
+import pytest
+
+import fblsec
+from tests.releases import outputs
+from tests.releases.commands import JOB_LABELS, REPORTS, SEARCH_LABELS, run_arguments
+from tests.releases.records import read_record
+from tests.releases.stores import unpack_store
+
+ALL_REPORTS = [(release, command) for release in REPORTS for command in REPORTS[release]]
+
+
+@pytest.fixture
+def old_store(place):
+    """Unpack the store of 05cae71 into the working folder, and return its name."""
+    unpack_store("05cae71", "old")
+    return "old"
+
+
+@pytest.mark.parametrize(("release", "command"), ALL_REPORTS)
+def test_a_report_gives_the_recorded_tables(place, release, command):
+    unpack_store(release, "old")
+    tables = outputs.report_tables(place, "old", command, "out")
+    outputs.assert_tables_kept(read_record("reports")[command], tables)
+
+
+@pytest.mark.parametrize("label", JOB_LABELS)
+def test_loading_gives_the_recorded_tables(old_store, label):
+    tables = outputs.loaded_tables(old_store, label)
+    outputs.assert_tables_kept(read_record("loaded")[label], tables)
+
+
+def test_the_list_shows_every_stored_result(place, old_store):
+    words = place.ok("list", "--store", old_store).out.split()
+    assert set(JOB_LABELS) <= set(words)
+
+
+@pytest.mark.filterwarnings("ignore:.*power:UserWarning")  # two sweeps now have this label
+def test_resuming_an_old_sweep_runs_its_jobs_again_and_keeps_the_old_runs(place, old_store):
+    """The code version is part of a job's fingerprint, so no old run counts as done."""
+    before = fblsec.load_results("power", store=old_store)
+    place.ok(*run_arguments("power", "resume=true", f"store={old_store}"))
+    after = fblsec.load_results("power", store=old_store)
+    assert list(after["sum_secrecy_rate"]) == pytest.approx(list(before["sum_secrecy_rate"]))
+    assert set(after["run_id"]).isdisjoint(before["run_id"])
+    finished = {run.info.run_id for run in place.runs("run", "FINISHED", store=old_store)}
+    assert finished >= {*before["run_id"], *after["run_id"]}
+
+
+@pytest.mark.parametrize("label", SEARCH_LABELS)
+def test_an_old_study_is_continued(place, old_store, label):
+    before = list(fblsec.load_results(label, store=old_store)["run_id"])
+    total = len(before) + 2
+    place.ok(*run_arguments(label, f"search.trials={total}", f"store={old_store}"))
+    after = list(fblsec.load_results(label, store=old_store)["run_id"])
+    assert len(after) == total
+    assert after[: len(before)] == before
