@@ -1,30 +1,19 @@
 """Runs whose results are given, in the shape in which the store returns them."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 import pandas as pd
 
 from fblsec.evaluation.statistics import ERROR, LEAKAGE, RATE, summarise
 from fblsec.paper.sweep_evidence import Sweep
+from fblsec.results.job_result import JobResult
+from fblsec.results.job_settings import JobSettings
 from fblsec.tracking.records import DRAWS
-from fblsec.tracking.sweeps import SweepJob
+from tests.results.in_memory import FilesInMemory
 
 POWER = "system.power_dbm"
 # What all runs' draws have in common, with a mean of 0. Only pairing sees past it.
 LUCK = np.linspace(-0.9, 0.9, 100)
 WOBBLE = np.resize([1.0, -1.0], 100)  # a mean of 0 too, with a half width of 0.199
-
-
-@dataclass(eq=False)
-class Run:
-    cell: SweepJob
-    metrics: dict
-    tables: dict
-    tags: dict = field(default_factory=lambda: {"fblsec.binding": "rate"})
-
-    def table(self, name):
-        return self.tables[name]
 
 
 def run(name, x, rate=10, error=1e-9, leakage=1e-9, key=POWER, params=(), **columns):
@@ -45,8 +34,13 @@ def run(name, x, rate=10, error=1e-9, leakage=1e-9, key=POWER, params=(), **colu
             "algorithm.alpha": "1",
             "algorithm.init": "rzf",
         }
-    cell = SweepJob(name, "", {}, settings | dict(params) | {key: str(x)})
-    return Run(cell, summarise({c: draws[c].to_numpy() for c in draws}), {DRAWS: draws})
+    return JobResult(
+        name,
+        JobSettings.from_stored(settings | dict(params) | {key: str(x)}),
+        metrics=summarise({column: draws[column].to_numpy() for column in draws}),
+        binding="rate",
+        files=FilesInMemory({DRAWS: draws}),
+    )
 
 
 def lines(metric="rate", key=POWER, xs=None, params=(), **series):

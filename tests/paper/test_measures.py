@@ -138,9 +138,8 @@ def plans(**answers):
     """Each answer is the least power and the ends of its interval; None is out of range."""
     runs = [run(name, 0) for name in answers]
     for each, answer in zip(runs, answers.values(), strict=True):
-        each.metrics |= {
-            f"planned_value{e}": v for e, v in zip(CI_SUFFIXES, answer, strict=True) if v
-        }
+        metrics = each.metrics
+        metrics |= {f"planned_value{e}": v for e, v in zip(CI_SUFFIXES, answer, strict=True) if v}
     return Sweep(runs, POWER)
 
 
@@ -192,7 +191,7 @@ def test_stopping_soon_counts_only_draws_that_converged():
 )
 def test_a_curve_that_swings_back_is_not_flat(curve, expected):
     only = run("gpi", 0)
-    only.tables[CURVES] = pd.DataFrame({"curve": "inner/log2_lambda", "mean": curve})
+    only.files.tables[CURVES] = pd.DataFrame({"curve": "inner/log2_lambda", "mean": curve})
     assert outcome(measures.flat_after(Sweep([only], POWER), "gpi", 2, 0.2)) == expected
 
 

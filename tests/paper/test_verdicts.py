@@ -28,7 +28,7 @@ def row(table, start):
 
 def test_a_cause_needs_a_run_that_bears_it_out():
     fails, holds, close = against_m(4, 9), against_m(6, 9), against_m(5, 9)
-    close["joint_vs_eavesdroppers"][0].tables[DRAWS][RATE] += WOBBLE
+    close["joint_vs_eavesdroppers"][0].files.tables[DRAWS][RATE] += WOBBLE
     for varied, cause in (
         ({}, ""),
         ({OWN: fails}, ""),

@@ -135,7 +135,7 @@ def test_every_trial_of_several_studies(place, undrawn):
     every = fblsec.load_results(["one", "both"], trials=True)
     assert every.groupby("study").size().tolist() == [3, 3, 3]
     assert fblsec.load_draws(every.iloc[-1])[RATE].mean() == pytest.approx(every[RATE].iloc[-1])
-    with pytest.raises(fblsec.InputError, match="this makes it: fblsec run"):
+    with pytest.raises(fblsec.InputError, match=r"trial.*fblsec run"):
         fblsec.load_solution(every.iloc[-1])
     place.ok("report", "one", "other", "--out", "r")
     assert len(list(Path("r").glob("front_*.pdf"))) == 2

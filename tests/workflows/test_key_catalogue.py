@@ -9,7 +9,7 @@ from fblsec.workflows.key_catalogue import affects_results, key_spec
 
 
 def test_every_key_of_the_config_has_a_role():
-    keys = flatten(Config().model_dump(exclude={"report"}))
+    keys = flatten(Config().model_dump())
     assert [key for key in keys if key_spec(key).role is None] == []
 
 

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 
 from fblsec.reporting.data.baselines import find_baselines
 from fblsec.reporting.data.caveats import caveats, unused_power
-from fblsec.reporting.data.job_selection import OF_THIS_MACHINE
 from fblsec.reporting.data.labels import capital
 from fblsec.reporting.data.layout import as_series, find_layout, only
 from fblsec.reporting.data.study_findings import findings, volume
@@ -26,8 +25,10 @@ from fblsec.reporting.settings import Request
 from fblsec.reporting.tables import sweep_tables as comparisons
 from fblsec.reporting.tables.study_tables import front_table, importances_table
 from fblsec.reporting.tables.table import Table
+from fblsec.support.keys import Role
 from fblsec.tracking.reading import FRONT, IMPORTANCES, TRIALS, JobResult, ResultsTable
 from fblsec.tracking.tags import CAUSE, CAVEATS
+from fblsec.workflows.key_catalogue import has_role
 from fblsec.workflows.search_objectives import objectives_of
 
 _OF_SWEEPS = ("figure", "metrics", "x", "series", "panels", "best", "baseline", "gain")
@@ -186,7 +187,7 @@ def _settings_section(results: ResultsTable) -> Section:
     shared = {
         key: value
         for key, value in sorted(first.items())
-        if key not in OF_THIS_MACHINE and all(other.get(key) == value for other in others)
+        if not has_role(key, Role.EXECUTION) and all(other.get(key) == value for other in others)
     }
     rows = [{"key": key, "value": value} for key, value in (shared | results.versions).items()]
     runs = " and ".join(part.run_id for part in results.sources)

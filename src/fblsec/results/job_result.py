@@ -8,14 +8,14 @@ from typing import Any, Literal, Protocol
 import numpy as np
 import pandas as pd
 
-from fblsec.evaluation.statistics import (
+from fblsec.evaluation.metric_names import (
     CI_SUFFIXES,
     OBJECTIVE,
     OBJECTIVE_AT_CAPS,
     RATE,
     RATE_AT_CAPS,
-    RENAMED,
 )
+from fblsec.evaluation.statistics import METRIC_OF_COLUMN
 from fblsec.results.file_names import DRAWS
 from fblsec.results.job_settings import JobSettings
 from fblsec.support.config_text import parse_value
@@ -159,7 +159,9 @@ class JobResult:
         if not self.has_answer:
             return pd.DataFrame()
         table = self.table(DRAWS)
-        sources = self._equal_metrics() | {metric: column for column, metric in RENAMED.items()}
+        sources = self._equal_metrics() | {
+            metric: column for column, metric in METRIC_OF_COLUMN.items()
+        }
         added = {
             name: table[column]
             for name, column in sources.items()
@@ -177,7 +179,7 @@ class JobResult:
         if not self.settings.has_phase2:
             equal[RATE_AT_CAPS] = RATE
             equal[OBJECTIVE_AT_CAPS] = OBJECTIVE
-        if self.settings.objective.plain:
+        if self.settings.objective.is_unweighted_sum:
             equal[OBJECTIVE] = RATE
             equal[OBJECTIVE_AT_CAPS] = equal.get(RATE_AT_CAPS, RATE_AT_CAPS)
         return equal

@@ -1,6 +1,6 @@
 """The results table: the jobs of a sweep, a search or a single run, or of several of them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -73,6 +73,12 @@ class ResultsTable:
         if not tables:
             raise InputError(f"{self.name} holds no finished study, so it has no trials")
         return pd.concat(tables, ignore_index=True)
+
+
+def swept_keys(overrides: Sequence[Mapping[str, str]]) -> list[str]:
+    """Return the keys in which the overrides of a sweep's jobs differ, in the order given."""
+    keys = dict.fromkeys(key for job in overrides for key in job)
+    return [key for key in keys if len({job.get(key) for job in overrides}) > 1]
 
 
 def _trials_with_settings(study: JobResult) -> pd.DataFrame:

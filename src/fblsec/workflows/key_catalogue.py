@@ -32,6 +32,7 @@ _GROUP_CLASSES: dict[str, list[type[Settings]]] = {
 _OTHER_KEYS = {
     "plan": KeySpec(role=Role.CONDITION),
     "search": KeySpec(role=Role.SEARCH),
+    "report": KeySpec(role=Role.OUTPUT),
     "algorithm.sha256": KeySpec("Version", phrase="version {}", noun="version"),
     "channel.sha256": KeySpec("Channels", phrase="channels {}", noun="channels"),
     "channel.options.k_factor_db": KeySpec(

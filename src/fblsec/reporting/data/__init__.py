@@ -1,1 +1,1 @@
-"""What a report shows: which jobs form a curve, their labels, baselines and caveats."""
+"""What figures and tables show: the jobs of a results table, arranged, labelled and compared."""

@@ -1,130 +1,180 @@
-"""What a reader must be told beside the numbers, in the closing table and in reports alike."""
+"""Sentences that a reader needs beside the numbers, for the closing table and for reports."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-import yaml
-
 from fblsec.algorithms.catalogue import ALGORITHMS
-from fblsec.evaluation.statistics import DRAWS_MET, IDLE_SHARE, RATE_BOUND
-from fblsec.model.conditions import Conditions, Threat
-from fblsec.model.objective import Objective
+from fblsec.evaluation.metric_names import DRAWS_MET, IDLE_SHARE, RATE_BOUND
+from fblsec.evaluation.primary_metric import differ_in_phase2 as _differ_in_phase2
 from fblsec.model.problem import PAPER_ASSUMPTIONS
-from fblsec.model.scenario import Scenario
+from fblsec.results.job_settings import JobSettings
 
-Jobs = Iterable[tuple[Mapping[str, str], Mapping[str, Any]]]  # parameters and metrics
+SettingsAndMetrics = tuple[JobSettings, Mapping[str, Any]]
+Jobs = list[SettingsAndMetrics]
 
-PHASE2_NAMES = {"none": "no Phase II", "paper": "printed Phase II", "exact": "exact Phase II"}
-NOISE = {"algorithm.artificial_noise": "false", "algorithm.noise_share": "0"}  # and its absence
-_FULL_POWER = 0.99  # of the budget
-_IN_A_FILE = "If it is in watts, give algorithm.power=watts; algorithm.power=scaled uses it all."
-_FROM_A_FUNCTION = "The budget is tr(F F^H) = 1, since the channels are scaled by the power."
+NOISE_KEYS = ("algorithm.artificial_noise", "algorithm.noise_share")
+_FULL_POWER = 0.99  # a precoder that uses a smaller fraction of the budget gets a warning
 
-_INSTEAD = {
+# What happens to an algorithm that ignores a part of the problem, by that part.
+_CONSEQUENCES = {
     "threat": "The scores are under the true threat.",
-    "objective": "The scores are by that objective.",
-    "power": "The precoders are scaled down to fit.",
+    "objective": "The scores use that objective all the same.",
+    "power": "The precoders are scaled down to meet the limit.",
 }
 
 
-def differ_in_phase2(params: Iterable[Mapping[str, str]]) -> bool:
-    """Such jobs give up different amounts of rate for their levels."""
-    return len({each["algorithm.phase2"] for each in params if "algorithm.phase2" in each}) > 1
+def _typed(jobs: Iterable[Any]) -> Jobs:  # TEMPORARY-ALIAS pass JobSettings
+    return [(s if isinstance(s, JobSettings) else JobSettings.from_stored(s), m) for s, m in jobs]
 
 
-def caveats(jobs: Jobs) -> list[str]:
-    """Sentences on jobs that are shown together."""
-    done = [(params, metrics) for params, metrics in jobs if metrics]
-    found = []
-    if differ_in_phase2(params for params, _ in done):
-        plain = not any({"feasible", "trials"} & set(metrics) for _, metrics in done)
-        found.append(
-            "These jobs differ in Phase II, which gives up rate for lower error and leakage. "
-            + ("Compare their rates at the caps, or give" if plain else "To compare them, give")
-            + " all the same one, as in algorithm.phase2=exact."
-        )
-    corners = [{k: v for k, v in m.items() if k.startswith("reference_")} for _, m in done]
-    if any(corner != corners[0] for corner in corners):
-        found.append(
-            "These hypervolumes are measured from different points, so they do not compare; "
-            "search.reference gives all the same one."
-        )
-    if any(metrics.get(IDLE_SHARE) for _, metrics in done):
-        found.append(
-            "In an idle draw no user has a positive rate. It counts in the rate, but not in the "
-            "means of error and leakage."
-        )
-    if any(_combines_unknown_links(params) for params, _ in done):
-        found.append(
-            "Mean powers overrate how well streams mask each other from an eavesdropper that "
-            "combines uncertain antennas. Null-space noise (algorithm.noise_share) can then beat "
-            "direct, and only csi.outage_target gives a promise that holds."
-        )
-    if any(RATE_BOUND in m for _, m in done) and any(noise_keys(params) for params, _ in done):
-        found.append("The bound of optimal does not cover artificial noise, which can exceed it.")
-    return [*found, *_blind_spots(params for params, _ in done), *_of_each_user(done)]
+def differ_in_phase2(params: Iterable[Any]) -> bool:  # TEMPORARY-ALIAS evaluation.primary_metric
+    return _differ_in_phase2(JobSettings.from_stored(p) for p in params if "algorithm.phase2" in p)
 
 
-def noise_keys(params: Mapping[str, str]) -> list[str]:
-    """Those by which a job sends artificial noise."""
-    return [key for key, off in NOISE.items() if params.get(key, off) != off]
+def caveats(jobs: Iterable[Any]) -> list[str]:
+    """Return what a reader must know to compare these jobs. Unfinished jobs are ignored."""
+    finished = [(settings, metrics) for settings, metrics in _typed(jobs) if metrics]
+    checks = (
+        _on_unequal_phase2,
+        _on_unequal_reference_points,
+        _on_idle_draws,
+        _on_combined_uncertain_links,
+        _on_bound_with_noise,
+        _on_ignored_conditions,
+        _on_required_user_rate,
+    )
+    return [sentence for check in checks for sentence in check(finished)]
 
 
-def _combines_unknown_links(params: Mapping[str, str]) -> bool:
-    error = params.get("csi.eavesdropper_error_db", "null")
-    several = params.get("system.eavesdropper_antennas", "1") != "1"
-    unknown = params.get("csi.mode") == "partial" or error != "null"
-    return unknown and (several or params.get("threat.colluding") == "true")
-
-
-def _departures(params: Mapping[str, str]) -> dict[str, str]:
-    """Of a job's threat, objective and power limit. An older release logged none, and had none."""
-
-    def given(group: str, *keys: str) -> dict[str, Any]:
-        return {key: yaml.safe_load(params[n]) for key in keys if (n := f"{group}.{key}") in params}
-
-    return Conditions(
-        Scenario(**given("system", "eavesdropper_antennas", "power_constraint")),
-        threat=Threat(**given("threat", *Threat.model_fields)),
-        objective=Objective(**given("objective", *Objective.model_fields)),
-    ).departures()
-
-
-def _blind_spots(jobs: Iterable[Mapping[str, str]]) -> Iterator[str]:
-    """Which built-in algorithms were scored on something that they did not design for."""
-    blind: dict[str, tuple[dict[str, None], dict[str, None]]] = {}
-    for params in jobs:
-        kind = ALGORITHMS.get(name := params.get("algorithm.name", ""))
-        for part, typed in _departures(params).items():
-            if kind and part in PAPER_ASSUMPTIONS and part not in kind.designs_for:
-                names, keys = blind.setdefault(part, ({}, {}))
-                names[name], keys[typed] = None, None
-    for part, (names, keys) in blind.items():
-        blamed = f"{', '.join(names)} did not design for {' or '.join(keys)}"
-        yield f"{blamed}, as direct does. {_INSTEAD[part]}"
-
-
-def _of_each_user(done: Jobs) -> Iterator[str]:
-    """What a requirement on each user's rate does and does not say."""
-    keys = ("plan.least_user_rate", "search.least_user_rate")
-    asked = [(p, m) for p, m in done if any(p.get(key, "null") != "null" for key in keys)]
-    if not asked:
-        return
-    shares = dict.fromkeys(f"{m[DRAWS_MET]:.0%}" for _, m in asked if DRAWS_MET in m)
-    met = f" Every user gets it in {', '.join(shares)} of the draws." * bool(shares)
-    yield f"least_user_rate is for the worst user's rate, on average over the draws.{met}"
-    if all(params["objective.name"] == "sum" for params, _ in asked):
-        yield "These designs are for the sum; algorithm=direct objective=max_min serves every user."
-
-
-def unused_power(jobs: Jobs) -> list[str]:
-    """A sentence for each user's precoder that leaves power unused, as a wrong scale would."""
-    found = []
-    for params, metrics in jobs:
+def unused_power(jobs: Iterable[Any]) -> list[str]:
+    """Return a warning for each user's precoder that leaves power unused, as a wrong scale does."""
+    warnings = []
+    for settings, metrics in _typed(jobs):
         used = metrics.get("power_used", 1.0)
-        total = params.get("system.power_constraint", "total") == "total"
-        if total and used < _FULL_POWER and {"algorithm.function", "algorithm.path"} & set(params):
-            remedy = _IN_A_FILE if "algorithm.path" in params else _FROM_A_FUNCTION
-            name = params["algorithm.name"]
-            found.append(f"Precoder {name} uses {100 * used:.3g}% of the power budget. {remedy}")
-    return list(dict.fromkeys(found))
+        if used >= _FULL_POWER or settings["system.power_constraint"] != "total":
+            continue
+        if "algorithm.path" in settings:
+            remedy = (
+                "If it is in watts, set algorithm.power=watts. To use all the power, set "
+                "algorithm.power=scaled."
+            )
+        elif "algorithm.function" in settings:
+            remedy = "The budget is tr(F F^H) = 1, because the channels are scaled by the power."
+        else:
+            continue
+        usage = f"Precoder {settings.algorithm} uses {100 * used:.3g}% of the power budget."
+        warnings.append(f"{usage} {remedy}")
+    return list(dict.fromkeys(warnings))
+
+
+def active_noise_keys(settings: JobSettings) -> list[str]:
+    """Return the keys that turn artificial noise on in a job."""
+    return [key for key in NOISE_KEYS if settings.get(key)]
+
+
+def _on_unequal_phase2(jobs: Jobs) -> list[str]:
+    """Warn that jobs with different forms of Phase II give up different amounts of rate."""
+    if not _differ_in_phase2(settings for settings, _ in jobs):
+        return []
+    if any(settings.is_plan or settings.is_study for settings, _ in jobs):
+        advice = "To compare them, give"
+    else:
+        advice = "Compare their rates at the caps, or give"
+    return [
+        "These jobs differ in Phase II, which gives up rate for lower error and leakage. "
+        f"{advice} all of them the same Phase II, as in algorithm.phase2=exact."
+    ]
+
+
+def _on_unequal_reference_points(jobs: Jobs) -> list[str]:
+    """Warn if the hypervolumes of studies are measured from different reference points."""
+    references = [
+        {name: value for name, value in metrics.items() if name.startswith("reference_")}
+        for _, metrics in jobs
+    ]
+    if all(reference == references[0] for reference in references):
+        return []
+    return [
+        "These hypervolumes are measured from different points, so they cannot be compared. "
+        "Set search.reference to use the same point for all."
+    ]
+
+
+def _on_idle_draws(jobs: Jobs) -> list[str]:
+    """Explain how idle draws count, if there are any."""
+    if not any(metrics.get(IDLE_SHARE) for _, metrics in jobs):
+        return []
+    return [
+        "In an idle draw no user has a positive rate. It counts in the mean rate, but not in the "
+        "means of error and leakage."
+    ]
+
+
+def _on_combined_uncertain_links(jobs: Jobs) -> list[str]:
+    """Warn that designs on mean powers are optimistic if uncertain antennas are combined."""
+    if not any(_combines_uncertain_links(settings) for settings, _ in jobs):
+        return []
+    return [
+        "An eavesdropper combines antennas whose channels are uncertain. Mean powers then "
+        "overestimate how well the streams mask each other. Null-space noise "
+        "(algorithm.noise_share) can beat direct, and only csi.outage_target gives a promised "
+        "rate that holds."
+    ]
+
+
+def _combines_uncertain_links(settings: JobSettings) -> bool:
+    """Return whether an eavesdropper combines several antennas whose channels are not known."""
+    uncertain = settings.csi_mode == "partial" or settings["csi.eavesdropper_error_db"] is not None
+    several_antennas = settings["system.eavesdropper_antennas"] != 1
+    return uncertain and (several_antennas or settings.threat.colluding)
+
+
+def _on_bound_with_noise(jobs: Jobs) -> list[str]:
+    """Warn if an upper bound is shown beside a job that sends artificial noise."""
+    has_bound = any(RATE_BOUND in metrics for _, metrics in jobs)
+    has_noise = any(active_noise_keys(settings) for settings, _ in jobs)
+    if not (has_bound and has_noise):
+        return []
+    return ["The bound of optimal does not cover artificial noise, which can exceed it."]
+
+
+def _on_ignored_conditions(jobs: Jobs) -> list[str]:
+    """Name the built-in algorithms that are scored under conditions which their design ignores."""
+    ignored: dict[str, list[tuple[str, str]]] = {}  # algorithms and overrides, by problem part
+    for settings, _ in jobs:
+        algorithm = ALGORITHMS.get(settings.algorithm)
+        if algorithm is None:
+            continue
+        for part, override in settings.conditions.departures().items():
+            if part in PAPER_ASSUMPTIONS and part not in algorithm.designs_for:
+                ignored.setdefault(part, []).append((settings.algorithm, override))
+
+    sentences = []
+    for part, pairs in ignored.items():
+        algorithms = ", ".join(dict.fromkeys(name for name, _ in pairs))
+        overrides = " or ".join(dict.fromkeys(override for _, override in pairs))
+        sentences.append(
+            f"{algorithms} did not design for {overrides}; direct does. {_CONSEQUENCES[part]}"
+        )
+    return sentences
+
+
+def _on_required_user_rate(jobs: Jobs) -> list[str]:
+    """Explain what `least_user_rate` guarantees, if a plan or a search requires one."""
+    requiring = [
+        (settings, metrics)
+        for settings, metrics in jobs
+        if settings.get("plan.least_user_rate") or settings.get("search.least_user_rate")
+    ]
+    if not requiring:
+        return []
+    meaning = "least_user_rate applies to the worst user's rate, averaged over the draws."
+    fractions = [f"{metrics[DRAWS_MET]:.0%}" for _, metrics in requiring if DRAWS_MET in metrics]
+    if fractions:
+        meaning += f" Every user gets it in {', '.join(dict.fromkeys(fractions))} of the draws."
+    if any(settings.objective.kind.serves_every_user for settings, _ in requiring):
+        return [meaning]
+    return [
+        meaning,
+        "These designs maximise the sum; algorithm=direct objective=max_min serves every user.",
+    ]

@@ -1,16 +1,30 @@
-"""What a stored job's keys are set to, and picking jobs by them."""
+"""Look up what a job's keys are set to, and select jobs by those values.
 
-import math
+Besides the keys of its config, a job has a value for each config group that its sweep varied, such
+as `system=n16_k4_m4`, and for `threat` and `objective`, which stand for their names.
+"""
+
 from collections.abc import Mapping, Sequence
 
+from fblsec.results.job_result import JobResult
+from fblsec.results.job_settings import as_number
 from fblsec.support.config_text import parse_value
 from fblsec.support.errors import InputError
 from fblsec.support.keys import keys_matching
 from fblsec.support.suggestions import invalid_choice
-from fblsec.tracking.reading import JobResult
 
-# The paper's problem. A job that is older than one of these keys has this value.
-USUAL = {
+# Other names by which a user may refer to a key.
+KEY_ALIASES = {
+    "algorithm": "algorithm.name",
+    "csi": "csi.mode",
+    "objective.name": "objective",
+    "threat.colluding": "threat",
+    "threat.cancelling": "threat",
+}
+NAMED_GROUPS = ("threat", "objective")  # each is one value, although it has several keys
+_NAME_KEYS = {"algorithm": "algorithm.name", "csi": "csi.mode", "channel": "channel.name"}
+
+USUAL = {  # TEMPORARY-ALIAS for figures/single_draw.py: use key defaults or Conditions
     "threat": "paper",
     "threat.assumed": "null",
     "objective": "sum",
@@ -19,67 +33,88 @@ USUAL = {
     "system.dispersion": "iid",
     "system.eavesdropper_antennas": "1",
 }
-# Other spellings of the keys that `value_of` knows.
-ALIASES = {
-    "algorithm": "algorithm.name",
-    "csi": "csi.mode",
-    "objective.name": "objective",
-    "threat.colluding": "threat",
-    "threat.cancelling": "threat",
-}
-OF_THIS_MACHINE = ("store", "databases.mlflow", "databases.optuna", "threads", "chunk", "resume")
 
 
-def value_of(entry: JobResult, key: str) -> str | None:
-    """As an override spells it; None if the job has no such key."""
-    params = entry.cell.params
-    if key in ("threat", "objective"):
-        return entry.groups[key]
-    return params.get(key, entry.cell.overrides.get(key, USUAL.get(key)))
+def has_phase2(job: JobResult) -> bool:  # TEMPORARY-ALIAS job.settings.has_phase2
+    return job.settings.has_phase2
 
 
-def number_of(entry: JobResult, key: str) -> float | None:
-    value = parse_value(value_of(entry, key) or "null")
-    return value if type(value) in (int, float) and not math.isnan(value) else None
+def value_of(job: JobResult, key: str) -> str | None:
+    """Return a job's value as an override writes it, or None if the job has no such key."""
+    if key in NAMED_GROUPS:
+        return job.settings.group_names[key]
+    if key in job.settings:
+        return job.settings.text(key)
+    return job.overrides.get(key)
 
 
-def values_of(entries: Sequence[JobResult], key: str) -> list[str]:
-    """Each once, in the sweep's order."""
-    return list(dict.fromkeys(v for entry in entries if (v := value_of(entry, key)) is not None))
+def number_of(job: JobResult, key: str) -> float | None:
+    """Return a job's value if it is a number, and None otherwise."""
+    text = value_of(job, key)
+    return None if text is None else as_number(parse_value(text))
 
 
-def has_phase2(entry: JobResult) -> bool:
-    return entry.cell.params["algorithm.phase2"] != "none"
+def is_null(job: JobResult, key: str) -> bool:
+    """Return whether the job has the key, and it is set to null."""
+    text = value_of(job, key)
+    return text is not None and parse_value(text) is None
 
 
-def picked(entries: Sequence[JobResult], wanted: Mapping[str, Sequence[str]]) -> list[JobResult]:
-    """The jobs that have one of the values of each key. A job that lacks the key stays."""
-    keys = dict.fromkeys(k for e in entries for k in (*e.cell.overrides, *e.cell.params, *USUAL))
-    kept = list(entries)
-    for name, values in wanted.items():
-        found = keys_matching(name, [*keys, *ALIASES])
-        if len(found) != 1:
-            varied = [key for key in keys if len(values_of(entries, key)) > 1]
-            raise InputError(invalid_choice(name, found or varied, "a key, such as "))
-        (key,) = found
-        held = [spelling for entry in entries for spelling in _spellings(entry, key)]
-        for value in values:
-            if parse_value(value) not in map(parse_value, held):
-                raise InputError(invalid_choice(value, held, f"for {name}, "))
-        asked = list(map(parse_value, values))
-        kept = [
-            entry
-            for entry in kept
-            if not (own := _spellings(entry, key))
-            or any(parse_value(each) in asked for each in own)
-        ]
-    if not kept:
+def values_of(jobs: Sequence[JobResult], key: str) -> list[str]:
+    """Return the distinct values of a key, in the order of the jobs."""
+    values = dict.fromkeys(value_of(job, key) for job in jobs)
+    return [value for value in values if value is not None]
+
+
+def select_jobs(jobs: Sequence[JobResult], wanted: Mapping[str, Sequence[str]]) -> list[JobResult]:
+    """Return the jobs that have one of the wanted values of each key, or lack that key.
+
+    Raises:
+        InputError: if a key or a value is unknown, or if no job is left.
+    """
+    selected = list(jobs)
+    for name, texts in wanted.items():
+        key = _find_key(jobs, name)
+        _require_known_values(jobs, name, key, texts)
+        selected = [job for job in selected if _matches(job, key, texts)]
+    if not selected:
         raise InputError(f"no job has all of these values of {' and '.join(wanted)}")
-    return kept
+    return selected
 
 
-def _spellings(entry: JobResult, key: str) -> list[str]:
-    """A group goes by the name in its parameters, and by that of its file."""
-    named = {"algorithm": "algorithm.name", "csi": "csi.mode", "channel": "channel.name"}
-    found = [value_of(entry, named.get(key, key)), entry.cell.overrides.get(key)]
-    return [each for each in found if each is not None]
+def _find_key(jobs: Sequence[JobResult], name: str) -> str:
+    """Return the one key that a full or shortened name refers to."""
+    keys = dict.fromkeys(key for job in jobs for key in (*job.overrides, *job.settings))
+    keys |= dict.fromkeys(NAMED_GROUPS)
+    matches = keys_matching(name, [*keys, *KEY_ALIASES])
+    if len(matches) != 1:
+        varied = [key for key in keys if len(values_of(jobs, key)) > 1]
+        raise InputError(invalid_choice(name, matches or varied, "a key, such as "))
+    return matches[0]
+
+
+def _require_known_values(
+    jobs: Sequence[JobResult], name: str, key: str, texts: Sequence[str]
+) -> None:
+    """Raise an error if one of the values belongs to no job."""
+    known = [text for job in jobs for text in _accepted_texts(job, key)]
+    known_values = [parse_value(text) for text in known]
+    for text in texts:
+        if parse_value(text) not in known_values:
+            raise InputError(invalid_choice(text, known, f"for {name}, "))
+
+
+def _matches(job: JobResult, key: str, texts: Sequence[str]) -> bool:
+    """Return whether the job has one of these values, or lacks the key."""
+    accepted = _accepted_texts(job, key)
+    wanted = [parse_value(text) for text in texts]
+    return not accepted or any(parse_value(text) in wanted for text in accepted)
+
+
+def _accepted_texts(job: JobResult, key: str) -> list[str]:
+    """Return the texts that select a job. A group is selected by its name or by its file's name."""
+    texts = [value_of(job, _NAME_KEYS.get(key, key)), job.overrides.get(key)]
+    return [text for text in texts if text is not None]
+
+
+picked = select_jobs  # TEMPORARY-ALIAS

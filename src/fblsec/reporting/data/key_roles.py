@@ -1,147 +1,232 @@
-"""Finding a sweep's axes: which keys run along x, make a series or a panel, or are chosen among."""
+"""Decide how a figure shows each key that a sweep varies: along x, as series or as panels."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 
-from fblsec.reporting.data.job_selection import ALIASES, number_of, value_of, values_of
+from fblsec.reporting.data.job_selection import (
+    KEY_ALIASES,
+    NAMED_GROUPS,
+    is_null,
+    number_of,
+    value_of,
+    values_of,
+)
 from fblsec.reporting.settings import Request
-from fblsec.support.keys import keys_matching
+from fblsec.results.job_result import JobResult
+from fblsec.results.table import swept_keys
+from fblsec.support.keys import Role, keys_matching
 from fblsec.support.settings import is_under
 from fblsec.support.suggestions import invalid_choice
-from fblsec.tracking.reading import JobResult
-from fblsec.tracking.sweeps import swept_keys
+from fblsec.workflows.key_catalogue import has_role
 
-NAME, MODE, SAFEGUARD = "algorithm.name", "csi.mode", "algorithm.safeguard"
-PHASE2, ASSUMED = "algorithm.phase2", "threat.assumed"
-KNOWLEDGE = ("csi", ASSUMED)
-_IDENTITY = (NAME, MODE, SAFEGUARD, PHASE2, ASSUMED)  # what a series is, never a mere setting
-_LUCK = ("seed", "draws", "channel.split.seed")  # the best of which is only the luckiest
-_CATEGORIES = ("threat", "system.power_constraint")  # along x, if nothing numeric is
+ALGORITHM_NAME = "algorithm.name"
+CSI_MODE = "csi.mode"
+SAFEGUARD = "algorithm.safeguard"
+PHASE2 = "algorithm.phase2"
+ASSUMED_THREAT = "threat.assumed"
+MODE = CSI_MODE  # TEMPORARY-ALIAS
+
+# These keys say which method a series shows. The others are parameters of that method.
+_IDENTITY_KEYS = (ALGORITHM_NAME, CSI_MODE, SAFEGUARD, PHASE2, ASSUMED_THREAT)
+# If no numeric key is swept, the first of these that is swept runs along x.
+_CATEGORICAL_X_KEYS = ("threat", "system.power_constraint")
 
 
 @dataclass(frozen=True)
 class Roles:
-    """Every key that varies has one role, but for those that only follow another.
+    """The use that a figure makes of each varied key.
 
-    `follows` gives each of those the key that it follows. An algorithm's keys and those of what it
-    knows make a series unless they have another role, so `series` need not list them all.
+    Attributes:
+        x: the key along the horizontal axis, if any.
+        numeric: whether the values of `x` are numbers.
+        series: the keys whose values make separate curves.
+        panels: the keys whose values make separate subplots.
+        best: the keys of `report.best`, of whose values only the best is shown.
+        follows: maps a key that only changes together with another key to that key.
     """
 
-    x: str | None
-    numeric: bool
-    series: list[str]
-    panels: list[str]
-    best: list[str]
-    follows: dict[str, str]
+    x: str | None = None
+    numeric: bool = False
+    series: list[str] = field(default_factory=list)
+    panels: list[str] = field(default_factory=list)
+    best: list[str] = field(default_factory=list)
+    follows: dict[str, str] = field(default_factory=dict)
 
 
-def of_a_series(key: str) -> bool:
-    return is_under(key, "algorithm", *KNOWLEDGE)
+def is_method_key(key: str) -> bool:
+    """Return whether a key belongs to the algorithm or to what it knows. Such keys make series."""
+    return has_role(key, Role.METHOD)
 
 
-def comparison_group(entry: JobResult, key: str) -> tuple[str | None, ...]:
-    """Jobs among which a key's values compare: `alpha` is another thing in another algorithm."""
-    if key in _IDENTITY or not of_a_series(key):
+def comparison_group(job: JobResult, key: str) -> tuple[str | None, ...]:
+    """Return what jobs must share for their values of a key to mean the same thing.
+
+    For example, `alpha` has a different meaning in each algorithm. The tuple is empty for a key
+    that means the same in every job.
+    """
+    if key in _IDENTITY_KEYS or not is_method_key(key):
         return ()
-    return tuple(value_of(entry, k) for k in ([MODE] if key[:4] == "csi." else [NAME, SAFEGUARD]))
+    if key.startswith("csi."):
+        return (value_of(job, CSI_MODE),)
+    return (value_of(job, ALGORITHM_NAME), value_of(job, SAFEGUARD))
 
 
-def varying(entries: Sequence[JobResult], key: str) -> list[JobResult]:
-    """The jobs that have kin with another value of the key."""
-    kin: dict[tuple[str | None, ...], list[JobResult]] = {}
-    for entry in entries:
-        if value_of(entry, key) is not None:
-            kin.setdefault(comparison_group(entry, key), []).append(entry)
-    return [entry for each in kin.values() if len(values_of(each, key)) > 1 for entry in each]
+def jobs_that_vary(jobs: Sequence[JobResult], key: str) -> list[JobResult]:
+    """Return the jobs in whose comparison group the key has several values."""
+    groups: dict[tuple[str | None, ...], list[JobResult]] = {}
+    for job in jobs:
+        if value_of(job, key) is not None:
+            groups.setdefault(comparison_group(job, key), []).append(job)
+    return [job for group in groups.values() if len(values_of(group, key)) > 1 for job in group]
 
 
-def _swept(entries: Sequence[JobResult]) -> list[str]:
-    return [ALIASES.get(key, key) for key in swept_keys([e.cell.overrides for e in entries])]
+def varied_keys(jobs: Sequence[JobResult]) -> list[str]:
+    """Return the keys that vary: the swept ones in order, then those that a swept group changes."""
+    method_keys = [key for job in jobs for key in job.settings if is_method_key(key)]
+    keys = dict.fromkeys([*_swept_keys(jobs), *method_keys, *NAMED_GROUPS, "objective.weights"])
+    return [key for key in keys if jobs_that_vary(jobs, key)]
 
 
-def varied_keys(entries: Sequence[JobResult]) -> list[str]:
-    """The swept keys in their order, then what the files of swept groups change."""
-    own = (key for entry in entries for key in entry.cell.params if of_a_series(key))
-    keys = dict.fromkeys([*_swept(entries), *own, "threat", "objective", "objective.weights"])
-    return [key for key in keys if varying(entries, key)]
+def _swept_keys(jobs: Sequence[JobResult]) -> list[str]:
+    """Return the keys in which the jobs' overrides differ, under their main names."""
+    return [KEY_ALIASES.get(key, key) for key in swept_keys([job.overrides for job in jobs])]
 
 
-def find_roles(every: Sequence[JobResult], kept: Sequence[JobResult], request: Request) -> Roles:
-    """x is the numeric key with the most values, and other conditions make panels.
+def find_roles(
+    all_jobs: Sequence[JobResult], shown_jobs: Sequence[JobResult], request: Request
+) -> Roles:
+    """Give each varied key the role that the report settings ask for, or else a default one.
 
-    The settings may name any key that varies among `every` job; only those `kept` are drawn.
+    By default, the numeric key with the most values runs along x, the keys of the algorithm and of
+    the CSI make series, and all other keys make panels.
+
+    Args:
+        all_jobs: the settings may name any key that varies among these.
+        shown_jobs: the jobs that `report.only` keeps.
+        request: the report settings.
     """
-    varied, asked = varied_keys(kept), _asked(varied_keys(every), request)
-    asked = {role: [key for key in keys if key in varied] for role, keys in asked.items()}
-    taken = [key for keys in asked.values() for key in keys]
-    if NAME in asked["panels"]:  # with all that sets its variants apart
-        asked["panels"] += [k for k in varied if is_under(k, "algorithm") and k not in taken]
-    follows = _followers(kept, varied, taken)
-    free = [k for k in varied if k not in (*follows, *taken, *asked["panels"])]
-    x = asked["x"][0] if asked["x"] else _own_x(kept, free)
-    follows |= _followers(kept, free, [x] if x else [])
-    free = [key for key in free if key != x and key not in follows]
-    for role in ("series", "panels"):  # there a follower is named beside its leader
-        named = [key for key, leader in follows.items() if leader in asked[role]]
-        asked[role] += named
-        follows = {key: leader for key, leader in follows.items() if key not in named}
+    varied = varied_keys(shown_jobs)
+    requested = {}
+    for role, keys in _requested_roles(varied_keys(all_jobs), request).items():
+        requested[role] = [key for key in keys if key in varied]
+    named = [key for keys in requested.values() for key in keys]
+    if ALGORITHM_NAME in requested["panels"]:  # each variant of an algorithm gets a panel too
+        requested["panels"] += [
+            key for key in varied if is_under(key, "algorithm") and key not in named
+        ]
+
+    follows = _find_followers(shown_jobs, varied, named)
+    unassigned = [key for key in varied if key not in (*follows, *named, *requested["panels"])]
+    x = requested["x"][0] if requested["x"] else _default_x(shown_jobs, unassigned)
+    if x:
+        follows |= _find_followers(shown_jobs, unassigned, [x])
+    unassigned = [key for key in unassigned if key != x and key not in follows]
+
+    # In the label of a series or a panel, a follower is named beside the key that it follows.
+    for role in ("series", "panels"):
+        followers = [key for key, leader in follows.items() if leader in requested[role]]
+        requested[role] += followers
+        for key in followers:
+            del follows[key]
+
+    methods = [key for key in unassigned if is_method_key(key)]
+    conditions = [key for key in unassigned if not is_method_key(key)]
     return Roles(
-        x,
-        bool(x and _is_numeric(kept, x)),
-        [*asked["series"], *filter(of_a_series, free)],
-        [*(key for key in free if not of_a_series(key)), *asked["panels"]],
-        asked["best"],
-        follows,
+        x=x,
+        numeric=x is not None and _is_numeric(shown_jobs, x),
+        series=requested["series"] + methods,
+        panels=conditions + requested["panels"],
+        best=requested["best"],
+        follows=follows,
     )
 
 
-def _asked(varied: list[str], request: Request) -> dict[str, list[str]]:
-    settings, asked, roles = request.settings, {}, dict[str, str]()
-    names = {"x": [settings.x] if settings.x else [], "best": settings.best}
-    names |= {"series": settings.series, "panels": settings.panels}
-    for role in sorted(names, key=lambda each: each not in request.given):
-        barred = {"x": (NAME, SAFEGUARD), "best": (*_IDENTITY, "threat", "objective", *_LUCK)}.get(
-            role, ()
-        )
-        allowed, asked[role] = [key for key in varied if key not in barred], list[str]()
-        for name in names[role] or ():
-            found = keys_matching(ALIASES.get(name, name), allowed)
-            if len(found) != 1:
-                request.refuse(
-                    role, invalid_choice(name, found or allowed, "one of the swept keys ")
-                )
-            elif roles.setdefault(found[0], role) != role:
-                request.refuse(role, f"{found[0]} is in report.{roles[found[0]]} already")
-            else:
-                asked[role] = list(dict.fromkeys([*asked[role], *found]))
-    return asked
+def _requested_roles(varied: list[str], request: Request) -> dict[str, list[str]]:
+    """Return the full keys that `report.x`, `best`, `series` and `panels` name, by setting.
+
+    If two settings name the same key, one that is given now wins over one that the sweep stored.
+    """
+    settings = request.settings
+    names_by_role: dict[str, Iterable[str] | None] = {
+        "x": [settings.x] if settings.x else [],
+        "best": settings.best,
+        "series": settings.series,
+        "panels": settings.panels,
+    }
+    requested: dict[str, list[str]] = {}
+    role_of_key: dict[str, str] = {}
+    for role in sorted(names_by_role, key=lambda role: role not in request.given):
+        allowed = [key for key in varied if _may_have_role(key, role)]
+        requested[role] = []
+        for name in names_by_role[role] or ():
+            matches = keys_matching(KEY_ALIASES.get(name, name), allowed)
+            if len(matches) != 1:
+                problem = invalid_choice(name, matches or allowed, "one of the swept keys ")
+                request.refuse(role, problem)
+                continue
+            key = matches[0]
+            if key not in role_of_key:
+                role_of_key[key] = role
+                requested[role].append(key)
+            elif role_of_key[key] != role:
+                request.refuse(role, f"{key} is in report.{role_of_key[key]} already")
+    return requested
 
 
-def _own_x(entries: Sequence[JobResult], free: list[str]) -> str | None:
-    swept = _swept(entries)
-    return max(
-        (key for key in free if key in swept and _is_numeric(entries, key)),
-        key=lambda key: (len({number_of(e, key) for e in entries} - {None}), not of_a_series(key)),
-        default=next((key for key in _CATEGORIES if key in free), None),
-    )
+def _may_have_role(key: str, role: str) -> bool:
+    """Return whether a key can run along x, or have its best value chosen."""
+    if role == "x":
+        return key not in (ALGORITHM_NAME, SAFEGUARD)
+    if role == "best":
+        # The best of several seeds would only be the luckiest sample.
+        return key not in (*_IDENTITY_KEYS, *NAMED_GROUPS) and not has_role(key, Role.SAMPLING)
+    return True
 
 
-def _is_numeric(entries: Sequence[JobResult], key: str) -> bool:
-    valued = [entry for entry in entries if value_of(entry, key) not in (None, "null")]
-    numbers = {number_of(entry, key) for entry in valued}
-    listed = re.sub(r"\.\d+$", "", key)  # an item of a list, such as one user's distance
-    known = any({key, listed} & entry.cell.params.keys() for entry in entries)
-    return None not in numbers and len(numbers) > 1 and known and not key.endswith(("seed", "node"))
+def _default_x(jobs: Sequence[JobResult], candidates: list[str]) -> str | None:
+    """Return the swept numeric key with the most values. In a tie, prefer a condition."""
+    swept = _swept_keys(jobs)
+    numeric = [key for key in candidates if key in swept and _is_numeric(jobs, key)]
+    if not numeric:
+        return next((key for key in _CATEGORICAL_X_KEYS if key in candidates), None)
+
+    def preference(key: str) -> tuple[int, bool]:
+        numbers = {number_of(job, key) for job in jobs} - {None}
+        return len(numbers), not is_method_key(key)
+
+    return max(numeric, key=preference)
 
 
-def _followers(entries: Sequence[JobResult], keys: list[str], leaders: list[str]) -> dict[str, str]:
-    """A follower has one value of its own for each of its leader's."""
-    found = {}
-    for key in (key for key in keys if key not in (*leaders, *_IDENTITY, "threat", "objective")):
-        for leader in (each for each in leaders if each not in _IDENTITY):
-            pairs = {(value_of(e, key), value_of(e, leader)) for e in varying(entries, key)}
-            own, theirs = ({pair[side] for pair in pairs} for side in (0, 1))
-            if len(pairs) == len(own) == len(theirs) and None not in theirs:
-                found[key] = leader
-    return found
+def _is_numeric(jobs: Sequence[JobResult], key: str) -> bool:
+    """Return whether a key is a quantity with several values. A seed or a node's number is not."""
+    if key.endswith(("seed", "node")):
+        return False
+    list_key = re.sub(r"\.\d+$", "", key)  # the key may be an item, such as one user's distance
+    if not any(key in job.settings or list_key in job.settings for job in jobs):
+        return False
+    with_value = [job for job in jobs if value_of(job, key) is not None and not is_null(job, key)]
+    numbers = {number_of(job, key) for job in with_value}
+    return None not in numbers and len(numbers) > 1
+
+
+def _find_followers(
+    jobs: Sequence[JobResult], keys: list[str], leaders: list[str]
+) -> dict[str, str]:
+    """Map each of the keys whose values correspond one to one with a leader's to that leader."""
+    followers = {}
+    for key in keys:
+        if key in (*leaders, *_IDENTITY_KEYS, *NAMED_GROUPS):
+            continue
+        for leader in leaders:
+            if leader not in _IDENTITY_KEYS and _is_one_to_one(jobs, key, leader):
+                followers[key] = leader
+    return followers
+
+
+def _is_one_to_one(jobs: Sequence[JobResult], key: str, leader: str) -> bool:
+    """Return whether each value of the key occurs with one value of the leader, and vice versa."""
+    pairs = {(value_of(job, key), value_of(job, leader)) for job in jobs_that_vary(jobs, key)}
+    key_values = {value for value, _ in pairs}
+    leader_values = {value for _, value in pairs}
+    return len(pairs) == len(key_values) == len(leader_values) and None not in leader_values

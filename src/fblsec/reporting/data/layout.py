@@ -1,261 +1,333 @@
-"""Each job of a sweep in its place: a panel, a series and an x."""
+"""Place each job of a sweep in a panel, in a series and at a value of x."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import product
 from typing import Any
 
 import pandas as pd
 
-from fblsec.evaluation.statistics import (
-    CI_SUFFIXES,
-    OBJECTIVE,
-    OBJECTIVE_AT_CAPS,
-    RATE,
-    RATE_AT_CAPS,
-    RENAMED,
-)
-from fblsec.evaluation.user_metrics import metric_names
-from fblsec.reporting.data.caveats import differ_in_phase2
-from fblsec.reporting.data.job_selection import (
-    OF_THIS_MACHINE,
-    has_phase2,
-    number_of,
-    picked,
-    value_of,
-    values_of,
-)
+from fblsec.evaluation.metric_specs import metric_spec
+from fblsec.evaluation.primary_metric import differ_in_phase2, primary_metric, primary_rate
+from fblsec.reporting.data.job_selection import number_of, select_jobs, value_of, values_of
 from fblsec.reporting.data.key_roles import (
-    NAME,
+    ALGORITHM_NAME,
     PHASE2,
     Roles,
     find_roles,
-    of_a_series,
+    is_method_key,
     varied_keys,
 )
-from fblsec.reporting.data.labels import COUNTS, PLANNED, RATES
-from fblsec.reporting.data.series_labels import Namer, Series, label_from
+from fblsec.reporting.data.series_labels import Labeller, Series, join_phrases
 from fblsec.reporting.settings import Request
+from fblsec.results.job_result import JobResult
+from fblsec.results.job_settings import JobSettings
 from fblsec.support.errors import InputError
-from fblsec.tracking.reading import JobResult
-from fblsec.tracking.records import DRAWS
-
-
-def _stand_ins(entry: JobResult) -> dict[str, str]:
-    """Metrics that a job need not have logged, each with the one that it equals."""
-    same = {} if has_phase2(entry) else {RATE_AT_CAPS: RATE, OBJECTIVE_AT_CAPS: OBJECTIVE}
-    if entry.objective.plain:
-        same |= {OBJECTIVE: RATE, OBJECTIVE_AT_CAPS: same.get(RATE_AT_CAPS, RATE_AT_CAPS)}
-    return same
+from fblsec.support.keys import Role
+from fblsec.workflows.key_catalogue import has_role, key_spec
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A job and where it belongs. With `report.best` it is the best of its `rivals`."""
+    """A job at its place in a figure.
 
-    entry: JobResult
+    Attributes:
+        job: the job.
+        panel: the title of its panel.
+        series: the label of its series.
+        x: its value of the key along x: a number, a text, or None if there is no such key.
+        candidates: with `report.best`, the jobs among which it was the best, itself included.
+        chosen: its values of the keys of `report.best`. It is empty if all candidates tie.
+    """
+
+    job: JobResult
     panel: str
     series: str
     x: Any
-    rivals: tuple[JobResult, ...] = ()
-    chosen: dict[str, str] = field(default_factory=dict)  # the values in which it beat them
+    candidates: tuple[JobResult, ...] = ()
+    chosen: dict[str, str] = field(default_factory=dict)
 
     @cached_property
     def scores(self) -> dict[str, float]:
-        """Its metrics and its chosen numbers. A plan that found no answer has none to show."""
-        metrics = self.entry.metrics
-        found = {
-            name + end: metrics[other + end]
-            for (name, other), end in product(_stand_ins(self.entry).items(), CI_SUFFIXES)
-            if other + end in metrics
-        }
-        numbers = {k: n for k in self.chosen if (n := number_of(self.entry, k)) is not None}
-        return found | metrics | numbers if metrics.get("feasible", True) else {}
+        """The job's scores, and those of its chosen values that are numbers."""
+        if not self.job.has_answer:
+            return {}
+        scores = dict(self.job.scores)
+        for key in self.chosen:
+            if (number := number_of(self.job, key)) is not None:
+                scores[key] = number
+        return scores
 
-    @cached_property
+    @property
     def draws(self) -> pd.DataFrame:
-        """With a column for each metric that is a mean over draws; empty if it has no results."""
-        if not self.scores:
-            return pd.DataFrame()
-        table = self.entry.table(DRAWS)
-        same = _stand_ins(self.entry) | {metric: column for column, metric in RENAMED.items()}
-        return table.assign(
-            **{n: table[o] for n, o in same.items() if o in table and n not in table}
-        )
+        """The job's table of draws, which is empty if it has no results."""
+        return self.job.draws
+
+    @property
+    def entry(self) -> JobResult:  # TEMPORARY-ALIAS job
+        return self.job
+
+    @property
+    def rivals(self) -> tuple[JobResult, ...]:  # TEMPORARY-ALIAS candidates
+        return self.candidates
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Panels and series keep the sweep's order."""
+    """The points of a figure or a table. Panels and series keep the order of the sweep.
+
+    Attributes:
+        roles: how each varied key is shown.
+        points: every job at each of its places.
+        series: the series, by label.
+        request: the report settings.
+        default_labels: the names of the algorithms, series and panels, which `report.labels` can
+            replace.
+    """
 
     roles: Roles
-    cells: list[Point]
+    points: list[Point]
     series: dict[str, Series]
     request: Request
-    names: list[str]  # of series, panels and algorithms, before the user's labels
+    default_labels: list[str]
 
     @property
     def x_key(self) -> str | None:
+        """The key along the horizontal axis, if any."""
         return self.roles.x
 
     @property
-    def discrete(self) -> bool:
-        """Whether there is nothing between the values of x."""
-        return not self.roles.numeric or self.x_key in COUNTS
+    def is_discrete(self) -> bool:
+        """Whether nothing lies between the values of x, so that no line should join them."""
+        return not (self.x_key and self.roles.numeric) or key_spec(self.x_key).count
 
     @property
     def followers(self) -> list[str]:
-        """The keys that only follow x."""
+        """The keys that only change together with x."""
         return [key for key, leader in self.roles.follows.items() if leader == self.x_key]
 
     @cached_property
-    def entries(self) -> list[JobResult]:
-        return list(dict.fromkeys(cell.entry for cell in self.cells))
+    def jobs(self) -> list[JobResult]:
+        """Each job that is shown, once."""
+        return list(dict.fromkeys(point.job for point in self.points))
 
     @cached_property
     def panels(self) -> list[str]:
-        return list(dict.fromkeys(cell.panel for cell in self.cells))
+        """The titles of the panels."""
+        return list(dict.fromkeys(point.panel for point in self.points))
 
     @cached_property
     def xs(self) -> list[Any]:
-        found = dict.fromkeys(cell.x for cell in self.cells)
-        return sorted(found) if self.roles.numeric else list(found)
+        """The values of x: numbers in rising order, and others in the order of the sweep."""
+        values = dict.fromkeys(point.x for point in self.points)
+        return sorted(values) if self.roles.numeric else list(values)
 
     @cached_property
-    def unequal(self) -> bool:
-        """Whether the series differ in Phase II, and so compare only at the caps."""
-        apart = PHASE2 in (self.x_key, *self.roles.panels)
-        return not apart and differ_in_phase2(entry.cell.params for entry in self.entries)
+    def compares_at_caps(self) -> bool:
+        """Whether the series differ in Phase II, so that only their rates at the caps compare."""
+        if PHASE2 in (self.x_key, *self.roles.panels):
+            return False
+        return differ_in_phase2(job.settings for job in self.jobs)
 
     @cached_property
-    def own_metrics(self) -> list[str]:
-        """The names of the user's."""
-        return metric_names(*(entry.cell.params for entry in self.entries))
+    def user_metrics(self) -> list[str]:
+        """The names of the user's own metrics in any of the jobs."""
+        return list(dict.fromkeys(name for job in self.jobs for name in job.settings.user_metrics))
 
     @cached_property
-    def planned(self) -> bool:
-        return any("plan.variable" in entry.cell.params for entry in self.entries)
+    def has_plans(self) -> bool:
+        """Whether the jobs are plans."""
+        return any(job.settings.is_plan for job in self.jobs)
 
-    def within(self, panel: str) -> list[Point]:
-        return [cell for cell in self.cells if cell.panel == panel]
+    def points_in(self, panel: str) -> list[Point]:
+        """Return the points of one panel."""
+        return [point for point in self.points if point.panel == panel]
 
-    def line(self, panel: str, series: str) -> list[Point]:
-        found = [cell for cell in self.within(panel) if cell.series == series]
-        return sorted(found, key=lambda cell: self.xs.index(cell.x))
+    def curve(self, panel: str, series: str) -> list[Point]:
+        """Return the points of one series in one panel, in the order of x."""
+        points = [point for point in self.points_in(panel) if point.series == series]
+        return sorted(points, key=lambda point: self.xs.index(point.x))
 
-    def line_of(self, entry: JobResult, panel: str) -> list[Point]:
-        """One cell, or one at every x if the job lacks that key."""
-        return [cell for cell in self.within(panel) if cell.entry is entry]
+    def points_of(self, job: JobResult, panel: str) -> list[Point]:
+        """Return a job's points in one panel. A job that lacks the key along x is at every x."""
+        return [point for point in self.points_in(panel) if point.job is job]
 
-    def lead(self, panel: str) -> str:
-        """What the panel's series are compared by: the objective that they share, or the rate."""
-        first, *others = (cell.entry.objective for cell in self.within(panel))
-        if not first.plain and all(each == first for each in others):
-            return OBJECTIVE_AT_CAPS if self.unequal else OBJECTIVE
-        return RATE_AT_CAPS if self.unequal else RATE
+    def primary_rate(self, panel: str) -> str:
+        """Return the rate by which the series of a panel are compared by default."""
+        return primary_rate(self._settings_in(panel), at_caps=self.compares_at_caps)
 
-    def chosen_by(self, panel: str) -> str:
-        """What `report.best` goes by: a plan's answer, a rate that is drawn first, or the lead."""
-        first = (self.request.settings.metrics or [""])[0]
-        return PLANNED if self.planned else first if first in RATES else self.lead(panel)
+    def primary_metric(self, panel: str) -> str:
+        """Return the metric by which `report.best` chooses in a panel."""
+        requested = next(iter(self.request.settings.metrics or ()), None)
+        return primary_metric(
+            self._settings_in(panel), requested=requested, at_caps=self.compares_at_caps
+        )
+
+    def _settings_in(self, panel: str) -> list[JobSettings]:
+        """Return the settings of the jobs in one panel."""
+        return [point.job.settings for point in self.points_in(panel)]
+
+    @property
+    def cells(self) -> list[Point]:  # TEMPORARY-ALIAS points
+        return self.points
+
+    @property
+    def entries(self) -> list[JobResult]:  # TEMPORARY-ALIAS jobs
+        return self.jobs
+
+    @property
+    def names(self) -> list[str]:  # TEMPORARY-ALIAS default_labels
+        return self.default_labels
+
+    @property
+    def unequal(self) -> bool:  # TEMPORARY-ALIAS compares_at_caps
+        return self.compares_at_caps
+
+    @property
+    def own_metrics(self) -> list[str]:  # TEMPORARY-ALIAS user_metrics
+        return self.user_metrics
+
+    @property
+    def planned(self) -> bool:  # TEMPORARY-ALIAS has_plans
+        return self.has_plans
+
+    discrete = is_discrete  # TEMPORARY-ALIAS
+    within = points_in  # TEMPORARY-ALIAS
+    line = curve  # TEMPORARY-ALIAS
+    line_of = points_of  # TEMPORARY-ALIAS
+    lead = primary_rate  # TEMPORARY-ALIAS
+    chosen_by = primary_metric  # TEMPORARY-ALIAS
 
 
-def find_layout(entries: Sequence[JobResult], request: Request | None = None) -> Layout:
+def find_layout(jobs: Sequence[JobResult], request: Request | None = None) -> Layout:
+    """Arrange the jobs of a sweep as the report settings ask, and by default where they do not."""
     request = request or Request()
-    kept = only(entries, request)
-    roles = find_roles(entries, kept, request)
-    layout = _apart(kept, roles, request)
-    return _with_the_best(layout) if roles.best else layout
+    shown = jobs_to_show(jobs, request)
+    roles = find_roles(jobs, shown, request)
+    layout = _place_without_overlap(shown, roles, request)
+    return _keep_best_points(layout) if roles.best else layout
 
 
-def as_series(entries: Sequence[JobResult], request: Request) -> Layout:
-    """Each job as a series of its own, named by all that sets it apart."""
-    return _apart(entries, Roles(None, False, varied_keys(entries), [], [], {}), request)
+def one_series_per_job(jobs: Sequence[JobResult], request: Request) -> Layout:
+    """Make each job a series of its own, labelled with every key that distinguishes it."""
+    return _place_without_overlap(jobs, Roles(series=varied_keys(jobs)), request)
 
 
-def only(entries: Sequence[JobResult], request: Request) -> list[JobResult]:
-    """The jobs that `report.only` keeps."""
-    kept, wanted = list(entries), dict[str, tuple[str, ...]]()
+def jobs_to_show(jobs: Sequence[JobResult], request: Request) -> list[JobResult]:
+    """Return the jobs that `report.only` keeps."""
+    shown = list(jobs)
+    applied: dict[str, tuple[str, ...]] = {}
     for key, values in request.settings.only.items():
         try:
-            kept = picked(entries, wanted | {key: values})
-            wanted[key] = values
+            shown = select_jobs(jobs, applied | {key: values})
+            applied[key] = values
         except InputError as error:
             request.refuse("only", error.problem, key)
-    return kept
+    return shown
 
 
-def _apart(entries: Sequence[JobResult], roles: Roles, request: Request) -> Layout:
-    """Should jobs still share a place, whatever else they differ in sets their series apart."""
-    layout = _placed(entries, roles, request)
-    shared: dict[tuple[Any, ...], list[JobResult]] = {}
-    for cell in layout.cells:
-        choices = (value_of(cell.entry, key) for key in roles.best)
-        shared.setdefault((cell.panel, cell.series, cell.x, *choices), []).append(cell.entry)
-    keys = [
-        key
-        for group in shared.values()
-        for key in (group[0].cell.params if group[1:] else ())
-        if key not in OF_THIS_MACHINE and len(values_of(group, key)) > 1
-    ]
-    more = [key for key in dict.fromkeys(keys) if key not in roles.series]
-    return _placed(entries, replace(roles, series=roles.series + more), request) if more else layout
+def _place_without_overlap(jobs: Sequence[JobResult], roles: Roles, request: Request) -> Layout:
+    """Place the jobs. If some share a place, make series of the keys in which they differ."""
+    layout = _place(jobs, roles, request)
+    jobs_by_place: dict[tuple[Any, ...], list[JobResult]] = {}
+    for point in layout.points:
+        best_values = [value_of(point.job, key) for key in roles.best]
+        place = (point.panel, point.series, point.x, *best_values)
+        jobs_by_place.setdefault(place, []).append(point.job)
+
+    series_keys = list(roles.series)
+    for group in jobs_by_place.values():
+        series_keys += [key for key in _differing_keys(group) if key not in series_keys]
+    if series_keys == roles.series:
+        return layout
+    return _place(jobs, replace(roles, series=series_keys), request)
 
 
-def _placed(entries: Sequence[JobResult], roles: Roles, request: Request) -> Layout:
-    own = request.settings.labels
-    namer = Namer(entries, roles, own)
-    titles = {entry: namer.panel(entry) for entry in entries}
-    xs = list(dict.fromkeys(x for e in entries if (x := _x_of(e, namer)) is not None)) or [None]
-    cells, series, names = [], dict[str, Series](), []
-    for entry in entries:
-        line, x = namer.series(entry), _x_of(entry, namer)
-        label = own.get(line.label, line.label)
-        if series.setdefault(label, replace(line, label=label)).values != line.values:
+def _differing_keys(jobs: list[JobResult]) -> list[str]:
+    """Return the first job's keys in which the jobs differ, except where and how they ran."""
+    if len(jobs) < 2:
+        return []
+    keys = [key for key in jobs[0].settings if not has_role(key, Role.EXECUTION)]
+    return [key for key in keys if len(values_of(jobs, key)) > 1]
+
+
+def _place(jobs: Sequence[JobResult], roles: Roles, request: Request) -> Layout:
+    """Give each job its series, its panels and its values of x."""
+    user_labels = request.settings.labels
+    labeller = Labeller(jobs, roles, user_labels)
+    panel_phrases = {job: labeller.panel_phrases(job) for job in jobs}
+    x_of_job = {job: _x_value(job, labeller) for job in jobs}
+    all_xs = [x for x in dict.fromkeys(x_of_job.values()) if x is not None] or [None]
+
+    points = []
+    series_by_label: dict[str, Series] = {}
+    default_labels = []
+    for job in jobs:
+        series = labeller.series(job)
+        label = user_labels.get(series.label, series.label)
+        if series_by_label.setdefault(label, replace(series, label=label)).values != series.values:
             raise InputError(f"two series would both be called {label!r}", "report.labels")
-        chosen = {k: str(value_of(entry, k)) for k in roles.best if entry in namer.chosen_among[k]}
-        for title in _panels_of(entry, titles, roles):
-            names += [entry.cell.params[NAME], line.label, title]
-            for each in xs if x is None else [x]:  # one that lacks the key is the same at every x
-                cells.append(Point(entry, own.get(title, title), label, each, chosen=chosen))
-    return Layout(roles, cells, series, request, list(filter(None, dict.fromkeys(names))))
+        chosen = {
+            key: str(value_of(job, key)) for key in roles.best if labeller.is_candidate(job, key)
+        }
+        xs = all_xs if x_of_job[job] is None else [x_of_job[job]]
+        for title in _panel_titles(job, panel_phrases, roles):
+            default_labels += [job.settings.algorithm, series.label, title]
+            panel = user_labels.get(title, title)
+            points += [Point(job, panel, label, x, chosen=chosen) for x in xs]
+    default_labels = [label for label in dict.fromkeys(default_labels) if label]
+    return Layout(roles, points, series_by_label, request, default_labels)
 
 
-def _x_of(entry: JobResult, namer: Namer) -> Any:
-    key = namer.roles.x
-    if key is None or namer.lacks(entry, key):
+def _x_value(job: JobResult, labeller: Labeller) -> Any:
+    """Return a job's value of x, or None if it is the same at every x."""
+    key = labeller.roles.x
+    if key is None or labeller.lacks(job, key):
         return None
-    return number_of(entry, key) if namer.roles.numeric else value_of(entry, key)
+    return number_of(job, key) if labeller.roles.numeric else value_of(job, key)
 
 
-def _panels_of(
-    entry: JobResult, titles: dict[JobResult, dict[str, str]], roles: Roles
+def _panel_titles(
+    job: JobResult, panel_phrases: dict[JobResult, dict[str, str]], roles: Roles
 ) -> list[str]:
-    """A job that lacks a key of another algorithm or CSI mode is in each of that key's panels."""
-    own = titles[entry]
-    lacking = {key for key in roles.panels if of_a_series(key) and key not in own}
-    if not lacking or NAME in own:
-        return [label_from(own)]
-    fuller = [
-        words
-        for words in titles.values()
-        if own.items() < words.items() and words.keys() - own.keys() <= lacking
+    """Return the titles of a job's panels.
+
+    If the panels differ in a key of another algorithm or CSI mode, the job is in each of them.
+    """
+    phrases = panel_phrases[job]
+    lacking = {key for key in roles.panels if is_method_key(key) and key not in phrases}
+    if not lacking or ALGORITHM_NAME in phrases:
+        return [join_phrases(phrases)]
+    titles = [
+        join_phrases(other)
+        for other in panel_phrases.values()
+        if phrases.items() < other.items() and other.keys() - phrases.keys() <= lacking
     ]
-    return list(dict.fromkeys(map(label_from, fuller or [own])))
+    return list(dict.fromkeys(titles)) or [join_phrases(phrases)]
 
 
-def _with_the_best(layout: Layout) -> Layout:
-    groups: dict[tuple[Any, ...], list[Point]] = {}
-    for cell in layout.cells:
-        groups.setdefault((cell.panel, cell.series, cell.x), []).append(cell)
-    cells = []
-    for (panel, *_), group in groups.items():
-        metric = layout.chosen_by(panel)
-        sign = -1 if metric == PLANNED else 1
-        merits = {cell: sign * cell.scores[metric] for cell in group if metric in cell.scores}
-        best = max(merits, key=merits.__getitem__, default=group[0])
-        decided = len(merits) == 1 or len(set(merits.values())) > 1
-        rivals = tuple(cell.entry for cell in group) if best.chosen else ()
-        cells.append(replace(best, rivals=rivals, chosen=best.chosen if decided else {}))
-    return replace(layout, cells=cells)
+def _keep_best_points(layout: Layout) -> Layout:
+    """Apply `report.best`: keep only the best of the points that share a place."""
+    points_by_place: dict[tuple[str, str, Any], list[Point]] = {}
+    for point in layout.points:
+        points_by_place.setdefault((point.panel, point.series, point.x), []).append(point)
+    metrics = {panel: layout.primary_metric(panel) for panel in layout.panels}
+    best = [_best_point(points, metrics[points[0].panel]) for points in points_by_place.values()]
+    return replace(layout, points=best)
+
+
+def _best_point(points: list[Point], metric: str) -> Point:
+    """Return the point with the best value of a metric, or the first if none has a value."""
+    values = {point: point.scores[metric] for point in points if metric in point.scores}
+    choose = min if metric_spec(metric).better == "lower" else max
+    best = choose(values, key=lambda point: values[point], default=points[0])
+    has_winner = len(values) == 1 or len(set(values.values())) > 1
+    return replace(
+        best,
+        candidates=tuple(point.job for point in points) if best.chosen else (),
+        chosen=best.chosen if has_winner else {},
+    )
+
+
+as_series = one_series_per_job  # TEMPORARY-ALIAS
+only = jobs_to_show  # TEMPORARY-ALIAS

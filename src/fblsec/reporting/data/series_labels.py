@@ -1,205 +1,309 @@
-"""The words for a job's series and for its panel."""
+"""The label of a job's series, and the title of its panel.
+
+A label is made of phrases, one for each key that it mentions. `phrases` always maps keys to these.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from fblsec.algorithms.catalogue import ALGORITHMS, label_of
-from fblsec.reporting.data.caveats import NOISE, noise_keys
-from fblsec.reporting.data.job_selection import value_of, values_of
+from fblsec.reporting.data.caveats import NOISE_KEYS, active_noise_keys
+from fblsec.reporting.data.job_selection import is_null, value_of, values_of
 from fblsec.reporting.data.key_roles import (
-    ASSUMED,
-    MODE,
-    NAME,
+    ALGORITHM_NAME,
+    ASSUMED_THREAT,
+    CSI_MODE,
     PHASE2,
     SAFEGUARD,
     Roles,
     comparison_group,
-    of_a_series,
-    varying,
+    is_method_key,
+    jobs_that_vary,
 )
-from fblsec.reporting.data.labels import capital, noun, phrase
+from fblsec.reporting.data.labels import capitalise_first, describe_value, key_noun
+from fblsec.results.job_result import JobResult
+from fblsec.results.job_settings import is_file_hash
+from fblsec.results.table import SHORT_ID
+from fblsec.support.config_text import parse_value
 from fblsec.support.settings import is_under
-from fblsec.tracking.reading import JobResult
-from fblsec.tracking.run_lookup import SHORT_ID
 from fblsec.workflows.simulation import SIZE_KEYS
 
-MARKS = {"partial": "(Cov)", "estimated": "(estimated CSI)"}  # the first is the paper's
-_PRESETS = ("n8_k4_m4", "n8_k4_m8", "n16_k4_m4", "n64_k16_m16")
-_PAPERS = ("gpi", "joint")
-_BEST = "the best"  # the value of a key that is chosen among
+CSI_SUFFIXES = {"partial": "(Cov)", "estimated": "(estimated CSI)"}  # the paper writes "(Cov)"
+MARKS = CSI_SUFFIXES  # TEMPORARY-ALIAS
+_SYSTEM_PRESETS = ("n8_k4_m4", "n8_k4_m8", "n16_k4_m4", "n64_k16_m16")
+_PAPER_ALGORITHMS = ("gpi", "joint")
+_BEST_VALUE = "the best"  # stands for the value of a key of `report.best`
 
 
 @dataclass(frozen=True)
 class Series:
-    """One curve. Its `words` are by key, and make up its `label` unless the user gave another.
+    """One curve of a figure.
 
-    Its `values` are by key too. Unlike the words, they are the same for any algorithm.
+    Attributes:
+        label: its text in the legend: the joined phrases, unless the user gave another label.
+        algorithm: the algorithm's name, or "" if the algorithm is in the panel's title.
+        phrases: the parts of the label, by key.
+        values: the values behind the phrases, by key. Unlike phrases, they can be compared
+            between algorithms.
     """
 
     label: str
     algorithm: str
-    words: dict[str, str]
+    phrases: dict[str, str]
     values: dict[str, str]
 
     @property
-    def short(self) -> str:
-        """Its label without what `report.best` chose."""
-        own = {key: words for key, words in self.words.items() if self.values.get(key) != _BEST}
-        return label_from(own) if self.label == label_from(self.words) else self.label
+    def short_label(self) -> str:
+        """The label without the keys of `report.best`. A user's own label stays whole."""
+        if self.label != join_phrases(self.phrases):
+            return self.label
+        fixed = {
+            key: text for key, text in self.phrases.items() if self.values.get(key) != _BEST_VALUE
+        }
+        return join_phrases(fixed)
 
     @property
     def variant(self) -> tuple[str, ...]:
-        """What sets it apart from others of its algorithm."""
-        return tuple(f"{k}={v}" for k, v in self.values.items() if is_under(k, "algorithm"))
+        """The algorithm's keys that distinguish this series, as `key=value`."""
+        return tuple(
+            f"{key}={value}" for key, value in self.values.items() if is_under(key, "algorithm")
+        )
 
     @property
-    def setting(self) -> tuple[str, ...]:
-        """What it knows, and whatever would make a panel had it not been asked to make a series."""
-        own = {key: value for key, value in self.values.items() if not is_under(key, "algorithm")}
-        return tuple(value if key == MODE else f"{key}={value}" for key, value in own.items())
+    def conditions(self) -> tuple[str, ...]:
+        """The other keys that distinguish this series: the CSI mode, and others as `key=value`."""
+        return tuple(
+            value if key == CSI_MODE else f"{key}={value}"
+            for key, value in self.values.items()
+            if not is_under(key, "algorithm")
+        )
+
+    short = short_label  # TEMPORARY-ALIAS
+    setting = conditions  # TEMPORARY-ALIAS
 
 
-def label_from(words: dict[str, str]) -> str:
-    """As `Algorithm 1 (Cov) as printed, alpha = 1`."""
-    text = ""
-    for key, each in words.items():
-        text += (" " if key == MODE or each == "as printed" else ", ") * bool(text) + each
-    return text
+def join_phrases(phrases: dict[str, str]) -> str:
+    """Join phrases into a label, such as `Algorithm 1 (Cov) as printed, alpha = 1`."""
+    label = ""
+    for key, text in phrases.items():
+        if label:
+            continues_name = key == CSI_MODE or text == describe_value(SAFEGUARD, "false")
+            label += " " if continues_name else ", "
+        label += text
+    return label
 
 
-def _designs_for_threats(entry: JobResult) -> bool:
-    kind = ALGORITHMS.get(entry.cell.params[NAME])
-    return bool(kind and "threat" in kind.designs_for)
+def describe_setting(job: JobResult, key: str) -> str:
+    """Return the phrase for a job's value of a key, or "" if the job has no such key."""
+    value = value_of(job, key)
+    if value is None:
+        return ""
+    if key == "system" and value in _SYSTEM_PRESETS:
+        sizes = [size for size in SIZE_KEYS if size not in job.overrides]
+        return ", ".join(describe_setting(job, size) for size in sizes)
+    if key == ASSUMED_THREAT:
+        verb = "designed for" if _designs_for_threat(job) else "told of"
+        threat = "the true threat" if is_null(job, key) else describe_value("threat", value)
+        return f"{verb} {threat}"
+    return describe_value(key, value[:SHORT_ID] if is_file_hash(key) else value)
 
 
-def words_for(entry: JobResult, key: str) -> str:
-    """One key of one job."""
-    value = value_of(entry, key)
-    if key == "system" and value in _PRESETS:
-        sizes = [size for size in SIZE_KEYS if size not in entry.cell.overrides]
-        return ", ".join(words_for(entry, size) for size in sizes)
-    if key == ASSUMED:
-        threat = "the true threat" if value == "null" else phrase("threat", value or "")
-        return f"{'designed for' if _designs_for_threats(entry) else 'told of'} {threat}"
-    return "" if value is None else phrase(key, value[: SHORT_ID if "sha256" in key else None])
+def full_label(job: JobResult, *extra_keys: str) -> str:
+    """Return the label of a job that is shown alone, followed by the phrases of some more keys."""
+    phrases = Labeller([job], Roles(), {}).series(job).phrases
+    return join_phrases(phrases | {key: describe_setting(job, key) for key in extra_keys})
 
 
 @dataclass(frozen=True)
-class Namer:
-    entries: Sequence[JobResult]
+class Labeller:
+    """Labels each job by what distinguishes it from the other jobs of a figure.
+
+    Attributes:
+        jobs: all the jobs of the figure.
+        roles: how the figure shows each varied key.
+        user_labels: the setting `report.labels`.
+    """
+
+    jobs: Sequence[JobResult]
     roles: Roles
-    own: dict[str, str]  # the user's labels
+    user_labels: dict[str, str]
 
-    @cached_property
-    def _varying(self) -> dict[str, set[JobResult]]:
-        keys = [*self.roles.series, *self.roles.panels, *self.roles.best, self.roles.x or ""]
-        return {key: set(varying(self.entries, key)) for key in keys}
+    def series(self, job: JobResult) -> Series:
+        """Return the series that a job belongs to."""
+        roles = self.roles
+        mode = job.settings.csi_mode
+        keys = [key for key in self._keys_to_mention(job) if key not in roles.panels]
+        phrases = self._phrases(job, keys)
+        if ALGORITHM_NAME in phrases:
+            if mode in CSI_SUFFIXES and CSI_MODE not in (*roles.panels, roles.x):
+                start = {ALGORITHM_NAME: phrases[ALGORITHM_NAME], CSI_MODE: CSI_SUFFIXES[mode]}
+                phrases = start | phrases
+            label = join_phrases(phrases)
+            algorithm = job.settings.algorithm
+        else:  # the algorithm is in the panel's title
+            if CSI_MODE in roles.series or not phrases:
+                phrases = {CSI_MODE: describe_value(CSI_MODE, mode)} | phrases
+            label = capitalise_first(join_phrases(phrases))
+            algorithm = ""
+        return Series(label, algorithm, phrases, self._values(job, list(phrases)))
 
-    @cached_property
-    def chosen_among(self) -> dict[str, set[JobResult]]:
-        """For each key of `best`, the jobs that were given one of several values."""
-        given = {k: [e for e in self.entries if k in e.cell.overrides] for k in self.roles.best}
-        return {key: set(varying(each or self.entries, key)) for key, each in given.items()}
+    def panel_phrases(self, job: JobResult) -> dict[str, str]:
+        """Return the phrases of the title of a job's panel. A key that it lacks has none."""
+        panel_keys = self.roles.panels
+        phrases = {}
+        if ALGORITHM_NAME in panel_keys:
+            keys = [key for key in self._keys_to_mention(job) if key in panel_keys]
+            phrases = self._phrases(job, keys)
+        for key in panel_keys:
+            described_with_name = ALGORITHM_NAME in phrases and is_under(key, "algorithm")
+            if not described_with_name and not self.lacks(job, key):
+                phrases[key] = describe_setting(job, key)
+        if "objective" in phrases and is_null(job, "objective.weights"):
+            phrases.pop("objective.weights", None)
+        return phrases
 
-    @cached_property
-    def _misled(self) -> set[str]:
-        """The algorithms that, in some job, design for a threat that they only assume."""
-        assuming = (entry for entry in self.entries if value_of(entry, ASSUMED) != "null")
-        return {entry.cell.params[NAME] for entry in assuming if _designs_for_threats(entry)}
+    def lacks(self, job: JobResult, key: str) -> bool:
+        """Return whether a key has no effect on a job, as `csi.pilots` has none with perfect CSI.
 
-    @cached_property
-    def _both_forms(self) -> set[str]:
-        """The algorithms that run with the safeguard and without."""
-        forms = {(entry.cell.params[NAME], value_of(entry, SAFEGUARD)) for entry in self.entries}
-        return {name for name, form in forms if form == "true" and (name, "false") in forms}
-
-    @cached_property
-    def _several_phase2(self) -> bool:
-        return len(values_of(self.entries, PHASE2)) > 1
-
-    def lacks(self, entry: JobResult, key: str) -> bool:
-        """Such a job is the same at each of the key's values, as perfect CSI is for any pilots."""
-        value = value_of(entry, key)
-        unset = value == "null" and bool(comparison_group(entry, key))
-        return value is None or (unset and self._alone(entry, key))
-
-    def _alone(self, entry: JobResult, key: str) -> bool:
-        return entry not in self._varying.get(key, ())
-
-    def series(self, entry: JobResult) -> Series:
-        roles, params = self.roles, entry.cell.params
-        words = self._words(entry, [k for k in self._told(entry) if k not in roles.panels])
-        if NAME in words and MODE not in (*roles.panels, roles.x) and params[MODE] in MARKS:
-            words = {NAME: words[NAME], MODE: MARKS[params[MODE]]} | words
-        elif NAME not in words and (MODE in roles.series or not words):
-            words = {MODE: phrase(MODE, params[MODE])} | words
-        label = label_from(words) if NAME in words else capital(label_from(words))
-        values = {
-            key: _BEST if entry in self.chosen_among.get(key, ()) else str(value_of(entry, key))
-            for key in words
-            if (key, value_of(entry, key)) not in ((ASSUMED, "null"), (MODE, "perfect"))
-        }
-        return Series(label, params[NAME] * (NAME in words), words, values)
-
-    def panel(self, entry: JobResult) -> dict[str, str]:
-        """Its words by key. A key that the job lacks has none."""
-        own = [key for key in self._told(entry) if key in self.roles.panels]
-        words = self._words(entry, own if NAME in self.roles.panels else [])
-        for key in self.roles.panels:
-            if not (NAME in words and is_under(key, "algorithm")) and not self.lacks(entry, key):
-                words[key] = words_for(entry, key)
-        if words.get("objective.weights") == "equal weights" and "objective" in words:
-            del words["objective.weights"]
-        return words
-
-    def _told(self, entry: JobResult) -> list[str]:
-        """The paper's two algorithms always say whether they run as printed, and at which alpha.
-
-        Any says that it sends artificial noise, or assumes a threat. Other keys are told where
-        they set it apart from its kin.
+        Such a job is shown at every value of the key.
         """
-        roles, params = self.roles, entry.cell.params
-        keys = [NAME]
-        if params[NAME] in _PAPERS:
-            keys += [SAFEGUARD] + ["algorithm.alpha"] * (params.get(SAFEGUARD) == "false")
-        varied = [*roles.series, *roles.best, *filter(of_a_series, roles.panels)]
-        keys += noise_keys(params)
-        keys += [k for k in varied if not self._alone(entry, k) and k not in NOISE]
-        if params[NAME] not in (*_PAPERS, *self._both_forms):
-            keys = [key for key in keys if key != SAFEGUARD]
-        chosen = [key for key in roles.best if entry in self.chosen_among[key]]
-        keys = [key for key in keys if key not in chosen] + chosen
-        keys = [key for key in keys if key not in (MODE, ASSUMED, PHASE2)]
-        keys += [ASSUMED] * (value_of(entry, ASSUMED) != "null" or params[NAME] in self._misled)
-        keys += [PHASE2] * self._several_phase2
+        if value_of(job, key) is None:
+            return True
+        is_parameter = bool(comparison_group(job, key))
+        return is_parameter and is_null(job, key) and not self._varies(job, key)
+
+    def is_candidate(self, job: JobResult, key: str) -> bool:
+        """Return whether the job has one of several values among which `report.best` chooses."""
+        return job in self._candidates.get(key, ())
+
+    def _varies(self, job: JobResult, key: str) -> bool:
+        """Return whether a key of the figure has other values in the job's comparison group."""
+        return job in self._varying_jobs.get(key, ())
+
+    @cached_property
+    def _varying_jobs(self) -> dict[str, set[JobResult]]:
+        """For each key that has a role, the jobs in whose comparison group it varies."""
+        keys = [*self.roles.series, *self.roles.panels, *self.roles.best]
+        if self.roles.x:
+            keys.append(self.roles.x)
+        return {key: set(jobs_that_vary(self.jobs, key)) for key in keys}
+
+    @cached_property
+    def _candidates(self) -> dict[str, set[JobResult]]:
+        """For each key of `report.best`, the jobs that were given one of several values."""
+        candidates = {}
+        for key in self.roles.best:
+            overridden = [job for job in self.jobs if key in job.overrides]
+            candidates[key] = set(jobs_that_vary(overridden or self.jobs, key))
+        return candidates
+
+    @cached_property
+    def _algorithms_with_assumed_threat(self) -> set[str]:
+        """The algorithms that design for an assumed threat in at least one job."""
+        return {
+            job.settings.algorithm
+            for job in self.jobs
+            if not is_null(job, ASSUMED_THREAT) and _designs_for_threat(job)
+        }
+
+    @cached_property
+    def _algorithms_with_both_safeguards(self) -> set[str]:
+        """The algorithms that run both with the safeguard and without it."""
+        safeguards: dict[str, set[bool | None]] = {}
+        for job in self.jobs:
+            safeguards.setdefault(job.settings.algorithm, set()).add(job.settings.get(SAFEGUARD))
+        return {name for name, values in safeguards.items() if values >= {True, False}}
+
+    @cached_property
+    def _phase2_varies(self) -> bool:
+        """Whether the jobs differ in Phase II."""
+        return len(values_of(self.jobs, PHASE2)) > 1
+
+    def _keys_to_mention(self, job: JobResult) -> list[str]:
+        """Return the keys that a job's label or panel title names, in their order there."""
+        roles = self.roles
+        algorithm = job.settings.algorithm
+        best_keys = [key for key in roles.best if self.is_candidate(job, key)]
+        keys = [key for key in self._identifying_keys(job) if key not in best_keys] + best_keys
+
+        # The CSI mode has a suffix of its own, and these two keys come last.
+        keys = [key for key in keys if key not in (CSI_MODE, ASSUMED_THREAT, PHASE2)]
+        if not is_null(job, ASSUMED_THREAT) or algorithm in self._algorithms_with_assumed_threat:
+            keys.append(ASSUMED_THREAT)
+        if self._phase2_varies:
+            keys.append(PHASE2)
+
         keys = [key for key in keys if key != roles.x and key not in roles.follows]
-        if roles.x and roles.numeric and value_of(entry, roles.x) == "null":
-            keys += [roles.x] * (not self._alone(entry, roles.x))
-        return [key for key in dict.fromkeys(keys) if not _is_searched(entry, key)]
+        if roles.x and roles.numeric and is_null(job, roles.x) and self._varies(job, roles.x):
+            keys.append(roles.x)  # null has no place on the axis, so it makes a series of its own
+        return [key for key in dict.fromkeys(keys) if not _is_searched(job, key)]
 
-    def _words(self, entry: JobResult, keys: list[str]) -> dict[str, str]:
-        words = {}
+    def _identifying_keys(self, job: JobResult) -> list[str]:
+        """Return the algorithm's name, the keys that are always stated, and the keys that vary.
+
+        The paper's two algorithms always state whether they run as published, and then with which
+        alpha. Every algorithm states that it sends artificial noise.
+        """
+        roles = self.roles
+        algorithm = job.settings.algorithm
+        keys = [ALGORITHM_NAME]
+        if algorithm in _PAPER_ALGORITHMS:
+            keys.append(SAFEGUARD)
+            if job.settings.get(SAFEGUARD) is False:
+                keys.append("algorithm.alpha")
+        keys += active_noise_keys(job.settings)
+        for key in [*roles.series, *roles.best, *filter(is_method_key, roles.panels)]:
+            if self._varies(job, key) and key not in NOISE_KEYS:
+                keys.append(key)
+        if algorithm not in (*_PAPER_ALGORITHMS, *self._algorithms_with_both_safeguards):
+            keys = [key for key in keys if key != SAFEGUARD]
+        return keys
+
+    def _phrases(self, job: JobResult, keys: list[str]) -> dict[str, str]:
+        """Return the phrase for each of these keys of a job."""
+        phrases = {}
         for key in keys:
-            if key == NAME:
-                name = entry.cell.params[NAME]
-                alike = name not in ALGORITHMS and name in map(label_of, ALGORITHMS)
-                words[key] = self.own.get(name, label_of(name) + " (own)" * alike)
-            elif entry in self.chosen_among.get(key, ()):
-                either = value_of(entry, key) in ("true", "false")
-                words[key] = f"{'with or without' if either else 'best'} {noun(key)}"
+            if key == ALGORITHM_NAME:
+                phrases[key] = self._algorithm_label(job.settings.algorithm)
+            elif not self.is_candidate(job, key):
+                phrases[key] = describe_setting(job, key)
+            elif isinstance(parse_value(str(value_of(job, key))), bool):
+                phrases[key] = f"with or without {key_noun(key)}"
             else:
-                words[key] = words_for(entry, key)
-        return words
+                phrases[key] = f"best {key_noun(key)}"
+        return phrases
+
+    def _algorithm_label(self, name: str) -> str:
+        """Return an algorithm's label. Mark a user's precoder that has a built-in one's label."""
+        if name in self.user_labels:
+            return self.user_labels[name]
+        if name not in ALGORITHMS and name in map(label_of, ALGORITHMS):
+            return f"{name} (own)"
+        return label_of(name)
+
+    def _values(self, job: JobResult, keys: list[str]) -> dict[str, str]:
+        """Return the job's values of these keys, without perfect CSI and a threat that is known."""
+        values = {}
+        for key in keys:
+            if key == ASSUMED_THREAT and is_null(job, key):
+                continue
+            if key == CSI_MODE and job.settings.csi_mode == "perfect":
+                continue
+            values[key] = _BEST_VALUE if self.is_candidate(job, key) else str(value_of(job, key))
+        return values
 
 
-def full_label(entry: JobResult, *more: str) -> str:
-    """Of a job on its own, with these keys too."""
-    words = Namer([entry], Roles(None, False, [], [], [], {}), {}).series(entry).words
-    return label_from(words | {key: words_for(entry, key) for key in more})
+def _designs_for_threat(job: JobResult) -> bool:
+    """Return whether the job's algorithm is a built-in one that takes the threat into account."""
+    algorithm = ALGORITHMS.get(job.settings.algorithm)
+    return algorithm is not None and "threat" in algorithm.designs_for
 
 
-def _is_searched(entry: JobResult, key: str) -> bool:
-    """A study only starts from the value of such a key."""
+def _is_searched(job: JobResult, key: str) -> bool:
+    """Return whether a search varies the key, so that the job's own value is only its start."""
     names = (key, key.rpartition(".")[2])
-    return any(f"search.space.{name}.choices" in entry.cell.params for name in names)
+    return any(f"search.space.{name}.choices" in job.settings for name in names)
+
+
+words_for = describe_setting  # TEMPORARY-ALIAS

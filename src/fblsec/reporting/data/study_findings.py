@@ -1,43 +1,82 @@
-"""What a study found, in sentences for the terminal and the report alike."""
+"""What a search found, in sentences for the terminal and for reports."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from fblsec.evaluation.statistics import RATE, with_interval
-from fblsec.tracking.reading import GAIN, GAP
-from fblsec.workflows.search_objectives import objectives_of
+from fblsec.evaluation.metric_names import LOG10_PREFIX, RATE
+from fblsec.evaluation.statistics import with_interval
+from fblsec.results.file_names import GAIN, GAP
+from fblsec.results.job_settings import JobSettings
+from fblsec.workflows.search_objectives import objectives_from_setting
 
 
-def volume(value: float) -> str:
+def format_hypervolume(value: float) -> str:
+    """Return a hypervolume with at least three significant digits."""
     return f"{value:.1f}" if value >= 10 else f"{value:.3g}"
 
 
-def findings(summary: Mapping[str, Any], params: Mapping[str, str]) -> list[str]:
-    """Empty for a job that is no study."""
-    found = _of_the_best(summary, *objectives_of(params)) if "best_trial" in summary else []
+def findings(summary: Mapping[str, Any], settings: Any) -> list[str]:
+    """Return sentences on a search's best setting and on its gap to `direct`.
+
+    The list is empty for a job that is not a search.
+    """
+    if not isinstance(settings, JobSettings):  # TEMPORARY-ALIAS pass JobSettings
+        settings = JobSettings.from_stored(settings)
+    sentences = []
+    if "best_trial" in summary:
+        (objective,) = objectives_from_setting(settings["search.objectives"])
+        sentences += _describe_best_trial(summary, objective)
     if f"mean_{GAP}" in summary:
-        mean, most = summary[f"mean_{GAP}"], summary[f"max_{GAP}"]
-        spread = f" on average, and up to {most:.2f}" * (summary["front_size"] > 1)
-        found.append(f"At the same levels, direct gains {mean:.2f} bit/s/Hz{spread}.")
-    return found
+        gap = f"{summary[f'mean_{GAP}']:.2f} bit/s/Hz"
+        if summary["front_size"] > 1:
+            gap += f" on average, and up to {summary[f'max_{GAP}']:.2f}"
+        sentences.append(f"At the same error and leakage probabilities, direct gains {gap}.")
+    return sentences
 
 
-def _of_the_best(summary: Mapping[str, Any], name: str) -> list[str]:
-    fresh = "fresh_" * (f"fresh_{GAIN}" in summary)
-    gain, unit = fresh + GAIN, " bit/s/Hz" * (RATE in name) + " decades" * name.startswith("log10_")
-    found = [f"Best {name}: {summary[name]:.4g}, at {summary['best_setting']}."]
-    if gain in summary and "." not in name:  # a key is the same on any draws
-        where = "On fresh draws" if fresh else "On the draws that chose it, which flatter it,"
-        low, high = (summary.get(f"{gain}_ci_{end}", summary[gain]) for end in ("low", "high"))
-        verdict = "" if low > 0 else ", so it is worse" if high < 0 else ", so no gain is shown"
-        paired = " (paired, 95%)" * (f"{gain}_ci_low" in summary)
-        best, default = (summary[f"{fresh}{which}_objective"] for which in ("best", "default"))
-        found.append(
-            f"{where} it gives {best:.4g} and the default {default:.4g}: a gain of "
-            f"{with_interval(summary, gain, '.3g')}{unit}{paired}{verdict}."
-        )
+def _describe_best_trial(summary: Mapping[str, Any], objective: str) -> list[str]:
+    """Return sentences on the best trial of a search that has one objective."""
+    sentences = [f"Best {objective}: {summary[objective]:.4g}, at {summary['best_setting']}."]
+    is_config_key = "." in objective  # its value does not depend on the draws
+    has_gain = GAIN in summary or f"fresh_{GAIN}" in summary
+    if has_gain and not is_config_key:
+        sentences.append(_describe_gain(summary, objective))
     if not summary.get("fresh_feasible", True):
-        found.append("On fresh draws it misses a requirement.")
-    if limits := summary.get("best_at_limit"):
-        found.append(f"It lies at an end of the range of {limits}; beyond, it may be better still.")
-    return found
+        sentences.append("On fresh draws it misses a requirement.")
+    if keys := summary.get("best_at_limit"):
+        sentences.append(f"It lies at an end of the range of {keys}; a wider range may do better.")
+    return sentences
+
+
+def _describe_gain(summary: Mapping[str, Any], objective: str) -> str:
+    """Return a sentence on the best setting's gain over the default, on fresh draws if any."""
+    if f"fresh_{GAIN}" in summary:
+        prefix = "fresh_"
+        opening = "On fresh draws"
+    else:
+        prefix = ""
+        opening = "On the draws that chose it, where the result is biased in its favour,"
+    gain = prefix + GAIN
+
+    amount = with_interval(summary, gain, ".3g")
+    if RATE in objective:
+        amount += " bit/s/Hz"
+    if objective.startswith(LOG10_PREFIX):
+        amount += " decades"
+    if f"{gain}_ci_low" in summary:
+        amount += " (paired, 95%)"
+
+    if summary.get(f"{gain}_ci_low", summary[gain]) > 0:
+        verdict = ""
+    elif summary.get(f"{gain}_ci_high", summary[gain]) < 0:
+        verdict = ", so it is worse"
+    else:
+        verdict = ", so no gain is shown"
+    best = summary[f"{prefix}best_objective"]
+    default = summary[f"{prefix}default_objective"]
+    return (
+        f"{opening} it gives {best:.4g} and the default {default:.4g}: a gain of {amount}{verdict}."
+    )
+
+
+volume = format_hypervolume  # TEMPORARY-ALIAS
