@@ -48,13 +48,13 @@ def test_hydra_applies_values_and_keeps_a_jobs_error():
     assert config == {"a": {"b": 3, "c": 2}}, HYDRA
     failed, error = JobReturn(status=JobStatus.FAILED), ValueError()
     failed.return_value = error
-    assert hydra_internals.error_of(failed) is error, HYDRA
+    assert hydra_internals.job_error(failed) is error, HYDRA
 
 
 def test_hydra_gives_a_callers_state_back():
     with initialize_config_dir(str(sources.CONF), version_base="1.3"):
         own = GlobalHydra.instance()
-        with hydra_internals.apart_from_callers_hydra():
+        with hydra_internals.isolated_hydra_state():
             assert not GlobalHydra.instance().is_initialized()
         assert GlobalHydra.instance() is own
 

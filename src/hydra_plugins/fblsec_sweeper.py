@@ -1,6 +1,7 @@
-"""Makes fblsec's sweeper known to Hydra, which takes plugins from this namespace alone.
+"""Register fblsec's sweeper with Hydra, which loads plugins only from `hydra_plugins`.
 
-Every Hydra program in the environment imports this module, so it loads nothing of fblsec itself.
+Every Hydra program in the environment imports this module, so it imports fblsec only when a sweep
+starts.
 """
 
 from typing import Any
@@ -9,15 +10,24 @@ from hydra.plugins.sweeper import Sweeper
 
 
 class FblsecSweeper(Sweeper):
-    """A grid over `params` and the command line, run once for each line of `variants`."""
+    """A sweeper that runs a grid of jobs once for each variant.
+
+    Args:
+        params: for each key, the values to sweep. The command line adds to this grid.
+        variants: lines of overrides.
+    """
 
     def __init__(self, params: dict[str, Any] | None, variants: list[str] | None) -> None:
-        self._params, self._variants = dict(params or {}), list(variants or [])
+        self._params = dict(params or {})
+        self._variants = list(variants or [])
 
     def setup(self, *, hydra_context: Any, task_function: Any, config: Any) -> None:
-        self._context, self._master = hydra_context, config
+        """Keep Hydra's context and config. The sweep uses a task function of its own."""
+        self._context = hydra_context
+        self._master = config
 
     def sweep(self, arguments: list[str]) -> None:
+        """Run the sweep, with the overrides of the command line."""
         from fblsec.cli.hydra_app.sweeper import sweep
 
         sweep(self._context, self._master, self._params, self._variants, arguments)

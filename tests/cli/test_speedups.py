@@ -44,9 +44,9 @@ def test_each_job_has_the_files_that_hydra_alone_would_write(place, monkeypatch)
             path: yaml.safe_load(path.read_bytes()) for path in Path("s").glob("*/.hydra/*.yaml")
         }
 
-    monkeypatch.setattr(sweeping, "_BATCH", 3)
+    monkeypatch.setattr(sweeping, "_JOBS_PER_BATCH", 3)
     ours = written()
-    monkeypatch.setattr(run, "quick_configs", nullcontext)
+    monkeypatch.setattr(run, "patch_for_fast_configs", nullcontext)
     monkeypatch.setattr(
         Composer, "load_sweep_config", lambda c, *a: c._loader.load_sweep_config(*a)
     )
@@ -63,7 +63,7 @@ def test_a_quick_copy_is_omegaconfs_own():
     config = OmegaConf.create({"a": {"b": [1, {"c": "${d}"}], "t": Typed(), "m": "???"}, "d": 2})
     OmegaConf.set_struct(config, True)
     for part in (config, config.a):
-        with hydra_internals.quick_configs():
+        with hydra_internals.patch_for_fast_configs():
             ours = copy.deepcopy(part)
         assert OmegaConf.to_container(ours) == OmegaConf.to_container(copy.deepcopy(part))
         a = ours.get("a", ours)
@@ -89,7 +89,7 @@ def test_not_looking_up_the_mode_changes_no_config(place, monkeypatch, mode):
         return re.sub(r"output_dir: .*", "", path.read_text())
 
     ours = written()
-    monkeypatch.setattr(run, "without_mode", nullcontext)
+    monkeypatch.setattr(run, "skip_mode_lookup", nullcontext)
     assert ours == written()
     files = [yaml.safe_load(path.read_bytes()) for path in (ROOT / "conf").rglob("*.yaml")]
     assert not [each for each in files if "mode" in each.get("hydra", {})]

@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 import fblsec
-from fblsec.cli.typo_hints import meant_value
+from fblsec.cli.typo_hints import guess_value
 from tests.problems import channels
 from tests.workplace import HEADLINE, table
 
@@ -94,13 +94,13 @@ def test_a_saved_config_runs_again_alone_and_in_a_sweep(place):
     place.ok("run", "-m", *saved, "system.power_dbm=0,20")
     assert list(fblsec.load_results()[RATE]) == pytest.approx([4.47, 24.50], abs=0.005)
     assert place.summary(*saved, "search=pareto", "search.trials=2")["trials"] == 2
-    assert "--config-name config reads it" in place.ok("run", *saved[:2], "draws=2").err
+    assert "--config-name config" in place.ok("run", *saved[:2], "draws=2").err
 
 
 def test_a_users_file_wins_over_the_packages(place):
     place.write("my/algorithm/gpi.yaml", "name: gpi\nalpha: 3\n")
     ended = place.ok("run", "--config-dir=my", "algorithm=gpi", "draws=2")
-    assert ended.err.count("takes the place of fblsec's own algorithm/gpi.yaml") == 1
+    assert ended.err.count("built-in algorithm/gpi.yaml") == 1
     assert place.runs()[0].data.params["algorithm.alpha"] == "3"
 
 
@@ -218,5 +218,5 @@ def test_a_refusal_gives_the_spelling_that_was_meant(place, arguments, meant):
 
 
 def test_a_long_matlab_range_keeps_its_end():
-    assert meant_value("0:2:50") == "range(0,51,2)"
-    assert meant_value("[30:-0.5:0]") == "range(30,-0.25,-0.5)"
+    assert guess_value("0:2:50") == "range(0,51,2)"
+    assert guess_value("[30:-0.5:0]") == "range(30,-0.25,-0.5)"

@@ -1,1 +1,1 @@
-"""The command line: the only code that knows Hydra."""
+"""The command line. This is the only package that uses Hydra."""

@@ -1,6 +1,4 @@
-"""What a command says, before any job, of the files that it was given."""
-
-from contextlib import suppress
+"""Before the first job, describe the user's channel and precoder files and warn about problems."""
 
 from fblsec.algorithms.from_file import Stored
 from fblsec.files.channels.settings import ChannelFile
@@ -10,52 +8,70 @@ from fblsec.jobs.config import Config
 from fblsec.jobs.progress import say
 from fblsec.support.errors import InputError
 
-_COMPARED_DRAWS = 64
+_CHECKED_DRAWS = 64  # stored precoders are compared with the channels on this many draws
 
 
-def describe_channels(config: Config) -> list[str]:
-    """What was read from a channel file, and warnings of what may be wrong with that."""
-    channel = config.channel
-    if not isinstance(channel, ChannelFile):
-        return [f"warning: {caveat}" for caveat in config.caveats()]
-    survey = channel.source(*config.needs[:2]).survey()
-    snrs = survey.snrs_db(config.system)
+def print_input_notes(configs: list[Config]) -> None:
+    """Print the notes on the channels and stored precoders of some jobs, each line only once."""
+    lines = []
+    for config in configs:
+        if isinstance(config.channel, ChannelFile):
+            lines += _describe_channel_file(config, config.channel)
+        lines += [f"warning: {caveat}" for caveat in config.caveats()]
+    # For each precoder file, only the first job that has any warnings is reported.
+    warned_about: set[Stored] = set()
+    for config in configs:
+        algorithm = config.algorithm
+        if isinstance(algorithm, Stored) and algorithm not in warned_about:
+            warnings = _precoder_file_warnings(config, algorithm)
+            if warnings:
+                warned_about.add(algorithm)
+            lines += [f"warning: {warning}" for warning in warnings]
+    for line in dict.fromkeys(lines):
+        say(line)
+
+
+def _describe_channel_file(config: Config, channel: ChannelFile) -> list[str]:
+    """Return a line on what was read from a channel file, then any warnings and hints."""
+    snrs_db = channel.source(*config.needs[:2]).survey().snrs_db(config.system)
     lines = [
         f"{channel.path}: {described(config.counts)}; median SNR per antenna at "
-        f"{config.system.power_dbm:g} dBm: {described_snrs(snrs)}"
+        f"{config.system.power_dbm:g} dBm: {described_snrs(snrs_db)}"
     ]
-    least, most = PLAUSIBLE_SNR_DB
-    if not all(least <= snr <= most for snr in snrs.values()):
+    lowest, highest = PLAUSIBLE_SNR_DB
+    if not all(lowest <= snr_db <= highest for snr_db in snrs_db.values()):
         lines.append(
-            f"warning: a median SNR outside {least} to {most} dB is implausible. The file should "
-            "hold amplitude gains with path loss; for normalised data set channel.gain_offset_db"
+            f"warning: a median SNR outside {lowest} to {highest} dB is implausible. The file "
+            "should hold amplitude gains that include the path loss. For normalised data, set "
+            "channel.gain_offset_db."
         )
-    asked = channel.eavesdroppers or channel.eavesdropper_links is not None or channel.split.users
-    if not config.sizes.eavesdroppers and not asked:
-        lines.append("warning: the file has no eavesdroppers; channel.eavesdroppers=none says so")
+    chose_eavesdroppers = (
+        channel.eavesdroppers or channel.eavesdropper_links is not None or channel.split.users
+    )
+    if not config.sizes.eavesdroppers and not chose_eavesdroppers:
+        lines.append(
+            "warning: the file has no eavesdroppers; if that is intended, add "
+            "channel.eavesdroppers=none"
+        )
     if channel.split.users and config.sizes.draws == 1 and not channel.draws:
         lines.append(
-            "for many draws from this pool: channel.split.each_draw=true channel.draws=1000"
+            "note: for many draws from this pool of receivers, add "
+            "channel.split.each_draw=true channel.draws=1000"
         )
-    return lines + [f"warning: {caveat}" for caveat in config.caveats()]
+    return lines
 
 
-def _doubts_of_precoders(config: Config, algorithm: Stored) -> list[str]:
-    with suppress(InputError):  # the job will report it
-        first = config.open_channels().read(0, min(config.sizes.draws, _COMPARED_DRAWS))
-        doubts = algorithm.doubts(config.block(first).truth)
-        if (held := algorithm.stored_draws) > config.draws:
-            scored = f"the first {config.draws:,} of the {held:,} draws in {algorithm.path}"
-            doubts.append(f"only {scored} are scored")
-        return [f"warning: {doubt}" for doubt in doubts]
-    return []
-
-
-def announce(configs: list[Config]) -> None:
-    lines = [line for config in configs for line in describe_channels(config)]
-    doubts: dict[Stored, list[str]] = {}  # once for each file, from the first job that has any
-    for config in configs:
-        if isinstance(config.algorithm, Stored) and not doubts.get(config.algorithm):
-            doubts[config.algorithm] = _doubts_of_precoders(config, config.algorithm)
-    for line in dict.fromkeys(lines + [line for each in doubts.values() for line in each]):
-        say(line)
+def _precoder_file_warnings(config: Config, algorithm: Stored) -> list[str]:
+    """Return the signs that stored precoders do not match the job's channels."""
+    try:
+        first_draws = config.open_channels().read(0, min(config.sizes.draws, _CHECKED_DRAWS))
+        warnings = algorithm.doubts(config.block(first_draws).truth)
+        stored_draws = algorithm.stored_draws
+    except InputError:  # the job gets the same error, and reports it
+        return []
+    if stored_draws > config.draws:
+        warnings.append(
+            f"only the first {config.draws:,} of the {stored_draws:,} draws in {algorithm.path} "
+            "are scored"
+        )
+    return warnings

@@ -1,61 +1,77 @@
-"""`fblsec list`: what the store holds."""
+"""`fblsec list`: list what the store holds."""
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
-from fblsec.cli.closing_table import command, in_words
-from fblsec.evaluation.statistics import RATE
+from fblsec.cli.closing_notes import fblsec_command
+from fblsec.cli.closing_table import describe_result, new_table, print_table
+from fblsec.evaluation.metric_names import PLANNED, RATE
+from fblsec.evaluation.metric_specs import metric_spec
 from fblsec.jobs.progress import say
+from fblsec.results.job_result import JobResult
 from fblsec.support.errors import InputError, StoreError
 from fblsec.tracking.location import Location
-from fblsec.tracking.reading import JobResult, Listed
+from fblsec.tracking.reading import ListedRun
 from fblsec.tracking.run_lookup import latest
 from fblsec.tracking.store import Store
-from fblsec.tracking.tags import CAUSE
 
-_SHOWN = 30
-_CAUSE_LENGTH = 70
+_DEFAULT_ROWS = 30
+_MAX_CAUSE_LENGTH = 70
 
 
-def list_store(location: Location, everything: bool) -> int:
+def list_store(location: Location, list_all: bool) -> int:
+    """Print a row for each of the latest sweeps, searches and single jobs, and return 0."""
     say(location.passed_over())
     store = Store(location, create=False)
-    runs = latest(store, 0 if everything else _SHOWN + 1)
-    columns = ("date", "id", "kind", "name", "state", "headline")
-    table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for run in runs if everything else runs[:_SHOWN]:
-        listed = Listed(store, run)
-        table.add_row(*map(Text, (*listed.columns().values(), _headline(listed))))
-    Console(width=1000).print(table)
-    if len(runs) > table.row_count:
-        print(f"older ones: {command()} list --all{location.flags()}")
+    # A limit of 0 reads all runs. One run more than is shown tells whether there are older ones.
+    runs = latest(store, 0 if list_all else _DEFAULT_ROWS + 1)
+    shown_runs = runs if list_all else runs[:_DEFAULT_ROWS]
+    table = new_table("date", "id", "kind", "name", "state", "headline")
+    for run in shown_runs:
+        listed = ListedRun(store, run)
+        cells = [*listed.columns().values(), _describe_run(listed)]
+        table.add_row(*map(Text, cells))
+    print_table(table)
+    if len(runs) > len(shown_runs):
+        print(f"older ones: {fblsec_command()} list --all{location.flags()}")
     return 0
 
 
-def _headline(listed: Listed) -> str:
-    """One entry that cannot be read must not hide the others."""
+def _describe_run(listed: ListedRun) -> str:
+    """Return a run's result in a few words, or why it cannot be read. The list must continue."""
     try:
-        entries = listed.entries()
-        return _of_a_sweep(entries) if len(entries) > 1 else _of_a_job(entries[0])
+        jobs = listed.jobs()
+        return _describe_sweep(jobs) if len(jobs) > 1 else _describe_job(jobs[0])
     except (InputError, StoreError) as error:
-        return f"cannot be read: {error}"[:_CAUSE_LENGTH]
+        return f"cannot be read: {error}"[:_MAX_CAUSE_LENGTH]
 
 
-def _of_a_job(entry: JobResult) -> str:
-    if entry.status != "finished":
-        return entry.tags.get(CAUSE, "")[:_CAUSE_LENGTH]
-    return in_words(entry.summary)
+def _describe_job(job: JobResult) -> str:
+    """Return a job's result in a few words, or the cause of its failure."""
+    if job.status != "finished":
+        return job.failure[:_MAX_CAUSE_LENGTH]
+    return describe_result(job.summary, job.settings)
 
 
-def _of_a_sweep(entries: list[JobResult]) -> str:
-    done = [entry.metrics for entry in entries if entry.metrics]
-    count = f"{len(done)} of " * (len(done) < len(entries)) + str(len(entries))
-    if entries[0].is_study:
-        return f"{count} studies, {sum(metrics['trials'] for metrics in done):.0f} trials"
-    variable = entries[0].cell.params.get("plan.variable")
-    name, words = ("planned_value", f"least {variable} {{}}") if variable else (RATE, "{} bit/s/Hz")
-    values = [metrics[name] for metrics in done if name in metrics]
-    ends = dict.fromkeys(f"{end(values):.4g}" for end in (min, max) if values)
-    return f"{count} jobs" + f", {words.format(' to '.join(ends))}" * bool(values)
+def _describe_sweep(jobs: list[JobResult]) -> str:
+    """Return how many jobs of a sweep finished, and their number of trials or range of results."""
+    finished = [job for job in jobs if job.metrics]
+    count = f"{len(finished)} of {len(jobs)}" if len(finished) < len(jobs) else str(len(jobs))
+    settings = jobs[0].settings
+    if settings.is_study:
+        trials = sum(job.metrics["trials"] for job in finished)
+        return f"{count} studies, {trials:.0f} trials"
+    # A sweep may mix objectives, so the range is that of the sum rate, which every job has.
+    metric = metric_spec(PLANNED if settings.is_plan else RATE)
+    values = [job.metrics[metric.name] for job in finished if metric.name in job.metrics]
+    if not values:
+        return f"{count} jobs"
+    value_range = _format_range(values)
+    if settings.is_plan:
+        return f"{count} jobs, {metric.heading} {settings['plan.variable']} {value_range}"
+    return f"{count} jobs, {value_range} {metric.unit}"
+
+
+def _format_range(values: list[float]) -> str:
+    """Return "MIN to MAX", or one number if both are the same to four digits."""
+    lowest, highest = f"{min(values):.4g}", f"{max(values):.4g}"
+    return lowest if lowest == highest else f"{lowest} to {highest}"

@@ -1,27 +1,41 @@
-"""`fblsec log`: log output folders that could not be logged when their jobs ran."""
+"""`fblsec log`: add finished jobs to a store that was unavailable when they ran."""
 
 from pathlib import Path
 
 from fblsec.jobs.progress import say
+from fblsec.results.file_names import SUMMARY
 from fblsec.support.errors import InputError
 from fblsec.tracking.location import Location
-from fblsec.tracking.records import RECORD, SUMMARY, publish_late
+from fblsec.tracking.records import RECORD, publish_late
 from fblsec.tracking.store import open_store
 
 
 def log(location: Location, folders: list[Path]) -> int:
-    finished = []
+    """Log each finished job in these folders that the store lacks, and return the exit code."""
+    job_folders = []
     for folder in folders:
-        records = [path.parent for path in sorted(folder.rglob(RECORD))]
-        # A search logs its own trials, when it is continued.
-        found = [
-            each for each in records if (each / SUMMARY).is_file() and each.parent.name != "trials"
-        ]
-        if not found:
-            raise InputError(f"{folder} holds no finished job")
-        finished += found
+        job_folders += _finished_job_folders(folder)
     say(location.passed_over())
     store = open_store(location)
-    logged = sum(publish_late(store, folder) for folder in finished)
-    print(f"logged {logged} of {len(finished)} jobs; the store had the others already")
+    logged = sum(publish_late(store, job_folder) for job_folder in job_folders)
+    message = f"logged {logged} of {len(job_folders)} jobs"
+    if logged < len(job_folders):
+        message += "; the others were already in the store"
+    print(message)
     return 0
+
+
+def _finished_job_folders(folder: Path) -> list[Path]:
+    """Return the output folders of the finished jobs under a folder. Raise an error if none.
+
+    Trials are left out, because a search logs its own trials when it is continued.
+    """
+    job_folders = []
+    for record in sorted(folder.rglob(RECORD)):
+        job_folder = record.parent
+        is_trial = job_folder.parent.name == "trials"
+        if (job_folder / SUMMARY).is_file() and not is_trial:
+            job_folders.append(job_folder)
+    if not job_folders:
+        raise InputError(f"{folder} holds no finished job")
+    return job_folders

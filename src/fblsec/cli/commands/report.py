@@ -1,4 +1,4 @@
-"""`fblsec report` and `fblsec log`: the commands that work on what is stored."""
+"""`fblsec report`: write a page, figures and tables for stored results."""
 
 from pathlib import Path
 
@@ -7,26 +7,39 @@ from fblsec.tracking.loading import read_joined
 from fblsec.tracking.location import Location
 from fblsec.tracking.store import Store
 
+# The name of the default folder has the start of the id of the first few joined results.
+_ID_LENGTH = 6
+_MAX_IDS = 4
+
 
 def report(location: Location, arguments: list[str], across: list[str], out: Path | None) -> int:
-    from fblsec.cli.hydra_app.report_arguments import split_settings
+    """Write a report, print the path of its page, and return the exit code.
+
+    Args:
+        arguments: the names or ids of the results, and settings as `KEY=VALUE`.
+        across: the keys in which joined results may differ.
+        out: the folder to write, or None for one under `reports/`.
+    """
+    from fblsec.cli.hydra_app.report_arguments import split_names_and_settings
     from fblsec.reporting.page import slug
     from fblsec.reporting.report import write_report
     from fblsec.reporting.settings import Request
 
-    (names, given), notes = split_settings(arguments), []
-    Request.of({}, given)  # a wrong key or value is refused before the store is opened
+    names, settings = split_names_and_settings(arguments)
+    Request.of({}, settings)  # raises an error for an invalid setting before the store is opened
+    page_warnings = []
 
     def warn(text: str) -> None:
+        """Print a warning, and keep it as a sentence for the page."""
         say(f"warning: {text}")
-        notes.append(f"{text[0].upper()}{text[1:]}.")
+        page_warnings.append(f"{text[0].upper()}{text[1:]}.")
 
     say(location.passed_over())
     results = read_joined(Store(location, create=False), names, across, warn)
-    ids = (part.run_id[:6] for part in results.sources)
-    folder = out or Path("reports", "-".join([slug(results.name), *ids][:5]))
-    request = Request.of(results.hints, given)
-    page = write_report(results, folder, request, notes)
+    short_ids = [source.run_id[:_ID_LENGTH] for source in results.sources[:_MAX_IDS]]
+    folder = out or Path("reports", "-".join([slug(results.name), *short_ids]))
+    request = Request.of(results.report_settings, settings)
+    page = write_report(results, folder, request, page_warnings)
     for text in request.passed_over:
         say(f"warning: {text}")
     print(f"{results.name}: {page}")

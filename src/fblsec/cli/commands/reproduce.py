@@ -1,10 +1,10 @@
-"""`fblsec reproduce`: every study of the paper, through the tracked path, drawn and judged."""
+"""`fblsec reproduce`: run the paper's experiments as sweeps, plot them, and check its claims."""
 
 import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from fblsec.cli.hydra_app.application import current, run
+from fblsec.cli.hydra_app.application import invocation, run
 from fblsec.jobs.progress import say
 from fblsec.paper.claims import CLAIMS, Claim, Runs
 from fblsec.paper.variations import BEST_START, VARIATIONS, bears_on
@@ -13,18 +13,23 @@ from fblsec.reporting.data.labels import capital
 from fblsec.reporting.page import Section, write_page
 from fblsec.reporting.report import sweep_section
 from fblsec.reporting.settings import Request
-from fblsec.support.config_text import quote_override
+from fblsec.results.job_result import JobResult
+from fblsec.results.table import ResultsTable
+from fblsec.support.config_text import format_override, parse_value
+from fblsec.support.keys import Role
 from fblsec.support.pinning import pinned
+from fblsec.support.settings import is_under
 from fblsec.tracking.location import Location
-from fblsec.tracking.reading import JobResult, ResultsTable, read_results
+from fblsec.tracking.reading import read_results
 from fblsec.tracking.store import open_store
+from fblsec.workflows.key_catalogue import has_role
 
 _TITLE = (
     'Oh, Park and Choi, "Joint Optimization for Secure and Reliable Communications in Finite '
     'Blocklength Regime", reproduced'
 )
-# Each experiment, in the paper's order, and its coarser grid in the quick mode.
-STUDIES = {
+# Each experiment, in the paper's order, with the override that makes its grid coarser in `--quick`.
+EXPERIMENTS = {
     "rate_vs_power": "system.power_dbm=0,30",
     "rate_vs_blocklength": "system.blocklength=50,500",
     "joint_vs_power": "system.power_dbm=0,30",
@@ -37,104 +42,176 @@ STUDIES = {
     "operating_point": "system.power_dbm=33.3",
     "least_power": "plan.resolution=0.5",
 }
-LEAST_DRAWS = 1000  # for a verdict
-_OF_THE_PROBLEM = ("system", "csi", "algorithm", "tradeoff", "channel", "plan")
-
-
-@dataclass
-class _Runner:
-    location: Location
-    overrides: list[str]
-    quick: bool
-    exit_codes: list[int] = field(default_factory=list)
-
-    def study(self, name: str, label: str, changes: list[str]) -> ResultsTable:
-        place = self.location
-        stores = {"store": place.folder, "project": place.project, "label": label}
-        stores |= {
-            f"databases.{n}": url for n in ("mlflow", "optuna") if (url := getattr(place, n))
-        }
-        arguments = [
-            f"experiment={name}",
-            *(["draws=50", STUDIES[name]] if self.quick else []),
-            *(f"{key}={quote_override(value)}" for key, value in stores.items()),
-            "hydra/launcher=joblib",
-            *self.overrides,
-            *changes,
-        ]
-        began = time.monotonic()
-        last_of_each = {argument.partition("=")[0]: argument for argument in arguments}
-        self.exit_codes.append(run(list(last_of_each.values()), ("fblsec", "run"), quiet=True))
-        say(f"{label}: {len(current.outcomes)} jobs in {time.monotonic() - began:.0f} s")
-        return read_results(open_store(place), current.sweep_id)
-
-    def variation(self, title: str, base: Runs, claims: list[Claim]) -> Runs:
-        """These claims' studies. A series that the change cannot move is taken from the base."""
-        change, varied = VARIATIONS[title], {}
-        for name in dict.fromkeys(claim.experiment for claim in claims):
-            moved = dict.fromkeys(_series(e) for e in base[name] if bears_on(change, e))
-            varied[name] = [entry for entry in base[name] if _series(entry) not in moved]
-            if moved:
-                variants = f"hydra.sweeper.variants=[{','.join(map(quote_override, moved))}]"
-                changes = [variants, *(f"{key}={value}" for key, value in change.items())]
-                entries = self.study(name, f"{name}, {title}", changes).entries
-                varied[name] += [entry for entry in entries if _series(entry) in moved]
-        return varied
-
-
-def _series(entry: JobResult) -> str:
-    """The line of an experiment's `variants` that gives this job."""
-    return f"algorithm={entry.cell.overrides['algorithm']} csi={entry.cell.params['csi.mode']}"
+STUDIES = EXPERIMENTS  # TEMPORARY-ALIAS
+_QUICK_DRAWS = 50
+_MIN_DRAWS_FOR_VERDICTS = 1000
 
 
 @pinned()
 def reproduce(
     location: Location, overrides: list[str], out: Path, quick: bool, sensitivity: bool
 ) -> int:
+    """Run every experiment, write one page with the figures and verdicts, and return the exit code.
+
+    Args:
+        overrides: the user's overrides, which apply to every experiment.
+        out: the folder to write.
+        quick: whether to use few draws and coarse grids. No claim gets a verdict then.
+        sensitivity: whether to check every claim under every variation of the paper's settings.
+    """
     out.mkdir(parents=True, exist_ok=True)
-    runner, runs, sections = _Runner(location, overrides, quick), {}, []
-    for name in STUDIES:
-        results = runner.study(name, name, [])
-        request = Request.of(results.hints)
-        section = sweep_section(results, request, out, name, prefix=f"{name}_")
-        section.notes += [f"{capital(text)}." for text in request.passed_over]
-        sections.append(replace(section, heading=f"{name}: {request.settings.title}", text=""))
-        runs[name] = results.entries
-    draws = min(int(entry.cell.params["draws"]) for each in runs.values() for entry in each)
-    if quick or draws < LEAST_DRAWS:
-        summary, claims = _no_verdicts(out, sensitivity)
+    runner = _ExperimentRunner(location, overrides, quick)
+    runs = {}
+    sections = []
+    for experiment in EXPERIMENTS:
+        results = runner.run_experiment(experiment, label=experiment, extra_overrides=[])
+        sections.append(_write_experiment_section(experiment, results, out))
+        runs[experiment] = results.jobs
+
+    draws = min(job.settings["draws"] for jobs in runs.values() for job in jobs)
+    if quick or draws < _MIN_DRAWS_FOR_VERDICTS:
+        summary, claims_section = _report_without_verdicts(out, sensitivity)
     else:
-        doubted = [claim for claim in CLAIMS if not claim.judge(runs).holds]
-        wanted = dict.fromkeys(VARIATIONS, CLAIMS) if sensitivity else {BEST_START: doubted}
-        varied = {title: runner.variation(title, runs, some) for title, some in wanted.items()}
-        summary, claims = _verdicts(runs, varied, overrides, sensitivity)
-    claims.text += (
-        f" {draws} draws for each point. Rates are the normal approximation, bands are 95% "
+        varied = _run_variations(runner, runs, sensitivity)
+        summary, claims_section = report_verdicts(runs, varied, overrides, sensitivity)
+    claims_section.text += (
+        f" Each point has {draws} draws. Rates use the normal approximation, bands are 95% "
         "intervals, and (Cov) marks partial CSI."
     )
-    page = write_page(_TITLE, [claims, *sections], out)
+    page = write_page(_TITLE, [claims_section, *sections], out)
     print(f"claims: {summary}\nreport: {page}")
     return max(runner.exit_codes)
 
 
-def _verdicts(
+def report_verdicts(
     runs: Runs, varied: Varied, overrides: list[str], sensitivity: bool
 ) -> tuple[str, Section]:
-    """The line for the terminal, and the page's section."""
-    changed = " ".join(each for each in overrides if each.lstrip("+~").startswith(_OF_THE_PROBLEM))
-    warnings = [f"These verdicts are for {changed}, not for the paper's setting."] * bool(changed)
-    tables = [claims_table(runs, varied, changed), checks_table(runs, changed)]
-    tables += [sensitivity_table(runs, varied)] if sensitivity else []
+    """Check the claims, and return a line for the terminal and the section for the page.
+
+    Both carry a warning if an override may have changed the paper's setting.
+
+    Args:
+        runs: the jobs of each experiment.
+        varied: the same under each variation that was run.
+    """
+    changes = " ".join(override for override in overrides if not _is_harmless(override))
+    warnings = []
+    if changes:
+        warnings.append(f"These verdicts are for {changes}, not for the paper's setting.")
+    tables = [claims_table(runs, varied, changes), checks_table(runs, changes)]
+    if sensitivity:
+        tables.append(sensitivity_table(runs, varied))
     counts = tally(runs, varied)
     text = f"Verdicts on the paper's {len(CLAIMS)} claims: {counts}"
     return " ".join([counts, *warnings]), Section("Claims", text, warnings, tables=tables)
 
 
-def _no_verdicts(out: Path, sensitivity: bool) -> tuple[str, Section]:
-    """The files are still written, empty of results, so that no older verdict is left in them."""
-    for table in (claims_table({}, {}), checks_table({})):
-        table.save(out)
+_verdicts = report_verdicts  # TEMPORARY-ALIAS
+
+
+@dataclass
+class _ExperimentRunner:
+    """Runs experiments as sweeps in one store, and collects their exit codes.
+
+    Attributes:
+        overrides: the user's overrides, which apply to every experiment.
+        quick: whether to use few draws and coarse grids.
+    """
+
+    location: Location
+    overrides: list[str]
+    quick: bool
+    exit_codes: list[int] = field(default_factory=list)
+
+    def run_experiment(
+        self, experiment: str, label: str, extra_overrides: list[str]
+    ) -> ResultsTable:
+        """Run one experiment as a sweep named `label`, and return its results."""
+        arguments = [format_override("experiment", experiment)]
+        if self.quick:
+            arguments += [format_override("draws", _QUICK_DRAWS), EXPERIMENTS[experiment]]
+        arguments += self._store_overrides(label)
+        arguments += ["hydra/launcher=joblib", *self.overrides, *extra_overrides]
+        # Keep only the last override of each key, to avoid the warning about repeated keys.
+        last_by_key = {argument.partition("=")[0]: argument for argument in arguments}
+        start_time = time.monotonic()
+        self.exit_codes.append(run(list(last_by_key.values()), ("fblsec", "run"), quiet=True))
+        seconds = time.monotonic() - start_time
+        say(f"{label}: {len(invocation.outcomes)} jobs in {seconds:.0f} s")
+        return read_results(open_store(self.location), invocation.sweep_id)
+
+    def run_variation(self, title: str, base: Runs, claims: list[Claim]) -> Runs:
+        """Return the jobs of these claims' experiments under one variation.
+
+        Only the series that the variation can affect are run again. The others come from `base`.
+        """
+        change = VARIATIONS[title]
+        change_overrides = [format_override(key, parse_value(text)) for key, text in change.items()]
+        varied = {}
+        for experiment in dict.fromkeys(claim.experiment for claim in claims):
+            jobs = base[experiment]
+            affected = list(dict.fromkeys(_variant(job) for job in jobs if bears_on(change, job)))
+            varied[experiment] = [job for job in jobs if _variant(job) not in affected]
+            if affected:
+                overrides = [format_override("hydra.sweeper.variants", affected), *change_overrides]
+                results = self.run_experiment(experiment, f"{experiment}, {title}", overrides)
+                varied[experiment] += [job for job in results.jobs if _variant(job) in affected]
+        return varied
+
+    def _store_overrides(self, label: str) -> list[str]:
+        """Return the overrides that send a sweep to this runner's store under the given label."""
+        values = {"store": self.location.folder, "project": self.location.project, "label": label}
+        if self.location.mlflow:
+            values["databases.mlflow"] = self.location.mlflow
+        if self.location.optuna:
+            values["databases.optuna"] = self.location.optuna
+        return [format_override(key, value) for key, value in values.items()]
+
+
+def _variant(job: JobResult) -> str:
+    """Return the line for `hydra.sweeper.variants` that runs this job's series."""
+    algorithm = format_override("algorithm", job.overrides["algorithm"])
+    return f"{algorithm} {format_override('csi', job.settings.csi_mode)}"
+
+
+def _write_experiment_section(experiment: str, results: ResultsTable, out: Path) -> Section:
+    """Write one experiment's figure and tables, and return its section of the page."""
+    request = Request.of(results.report_settings)
+    section = sweep_section(results, request, out, experiment, prefix=f"{experiment}_")
+    section.notes += [f"{capital(text)}." for text in request.passed_over]
+    return replace(section, heading=f"{experiment}: {request.settings.title}", text="")
+
+
+def _run_variations(runner: _ExperimentRunner, runs: Runs, sensitivity: bool) -> Varied:
+    """Run every variation, or without `sensitivity` only the best start for the failing claims."""
+    if sensitivity:
+        return {title: runner.run_variation(title, runs, CLAIMS) for title in VARIATIONS}
+    failing = [claim for claim in CLAIMS if not claim.judge(runs).holds]
+    return {BEST_START: runner.run_variation(BEST_START, runs, failing)}
+
+
+def _is_harmless(override: str) -> bool:
+    """Return whether an override is known to leave the paper's setting as it is.
+
+    That is so if it only selects the draws, the way in which jobs run, or the output.
+    """
+    key = override.lstrip("+~").partition("=")[0].replace("/", ".")
+    # Hydra's own keys have no declared role. These select the launcher and the output folders.
+    if is_under(key, "hydra.launcher", "hydra.sweep", "hydra.run"):
+        return True
+    return has_role(key, Role.SAMPLING, Role.EXECUTION, Role.OUTPUT)
+
+
+def _report_without_verdicts(out: Path, sensitivity: bool) -> tuple[str, Section]:
+    """Return the line and the section that say why no claim has a verdict.
+
+    The tables of verdicts are written empty, so that no earlier verdict remains in the folder.
+    """
+    claims_table({}, {}).save(out)
+    checks_table({}).save(out)
     if sensitivity:
         sensitivity_table({}, {}).save(out)
-    reason = f"none is judged; that takes the full grids and {LEAST_DRAWS} draws or more."
+    reason = (
+        f"none is judged; that needs the full grids and {_MIN_DRAWS_FOR_VERDICTS} draws or more."
+    )
     return reason, Section("Claims", f"Of the paper's claims, {reason}")

@@ -1,4 +1,4 @@
-"""`fblsec show`: one draw of one stored job."""
+"""`fblsec show`: plot one draw of one stored job."""
 
 import re
 import sys
@@ -9,43 +9,76 @@ from fblsec.reporting.data.job_selection import picked
 from fblsec.reporting.data.single_draw import take_snapshot
 from fblsec.reporting.figures.single_draw import write_scene
 from fblsec.reporting.page import slug
+from fblsec.results.job_result import JobResult
+from fblsec.results.table import ResultsTable
 from fblsec.support.errors import InputError
 from fblsec.tracking.location import Location
-from fblsec.tracking.reading import JobResult, ResultsTable, read_results
+from fblsec.tracking.reading import read_results
 from fblsec.tracking.store import Store
 from fblsec.tracking.sweeps import swept_keys
 
+_SELECTOR = re.compile(r"[\w.]+=\S+")
+_ID_LENGTH = 6  # characters of the run's id in the name of the default folder
+
 
 def show(location: Location, arguments: list[str], draw: int, out: Path | None) -> int:
-    """The arguments are a name, and any `KEY=VALUE` that pick one job of a sweep."""
-    picks = [each for each in arguments if re.fullmatch(r"[\w.]+=\S+", each)]
-    names = [each for each in arguments if each not in picks]
-    if names[1:]:
-        raise InputError(f"got {' and '.join(names)}; allowed: one name, and KEY=VALUE to pick by")
+    """Plot one draw of a job, print the path of the result, and return the exit code.
+
+    Args:
+        arguments: at most one name or id, and any `KEY=VALUE` that select one job of a sweep.
+        draw: the number of the draw, counted from 0.
+        out: the folder to write, or None for one under `reports/`.
+    """
+    selectors = [argument for argument in arguments if _SELECTOR.fullmatch(argument)]
+    names = [argument for argument in arguments if argument not in selectors]
+    if len(names) > 1:
+        raise InputError(
+            f"got {' and '.join(names)}; allowed: one name, and KEY=VALUE to select a job"
+        )
+    name = names[0] if names else None
     say(location.passed_over())
     store = Store(location, create=False)
-    results = read_results(store, next(iter(names), None), lambda text: say(f"warning: {text}"))
-    job = _one_job(results, picks)
-    if str(Path.cwd()) not in sys.path:  # for a user's channel model, as in a run
+    results = read_results(store, name, lambda text: say(f"warning: {text}"))
+    job = _select_job(results, selectors)
+    _require_precoders(job)
+    if str(Path.cwd()) not in sys.path:  # to import a user's channel model, as `fblsec run` does
         sys.path.append(str(Path.cwd()))
-    shot = take_snapshot(job, draw)
-    folder = out or Path("reports", f"{slug(job.cell.name)}-{job.row()['run_id'][:6]}-draw{draw}")
-    print(f"{job.cell.name}: {write_scene(shot, folder)}")
+    snapshot = take_snapshot(job, draw)
+    folder = out or Path("reports", f"{slug(job.name)}-{str(job.run_id)[:_ID_LENGTH]}-draw{draw}")
+    print(f"{job.name}: {write_scene(snapshot, folder)}")
     return 0
 
 
-def _one_job(results: ResultsTable, picks: list[str]) -> JobResult:
-    wanted = {key: [value] for key, _, value in (each.partition("=") for each in picks)}
-    job, *others = jobs = picked(results.entries, wanted)
-    if others:
-        keys = swept_keys([each.cell.overrides for each in jobs])
-        spelled = {k: dict.fromkeys(e.cell.overrides.get(k) for e in jobs) for k in keys}
-        choices = " ".join(f"{k}={'|'.join(filter(None, v))}" for k, v in spelled.items())
-        raise InputError(f"{len(jobs)} jobs of {results.name} fit; pick one by adding {choices}")
-    if job.status != "finished":
-        raise InputError(f"{job.cell.name} has no results: its status is {job.status}")
-    if job.is_study:
-        best = job.summary.get("knee_command", job.summary.get("best_command"))
-        remedy = f"; run a point of it and show that, such as: {best}" * bool(best)
-        raise InputError(f"{job.cell.name} is a study, which keeps no precoders{remedy}")
-    return job
+def _select_job(results: ResultsTable, selectors: list[str]) -> JobResult:
+    """Return the one job that matches every `KEY=VALUE`. Raise an error if several do."""
+    wanted = {}
+    for selector in selectors:
+        key, _, value = selector.partition("=")
+        wanted[key] = [value]
+    jobs = picked(results.jobs, wanted)
+    if len(jobs) > 1:
+        raise InputError(
+            f"{len(jobs)} jobs of {results.name} match; pick one by adding {_list_choices(jobs)}"
+        )
+    return jobs[0]
+
+
+def _list_choices(jobs: list[JobResult]) -> str:
+    """Return the keys in which the jobs differ with their values, such as `seed=0|1`."""
+    choices = []
+    for key in swept_keys([job.overrides for job in jobs]):
+        values = dict.fromkeys(job.overrides[key] for job in jobs if job.overrides.get(key))
+        choices.append(f"{key}={'|'.join(values)}")
+    return " ".join(choices)
+
+
+def _require_precoders(job: JobResult) -> None:
+    """Raise an error if a job has no precoders to show, because it is unfinished or a search."""
+    job.require_finished()
+    if not job.is_study:
+        return
+    message = f"{job.name} is a search, which keeps no precoders"
+    command = job.summary.get("knee_command", job.summary.get("best_command"))
+    if command:
+        message += f"; run one of its trials and show that job, such as: {command}"
+    raise InputError(message)

@@ -1,4 +1,4 @@
-"""`fblsec ui`: the MLflow UI and the Optuna dashboard on one store, on loopback."""
+"""`fblsec ui`: serve the MLflow UI and Optuna's dashboard for one store, to this machine only."""
 
 import signal
 import socket
@@ -21,59 +21,86 @@ from fblsec.tracking.store import Store
 from fblsec.tracking.viewer_links import DASHBOARD_PORT, HOST, relinked, runs_link
 from fblsec.tracking.views import PROJECT_VIEW, latest_sweep_view, renew_views
 
+_HIGHEST_PORT = 65535
+_PORTS_TO_TRY = 200
+_POLL_SECONDS = 0.3
 
-class _Server(ThreadingMixIn, WSGIServer):
+
+class _ThreadingServer(ThreadingMixIn, WSGIServer):
+    """A web server that handles each request in a thread, and does not wait for them at exit."""
+
     daemon_threads = True
 
 
 class _QuietHandler(WSGIRequestHandler):
+    """A request handler that prints nothing."""
+
     def log_message(self, format: str, *args: object) -> None:
-        """Requests are not logged."""
+        """Do not log the request."""
 
 
 def serve(location: Location, port: int, dashboard_port: int) -> int:
-    """Run until Ctrl-C. A store on a tracking server is browsed there."""
+    """Serve both viewers until Ctrl-C, and return the exit code.
+
+    If the store is on an MLflow server, that server's own UI is used and none is started here.
+    """
     say(location.passed_over())
-    Store(location, create=False)
-    store = Store(location)  # for writing: it marks dead runs, and follows a move
-    if hasattr(signal, "SIGHUP"):
+    Store(location, create=False)  # raises an error if there is no store
+    store = Store(location)  # opened for writing, to mark dead runs and to follow a moved folder
+    if hasattr(signal, "SIGHUP"):  # closing the terminal acts like Ctrl-C
         signal.signal(signal.SIGHUP, signal.default_int_handler)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
-        for trouble in renew_views(store):
-            say(f"warning: {trouble}")
-        server = stack.enter_context(_Server((HOST, free_port(dashboard_port)), _QuietHandler))
-        studies = f"http://{HOST}:{server.server_port}"
-        process, runs = None, str(location.mlflow).rstrip("/")
-        if not is_server(store.url):
-            process, runs = stack.enter_context(mlflow_ui(store, free_port(port), studies))
-        elif server.server_port != DASHBOARD_PORT:
-            say(f"note: the server's links to trials need --dashboard-port {DASHBOARD_PORT}")
-        stack.enter_context(_serving(server, relinked(dashboard(store), runs)))
-        print(f"runs:    {runs_link(runs, store.experiment_id, PROJECT_VIEW)}")
-        print(f"studies: {studies}/dashboard")
-        if latest := latest_sweep_view(store):
-            print(f"sweep:   {runs_link(runs, store.experiment_id, latest)}")
-        print("Ctrl-C stops both.", flush=True)
-        while process is None or process.poll() is None:
-            time.sleep(0.3)
-        raise StoreError(f"the MLflow UI stopped, with exit code {process.returncode}")
+        for warning in renew_views(store):
+            say(f"warning: {warning}")
+        address = (HOST, free_port(dashboard_port))
+        dashboard_server = stack.enter_context(_ThreadingServer(address, _QuietHandler))
+        dashboard_url = f"http://{HOST}:{dashboard_server.server_port}"
+        if is_server(store.url):
+            mlflow_process = None
+            mlflow_url = str(location.mlflow).rstrip("/")
+            if dashboard_server.server_port != DASHBOARD_PORT:
+                say(f"note: the server's links to trials need --dashboard-port {DASHBOARD_PORT}")
+        else:
+            local_ui = mlflow_ui(store, free_port(port), dashboard_url)
+            mlflow_process, mlflow_url = stack.enter_context(local_ui)
+        application = relinked(dashboard(store), mlflow_url)
+        stack.enter_context(_serving_in_thread(dashboard_server, application))
+        _print_links(store, mlflow_url, dashboard_url)
+        while mlflow_process is None or mlflow_process.poll() is None:
+            time.sleep(_POLL_SECONDS)
+        raise StoreError(f"the MLflow UI stopped, with exit code {mlflow_process.returncode}")
     return 0
 
 
-def free_port(wanted: int) -> int:
-    """The first free port from `wanted` on; 0 leaves the choice to the system."""
-    for port in range(wanted, min(wanted + 200, 65536)) if wanted >= 0 else ():
-        with socket.socket() as probe, suppress(OSError):
-            if sys.platform == "linux":  # there it admits a port just released, and no busy one
-                probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            probe.bind((HOST, port))
-            return probe.getsockname()[1]
-    raise InputError(f"no port is free from {wanted} on; allowed: a port from 0 to 65535")
+def free_port(first: int) -> int:
+    """Return the first free port from `first` upwards. For 0, the system chooses one."""
+    if first >= 0:
+        for port in range(first, min(first + _PORTS_TO_TRY, _HIGHEST_PORT + 1)):
+            with socket.socket() as probe, suppress(OSError):
+                # On Linux this option allows a port that was just released, but not a busy one.
+                if sys.platform == "linux":
+                    probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+                probe.bind((HOST, port))
+                return probe.getsockname()[1]
+    raise InputError(f"no port is free from {first} on; allowed: a port from 0 to {_HIGHEST_PORT}")
+
+
+def _print_links(store: Store, mlflow_url: str, dashboard_url: str) -> None:
+    """Print the addresses of the project's runs, of its studies and of its latest sweep."""
+    print(f"runs:    {runs_link(mlflow_url, store.experiment_id, PROJECT_VIEW)}")
+    print(f"studies: {dashboard_url}/dashboard")
+    sweep_view = latest_sweep_view(store)
+    if sweep_view:
+        print(f"sweep:   {runs_link(mlflow_url, store.experiment_id, sweep_view)}")
+    print("Press Ctrl-C to stop both servers.", flush=True)
 
 
 @contextmanager
-def _serving(server: _Server, application: WSGIApplication) -> Iterator[None]:
-    """In this process, so that a database's password is on no command line."""
+def _serving_in_thread(server: _ThreadingServer, application: WSGIApplication) -> Iterator[None]:
+    """Serve an application from a thread of this process.
+
+    A separate process would need the database's password on its command line.
+    """
     server.set_app(application)
     threading.Thread(target=server.serve_forever, daemon=True).start()
     try:

@@ -1,4 +1,7 @@
-"""`fblsec run`, which is also `python run.py`: Hydra composes, and a job runs."""
+"""`fblsec run`, which is also `python run.py`: compose a config with Hydra, and run the job.
+
+With `-m`, Hydra calls `sweeper.sweep` instead of `_run_single_job`.
+"""
 
 import contextlib
 import os
@@ -10,131 +13,195 @@ import hydra
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
-from fblsec.cli.hydra_app import config_sources as sources
+from fblsec.cli import exit_codes
+from fblsec.cli.hydra_app import config_sources
 from fblsec.cli.hydra_app.arguments import Arguments
 from fblsec.cli.hydra_app.composed_config import (
-    config_errors,
-    find_user_modules,
-    tree_of,
-    user_folders,
+    add_user_folders_to_path,
+    explain_config_errors,
+    to_plain_values,
+    user_config_folders,
 )
-from fblsec.cli.hydra_app.hydra_internals import quick_configs, without_mode
-from fblsec.cli.hydra_app.overrides import by_key
-from fblsec.cli.hydra_app.unused_overrides import warn_of, with_typed_draws, without_effect
-from fblsec.cli.input_file_notes import announce
-from fblsec.cli.typo_hints import with_hint
+from fblsec.cli.hydra_app.hydra_internals import patch_for_fast_configs, skip_mode_lookup
+from fblsec.cli.hydra_app.overrides import values_by_key
+from fblsec.cli.hydra_app.unused_overrides import (
+    apply_requested_draws,
+    find_unused_keys,
+    warn_of_unused_keys,
+)
+from fblsec.cli.input_file_notes import print_input_notes
+from fblsec.cli.typo_hints import add_hint
 from fblsec.jobs.config import Config
 from fblsec.jobs.job import Job, Outcome
 from fblsec.jobs.progress import say
 from fblsec.jobs.study_identity import study_name
 from fblsec.support.compilation import when_compiling
-from fblsec.support.config_text import quote_override
+from fblsec.support.config_text import format_override
 from fblsec.support.errors import InputError
 from fblsec.support.pinning import pinned
+from fblsec.support.settings import flatten
 from fblsec.tracking.location import Location
-
-_FAILED, _REFUSED = 1, 2  # exit codes
 
 
 @dataclass
 class Invocation:
-    """What Hydra has no way to pass in to a sweeper, or to hand back out of a run."""
+    """The state of the running command.
+
+    Hydra cannot pass arguments to a sweeper or return a job's result, so both go through the
+    module's one instance, `invocation`.
+
+    Attributes:
+        program: how the user starts a job, such as `("python", "run.py")`.
+        quiet: whether to leave out the line for each job and the closing table.
+        null_groups: the optional config groups that the command line set to null.
+        outcomes: the outcome of each job, once all have ended.
+        location: where the results are stored, once the configs are validated.
+        sweep_id: the id of the sweep's run, if the command is a sweep.
+        input_error: why a single job could not start.
+    """
 
     program: tuple[str, ...] = ("fblsec", "run")
     quiet: bool = False
-    unset: list[str] = field(default_factory=list)  # the groups that were typed as null
+    null_groups: list[str] = field(default_factory=list)
     outcomes: list[Outcome] = field(default_factory=list)
     location: Location | None = None
     sweep_id: str | None = None
-    refusal: InputError | None = None
+    input_error: InputError | None = None
+
+    def reset(self, program: tuple[str, ...], quiet: bool, null_groups: list[str]) -> None:
+        """Start a new command. The object is changed in place, since other modules import it."""
+        vars(self).update(vars(Invocation(program, quiet, null_groups)))
 
 
-current = Invocation()
+invocation = Invocation()
 
 
 def run(arguments: list[str], program: tuple[str, ...], quiet: bool = False) -> int:
-    """Returns the exit code. `quiet` leaves out the line for each job and the closing table."""
-    typed = Arguments.of(arguments)
-    primary = typed.flag("--config-name", "-cn")
-    program += ("--config-name", primary) if primary else ()
-    vars(current).update(vars(Invocation(program, quiet, typed.unset)))
-    sources.install(typed.flag("--config-dir", "-cd"), primary)
-    os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises its errors, where it would print them
-    sys.argv[1:] = [*typed.overrides, *typed.flags]
-    mode = contextlib.nullcontext() if typed.may_set_mode() else without_mode()
+    """Run the job or sweep that the arguments describe, and return the exit code.
+
+    Args:
+        arguments: Hydra's flags and the overrides.
+        program: how the user starts a job. It begins the commands that are stored with results.
+        quiet: whether to leave out the line for each job and the closing table.
+    """
+    parsed = Arguments.parse(arguments)
+    config_name = parsed.flag_value("--config-name", "-cn")
+    if config_name:
+        program += ("--config-name", config_name)
+    invocation.reset(program, quiet, parsed.null_groups)
+    config_sources.install(parsed.flag_value("--config-dir", "-cd"), config_name)
     try:
-        with pinned(), config_errors(), quick_configs(), mode, when_compiling(_explain_wait):
-            hydra.main(str(sources.CONF), "config", version_base="1.3")(_single_job)()
-        if current.refusal:
-            raise current.refusal
+        _call_hydra(parsed)
+        if invocation.input_error:
+            raise invocation.input_error
     except InputError as error:
-        raise with_hint(error, by_key(typed.overrides)) from None
-    if current.outcomes and all(outcome.refused for outcome in current.outcomes):
-        return _REFUSED
-    return _FAILED * any(not outcome.in_store for outcome in current.outcomes)
+        raise add_hint(error, values_by_key(parsed.overrides)) from None
+    return _exit_code(invocation.outcomes)
 
 
-def _explain_wait() -> None:
-    if sys.stderr.isatty():
-        say("compiling the solvers for this processor, once; it can take a minute")
+def start_command(configs: list[Config], wants_chdir: bool) -> None:
+    """Make the last checks of a command, record its store, and print the notes before its jobs.
 
-
-def begin(configs: list[Config], chdir: bool) -> None:
-    """The last checks of a command, and what it has to say before any job."""
-    for group in current.unset:
+    Args:
+        configs: the resolved config of each job that can run.
+        wants_chdir: the value of `hydra.job.chdir`, which fblsec ignores.
+    """
+    for group in invocation.null_groups:
         if any(getattr(config, group, None) for config in configs):
             raise InputError("cannot be null, as a config file sets it; leave that file out", group)
-    if chdir:
-        say("note: hydra.job.chdir is not followed; all paths are from the launch folder")
-    current.location = configs[0].location
-    say(current.location.passed_over())
-    announce(configs)
+    if wants_chdir:
+        say("note: hydra.job.chdir is ignored; all paths are relative to the launch folder")
+    invocation.location = configs[0].location
+    say(invocation.location.passed_over())
+    print_input_notes(configs)
 
 
 def current_job(config: Config, name: str, program: tuple[str, ...]) -> Job:
-    """The job that Hydra is running now."""
-    settings = HydraConfig.get()
-    flags = [part for folder in user_folders(settings) for part in ("--config-dir", folder)]
-    overrides = [_as_rerun(each.removeprefix("++"), config) for each in typed_overrides()]
-    # An experiment would start its whole sweep again, unless told that this is one job.
-    single = ["hydra.mode=RUN"] * ("experiment" in by_key(overrides))
-    folder = Path(settings.runtime.output_dir)
-    return Job(config, name, folder, (*program, *flags), (*overrides, *single))
+    """Return the job that Hydra is running now, with the command that would repeat it."""
+    hydra_settings = HydraConfig.get()
+    for folder in user_config_folders(hydra_settings):
+        program += ("--config-dir", folder)
+    overrides = [_make_repeatable(override, config) for override in current_job_overrides()]
+    if "experiment" in values_by_key(overrides):
+        overrides.append("hydra.mode=RUN")  # or the experiment would start its whole sweep again
+    return Job(config, name, Path(hydra_settings.runtime.output_dir), program, tuple(overrides))
 
 
-def _single_job(composed: DictConfig) -> None:
-    settings = HydraConfig.get()
-    with contextlib.chdir(settings.runtime.cwd):
-        find_user_modules(settings)
+def current_job_overrides() -> list[str]:
+    """Return the overrides of the job that Hydra is running now, with interpolations unresolved."""
+    return list(OmegaConf.to_container(HydraConfig.get().overrides.task))  # type: ignore[arg-type]
+
+
+def _call_hydra(arguments: Arguments) -> None:
+    """Pass the arguments to Hydra, which runs a single job or starts the sweeper."""
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # so that Hydra raises its errors and does not print them
+    sys.argv[1:] = [*arguments.overrides, *arguments.flags]
+    mode_patch = contextlib.nullcontext() if arguments.may_set_mode() else skip_mode_lookup()
+    with (
+        pinned(),
+        explain_config_errors(),
+        patch_for_fast_configs(),
+        mode_patch,
+        when_compiling(_print_compilation_note),
+    ):
+        hydra.main(str(config_sources.CONF), "config", version_base="1.3")(_run_single_job)()
+
+
+def _exit_code(outcomes: list[Outcome]) -> int:
+    """Return 0 if every job is in the store, or else the code for invalid input or for failure."""
+    if outcomes and all(outcome.refused for outcome in outcomes):
+        return exit_codes.INVALID_INPUT
+    if all(outcome.in_store for outcome in outcomes):
+        return 0
+    return exit_codes.FAILED
+
+
+def _print_compilation_note() -> None:
+    """Tell a user at a terminal why the first job takes long."""
+    if sys.stderr.isatty():
+        say("compiling the solvers for this processor; this is done once and can take a minute")
+
+
+def _run_single_job(composed: DictConfig) -> None:
+    """Validate and run the job of a command without `-m`, and print its closing table."""
+    hydra_settings = HydraConfig.get()
+    overrides = current_job_overrides()
+    with contextlib.chdir(hydra_settings.runtime.cwd):
+        add_user_folders_to_path(hydra_settings)
         try:
-            with config_errors():
-                asked = Config(**tree_of(composed))
-                config = with_typed_draws(asked, typed_overrides()).ready()
-            begin([config], bool(settings.job.chdir))
-        except InputError as error:  # raised from here, Hydra would print a line of its own first
-            current.refusal = error
+            with explain_config_errors():
+                requested = Config(**to_plain_values(composed))
+                config = apply_requested_draws(requested, overrides).ready()
+            start_command([config], bool(hydra_settings.job.chdir))
+        except InputError as error:
+            # `run` raises it. If it were raised here, Hydra would print a line of its own first.
+            invocation.input_error = error
             return
-        warn_of({k: [why] for k, why in without_effect(asked, config, typed_overrides()).items()})
-        from fblsec.cli.closing_table import (
-            close,  # these load MLflow, which a refusal need not wait for
-        )
+        unused_keys = find_unused_keys(requested, config, overrides)
+        warn_of_unused_keys({key: [reason] for key, reason in unused_keys.items()})
+
+        # These load MLflow, which is slow. An error in the input should not wait for that.
+        from fblsec.cli.closing_notes import print_closing_output
         from fblsec.jobs.running import run_job
 
         name = config.label or config.title()
         if config.search:
             name = study_name(config, config.search, name, in_sweep=False)
-        current.outcomes = [run_job(current_job(config, name, current.program))]
-        close(current.outcomes, config.location, current.outcomes[0].folder)
+        outcome = run_job(current_job(config, name, invocation.program))
+        invocation.outcomes = [outcome]
+        print_closing_output([outcome], config.location, outcome.folder)
 
 
-def typed_overrides() -> list[str]:
-    """Those of the job that Hydra is running now, with their interpolations as they were typed."""
-    return list(OmegaConf.to_container(HydraConfig.get().overrides.task))  # type: ignore[arg-type]
+def _make_repeatable(override: str, config: Config) -> str:
+    """Return an override as it appears in the command that repeats a job.
 
-
-def _as_rerun(override: str, config: Config) -> str:
-    """A job's number or the time would be another when it is run again, so its value is given."""
-    key, _, value = override.partition("=")
-    if ("${hydra:" in value or "${now:" in value) and key in (params := config.params()):
-        return f"{key}={quote_override(params[key])}"
+    An interpolation of the job's number or of the time would give another value next time, so it
+    is replaced by the value that it has now.
+    """
+    override = override.removeprefix("++")
+    key, _, text = override.partition("=")
+    if "${hydra:" in text or "${now:" in text:
+        values = flatten(config.model_dump(exclude={"report"}))
+        if key in values:
+            return format_override(key, values[key])
     return override

@@ -1,76 +1,104 @@
-"""A run's command line, sorted into Hydra's flags and the overrides."""
+"""Split the arguments of `fblsec run` into Hydra's flags and the overrides."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Self
 
-from fblsec.cli.hydra_app.overrides import UNSET, by_key, prepared
-from fblsec.cli.typo_hints import unknown_flag
+from fblsec.cli.hydra_app.overrides import NULL_GROUP_OVERRIDES, prepare_override, values_by_key
+from fblsec.cli.typo_hints import unknown_flag_error
 from fblsec.jobs.progress import say
 from fblsec.support.passwords import conceal
 
-_WITH_VALUES = {
+_FLAGS_WITH_VALUE = {
     *("--cfg", "-c", "--package", "-p", "--info", "-i", "--experimental-rerun"),
     *("--config-name", "-cn", "--config-dir", "-cd", "--config-path", "-cp"),
 }
-_ALONE = {
+_FLAGS_WITHOUT_VALUE = {
     *("--help", "-h", "--hydra-help", "--version", "--resolve", "--run", "-r"),
     *("--multirun", "-m", "--shell-completion", "-sc"),
 }
+_FLAGS = _FLAGS_WITH_VALUE | _FLAGS_WITHOUT_VALUE
 
 
 @dataclass
 class Arguments:
-    flags: list[str] = field(default_factory=list)  # with their values
+    """The arguments of one command, in the form in which they are passed to Hydra.
+
+    Attributes:
+        flags: Hydra's flags, each followed by its value if it has one.
+        overrides: the overrides, as `prepare_override` returns them.
+        null_groups: the optional groups that were set to null, such as "plan" for `plan=null`.
+    """
+
+    flags: list[str] = field(default_factory=list)
     overrides: list[str] = field(default_factory=list)
-    unset: list[str] = field(default_factory=list)  # the groups that are typed as null
+    null_groups: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, arguments: list[str]) -> Self:
-        found = cls()
-        seen: dict[str, str] = {}
+    def parse(cls, arguments: list[str]) -> Self:
+        """Parse a command line. An unknown flag raises an error, and a repeated key warns."""
+        parsed = cls()
+        first_values: dict[str, str] = {}
         for previous, argument, following in zip(
             ["", *arguments], arguments, [*arguments[1:], ""], strict=False
         ):
-            key = argument.partition("=")[0]
             if argument.startswith("-"):
-                found.flags += _flag(argument, following)
-            elif _flag_name(previous) in _WITH_VALUES and "=" not in previous:
-                found.flags.append(argument)
+                parsed.flags += _expand_flag(argument, following)
+            elif _full_flag_name(previous) in _FLAGS_WITH_VALUE and "=" not in previous:
+                parsed.flags.append(argument)
             else:
-                override = argument if argument in UNSET else prepared(argument)
-                for name, value in by_key([override]).items():
-                    if seen.setdefault(name, value) != value:
-                        say(f"warning: {name} is given more than once; the last value counts")
-                found.unset = [group for group in found.unset if group != key]
-                if argument in UNSET:
-                    found.unset.append(key)
-                    found.overrides = [o for o in found.overrides if not o.startswith(f"{key}=")]
-                else:
-                    found.overrides.append(override)
-        return found
+                override = parsed._add_override(argument)
+                for key, value in values_by_key([override]).items():
+                    if first_values.setdefault(key, value) != value:
+                        say(f"warning: {key} is given more than once; the last value is used")
+        return parsed
 
-    def flag(self, *names: str) -> str | None:
-        """The value of the last of these flags."""
-        pairs = zip(self.flags, self.flags[1:], strict=False)
-        return next((value for flag, value in reversed(list(pairs)) if flag in names), None)
+    def flag_value(self, *names: str) -> str | None:
+        """Return the value of the last flag that has one of these names, or None."""
+        values = [value for flag, value in pairwise(self.flags) if flag in names]
+        return values[-1] if values else None
 
     def may_set_mode(self) -> bool:
-        """Whether `hydra.mode` may be set: by name, by an experiment or by a user's file."""
-        keys = (each.partition("=")[0] for each in self.overrides)
-        named = any("hydra" in key or "experiment" in key for key in keys)
-        return named or bool(set(self.flags) - {"-m", "--multirun"})
+        """Return whether an override, an experiment or a user's file could set `hydra.mode`."""
+        keys = [override.partition("=")[0] for override in self.overrides]
+        if any("hydra" in key or "experiment" in key for key in keys):
+            return True
+        return any(flag not in ("-m", "--multirun") for flag in self.flags)
+
+    def _add_override(self, argument: str) -> str:
+        """Add an override, and return it as prepared. `GROUP=null` cancels earlier choices."""
+        key = argument.partition("=")[0]
+        self.null_groups = [group for group in self.null_groups if group != key]
+        if argument in NULL_GROUP_OVERRIDES:
+            self.null_groups.append(key)
+            self.overrides = [text for text in self.overrides if not text.startswith(f"{key}=")]
+            return argument
+        override = prepare_override(argument)
+        self.overrides.append(override)
+        return override
 
 
-def _flag_name(argument: str) -> str | None:
-    """In full, as Hydra takes any beginning that only one flag has."""
-    name, known = argument.partition("=")[0], _WITH_VALUES | _ALONE
-    begun = [flag for flag in known if flag.startswith(name) and name.startswith("--")]
-    return name if name in known else begun[0] if len(begun) == 1 else None
+def _full_flag_name(argument: str) -> str | None:
+    """Return the flag that an argument names, or None. Hydra accepts any unambiguous prefix."""
+    name = argument.partition("=")[0]
+    if name in _FLAGS:
+        return name
+    if not name.startswith("--"):
+        return None
+    matches = [flag for flag in _FLAGS if flag.startswith(name)]
+    return matches[0] if len(matches) == 1 else None
 
 
-def _flag(argument: str, following: str) -> list[str]:
-    name, (_, equals, value) = _flag_name(argument), argument.partition("=")
+def _expand_flag(argument: str, following: str) -> list[str]:
+    """Return a flag's full name, followed by its value if it was given as `--flag=value`.
+
+    Args:
+        following: the next argument. The error for an unknown flag may quote it as the value.
+    """
+    name = _full_flag_name(argument)
     if name is None:
-        is_value = not following.startswith("--") and ("=" not in following or "://" in following)
-        raise unknown_flag(conceal(argument), conceal(following) if is_value else "")
+        is_override = "=" in following and "://" not in following
+        value = "" if is_override or following.startswith("--") else following
+        raise unknown_flag_error(conceal(argument), conceal(value))
+    _, equals, value = argument.partition("=")
     return [name, value] if equals else [name]

@@ -1,4 +1,4 @@
-"""From what Hydra composed to a checked config and a job, with Hydra's errors in one line."""
+"""Read a config that Hydra has composed, and turn Hydra's errors into one-line messages."""
 
 import re
 import sys
@@ -14,35 +14,45 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from fblsec.cli.hydra_app.config_sources import CONF
 from fblsec.support.errors import InputError
 
+_GROUPS_WITH_USER_CODE = ("algorithm", "channel", "metrics")
+# Hydra's message for `KEY=a,b` outside a sweep.
+_AMBIGUOUS_VALUE = re.compile(r"Ambiguous value for argument '\+*(?P<key>[^=]*)=(?P<value>.*)'")
 
-def own_part(composed: DictConfig) -> DictConfig:
-    """The config without Hydra's settings."""
+
+def without_hydra_settings(composed: DictConfig) -> DictConfig:
+    """Return a copy of a config without its `hydra` section."""
     return OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
 
 
-def tree_of(composed: DictConfig) -> dict[str, Any]:
-    """The config as plain values."""
-    tree: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
-    return {str(key): value for key, value in tree.items()}
+def to_plain_values(composed: DictConfig) -> dict[str, Any]:
+    """Return a config as nested dicts and lists, with its interpolations resolved."""
+    values: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
+    return {str(key): value for key, value in values.items()}
 
 
-def user_folders(hydra_settings: Any) -> list[str]:
-    """The user's own config folders."""
-    sources = hydra_settings.runtime.config_sources
-    return [each.path for each in sources if each.schema == "file" and Path(each.path) != CONF]
+def user_config_folders(hydra_settings: Any) -> list[str]:
+    """Return the folders that Hydra searches for config files, except the built-in one."""
+    return [
+        source.path
+        for source in hydra_settings.runtime.config_sources
+        if source.schema == "file" and Path(source.path) != CONF
+    ]
 
 
-def find_user_modules(hydra_settings: Any) -> None:
-    """Let a user's function be imported from the working folder, or from beside its config."""
-    folders = [Path(folder) for folder in user_folders(hydra_settings)]
-    groups = [each / group for each in folders for group in ("algorithm", "channel", "metrics")]
-    for folder in (Path.cwd(), *folders, *groups):
+def add_user_folders_to_path(hydra_settings: Any) -> None:
+    """Make a user's modules importable from the working folder and from next to their configs."""
+    config_folders = [Path(folder) for folder in user_config_folders(hydra_settings)]
+    group_folders = [
+        folder / group for folder in config_folders for group in _GROUPS_WITH_USER_CODE
+    ]
+    for folder in (Path.cwd(), *config_folders, *group_folders):
         if str(folder) not in sys.path:
             sys.path.append(str(folder))
 
 
 @contextmanager
-def config_errors() -> Iterator[None]:
+def explain_config_errors() -> Iterator[None]:
+    """Turn an error of Hydra or OmegaConf into an `InputError` with a one-line message."""
     try:
         yield
     except MissingMandatoryValue as error:
@@ -52,11 +62,16 @@ def config_errors() -> Iterator[None]:
         options = error.options or ["a file in that config group"]
         raise InputError(f"got {option!r}; allowed: {', '.join(options)}", group) from None
     except (HydraException, OmegaConfBaseException) as error:
-        if isinstance(error.__cause__, InputError):
-            raise error.__cause__ from None
-        ambiguous = re.match(r"Ambiguous value for argument '\+*([^=]*)=(.*)'", str(error))
-        if ambiguous:
-            advice = "sweep over it with -m, or write a list as [a,b]"
-            raise InputError(f"got {ambiguous[2]}; {advice}", ambiguous[1]) from None
-        lines = [str(each).partition("\n")[0] for each in (error, error.__cause__) if each]
-        raise InputError(": ".join(lines), getattr(error, "full_key", None) or "") from None
+        raise _to_input_error(error) from None
+
+
+def _to_input_error(error: Exception) -> InputError:
+    """Return the `InputError` that caused a library's error, or make one from its first line."""
+    if isinstance(error.__cause__, InputError):
+        return error.__cause__
+    ambiguous = _AMBIGUOUS_VALUE.match(str(error))
+    if ambiguous:
+        advice = "sweep over it with -m, or write a list as [a,b]"
+        return InputError(f"got {ambiguous['value']}; {advice}", ambiguous["key"])
+    first_lines = [str(link).partition("\n")[0] for link in (error, error.__cause__) if link]
+    return InputError(": ".join(first_lines), getattr(error, "full_key", None) or "")

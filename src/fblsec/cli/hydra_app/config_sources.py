@@ -1,4 +1,4 @@
-"""Where Hydra finds config files."""
+"""Tell Hydra where to find config files, and how to read them."""
 
 import copy
 from dataclasses import dataclass, field
@@ -10,118 +10,174 @@ from hydra.plugins.config_source import ConfigLoadError, ConfigResult
 from omegaconf import DictConfig, OmegaConf
 
 from fblsec.cli.hydra_app.hydra_internals import FileSource, replace_file_source
-from fblsec.cli.hydra_app.yaml_files import read_yaml
+from fblsec.cli.hydra_app.yaml_files import YamlFile, read_yaml
 from fblsec.jobs.progress import say
 from fblsec.support.errors import InputError
 
 _PACKAGE = Path(__file__).resolve().parents[2]
-_ROOT = _PACKAGE if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1]  # a wheel, or a checkout
-CONF, EXPERIMENTS = _ROOT / "conf", _ROOT / "experiments"
-_PRIMARY = "config.yaml"
+# A wheel has the config folders inside the package, and a checkout has them at its top.
+_ROOT = _PACKAGE if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1]
+CONF = _ROOT / "conf"
+EXPERIMENTS = _ROOT / "experiments"
+_DEFAULT_PRIMARY = "config.yaml"
 
 
 @dataclass
-class _Shelf:
-    """One command's config files. Each is read once, and its workers get the same."""
+class _CommandFiles:
+    """The config files of one command. Each is read once, so all workers see the same content.
 
-    folder: Path | None = None  # of --config-dir
-    primary: str | None = None  # of --config-name
-    read: dict[Path, tuple[DictConfig, str]] = field(default_factory=dict)
+    Attributes:
+        user_folder: the folder given by `--config-dir`.
+        primary_name: the file name given by `--config-name`, with the suffix `.yaml`.
+        loaded: the files that have been read so far.
+    """
+
+    user_folder: Path | None = None
+    primary_name: str | None = None
+    loaded: dict[Path, YamlFile] = field(default_factory=dict)
 
     def __deepcopy__(self, _: Any) -> Self:
-        """Hydra copies its sources for every composition."""
+        """Return this same object, since Hydra copies its sources for every composition."""
         return self
 
 
 class FileConfigSource(FileSource):
-    """Hydra's own, but a user's file wins over the package's, and `experiments/` is a group."""
+    """A replacement for Hydra's source of config files.
 
-    next_shelf: ClassVar[_Shelf] = _Shelf()
+    A user's file takes priority over the built-in file of the same name, `.yml` is accepted, and
+    the folder `experiments/` is the config group `experiment`.
+
+    Attributes:
+        command_files: what new instances use. Hydra constructs them, so it cannot be an argument.
+    """
+
+    command_files: ClassVar[_CommandFiles] = _CommandFiles()
 
     def __init__(self, provider: str, path: str) -> None:
         super().__init__(provider, path)
-        self._shelf, self._ours = self.next_shelf, Path(self.path) == CONF
-
-    def _locate(self, config_path: str) -> Path:
-        group, _, rest = config_path.partition("/")
-        ours = group == "experiment" and self._ours
-        return EXPERIMENTS / rest if ours else Path(self.path, config_path)
-
-    def _file(self, config_path: str) -> Path | None:
-        name, shelf = _with_suffix(config_path), self._shelf
-        places = [self._locate(name)]
-        if self._ours and shelf.folder and (name != _PRIMARY or shelf.primary == name):
-            places.insert(0, shelf.folder / name)
-        spellings = [each for place in places for each in (place, place.with_suffix(".yml"))]
-        return next((path for path in spellings if path in shelf.read or path.is_file()), None)
+        self._files = self.command_files
+        self._is_built_in = Path(self.path) == CONF
 
     def is_group(self, config_path: str) -> bool:
-        return self._locate(config_path).is_dir()
+        """Return whether a config path, such as `csi`, names a config group."""
+        return self._path_in_source(config_path).is_dir()
 
     def is_config(self, config_path: str) -> bool:
-        return self._file(config_path) is not None
+        """Return whether a config path, such as `csi/partial`, names a config file."""
+        return self._find_file(config_path) is not None
 
     def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
+        """Return the sorted names of the groups and configs in a group, or of only one kind."""
+        candidates = [path.name for path in self._path_in_source(config_path).iterdir()]
+        if not config_path:
+            candidates.append("experiment")
         names: list[str] = []
-        found = [path.name for path in self._locate(config_path).iterdir()]
-        for name in [*found, *["experiment"] * (not config_path)]:
-            place = f"{config_path}/{name}".lstrip("/")
-            if self.is_group(place) or name.endswith((".yaml", ".yml")):
-                self.add_if_of_kind(names, place, name, results_filter)
+        for name in candidates:
+            child_path = f"{config_path}/{name}".lstrip("/")
+            if self.is_group(child_path) or name.endswith((".yaml", ".yml")):
+                self.add_if_of_kind(names, child_path, name, results_filter)
         return sorted(set(names))
 
     def load_config(self, config_path: str) -> ConfigResult:
-        path, name = self._file(config_path), _with_suffix(config_path)
+        """Return a copy of a config file's content. The file is read once for each command."""
+        name = _with_yaml_suffix(config_path)
+        path = self._find_file(config_path)
         if path is None:
-            raise ConfigLoadError(f"Config not found: {self._locate(name)}")
-        if path not in self._shelf.read:
-            config, directives = read_yaml(path)
-            own = self._locate(name)
-            if name == self._shelf.primary and path != CONF / _PRIMARY:
-                config = _as_primary(path, config)
-            elif self._ours and own.is_file() and path != own:
-                say(f"note: {path} takes the place of fblsec's own {name}")
-            self._shelf.read[path] = config, directives
-        config, directives = self._shelf.read[path]
+            raise ConfigLoadError(f"Config not found: {self._path_in_source(name)}")
+        if path not in self._files.loaded:
+            self._files.loaded[path] = self._read_file(path, name)
+        file = self._files.loaded[path]
         return ConfigResult(
-            config=copy.deepcopy(config),
+            config=copy.deepcopy(file.config),
             path=f"{self.scheme()}://{self.path}",
             provider=self.provider,
-            header=self.header_of(directives),
+            header=self.parse_header(file.directives),
         )
 
+    def _read_file(self, path: Path, name: str) -> YamlFile:
+        """Read the file that was found for `name`. Print a note if it hides a built-in file."""
+        file = read_yaml(path)
+        if name == self._files.primary_name and path != CONF / _DEFAULT_PRIMARY:
+            return file._replace(config=_complete_primary_config(path, file.config))
+        usual_path = self._path_in_source(name)
+        if self._is_built_in and usual_path.is_file() and path != usual_path:
+            say(f"note: {path} is used instead of the built-in {name}")
+        return file
 
-def _with_suffix(name: str) -> str:
+    def _path_in_source(self, config_path: str) -> Path:
+        """Return where this source keeps a group or file, whether or not it exists."""
+        group, _, rest = config_path.partition("/")
+        if group == "experiment" and self._is_built_in:
+            return EXPERIMENTS / rest
+        return Path(self.path, config_path)
+
+    def _find_file(self, config_path: str) -> Path | None:
+        """Return the file for a config path, or None. The user's folder is tried first.
+
+        The user's `config.yaml` is only used if `--config-name` asks for it.
+        """
+        name = _with_yaml_suffix(config_path)
+        candidates = [self._path_in_source(name)]
+        may_be_replaced = name != _DEFAULT_PRIMARY or name == self._files.primary_name
+        if self._is_built_in and self._files.user_folder and may_be_replaced:
+            candidates.insert(0, self._files.user_folder / name)
+        for candidate in candidates:
+            for path in (candidate, candidate.with_suffix(".yml")):
+                if path in self._files.loaded or path.is_file():
+                    return path
+        return None
+
+
+def install(folder: str | None = None, primary: str | None = None) -> None:
+    """Make Hydra use `FileConfigSource` for the next command.
+
+    Args:
+        folder: the value of `--config-dir`.
+        primary: the value of `--config-name`.
+    """
+    replace_file_source(FileConfigSource)
+    user_folder = Path(folder).resolve() if folder else None
+    primary_name = _with_yaml_suffix(primary) if primary else None
+    FileConfigSource.command_files = _CommandFiles(user_folder, primary_name)
+    if folder and not primary and user_folder != CONF:
+        ignored = Path(folder, _DEFAULT_PRIMARY)
+        if ignored.is_file():
+            say(f"note: {ignored} is not read; to use it, add --config-name config")
+
+
+def _with_yaml_suffix(name: str) -> str:
+    """Return a config's name with the suffix `.yaml`, in place of `.yml` or of no suffix."""
     return name.removesuffix(".yaml").removesuffix(".yml") + ".yaml"
 
 
-def _as_primary(path: Path, config: DictConfig) -> DictConfig:
-    """A whole config of the user's, such as one that Hydra saved, needs our settings of Hydra."""
-    own: Any = OmegaConf.to_container(config)
-    defaults = own.pop("defaults", ["_self_"])
-    if {"config", "/config", _PRIMARY} & {each for each in defaults if isinstance(each, str)}:
+def _complete_primary_config(path: Path, config: DictConfig) -> DictConfig:
+    """Add fblsec's Hydra settings to a user's whole config, such as one that Hydra saved.
+
+    A config that has the built-in `config.yaml` among its defaults is returned unchanged.
+    """
+    user_values: Any = OmegaConf.to_container(config)
+    defaults = user_values.pop("defaults", ["_self_"])
+    if any(entry in ("config", "/config", _DEFAULT_PRIMARY) for entry in defaults):
         if path.stem == "config":
             raise InputError(f"{path} has itself among its defaults; give the file another name")
         return config
-    ours: Any = OmegaConf.to_container(read_yaml(CONF / _PRIMARY)[0])
-    named = {key for each in defaults if isinstance(each, dict) for key in each}
-    lacking = [
-        each
-        for each in ours["defaults"]
-        if isinstance(each, dict)
-        for key, option in each.items()
-        if key not in named and (option is None or key.startswith("override hydra/"))
-    ]
-    overrides_last = sorted([*defaults, *lacking], key=lambda each: "{'override " in str(each))
-    merged = OmegaConf.merge({"hydra": ours["hydra"]}, own, {"defaults": overrides_last})
+    built_in: Any = OmegaConf.to_container(read_yaml(CONF / _DEFAULT_PRIMARY).config)
+    defaults = [*defaults, *_missing_defaults(built_in["defaults"], defaults)]
+    defaults.sort(key=lambda entry: "{'override " in str(entry))  # Hydra needs these to be last
+    merged = OmegaConf.merge({"hydra": built_in["hydra"]}, user_values, {"defaults": defaults})
     assert isinstance(merged, DictConfig)
     return merged
 
 
-def install(folder: str | None = None, primary: str | None = None) -> None:
-    """Put this source in the place of Hydra's."""
-    replace_file_source(FileConfigSource)
-    shelf = _Shelf(Path(folder).resolve() if folder else None, primary and _with_suffix(primary))
-    FileConfigSource.next_shelf = shelf
-    if folder and not primary and Path(folder, _PRIMARY).is_file() and shelf.folder != CONF:
-        say(f"note: {Path(folder, _PRIMARY)} is not read; --config-name config reads it")
+def _missing_defaults(built_in_defaults: list[Any], user_defaults: list[Any]) -> list[Any]:
+    """Return the built-in entries for optional groups and Hydra's groups that the user lacks."""
+    user_groups = {group for entry in user_defaults if isinstance(entry, dict) for group in entry}
+    missing = []
+    for entry in built_in_defaults:
+        if not isinstance(entry, dict):
+            continue
+        ((group, option),) = entry.items()
+        is_needed = option is None or group.startswith("override hydra/")
+        if is_needed and group not in user_groups:
+            missing.append(entry)
+    return missing

@@ -1,4 +1,4 @@
-"""Overrides as users type them, made into ones that Hydra's grammar takes."""
+"""Convert overrides from the form that users type to the form that Hydra accepts, and read them."""
 
 import re
 from collections.abc import Iterable
@@ -9,97 +9,152 @@ from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException
 
 from fblsec.jobs.config import Config
-from fblsec.support.config_text import format_value, override_value, quote_override
+from fblsec.support.config_text import format_override, format_value, override_value, quote_override
 from fblsec.support.errors import InputError
 from fblsec.support.passwords import conceal, conceal_unresolved
 from fblsec.support.settings import flatten, is_under
 
-GROUPS = (
-    *("system", "csi", "threat", "objective", "algorithm", "channel"),
-    *("metrics", "search", "plan", "experiment"),
+_REQUIRED_GROUPS = ("system", "csi", "threat", "objective", "algorithm", "channel")
+_OPTIONAL_GROUPS = ("metrics", "search", "plan", "experiment")  # these are null by default
+_CONFIG_GROUPS = (*_REQUIRED_GROUPS, *_OPTIONAL_GROUPS)
+NULL_GROUP_OVERRIDES = tuple(format_override(group, None) for group in _OPTIONAL_GROUPS)
+# An item of a comma-separated list that Hydra would read as null, a boolean or a number.
+_NON_TEXT_ITEM = re.compile(
+    r"(?<![^,])(null|true|false|inf|nan|[-+.\d][-+.\de_]*)(?![^,])", re.IGNORECASE
 )
-UNSET = ("metrics=null", "search=null", "plan=null", "experiment=null")  # as they are by default
-_NOT_A_NAME = re.compile(r"(?<![^,])(null|true|false|inf|nan|[-+.\d][-+.\de_]*)(?![^,])", re.I)
 
 
-def prepared(override: str) -> str:
-    """Hide passwords, quote what needs it, and leave unknown keys for the schema to judge.
+def prepare_override(override: str) -> str:
+    """Check an override's syntax, hide its passwords, and add the quotes and prefix Hydra needs.
 
-    `++` lets a key through whether or not a YAML file has it. The schema then names the keys
-    that are allowed, where Hydra would only advise adding a plus.
+    An override of a value gets the prefix `++`, with which Hydra accepts any key. An unknown key
+    then reaches `Config`, whose error lists the valid keys. Hydra would only suggest adding a `+`.
     """
     key, equals, value = override.partition("=")
     if key.startswith("~"):
         return conceal(override)
     if not key or not equals or "://" in key:
-        allowed = "KEY=VALUE, with no spaces round ="
+        allowed = "KEY=VALUE, with no spaces around the ="
         raise InputError(f"cannot read {conceal(override)!r}; allowed: {allowed}")
-    if not _parsed(f"{key}=0"):
+    if not _try_parse(f"{key}=0"):
         raise InputError("unknown key; a key has letters, digits, underscores and dots", key)
-    if not _parsed(f"{key}={value}") and value.startswith(("[", "{", "range(")):
-        raise InputError(f"cannot read {conceal(value)!r}; check its brackets and commas", key)
-    value = _concealed(value) if "://" in value else value
-    if not _parsed(f"{key}={value}"):  # accents, brackets or an equals sign in a path or URL
-        value = (
-            quote_override(value)
-            if "://" in value
-            else ",".join(map(quote_override, value.split(",")))
-        )
+    value = _prepare_value(key, value)
+
     name = key.lstrip("+")
-    own_group = (
-        key == f"+{name}" and "." not in name and name not in (*GROUPS, *Config.model_fields)
-    )
-    if own_group or name.startswith("hydra") or "/" in name:
+    if _adds_user_group(key) or name.startswith("hydra") or "/" in name:
         return f"{key}={value}"
-    if name not in GROUPS or value.startswith("{"):
+    if name not in _CONFIG_GROUPS or value.startswith("{"):
         return f"++{name}={value}"
-    # Hydra would read these as a number, null or a truth value, and crash on it.
-    return f"{name}={_NOT_A_NAME.sub(lambda match: repr(match[0]), value)}"
+    # The option of a config group must be text. Hydra crashes on any other type.
+    options = _NON_TEXT_ITEM.sub(lambda match: repr(match[0]), value)
+    return f"{name}={options}"
 
 
-def _parsed(override: str) -> Override | None:
+def sets_only_a_value(override: str) -> bool:
+    """Return whether a prepared override sets a value of the job, not a group or Hydra setting."""
+    key = override.partition("=")[0]
+    return key.startswith("++") and "/" not in key and not key.startswith("++hydra")
+
+
+def values_by_key(overrides: Iterable[str]) -> dict[str, str]:
+    """Return the text of each overridden value, by its dotted key. Deletions are left out.
+
+    Examples:
+        >>> values_by_key(["++seed=1", "++tradeoff={w:0.5}", "~label"])
+        {'seed': '1', 'tradeoff.w': '0.5'}
+    """
+    values: dict[str, str] = {}
+    for override in overrides:
+        key, _, text = override.removeprefix("++").partition("=")
+        mapping = _mapping_value(override)
+        if mapping is not None:
+            for nested_key, value in flatten(mapping, f"{key}.").items():
+                values[nested_key] = format_value(value)
+        elif not key.startswith("~"):
+            values[key] = text
+    return values
+
+
+def remove_key(overrides: Iterable[str], unwanted: str) -> list[str]:
+    """Return the overrides without the key `group.name` and the keys below it.
+
+    The key is also removed from an override of the form `group={name:...}`.
+    """
+    group, _, name = unwanted.partition(".")
+    remaining = []
+    for override in overrides:
+        key = override.removeprefix("++").partition("=")[0]
+        if is_under(key, unwanted):
+            continue
+        mapping = _mapping_value(override) if key == group else None
+        if mapping is None or name not in mapping:
+            remaining.append(override)
+            continue
+        del mapping[name]
+        if mapping:
+            remaining.append(f"++{format_override(key, mapping)}")
+    return remaining
+
+
+def _prepare_value(key: str, value: str) -> str:
+    """Hide the passwords in an override's value, and quote it if Hydra cannot parse it."""
+    if value.startswith(("[", "{", "range(")) and not _try_parse(f"{key}={value}"):
+        raise InputError(f"cannot read {conceal(value)!r}; check its brackets and commas", key)
+    if "://" in value:
+        value = _conceal_value(value)
+    if _try_parse(f"{key}={value}"):
+        return value
+    # It is a URL or path with characters such as accents, brackets or an equals sign.
+    if "://" in value:
+        return quote_override(value)
+    return ",".join(map(quote_override, value.split(",")))
+
+
+def _adds_user_group(key: str) -> bool:
+    """Return whether a key has the form `+NAME`, where fblsec has no group or key of that name."""
+    name = key.lstrip("+")
+    is_known = name in _CONFIG_GROUPS or name in Config.model_fields
+    return key == f"+{name}" and "." not in name and not is_known
+
+
+def _try_parse(override: str) -> Override | None:
+    """Parse an override with Hydra's grammar. Return None if it is not valid."""
     try:
         return OverridesParser.create().parse_override(override)
     except HydraException:
         return None
 
 
-def _concealed(value: str) -> str:
-    """A bare URL is taken letter for letter; in quotes or a mapping, as Hydra reads it."""
-
-    def hidden(item: Any) -> Any:
-        if isinstance(item, dict):
-            return {key: hidden(each) for key, each in item.items()}
-        if isinstance(item, list):
-            return list(map(hidden, item))
-        return conceal_unresolved(item) if isinstance(item, str) else item
-
-    parsed = _parsed(f"key={value}") if value[0] in "'\"[{" else None
-    plain = parsed.value() if parsed and not parsed.is_sweep_override() else value
-    return value if hidden(plain) == plain else override_value(hidden(plain))
-
-
-def by_key(overrides: Iterable[str]) -> dict[str, str]:
-    """The values as they are spelled, under plain dotted keys. Deletions are left out."""
-    found: dict[str, str] = {}
-    for override in overrides:
-        key, _, value = override.removeprefix("++").partition("=")
-        parsed = _parsed(override) if value.startswith("{") else None
-        if parsed and isinstance(mapping := parsed.value(), dict):
-            found |= {k: format_value(v) for k, v in flatten(mapping, f"{key}.").items()}
-        elif not key.startswith("~"):
-            found[key] = value
-    return found
-
-
-def without_key(override: str, unwanted: str) -> str | None:
-    """What is left of an override without `group.key` and all under it."""
-    key, _, value = override.removeprefix("++").partition("=")
-    if is_under(key, unwanted):
+def _mapping_value(override: str) -> dict[str, Any] | None:
+    """Return an override's value if it is one mapping, such as `{w:0.5}`, and otherwise None."""
+    if not override.partition("=")[2].startswith("{"):
         return None
-    group, _, name = unwanted.partition(".")
-    parsed = _parsed(override) if key == group and value.startswith("{") else None
-    if not parsed or not isinstance(mapping := parsed.value(), dict) or name not in mapping:
-        return override
-    rest = {each: item for each, item in mapping.items() if each != name}
-    return f"++{key}={override_value(rest)}" if rest else None
+    parsed = _try_parse(override)
+    value = parsed.value() if parsed else None
+    return value if isinstance(value, dict) else None
+
+
+def _conceal_value(text: str) -> str:
+    """Hide the passwords in an override's value.
+
+    A bare URL is taken literally. A quoted text, a list or a mapping is first parsed by Hydra.
+    """
+    value: Any = text
+    if text.startswith(("'", '"', "[", "{")):
+        parsed = _try_parse(f"key={text}")
+        if parsed and not parsed.is_sweep_override():
+            value = parsed.value()
+    concealed = _conceal_nested(value)
+    return text if concealed == value else override_value(concealed)
+
+
+def _conceal_nested(value: Any) -> Any:
+    """Hide the passwords in every text of a nested value."""
+    if isinstance(value, dict):
+        return {key: _conceal_nested(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_conceal_nested(item) for item in value]
+    return conceal_unresolved(value) if isinstance(value, str) else value
+
+
+prepared = prepare_override  # TEMPORARY-ALIAS

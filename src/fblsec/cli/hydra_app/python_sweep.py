@@ -1,4 +1,4 @@
-"""`fblsec.sweep`: the command line's work, inside a caller's process that it leaves as it was."""
+"""`fblsec.sweep`: run a sweep from Python, and restore the state of the calling process."""
 
 import os
 import sys
@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 from hydra.core.config_store import ConfigStore
 
-from fblsec.cli.hydra_app.application import current, run
+from fblsec.cli.hydra_app.application import invocation, run
 from fblsec.cli.hydra_app.config_sources import CONF
-from fblsec.cli.hydra_app.hydra_internals import apart_from_callers_hydra
+from fblsec.cli.hydra_app.hydra_internals import isolated_hydra_state
 from fblsec.support.errors import InputError
 from fblsec.support.pinning import Pins, pinned
 from fblsec.tracking.reading import read_results
@@ -21,19 +21,20 @@ from fblsec.tracking.store import Store
 def sweep(*overrides: str, **functions: Callable[..., Any]) -> pd.DataFrame:
     """Run a tracked sweep or search, as `python run.py -m` does.
 
-    Signal handlers, the working folder and an active MLflow run stay as they are.
+    Signal handlers, the working folder and an active MLflow run are not changed.
 
     Args:
         overrides: the arguments of the command, one in each string.
-        functions: precoders under the names that `algorithm=` then takes. Any key that takes a
-            function can name one of these, or of the calling notebook, as `__main__:NAME`.
+        functions: your own precoders. Select one by its keyword, as in `algorithm=NAME`. Any key
+            that takes a function can name one of them, or a function of the calling notebook, as
+            `__main__:NAME`.
 
     Returns:
-        The table of `load_results`: a row for each job, or for each trial of a search. A job that
-        fails has its row, with the cause under `failure`.
+        The table of `load_results`: one row for each job, or for each trial of a search. A failed
+        job has a row too, with the cause in the column `failure`.
 
     Raises:
-        InputError: for a wrong key or value, before any job runs.
+        InputError: if a key or value is invalid. No job has run then.
 
     Examples:
         >>> import fblsec
@@ -41,35 +42,49 @@ def sweep(*overrides: str, **functions: Callable[..., Any]) -> pd.DataFrame:
         ...     return problem.project(problem.users.swapaxes(1, 2))
         >>> frame = fblsec.sweep("algorithm=mine,rzf", mine=matched)  # doctest: +SKIP
     """
-    for each in overrides:
-        if not isinstance(each, str):
-            raise InputError(f"got {each!r}; allowed: overrides as text, such as 'draws=100'")
-    for name, function in functions.items():
-        if not callable(function):
-            raise InputError(f"is no function; give a value as text, as in '{name}=...'", name)
-        if (CONF / "algorithm" / f"{name}.yaml").is_file():
-            raise InputError("is built in; give your function another name", name)
-    with _left_as_it_is(), pinned(Pins(functions=dict(functions))):
+    _check_arguments(overrides, functions)
+    with _restoring_process_state(), pinned(Pins(functions=dict(functions))):
         for name in functions:
-            settings = {"name": name, "function": f"__main__:{name}", "phase2": "none"}
-            ConfigStore.instance().store(name, settings | {"options": {}}, group="algorithm")
+            _register_algorithm(name)
         run(["--multirun", *overrides], ("fblsec", "run"))
-    if current.location is None:
-        raise InputError("these arguments ran no sweep")
-    results = read_results(Store(current.location, create=False), current.sweep_id)
-    if all(entry.is_study and entry.metrics for entry in results.entries):
+    if invocation.location is None:
+        raise InputError("these arguments did not start a sweep")
+    results = read_results(Store(invocation.location, create=False), invocation.sweep_id)
+    if all(job.is_study and job.metrics for job in results.entries):
         return results.trials(print)
     return results.frame()
 
 
+def _check_arguments(overrides: tuple[object, ...], functions: dict[str, Any]) -> None:
+    """Raise an error unless each override is text and each keyword gives a new function."""
+    for override in overrides:
+        if not isinstance(override, str):
+            raise InputError(f"got {override!r}; allowed: overrides as text, such as 'draws=100'")
+    for name, function in functions.items():
+        if not callable(function):
+            raise InputError(f"is not a function; give a value as text, as in '{name}=...'", name)
+        if (CONF / "algorithm" / f"{name}.yaml").is_file():
+            raise InputError("is built in; give your function another name", name)
+
+
+def _register_algorithm(name: str) -> None:
+    """Make `algorithm=NAME` select the caller's function of that name."""
+    settings = {"name": name, "function": f"__main__:{name}", "phase2": "none", "options": {}}
+    ConfigStore.instance().store(name, settings, group="algorithm")
+
+
 @contextmanager
-def _left_as_it_is() -> Iterator[None]:
-    arguments, path, full_error = sys.argv[:], sys.path[:], os.environ.get("HYDRA_FULL_ERROR")
+def _restoring_process_state() -> Iterator[None]:
+    """Restore `sys.argv`, `sys.path`, the working folder and Hydra's state on leaving."""
+    saved_argv = sys.argv[:]
+    saved_path = sys.path[:]
+    saved_full_error = os.environ.get("HYDRA_FULL_ERROR")
     try:
-        with apart_from_callers_hydra(), chdir(os.getcwd()):
+        with isolated_hydra_state(), chdir(os.getcwd()):
             yield
     finally:
-        sys.argv[:], sys.path[:] = arguments, path
+        sys.argv[:] = saved_argv
+        sys.path[:] = saved_path
         os.environ.pop("HYDRA_FULL_ERROR", None)
-        if full_error is not None:
-            os.environ["HYDRA_FULL_ERROR"] = full_error
+        if saved_full_error is not None:
+            os.environ["HYDRA_FULL_ERROR"] = saved_full_error

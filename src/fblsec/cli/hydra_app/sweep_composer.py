@@ -1,9 +1,10 @@
-"""The configs of a sweep's jobs, composed once for each choice of groups."""
+"""Compose the configs of a sweep's jobs quickly, by composing each choice of groups only once."""
 
 import copy
 import multiprocessing
 import os
 import uuid
+from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -12,83 +13,105 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.utils import env_override
 from omegaconf import DictConfig, OmegaConf, read_write
 
-from fblsec.cli.hydra_app.composed_config import own_part, tree_of
+from fblsec.cli.hydra_app.composed_config import to_plain_values, without_hydra_settings
 from fblsec.cli.hydra_app.hydra_internals import (
     apply_values,
-    is_value,
-    note_overrides,
-    quicken_worker,
+    patch_worker_process,
+    record_overrides,
 )
+from fblsec.cli.hydra_app.overrides import sets_only_a_value
 from fblsec.jobs.process_setup import collect_garbage_rarely
 
-_KEPT = 128  # choices of groups
+_CACHED_GROUP_CHOICES = 128
 
 
 class Composer:
-    """Hydra takes 0.1 s to compose a job. Jobs that differ only in values share that work.
+    """A caching replacement for Hydra's config loader, which a launcher uses for a sweep.
 
-    A launcher takes it in the place of Hydra's config loader, and each worker keeps one.
+    Hydra needs about 0.1 s to compose a config. Jobs that select the same config groups, and
+    differ only in values, start from one cached composition. Each worker keeps its own cache.
+
+    Args:
+        loader: Hydra's config loader.
+        master: the config of the whole sweep.
     """
 
     def __init__(self, loader: Any, master: DictConfig) -> None:
-        self._loader, self._master, self._token = loader, master, uuid.uuid4().hex
-        self._base = lru_cache(_KEPT)(lambda each: loader.load_sweep_config(master, list(each)))
-        self._own_base = lru_cache(_KEPT)(lambda each: own_part(self._base(each)))
+        self._loader = loader
+        self._master = master
+        self._id = uuid.uuid4().hex
+        cached = lru_cache(_CACHED_GROUP_CHOICES)
+        self._compose_groups = cached(lambda groups: loader.load_sweep_config(master, list(groups)))
+        self._compose_groups_without_hydra = cached(
+            lambda groups: without_hydra_settings(self._compose_groups(groups))
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _arrived, (self._token, self._loader, self._master)
+        """Pickle the composer without its cache. A worker reuses the one that it already has."""
+        return _unpickle_composer, (self._id, self._loader, self._master)
 
     def load_sweep_config(self, master: DictConfig, overrides: list[str]) -> DictConfig:
-        """Just what Hydra's loader gives."""
-        if _deletes(overrides):
+        """Return the same config for a job as Hydra's loader would."""
+        if _has_deletion(overrides):
             return self._loader.load_sweep_config(master, overrides)
-        config = _with_values(self._base, overrides)
-        note_overrides(overrides, config)
+        config = _compose_from_cache(self._compose_groups, overrides)
+        record_overrides(overrides, config)
         OmegaConf.copy_cache(master, config)
         return config
 
-    def tree(self, overrides: list[str], number: int) -> dict[str, Any]:
-        """The config that job `number` will get, as plain values."""
+    def job_values(self, overrides: list[str], number: int) -> dict[str, Any]:
+        """Return the config that job `number` will get, as plain values."""
         with env_override(self._master.hydra.job.env_set):
-            if not _deletes(overrides):
-                config = _with_values(self._own_base, overrides)
+            if not _has_deletion(overrides):
+                config = _compose_from_cache(self._compose_groups_without_hydra, overrides)
                 if "${hydra:" not in str(OmegaConf.to_container(config)):
-                    return tree_of(config)
-            return self._as_job(overrides, number)
+                    return to_plain_values(config)
+            return self._resolve_as_running_job(overrides, number)
 
-    def _as_job(self, overrides: list[str], number: int) -> dict[str, Any]:
+    def _resolve_as_running_job(self, overrides: list[str], number: int) -> dict[str, Any]:
+        """Return a job's values with `${hydra:...}` resolved as it will be when the job runs."""
         composed = self.load_sweep_config(self._master, overrides)
-        settings, before = composed.hydra, HydraConfig.instance().cfg
+        settings = composed.hydra
         settings.job.num = settings.job.id = number
+        previous_config = HydraConfig.instance().cfg
         HydraConfig.instance().set_config(composed)
         try:
             with read_write(settings):
                 folder = Path(settings.sweep.dir, str(settings.sweep.subdir))
                 settings.runtime.output_dir = os.path.abspath(folder)
-            return tree_of(own_part(composed))
+            return to_plain_values(without_hydra_settings(composed))
         finally:
-            HydraConfig.instance().cfg = before
+            HydraConfig.instance().cfg = previous_config
 
 
-_in_worker: dict[str, Composer] = {}
+_latest_composer: dict[str, Composer] = {}  # at most one, by its id
 
 
-def _arrived(token: str, loader: Any, master: DictConfig) -> Composer:
-    if multiprocessing.parent_process():  # the first of ours that a worker unpacks
+def _unpickle_composer(composer_id: str, loader: Any, master: DictConfig) -> Composer:
+    """Return this process's composer for a sweep, and create it for the first job.
+
+    This is the first code of fblsec that a worker process runs, so it also sets the worker up.
+    """
+    if multiprocessing.parent_process():
         collect_garbage_rarely()
-        quicken_worker()
-    if token not in _in_worker:
-        _in_worker.clear()
-        _in_worker[token] = Composer(loader, master)
-    return _in_worker[token]
+        patch_worker_process()
+    if composer_id not in _latest_composer:
+        _latest_composer.clear()
+        _latest_composer[composer_id] = Composer(loader, master)
+    return _latest_composer[composer_id]
 
 
-def _deletes(overrides: list[str]) -> bool:
-    """A deletion counts in its order among the values."""
-    return any(each.startswith("~") for each in overrides)
+def _has_deletion(overrides: list[str]) -> bool:
+    """Return whether an override deletes a key. The order then matters, so no cache can be used."""
+    return any(override.startswith("~") for override in overrides)
 
 
-def _with_values(base: Any, overrides: list[str]) -> DictConfig:
-    config = copy.deepcopy(base(tuple(each for each in overrides if not is_value(each))))
-    apply_values(list(filter(is_value, overrides)), config)
+def _compose_from_cache(
+    compose_groups: Callable[[tuple[str, ...]], DictConfig], overrides: list[str]
+) -> DictConfig:
+    """Copy the cached config for the selected groups, and apply the overrides of values to it."""
+    groups = tuple(override for override in overrides if not sets_only_a_value(override))
+    values = [override for override in overrides if sets_only_a_value(override)]
+    config = copy.deepcopy(compose_groups(groups))
+    apply_values(values, config)
     return config

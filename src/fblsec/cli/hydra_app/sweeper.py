@@ -1,4 +1,4 @@
-"""A sweep: check every cell, hand them to Hydra's launcher, and close with one table."""
+"""Run a sweep: validate all jobs, pass them to Hydra's launcher, and print the closing table."""
 
 import contextlib
 from collections.abc import Iterator
@@ -11,13 +11,20 @@ from hydra.core.plugins import Plugins
 from hydra.core.utils import JobReturn, JobStatus
 from omegaconf import DictConfig, OmegaConf, read_write
 
-from fblsec.cli.closing_table import close, headline
-from fblsec.cli.hydra_app import sweep_grid as grid
-from fblsec.cli.hydra_app.application import begin, current, current_job, typed_overrides
-from fblsec.cli.hydra_app.composed_config import find_user_modules, tree_of
-from fblsec.cli.hydra_app.hydra_internals import error_of
+from fblsec.cli.closing_notes import print_closing_output
+from fblsec.cli.closing_table import describe_outcome
+from fblsec.cli.hydra_app.application import (
+    current_job,
+    current_job_overrides,
+    invocation,
+    start_command,
+)
+from fblsec.cli.hydra_app.composed_config import add_user_folders_to_path, to_plain_values
+from fblsec.cli.hydra_app.hydra_internals import job_error
 from fblsec.cli.hydra_app.sweep_composer import Composer
-from fblsec.cli.hydra_app.unused_overrides import with_typed_draws
+from fblsec.cli.hydra_app.sweep_grid import expand_sweep
+from fblsec.cli.hydra_app.sweep_jobs import CheckedJob, check_jobs, name_jobs
+from fblsec.cli.hydra_app.unused_overrides import apply_requested_draws
 from fblsec.evaluation.block_plan import default_threads
 from fblsec.jobs.config import Config
 from fblsec.jobs.job import Outcome
@@ -30,43 +37,62 @@ from fblsec.support.errors import InputError, StoreError
 from fblsec.support.pinning import Pins, current_pins, pinned
 from fblsec.tracking.run_writer import RunWriter, cause_of, time_stamp
 from fblsec.tracking.store import open_store
-from fblsec.tracking.sweeps import MANIFEST, SweepPosition, begin_sweep, swept_keys
+from fblsec.tracking.sweeps import MANIFEST, SweepJob, SweepPosition, begin_sweep, swept_keys
 from fblsec.tracking.views import colours
 from fblsec.workflows.shared_work import forget_shared_work, sharing_work
 
-_BATCH = 50  # jobs
+_JOBS_PER_BATCH = 50
+_MAX_CAUSE_LENGTH = 300  # characters of a launcher's error that are quoted
 
 
 @dataclass(frozen=True)
-class _Task:
-    """What a launcher calls for each cell, perhaps in another process or on another node."""
+class _JobTask:
+    """The function that a launcher calls for each job, possibly in another process or node.
+
+    Attributes:
+        sweep_id: the id of the sweep's run.
+        names: the name of each job, by its number.
+        colours: the tags that give each job its colour in the MLflow UI.
+        program: how the user starts a job, such as `("python", "run.py")`.
+        quiet: whether to leave out the line that is printed after each job.
+        threads: the threads for each job, if several jobs run on this machine at once.
+        pins: the versions of the user's files that the command uses.
+        launch_folder: the folder in which the command was started.
+        attempt: when the command started. A resumed sweep has several attempts.
+    """
 
     sweep_id: str
     names: list[str]
     colours: list[dict[str, str]]
     program: tuple[str, ...]
     quiet: bool
-    threads: int | None  # each job's share of the machine
+    threads: int | None
     pins: Pins | None = field(default_factory=current_pins)
     launch_folder: Path = field(default_factory=Path.cwd)
     attempt: str = field(default_factory=time_stamp)
 
     def __call__(self, composed: DictConfig) -> Outcome:
+        """Run the job that Hydra has composed, and print one line about its result."""
         with yielding_to_scheduler(), pinned(self.pins), contextlib.chdir(self.launch_folder):
-            find_user_modules(HydraConfig.get())
-            number, config = HydraConfig.get().job.num, Config(**tree_of(composed))
-            with contextlib.suppress(InputError):  # the job meets it again, and records it
-                config = with_typed_draws(config, typed_overrides())
-            if self.threads and not config.threads:
-                workers = config.search.workers if config.search else 1
-                config = config.replace(threads=max(self.threads // workers, 1))
-            job = current_job(config, self.names[number], self.program)
-            seat = SweepPosition(self.sweep_id, number, self.attempt, self.colours[number])
+            add_user_folders_to_path(HydraConfig.get())
+            number = HydraConfig.get().job.num
+            job = current_job(self._build_config(composed), self.names[number], self.program)
+            position = SweepPosition(self.sweep_id, number, self.attempt, self.colours[number])
             with sharing_work():
-                outcome = run_job(replace(job, sweep=seat))
+                outcome = run_job(replace(job, sweep=position))
         if not self.quiet:
-            say(f"[{number + 1}/{len(self.names)}] {outcome.name}: {headline(outcome)}")
+            say(f"[{number + 1}/{len(self.names)}] {outcome.name}: {describe_outcome(outcome)}")
         return outcome
+
+    def _build_config(self, composed: DictConfig) -> Config:
+        """Return the job's validated config, with the threads that the job may use."""
+        config = Config(**to_plain_values(composed))
+        with contextlib.suppress(InputError):  # the job gets the same error, and records it
+            config = apply_requested_draws(config, current_job_overrides())
+        if self.threads and not config.threads:
+            workers = config.search.workers if config.search else 1
+            config = config.replace(threads=max(self.threads // workers, 1))
+        return config
 
 
 def sweep(
@@ -76,88 +102,130 @@ def sweep(
     variants: list[str],
     arguments: list[str],
 ) -> None:
-    loader = context.config_loader
-    find_user_modules(master.hydra)
-    composer = Composer(loader, master)
-    points = grid.check(composer, grid.expand(loader, params, variants, arguments))
-    cells, config = grid.named(points), points[0].config
-    begin([point.config for point in points if not point.fault], bool(master.hydra.job.chdir))
+    """Run all jobs of a sweep, and leave their outcomes in `invocation`.
 
+    Args:
+        context: Hydra's context, which holds the config loader.
+        master: the config of the whole sweep, with Hydra's own settings.
+        params, variants, arguments: what to sweep; see `expand_sweep`.
+    """
+    loader = context.config_loader
+    add_user_folders_to_path(master.hydra)
+    composer = Composer(loader, master)
+    jobs = check_jobs(composer, expand_sweep(loader, params, variants, arguments))
+    entries = name_jobs(jobs)
+    start_command([job.config for job in jobs if not job.error], bool(master.hydra.job.chdir))
+
+    config = jobs[0].config  # for the settings that apply to the whole sweep
     store = open_store(config.location)
-    folder = Path(master.hydra.sweep.dir).resolve()
-    folder.mkdir(parents=True, exist_ok=True)
-    _clear_surplus(folder, points)
-    OmegaConf.save(master, folder / "multirun.yaml")
-    axes = ", ".join(swept_keys([cell.overrides for cell in cells])) or cells[0].name
-    name = config.label or master.hydra.runtime.choices.get("experiment") or f"sweep of {axes}"
-    parent = begin_sweep(store, name, cells, config.report.model_dump(), folder, config.resume)
-    current.sweep_id, names = parent.run_id, [cell.name for cell in cells]
-    threads, outcomes = _threads(master, len(cells)), list[Outcome]()
-    task = _Task(parent.run_id, names, colours(cells), current.program, current.quiet, threads)
-    with parent.working():
-        introduce_sweep(parent, cells)
+    folder = _prepare_output_folder(master, jobs)
+    name = _sweep_name(config, master, entries)
+    sweep_run = begin_sweep(store, name, entries, config.report.model_dump(), folder, config.resume)
+    invocation.sweep_id = sweep_run.run_id
+    task = _JobTask(
+        sweep_id=sweep_run.run_id,
+        names=[entry.name for entry in entries],
+        colours=colours(entries),
+        program=invocation.program,
+        quiet=invocation.quiet,
+        threads=_divide_cores(master.hydra.launcher, len(jobs)),
+    )
+    outcomes = []
+    with sweep_run.working():
+        introduce_sweep(sweep_run, entries)
         try:
-            for returned in _launch(context, composer, master, task, points):
-                outcomes.append(_outcome(returned, names[len(outcomes)], folder))
+            for number, returned in enumerate(_launch(context, composer, master, task, jobs)):
+                outcomes.append(_to_outcome(returned, task.names[number], folder))
         except Exception as error:  # a worker process or a Slurm job died
-            cause = (
-                f"the launcher stopped ({cause_of(error)[:300]}); resume=true does what is missing"
-            )
+            cause = cause_of(error)[:_MAX_CAUSE_LENGTH]
             store.mark_dead_runs()
-            raise StoreError(cause) from None
+            raise StoreError(
+                f"the launcher stopped ({cause}); add resume=true to run the missing jobs"
+            ) from None
         finally:
             forget_shared_work()
-        summarise_sweep(parent)
-    current.outcomes = outcomes
-    _end(parent, current.outcomes)
-    close(current.outcomes, config.location, folder, current.quiet)
+        summarise_sweep(sweep_run)
+    invocation.outcomes = outcomes
+    _end_sweep_run(sweep_run, outcomes)
+    print_closing_output(outcomes, config.location, folder, invocation.quiet)
 
 
-def _launch(
-    context: Any, composer: Composer, master: DictConfig, task: _Task, points: list[grid.Point]
-) -> Iterator[JobReturn]:
-    """Hydra keeps two configs for each job of a batch, so jobs in this process go a few at once."""
-    size = _BATCH if master.hydra.launcher["_target_"].endswith(".BasicLauncher") else len(points)
-    launcher = Plugins.instance().instantiate_launcher(
-        hydra_context=replace(context, config_loader=composer), task_function=task, config=master
-    )
-    for first in range(0, len(points), size):
-        batch = [point.overrides for point in points[first : first + size]]
-        yield from launcher.launch(batch, initial_job_idx=first)
+def _sweep_name(config: Config, master: DictConfig, entries: list[SweepJob]) -> str:
+    """Return the sweep's label, or else its experiment's name, or else a name from its keys."""
+    keys = ", ".join(swept_keys([entry.overrides for entry in entries]))
+    experiment = master.hydra.runtime.choices.get("experiment")
+    return config.label or experiment or f"sweep of {keys or entries[0].name}"
 
 
-def _clear_surplus(folder: Path, points: list[grid.Point]) -> None:
-    """The folder may hold a longer sweep. Each job clears its own, so these are the rest."""
-    inputs = [path for point in points if not point.fault for path in point.config.input_files()]
-    for each in folder.iterdir() if (folder / MANIFEST).is_file() else ():
-        if each.name.isdecimal() and int(each.name) >= len(points) and each.is_dir():
-            clear_folder(each, inputs)
+def _prepare_output_folder(master: DictConfig, jobs: list[CheckedJob]) -> Path:
+    """Create the sweep's output folder, save the sweep's config in it, and return it."""
+    folder = Path(master.hydra.sweep.dir).resolve()
+    folder.mkdir(parents=True, exist_ok=True)
+    if (folder / MANIFEST).is_file():
+        _clear_surplus_job_folders(folder, jobs)
+    OmegaConf.save(master, folder / "multirun.yaml")
+    return folder
 
 
-def _threads(master: DictConfig, jobs: int) -> int | None:
-    """Each job's share of this machine, where the launcher runs several on it at once."""
-    launcher = master.hydra.launcher
-    if launcher["_target_"].endswith("LocalLauncher"):  # submitit's: it starts every job at once
-        return default_threads(jobs)
+def _clear_surplus_job_folders(folder: Path, jobs: list[CheckedJob]) -> None:
+    """Clear the job folders that only an earlier, longer sweep used. Each job clears its own."""
+    input_files = [path for job in jobs if not job.error for path in job.config.input_files()]
+    for child in folder.iterdir():
+        if child.name.isdecimal() and int(child.name) >= len(jobs) and child.is_dir():
+            clear_folder(child, input_files)
+
+
+def _divide_cores(launcher: DictConfig, job_count: int) -> int | None:
+    """Return the threads for each job, or None unless several jobs run on this machine at once.
+
+    This also limits joblib's `n_jobs`. It would otherwise start one process for each core, even
+    if there are fewer jobs.
+    """
+    if launcher["_target_"].endswith("LocalLauncher"):  # submitit's, which starts all jobs at once
+        return default_threads(job_count)
     if launcher["_target_"].endswith("JoblibLauncher"):
-        asked = launcher.n_jobs if launcher.n_jobs > 0 else default_threads() + 1 + launcher.n_jobs
-        with read_write(launcher):  # joblib would start a process for each core, jobs or not
-            launcher.n_jobs = max(min(asked, jobs), 1)
+        processes = launcher.n_jobs
+        if processes <= 0:  # -1 means all cores, -2 all but one, and so on
+            processes += default_threads() + 1
+        with read_write(launcher):
+            launcher.n_jobs = max(min(processes, job_count), 1)
         return default_threads(launcher.n_jobs)
     return None
 
 
-def _outcome(returned: JobReturn, name: str, folder: Path) -> Outcome:
+def _launch(
+    context: Any, composer: Composer, master: DictConfig, task: _JobTask, jobs: list[CheckedJob]
+) -> Iterator[JobReturn]:
+    """Run the jobs with Hydra's launcher, and yield their results in order.
+
+    Jobs that run in this process are launched in batches, to save memory: Hydra keeps two configs
+    for each job of a batch.
+    """
+    in_this_process = master.hydra.launcher["_target_"].endswith(".BasicLauncher")
+    batch_size = _JOBS_PER_BATCH if in_this_process else len(jobs)
+    launcher = Plugins.instance().instantiate_launcher(
+        hydra_context=replace(context, config_loader=composer), task_function=task, config=master
+    )
+    for first in range(0, len(jobs), batch_size):
+        batch = [job.overrides for job in jobs[first : first + batch_size]]
+        yield from launcher.launch(batch, initial_job_idx=first)
+
+
+def _to_outcome(returned: JobReturn, name: str, folder: Path) -> Outcome:
+    """Return the outcome that a job returned, or a failed one if the job raised an error."""
     if returned.status == JobStatus.COMPLETED:
         return returned.return_value
-    return Outcome(name, "failed", folder, cause=cause_of(error_of(returned)))
+    return Outcome(name, "failed", folder, cause=cause_of(job_error(returned)))
 
 
-def _end(parent: RunWriter, outcomes: list[Outcome]) -> None:
+def _end_sweep_run(sweep_run: RunWriter, outcomes: list[Outcome]) -> None:
+    """Log how many jobs finished, and end the sweep's run. An error of the store only warns."""
     failed = sum(not outcome.in_store for outcome in outcomes)
     try:
-        parent.log({"jobs_finished": len(outcomes) - failed, "jobs_failed": failed})
-        cause = f"{failed} of {len(outcomes)} jobs did not finish" if failed else ""
-        parent.end("FAILED" if failed else "FINISHED", cause)
+        sweep_run.log({"jobs_finished": len(outcomes) - failed, "jobs_failed": failed})
+        if failed:
+            sweep_run.end("FAILED", f"{failed} of {len(outcomes)} jobs did not finish")
+        else:
+            sweep_run.end("FINISHED", "")
     except StoreError as error:
         say(f"warning: the sweep's own run could not be closed: {error}")

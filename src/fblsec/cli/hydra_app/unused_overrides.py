@@ -1,88 +1,118 @@
-"""Holding a config to what was typed: each value takes effect, or a warning says why not."""
+"""Make sure that each value given by the user takes effect, or else warn that it does not."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from fblsec.cli.hydra_app.overrides import by_key
+from fblsec.cli.hydra_app.overrides import values_by_key
 from fblsec.files.channels.settings import ChannelFile
 from fblsec.jobs.config import Config
 from fblsec.jobs.progress import say
 from fblsec.support.settings import is_under
 from fblsec.workflows.search_space import Space
 
-_PICKED_BY = {
+# A channel file fixes these sizes of the system. The value says how to use fewer.
+_HOW_TO_SELECT = {
     "antennas": "channel.antennas",
     "users": "channel.user_links (or channel.split.users)",
     "eavesdroppers": "channel.eavesdropper_links (or channel.split.eavesdroppers)",
 }
 
 
-def with_typed_draws(config: Config, overrides: Iterable[str]) -> Config:
-    """A channel file gives all its draws, unless a number was asked for."""
+def apply_requested_draws(config: Config, overrides: Iterable[str]) -> Config:
+    """Limit a channel file to `draws` if the user gave that key. Otherwise all draws are used."""
     channel = config.channel
-    if (
-        isinstance(channel, ChannelFile)
-        and not channel.draws
-        and _asked(config, overrides, "draws")
-    ):
-        return config.replace(channel=channel.with_draws(config.draws))
-    return config
+    if not isinstance(channel, ChannelFile) or channel.draws:
+        return config
+    if not _was_given("draws", config, overrides):
+        return config
+    return config.replace(channel=channel.with_draws(config.draws))
 
 
-def _asked(config: Config, overrides: Iterable[str], key: str) -> bool:
-    """A value in a user's YAML file shows only by not being the default."""
-    return key in by_key(overrides) or key not in config.unchanged_keys()
+def find_unused_keys(
+    requested: Config, resolved: Config, overrides: Collection[str]
+) -> dict[str, str]:
+    """Return the given keys whose values the job does not use, each with the reason.
+
+    Args:
+        requested: the config as it was composed.
+        resolved: the same config as the job will run it.
+        overrides: the job's overrides.
+    """
+    unused = _sizes_fixed_by_file(requested, resolved, overrides)
+    given_keys = values_by_key(overrides)
+    reasons = _unused_phase2_keys(requested, resolved, given_keys)
+    if resolved.plan:
+        variable = f"system.{resolved.plan.variable}"
+        reasons[variable] = "the plan varies it, from plan.low to plan.high"
+    if resolved.search:
+        reasons |= _unused_keys_in_search(resolved, given_keys)
+    return unused | {key: reason for key, reason in reasons.items() if key in given_keys}
 
 
-def without_effect(asked: Config, ready: Config, overrides: Collection[str]) -> dict[str, str]:
-    """The keys whose values the job does not use, each with the reason."""
-    typed, found = by_key(overrides), {}
-    if isinstance(ready.channel, ChannelFile):
-        for name, picker in _PICKED_BY.items():
-            size, key = getattr(ready.system, name), f"system.{name}"
-            if _asked(asked, overrides, key) and getattr(asked.system, name) != size:
-                found[key] = f"the file gives {size}; {picker} picks some of them"
-        if _asked(asked, overrides, "draws") and asked.draws != ready.draws:
-            source = "channel.draws is" if ready.channel.draws else "the file holds"
-            found["draws"] = f"{source} {ready.draws:,}"
+def warn_of_unused_keys(reasons_by_key: Mapping[str, Sequence[str]]) -> None:
+    """Print a warning for each key that no job uses, and for each size that any job ignores.
+
+    Args:
+        reasons_by_key: for each key, one entry for each job that was given it. The entry is the
+            reason why the job ignores the key, or an empty text if the job uses it.
+    """
+    for key, reasons in sorted(reasons_by_key.items()):
+        if all(reasons) or is_under(key, "system", "draws"):
+            for reason in dict.fromkeys(filter(None, reasons)):
+                say(f"warning: {key} is not used as given: {reason}")
+
+
+def _was_given(key: str, config: Config, overrides: Iterable[str]) -> bool:
+    """Return whether the user set a key. In a YAML file, only a non-default value is detected."""
+    return key in values_by_key(overrides) or key not in config.unchanged_keys()
+
+
+def _sizes_fixed_by_file(
+    requested: Config, resolved: Config, overrides: Collection[str]
+) -> dict[str, str]:
+    """Return the given sizes that differ from those of the channel file, each with the reason."""
     reasons: dict[str, str] = {}
-    if ready.algorithm.phase2 == "none":
-        weights = [key for key in typed if key.startswith("tradeoff.")]
-        reasons |= dict.fromkeys(weights, "no Phase II runs; algorithm.phase2=exact adds one")
-    if ready.algorithm.phase2 != asked.algorithm.phase2:
-        group = "search" if ready.search else "plan"
-        reasons["algorithm.phase2"] = (
-            f"{group}.phase2 takes its place; give {group}.phase2=none too"
-        )
-    elif asked.algorithm.phase2 != "none":
-        own = "the algorithm has a Phase II of its own; algorithm.phase2 changes that"
-        reasons |= dict.fromkeys(["search.phase2", "plan.phase2"], own)
-    if ready.plan:
-        reasons[f"system.{ready.plan.variable}"] = "the plan varies it, from plan.low to plan.high"
-    if ready.search:
-        reasons |= _of_a_search(ready, typed)
-    return found | {key: reason for key, reason in reasons.items() if key in typed}
-
-
-def _of_a_search(config: Config, typed: Iterable[str]) -> dict[str, str]:
-    assert config.search is not None
-    space = Space.of(config.search, config)
-    reasons = {
-        key: f"the search only starts from it; search.space.{name}=null fixes it"
-        for name, key in space.keys.items()
-        if not key.startswith("algorithm.options.")  # which must be given to be searched
-    }
-    for name in set(config.search.space) - set(space.keys):
-        lacking = [key for key in typed if is_under(key, f"search.space.{name}")]
-        reasons |= dict.fromkeys(lacking, f"{config.algorithm.name} has no {name} here")
+    if not isinstance(resolved.channel, ChannelFile):
+        return reasons
+    for name, selecting_key in _HOW_TO_SELECT.items():
+        key = f"system.{name}"
+        size = getattr(resolved.system, name)
+        if _was_given(key, requested, overrides) and getattr(requested.system, name) != size:
+            reasons[key] = f"the file gives {size}; {selecting_key} selects some of them"
+    if _was_given("draws", requested, overrides) and requested.draws != resolved.draws:
+        source = "channel.draws is" if resolved.channel.draws else "the file holds"
+        reasons["draws"] = f"{source} {resolved.draws:,}"
     return reasons
 
 
-def warn_of(reasons: Mapping[str, Sequence[str]]) -> None:
-    """Each key has a reason from each job that was given it, which is empty if the job uses it.
+def _unused_phase2_keys(
+    requested: Config, resolved: Config, given_keys: Iterable[str]
+) -> dict[str, str]:
+    """Return the keys of Phase II that would have no effect on this job, each with the reason."""
+    reasons = {}
+    if resolved.algorithm.phase2 == "none":
+        for key in given_keys:
+            if key.startswith("tradeoff."):
+                reasons[key] = "no Phase II runs; algorithm.phase2=exact adds one"
+    if resolved.algorithm.phase2 != requested.algorithm.phase2:
+        group = "search" if resolved.search else "plan"
+        reasons["algorithm.phase2"] = f"{group}.phase2 replaces it; give {group}.phase2=none too"
+    elif requested.algorithm.phase2 != "none":
+        for key in ("search.phase2", "plan.phase2"):
+            reasons[key] = "the algorithm has a Phase II of its own; algorithm.phase2 changes that"
+    return reasons
 
-    A value that some jobs use was not typed in vain, unless it is a size that others ignore.
-    """
-    for key, found in sorted(reasons.items()):
-        if all(found) or key.partition(".")[0] in ("system", "draws"):
-            for reason in dict.fromkeys(filter(None, found)):
-                say(f"warning: {key} is not used as given: {reason}")
+
+def _unused_keys_in_search(config: Config, given_keys: Collection[str]) -> dict[str, str]:
+    """Return the keys that a search varies, and the ranges that it ignores, with the reasons."""
+    assert config.search is not None
+    space = Space.of(config.search, config)
+    reasons = {}
+    for name, key in space.keys.items():
+        # An option of a user's function must be given before it can be searched.
+        if not key.startswith("algorithm.options."):
+            reasons[key] = f"the search only starts from it; search.space.{name}=null fixes it"
+    for name in set(config.search.space) - set(space.keys):
+        for key in given_keys:
+            if is_under(key, f"search.space.{name}"):
+                reasons[key] = f"{config.algorithm.name} has no {name} with these settings"
+    return reasons

@@ -1,10 +1,11 @@
-"""Reading one YAML file as people write and save it, with its passwords hidden."""
+"""Read one YAML config file: hide its passwords, and report common mistakes with their line."""
 
 import copy
 import json
 import re
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import yaml
 from omegaconf import DictConfig, ListConfig, OmegaConf
@@ -15,58 +16,82 @@ from fblsec.support.errors import InputError
 from fblsec.support.passwords import conceal_unresolved
 
 _COMMENT = re.compile(r"(^|\s)#.*")
-# Plain values that YAML 1.1 reads as another number than they seem to be.
-_TRAPS = {
-    r"[-+]?[1-9][\d_]*(:[0-5]?\d)+(\.\d*)?": "in base 60, not as a range or a time; write out a "
-    "list, as in [0, 1, 2], or put quotes round text",
-    r"[-+]?0+[1-7][0-7]+": "in base 8; leave out the leading zero, or put quotes round text",
+# Blank lines, comments, `---` and `%` lines at the start of a file.
+_LEADING_LINES = re.compile(r"(?:[ \t]*(?:#.*|---[ \t]*|%.*)?\n)*")
+_PACKAGE_DIRECTIVE = re.compile(r"#\s*@package\b[^#\n]*")
+# Unquoted values that YAML 1.1 reads as unexpected numbers, such as 1:8 and 010.
+_MISREAD_NUMBERS = {
+    r"[-+]?[1-9][\d_]*(:[0-5]?\d)+(\.\d*)?": (
+        "in base 60, not as a range or a time; write a list such as [0, 1, 2], or put text in "
+        "quotes"
+    ),
+    r"[-+]?0+[1-7][0-7]+": "in base 8; remove the leading zero, or put text in quotes",
 }
 
 
-def read_yaml(path: Path) -> tuple[DictConfig, str]:
-    """The file's mapping, and its lines for Hydra such as `# @package _global_`."""
+class YamlFile(NamedTuple):
+    """A config file's mapping, and its directives for Hydra, such as `# @package _global_`."""
+
+    config: DictConfig
+    directives: str
+
+
+def read_yaml(path: Path) -> YamlFile:
+    """Read a config file. Raise an error unless it is a valid YAML mapping."""
     text = read_text(path)
-    for number, line in enumerate(text.split("\n"), 1):
-        if "\N{REPLACEMENT CHARACTER}" in _COMMENT.sub("", line):
-            raise InputError(
-                f"{path}, line {number}: a character is in a code page that cannot be told from "
-                "the file; save it as UTF-8"
-            )
+    _reject_undecodable_characters(path, text)
     try:
-        config = copy.deepcopy(_parsed(_made_safe(path, text)))
+        config = copy.deepcopy(_parse_cached(_check_and_conceal_values(path, text)))
     except (yaml.YAMLError, OmegaConfBaseException, AssertionError) as error:
         mark = getattr(error, "problem_mark", None)
         place = f"{path}, line {mark.line + 1}" if mark else str(path)
         cause = getattr(error, "problem", None) or str(error).partition("\n")[0]
-        raise InputError(f"{place}: not valid YAML: {cause or 'it is no mapping'}") from None
+        raise InputError(f"{place}: not valid YAML: {cause or 'it is not a mapping'}") from None
     if not isinstance(config, DictConfig):
         raise InputError(f"{path}: holds a list; allowed: lines of `key: value`")
-    return config, _directives(text)
+    return YamlFile(config, _find_directives(text))
+
+
+def _reject_undecodable_characters(path: Path, text: str) -> None:
+    """Raise an error if a character outside the comments could not be decoded."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if "\N{REPLACEMENT CHARACTER}" in _COMMENT.sub("", line):
+            raise InputError(
+                f"{path}, line {number}: a character cannot be read, because the file's code page "
+                "is unknown; save it as UTF-8"
+            )
 
 
 @lru_cache(256)
-def _parsed(text: str) -> DictConfig | ListConfig:
-    """A process may run many commands, and each reads its files anew."""
+def _parse_cached(text: str) -> DictConfig | ListConfig:
+    """Parse YAML text. The result is cached, because one process may run many commands."""
     return OmegaConf.create(text)
 
 
-def _made_safe(path: Path, text: str) -> str:
-    """Go through the values as YAML delimits them: hide passwords, and refuse the traps."""
-    values = [token for token in yaml.scan(text) if isinstance(token, yaml.ScalarToken)]
-    for token in reversed(values):
-        for pattern, reading in _TRAPS.items():
-            if token.plain and re.fullmatch(pattern, token.value):
-                place = f"{path}, line {token.start_mark.line + 1}"
-                raise InputError(f"{place}: YAML would read {token.value} {reading}")
-        hidden = conceal_unresolved(token.value)
-        if hidden != token.value:
+def _check_and_conceal_values(path: Path, text: str) -> str:
+    """Return the text with its passwords hidden. Raise an error for a number that YAML misreads."""
+    scalars = [token for token in yaml.scan(text) if isinstance(token, yaml.ScalarToken)]
+    for token in reversed(scalars):  # from the end, so that the earlier positions stay valid
+        if token.plain:
+            _reject_misread_number(path, token)
+        concealed = conceal_unresolved(token.value)
+        if concealed != token.value:
             start, end = token.start_mark.index, token.end_mark.index
-            lines = "\n" * text.count("\n", start, end)
-            text = text[:start] + json.dumps(hidden, ensure_ascii=False) + lines + text[end:]
+            line_breaks = "\n" * text.count("\n", start, end)  # to keep the line numbers
+            replacement = json.dumps(concealed, ensure_ascii=False) + line_breaks
+            text = text[:start] + replacement + text[end:]
     return text
 
 
-def _directives(text: str) -> str:
-    """They may stand anywhere among the leading comments."""
-    opening = re.match(r"(?:[ \t]*(?:#.*|---[ \t]*|%.*)?\n)*", text + "\n")
-    return "\n".join(re.findall(r"#\s*@package\b[^#\n]*", opening[0] if opening else ""))
+def _reject_misread_number(path: Path, token: yaml.ScalarToken) -> None:
+    """Raise an error if YAML would read an unquoted value in base 60 or base 8."""
+    for pattern, explanation in _MISREAD_NUMBERS.items():
+        if re.fullmatch(pattern, token.value):
+            place = f"{path}, line {token.start_mark.line + 1}"
+            raise InputError(f"{place}: YAML would read {token.value} {explanation}")
+
+
+def _find_directives(text: str) -> str:
+    """Return the `# @package` lines, which may be anywhere among the file's leading comments."""
+    leading = _LEADING_LINES.match(text + "\n")
+    return "\n".join(_PACKAGE_DIRECTIVE.findall(leading[0] if leading else ""))

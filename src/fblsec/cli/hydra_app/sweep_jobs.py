@@ -1,0 +1,182 @@
+"""Compose, validate and name all the jobs of a sweep, before any of them runs."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from fblsec.cli.hydra_app.overrides import remove_key, values_by_key
+from fblsec.cli.hydra_app.sweep_composer import Composer
+from fblsec.cli.hydra_app.unused_overrides import (
+    apply_requested_draws,
+    find_unused_keys,
+    warn_of_unused_keys,
+)
+from fblsec.jobs.config import Config
+from fblsec.jobs.progress import progress, say
+from fblsec.jobs.study_identity import study_fingerprint, study_name
+from fblsec.support.config_text import format_value
+from fblsec.support.errors import InputError, NotApplicableError
+from fblsec.support.settings import flatten, is_under
+from fblsec.tracking.provenance import digest
+from fblsec.tracking.sweeps import SweepJob, swept_keys
+
+_NODE_KEY = "search.node"  # jobs that differ only in this key work on the same study
+
+
+@dataclass
+class CheckedJob:
+    """A job of a sweep that has been composed and validated, but has not run yet.
+
+    Attributes:
+        overrides: the job's overrides, without those that do not apply to it.
+        config: its config, which is fully resolved unless there is an error.
+        error: why the job cannot run. Such a job is recorded as failed.
+        unused_keys: the given keys that have no effect on it, each with the reason.
+    """
+
+    overrides: list[str]
+    config: Config
+    error: InputError | None = None
+    unused_keys: dict[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def params(self) -> dict[str, str]:
+        """The config as MLflow stores it. A job that cannot run has no hashes of input files."""
+        if self.error is None:
+            return self.config.params()
+        values = flatten(self.config.model_dump())
+        return {key: format_value(value) for key, value in values.items()}
+
+    def resolved_overrides(self) -> dict[str, str]:
+        """Return each overridden key with the value that it has in the resolved config.
+
+        A list keeps its given value if another override sets one of its items, as
+        `angle_deg.0=10` does.
+        """
+        given = values_by_key(self.overrides)
+        edited_lists = set()
+        for key in given:
+            parent, _, name = key.rpartition(".")
+            if name.isdecimal():
+                edited_lists.add(parent)
+        return {
+            key: value if key in edited_lists else self.params.get(key, value)
+            for key, value in given.items()
+        }
+
+
+def check_jobs(composer: Composer, overrides_by_job: list[list[str]]) -> list[CheckedJob]:
+    """Compose and validate each job, and return them without duplicates.
+
+    An invalid key or value raises an error for the whole sweep. A key that applies only to some
+    jobs, such as `algorithm.alpha`, is left out of the others. A job that is valid but cannot run,
+    such as ZF with too few antennas, only causes a warning, unless no job can run.
+    """
+    distinct: dict[str, CheckedJob] = {}
+    dropped_keys: dict[str, NotApplicableError] = {}
+    unused_reasons: dict[str, list[str]] = {}
+    with progress("checking", len(overrides_by_job), "jobs") as on_progress:
+        for count, overrides in enumerate(overrides_by_job, 1):
+            values = composer.job_values(overrides, number=len(distinct))
+            job = _check_job(values, overrides, dropped_keys)
+            distinct.setdefault(digest(job.params), job)
+            if not job.error:
+                for key in {*values_by_key(job.overrides), *job.unused_keys}:
+                    unused_reasons.setdefault(key, []).append(job.unused_keys.get(key, ""))
+            on_progress(count)
+    jobs = list(distinct.values())
+
+    _report_dropped_keys(dropped_keys, jobs)
+    errors = [job.error for job in jobs if job.error]
+    if len(errors) == len(jobs):
+        raise errors[0]
+    if len({job.config.location for job in jobs}) > 1:
+        raise InputError("a sweep goes to one store; store, databases and project cannot be swept")
+    for message in dict.fromkeys(map(str, errors)):
+        say(f"warning: some jobs will fail: {message}")
+    warn_of_unused_keys(unused_reasons)
+    total = len(overrides_by_job)
+    if len(jobs) < total:
+        say(f"note: {total - len(jobs)} of the {total} jobs repeat other jobs and are left out")
+    return jobs
+
+
+def _check_job(
+    values: dict[str, Any], overrides: list[str], dropped_keys: dict[str, NotApplicableError]
+) -> CheckedJob:
+    """Validate one job's config.
+
+    An overridden key that does not apply to the job is removed from `values`, and is added to
+    `dropped_keys` with its error.
+    """
+    try:
+        requested = Config(**values)
+    except NotApplicableError as error:
+        remaining = remove_key(overrides, error.key)
+        group, _, name = error.key.partition(".")
+        if remaining == overrides or name not in (values.get(group) or {}):
+            raise
+        dropped_keys.setdefault(error.key, error)
+        del values[group][name]
+        return _check_job(values, remaining, dropped_keys)
+    try:
+        resolved = apply_requested_draws(requested, overrides).ready()
+    except InputError as error:
+        return CheckedJob(overrides, requested, error)
+    unused_keys = find_unused_keys(requested, resolved, overrides)
+    return CheckedJob(overrides, resolved, unused_keys=unused_keys)
+
+
+def _report_dropped_keys(
+    dropped_keys: dict[str, NotApplicableError], jobs: list[CheckedJob]
+) -> None:
+    """Print a note for each key that some jobs dropped. Raise its error if all jobs dropped it."""
+    used_keys = {key for job in jobs for key in values_by_key(job.overrides)}
+    for key, error in dropped_keys.items():
+        if not any(is_under(used_key, key) for used_key in used_keys):
+            raise error
+        say(f"note: {key} is left out of the jobs that it does not apply to")
+
+
+def name_jobs(jobs: list[CheckedJob]) -> list[SweepJob]:
+    """Return each job's entry for the sweep's manifest, with its name and its fingerprint.
+
+    A name describes the system and the other swept values. It starts with the words that differ
+    between the jobs. The name of a search keeps the usual order, because its study is continued
+    by that name.
+    """
+    overrides_by_job = [job.resolved_overrides() for job in jobs]
+    swept = [key for key in swept_keys(overrides_by_job) if key != _NODE_KEY]
+    common_words = set.intersection(*(set(_title_words(job.config)) for job in jobs))
+    entries = []
+    for job, overrides in zip(jobs, overrides_by_job, strict=True):
+        config = job.config
+        name = config.title({key: overrides[key] for key in swept if key in overrides})
+        if not config.search:
+            name = _move_common_words_last(name, config, common_words)
+        if job.error:
+            fingerprint = digest(["cannot run", job.params])
+        elif config.search:
+            name = study_name(config, config.search, name, in_sweep=bool(swept))
+            fingerprint = study_fingerprint(name)
+        else:
+            fingerprint = config.fingerprint()
+        entries.append(SweepJob(name, fingerprint, overrides, job.params))
+    return entries
+
+
+def _move_common_words_last(name: str, config: Config, common_words: set[str]) -> str:
+    """Reorder a job's name, so that the words which all jobs have in common come last."""
+    words = _title_words(config)
+    parts = [word for word in words if word not in common_words]
+    other_swept_values = name.removeprefix(config.title()).strip()
+    if other_swept_values:
+        parts.append(other_swept_values)
+    parts += [word for word in words if word in common_words]
+    return " ".join(parts)
+
+
+def _title_words(config: Config) -> list[str]:
+    """Split a job's title into words. The algorithm's name is one word, even if it has spaces."""
+    algorithm = config.algorithm.name
+    return [algorithm, *config.title().removeprefix(algorithm).split()]
