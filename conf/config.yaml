@@ -16,37 +16,37 @@ defaults:
 
 system:
   power_dbm: 20
-  blocklength: 200  # inf is allowed
+  blocklength: 200  # in channel uses; inf is allowed
   noise_density_dbm_hz: -174
   bandwidth_hz: 10.0e+6
   noise_figure_db: 5
-  eavesdropper_noise_dbm: null  # null: the users' noise
-  error_caps: [1.0e-6, 2.0e-6]  # evenly spaced over users; or one value, or one for each
-  leakage_caps: [1.0e-6, 2.0e-6]  # likewise over eavesdroppers
-  eavesdropper_antennas: 1  # in a file, this many consecutive links are one eavesdropper
-  dispersion: iid  # the paper's; or awgn
-  power_constraint: total  # or per_antenna
+  eavesdropper_noise_dbm: null  # null: the same noise power as at the users
+  error_caps: [1.0e-6, 2.0e-6]  # a range spread evenly over the users, one value, or one for each
+  leakage_caps: [1.0e-6, 2.0e-6]  # the same for the eavesdroppers
+  eavesdropper_antennas: 1  # in a channel file, this many consecutive links form one eavesdropper
+  dispersion: iid  # iid (as in the paper) or awgn
+  power_constraint: total  # total or per_antenna
 
 tradeoff:
-  w: 0.01  # the weight of rate against error and leakage
+  w: 0.01  # the weight of the rate against the error and leakage probabilities
   leakage_weight: 1
-  floor: 1.0e-20  # the least level that Phase II sets
-  rate_infinite: shared  # one R_inf for all algorithms; or own: each algorithm's
+  floor: 1.0e-20  # the lowest error or leakage probability that Phase II sets
+  rate_infinite: shared  # shared: all algorithms use one R_inf; own: each uses its own
 
-metrics: {}  # your own, each as NAME: file.py:function
+metrics: {}  # your own metrics, each as NAME: file.py:function
 
-draws: 1000  # a channel file gives all of its own, unless this is given
+draws: 1000  # random channel realisations; a channel file uses all of its own unless you set this
 seed: 0
 threads: null  # null: all usable cores
-chunk: null  # draws solved at a time; null: chosen to fit in memory
+chunk: null  # the number of draws solved together; null: chosen to fit in memory
 
-store: mlruns
-databases:  # URLs in place of the store's SQLite files
+store: mlruns  # the folder of the MLflow and Optuna databases
+databases:  # URLs of databases to use instead of the store's SQLite files
   mlflow: null
   optuna: null
 project: fblsec  # the MLflow experiment
-label: null  # a name for the sweep, or for a single run
-resume: false
+label: null  # a name for the sweep, or for a single job
+resume: false  # true: skip the jobs that the store already has
 export: null  # npz or mat: also write the channels and the solution in that format
 
 hydra:
@@ -59,19 +59,24 @@ hydra:
     dir: multirun/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
   help:
     template: |
-      usage: python run.py [-m] [KEY=VALUE ...]      (installed: fblsec run ...)
+      usage: python run.py [-m] [KEY=VALUE ...]
+             fblsec run [-m] [KEY=VALUE ...]
 
-        python run.py                                             one run of Algorithm 2
-        python run.py -m csi=perfect,partial algorithm=gpi,rzf    a sweep
-        python run.py -m experiment=rate_vs_power                 a figure of the paper
-        python run.py search=tune                                 the best alpha
-        python run.py search=pareto search.trials=200             a search for the front
+      Run one simulation or search. With -m, run a sweep: one job for each combination of the
+      values that are separated by commas.
 
-      --config-dir FOLDER adds config files of your own; --hydra-help lists Hydra's flags.
+      examples:
+        python run.py                                             simulate the paper's Algorithm 2
+        python run.py -m csi=perfect,partial algorithm=gpi,rzf    run a sweep of four jobs
+        python run.py -m experiment=rate_vs_power                 run one of the paper's experiments
+        python run.py search=tune                                 find the best alpha
+        python run.py search=pareto search.trials=200             search for the Pareto front
 
-      Groups, as in algorithm=direct:
+      --config-dir FOLDER adds your own config files. --hydra-help lists Hydra's flags.
+
+      Config groups and their options (select one as in algorithm=direct):
 
       $APP_CONFIG_GROUPS
-      Values, as in system.power_dbm=30:
+      Keys and their current values (change one as in system.power_dbm=30):
 
       $CONFIG

@@ -1,4 +1,5 @@
-# A function of your own, named on the command line. It takes one_ring's geometry and path_loss.
+# Your own channel model: give its function on the command line.
+# The keys geometry and path_loss can be set as for one_ring.
 name: custom
 function: ???  # module:function or file.py:function
 options: {}

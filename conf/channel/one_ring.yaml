@@ -1,13 +1,14 @@
+# Spatially correlated fading from the one-ring model, as in the paper.
 name: one_ring
-array: linear  # or circular
-spread_deg: 30  # either side of the angle of departure
+array: linear  # linear or circular
+spread_deg: 30  # the angular spread on each side of the angle of departure
 geometry:
   min_distance_m: 5
   max_distance_m: 50
-  distance_law: area  # users are uniform in area, or in distance
-  eavesdropper_offset_m: 5  # the farthest from its user
-  eavesdropper_angle: 0.1  # the farthest from its user, in units of pi
-  users:  # fixed places: one value for all, or a list; null: drawn as above
+  distance_law: area  # area or distance: in which of them the users are uniformly distributed
+  eavesdropper_offset_m: 5  # the largest distance between an eavesdropper and its user
+  eavesdropper_angle: 0.1  # the largest angle between them, in units of pi
+  users:  # fixed positions: one value for all, or a list; null: random, as set above
     distance_m: null
     angle_deg: null
   eavesdroppers:

@@ -1,8 +1,8 @@
-# The worked example of a user's own channel model: copy this file and its module to start yours.
-# It takes one_ring's geometry and path_loss.
+# An example of a user-defined channel model. To write your own, copy this file and its module.
+# The keys geometry and path_loss can be set as for one_ring.
 name: rician
 function: fblsec.examples.rician:rician
 options:  # the function's keyword arguments
   k_factor_db: 10
-  rows: 2  # of the planar array
-  height_m: 2  # above the receivers
+  rows: 2  # the number of rows of the planar array
+  height_m: 2  # the height of the array above the receivers

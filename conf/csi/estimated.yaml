@@ -1,6 +1,7 @@
-mode: estimated
-user_error_db: null  # such as -20: the error's power against the channel's; null: exact
-eavesdropper_error_db: null  # likewise; 0 is partial CSI
-pilots: null  # in place of user_error_db: symbols of each block, one or more for each user
+mode: estimated  # the transmitter knows estimates of the channels
+# The estimation error's power relative to the channel's, such as -20; null: none.
+user_error_db: null
+eavesdropper_error_db: null  # the same for the eavesdroppers; 0 equals csi=partial
+pilots: null  # instead of user_error_db: pilot symbols within the blocklength, at least one per user
 pilot_power_dbm: null  # null: the transmit power
-outage_target: null  # such as 0.05: promise a rate that fails with this probability
+outage_target: null  # the allowed probability that a promised rate is not reached, such as 0.05

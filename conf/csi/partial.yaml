@@ -1,2 +1,2 @@
-mode: partial  # only the eavesdroppers' covariances are known
-outage_target: null  # such as 0.05: promise a rate that fails with this probability
+mode: partial  # the transmitter knows only the covariances of the eavesdroppers' channels
+outage_target: null  # the allowed probability that a promised rate is not reached, such as 0.05

@@ -1,1 +1,1 @@
-mode: perfect
+mode: perfect  # the transmitter knows all channels exactly

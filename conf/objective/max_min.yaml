@@ -1,2 +1,2 @@
-name: max_min  # the least of weight times rate
-weights: null  # one for each user
+name: max_min  # maximise the smallest weighted rate of any user
+weights: null  # one weight for each user; null: equal weights

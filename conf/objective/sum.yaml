@@ -1,2 +1,2 @@
-name: sum
-weights: null  # one for each user
+name: sum  # maximise the weighted sum of the users' rates
+weights: null  # one weight for each user; null: equal weights

@@ -1,10 +1,11 @@
+# Find the least blocklength that meets the requirements. Give at least one requirement.
 variable: blocklength
 low: 10
 high: 10000
 step: 2  # the factor between points of the first, coarse scan
 resolution: 1
-least_rate: null
-least_user_rate: null  # of each draw's worst user
-most_error: null
-most_leakage: null
-phase2: paper  # given to an algorithm that has none
+least_rate: null  # the lowest acceptable sum secrecy rate, in bit/s/Hz
+least_user_rate: null  # the same for the weakest user of each draw
+most_error: null  # the highest acceptable error probability
+most_leakage: null  # the highest acceptable information leakage
+phase2: paper  # the Phase II that is added to an algorithm that has none

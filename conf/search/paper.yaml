@@ -1,4 +1,5 @@
-# Only what the paper has: alpha, w and the start. The front is then close to a curve.
+# Vary only the paper's parameters: alpha, w and the initial precoder.
+# The Pareto front is then close to a curve.
 defaults:
   - pareto
   - _self_

@@ -1,18 +1,19 @@
-objectives: null  # null: rate, error and leakage; or as [sum_secrecy_rate,power_dbm:min]
-trials: 100  # the total of the study; the same name continues it
-name: null  # null: made from the problem
+# Search for the Pareto front of several objectives.
+objectives: null  # such as [sum_secrecy_rate,power_dbm:min]; null: rate, error and leakage
+trials: 100  # the total for the study; a search with the same name continues that study
+name: null  # the study's name; null: derived from the settings
 sampler: tpe  # tpe, nsga2 or random
-seed: 0  # of the sampler
-ends: true  # seek out the ends of w and leakage_weight, where much of the front lies
-workers: 1
-least_rate: null  # requirements, taken as constraints
-least_user_rate: null  # of each draw's worst user
-most_error: null
-most_leakage: null
-phase2: paper  # given to an algorithm that has none
-reference: null  # of the hypervolume; null: no rate, and the caps
-gap: true  # compare each point of the front with direct at its levels
-space:  # what an algorithm lacks is left out; null leaves out a parameter
+seed: 0  # the sampler's seed
+ends: true  # also try the extremes of w and leakage_weight, where much of the front lies
+workers: 1  # the number of processes that run trials
+least_rate: null  # a constraint: the lowest acceptable sum secrecy rate, in bit/s/Hz
+least_user_rate: null  # the same for the weakest user of each draw
+most_error: null  # the highest acceptable error probability
+most_leakage: null  # the highest acceptable information leakage
+phase2: paper  # the Phase II that is added to an algorithm that has none
+reference: null  # the hypervolume's reference point; null: zero rate, error and leakage at the caps
+gap: true  # compare each point of the front with algorithm=direct at the same error and leakage
+space:  # the parameters to vary; one that is null, or that the algorithm lacks, is skipped
   alpha: {low: 0.5, high: 500, scale: log}
   w: {low: 1.0e-4, high: 0.995, scale: logit}
   leakage_weight: {low: 0.01, high: 100, scale: log}

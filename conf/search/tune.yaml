@@ -1,7 +1,7 @@
-# Which alpha gives the highest rate? Any other key can join it, or take its place.
-objectives: objective_value  # the run's objective: by default sum_secrecy_rate
+# Find the alpha that gives the highest rate. Other keys can be searched with it, or instead of it.
+objectives: objective_value  # the job's objective, which is sum_secrecy_rate by default
 trials: 30
-phase2: none  # an algorithm with no Phase II stays without
+phase2: none  # do not add a Phase II to an algorithm that has none
 space:
   alpha: {low: 0.01, high: 1000, scale: log}
-  eavesdropper_weight: {low: 1.0e-6, high: 1.0e+4, scale: log}  # secure_rzf has this instead
+  eavesdropper_weight: {low: 1.0e-6, high: 1.0e+4, scale: log}  # for secure_rzf, which has no alpha

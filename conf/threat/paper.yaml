@@ -1,4 +1,4 @@
-# Each eavesdropper listens alone, and takes the other streams as noise.
+# Each eavesdropper decodes alone, and treats the other users' streams as noise.
 colluding: false
 cancelling: false
-assumed: null  # the threat that the design assumes; null: this one
+assumed: null  # the threat that the transmitter designs for; null: the true one, set above

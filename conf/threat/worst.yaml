@@ -1,4 +1,4 @@
-# The eavesdroppers collude and cancel.
+# The eavesdroppers combine all their antennas, and also cancel the other users' streams.
 colluding: true
 cancelling: true
-assumed: null  # the threat that the design assumes; null: this one
+assumed: null  # the threat that the transmitter designs for; null: the true one, set above
