@@ -34,7 +34,7 @@ def print_closing_output(
     elif show_results:
         print(f"files:  {_short_path(folder)}")
         print(f"browse: {fblsec_command()} ui{location.flags()}")
-        if len(outcomes) > 1 or outcomes[0].settings.is_study:
+        if len(outcomes) > 1 or "trials" in outcomes[0].summary:
             print(f"report: {fblsec_command()} report{location.flags()}")
 
 
@@ -50,7 +50,7 @@ def _print_notes(outcomes: list[Outcome]) -> None:
     """Print what each search found, and what a reader of the table needs to know."""
     for outcome in outcomes:
         _print_search_findings(outcome, show_name=len(outcomes) > 1)
-    jobs = [(outcome.settings, outcome.summary) for outcome in outcomes]
+    jobs = [(outcome.params, outcome.summary) for outcome in outcomes]
     for caveat in caveats(jobs):
         print(f"note: {caveat}")
     for warning in unused_power(jobs):
@@ -59,7 +59,7 @@ def _print_notes(outcomes: list[Outcome]) -> None:
 
 def _print_search_findings(outcome: Outcome, show_name: bool) -> None:
     """Print what a search found, and the command for its best setting. Other jobs print nothing."""
-    lines = findings(outcome.summary, outcome.settings)
+    lines = findings(outcome.summary, outcome.params)
     if "best_command" in outcome.summary:
         lines.append(f"run it: {outcome.summary['best_command']}")
     indent = ""
