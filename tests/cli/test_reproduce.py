@@ -32,5 +32,5 @@ def test_an_override_that_may_change_the_setting_marks_the_verdicts(override):
 def test_overrides_of_sampling_execution_and_output_do_not_mark_the_verdicts():
     sampling = ["seed=3", "draws=2000"]
     execution = ["threads=1", "resume=true", "hydra/launcher=basic", "hydra.launcher.n_jobs=2"]
-    output = ["export=npz", "hydra.sweep.dir=out"]
+    output = ["export=npz", "report.size=3", "hydra.sweep.dir=out"]
     assert not warnings_for(*sampling, *execution, *output)

@@ -10,6 +10,7 @@ from fblsec.jobs.job import Outcome
 from fblsec.jobs.progress import say
 from fblsec.reporting.data.caveats import caveats, unused_power
 from fblsec.reporting.data.study_findings import findings
+from fblsec.results.job_settings import JobSettings
 from fblsec.support.shell import shell_line
 from fblsec.tracking.location import Location
 
@@ -50,7 +51,7 @@ def _print_notes(outcomes: list[Outcome]) -> None:
     """Print what each search found, and what a reader of the table needs to know."""
     for outcome in outcomes:
         _print_search_findings(outcome, show_name=len(outcomes) > 1)
-    jobs = [(outcome.params, outcome.summary) for outcome in outcomes]
+    jobs = [(JobSettings.from_stored(outcome.params), outcome.summary) for outcome in outcomes]
     for caveat in caveats(jobs):
         print(f"note: {caveat}")
     for warning in unused_power(jobs):
@@ -59,7 +60,7 @@ def _print_notes(outcomes: list[Outcome]) -> None:
 
 def _print_search_findings(outcome: Outcome, show_name: bool) -> None:
     """Print what a search found, and the command for its best setting. Other jobs print nothing."""
-    lines = findings(outcome.summary, outcome.params)
+    lines = findings(outcome.summary, JobSettings.from_stored(outcome.params))
     if "best_command" in outcome.summary:
         lines.append(f"run it: {outcome.summary['best_command']}")
     indent = ""

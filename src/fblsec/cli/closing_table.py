@@ -26,7 +26,7 @@ from fblsec.evaluation.metric_specs import metric_spec
 from fblsec.evaluation.primary_metric import differ_in_phase2, primary_metric
 from fblsec.evaluation.statistics import format_with_interval
 from fblsec.jobs.job import Outcome
-from fblsec.reporting.data.study_findings import volume
+from fblsec.reporting.data.study_findings import format_hypervolume
 from fblsec.results.job_settings import JobSettings
 from fblsec.workflows.key_catalogue import key_spec
 
@@ -140,7 +140,7 @@ def _search_columns(summary: Summary) -> Row:
     else:
         row["front"] = str(summary["front_size"])
     if "hypervolume" in summary:
-        row["hypervolume"] = volume(summary["hypervolume"])
+        row["hypervolume"] = format_hypervolume(summary["hypervolume"])
     return row
 
 

@@ -9,7 +9,7 @@ from fblsec.jobs.progress import say
 from fblsec.paper.claims import CLAIMS, Claim, Runs
 from fblsec.paper.variations import BEST_START, VARIATIONS, bears_on
 from fblsec.paper.verdicts import Varied, checks_table, claims_table, sensitivity_table, tally
-from fblsec.reporting.data.labels import capital
+from fblsec.reporting.data.labels import capitalise_first
 from fblsec.reporting.page import Section, write_page
 from fblsec.reporting.report import sweep_section
 from fblsec.reporting.settings import Request
@@ -178,7 +178,7 @@ def _write_experiment_section(experiment: str, results: ResultsTable, out: Path)
     """Write one experiment's figure and tables, and return its section of the page."""
     request = Request.of(results.report_settings)
     section = sweep_section(results, request, out, experiment, prefix=f"{experiment}_")
-    section.notes += [f"{capital(text)}." for text in request.passed_over]
+    section.notes += [f"{capitalise_first(text)}." for text in request.passed_over]
     return replace(section, heading=f"{experiment}: {request.settings.title}", text="")
 
 

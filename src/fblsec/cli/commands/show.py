@@ -5,17 +5,16 @@ import sys
 from pathlib import Path
 
 from fblsec.jobs.progress import say
-from fblsec.reporting.data.job_selection import picked
-from fblsec.reporting.data.single_draw import take_snapshot
+from fblsec.reporting.data.job_selection import select_jobs
+from fblsec.reporting.data.single_draw import load_single_draw
 from fblsec.reporting.figures.single_draw import write_scene
 from fblsec.reporting.page import slug
 from fblsec.results.job_result import JobResult
-from fblsec.results.table import ResultsTable
+from fblsec.results.table import ResultsTable, swept_keys
 from fblsec.support.errors import InputError
 from fblsec.tracking.location import Location
 from fblsec.tracking.reading import read_results
 from fblsec.tracking.store import Store
-from fblsec.tracking.sweeps import swept_keys
 
 _SELECTOR = re.compile(r"[\w.]+=\S+")
 _ID_LENGTH = 6  # characters of the run's id in the name of the default folder
@@ -43,9 +42,9 @@ def show(location: Location, arguments: list[str], draw: int, out: Path | None) 
     _require_precoders(job)
     if str(Path.cwd()) not in sys.path:  # to import a user's channel model, as `fblsec run` does
         sys.path.append(str(Path.cwd()))
-    snapshot = take_snapshot(job, draw)
+    single_draw = load_single_draw(job, draw)
     folder = out or Path("reports", f"{slug(job.name)}-{str(job.run_id)[:_ID_LENGTH]}-draw{draw}")
-    print(f"{job.name}: {write_scene(snapshot, folder)}")
+    print(f"{job.name}: {write_scene(single_draw, folder)}")
     return 0
 
 
@@ -55,7 +54,7 @@ def _select_job(results: ResultsTable, selectors: list[str]) -> JobResult:
     for selector in selectors:
         key, _, value = selector.partition("=")
         wanted[key] = [value]
-    jobs = picked(results.jobs, wanted)
+    jobs = select_jobs(results.jobs, wanted)
     if len(jobs) > 1:
         raise InputError(
             f"{len(jobs)} jobs of {results.name} match; pick one by adding {_list_choices(jobs)}"

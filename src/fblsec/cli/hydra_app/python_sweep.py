@@ -50,7 +50,7 @@ def sweep(*overrides: str, **functions: Callable[..., Any]) -> pd.DataFrame:
     if invocation.location is None:
         raise InputError("these arguments did not start a sweep")
     results = read_results(Store(invocation.location, create=False), invocation.sweep_id)
-    if all(job.is_study and job.metrics for job in results.entries):
+    if all(job.is_study and job.metrics for job in results.jobs):
         return results.trials(print)
     return results.frame()
 

@@ -14,11 +14,12 @@ from fblsec.cli.hydra_app.unused_overrides import (
 from fblsec.jobs.config import Config
 from fblsec.jobs.progress import progress, say
 from fblsec.jobs.study_identity import study_fingerprint, study_name
+from fblsec.results.table import swept_keys
 from fblsec.support.config_text import format_value
 from fblsec.support.errors import InputError, NotApplicableError
 from fblsec.support.settings import flatten, is_under
 from fblsec.tracking.provenance import digest
-from fblsec.tracking.sweeps import SweepJob, swept_keys
+from fblsec.tracking.sweeps import SweepJob
 
 _NODE_KEY = "search.node"  # jobs that differ only in this key work on the same study
 

@@ -33,11 +33,12 @@ from fblsec.jobs.process_setup import yielding_to_scheduler
 from fblsec.jobs.progress import say
 from fblsec.jobs.running import run_job
 from fblsec.jobs.sweep_summary import introduce_sweep, summarise_sweep
+from fblsec.results.table import swept_keys
 from fblsec.support.errors import InputError, StoreError
 from fblsec.support.pinning import Pins, current_pins, pinned
 from fblsec.tracking.run_writer import RunWriter, cause_of, time_stamp
 from fblsec.tracking.store import open_store
-from fblsec.tracking.sweeps import MANIFEST, SweepJob, SweepPosition, begin_sweep, swept_keys
+from fblsec.tracking.sweeps import MANIFEST, SweepJob, SweepPosition, begin_sweep
 from fblsec.tracking.views import colours
 from fblsec.workflows.shared_work import forget_shared_work, sharing_work
 
