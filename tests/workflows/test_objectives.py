@@ -192,7 +192,10 @@ def test_hypervolumes_from_different_points_are_not_compared(place, undrawn):
         ("search.objectives=alpha:up", "allowed: algorithm.alpha:max or"),
         ("search.objectives=[]", "is empty"),
         (f"search.objectives=[{RATE},{RATE}:min]", "twice"),
-        ("search.space.init.choices=[rzf,mrt] search.objectives=init:min", "is no number"),
+        (
+            "search.space.init.choices=[rzf,mrt] search.objectives=init:min",
+            "algorithm.init is not a number",
+        ),
         ("search.reference=[0,1]", "one for each objective"),
         ("search.space.seed={low:0,high:9}", "all trials share their draws"),
         ("search.space.algorithm.choices=[rzf,gpi]", "sweep over it with -m"),

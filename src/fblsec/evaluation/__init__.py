@@ -1,1 +1,1 @@
-"""Scoring: from channels and an algorithm to a solution, its metrics and their statistics."""
+"""Running an algorithm on channels, scoring its precoders, and the statistics of the scores."""

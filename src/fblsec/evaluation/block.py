@@ -1,4 +1,4 @@
-"""One block of draws, from its problem to its scored solution: the path of every algorithm."""
+"""One block of draws, from its problems to its scored solution. Every algorithm takes this path."""
 
 import math
 from collections.abc import Mapping
@@ -22,164 +22,248 @@ from fblsec.model.scenario import Scenario, Tradeoff
 from fblsec.support.arrays import ComplexArray, RealArray
 
 
-def _parts(problem: Problem) -> tuple[Any, ...]:
+def _variant_key(problem: Problem) -> tuple[Any, ...]:
+    """Return what tells apart the variants of a block's problem: threat, objective, power limit."""
     return problem.eavesdropping, problem.objective, problem.power_set
 
 
 @dataclass(eq=False)
-class _View:
-    """A problem as some algorithms take it, with the work that they share."""
+class _ProblemVariant:
+    """The design problem as some algorithms see it, with its reduced form cached for all of them.
+
+    An algorithm that cannot design for the threat, the objective or the power limit sees a variant
+    that has the paper's in its place.
+    """
 
     problem: Problem
-    # Found on first use. Not cached_property: in Python 3.11 its one lock would queue the threads.
+    # Computed on first use. In Python 3.11 `cached_property` has one lock for all instances,
+    # which would make the threads wait for each other.
     _reduced: tuple[Problem, ComplexArray | None] | None = None
 
-    def posed_for(self, algorithm: Algorithm) -> tuple[Problem, ComplexArray | None]:
-        """In the span of its channels, with the basis, if the algorithm can work there."""
+    def reduced_for(self, algorithm: Algorithm) -> tuple[Problem, ComplexArray | None]:
+        """Return the problem in the span of its channels, and a basis (draws, N, rank) of it.
+
+        If the algorithm cannot work in that span, return the problem itself and None.
+        """
         if not algorithm.works_in_span:
             return self.problem, None
-        self._reduced = self._reduced or self.problem.in_span()
+        if self._reduced is None:
+            self._reduced = self.problem.in_span()
         return self._reduced
 
-    def without_backoff(self, algorithm: Algorithm) -> RealArray:
-        """The objective in sight of the algorithm at infinite blocklength."""
-        endless = replace(self.posed_for(algorithm)[0], blocklength=math.inf, data_share=1.0)
-        own = endless.as_in_the_paper(but=algorithm.designs_for)
-        precoders = algorithm.design(own).precoders
-        return endless.value(precoders if own is endless else endless.project(precoders))
+    def value_at_infinite_blocklength(self, algorithm: Algorithm) -> RealArray:
+        """Return the objective (draws,) that the algorithm reaches at infinite blocklength."""
+        problem, _ = self.reduced_for(algorithm)
+        asymptotic = replace(problem, blocklength=math.inf, data_share=1.0)
+        supported = asymptotic.as_in_the_paper(but=algorithm.designs_for)
+        precoders = algorithm.design(supported).precoders
+        if supported is not asymptotic:
+            precoders = asymptotic.project(precoders)
+        return asymptotic.value(precoders)
 
 
 @dataclass(eq=False)
 class Block:
-    """Some draws at an operating point, with the work that all algorithms on them share.
+    """Consecutive draws at one operating point, with the work that all algorithms on them share.
 
-    Both problems are at the caps: `known` is the transmitter's, and `truth` the judge's.
+    Attributes:
+        design_problem: what the transmitter believes, with error and leakage at their caps.
+        true_problem: the real channels and threat, also at the caps. It is the same object as
+            `design_problem` if the transmitter knows everything.
+        outage_target: the allowed probability that a true rate is below the promised one.
+        metrics: the user's own metrics by name.
+        given_rate_infinite: (draws,), `R_inf` if the user gave it.
+        rate_infinite_cache: `R_inf` (draws,) of each variant for which it has been computed.
     """
 
-    known: Problem
-    truth: Problem
+    design_problem: Problem
+    true_problem: Problem
     outage_target: float | None
     metrics: Mapping[str, Metric] = field(default_factory=dict)
-    rate_infinite: RealArray | None = None  # if it is given, and not to be found
-    rates_infinite: dict[tuple[Any, ...], RealArray] = field(default_factory=dict)  # as found
-    _views: dict[tuple[Any, ...], _View] = field(default_factory=dict)
+    given_rate_infinite: RealArray | None = None
+    rate_infinite_cache: dict[tuple[Any, ...], RealArray] = field(default_factory=dict)
+    _variants: dict[tuple[Any, ...], _ProblemVariant] = field(default_factory=dict)
+
+    @property
+    def truth(self) -> Problem:  # TEMPORARY-ALIAS true_problem
+        return self.true_problem
 
     @classmethod
-    def of(
+    def from_channels(
         cls, channels: Channels, conditions: Conditions, seed: int, metrics: Mapping[str, Metric]
     ) -> "Block":
-        return cls(
-            *build_design_and_true_problems(channels, conditions, seed),
-            conditions.csi.outage_target,
-            metrics,
-        )
+        """Build the block of these channels. The seed is for random starts and channel samples."""
+        design_problem, true_problem = build_design_and_true_problems(channels, conditions, seed)
+        return cls(design_problem, true_problem, conditions.csi.outage_target, metrics)
 
     def with_caps_of(self, scenario: Scenario) -> "Block":
-        """The same links, with what has been found of them."""
-        draws, eavesdroppers, users = self.truth.leakages.shape
+        """Return the block with this scenario's caps. It keeps its links and its `R_inf`."""
+        draws, eavesdroppers, users = self.true_problem.leakages.shape
         caps = caps_of_draws(scenario, draws, users, eavesdroppers)
-        truth = self.truth.at_levels(*caps)
-        known = truth if self.known is self.truth else self.known.at_levels(*caps)
-        return replace(self, known=known, truth=truth, _views={})
+        true_problem = self.true_problem.at_levels(*caps)
+        if self.design_problem is self.true_problem:
+            design_problem = true_problem
+        else:
+            design_problem = self.design_problem.at_levels(*caps)
+        return replace(self, design_problem=design_problem, true_problem=true_problem, _variants={})
 
     def solve(self, algorithm: Algorithm, tradeoff: Tradeoff, curves: bool = True) -> Solution:
-        """An algorithm that is not for the whole problem runs to its end on the paper's.
+        """Run an algorithm, with its Phase II if it has one, and score the result.
 
-        Its precoders are then scaled down to fit, and get the levels that suit the whole problem.
+        An algorithm that cannot design for the threat, the objective or the power limit runs to
+        its end with the paper's in their place. Its precoders are then scaled down to fit the
+        power limit, and a last Phase II chooses the probabilities for the full design problem.
+
+        Args:
+            algorithm: its settings.
+            tradeoff: the weights of Phase II.
+            curves: whether to keep each draw's convergence curves.
         """
-        whole = self._view(self.known)
-        view = self._view(self.known.as_in_the_paper(but=algorithm.designs_for))
-        reducible = not self.known.power_set.per_antenna
-        problem, basis = view.posed_for(algorithm) if reducible else (view.problem, None)
-        truth = self._truth_in(basis, problem)
-        design = algorithm.design(problem, truth if curves else None)
-        traces = {f"inner/{name}": values for name, values in design.curves.items()}
+        full = self._variant(self.design_problem)
+        supported = self._variant(self.design_problem.as_in_the_paper(but=algorithm.designs_for))
+        if self.design_problem.power_set.per_antenna:
+            problem, basis = supported.problem, None
+        else:
+            problem, basis = supported.reduced_for(algorithm)
+        true_problem = self._true_problem_in_basis(basis, problem)
+
+        design = algorithm.design(problem, true_problem if curves else None)
+        all_curves = {f"inner/{name}": values for name, values in design.curves.items()}
+
+        # Phase II on the problem that the algorithm supports.
         rounds = None
-        if algorithm.phase2 != "none" and (view is whole or isinstance(algorithm, Alternating)):
-            goal = self._goal(view, algorithm, tradeoff)
-            rounds = alternate(algorithm, algorithm.phase2, goal, problem, design, truth)
+        if algorithm.phase2 != "none" and (supported is full or isinstance(algorithm, Alternating)):
+            goal = self._phase2_goal(supported, algorithm, tradeoff)
+            rounds = alternate(algorithm, algorithm.phase2, goal, problem, design, true_problem)
             design = rounds.design
+
+        # Back to all antennas and to the real power limit.
         if basis is not None:
             design = replace(design, precoders=basis @ design.precoders)
-        if view.problem.power_set != self.known.power_set:
-            design = replace(design, precoders=self.known.project(design.precoders))
-        if algorithm.phase2 != "none" and view is not whole:
-            goal = self._goal(whole, algorithm, tradeoff)
-            last = alternate(None, algorithm.phase2, goal, self.known, design, self.truth)
+        if supported.problem.power_set != self.design_problem.power_set:
+            design = replace(design, precoders=self.design_problem.project(design.precoders))
+
+        # Phase II on the full problem, with the precoders held fixed.
+        if algorithm.phase2 != "none" and supported is not full:
+            goal = self._phase2_goal(full, algorithm, tradeoff)
+            last = alternate(
+                None, algorithm.phase2, goal, self.design_problem, design, self.true_problem
+            )
             rounds = replace(rounds or last, problem=last.problem, objective=last.objective)
-        outer: dict[str, Any] = {}
-        if rounds:
+
+        phase2_fields: dict[str, Any] = {}
+        if rounds is not None:
             problem = rounds.problem
-            traces |= {f"outer/{name}": values for name, values in rounds.curves.items()}
-            outer = {
+            all_curves |= {f"outer/{name}": values for name, values in rounds.curves.items()}
+            phase2_fields = {
                 "rate_infinite": goal.rate_infinite,
                 "weighted_objective": rounds.objective,
                 "outer_iterations": rounds.count,
                 "outer_converged": rounds.converged,
             }
-        return self.judge(
+        return self.score(
             design.precoders,
             problem.error_probabilities,
             problem.leakages,
+            curves=all_curves if curves else {},
             served=design.served,
             iterations=design.iterations,
             converged=design.converged,
             upper_bounds=design.upper_bounds,
-            curves=traces if curves else {},
-            **outer,
+            **phase2_fields,
         )
 
-    def _view(self, problem: Problem) -> _View:
-        return self._views.setdefault(_parts(problem), _View(problem))
-
-    def _rate_infinite(self, view: _View) -> RealArray:
-        """`R_inf`, from `gpi` at its defaults; from `direct` where `gpi` is not for the problem."""
-        if (parts := _parts(view.problem)) not in self.rates_infinite:
-            usual = view.problem.as_in_the_paper() is view.problem
-            self.rates_infinite[parts] = view.without_backoff(Gpi() if usual else Direct())
-        return self.rates_infinite[parts]
-
-    def _truth_in(self, basis: ComplexArray | None, reduced: Problem) -> Problem:
-        """What the true links hear of precoders that are written in the basis."""
-        truth = self.truth
-        if basis is None:
-            return truth
-        h, g = reduced.user_links, reduced.eavesdropper_links
-        if self.known.user_links is not truth.user_links:
-            h, g = (Links(a @ basis.conj()) for a in (truth.users, truth.wiretaps[:, :, 0]))
-        return replace(truth, user_links=h, eavesdropper_links=g)
-
-    def _goal(self, view: _View, algorithm: Algorithm, tradeoff: Tradeoff) -> Goal:
-        problem, reference = view.problem, self.rate_infinite
-        if tradeoff.rate_infinite == "own":
-            reference = view.without_backoff(algorithm)
-        caps = problem.error_probabilities[0], problem.eavesdropping.strictest(problem.leakages[0])
-        return Goal(tradeoff, *caps, self._rate_infinite(view) if reference is None else reference)
-
-    def judge(
-        self, precoders: ComplexArray, errors: RealArray, leakages: RealArray, **history: Any
+    def score(
+        self,
+        precoders: ComplexArray,
+        error_probabilities: RealArray,
+        leakages: RealArray,
+        curves: dict[str, RealArray] | None = None,
+        **other_fields: Any,
     ) -> Solution:
-        """Score precoders at these levels. `history` holds the solution's other fields."""
-        judge = self.truth.at_levels(errors, self.truth.eavesdropping.strictest(leakages))
-        sinrs = judge.sinrs(precoders)
-        solution = Solution(
-            draws=judge.draws,
-            precoders=precoders,
-            error_probabilities=errors,
-            leakages=judge.leakages,
-            secrecy_rates=judge.rates_at(sinrs),
-            secrecy_rates_at_caps=self.truth.rates_at(sinrs),
-            promised_rates=self._promise(precoders, errors, leakages),
-            curves=history.pop("curves", {}),
-            objective=judge.objective,
-            **history,
-        )
-        own = {name: each.measure(name, solution, judge) for name, each in self.metrics.items()}
-        return replace(solution, metrics=own)
+        """Score precoders on the true problem, and compute the user's metrics.
 
-    def _promise(self, precoders: ComplexArray, *levels: RealArray) -> RealArray | None:
-        """What the transmitter expects of each user, where it does not know the truth."""
-        if self.known is self.truth:
+        Args:
+            precoders: (draws, N, streams).
+            error_probabilities: (draws, K).
+            leakages: (draws, M, K). Links that a true receiver combines get their smallest one.
+            curves: the convergence curves, for the solution.
+            other_fields: further fields of the solution, such as `iterations`.
+        """
+        true_leakages = self.true_problem.eavesdropping.strictest(leakages)
+        problem = self.true_problem.at_levels(error_probabilities, true_leakages)
+        sinrs = problem.sinrs(precoders)
+        solution = Solution(
+            draws=problem.draws,
+            precoders=precoders,
+            error_probabilities=error_probabilities,
+            leakages=problem.leakages,
+            secrecy_rates=problem.rates_at(sinrs),
+            secrecy_rates_at_caps=self.true_problem.rates_at(sinrs),
+            promised_rates=self._promised_rates(precoders, error_probabilities, leakages),
+            curves=curves or {},
+            objective=problem.objective,
+            **other_fields,
+        )
+        user_values = {
+            name: metric.measure(name, solution, problem) for name, metric in self.metrics.items()
+        }
+        return replace(solution, metrics=user_values)
+
+    def _promised_rates(
+        self, precoders: ComplexArray, error_probabilities: RealArray, leakages: RealArray
+    ) -> RealArray | None:
+        """Return the promised rates (draws, K); None if the transmitter knows the true problem."""
+        if self.design_problem is self.true_problem:
             return None
-        known, target = self.known.at_levels(*levels), self.outage_target
-        return rates_with_outage(known, precoders, target) if target else known.rates(precoders)
+        problem = self.design_problem.at_levels(error_probabilities, leakages)
+        if self.outage_target:
+            return rates_with_outage(problem, precoders, self.outage_target)
+        return problem.rates(precoders)
+
+    def _variant(self, problem: Problem) -> _ProblemVariant:
+        """Return the block's variant for this form of the design problem, creating it once."""
+        return self._variants.setdefault(_variant_key(problem), _ProblemVariant(problem))
+
+    def _true_problem_in_basis(self, basis: ComplexArray | None, reduced: Problem) -> Problem:
+        """Return the true problem for precoders that are written in a basis (draws, N, rank).
+
+        `reduced` is the design problem in that basis. Its links are used if they are the true ones.
+        """
+        problem = self.true_problem
+        if basis is None:
+            return problem
+        if self.design_problem.user_links is problem.user_links:
+            user_links = reduced.user_links
+            eavesdropper_links = reduced.eavesdropper_links
+        else:
+            user_links = Links(problem.users @ basis.conj())
+            eavesdropper_links = Links(problem.wiretaps[:, :, 0] @ basis.conj())
+        return replace(problem, user_links=user_links, eavesdropper_links=eavesdropper_links)
+
+    def _phase2_goal(
+        self, variant: _ProblemVariant, algorithm: Algorithm, tradeoff: Tradeoff
+    ) -> Goal:
+        """Return what Phase II optimises on a variant: the weights, the caps and `R_inf`."""
+        if tradeoff.rate_infinite == "own":
+            rate_infinite = variant.value_at_infinite_blocklength(algorithm)
+        elif self.given_rate_infinite is not None:
+            rate_infinite = self.given_rate_infinite
+        else:
+            rate_infinite = self._shared_rate_infinite(variant)
+        problem = variant.problem
+        error_caps = problem.error_probabilities[0]
+        leakage_caps = problem.eavesdropping.strictest(problem.leakages[0])
+        return Goal(tradeoff, error_caps, leakage_caps, rate_infinite)
+
+    def _shared_rate_infinite(self, variant: _ProblemVariant) -> RealArray:
+        """Return the `R_inf` (draws,) that all algorithms share, computing it on first use.
+
+        It comes from `gpi` at its defaults on the paper's problem, and from `direct` on any other.
+        """
+        key = _variant_key(variant.problem)
+        if key not in self.rate_infinite_cache:
+            is_paper_problem = variant.problem.as_in_the_paper() is variant.problem
+            algorithm = Gpi() if is_paper_problem else Direct()
+            self.rate_infinite_cache[key] = variant.value_at_infinite_blocklength(algorithm)
+        return self.rate_infinite_cache[key]

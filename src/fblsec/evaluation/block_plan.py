@@ -1,4 +1,4 @@
-"""Cutting a run into blocks of draws that fit in memory, and working on them in threads."""
+"""Splitting a run into blocks of draws that fit in memory, and processing them in threads."""
 
 import math
 import os
@@ -18,54 +18,104 @@ from fblsec.support.limits import available_memory, require_memory
 
 T = TypeVar("T")
 
-_BLOCK_BYTES = 2**26
-_MOST_DRAWS = 2048  # in a block; enough to hide the interpreter's share of the time
-# Launchers set these to a worker's share of the cores.
-_THREAD_LIMITS = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK")
+_COMPLEX_BYTES = 16
+_TARGET_BLOCK_BYTES = 2**26
+# A block of this many draws is enough to make the interpreter's overhead negligible.
+_MAX_BLOCK_DRAWS = 2048
+# Launchers set these environment variables to the number of cores that one worker may use.
+_THREAD_LIMIT_VARIABLES = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK")
 
 
 def default_threads(workers: int = 1) -> int:
-    """One worker's share of the usable cores, of which a launcher may allow fewer."""
+    """Return the threads for each of several workers: the usable cores, divided among them.
+
+    A launcher's environment variables can lower the number of usable cores.
+    """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    limits = [int(os.environ[n]) for n in _THREAD_LIMITS if os.environ.get(n, "").isdecimal()]
-    return max(min([cores or 1, *limits]) // workers, 1)
+    usable = cores or 1
+    for variable in _THREAD_LIMIT_VARIABLES:
+        limit = os.environ.get(variable, "")
+        if limit.isdecimal():
+            usable = min(usable, int(limit))
+    return max(usable // workers, 1)
 
 
 def uncertain_links(sizes: Sizes, conditions: Conditions, covariances: bool) -> int:
-    """How many links of a draw may have a matrix; `covariances` if the channels come with some."""
-    mode = conditions.csi.mode
-    theirs = sizes.eavesdroppers * (covariances or mode != "perfect")
-    return theirs + sizes.users * (mode == "estimated")
+    """Return how many links of a draw may have a covariance matrix.
+
+    `covariances` says whether the channels come with those of the eavesdroppers.
+    """
+    count = 0
+    if covariances or conditions.csi.mode != "perfect":
+        count += sizes.eavesdroppers
+    if conditions.csi.mode == "estimated":
+        count += sizes.users
+    return count
 
 
-def draw_bytes(sizes: Sizes, uncertain: int, curve_steps: int) -> int:
-    """A generous bound on the memory that one draw takes while its block is being solved."""
-    _, antennas, users, eavesdroppers = sizes
-    links, matrices = users + eavesdroppers, 6 * uncertain * antennas**2
-    return 16 * (24 * links * antennas + 8 * links**2 + matrices + 8 * curve_steps)
+def bytes_per_draw(sizes: Sizes, uncertain: int, curve_steps: int) -> int:
+    """Return a generous bound on the memory that one draw takes while its block is being solved.
+
+    Args:
+        sizes: those of the run.
+        uncertain: the number of links that have a covariance matrix.
+        curve_steps: the length of the convergence curves.
+    """
+    links = sizes.users + sizes.eavesdroppers
+    channel_entries = 24 * links * sizes.antennas
+    gain_entries = 8 * links**2
+    covariance_entries = 6 * uncertain * sizes.antennas**2
+    curve_entries = 8 * curve_steps
+    return _COMPLEX_BYTES * (channel_entries + gain_entries + covariance_entries + curve_entries)
 
 
 def _workspace_bytes(sizes: Sizes, uncertain: int, conditions: Conditions) -> int:
-    """What one thread's kernels hold: the factors, the links and the quasi-Newton history."""
+    """Return the memory that one thread's kernels take, whatever the size of the block."""
     _, antennas, users, eavesdroppers = sizes
-    links, combined = users + eavesdroppers, conditions.largest_receiver(eavesdroppers)
-    whole = uncertain or conditions.scenario.power_constraint == "per_antenna"
-    size, rows = antennas if whole else min(antennas, links), links + uncertain * antennas
-    factors = users.bit_length() + 3 + uncertain
-    packs = factors * size**2 + rows * (size + 2 * links) + 24 * links * size
-    return 16 * LANES * (packs + 4 * links**2 + (users + 1) * eavesdroppers * combined)
+    links = users + eavesdroppers
+    # The kernels work in the span of the channels unless covariances or the power limit forbid it.
+    needs_all_antennas = uncertain or conditions.scenario.power_constraint == "per_antenna"
+    dimension = antennas if needs_all_antennas else min(antennas, links)
+    factor_entries = (users.bit_length() + 3 + uncertain) * dimension**2
+    link_entries = (links + uncertain * antennas) * (dimension + 2 * links)
+    quasi_newton_entries = 24 * links * dimension
+    gain_entries = 4 * links**2
+    receiver_entries = (users + 1) * eavesdroppers * conditions.largest_receiver(eavesdroppers)
+    entries = factor_entries + link_entries + quasi_newton_entries + gain_entries + receiver_entries
+    return _COMPLEX_BYTES * LANES * entries
+
+
+def _default_block_size(
+    draws: int, threads: int, draw_bytes: int, workspace_bytes: int, kept_bytes: float
+) -> int:
+    """Return a number of draws per block that fits in memory and loads the threads evenly."""
+    largest = min(max(_TARGET_BLOCK_BYTES // draw_bytes, 1), _MAX_BLOCK_DRAWS)
+    if largest < LANES:
+        # The kernels take as long for fewer draws than lanes, so use up to half of the free memory.
+        spare_bytes = (available_memory() - kept_bytes) / (2 * threads) - workspace_bytes
+        largest = int(min(max(spare_bytes // draw_bytes, largest), LANES))
+    if largest < LANES:
+        return largest
+    blocks_per_thread = math.ceil(draws / (threads * largest))
+    return LANES * math.ceil(draws / (threads * blocks_per_thread * LANES))
 
 
 @dataclass(frozen=True)
-class Blocks:
-    """How many draws make a block, and how many blocks are worked on at once."""
+class BlockPlan:
+    """How the draws of a run are split into blocks.
+
+    Attributes:
+        draws: the number of draws in the run.
+        size: the number of draws in each block but the last.
+        threads: the number of blocks that are processed at the same time.
+    """
 
     draws: int
     size: int
     threads: int
 
     @classmethod
-    def plan(
+    def fit_to_memory(
         cls,
         sizes: Sizes,
         conditions: Conditions,
@@ -75,49 +125,62 @@ class Blocks:
         threads: int | None,
         chunk: int | None,
         kept_bytes: float,
-    ) -> "Blocks":
-        """Refuse a run that cannot fit in memory. `kept_bytes` is what the caller keeps of it."""
+    ) -> "BlockPlan":
+        """Choose the block size and the threads, or raise an error if the run cannot fit in memory.
+
+        Args:
+            sizes: those of the run.
+            conditions: its scenario, CSI and threat.
+            covariances: whether the channels come with the eavesdroppers' covariances.
+            curve_steps: the length of the convergence curves.
+            threads: the most threads to use; None for all usable cores.
+            chunk: the block size, if the user or the algorithm fixes it.
+            kept_bytes: the memory that the caller keeps for the results of all draws.
+        """
+        threads = threads or default_threads()
         uncertain = uncertain_links(sizes, conditions, covariances)
-        threads, each = threads or default_threads(), draw_bytes(sizes, uncertain, curve_steps)
-        workspace = _workspace_bytes(sizes, uncertain, conditions)
-        fitting = min(max(_BLOCK_BYTES // each, 1), _MOST_DRAWS)
-        if fitting < LANES:  # fewer draws would cost the kernels just as much
-            spare = (available_memory() - kept_bytes) / (2 * threads) - workspace
-            fitting = int(min(max(spare // each, fitting), LANES))
-        rounds = math.ceil(sizes.draws / (threads * fitting))
-        even = LANES * math.ceil(sizes.draws / (threads * rounds * LANES))
-        size = min(chunk or (even if fitting >= LANES else fitting), sizes.draws)
-        one_thread = size * each + workspace
-        what = "a run of {:,} draws with N={}, K={} and M={}".format(*sizes)
-        require_memory(
-            kept_bytes + one_thread, what, "use fewer draws or a smaller system or chunk"
+        draw_bytes = bytes_per_draw(sizes, uncertain, curve_steps)
+        workspace_bytes = _workspace_bytes(sizes, uncertain, conditions)
+        size = chunk or _default_block_size(
+            sizes.draws, threads, draw_bytes, workspace_bytes, kept_bytes
         )
-        room = int((available_memory() - kept_bytes) // one_thread)
-        return cls(sizes.draws, size, max(min(threads, room), 1))
+        size = min(size, sizes.draws)
+        thread_bytes = size * draw_bytes + workspace_bytes
+        require_memory(
+            kept_bytes + thread_bytes,
+            "a run of {:,} draws with N={}, K={} and M={}".format(*sizes),
+            "use fewer draws or a smaller system or chunk",
+        )
+        threads_that_fit = int((available_memory() - kept_bytes) // thread_bytes)
+        return cls(sizes.draws, size, max(min(threads, threads_that_fit), 1))
 
     def map(self, work: Callable[[int, int], T]) -> Iterator[T]:
-        """`work(start, stop)` for each block, in order, with few results waiting at a time.
+        """Yield `work(start, stop)` for each block, in order, keeping few results in memory.
 
-        BLAS is held to one thread, so cores are not shared out twice and sums keep their order.
+        BLAS is limited to one thread meanwhile, so that the cores are not oversubscribed and
+        floating-point sums keep their order.
         """
-        spans = ((at, min(at + self.size, self.draws)) for at in range(0, self.draws, self.size))
-        with _thread_pools().limit(limits=1, user_api="blas"):
+        starts = range(0, self.draws, self.size)
+        spans = ((start, min(start + self.size, self.draws)) for start in starts)
+        with _threadpool_controller().limit(limits=1, user_api="blas"):
             if self.threads == 1:
-                yield from (work(*span) for span in spans)
+                for start, stop in spans:
+                    yield work(start, stop)
                 return
             pool = ThreadPoolExecutor(self.threads)
-            waiting: deque[Future[T]] = deque()
+            pending: deque[Future[T]] = deque()
             try:
-                for span in spans:
-                    waiting.append(pool.submit(work, *span))
-                    if len(waiting) > self.threads:
-                        yield waiting.popleft().result()
-                while waiting:
-                    yield waiting.popleft().result()
+                for start, stop in spans:
+                    pending.append(pool.submit(work, start, stop))
+                    if len(pending) > self.threads:
+                        yield pending.popleft().result()
+                while pending:
+                    yield pending.popleft().result()
             finally:
                 pool.shutdown(cancel_futures=True)
 
 
 @cache
-def _thread_pools() -> ThreadpoolController:
+def _threadpool_controller() -> ThreadpoolController:
+    """Return the controller of the BLAS threads. It is cached because finding them is slow."""
     return ThreadpoolController()

@@ -26,19 +26,19 @@ _MAX_MIN = Objective(name="max_min")
 
 def clipped_sum(rates: RealArray | None) -> RealArray | None:
     """Return `sum_k max(R_k, 0)` for rates of shape (draws, K), or None if there are none."""
-    return None if rates is None else _SUM.clipped(rates)
+    return None if rates is None else _SUM.combine_clipped(rates)
 
 
 def clipped_minimum(rates: RealArray | None) -> RealArray | None:
     """Return `min_k max(R_k, 0)` for rates of shape (draws, K), or None if there are none."""
-    return None if rates is None else _MAX_MIN.clipped(rates)
+    return None if rates is None else _MAX_MIN.combine_clipped(rates)
 
 
 def objective_value(objective: Objective, rates: RealArray | None) -> RealArray | None:
     """Return the objective of the clipped rates (draws, K), unless it is just the sum rate."""
-    if objective.plain or rates is None:
+    if objective.is_unweighted_sum or rates is None:
         return None
-    return objective.clipped(rates)
+    return objective.combine_clipped(rates)
 
 
 def served_users(solution: "Solution") -> IntArray:
@@ -82,7 +82,7 @@ def gap_to_bound(solution: "Solution") -> RealArray | None:
     """Return the proven upper bound minus the sum rate at the caps."""
     if solution.upper_bounds is None or solution.secrecy_rates_at_caps is None:
         return None
-    return solution.upper_bounds - _SUM.clipped(solution.secrecy_rates_at_caps)
+    return solution.upper_bounds - _SUM.combine_clipped(solution.secrecy_rates_at_caps)
 
 
 def relative_gap_to_bound(solution: "Solution") -> RealArray | None:

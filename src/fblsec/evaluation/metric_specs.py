@@ -117,7 +117,7 @@ def _has_promises(conditions: "Conditions", algorithm: "Algorithm") -> bool:
 
 def _has_other_objective(conditions: "Conditions", algorithm: "Algorithm") -> bool:
     """Return whether the objective is anything but the unweighted sum rate."""
-    return not conditions.objective.plain
+    return not conditions.objective.is_unweighted_sum
 
 
 def _iterates(conditions: "Conditions", algorithm: "Algorithm") -> bool:

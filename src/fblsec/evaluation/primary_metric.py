@@ -62,7 +62,7 @@ def primary_rate(jobs: Sequence[ComparedJob], *, at_caps: bool | None = None) ->
     """
     objectives = [job.objective for job in jobs]
     share_objective = bool(objectives) and all(other == objectives[0] for other in objectives)
-    metric = OBJECTIVE if share_objective and not objectives[0].plain else RATE
+    metric = OBJECTIVE if share_objective and not objectives[0].is_unweighted_sum else RATE
     if at_caps is None:
         at_caps = differ_in_phase2(jobs)
     if at_caps:

@@ -128,7 +128,7 @@ class Solution:
     @property
     def sum_secrecy_rates(self) -> RealArray:
         """The sum secrecy rate `sum_k max(R_k, 0)` of each draw, of shape (draws,)."""
-        return _SUM.clipped(self.secrecy_rates)
+        return _SUM.combine_clipped(self.secrecy_rates)
 
     @property
     def idle(self) -> BoolArray:

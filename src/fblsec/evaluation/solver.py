@@ -1,4 +1,4 @@
-"""The library's two calls: `solve` designs and scores, and `score` only scores."""
+"""The library's two main calls: `solve` designs and scores precoders, and `score` only scores."""
 
 import warnings
 from collections.abc import Callable, Mapping
@@ -14,40 +14,17 @@ from fblsec.algorithms.precoder_checks import checked_precoders
 from fblsec.channels.batch import Channels, Sizes
 from fblsec.channels.estimation import estimation_caveats
 from fblsec.evaluation.block import Block
-from fblsec.evaluation.block_plan import Blocks
+from fblsec.evaluation.block_plan import BlockPlan
 from fblsec.evaluation.solution import Solution
 from fblsec.evaluation.user_metrics import as_metrics
 from fblsec.model.conditions import Conditions, Threat
 from fblsec.model.objective import Objective
 from fblsec.model.scenario import Csi, Scenario, Tradeoff
-from fblsec.support.arrays import RealArray
+from fblsec.support.arrays import ComplexArray, RealArray
 from fblsec.support.errors import InputError
 
-
-def plan_blocks(
-    sizes: Sizes,
-    algorithm: Algorithm,
-    conditions: Conditions,
-    *,
-    covariances: bool = False,
-    threads: int | None,
-    chunk: int | None,
-    kept_bytes: float,
-) -> Blocks:
-    """Check that the algorithm can run at these sizes and in this memory, and cut up the draws."""
-    sizes.check()
-    conditions.check(sizes.users, sizes.eavesdroppers)
-    algorithm.check_conditions(conditions)
-    algorithm.check(sizes)
-    return Blocks.plan(
-        sizes,
-        conditions,
-        covariances=covariances,
-        curve_steps=getattr(algorithm, "max_iterations", 0),
-        threads=threads if algorithm.thread_safe else 1,
-        chunk=chunk or algorithm.chunk,
-        kept_bytes=kept_bytes,
-    )
+# For each complex entry of a solution: 16 bytes in its block, and 16 in the joined copy.
+_BYTES_PER_ENTRY = 32.0
 
 
 def solve(
@@ -65,7 +42,9 @@ def solve(
     curves: bool = False,
     metrics: Mapping[str, Any] | None = None,
 ) -> Solution:
-    """Design precoders and levels for every draw, and score them on the true channels.
+    """Design precoders for every draw, and score them on the true channels.
+
+    An algorithm with Phase II also chooses the error and leakage probabilities.
 
     Args:
         channels: the draws.
@@ -76,11 +55,11 @@ def solve(
         threat: "paper", "colluding", "cancelling", "worst", or a `Threat`.
         objective: "sum", "max_min", or an `Objective` with weights.
         tradeoff: the weights of Phase II.
-        rate_infinite: `R_inf`, one value or (draws,), in place of the one that is found.
-        seed: for random starts, estimates and outage samples.
+        rate_infinite: `R_inf`, as one value or of shape (draws,). By default it is computed.
+        seed: for random starts, channel estimates and outage samples.
         threads: all usable cores by default. The result does not depend on it.
         curves: whether to keep each draw's convergence curves.
-        metrics: your own, each a function or a `Metric` under its name.
+        metrics: your own metrics by name, each a function or a `Metric`.
 
     Examples:
         >>> import fblsec
@@ -89,18 +68,22 @@ def solve(
         >>> solution.precoders.shape, bool(solution.summary()["max_error_probability"] < 1e-9)
         ((100, 8, 4), True)
     """
-    chosen, weights = as_algorithm(algorithm), tradeoff or Tradeoff()
-    given = None if rate_infinite is None else _per_draw(rate_infinite, channels.sizes.draws)
-    if given is not None and weights.rate_infinite == "own":
-        raise InputError("cannot be given with tradeoff.rate_infinite=own", "rate_infinite")
+    settings = as_algorithm(algorithm)
+    weights = tradeoff or Tradeoff()
+    given_rates = None
+    if rate_infinite is not None:
+        given_rates = _checked_rate_infinite(rate_infinite, channels.sizes.draws)
+        if weights.rate_infinite == "own":
+            raise InputError("cannot be given with tradeoff.rate_infinite=own", "rate_infinite")
 
-    def work(block: Block, draws: slice) -> Solution:
-        if given is not None:
-            block.rate_infinite = given[draws]
-        return block.solve(chosen, weights, curves)
+    def solve_block(block: Block, rows: slice) -> Solution:
+        """Solve one block, with its part of the given `R_inf`."""
+        if given_rates is not None:
+            block.given_rate_infinite = given_rates[rows]
+        return block.solve(settings, weights, curves)
 
-    conditions = _conditions(scenario, csi, threat, objective)
-    return _by_blocks(work, channels, chosen, conditions, seed, threads, metrics)
+    conditions = _as_conditions(scenario, csi, threat, objective)
+    return _run_in_blocks(solve_block, channels, settings, conditions, seed, threads, metrics)
 
 
 def score(
@@ -117,21 +100,21 @@ def score(
     threads: int | None = None,
     metrics: Mapping[str, Any] | None = None,
 ) -> Solution:
-    """Score any precoders on the true channels, with the judge that scores every algorithm.
+    """Score any precoders on the true channels, in the same way as those of every algorithm.
 
     Args:
         channels: the draws.
-        precoders: (draws, N, K), then any artificial-noise columns; or (N, K) for all draws.
-            `tr(F F^H)` is the share of the power that they use, and may not exceed 1.
+        precoders: (draws, N, K), or (N, K) for all draws, followed by any columns of artificial
+            noise. `tr(F F^H)` is the fraction of the power that they use, and may not exceed 1.
         scenario: power, noise, blocklength and caps; the paper's by default.
-        error_probabilities: one value or (draws, K), in place of the caps.
-        leakages: one value or (draws, M, K), likewise.
-        csi: unless it is "perfect", the solution also has the rates that are promised.
+        error_probabilities: one value or (draws, K); the caps by default.
+        leakages: one value or (draws, M, K); the caps by default.
+        csi: as for `solve`. Unless it is "perfect", the solution also has the promised rates.
         threat: as for `solve`.
-        objective: likewise.
-        seed: for estimates and outage samples.
+        objective: as for `solve`.
+        seed: for channel estimates and outage samples.
         threads: all usable cores by default.
-        metrics: your own, each a function or a `Metric` under its name.
+        metrics: your own metrics by name, each a function or a `Metric`.
 
     Examples:
         One user alone at an SNR of 3 and infinite blocklength gets `log2(1 + 3)`:
@@ -142,31 +125,96 @@ def score(
         >>> fblsec.score(channels, [[1.0]], scenario).sum_secrecy_rates.round(9)
         array([2.])
     """
-    draws, antennas, users, eavesdroppers = channels.sizes
-    try:
-        beams = np.asarray(precoders, complex)
-    except (TypeError, ValueError):
-        raise InputError("is not a rectangular array of numbers", "precoders") from None
-    if beams.shape[:-1] not in ((draws, antennas), (antennas,)) or beams.shape[-1] < users:
-        allowed = f"(draws, N, K) = {(draws, antennas, users)}, then any noise columns"
-        raise InputError(f"got shape {beams.shape}; allowed: {allowed}", "precoders")
-    beams = np.broadcast_to(beams, (draws, *beams.shape[-2:]))
-    conditions = _conditions(scenario, csi, threat, objective)
-    caps = conditions.scenario.caps(users, eavesdroppers)
-    errors = _levels(error_probabilities, caps[0], draws, "error_probabilities")
-    leaks = _levels(leakages, caps[1], draws, "leakages")
+    sizes = channels.sizes
+    all_precoders = _broadcast_precoders(precoders, sizes)
+    conditions = _as_conditions(scenario, csi, threat, objective)
+    error_caps, leakage_caps = conditions.scenario.caps(sizes.users, sizes.eavesdroppers)
+    all_errors = _checked_probabilities(
+        error_probabilities, error_caps, sizes.draws, "error_probabilities"
+    )
+    all_leakages = _checked_probabilities(leakages, leakage_caps, sizes.draws, "leakages")
 
-    def work(block: Block, span: slice) -> Solution:
-        checked = checked_precoders(beams[span], block.truth, "the precoder")
-        return block.judge(checked, errors[span], leaks[span])
+    def score_block(block: Block, rows: slice) -> Solution:
+        """Check and score the precoders of one block."""
+        checked = checked_precoders(all_precoders[rows], block.true_problem, "the precoder")
+        return block.score(checked, all_errors[rows], all_leakages[rows])
 
-    # Scoring takes no more memory than a closed form does.
-    return _by_blocks(work, channels, Linear(), conditions, seed, threads, metrics)
+    # The blocks are sized as for a linear precoder, since scoring takes no more memory than that.
+    return _run_in_blocks(score_block, channels, Linear(), conditions, seed, threads, metrics)
 
 
-def _conditions(
+def plan_blocks(
+    sizes: Sizes,
+    algorithm: Algorithm,
+    conditions: Conditions,
+    *,
+    covariances: bool = False,
+    threads: int | None,
+    chunk: int | None,
+    kept_bytes: float,
+) -> BlockPlan:
+    """Check that the algorithm can run at these sizes and in memory, and split the draws.
+
+    The keyword arguments are those of `BlockPlan.fit_to_memory`.
+    """
+    sizes.check()
+    conditions.check(sizes.users, sizes.eavesdroppers)
+    algorithm.check_conditions(conditions)
+    algorithm.check(sizes)
+    return BlockPlan.fit_to_memory(
+        sizes,
+        conditions,
+        covariances=covariances,
+        curve_steps=getattr(algorithm, "max_iterations", 0),
+        threads=threads if algorithm.thread_safe else 1,
+        chunk=chunk or algorithm.chunk,
+        kept_bytes=kept_bytes,
+    )
+
+
+def _run_in_blocks(
+    process_block: Callable[[Block, slice], Solution],
+    channels: Channels,
+    algorithm: Algorithm,
+    conditions: Conditions,
+    seed: int,
+    threads: int | None,
+    metrics: Mapping[str, Any] | None,
+) -> Solution:
+    """Check the arguments, call `process_block(block, rows)` for each block, and join the results.
+
+    `rows` is the block's slice of all draws. The algorithm is used only to size the blocks.
+    """
+    sizes = channels.sizes
+    user_metrics = as_metrics(metrics)
+    if threads is not None and threads < 1:
+        raise InputError(f"got {threads}; allowed: 1 or more", "threads")
+    for name, metric in user_metrics.items():
+        metric.check_call(f"metrics.{name}")
+    entries = sizes.draws * sizes.users * (sizes.antennas + sizes.eavesdroppers)
+    block_plan = plan_blocks(
+        sizes,
+        algorithm,
+        conditions,
+        threads=threads,
+        chunk=None,
+        kept_bytes=_BYTES_PER_ENTRY * entries,
+    )
+    for caveat in estimation_caveats(channels, conditions, seed):
+        warnings.warn(caveat, stacklevel=3)
+
+    def process_draws(start: int, stop: int) -> Solution:
+        """Build and process the block of the draws from `start` to `stop`."""
+        block = Block.from_channels(channels.read(start, stop), conditions, seed, user_metrics)
+        return process_block(block, slice(start, stop))
+
+    return Solution.joined(list(block_plan.map(process_draws)))
+
+
+def _as_conditions(
     scenario: Scenario | None, csi: Csi | str, threat: Threat | str, objective: Objective | str
 ) -> Conditions:
+    """Return the conditions from the public arguments, which may be names instead of settings."""
     return Conditions(
         scenario or Scenario(),
         csi if isinstance(csi, Csi) else Csi(mode=cast(Any, csi)),
@@ -175,47 +223,39 @@ def _conditions(
     )
 
 
-def _by_blocks(
-    work: Callable[[Block, slice], Solution],
-    channels: Channels,
-    algorithm: Algorithm,
-    conditions: Conditions,
-    seed: int,
-    threads: int | None,
-    metrics: Mapping[str, Any] | None,
-) -> Solution:
-    sizes, own = channels.sizes, as_metrics(metrics)
-    if threads is not None and threads < 1:
-        raise InputError(f"got {threads}; allowed: 1 or more", "threads")
-    for name, metric in own.items():
-        metric.check_call(f"metrics.{name}")
-    blocks = plan_blocks(
-        sizes,
-        algorithm,
-        conditions,
-        threads=threads,
-        chunk=None,
-        kept_bytes=32.0 * sizes.draws * sizes.users * (sizes.antennas + sizes.eavesdroppers),
-    )
-    for caveat in estimation_caveats(channels, conditions, seed):
-        warnings.warn(caveat, stacklevel=3)
-
-    def one(start: int, stop: int) -> Solution:
-        block = Block.of(channels.read(start, stop), conditions, seed, own)
-        return work(block, slice(start, stop))
-
-    return Solution.joined(list(blocks.map(one)))
+def _broadcast_precoders(precoders: ArrayLike, sizes: Sizes) -> ComplexArray:
+    """Check the shape of a user's precoders, and return them as (draws, N, streams)."""
+    try:
+        array = np.asarray(precoders, complex)
+    except (TypeError, ValueError):
+        raise InputError("is not a rectangular array of numbers", "precoders") from None
+    draws, antennas, users, _ = sizes
+    if array.shape[:-1] not in ((draws, antennas), (antennas,)) or array.shape[-1] < users:
+        allowed = f"(draws, N, K) = {(draws, antennas, users)}, followed by any noise columns"
+        raise InputError(f"got shape {array.shape}; allowed: {allowed}", "precoders")
+    return np.broadcast_to(array, (draws, *array.shape[-2:]))
 
 
-def _levels(given: ArrayLike | None, caps: RealArray, draws: int, key: str) -> RealArray:
-    shape, levels = (draws, *caps.shape), np.asarray(caps if given is None else given, float)
-    if levels.shape not in ((), caps.shape, shape) or not ((levels > 0) & (levels < 0.5)).all():
-        raise InputError(f"allowed: probabilities above 0 and under 0.5, one or {shape}", key)
-    return np.broadcast_to(levels, shape)
+def _checked_probabilities(
+    given: ArrayLike | None, caps: RealArray, draws: int, key: str
+) -> RealArray:
+    """Return the given error or leakage probabilities, or else the caps, for every draw.
+
+    The result has shape (draws, *caps.shape). `key` names the argument in an error message.
+    """
+    shape = (draws, *caps.shape)
+    probabilities = np.asarray(caps if given is None else given, float)
+    in_range = ((probabilities > 0) & (probabilities < 0.5)).all()
+    if probabilities.shape not in ((), caps.shape, shape) or not in_range:
+        allowed = f"probabilities above 0 and under 0.5, as one value or of shape {shape}"
+        raise InputError(f"allowed: {allowed}", key)
+    return np.broadcast_to(probabilities, shape)
 
 
-def _per_draw(rate_infinite: ArrayLike, draws: int) -> RealArray:
-    values = np.asarray(rate_infinite, float)
-    if values.shape not in ((), (draws,)) or not (np.isfinite(values) & (values >= 0)).all():
+def _checked_rate_infinite(rate_infinite: ArrayLike, draws: int) -> RealArray:
+    """Check a user's `R_inf`, and return it with shape (draws,)."""
+    rates = np.asarray(rate_infinite, float)
+    in_range = (np.isfinite(rates) & (rates >= 0)).all()
+    if rates.shape not in ((), (draws,)) or not in_range:
         raise InputError(f"allowed: one finite rate >= 0, or {draws} of them", "rate_infinite")
-    return values + np.zeros(draws)
+    return rates + np.zeros(draws)

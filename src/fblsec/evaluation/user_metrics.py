@@ -1,4 +1,4 @@
-"""A user's function as a metric."""
+"""Metrics that a user defines with a function of their own."""
 
 import copy
 import re
@@ -14,17 +14,20 @@ from fblsec.support.arrays import RealArray
 from fblsec.support.errors import InputError
 from fblsec.support.plugin import Plugin
 
+_VALID_NAME = re.compile(r"[A-Za-z]\w{0,59}", re.ASCII)
+_FUNCTION_KEY = re.compile(r"metrics\.(\w+)\.function")
+
 
 class Metric(Plugin):
     """A user's `function(solution, problem, **options)`, which returns a number for each draw.
 
-    It gets the `Solution` of a block of draws, and the `Problem` that judged it: the true links at
-    the solution's levels. The run's metric is the mean over draws, with its 95% interval. NaN says
-    that a draw has no value, and leaves it out.
+    The function gets the `Solution` of a block of draws and the `Problem` on which it was scored:
+    the true links, at the solution's error and leakage probabilities. The run's metric is the mean
+    over the draws, with its 95% interval. Return NaN for a draw to leave it out of the mean.
 
     Attributes:
-        function: the function, or a class whose instances are called likewise. In a config it is
-            named as `module:function` or `path/to/file.py:function`.
+        function: the function, or a class whose instances are called in the same way. In a config
+            it is named as `module:function` or `path/to/file.py:function`.
         options: its keyword arguments.
 
     Examples:
@@ -39,37 +42,75 @@ class Metric(Plugin):
     arguments: ClassVar[tuple[str, ...]] = ("solution", "problem")
 
     def measure(self, name: str, solution: Solution, problem: Problem) -> RealArray:
-        """The function gets copies, so that nothing it does to them reaches a result."""
-        answer = np.asarray(self.bound()(copy.deepcopy(solution), copy.deepcopy(problem)))
-        if answer.shape != (len(problem),) or answer.dtype.kind not in "biuf":
-            allowed = f"a real number for each draw, of shape {(len(problem),)}"
-            found = f"shape {answer.shape} of type {answer.dtype}"
-            raise InputError(f"metric {name} gave {found}; allowed: {allowed}")
-        if np.isinf(answer).any():
-            draw = problem.draws[np.isinf(answer).argmax()]
-            raise InputError(f"metric {name} gave infinity at draw {draw}; NaN leaves a draw out")
-        return answer.astype(float)
+        """Call the function and return its checked values, of shape (draws,).
+
+        The function gets copies, so it cannot change a result. `name` is used in error messages.
+        """
+        function = self.bound()
+        values = np.asarray(function(copy.deepcopy(solution), copy.deepcopy(problem)))
+        expected_shape = (len(problem),)
+        is_real = values.dtype.kind in "biuf"
+        if values.shape != expected_shape or not is_real:
+            raise InputError(
+                f"metric {name} gave shape {values.shape} of type {values.dtype}; "
+                f"allowed: a real number for each draw, of shape {expected_shape}"
+            )
+        infinite = np.isinf(values)
+        if infinite.any():
+            draw = problem.draws[infinite.argmax()]
+            raise InputError(
+                f"metric {name} gave infinity at draw {draw}; return NaN to leave a draw out"
+            )
+        return values.astype(float)
 
 
 def as_metrics(values: Any) -> dict[str, Metric]:
-    """By name, each from settings, a function or its name, or a mapping. None leaves one out."""
-    if not isinstance(values, Mapping | None):
+    """Return the user's metrics by name, from a mapping or None.
+
+    Each value is a `Metric`, a mapping of its settings, a function, or the name of a function.
+    A value of None leaves that metric out.
+    """
+    if values is None:
+        return {}
+    if not isinstance(values, Mapping):
         raise InputError(f"got {values!r}; allowed: a mapping from names to functions")
-    found = {}
-    for name, value in (values or {}).items():
-        if not re.fullmatch(r"[A-Za-z]\w{0,59}", str(name), re.ASCII) or is_reserved_name(name):
-            allowed = "a name of letters, digits and underscores that is none of fblsec's own"
+    metrics = {}
+    for name, value in values.items():
+        if not _VALID_NAME.fullmatch(str(name)) or is_reserved_name(name):
+            allowed = "a name of letters, digits and underscores that fblsec does not use itself"
             raise InputError(f"cannot name a metric; allowed: {allowed}", str(name))
+        if value is None:
+            continue
         try:
-            if value is not None:
-                settings = value if isinstance(value, Mapping) else {"function": value}
-                found[name] = value if isinstance(value, Metric) else Metric(**settings)
+            metrics[name] = _as_metric(value)
         except InputError as error:
             raise InputError(error.problem, f"{name}.{error.key}") from None
-    return found
+    return metrics
 
 
-def metric_names(*params: Iterable[str]) -> list[str]:
-    """The user's metrics among the parameters of some runs."""
-    found = (re.fullmatch(r"metrics\.(\w+)\.function", key) for each in params for key in each)
-    return list(dict.fromkeys(match[1] for match in found if match))
+def _as_metric(value: Any) -> Metric:
+    """Return a `Metric` from itself, a mapping of its settings, a function or a function's name."""
+    if isinstance(value, Metric):
+        return value
+    if isinstance(value, Mapping):
+        return Metric(**value)
+    return Metric(function=value)
+
+
+def user_metric_names(*keys_of_jobs: Iterable[str]) -> list[str]:
+    """Return the names of the user's metrics, each once, from the dotted config keys of some jobs.
+
+    Examples:
+        >>> user_metric_names(["seed", "metrics.jain.function"], ["metrics.jain.function"])
+        ['jain']
+    """
+    names = []
+    for keys in keys_of_jobs:
+        for key in keys:
+            match = _FUNCTION_KEY.fullmatch(key)
+            if match and match[1] not in names:
+                names.append(match[1])
+    return names
+
+
+metric_names = user_metric_names  # TEMPORARY-ALIAS

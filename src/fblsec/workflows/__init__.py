@@ -1,1 +1,1 @@
-"""Monte Carlo runs, searches and planning."""
+"""The three kinds of job: Monte Carlo simulations, searches and plans."""

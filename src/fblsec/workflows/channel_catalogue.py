@@ -1,4 +1,4 @@
-"""The kinds of channel by name, and their settings from a plain mapping."""
+"""The built-in kinds of channel by name, and the settings for the `channel` group."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,14 +14,17 @@ CHANNELS: dict[str, type[ChannelSettings]] = classes_by_name(OneRing, Rayleigh, 
 
 
 def as_channel(value: Any) -> ChannelSettings:
-    """From settings, a name, or a mapping of settings. Any other name labels a user's function."""
+    """Return channel settings from such settings, a name, or a mapping of their fields.
+
+    A mapping with the key `function` and a name that is not built in gives a user's own model.
+    """
     if isinstance(value, ChannelSettings):
         return value
-    values = value if isinstance(value, Mapping) else {"name": value}
-    name = values.get("name")
+    fields = value if isinstance(value, Mapping) else {"name": value}
+    name = fields.get("name")
     if isinstance(name, str) and name in CHANNELS:
-        return CHANNELS[name](**values)
-    if "function" in values:
-        return CustomChannel(**values)
+        return CHANNELS[name](**fields)
+    if "function" in fields:
+        return CustomChannel(**fields)
     allowed = f"{', '.join(CHANNELS)}, or your own with the key function"
     raise InputError(f"got {name!r}; allowed: {allowed}", "name")

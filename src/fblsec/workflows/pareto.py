@@ -1,4 +1,8 @@
-"""Measures of a set of trials. A point is a row of objectives, and `up` marks those to maximise."""
+"""The Pareto front of a set of trials, its hypervolume and its knee.
+
+In every function, `points` has shape (trials, objectives), and `maximise` says for each objective
+whether a higher value is better.
+"""
 
 from collections.abc import Sequence
 
@@ -7,47 +11,62 @@ import numpy as np
 
 from fblsec.support.arrays import BoolArray, RealArray
 
-_USUAL = (True, False, False)  # rate, log10 error and log10 leakage
+# For the default objectives: the rate, log10 of the error probability, and log10 of the leakage.
+_DEFAULT_MAXIMISE = (True, False, False)
 
 
-def _losses(points: RealArray, up: Sequence[bool]) -> RealArray:
-    return np.where(up, -np.asarray(points, float), points)
+def on_front(points: RealArray, maximise: Sequence[bool] = _DEFAULT_MAXIMISE) -> BoolArray:
+    """Return a mask (trials,) of the points that no other point dominates.
 
-
-def on_front(points: RealArray, up: Sequence[bool] = _USUAL) -> BoolArray:
-    """Which points no other beats in every objective. Of equal points the first counts."""
+    Of several equal points, only the first is on the front.
+    """
     if not len(points):
         return np.zeros(0, bool)
-    if len(up) == 1:
-        return np.arange(len(points)) == _losses(points, up).argmin()
-    return moocore.is_nondominated(_losses(points, up))
+    losses = _as_losses(points, maximise)
+    if len(maximise) == 1:
+        return np.arange(len(points)) == losses.argmin()
+    return moocore.is_nondominated(losses)
 
 
 def hypervolume(
-    points: RealArray, reference: Sequence[float], up: Sequence[bool] = _USUAL
+    points: RealArray, reference: Sequence[float], maximise: Sequence[bool] = _DEFAULT_MAXIMISE
 ) -> float:
-    """The volume between the reference point and the front, in the objectives' own units."""
+    """Return the volume between the reference point and the front, in the objectives' units."""
     if not len(points):
         return 0.0
-    return float(moocore.hypervolume(_losses(points, up), ref=_losses(np.array(reference), up)))
+    losses = _as_losses(points, maximise)
+    reference_losses = _as_losses(np.array(reference), maximise)
+    return float(moocore.hypervolume(losses, ref=reference_losses))
 
 
 def hypervolume_curve(
-    points: RealArray, usable: BoolArray, reference: Sequence[float], up: Sequence[bool] = _USUAL
+    points: RealArray,
+    usable: BoolArray,
+    reference: Sequence[float],
+    maximise: Sequence[bool] = _DEFAULT_MAXIMISE,
 ) -> RealArray:
-    """The hypervolume after each trial; only the usable ones add to it."""
-    front, curve = points[:0], []
-    for point, counts in zip(points, usable, strict=True):
-        if counts:
+    """Return the hypervolume after each trial (trials,), counting only those marked as usable."""
+    front = points[:0]
+    volumes = []
+    for point, is_usable in zip(points, usable, strict=True):
+        if is_usable:
             front = np.vstack([front, point])
-            front = front[on_front(front, up)]
-        curve.append(hypervolume(front, reference, up))
-    return np.array(curve)
+            front = front[on_front(front, maximise)]
+        volumes.append(hypervolume(front, reference, maximise))
+    return np.array(volumes)
 
 
-def knee(front: RealArray, up: Sequence[bool] = _USUAL) -> int:
-    """The row nearest the ideal point, with each objective scaled to its range on the front."""
-    losses = _losses(front, up)
-    spans = np.ptp(losses, axis=0)
-    scaled = (losses - losses.min(axis=0)) / np.where(spans > 0, spans, 1)
+def knee(front: RealArray, maximise: Sequence[bool] = _DEFAULT_MAXIMISE) -> int:
+    """Return the index of the front's point that is nearest to the best value of every objective.
+
+    The distance is Euclidean, with each objective scaled to its range on the front.
+    """
+    losses = _as_losses(front, maximise)
+    ranges = np.ptp(losses, axis=0)
+    scaled = (losses - losses.min(axis=0)) / np.where(ranges > 0, ranges, 1)
     return int(np.argmin(np.linalg.norm(scaled, axis=1)))
+
+
+def _as_losses(points: RealArray, maximise: Sequence[bool]) -> RealArray:
+    """Negate the objectives that are maximised, so that lower is better in all of them."""
+    return np.where(maximise, -np.asarray(points, float), points)

@@ -1,4 +1,4 @@
-"""The least power, antennas or blocklength at which an algorithm meets requirements."""
+"""Finding the least power, number of antennas or blocklength that meets some requirements."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -8,7 +8,7 @@ from typing import Any, Literal, Self, TypeVar
 import pandas as pd
 from pydantic import Field, model_validator
 
-from fblsec.evaluation.statistics import (
+from fblsec.evaluation.metric_names import (
     HEADLINE,
     IDLE_SHARE,
     MIN_SECRECY_RATE,
@@ -18,19 +18,26 @@ from fblsec.evaluation.statistics import (
 )
 from fblsec.files.channels.settings import ChannelFile
 from fblsec.support.errors import InputError
-from fblsec.workflows.requirements import Requirements
+from fblsec.workflows.requirements import Estimate, Requirements
 from fblsec.workflows.simulation import Simulation, simulate
 
 S = TypeVar("S", bound=Simulation)
 
-_LISTED = (*HEADLINE, PROMISED_RATE, IDLE_SHARE, MIN_SECRECY_RATE, PROMISED_MIN_RATE, OBJECTIVE)
-_MARGIN = 2  # grid points below the answer that are seen to fail
+# The table of evaluations has the metrics whose names begin with one of these.
+_TABULATED = (*HEADLINE, PROMISED_RATE, IDLE_SHARE, MIN_SECRECY_RATE, PROMISED_MIN_RATE, OBJECTIVE)
+# This many grid points just below the answer must be seen to fail.
+_FAILING_POINTS_BELOW = 2
 
 
 class Plan(Requirements):
-    """The `plan` group of the config. The answer is `low` plus a multiple of `resolution`.
+    """The `plan` group of the config. The answer lies on the grid `low + index * resolution`.
 
-    The scan goes up from `low` by `step`, which for the blocklength is a factor.
+    Attributes:
+        variable: the key of `system` whose least value is wanted.
+        low: the lowest value to try.
+        high: the highest value to try.
+        step: the step of the coarse scan upward from `low`. For the blocklength it is a factor.
+        resolution: the spacing of the grid.
     """
 
     variable: Literal["power_dbm", "antennas", "blocklength"]
@@ -40,7 +47,8 @@ class Plan(Requirements):
     resolution: float = Field(ge=1e-6)
 
     @model_validator(mode="after")
-    def _is_a_question(self) -> Self:
+    def _check_requirements_and_grid(self) -> Self:
+        """Raise an error if nothing is required, or if the grid is impossible."""
         if not any([self.least_rate, self.least_user_rate, self.most_error, self.most_leakage]):
             raise InputError(
                 "needs plan.least_rate, plan.least_user_rate, plan.most_error or plan.most_leakage"
@@ -52,42 +60,51 @@ class Plan(Requirements):
         return self
 
     def at(self, simulation: S, value: Any) -> S:
+        """Return a copy of the simulation with the plan's variable at this value."""
         return simulation.with_values({f"system.{self.variable}": value})
 
     def check(self, simulation: Simulation) -> None:
-        """Refuse, before any work, a range that the simulation would not accept."""
+        """Raise an error, before any work is done, if the simulation would not accept the range."""
         if self.variable == "antennas" and isinstance(simulation.channel, ChannelFile):
             raise InputError(
                 "a channel file fixes the antennas; allowed: power, blocklength", "plan"
             )
-        for key in ("low", "high"):
+        for key, value in (("plan.low", self.low), ("plan.high", self.high)):
             try:
-                self.at(simulation, getattr(self, key))
+                self.at(simulation, value)
             except InputError as error:
-                raise InputError(error.problem, f"plan.{key}") from None
-        self.at(simulation, self.high).blocks()
+                raise InputError(error.problem, key) from None
+        self.at(simulation, self.high).plan_blocks()
 
-    def value(self, index: int) -> float:
+    def grid_value(self, index: int) -> float:
+        """Return `low + index * resolution`, rounded to remove floating-point noise."""
         return round(self.low + index * self.resolution, 9)
 
-    def scan(self) -> Iterator[int]:
-        """The grid points of the coarse scan, both ends included."""
-        index, last = 0, math.floor((self.high - self.low) / self.resolution + 1e-9)
+    def scan_indices(self) -> Iterator[int]:
+        """Yield the grid indices of the coarse scan, from the first grid point to the last."""
+        last = math.floor((self.high - self.low) / self.resolution + 1e-9)
+        index = 0
         while index < last:
             yield index
-            stride = (
-                self.value(index) * (self.step - 1) if self.variable == "blocklength" else self.step
-            )
-            index += max(round(stride / self.resolution), 1)
+            if self.variable == "blocklength":
+                increase = self.grid_value(index) * (self.step - 1)
+            else:
+                increase = self.step
+            index += max(round(increase / self.resolution), 1)
         yield last
 
 
 @dataclass(frozen=True)
-class Answer:
-    """`value` is the least that works or, if none does, the one that comes closest.
+class PlanAnswer:
+    """The result of a plan.
 
-    `interval` repeats the search on the ends of the 95% intervals; an end is None if out of range.
-    `binding` names the requirements that fail just below `value`, or that stand in the way.
+    Attributes:
+        feasible: whether any value in the range meets the requirements.
+        value: the least value that meets them or, if none does, the one that comes closest.
+        interval: the answers for the optimistic and the pessimistic ends of the metrics' 95%
+            intervals. An end is None if it is out of range.
+        binding: the requirements that fail just below `value`, or that make the plan infeasible.
+        evaluations: a row for each simulated value, with its main metrics.
     """
 
     feasible: bool
@@ -97,71 +114,136 @@ class Answer:
     evaluations: pd.DataFrame
 
 
+def solve_plan(
+    plan: Plan, simulation: Simulation, on_evaluation: Callable[[], None] = lambda: None
+) -> PlanAnswer:
+    """Find the least value of the plan's variable at which the simulation meets the requirements.
+
+    Every value is simulated with the same seed. A feasible window that is narrower than the step
+    of the scan can be missed. `on_evaluation` is called after each new value.
+    """
+    planner = _Planner(plan, simulation, on_evaluation)
+    least = planner.least_feasible_index("mean")
+    optimistic = planner.least_feasible_index("optimistic")
+    if least is None:
+        pessimistic = None
+        index = planner.closest_index()
+        binding = planner.blocking_requirements(index)
+    else:
+        pessimistic = planner.least_feasible_index("pessimistic")
+        index = least
+        binding = planner.failing_requirements(least - 1) if least > 0 else []
+    low = None if optimistic is None else plan.grid_value(optimistic)
+    high = None if pessimistic is None else plan.grid_value(pessimistic)
+    return PlanAnswer(
+        feasible=least is not None,
+        value=plan.grid_value(index),
+        interval=(low, high),
+        binding=binding,
+        evaluations=planner.evaluations(),
+    )
+
+
+answer = solve_plan  # TEMPORARY-ALIAS
+
+
 @dataclass
 class _Planner:
+    """The search over a plan's grid. It simulates each grid point at most once.
+
+    Attributes:
+        summaries: the metrics by grid index; None where the algorithm cannot run.
+    """
+
     plan: Plan
     simulation: Simulation
     on_evaluation: Callable[[], None]
-    seen: dict[int, dict[str, float] | None] = field(default_factory=dict)
+    summaries: dict[int, dict[str, float] | None] = field(default_factory=dict)
 
-    def shortfalls(self, index: int, lean: int = 0) -> dict[str, float]:
-        if index not in self.seen:
-            there = self.plan.at(self.simulation, self.plan.value(index))
-            try:
-                there.algorithm.check(there.sizes)
-                there.conditions.check(*there.sizes[2:])
-            except InputError:  # ZF with too few antennas, or a block that its pilots fill
-                self.seen[index] = None
-            else:
-                self.seen[index] = simulate(there).summary
-            self.on_evaluation()
-        summary = self.seen[index]
-        if not summary:
-            return {self.plan.variable: math.inf}
-        return self.plan.shortfalls(summary, self.simulation.csi, lean)
+    def least_feasible_index(self, estimate: Estimate) -> int | None:
+        """Return the least grid index that meets the requirements, or None if the scan finds none.
 
-    def meets(self, index: int, lean: int) -> bool:
-        return max(self.shortfalls(index, lean).values()) <= 0
-
-    def least(self, lean: int) -> int | None:
-        """Scan up to the first point that works, bisect, and go on down past any lucky point."""
-        below = -1
-        for found in self.plan.scan():
-            if self.meets(found, lean):
+        A coarse scan goes up to the first point that meets them, and bisection refines it. The
+        metrics need not be monotonic, so the points just below the result are then tried too.
+        """
+        failing = -1
+        for feasible in self.plan.scan_indices():
+            if self._meets(feasible, estimate):
                 break
-            below = found
+            failing = feasible
         else:
             return None
-        while found - below > 1:
-            middle = (below + found) // 2
-            below, found = (below, middle) if self.meets(middle, lean) else (middle, found)
-        while lower := [i for i in range(max(found - _MARGIN, 0), found) if self.meets(i, lean)]:
-            found = lower[0]
-        return found
+        while feasible - failing > 1:
+            middle = (failing + feasible) // 2
+            if self._meets(middle, estimate):
+                feasible = middle
+            else:
+                failing = middle
+        while True:
+            just_below = range(max(feasible - _FAILING_POINTS_BELOW, 0), feasible)
+            also_feasible = [index for index in just_below if self._meets(index, estimate)]
+            if not also_feasible:
+                return feasible
+            feasible = also_feasible[0]
 
-    def failing(self, index: int) -> list[str]:
-        return [name for name, shortfall in self.shortfalls(index).items() if shortfall > 0]
+    def closest_index(self) -> int:
+        """Return the simulated grid index whose largest shortfall is smallest."""
+        return min(self._simulated(), key=lambda index: max(self._shortfalls(index).values()))
 
+    def failing_requirements(self, index: int) -> list[str]:
+        """Return the names of the requirements that fail at a grid point."""
+        return [name for name, shortfall in self._shortfalls(index).items() if shortfall > 0]
 
-def answer(
-    plan: Plan, simulation: Simulation, on_evaluation: Callable[[], None] = lambda: None
-) -> Answer:
-    """Every point is evaluated on the same seed. A window narrower than the scan can be missed."""
-    planner = _Planner(plan, simulation, on_evaluation)
-    found = planner.least(0)
-    ends = (planner.least(1), None if found is None else planner.least(-1))
-    if found is None:
-        tried = [index for index, summary in planner.seen.items() if summary]
-        index = min(tried, key=lambda each: max(planner.shortfalls(each).values()))
-        never = [n for n in planner.failing(index) if all(n in planner.failing(i) for i in tried)]
-        binding = never or planner.failing(index)
-    else:
-        index, binding = found, planner.failing(found - 1) if found else []
-    rows = [
-        {plan.variable: plan.value(i), "meets": int(planner.meets(i, 0))}
-        | {name: value for name, value in summary.items() if name.startswith(_LISTED)}
-        for i, summary in sorted(planner.seen.items())
-        if summary
-    ]
-    low, high = (None if end is None else plan.value(end) for end in ends)
-    return Answer(found is not None, plan.value(index), (low, high), binding, pd.DataFrame(rows))
+    def blocking_requirements(self, closest: int) -> list[str]:
+        """Return the requirements that fail at all simulated points, or else at the closest one."""
+        failing = self.failing_requirements(closest)
+        always_failing = failing
+        for index in self._simulated():
+            failing_here = self.failing_requirements(index)
+            always_failing = [name for name in always_failing if name in failing_here]
+        return always_failing or failing
+
+    def evaluations(self) -> pd.DataFrame:
+        """Return a row for each simulated grid point, in increasing order of the variable."""
+        rows = []
+        for index, summary in sorted(self._simulated().items()):
+            row = {
+                self.plan.variable: self.plan.grid_value(index),
+                "meets": int(self._meets(index, "mean")),
+            }
+            row |= {name: value for name, value in summary.items() if name.startswith(_TABULATED)}
+            rows.append(row)
+        return pd.DataFrame(rows)
+
+    def _simulated(self) -> dict[int, dict[str, float]]:
+        """Return the metrics of the grid points at which the algorithm has run."""
+        return {index: summary for index, summary in self.summaries.items() if summary}
+
+    def _meets(self, index: int, estimate: Estimate) -> bool:
+        """Return whether a grid point meets all requirements."""
+        return max(self._shortfalls(index, estimate).values()) <= 0
+
+    def _shortfalls(self, index: int, estimate: Estimate = "mean") -> dict[str, float]:
+        """Return each requirement's shortfall at a grid point, simulating the point on first use.
+
+        Where the algorithm cannot run, the variable itself is the requirement that fails.
+        """
+        if index not in self.summaries:
+            self.summaries[index] = self._simulate(index)
+            self.on_evaluation()
+        summary = self.summaries[index]
+        if not summary:
+            return {self.plan.variable: math.inf}
+        return self.plan.shortfalls(summary, self.simulation, estimate)
+
+    def _simulate(self, index: int) -> dict[str, float] | None:
+        """Return the metrics at a grid point, or None if the algorithm cannot run there."""
+        simulation = self.plan.at(self.simulation, self.plan.grid_value(index))
+        try:
+            sizes = simulation.sizes
+            simulation.algorithm.check(sizes)
+            simulation.conditions.check(sizes.users, sizes.eavesdroppers)
+        except InputError:
+            # For example, ZF has too few antennas, or the pilots fill the whole blocklength.
+            return None
+        return simulate(simulation).summary

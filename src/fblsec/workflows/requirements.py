@@ -1,4 +1,4 @@
-"""What a design must achieve: least rates, a most error and a most leakage."""
+"""The requirements of a plan or a search: lowest rates, and highest error and leakage."""
 
 import math
 from collections.abc import Mapping
@@ -7,17 +7,29 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from fblsec.algorithms.base import Algorithm
-from fblsec.evaluation.statistics import ERROR, LEAKAGE, MIN_SECRECY_RATE, RATE
-from fblsec.model.scenario import Csi, Probability
+from fblsec.evaluation.metric_names import ERROR, LEAKAGE, MIN_SECRECY_RATE, RATE
+from fblsec.evaluation.metric_specs import METRICS
+from fblsec.evaluation.primary_metric import HasOutageTarget, sendable_rate
+from fblsec.model.scenario import Probability
 from fblsec.support.keys import KeySpec
 from fblsec.support.settings import Settings
 
+# Which value of a metric is used: its mean, or the better or the worse end of its 95% interval.
+Estimate = Literal["mean", "optimistic", "pessimistic"]
+
+_SMALLEST_VALUE = 1e-300  # takes the place of 0 in a logarithm
+
 
 class Requirements(Settings):
-    """Each applies to the mean over draws, and None sets no requirement.
+    """Limits on the means over the draws. None sets no limit.
 
-    `least_user_rate` is for the worst user of each draw.
-    Error and leakage move only under Phase II, so an algorithm with none is given `phase2`.
+    Attributes:
+        least_rate: the lowest sum secrecy rate, in bit/s/Hz.
+        least_user_rate: the lowest rate of each draw's weakest user, in bit/s/Hz.
+        most_error: the highest value of each draw's largest error probability.
+        most_leakage: the highest value of each draw's largest leakage.
+        phase2: the Phase II for an algorithm that has none. Without Phase II, the error and
+            leakage probabilities stay at their caps.
     """
 
     least_rate: Annotated[
@@ -38,24 +50,51 @@ class Requirements(Settings):
     phase2: Literal["paper", "exact", "none"] = "paper"
 
     def with_phase2(self, algorithm: Algorithm) -> Algorithm:
-        return algorithm.replace(phase2=self.phase2) if algorithm.phase2 == "none" else algorithm
+        """Return the algorithm with the Phase II of these settings, unless it has its own."""
+        if algorithm.phase2 == "none":
+            return algorithm.replace(phase2=self.phase2)
+        return algorithm
 
-    def shortfalls(self, summary: Mapping[str, float], csi: Csi, lean: int = 0) -> dict[str, float]:
-        """For each requirement, the natural logarithm of the ratio by which it is missed.
+    def shortfalls(
+        self, summary: Mapping[str, float], job: HasOutageTarget, estimate: Estimate = "mean"
+    ) -> dict[str, float]:
+        """Return, for each requirement that is set, the logarithm of the ratio by which it fails.
 
-        It is met at 0 or less. `lean=1` takes the favourable end of each 95% interval, and
-        `lean=-1` the other. With an outage target it is the promised rates that must do. If
-        every draw is idle there are no levels, and a requirement on them is missed.
+        This is `ln(limit / value)` for a rate and `ln(value / limit)` for a probability, so a
+        requirement is met if its shortfall is 0 or less. If every draw is idle, there are no error
+        and leakage probabilities, and a requirement on them fails.
+
+        Args:
+            summary: the metrics of a run.
+            job: its settings. Under an outage target, the promised rates must meet the limits.
+            estimate: whether to use the means or the ends of their 95% intervals.
         """
-        found, promised = {}, "promised_" * bool(csi.outage_target)
-        for name, metric, bound, sign in (
-            ("rate", promised + RATE, self.least_rate, 1),
-            ("user rate", promised + MIN_SECRECY_RATE, self.least_user_rate, 1),
-            ("error", ERROR, self.most_error, -1),
-            ("leakage", LEAKAGE, self.most_leakage, -1),
-        ):
-            if bound is not None:
-                end = {0: "", 1: "_ci_high", -1: "_ci_low"}[sign * lean]
-                value = summary.get(metric + end, summary.get(metric, 1.0))
-                found[name] = sign * (math.log(bound) - math.log(max(value, 1e-300)))
-        return found
+        metrics_and_limits = {
+            "rate": (sendable_rate(RATE, job), self.least_rate),
+            "user rate": (sendable_rate(MIN_SECRECY_RATE, job), self.least_user_rate),
+            "error": (ERROR, self.most_error),
+            "leakage": (LEAKAGE, self.most_leakage),
+        }
+        shortfalls = {}
+        for requirement, (metric, limit) in metrics_and_limits.items():
+            if limit is None:
+                continue
+            value = _estimated_value(summary, metric, estimate)
+            log_ratio = math.log(limit) - math.log(max(value, _SMALLEST_VALUE))
+            higher_is_better = METRICS[metric].better == "higher"
+            shortfalls[requirement] = log_ratio if higher_is_better else -log_ratio
+        return shortfalls
+
+
+def _estimated_value(summary: Mapping[str, float], metric: str, estimate: Estimate) -> float:
+    """Return a metric's mean or an end of its interval; the mean if there is no interval.
+
+    An undefined metric gives 1, which is the worst value of a probability.
+    """
+    mean = summary.get(metric, 1.0)
+    if estimate == "mean":
+        return mean
+    low = summary.get(f"{metric}_ci_low", mean)
+    high = summary.get(f"{metric}_ci_high", mean)
+    better, worse = (high, low) if METRICS[metric].better == "higher" else (low, high)
+    return better if estimate == "optimistic" else worse

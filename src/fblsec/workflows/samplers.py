@@ -1,4 +1,4 @@
-"""The samplers of a search. Each is seeded for one trial, so that no worker repeats another."""
+"""The Optuna samplers of a search."""
 
 import math
 from collections.abc import Collection
@@ -10,49 +10,72 @@ from optuna.trial import FrozenTrial
 
 from fblsec.support.randomness import generator
 from fblsec.workflows.search import Search
-from fblsec.workflows.search_space import Space
+from fblsec.workflows.search_space import SearchSpace
 
-_REACH = 0.15  # the share of a range, at each end, that is moved onto that end
+# A sampled weight within this fraction of its range from an end is moved onto that end.
+_SNAP_FRACTION = 0.15
+_POPULATION_SIZE = 16
 
 
-def sampler_for(search: Search, space: Space, turn: int) -> samplers.BaseSampler:
-    seed = int(generator(search.seed, turn).integers(2**32))
-    inner: samplers.BaseSampler = samplers.RandomSampler(seed)
+def sampler_for(search: Search, space: SearchSpace, trial_index: int) -> samplers.BaseSampler:
+    """Return the sampler for one trial.
+
+    Its seed depends on the trial's index, so that no worker repeats the values of another.
+    """
+    seed = int(generator(search.seed, trial_index).integers(2**32))
+    sampler = _optuna_sampler(search, seed)
+    weights = space.phase2_weights
+    # Without another continuous range, trials whose weights are at the ends would be repeated.
+    has_other_range = any(
+        dimension.is_continuous and not dimension.only_if
+        for name, dimension in space.dimensions.items()
+        if name not in weights
+    )
+    if search.ends and has_other_range:
+        names = [dimension.optuna_name(name) for name, dimension in weights.items()]
+        return _SnapToEndsSampler(sampler, names)
+    return sampler
+
+
+def _optuna_sampler(search: Search, seed: int) -> samplers.BaseSampler:
+    """Return the sampler that `search.sampler` names."""
     if search.sampler == "tpe":
-        inner = samplers.TPESampler(seed=seed, multivariate=True, group=True)
-    elif search.sampler == "nsga2":
-        blend = samplers.nsgaii.BLXAlphaCrossover()  # its children are never copies of a parent
-        inner = samplers.NSGAIISampler(
-            seed=seed, population_size=16, crossover=blend, crossover_prob=1
+        return samplers.TPESampler(seed=seed, multivariate=True, group=True)
+    if search.sampler == "nsga2":
+        # With this crossover, a child is never a copy of a parent.
+        crossover = samplers.nsgaii.BLXAlphaCrossover()
+        return samplers.NSGAIISampler(
+            seed=seed, population_size=_POPULATION_SIZE, crossover=crossover, crossover_prob=1
         )
-    # With no other range to tell them apart, trials on the ends would repeat each other.
-    others = [d for n, d in space.dimensions.items() if d.continuous and n not in space.weights]
-    if search.ends and any(not dimension.only_if for dimension in others):
-        return _OntoEnds(inner, [d.label(name) for name, d in space.weights.items()])
-    return inner
+    return samplers.RandomSampler(seed)
 
 
-class _OntoEnds(samplers.BaseSampler):
-    """Moves a value that is close to an end of its range onto that end.
+class _SnapToEndsSampler(samplers.BaseSampler):
+    """A sampler that moves another's values onto an end of their range if they are close to it.
 
-    Much of a front lies where a weight is at its limit, and a sampler never lands just there.
+    Much of a front lies where a weight is at its limit, and a sampler never lands exactly there.
+
+    Args:
+        sampler: the sampler that proposes the values.
+        names: Optuna's names of the parameters whose values are moved.
     """
 
-    def __init__(self, inner: samplers.BaseSampler, names: Collection[str]) -> None:
-        self._inner, self._names = inner, names
+    def __init__(self, sampler: samplers.BaseSampler, names: Collection[str]) -> None:
+        self._sampler = sampler
+        self._names = names
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
-        return self._inner.infer_relative_search_space(study, trial)
+        """Return the parameters that the wrapped sampler samples jointly."""
+        return self._sampler.infer_relative_search_space(study, trial)
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
-        values = self._inner.sample_relative(study, trial, search_space)
-        return {
-            name: self._moved(name, value, search_space[name]) for name, value in values.items()
-        }
+        """Sample several parameters jointly, and move those that are close to an end."""
+        values = self._sampler.sample_relative(study, trial, search_space)
+        return {name: self._snap(name, value, search_space[name]) for name, value in values.items()}
 
     def sample_independent(
         self,
@@ -61,13 +84,19 @@ class _OntoEnds(samplers.BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        value = self._inner.sample_independent(study, trial, param_name, param_distribution)
-        return self._moved(param_name, value, param_distribution)
+        """Sample one parameter, and move it if it is close to an end."""
+        value = self._sampler.sample_independent(study, trial, param_name, param_distribution)
+        return self._snap(param_name, value, param_distribution)
 
-    def _moved(self, name: str, value: Any, distribution: Any) -> Any:
+    def _snap(self, name: str, value: Any, distribution: Any) -> Any:
+        """Return the end of the range that a value is close to, or else the value itself."""
         if name not in self._names:
             return value
         scale = math.log if distribution.log else float
         low, high = distribution.low, distribution.high
-        place = (scale(value) - scale(low)) / (scale(high) - scale(low))
-        return low if place < _REACH else high if place > 1 - _REACH else value
+        position = (scale(value) - scale(low)) / (scale(high) - scale(low))
+        if position < _SNAP_FRACTION:
+            return low
+        if position > 1 - _SNAP_FRACTION:
+            return high
+        return value

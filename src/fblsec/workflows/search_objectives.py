@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -24,6 +23,7 @@ from fblsec.evaluation.statistics import paired_difference
 from fblsec.support.errors import InputError
 from fblsec.support.settings import flatten
 from fblsec.support.suggestions import did_you_mean
+from fblsec.workflows.key_catalogue import key_spec
 from fblsec.workflows.simulation import Result, Simulation
 
 # The direction of each objective by its name, in the order of a trial's values.
@@ -47,27 +47,6 @@ _DIRECTION_OF_WORD = {
 _DIRECTION_OF_BETTER = {"higher": MAXIMIZE, "lower": MINIMIZE, None: None}
 # A run whose objective is the unweighted sum logs the objective's value as the sum rate.
 _NAME_UNDER_SUM_OBJECTIVE = {OBJECTIVE: RATE, OBJECTIVE_AT_CAPS: RATE_AT_CAPS}
-
-
-def as_objectives(value: Any) -> tuple[str, ...] | None:
-    """Return the config's `search.objectives` as a tuple of `name` or `name:direction`.
-
-    The value may be one such text, a mapping from names to directions, or a list of either.
-    """
-    if value is None:
-        return None
-    items = value if isinstance(value, list | tuple) else [value]
-    entries = []
-    for item in items:
-        if not isinstance(item, Mapping):
-            entries.append(str(item))
-            continue
-        for name, direction in flatten(item).items():
-            if direction is not None:
-                entries.append(f"{name}:{direction}")
-    if not entries:
-        raise InputError("is empty; allowed: a name, [name,name:min], or {name:max}")
-    return tuple(entries)
 
 
 def objectives_from_setting(entries: Sequence[str] | None) -> Objectives:
@@ -142,9 +121,6 @@ def resolve_objectives(
     return objectives
 
 
-resolve = resolve_objectives  # TEMPORARY-ALIAS
-
-
 def _logged_metrics(simulation: Simulation) -> dict[str, str | None]:
     """Return the metrics that a trial can optimise, each with its better direction or None."""
     conditions = simulation.conditions
@@ -176,16 +152,13 @@ def _full_name(name: str, metrics: Mapping[str, str | None], full_keys: Mapping[
 
 def _default_direction(name: str, metrics: Mapping[str, str | None]) -> str | None:
     """Return the direction of an objective that was given without one, or None if it needs one."""
-    # The catalogue imports `Search`, which imports this module.
-    from fblsec.workflows.key_catalogue import key_spec
-
     return MINIMIZE if key_spec(name).cost else metrics.get(name)
 
 
 def _unknown_objective(name: str, metrics: list[str], keys: list[str]) -> InputError:
     """Return the error for an objective that is neither a searched key nor a logged metric."""
     means = [metric for metric in metrics if "_ci_" not in metric]
-    hint = did_you_mean(name, [*means, *keys])
+    hint = did_you_mean(name, [*means, *keys], cutoff=0.8)
     allowed = f"a searched key ({', '.join(keys)}) or a metric of these runs ({', '.join(means)})"
     return InputError(f"got {name}{hint}; allowed: {allowed}", _KEY)
 
@@ -204,9 +177,6 @@ def log10_of_cap(name: str, simulation: Simulation) -> float | None:
         return math.log10(error_caps.max())
     true_eavesdropping = simulation.conditions.eavesdropping(assumed=False)
     return math.log10(true_eavesdropping.strictest(leakage_caps).max())
-
-
-level_at_caps = log10_of_cap  # TEMPORARY-ALIAS
 
 
 def objective_values(

@@ -1,181 +1,336 @@
-"""A search's space and objectives, as far as one simulation has them."""
+"""The space and the objectives of a search, resolved against the simulation that it varies."""
 
-import difflib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
-from fblsec.evaluation.statistics import MIN_SECRECY_RATE, OBJECTIVE, RATE
+from fblsec.evaluation.metric_specs import built_in_metrics
 from fblsec.model.scenario import Tradeoff
 from fblsec.support.errors import InputError
+from fblsec.support.keys import Role, keys_matching
 from fblsec.support.settings import flatten
-from fblsec.workflows.search import ALGORITHM_KEYS, Dimension, Search, WholeDimension
-from fblsec.workflows.search_objectives import UP, Objectives, level_at_caps, resolve
+from fblsec.support.suggestions import did_you_mean
+from fblsec.workflows.key_catalogue import declared_keys, has_role, key_spec
+from fblsec.workflows.search import ALGORITHM_KEYS, Dimension, IntegerDimension, Search
+from fblsec.workflows.search_objectives import (
+    MAXIMIZE,
+    Objectives,
+    log10_of_cap,
+    resolve_objectives,
+)
 from fblsec.workflows.simulation import SIZE_KEYS, Simulation
 
 if TYPE_CHECKING:
     import optuna
 
-_GROUPS = {"system", "csi", "threat", "objective", "algorithm", "tradeoff", "channel", "metrics"}
-_RATES = (RATE, MIN_SECRECY_RATE, OBJECTIVE)
-_OF_THE_SAMPLE = ("seed", "draws", "channel.draws")
-_COUNTS = ("system.blocklength", "csi.pilots")  # whose values need not show it
-_OF_THE_INPUTS = ("path", "function")
+# The groups of the config whose keys a search can vary.
+_SEARCHABLE_GROUPS = {
+    name for name in Simulation.model_fields if has_role(name, Role.CONDITION, Role.METHOD)
+}
 
 
 @dataclass(frozen=True)
-class Space:
-    """`keys` are the config's dotted keys, and `ends` the simulation at each end of each range."""
+class SearchSpace:
+    """The parameters that a search varies in one simulation, and what it optimises.
+
+    Attributes:
+        simulation: the settings from which every trial starts.
+        dimensions: the range or the choices of each parameter, by its name in `search.space`.
+        keys: the dotted config key of each parameter, by the same name.
+        extreme_simulations: the simulation itself, and a copy for each end of each range and
+            for each choice.
+        objectives: the direction of each objective.
+    """
 
     simulation: Simulation
     dimensions: dict[str, Dimension]
     keys: dict[str, str]
-    ends: list[Simulation]
+    extreme_simulations: list[Simulation]
     objectives: Objectives
 
     @classmethod
-    def of(cls, search: Search, simulation: Simulation) -> "Space":
-        """Leave out what the algorithm lacks, and refuse a range that it would not accept."""
-        own = flatten(simulation.model_dump(include=_GROUPS))
-        found = {name: _config_key(name, own) for name in search.space}
-        keys = {name: key for name, key in found.items() if key}
-        if not keys:
-            problem = f"{simulation.algorithm.name} has none of {', '.join(found) or 'its keys'}"
-            example = "search.space.power_dbm={low:0,high:30}"
-            raise InputError(f"{problem}; name what to search, as in {example}", "search.space")
-        if len(set(keys.values())) < len(keys):
-            raise InputError("names a key twice, in full and in short", "search.space")
-        dimensions, ends = {}, [simulation]
+    def build(cls, search: Search, simulation: Simulation) -> "SearchSpace":
+        """Resolve a search's settings, leaving out the parameters that the algorithm lacks.
+
+        Raise an error if the simulation would not accept a range, or an objective is impossible.
+        """
+        settings = flatten(simulation.model_dump(include=_SEARCHABLE_GROUPS))
+        keys = _config_keys(search, simulation, settings)
+        dimensions = {}
+        extreme_simulations = [simulation]
         for name, key in keys.items():
-            whole = key in _COUNTS or (type(own[key]) is int and "options" not in key)
-            dimensions[name] = (WholeDimension if whole else Dimension)(**dict(search.space[name]))
-            ends += _ends_of(name, dimensions[name], key, simulation)
-            _check_conditions(name, search)
-        sizes, start = [end.sizes for end in ends], dimensions.get("init")
-        if start and start.choices and any(each.users > each.antennas for each in sizes):
-            dimensions["init"] = start.replace(choices=[c for c in start.choices if c != "zf"])
-        objectives = resolve(search.objectives, keys, ends)
-        space = cls(simulation, dimensions, keys, ends, objectives)
-        space._check_objectives(search, all(each.eavesdroppers for each in sizes))
+            dimension_class = IntegerDimension if _is_integer(key, settings[key]) else Dimension
+            dimensions[name] = dimension_class(**dict(search.space[name]))
+            extreme_simulations += _simulations_at_extremes(name, dimensions[name], key, simulation)
+            _check_only_if(name, search)
+
+        all_sizes = [extreme.sizes for extreme in extreme_simulations]
+        starts = dimensions.get("init")
+        if starts and starts.choices and any(sizes.users > sizes.antennas for sizes in all_sizes):
+            # Zero forcing needs at least as many antennas as users.
+            possible_starts = [start for start in starts.choices if start != "zf"]
+            dimensions["init"] = starts.replace(choices=possible_starts)
+
+        objectives = resolve_objectives(search.objectives, keys, extreme_simulations)
+        space = cls(simulation, dimensions, keys, extreme_simulations, objectives)
+        space._check_objectives(search, all(sizes.eavesdroppers for sizes in all_sizes))
         return space
 
-    def _check_objectives(self, search: Search, overheard: bool) -> None:
-        if not overheard and any("_information_leakage" in name for name in self.objectives):
+    of = build  # TEMPORARY-ALIAS
+
+    @property
+    def phase2_weights(self) -> dict[str, Dimension]:
+        """The dimensions that are continuous ranges of Phase II's weights."""
+        return {
+            name: dimension
+            for name, dimension in self.dimensions.items()
+            if name in Tradeoff.model_fields and dimension.is_continuous
+        }
+
+    def initial_trials(self, ends: bool) -> list[dict[str, Any]]:
+        """Return the parameters, as Optuna stores them, of the trials that precede the sampler's.
+
+        The first trial is the config's own setting, which by default is the paper's. With `ends`
+        (that is `search.ends`), these follow:
+
+        - each corner of the ranges of Phase II's weights, since these give the ends of the front;
+        - each start of the algorithm, at the corner with the lowest error and leakage;
+        - a grid, if there is one parameter and one objective, so that no part of it is missed.
+        """
+        settings = flatten(self.simulation.model_dump())
+        configured = {
+            dimension.optuna_name(name): dimension.optuna_value(settings[self.keys[name]])
+            for name, dimension in self.dimensions.items()
+        }
+        if not ends:
+            return [configured]
+
+        trials = [configured]
+        weight_limits = {
+            dimension.optuna_name(name): list(map(dimension.optuna_value, dimension.extremes))
+            for name, dimension in self.phase2_weights.items()
+        }
+        for corner in product(*weight_limits.values()):
+            trials.append(configured | dict(zip(weight_limits, corner, strict=True)))
+        if "init" in self.dimensions:
+            strictest_corner = {
+                name: high if name == "leakage_weight" else low
+                for name, (low, high) in weight_limits.items()
+            }
+            for start in self.dimensions["init"].extremes:
+                trials.append(configured | strictest_corner | {"init": start})
+        if len(self.dimensions) == 1 and len(self.objectives) == 1:
+            name, dimension = next(iter(self.dimensions.items()))
+            trials += [{dimension.optuna_name(name): value} for value in dimension.grid()]
+
+        distinct_trials = []
+        for trial in trials:
+            if trial not in distinct_trials:
+                distinct_trials.append(trial)
+        return distinct_trials
+
+    opening = initial_trials  # TEMPORARY-ALIAS
+
+    def suggest(self, trial: "optuna.Trial") -> dict[str, Any]:
+        """Let Optuna sample a trial's parameters, and return their values by dotted key."""
+        values: dict[str, Any] = {}
+        for name, dimension in self.dimensions.items():
+            if self._only_if_holds(dimension, values):
+                values[name] = dimension.suggest(trial, name)
+        return {self.keys[name]: value for name, value in values.items()}
+
+    def describe_keys_at_limits(self, values: Mapping[str, Any]) -> str:
+        """Return the dotted keys whose values are at an end of their range, joined by "and"."""
+        ranges = {
+            self.keys[name]: dimension.extremes
+            for name, dimension in self.dimensions.items()
+            if not dimension.choices
+        }
+        return " and ".join(key for key, value in values.items() if value in ranges.get(key, ()))
+
+    at_limits = describe_keys_at_limits  # TEMPORARY-ALIAS
+
+    def reference_point(
+        self, search: Search, seen: Mapping[str, Any] | None = None
+    ) -> tuple[float, ...]:
+        """Return the point from which the hypervolume is measured.
+
+        It is `search.reference` if that is given, and otherwise each objective's worst value.
+
+        Args:
+            search: the settings of the search.
+            seen: the values that each objective had in the trials.
+        """
+        if search.reference:
+            return search.reference
+        return tuple(self._worst_value(name, seen or {}) for name in self.objectives)
+
+    reference = reference_point  # TEMPORARY-ALIAS
+
+    def _worst_value(self, objective: str, seen: Mapping[str, Any]) -> float:
+        """Return the worst value of an objective.
+
+        That is 0 for a rate, the largest cap for a probability, and the worse end of a searched
+        key's range. Any other objective has no natural worst value, and takes the worst one seen.
+        """
+        maximised = self.objectives[objective] == MAXIMIZE
+        if maximised and _is_clipped_rate(objective, self.simulation.metrics):
+            return 0.0
+        caps = [log10_of_cap(objective, extreme) for extreme in self.extreme_simulations]
+        known_caps = [cap for cap in caps if cap is not None]
+        if known_caps and not maximised:
+            return max(known_caps)
+        values = self._extremes_by_key().get(objective) or seen[objective]
+        return float(min(values) if maximised else max(values))
+
+    def _extremes_by_key(self) -> dict[str, tuple[Any, ...]]:
+        """Return the ends of the range, or the choices, of each searched dotted key."""
+        return {self.keys[name]: dimension.extremes for name, dimension in self.dimensions.items()}
+
+    def _only_if_holds(self, dimension: Dimension, sampled: Mapping[str, Any]) -> bool:
+        """Return whether a dimension applies, given the values sampled so far.
+
+        A parameter that was not sampled has the algorithm's setting. If the algorithm has no such
+        setting, the condition on it is ignored.
+        """
+        for name, required in dimension.only_if.items():
+            configured = getattr(self.simulation.algorithm, name, required)
+            if sampled.get(name, configured) != required:
+                return False
+        return True
+
+    def _check_objectives(self, search: Search, has_eavesdroppers: bool) -> None:
+        """Raise an error if an objective cannot be optimised, or the reference does not fit."""
+        optimises_leakage = any("_information_leakage" in name for name in self.objectives)
+        if optimises_leakage and not has_eavesdroppers:
             raise InputError(
-                "a search needs an eavesdropper: with none there is no leakage to trade. "
-                "search.objectives can leave it out"
+                "this search needs an eavesdropper, because without one there is no leakage to "
+                "optimise; add one, or leave the leakage out of search.objectives"
             )
-        for key, values in self._ranges().items():
-            if key in self.objectives and not all(type(v) in (int, float) for v in values):
-                raise InputError(f"{key} is no number, so it has no best", "search.objectives")
+        for key, values in self._extremes_by_key().items():
+            is_numeric = all(type(value) in (int, float) for value in values)
+            if key in self.objectives and not is_numeric:
+                problem = f"{key} is not a number, so it cannot be an objective"
+                raise InputError(problem, "search.objectives")
         if search.reference and len(search.reference) != len(self.objectives):
             allowed = f"one for each objective: [{', '.join(self.objectives)}]"
             problem = f"got {len(search.reference)} values; allowed: {allowed}"
             raise InputError(problem, "search.reference")
 
-    def _ranges(self) -> dict[str, tuple[Any, ...]]:
-        return {self.keys[name]: each.extremes for name, each in self.dimensions.items()}
 
-    @property
-    def weights(self) -> dict[str, Dimension]:
-        """The ranges of Phase II's weights."""
-        found = self.dimensions.items()
-        return {name: d for name, d in found if name in Tradeoff.model_fields and d.continuous}
-
-    def opening(self, ends: bool) -> list[dict[str, Any]]:
-        """The first trials: the config's own setting, which by default is the paper's.
-
-        With `ends`, the same follows at each corner of the weights, which are the ends of the
-        front; then each start, at the corner with the lowest levels. A lone range has a grid
-        instead, so that no part of it goes unseen.
-        """
-        own = flatten(self.simulation.model_dump())
-        first = {d.label(n): d.encoded(own[self.keys[n]]) for n, d in self.dimensions.items()}
-        if not ends:
-            return [first]
-        limits = {d.label(n): list(map(d.encoded, d.extremes)) for n, d in self.weights.items()}
-        trials = [first | dict(zip(limits, end, strict=True)) for end in product(*limits.values())]
-        strictest = first | {n: pair[n == "leakage_weight"] for n, pair in limits.items()}
-        starts = self.dimensions["init"].extremes if "init" in self.dimensions else ()
-        trials = [first, *trials, *(strictest | {"init": start} for start in starts)]
-        if len(self.dimensions) == len(self.objectives) == 1:
-            ((name, dimension),) = self.dimensions.items()
-            trials += [{dimension.label(name): value} for value in dimension.grid()]
-        return [each for index, each in enumerate(trials) if each not in trials[:index]]
-
-    def suggest(self, trial: "optuna.Trial") -> dict[str, Any]:
-        """Values under their dotted keys."""
-        values: dict[str, Any] = {}
-        for name, dimension in self.dimensions.items():
-            conditions = dimension.only_if.items()
-            if all(
-                values.get(k, getattr(self.simulation.algorithm, k, v)) == v for k, v in conditions
-            ):
-                values[name] = dimension.suggest(trial, name)
-        return {self.keys[name]: value for name, value in values.items()}
-
-    def at_limits(self, values: Mapping[str, Any]) -> str:
-        """The keys among these values that are at an end of their range, in words."""
-        ranges = {self.keys[n]: d.extremes for n, d in self.dimensions.items() if not d.choices}
-        return " and ".join(key for key, value in values.items() if value in ranges.get(key, ()))
-
-    def reference(self, search: Search, seen: Mapping[str, Any] | None = None) -> tuple[float, ...]:
-        """The corner that hypervolume is measured from, unless the search gives one.
-
-        It has no rate, the largest caps, and the worse end of a key's range. Any other objective
-        has no natural worst, and takes the worst of its `seen` values.
-        """
-
-        def worst(name: str, direction: str) -> float:
-            caps = [cap for end in self.ends if (cap := level_at_caps(name, end)) is not None]
-            if direction == UP and any(rate in name for rate in _RATES) and "unclipped" not in name:
-                return 0.0
-            if direction != UP and caps:
-                return max(caps)
-            values = self._ranges().get(name) or (seen or {})[name]
-            return float(min(values) if direction == UP else max(values))
-
-        return search.reference or tuple(worst(*each) for each in self.objectives.items())
+Space = SearchSpace  # TEMPORARY-ALIAS
 
 
-def _config_key(name: str, own: Mapping[str, Any]) -> str | None:
-    """From a dotted key or its last part. None for one that only other algorithms have."""
-    place = f"search.space.{name}"
+def _is_clipped_rate(objective: str, user_metrics: Collection[str]) -> bool:
+    """Return whether an objective is a rate that cannot be negative, judging by its name.
+
+    That includes the ends of a rate's interval, and a user's metric that is named after a rate.
+    """
+    rates = [spec.name for spec in built_in_metrics(user_metrics) if spec.is_rate]
+    return any(rate in objective for rate in rates) and "unclipped" not in objective
+
+
+def _is_integer(key: str, value: Any) -> bool:
+    """Return whether a key is searched in whole numbers. `value` is the one that it has now."""
+    # A user's own option may be written as 1 although it takes any real number.
+    return key_spec(key).integer or (type(value) is int and "options" not in key)
+
+
+def _config_keys(
+    search: Search, simulation: Simulation, settings: Mapping[str, Any]
+) -> dict[str, str]:
+    """Return the dotted key of each parameter in `search.space` that this simulation has."""
+    keys = {}
+    for name in search.space:
+        key = _config_key(name, settings)
+        if key is not None:
+            keys[name] = key
+    if not keys:
+        if search.space:
+            problem = f"{simulation.algorithm.name} has none of {', '.join(search.space)}"
+        else:
+            problem = "is empty"
+        example = "search.space.power_dbm={low:0,high:30}"
+        raise InputError(f"{problem}; name what to search, as in {example}", "search.space")
+    if len(set(keys.values())) < len(keys):
+        raise InputError("names a key twice, by its full name and its short name", "search.space")
+    return keys
+
+
+def _config_key(name: str, settings: Mapping[str, Any]) -> str | None:
+    """Return the dotted key for a name in `search.space`, which may be the key's last part.
+
+    Return None for a parameter that only other algorithms have.
+
+    Args:
+        name: the parameter's name.
+        settings: the simulation's settings by dotted key.
+    """
     if name in Tradeoff.model_fields:
-        return f"tradeoff.{name}" if own["algorithm.phase2"] != "none" else None
-    if f"algorithm.options.{name}" in own:
+        return f"tradeoff.{name}" if settings["algorithm.phase2"] != "none" else None
+    if f"algorithm.options.{name}" in settings:
         return f"algorithm.options.{name}"
-    if name in _OF_THE_SAMPLE:
-        raise InputError("cannot be searched: all trials share their draws", place)
-    if name in _GROUPS or (name.rpartition(".")[2] in _OF_THE_INPUTS and "options" not in name):
-        raise InputError("cannot be searched; sweep over it with -m, for a study of each", place)
+    _check_searchable(name, name)
     if name in ALGORITHM_KEYS:
-        return f"algorithm.{name}" if f"algorithm.{name}" in own else None
-    matches = [key for key in own if f".{key}".endswith(f".{name}")]
+        matches = [f"algorithm.{name}"]
+        if matches[0] not in settings:
+            return None
+    else:
+        matches = [key for key in settings if f".{key}".endswith(f".{name}")]
     if len(matches) > 1:
-        raise InputError(f"is ambiguous; allowed: {', '.join(matches)}", place)
+        raise InputError(f"is ambiguous; allowed: {', '.join(matches)}", f"search.space.{name}")
     if not matches:
-        names = [*own, *(key.rpartition(".")[2] for key in own), *ALGORITHM_KEYS]
-        near = "".join(f" (did you mean {n}?)" for n in difflib.get_close_matches(name, names, n=1))
-        allowed = f"a key of {', '.join(sorted(_GROUPS))}, in full or by its last part"
-        raise InputError(f"unknown parameter{near}; allowed: {allowed}", place)
+        last_parts = [key.rpartition(".")[2] for key in settings]
+        hint = did_you_mean(name, [*settings, *last_parts, *ALGORITHM_KEYS], cutoff=0.6)
+        allowed = f"a key of {', '.join(sorted(_SEARCHABLE_GROUPS))}, in full or by its last part"
+        raise InputError(f"unknown parameter{hint}; allowed: {allowed}", f"search.space.{name}")
+    _check_searchable(name, matches[0])
     return matches[0]
 
 
-def _ends_of(name: str, dimension: Dimension, key: str, simulation: Simulation) -> list[Simulation]:
+def _check_searchable(name: str, key: str) -> None:
+    """Raise an error if a search cannot vary a key. `name` is its name in `search.space`."""
+    if has_role(key, Role.SAMPLING):
+        problem = "cannot be searched, because all trials share their draws"
+    elif key in _SEARCHABLE_GROUPS or _names_an_input_file(key):
+        problem = "cannot be searched; sweep over it with -m, which gives a study for each value"
+    elif not key_spec(key).searchable:
+        problem = "cannot be searched"
+    else:
+        return
+    raise InputError(problem, f"search.space.{name}")
+
+
+def _names_an_input_file(key: str) -> bool:
+    """Return whether a key, full or short, is the path or the function of a user's file."""
+    if "options" in key:
+        return False
+    last_part = key.rpartition(".")[2]
+    return any(key_spec(match).input_file for match in keys_matching(last_part, declared_keys()))
+
+
+def _simulations_at_extremes(
+    name: str, dimension: Dimension, key: str, simulation: Simulation
+) -> list[Simulation]:
+    """Return the simulation at each end of a range or at each choice, which checks these values."""
     try:
-        ends = [simulation.with_values({key: value}) for value in dimension.extremes]
-        if key in SIZE_KEYS and len({end.sizes for end in [simulation, *ends]}) == 1 < len(ends):
-            raise InputError("cannot be searched: the channel file gives this size")
+        extremes = [simulation.with_values({key: value}) for value in dimension.extremes]
+        if key in SIZE_KEYS:
+            distinct_sizes = {other.sizes for other in [simulation, *extremes]}
+            if len(extremes) > 1 and len(distinct_sizes) == 1:
+                raise InputError("cannot be searched, because the channel file gives this size")
     except InputError as error:
         raise InputError(error.problem, f"search.space.{name}") from None
-    return ends
+    return extremes
 
 
-def _check_conditions(name: str, search: Search) -> None:
-    later = list(search.space)[list(search.space).index(name) :]
+def _check_only_if(name: str, search: Search) -> None:
+    """Raise an error if a parameter's `only_if` names an unknown parameter or a later one."""
+    names = list(search.space)
+    not_yet_sampled = names[names.index(name) :]
     for other in search.space[name].only_if:
-        if other in later or other not in ALGORITHM_KEYS | set(search.space):
+        is_known = other in ALGORITHM_KEYS or other in names
+        if other in not_yet_sampled or not is_known:
             problem = f"names {other}; allowed: a parameter that comes before {name}"
             raise InputError(problem, f"search.space.{name}.only_if")

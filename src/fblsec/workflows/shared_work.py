@@ -1,51 +1,76 @@
-"""Work that the jobs of a sweep share within one process: generated channels, and `R_inf`."""
+"""A cache for what the jobs of a sweep share within one process: generated channels and `R_inf`."""
 
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, ClassVar, TypeVar
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-_MOST_BYTES = 2**27
+MAX_CACHE_BYTES = 2**27
+_MOST_BYTES = MAX_CACHE_BYTES  # TEMPORARY-ALIAS
 
 
-class _Shelf:
-    """What was used longest ago goes first."""
+@dataclass
+class _Cache:
+    """The state of the cache.
 
-    items: ClassVar[OrderedDict[str, tuple[Any, int]]] = OrderedDict()
-    lock, size, in_use = threading.Lock(), 0, False
+    Attributes:
+        entries: each value and its size in bytes by key, with the least recently used first.
+        total_bytes: the sum of these sizes.
+        enabled: whether a job of a sweep is running.
+    """
+
+    entries: OrderedDict[str, tuple[Any, int]] = field(default_factory=OrderedDict)
+    total_bytes: int = 0
+    enabled: bool = False
+
+
+_cache = _Cache()
+_lock = threading.Lock()
 
 
 @contextmanager
 def sharing_work() -> Iterator[None]:
-    """Around a job. What it leaves is there for the next job of this process."""
-    _Shelf.in_use = True
+    """Enable the cache for one job. Its entries stay for the next job of this process."""
+    _cache.enabled = True
     try:
         yield
     finally:
-        _Shelf.in_use = False
+        _cache.enabled = False
 
 
 def forget_shared_work() -> None:
-    with _Shelf.lock:
-        _Shelf.items.clear()
-        _Shelf.size = 0
+    """Empty the cache."""
+    with _lock:
+        _cache.entries.clear()
+        _cache.total_bytes = 0
 
 
-def shared(key: str, make: Callable[[], T], size: Callable[[T], int]) -> T:
-    """`make()`, or within `sharing_work` what it gave for this key before."""
-    if not _Shelf.in_use:
-        return make()
-    with _Shelf.lock:
-        if key in _Shelf.items:
-            _Shelf.items.move_to_end(key)
-            return _Shelf.items[key][0]
-    made = make()
-    with _Shelf.lock:
-        _Shelf.items[key] = made, size(made)
-        _Shelf.size += size(made)
-        while _Shelf.size > _MOST_BYTES:
-            _Shelf.size -= _Shelf.items.popitem(last=False)[1][1]
-    return made
+def get_or_compute(key: str, compute: Callable[[], T], bytes_of: Callable[[T], int]) -> T:
+    """Return the value that is cached under a key, or else `compute()`.
+
+    Nothing is cached outside `sharing_work`. If the cache exceeds `MAX_CACHE_BYTES`, as measured
+    by `bytes_of(value)`, the least recently used values are dropped.
+    """
+    if not _cache.enabled:
+        return compute()
+    with _lock:
+        if key in _cache.entries:
+            _cache.entries.move_to_end(key)
+            cached, _ = _cache.entries[key]
+            return cached
+    value = compute()
+    size = bytes_of(value)
+    with _lock:
+        _cache.entries[key] = value, size
+        _cache.total_bytes += size
+        while _cache.total_bytes > MAX_CACHE_BYTES:
+            _, (_, dropped_size) = _cache.entries.popitem(last=False)
+            _cache.total_bytes -= dropped_size
+    return value
+
+
+shared = get_or_compute  # TEMPORARY-ALIAS

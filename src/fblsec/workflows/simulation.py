@@ -1,10 +1,10 @@
-"""A Monte Carlo run: its settings, and its draws streamed through the solver."""
+"""A Monte Carlo run: its settings, and the loop that solves its draws block by block."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,28 +19,37 @@ from fblsec.channels.batch import Channels, ChannelSource, Needs, Sizes
 from fblsec.channels.estimation import estimation_caveats
 from fblsec.channels.models import OneRing, Rayleigh
 from fblsec.evaluation.block import Block
-from fblsec.evaluation.block_plan import Blocks, draw_bytes, uncertain_links
+from fblsec.evaluation.block_plan import BlockPlan, bytes_per_draw, uncertain_links
+from fblsec.evaluation.mean_curves import MeanCurves
+from fblsec.evaluation.metric_names import SECONDS
 from fblsec.evaluation.solution import Solution
 from fblsec.evaluation.solver import plan_blocks
-from fblsec.evaluation.statistics import half_width, summarise
+from fblsec.evaluation.statistics import summarise
 from fblsec.evaluation.user_metrics import Metric, as_metrics
 from fblsec.files.channels.settings import ChannelFile
 from fblsec.model.conditions import Conditions, Threat
-from fblsec.model.objective import Objective
+from fblsec.model.objective import OBJECTIVE_KINDS, Objective
 from fblsec.model.scenario import Csi, Scenario, Tradeoff
 from fblsec.support.keys import KeySpec, Role
 from fblsec.support.limits import MAX_ANTENNAS, MAX_DRAWS, MAX_LINKS
 from fblsec.support.plugin import Plugin
 from fblsec.support.settings import Settings
 from fblsec.workflows.channel_catalogue import as_channel
-from fblsec.workflows.shared_work import shared
+from fblsec.workflows.shared_work import get_or_compute
 
+# The sizes that a channel file fixes.
 SIZE_KEYS = ("system.antennas", "system.users", "system.eavesdroppers")
-_TABLE_BYTES = 200  # for one draw's row, and the copy of one column while it is summed up
+
+# The memory for one draw's row of the table, including a copy of one column for the summary.
+_TABLE_ROW_BYTES = 200
+_FLOAT_BYTES = 8
+# A draw that is only kept takes this many times less memory than one that is being solved.
+_SOLVING_TO_KEPT_RATIO = 5
+_CACHE_OVERHEAD_BYTES = 2048
 
 
 class System(Scenario):
-    """The `system` group of the config: an operating point and the sizes of a model."""
+    """The `system` group of the config: a scenario, and the sizes for a channel model."""
 
     antennas: Annotated[
         int,
@@ -65,7 +74,22 @@ class System(Scenario):
 
 
 class Simulation(Settings):
-    """All that decides a run's numbers; and `threads` and `chunk`, which decide only its speed."""
+    """The settings of one Monte Carlo run.
+
+    Attributes:
+        system: power, noise, blocklength, caps and sizes.
+        csi: what the transmitter knows of the channels.
+        threat: what the eavesdroppers can do.
+        objective: what is maximised.
+        algorithm: what designs the precoders.
+        tradeoff: the weights of Phase II.
+        channel: the channel model or file.
+        metrics: the user's own metrics by name.
+        draws: the number of draws.
+        seed: for the channels and all other random numbers.
+        threads: None for all usable cores. It changes only the speed.
+        chunk: the number of draws in a block; None to choose it. It changes only the speed.
+    """
 
     system: Annotated[System, KeySpec(role=Role.CONDITION)] = System()
     csi: Annotated[Csi, KeySpec(role=Role.METHOD)] = Csi()
@@ -85,7 +109,7 @@ class Simulation(Settings):
         Objective,
         KeySpec(
             role=Role.CONDITION,
-            choices={"sum": "sum-rate objective", "max_min": "max-min objective"},
+            choices={name: kind.phrase for name, kind in OBJECTIVE_KINDS.items()},
         ),
     ] = Objective()
     algorithm: Annotated[
@@ -133,74 +157,63 @@ class Simulation(Settings):
 
     @property
     def needs(self) -> Needs:
-        estimated = self.csi.mode == "estimated"
-        return Needs(self.covariances, estimated, self.system.eavesdropper_antennas)
+        """What the channel model or file must supply besides the channels themselves."""
+        estimates = self.csi.mode == "estimated"
+        return Needs(self.covariances, estimates, self.system.eavesdropper_antennas)
 
     @property
     def conditions(self) -> Conditions:
+        """The scenario, the CSI, the threat and the objective together."""
         return Conditions(self.system, self.csi, self.threat, self.objective)
 
     @property
     def sizes(self) -> Sizes:
-        """Of the arrays, in which each of an eavesdropper's antennas is a link.
+        """The sizes of the channel arrays, in which each eavesdropper antenna is a link.
 
-        A channel file's own sizes take the place of the system's.
+        The sizes of a channel file take the place of those in `system`.
         """
         system = self.system
-        links = system.eavesdroppers * system.eavesdropper_antennas
-        return self.channel.sizes(
-            Sizes(self.draws, system.antennas, system.users, links), self.needs
-        )
+        eavesdropper_links = system.eavesdroppers * system.eavesdropper_antennas
+        requested = Sizes(self.draws, system.antennas, system.users, eavesdropper_links)
+        return self.channel.sizes(requested, self.needs)
 
     @property
     def counts(self) -> Sizes:
-        """The same, with each eavesdropper counted once."""
+        """The numbers of draws, antennas, users and eavesdroppers, as results report them.
+
+        Unlike in `sizes`, an eavesdropper with several antennas counts once.
+        """
         sizes = self.sizes
-        return sizes._replace(
-            eavesdroppers=sizes.eavesdroppers // self.system.eavesdropper_antennas
-        )
+        eavesdroppers = sizes.eavesdroppers // self.system.eavesdropper_antennas
+        return sizes._replace(eavesdroppers=eavesdroppers)
 
     @property
-    def parts(self) -> dict[str, ChannelSettings | Algorithm | Metric]:
-        """The settings that may rest on a user's files, by their config keys."""
+    def parts_with_files(self) -> dict[str, ChannelSettings | Algorithm | Metric]:
+        """The groups of settings that may depend on a user's files, by their config keys."""
         metrics = {f"metrics.{name}": metric for name, metric in self.metrics.items()}
         return {"channel": self.channel, "algorithm": self.algorithm, **metrics}
 
+    parts = parts_with_files  # TEMPORARY-ALIAS
+
     @property
     def plugins(self) -> list[Plugin]:
-        """Those that are a user's code."""
-        return [part for part in self.parts.values() if isinstance(part, Plugin)]
+        """The channel model, the algorithm and the metrics, as far as they are a user's code."""
+        return [part for part in self.parts_with_files.values() if isinstance(part, Plugin)]
 
-    def _key(self, start: int, stop: int) -> str | None:
-        """What decides these draws, if settings alone do."""
-        deciding = self.channel, self.sizes[1:], self.needs, self.seed, start, stop
-        return repr(deciding) if type(self.channel) in (OneRing, Rayleigh) else None
+    def plan_blocks(self, keep_draws: bool = False) -> BlockPlan:
+        """Check that the run is possible, reading only file headers, and split its draws.
 
-    def read(self, source: ChannelSource, start: int, stop: int) -> Channels:
-        key, read = self._key(start, stop), partial(source.read, start, stop)
-        if key is None:
-            return read()
-        return shared(key, read, lambda made: sum(a.nbytes for a in made.arrays().values()))
-
-    def block(self, channels: Channels) -> Block:
-        block, draws = (
-            Block.of(channels, self.conditions, self.seed, self.metrics),
-            len(channels.users),
-        )
-        if key := self._key(channels.first_draw, channels.first_draw + draws):
-            block.rates_infinite = shared(
-                f"{key} {self.conditions}", dict, lambda _: 16 * draws + 2048
-            )
-        return block
-
-    def blocks(self, keep_draws: bool = False) -> Blocks:
-        """Check, from headers alone, that the run can be done; and cut it up."""
-        sizes, conditions = self.sizes, self.conditions
+        `keep_draws` says whether all channels will stay in memory, as they do in a search.
+        """
+        sizes = self.sizes
+        conditions = self.conditions
         for name, metric in self.metrics.items():
             metric.check_call(f"metrics.{name}")
-        kept = _TABLE_BYTES + 8.0 * len(self.metrics)
-        uncertain = uncertain_links(sizes, conditions, self.covariances)
-        kept += keep_draws * draw_bytes(sizes, uncertain, 0) / 5
+        kept_per_draw: float = _TABLE_ROW_BYTES + _FLOAT_BYTES * len(self.metrics)
+        if keep_draws:
+            uncertain = uncertain_links(sizes, conditions, self.covariances)
+            solving_bytes = bytes_per_draw(sizes, uncertain, curve_steps=0)
+            kept_per_draw += solving_bytes / _SOLVING_TO_KEPT_RATIO
         return plan_blocks(
             sizes,
             self.algorithm,
@@ -208,136 +221,200 @@ class Simulation(Settings):
             covariances=self.covariances,
             threads=self.threads,
             chunk=self.chunk,
-            kept_bytes=kept * sizes.draws,
+            kept_bytes=kept_per_draw * sizes.draws,
         )
 
+    blocks = plan_blocks  # TEMPORARY-ALIAS
+
     def open_channels(self) -> ChannelSource:
+        """Return the source from which the run's draws are read."""
         return self.channel.open(self.sizes, self.needs, self.seed)
 
+    def read_channels(self, source: ChannelSource, start: int, stop: int) -> Channels:
+        """Return the draws from `start` to `stop`, reusing those of an earlier job of the sweep."""
+        key = self._cache_key(start, stop)
+        if key is None:
+            return source.read(start, stop)
+        return get_or_compute(key, partial(source.read, start, stop), _bytes_of_channels)
+
+    def build_block(self, channels: Channels) -> Block:
+        """Return the block of these draws. It shares its `R_inf` with other jobs of the sweep."""
+        block = Block.from_channels(channels, self.conditions, self.seed, self.metrics)
+        draws = len(channels.users)
+        key = self._cache_key(channels.first_draw, channels.first_draw + draws)
+        if key is not None:
+            # A block computes `R_inf` for at most two variants of its problem in one job.
+            cache_bytes = 2 * _FLOAT_BYTES * draws + _CACHE_OVERHEAD_BYTES
+            block.rate_infinite_cache = get_or_compute(
+                f"{key} {self.conditions}", dict, lambda _: cache_bytes
+            )
+        return block
+
+    block = build_block  # TEMPORARY-ALIAS
+
     def caveats(self) -> list[str]:
-        """What a reader of the results must know of the channels and their estimates."""
-        channel, needs, found = self.channel, self.needs, list[str]()
-        if isinstance(channel, ChannelFile):
-            found += channel.caveats(needs.covariances, needs.estimates)
+        """Return the warnings about the channels and their estimates that go with the results."""
+        needs = self.needs
+        caveats: list[str] = []
+        if isinstance(self.channel, ChannelFile):
+            caveats += self.channel.caveats(needs.covariances, needs.estimates)
         if needs.estimates:
-            found += estimation_caveats(self.open_channels(), self.conditions, self.seed)
-        return found
+            caveats += estimation_caveats(self.open_channels(), self.conditions, self.seed)
+        return caveats
+
+    def _cache_key(self, start: int, stop: int) -> str | None:
+        """Return a text that identifies these draws; None if they depend on a file or user code."""
+        if type(self.channel) not in (OneRing, Rayleigh):
+            return None
+        sizes_without_draws = self.sizes[1:]
+        return repr((self.channel, sizes_without_draws, self.needs, self.seed, start, stop))
+
+
+def _bytes_of_channels(channels: Channels) -> int:
+    """Return the memory that the arrays of some channels take."""
+    return sum(array.nbytes for array in channels.arrays().values())
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A run's metrics, its table with a row for each draw, and its mean convergence curves."""
+    """The result of a run.
+
+    Attributes:
+        summary: its metrics, sizes and durations.
+        table: the columns of `draws.csv`, each of shape (draws,).
+        curves: the mean convergence curves, with the columns curve, step, mean, ci_low, ci_high.
+    """
 
     summary: dict[str, float]
     table: dict[str, np.ndarray]
-    curves: pd.DataFrame  # columns: curve, step, mean, ci_low, ci_high
+    curves: pd.DataFrame
+
+
+class _SolvedBlock(NamedTuple):
+    """A block's channels and solution, and the time that each of them took."""
+
+    channels: Channels
+    solution: Solution
+    channel_seconds: float
+    solver_seconds: float
 
 
 def simulate(
     simulation: Simulation, on_block: Callable[[Channels, Solution], None] | None = None
 ) -> Result:
-    """Run every draw. Only the table is kept; `on_block` sees the rest go by, in order."""
-    began = time.perf_counter()
-    blocks, source = simulation.blocks(), simulation.open_channels()
-    seconds = {"seconds_channels": 0.0, "seconds_solver": 0.0}
+    """Solve every draw of a simulation, and return its metrics.
 
-    def work(start: int, stop: int) -> tuple[Channels, Solution, float, float]:
-        first = time.perf_counter()
-        channels = simulation.read(source, start, stop)
-        second = time.perf_counter()
-        solution = simulation.block(channels).solve(simulation.algorithm, simulation.tradeoff)
-        return channels, solution, second - first, time.perf_counter() - second
+    Channels and precoders are not kept. `on_block` is called with those of each block, in order.
+    """
+    start_time = time.perf_counter()
+    block_plan = simulation.plan_blocks()
+    source = simulation.open_channels()
+    durations = {"seconds_channels": 0.0, "seconds_solver": 0.0}
 
-    def solutions() -> Iterable[Solution]:
-        for channels, solution, reading, solving in blocks.map(work):
-            seconds["seconds_channels"] += reading
-            seconds["seconds_solver"] += solving
+    def solve_block(start: int, stop: int) -> _SolvedBlock:
+        """Read and solve the draws from `start` to `stop`. This runs in a worker thread."""
+        before_reading = time.perf_counter()
+        channels = simulation.read_channels(source, start, stop)
+        before_solving = time.perf_counter()
+        solution = simulation.build_block(channels).solve(simulation.algorithm, simulation.tradeoff)
+        solver_seconds = time.perf_counter() - before_solving
+        return _SolvedBlock(channels, solution, before_solving - before_reading, solver_seconds)
+
+    def solutions() -> Iterator[Solution]:
+        """Yield each block's solution, after adding up its durations and calling `on_block`."""
+        for solved in block_plan.map(solve_block):
+            durations["seconds_channels"] += solved.channel_seconds
+            durations["seconds_solver"] += solved.solver_seconds
             if on_block:
-                on_block(channels, solution)
-            yield solution
+                on_block(solved.channels, solved.solution)
+            yield solved.solution
 
-    result = _gather(solutions(), simulation.counts, began, simulation.metrics)
-    result.summary.update(seconds)
+    result = _collect_result(solutions(), simulation.counts, simulation.metrics, start_time)
+    result.summary.update(durations)
     return result
 
 
 class SharedDraws:
-    """A simulation's draws from `first` on, held with their `R_inf` for many algorithms.
+    """A simulation's draws and their `R_inf`, kept in memory for the trials of a search.
 
-    At another operating point the same draws are posed anew, so `R_inf` follows it.
+    If a trial has another operating point, the problems are built again from the same random
+    numbers, so that `R_inf` is that of the new point.
+
+    Args:
+        simulation: the settings for which the draws are prepared at first.
+        first: the number of the first draw. A later start gives draws that the search has not seen.
     """
 
     def __init__(self, simulation: Simulation, first: int = 0) -> None:
-        self._first = first
-        self._pose(simulation)
+        self._first_draw = first
+        self._build_blocks(simulation)
 
-    def _pose(self, simulation: Simulation) -> None:
-        self._point: tuple[Any, ...] | None = None
-        self._posed: dict[int, Block] = {}
-        self._blocks, source = simulation.blocks(keep_draws=True), simulation.open_channels()
+    def _build_blocks(self, simulation: Simulation) -> None:
+        """Replace the kept blocks by those of this simulation."""
+        # Drop the old blocks first. That frees their memory, and a failure below leaves none.
+        self._operating_point: tuple[Any, ...] | None = None
+        self._blocks: dict[int, Block] = {}
+        self._block_plan = simulation.plan_blocks(keep_draws=True)
+        source = simulation.open_channels()
+        offset = self._first_draw
 
-        def pose(start: int, stop: int) -> tuple[int, Block]:
-            return start, simulation.block(
-                simulation.read(source, self._first + start, self._first + stop)
-            )
+        def build_block(start: int, stop: int) -> tuple[int, Block]:
+            """Return `start` and the block that begins there."""
+            channels = simulation.read_channels(source, offset + start, offset + stop)
+            return start, simulation.build_block(channels)
 
-        self._sizes, self._posed = simulation.counts, dict(self._blocks.map(pose))
-        self._point, self._system = _operating_point(simulation), simulation.system
+        self._counts = simulation.counts
+        self._blocks = dict(self._block_plan.map(build_block))
+        self._system = simulation.system
+        self._operating_point = _operating_point(simulation)
 
-    def run(self, point: Simulation, curves: bool = True) -> Result:
-        if _operating_point(point) != self._point:
-            self._pose(point)
-        elif point.system != self._system:
-            self._posed = {at: each.with_caps_of(point.system) for at, each in self._posed.items()}
-            self._system = point.system
-        began, how = time.perf_counter(), (point.algorithm, point.tradeoff, curves)
-        work = self._blocks.map(lambda start, _: self._posed[start].solve(*how))
-        return _gather(work, self._sizes, began, point.metrics)
+    def run(self, simulation: Simulation, curves: bool = True) -> Result:
+        """Solve the draws with a trial's settings. `curves` keeps the mean convergence curves."""
+        if _operating_point(simulation) != self._operating_point:
+            self._build_blocks(simulation)
+        elif simulation.system != self._system:
+            # Only the caps have changed.
+            self._blocks = {
+                start: block.with_caps_of(simulation.system)
+                for start, block in self._blocks.items()
+            }
+            self._system = simulation.system
+        start_time = time.perf_counter()
+
+        def solve_block(start: int, stop: int) -> Solution:
+            """Solve the kept block that begins at `start`."""
+            return self._blocks[start].solve(simulation.algorithm, simulation.tradeoff, curves)
+
+        solutions = self._block_plan.map(solve_block)
+        return _collect_result(solutions, self._counts, simulation.metrics, start_time)
 
 
 def _operating_point(simulation: Simulation) -> tuple[Any, ...]:
-    """All that posing and cutting up the draws depends on, but for the caps."""
+    """Return the settings, except the caps, on which the blocks and their sizes depend."""
     system = simulation.system.model_dump(exclude={"error_caps", "leakage_caps"})
-    others = replace(simulation.conditions, scenario=Scenario())
-    return type(simulation.algorithm), system, others, simulation.channel, simulation.metrics
+    other_conditions = replace(simulation.conditions, scenario=Scenario())
+    algorithm_class = type(simulation.algorithm)
+    return algorithm_class, system, other_conditions, simulation.channel, simulation.metrics
 
 
-def _gather(
-    solutions: Iterable[Solution], sizes: Sizes, began: float, metrics: dict[str, Metric]
+def _collect_result(
+    solutions: Iterable[Solution], counts: Sizes, user_metrics: dict[str, Metric], start_time: float
 ) -> Result:
+    """Join the tables and the curves of consecutive blocks, and summarise them.
+
+    `start_time` is the value of `time.perf_counter()` from which the run's duration is measured.
+    """
     table: dict[str, np.ndarray] = {}
-    curves: dict[str, _Moments] = {}
-    done = 0
+    mean_curves = MeanCurves()
+    start = 0
     for solution in solutions:
+        stop = start + len(solution.draws)
         for name, values in solution.table().items():
             if name not in table:
-                table[name] = np.empty(sizes.draws, values.dtype)
-            table[name][done : done + len(values)] = values
-        for name, values in solution.curves.items():
-            curves.setdefault(name, _Moments(values[0].copy())).add(values)
-        done += len(solution.draws)
-    rows = [row for name, moments in curves.items() for row in moments.rows(name, done)]
-    summary = summarise(table, metrics) | sizes._asdict() | {"seconds": time.perf_counter() - began}
-    return Result(summary, table, pd.DataFrame(rows, columns=CURVE_COLUMNS))
-
-
-CURVE_COLUMNS = ["curve", "step", "mean", "ci_low", "ci_high"]
-
-
-@dataclass
-class _Moments:
-    """Running sums of a curve over draws, about the first draw's so that they do not cancel."""
-
-    origin: np.ndarray
-    first: Any = 0.0
-    second: Any = 0.0
-
-    def add(self, values: np.ndarray) -> None:
-        self.first = self.first + (values - self.origin).sum(axis=0)
-        self.second = self.second + ((values - self.origin) ** 2).sum(axis=0)
-
-    def rows(self, name: str, count: int) -> list[tuple]:
-        variance = np.maximum(self.second - self.first**2 / count, 0) / max(count - 1, 1)
-        means, halves = self.origin + self.first / count, half_width(np.sqrt(variance), count)
-        points = enumerate(zip(means, np.broadcast_to(halves, means.shape), strict=True))
-        return [(name, t, m, m - h, m + h) for t, (m, h) in points if not np.isnan(m)]
+                table[name] = np.empty(counts.draws, values.dtype)
+            table[name][start:stop] = values
+        mean_curves.add(solution.curves)
+        start = stop
+    summary = summarise(table, user_metrics) | counts._asdict()
+    summary[SECONDS] = time.perf_counter() - start_time
+    return Result(summary, table, mean_curves.table())
