@@ -1,4 +1,4 @@
-"""The rules of the source's layout."""
+"""The rules of the source's layout: layers, imports, private APIs and docstrings."""
 
 import ast
 import re
@@ -11,15 +11,34 @@ from fblsec.algorithms.catalogue import ALGORITHMS, label_of
 from fblsec.algorithms.config_files import config_file
 from tests.workplace import ROOT
 
-PACKAGE = ROOT / "src/fblsec"
-# Data flows down this list, and imports point back up it.
-LAYERS = """support model channels files algorithms evaluation workflows tracking reporting paper
-    jobs cli""".split()  # noqa: SIM905
+SOURCE = ROOT / "src"
+PACKAGE = SOURCE / "fblsec"
+# A layer may import only itself and the layers before it.
+LAYERS = [
+    "support",
+    "model",
+    "channels",
+    "files",
+    "algorithms",
+    "evaluation",
+    "workflows",
+    "results",
+    "tracking",
+    "reporting",
+    "paper",
+    "jobs",
+    "cli",
+]
+# The syntax tree of every source file, by its path.
+SOURCE_TREES = {path: ast.parse(path.read_bytes()) for path in sorted(SOURCE.rglob("*.py"))}
+# Those of the layers and the examples, by a path such as "model/rates.py".
 MODULES = {
-    path.relative_to(PACKAGE).as_posix(): ast.parse(path.read_bytes())
-    for path in sorted(PACKAGE.glob("*/**/*.py"))
+    path.relative_to(PACKAGE).as_posix(): tree
+    for path, tree in SOURCE_TREES.items()
+    if path.parent.is_relative_to(PACKAGE) and path.parent != PACKAGE
 }
-PRIVATE = {
+# Only these modules may use the private APIs of other libraries.
+MAY_USE_PRIVATE_APIS = {
     "cli/hydra_app/hydra_internals.py",
     "tracking/mlflow_internals.py",
     "tracking/optuna_internals.py",
@@ -29,37 +48,45 @@ PRIVATE = {
 }
 
 
-def imports(tree):
-    """Dotted names, wherever in the module they are imported."""
+def imported_names(tree):
+    """Yield the dotted names that a module imports, also in functions and under TYPE_CHECKING."""
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
-            yield from (each.name for each in node.names)
+            yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             assert node.level == 0, "imports are absolute"
-            yield from (f"{node.module}.{each.name}" for each in node.names)
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def attributes(tree):
+def imported_libraries(tree):
+    """Return the top-level packages that a module imports."""
+    return {name.partition(".")[0] for name in imported_names(tree)}
+
+
+def attribute_uses(tree):
+    """Return the source text of every attribute access in a module, such as "run.info.status"."""
     return [ast.unparse(node) for node in ast.walk(tree) if isinstance(node, ast.Attribute)]
 
 
 def test_the_top_of_the_package_holds_only_the_layers():
-    found = {path.name for path in PACKAGE.iterdir()} - {"__pycache__"}
-    assert found == {*LAYERS, "examples", "__init__.py", "__main__.py", "py.typed"}
+    names = {path.name for path in PACKAGE.iterdir()} - {"__pycache__"}
+    assert names == {*LAYERS, "examples", "__init__.py", "__main__.py", "py.typed"}
 
 
-def test_imports_point_back_along_the_flow():
-    wrong = []
-    for name, tree in MODULES.items():
-        layer = name.partition("/")[0]
+def test_a_layer_imports_no_later_layer():
+    """The examples show what a user can write, so they import only public names."""
+    violations = []
+    for module, tree in MODULES.items():
+        layer = module.partition("/")[0]
         allowed = fblsec.__all__ if layer == "examples" else LAYERS[: LAYERS.index(layer) + 1]
-        ours = [each for each in imports(tree) if each.startswith("fblsec.")]
-        wrong += [f"{name}: {each}" for each in ours if each.split(".")[1] not in allowed]
-    assert not wrong
+        for name in imported_names(tree):
+            if name.startswith("fblsec.") and name.split(".")[1] not in allowed:
+                violations.append(f"{module}: {name}")
+    assert not violations
 
 
 @pytest.mark.parametrize(
-    ("library", "home"),
+    ("library", "layer"),
     [
         ("mlflow", "tracking/"),
         ("sqlalchemy", "tracking/"),
@@ -67,45 +94,50 @@ def test_imports_point_back_along_the_flow():
         ("omegaconf", "cli/"),
     ],
 )
-def test_only_one_layer_imports(library, home):
-    users = [
-        n for n, tree in MODULES.items() if library in {i.split(".")[0] for i in imports(tree)}
-    ]
-    assert users
-    assert not [name for name in users if not name.startswith(home)]
+def test_only_one_layer_imports(library, layer):
+    importers = [module for module, tree in MODULES.items() if library in imported_libraries(tree)]
+    assert importers
+    assert not [module for module in importers if not module.startswith(layer)]
 
 
 def test_only_tracking_looks_into_mlflows_client_and_runs():
-    theirs = re.compile(r".*\.(client|run\.\w+|info\.\w+|data\.(tags|metrics|params))")
-    outside = {name: tree for name, tree in MODULES.items() if not name.startswith("tracking/")}
-    found = [(n, a) for n, tree in outside.items() for a in attributes(tree) if theirs.fullmatch(a)]
-    assert not found
+    mlflow_attribute = re.compile(r".*\.(client|run\.\w+|info\.\w+|data\.(tags|metrics|params))")
+    violations = []
+    for module, tree in MODULES.items():
+        if not module.startswith("tracking/"):
+            uses = filter(mlflow_attribute.fullmatch, attribute_uses(tree))
+            violations += [f"{module}: {use}" for use in uses]
+    assert not violations
 
 
 def test_the_model_is_plain_numpy():
-    used = {
-        i.split(".")[0] for n, t in MODULES.items() if n.startswith("model/") for i in imports(t)
-    }
-    assert used - set(sys.stdlib_module_names) == {"fblsec", "numpy", "scipy", "pydantic"}
+    libraries = set()
+    for module, tree in MODULES.items():
+        if module.startswith("model/"):
+            libraries |= imported_libraries(tree)
+    assert libraries - set(sys.stdlib_module_names) == {"fblsec", "numpy", "scipy", "pydantic"}
 
 
 def test_private_apis_stay_in_their_modules():
-    """A private name is ours if this package defines it. Named tuples and `os._exit` are public."""
-    text = "\n".join(ast.unparse(tree) for tree in MODULES.values())
-    ours = {
-        *re.findall(r"(?:def |self\.|^\s*)(_\w+)", text, re.M),
-        "_replace",
-        "_asdict",
-    }
-    ours |= {"_fields", "_exit"}
-    below = re.compile(r".*\._[a-z].*|mlflow\.(utils|store)\..*|numba\.(core|np)\..*|llvmlite.*")
-    found = []
-    for name, tree in MODULES.items():
-        if name not in PRIVATE:
-            last = {each.rpartition(".")[2] for each in attributes(tree)}
-            found += [(name, a) for a in last - ours if re.match(r"_[a-z]|system_attrs", a)]
-            found += [(name, each) for each in imports(tree) if below.fullmatch(each)]
-    assert not found
+    """A private attribute may be used if this package defines it."""
+    source = "\n".join(ast.unparse(tree) for tree in MODULES.values())
+    defined_here = set(re.findall(r"(?:def |self\.|^\s*)(_\w+)", source, re.M))
+    documented = {"_replace", "_asdict", "_fields", "_exit"}  # of named tuples, and `os._exit`
+    private_attribute = re.compile(r"_[a-z]|system_attrs")
+    private_import = re.compile(
+        r".*\._[a-z].*|mlflow\.(utils|store)\..*|numba\.(core|np)\..*|llvmlite.*"
+    )
+    violations = []
+    for module, tree in MODULES.items():
+        if module in MAY_USE_PRIVATE_APIS:
+            continue
+        attributes = {use.rpartition(".")[2] for use in attribute_uses(tree)}
+        names = [
+            *filter(private_attribute.match, attributes - defined_here - documented),
+            *filter(private_import.fullmatch, imported_names(tree)),
+        ]
+        violations += [f"{module}: {name}" for name in names]
+    assert not violations
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)
