@@ -12,7 +12,10 @@ pytestmark = pytest.mark.package
 
 
 def read_only(folder, command):
-    """Permissions do not bind root, so for root the folder is mounted read-only."""
+    """Return the command in a form that cannot write to the folder.
+
+    File permissions do not stop root, so for root the folder is mounted read-only.
+    """
     if os.geteuid():
         return command
     script = 'mount --bind "$0" "$0" && mount -o remount,ro,bind "$0" && exec "$@"'
@@ -21,9 +24,11 @@ def read_only(folder, command):
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_a_sweep_a_search_an_experiment_and_a_report(tmp_path, origin):
-    environment, work = tmp_path / "environment", tmp_path / "work"
+    environment = tmp_path / "environment"
+    work = tmp_path / "work"
     subprocess.run([sys.executable, "-m", "venv", environment], check=True)
-    pip, source = environment / "bin/pip", f"git+{ROOT.as_uri()}"
+    pip = environment / "bin/pip"
+    source = f"git+{ROOT.as_uri()}"
     if origin == "wheel":
         subprocess.run([pip, "wheel", "--quiet", "--no-deps", "-w", tmp_path, ROOT], check=True)
         (source,) = tmp_path.glob("fblsec-*.whl")
@@ -32,6 +37,7 @@ def test_a_sweep_a_search_an_experiment_and_a_report(tmp_path, origin):
     work.mkdir()
 
     def fblsec(*arguments):
+        """Run the installed command, and return what it prints."""
         command = read_only(environment, [environment / "bin/fblsec", *arguments])
         settings = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}
         ended = subprocess.run(command, cwd=work, env=settings, capture_output=True, text=True)

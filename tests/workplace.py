@@ -1,4 +1,4 @@
-"""Using the product as a person does: from a folder, through its commands."""
+"""Running fblsec as a user does: in a working folder, through its commands."""
 
 import contextlib
 import io
@@ -25,6 +25,8 @@ HEADLINE = ["sum_secrecy_rate", "max_error_probability", "max_information_leakag
 
 @dataclass
 class Ended:
+    """The exit code, standard output and standard error of a command that has ended."""
+
     code: int
     out: str
     err: str
@@ -32,11 +34,15 @@ class Ended:
 
 @dataclass
 class Workplace:
+    """A working folder, with methods that run commands in it and read its store."""
+
     folder: Path
 
     def call(self, *arguments):
-        """`fblsec ...` in this process, which saves the seconds that imports take."""
-        out, err, argv = io.StringIO(), io.StringIO(), sys.argv[:]
+        """Run `fblsec ARGUMENTS` in this process, which saves the seconds that imports take."""
+        out = io.StringIO()
+        err = io.StringIO()
+        argv = sys.argv[:]
         handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
         try:
             with (
@@ -44,13 +50,15 @@ class Workplace:
                 contextlib.redirect_stderr(err),
                 contextlib.chdir(self.folder),
             ):
-                return Ended(main(list(map(str, arguments))), out.getvalue(), err.getvalue())
+                code = main(list(map(str, arguments)))
+            return Ended(code, out.getvalue(), err.getvalue())
         finally:
             sys.argv[:] = argv
             for number, handler in handlers.items():
                 signal.signal(number, handler)
 
     def ok(self, *arguments):
+        """Run a command as `call` does, and assert that it succeeds."""
         ended = self.call(*arguments)
         assert ended.code == 0, ended.err
         return ended
@@ -58,13 +66,15 @@ class Workplace:
     def job(self, *overrides):
         """Run one job, and return its output folder."""
         printed = self.ok("run", *overrides).out
-        return self.folder / next(n[8:] for n in printed.splitlines() if n.startswith("files:"))
+        line = next(line for line in printed.splitlines() if line.startswith("files:"))
+        return self.folder / line.removeprefix("files:").strip()
 
     def summary(self, *overrides):
+        """Run one job, and return the content of its `summary.json`."""
         return json.loads((self.job(*overrides) / "summary.json").read_text())
 
     def start(self, *arguments, **options):
-        """`fblsec ...` as a process of its own, at the head of a process group."""
+        """Start `fblsec ARGUMENTS` in a new process group. The options are those of `Popen`."""
         if sys.platform == "linux" and options.keys() <= {"env"}:
             return Forked(list(map(str, arguments)), self.folder, **options)
         command = [sys.executable, "-m", "fblsec", *map(str, arguments)]
@@ -72,29 +82,35 @@ class Workplace:
         return subprocess.Popen(command, cwd=self.folder, start_new_session=True, **pipes | options)
 
     def process(self, *arguments, **options):
+        """Run a command in a process of its own, and return its `Ended`."""
         return finish(self.start(*arguments, **options))
 
     def client(self, store="mlruns"):
-        return MlflowClient(
-            store if "://" in store else f"sqlite:///{self.folder / store}/mlflow.db"
-        )
+        """Return an MLflow client for a store, which is given as a folder or a URL."""
+        if "://" in store:
+            return MlflowClient(store)
+        return MlflowClient(f"sqlite:///{self.folder / store}/mlflow.db")
 
     def runs(self, kind=None, status=None, store="mlruns", project="fblsec"):
-        """Oldest first."""
+        """Return the MLflow runs, oldest first; if given, only those of this kind and status."""
         client = self.client(store)
         experiment = client.get_experiment_by_name(project)
-        found = client.search_runs([experiment.experiment_id]) if experiment else []
+        if experiment is None:
+            return []
+        newest_first = client.search_runs([experiment.experiment_id])
         return [
             run
-            for run in reversed(found)
+            for run in reversed(newest_first)
             if kind in (None, run.data.tags["fblsec.kind"]) and status in (None, run.info.status)
         ]
 
     def study(self, name=None, url=None):
+        """Return an Optuna study. With no name, the database must hold exactly one."""
         url = url or f"sqlite:///{self.folder}/mlruns/optuna.db"
         return optuna.load_study(study_name=name, storage=url)
 
     def write(self, name, text):
+        """Write a text file under the working folder, and return its path."""
         path = self.folder / name
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text, "utf-8")
@@ -102,6 +118,7 @@ class Workplace:
 
 
 def finish(process, seconds=600):
+    """Wait for a process of `Workplace.start`, and return its `Ended`. Kill it if time runs out."""
     try:
         out, err = process.communicate(timeout=seconds)
     finally:
@@ -110,7 +127,7 @@ def finish(process, seconds=600):
 
 
 def kill(process):
-    """`kill -9` on a process of `Workplace.start` and on all that it started."""
+    """Send SIGKILL to a process of `Workplace.start` and to all that it started."""
     if process.poll() is None:
         with contextlib.suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
@@ -118,22 +135,23 @@ def kill(process):
 
 
 def wait_until(condition, seconds=240):
+    """Call `condition` until its result is true, and return that result."""
     deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline, "the awaited state never came"
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"the condition was still false after {seconds} s"
         time.sleep(0.02)
-    return found
+    return result
 
 
 @contextlib.contextmanager
-def tracking_server(port, *more):
-    """`mlflow server` on the working folder's store."""
+def tracking_server(port, *server_options):
+    """Run `mlflow server` on the working folder's store for the duration of a `with` block."""
 
-    def listens():
+    def is_listening():
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", port)) == 0
 
-    options = ["--host", "127.0.0.1", "--port", str(port), "--workers", "1", *more]
+    options = ["--host", "127.0.0.1", "--port", str(port), "--workers", "1", *server_options]
     store = ["--backend-store-uri", "sqlite:///mlruns/mlflow.db"]
     server = subprocess.Popen(
         [sys.executable, "-m", "mlflow", "server", *store, *options],
@@ -143,7 +161,7 @@ def tracking_server(port, *more):
         stderr=subprocess.DEVNULL,
     )
     try:
-        wait_until(listens)
+        wait_until(is_listening)
         yield
     finally:
         kill(server)
@@ -151,17 +169,19 @@ def tracking_server(port, *more):
 
 @contextlib.contextmanager
 def closed_port():
-    """A port of our own on which nothing listens."""
+    """Reserve a local port on which nothing listens, and yield its number."""
     with socket.socket() as holder:
         holder.bind(("127.0.0.1", 0))
         yield holder.getsockname()[1]
 
 
 def table(path):
+    """Read a CSV file, with every digit of its floats."""
     return pd.read_csv(path, engine="pyarrow")
 
 
-# A precoder that stops at the tags listed in the file `hold`, until that file is gone.
+# The source of a precoder that a test can pause. If the file `hold` lists its `tag`, it creates the
+# file `holding-PID` and waits until `hold` is deleted.
 HOLDING = """
 import os, pathlib, time
 from fblsec.algorithms.linear import linear_precoders

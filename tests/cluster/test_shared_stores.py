@@ -1,4 +1,4 @@
-"""With the services of `with_services.sh`."""
+"""Shared stores and Slurm jobs. These tests need the services that `with_services.sh` starts."""
 
 import json
 import os
@@ -14,14 +14,16 @@ from tests.workplace import HEADLINE, HOLDING, finish, kill, wait_until
 
 pytestmark = pytest.mark.cluster
 
-SERVER, DATABASE = os.environ.get("FBLSEC_TEST_MLFLOW"), os.environ.get("FBLSEC_TEST_DATABASE")
+SERVER = os.environ.get("FBLSEC_TEST_MLFLOW")
+DATABASE = os.environ.get("FBLSEC_TEST_DATABASE")
 SHARED = [f"databases.mlflow={SERVER}", f"databases.optuna={DATABASE}/studies"]
 SLURM = ["hydra/launcher=submitit_slurm", "hydra.launcher.cpus_per_task=1"]
 
 
 def assert_no_password(place, *ended):
+    """Assert that the database's password is in no output of these commands, and in no file."""
     password = os.environ["FBLSEC_TEST_PASSWORD"].split()[-1]
-    assert not [each for each in ended if password in each.out + each.err]
+    assert not [command for command in ended if password in command.out + command.err]
     roots = (place.folder, Path(os.environ["FBLSEC_TEST_SERVICES"], "artifacts"))
     files = [path for root in roots for path in root.rglob("*") if path.is_file()]
     assert not [path for path in files if password.encode() in path.read_bytes()]
@@ -37,7 +39,8 @@ def test_serial_joblib_and_slurm_agree(place):
         assert fblsec.load_results(mlflow=SERVER, project=name)[HEADLINE].equals(expected)
         assert_no_password(place, ended)
     assert list(Path("multirun").glob("*/*/.submitit/*/*_result.pkl"))
-    assert place.ok(*sweep, *SHARED, "project=slurm", "resume=true").out.count("resumed") == 4
+    place.ok(*sweep, *SHARED, "project=slurm", "resume=true")
+    assert len(place.runs("run", store=SERVER, project="slurm")) == 4  # no job ran again
     place.ok("report", "--mlflow", SERVER, "--project", "slurm", "--out", "out")
     assert Path("out/differences.csv").exists()
 
@@ -63,8 +66,15 @@ def test_four_workers_finish_one_study_while_one_is_killed(place):
     """Each has a store folder of its own, as on separate nodes: only the databases join them."""
     place.write("held.py", HOLDING)
     hold = place.write("hold", "0")
-    own = ["algorithm=custom", "algorithm.function=held.py:precode", "draws=16"]
-    search = ["run", "search=pareto", "search.name=four", "search.trials=40", "project=four", *own]
+    precoder = ["algorithm=custom", "algorithm.function=held.py:precode", "draws=16"]
+    search = [
+        "run",
+        "search=pareto",
+        "search.name=four",
+        "search.trials=40",
+        "project=four",
+        *precoder,
+    ]
     workers = [place.start(*search, *SHARED, f"store=node{n}") for n in range(4)]
     try:
         wait_until(lambda: len(list(Path().glob("holding-*"))) == 4)
@@ -72,7 +82,7 @@ def test_four_workers_finish_one_study_while_one_is_killed(place):
     finally:
         hold.unlink()
         ended = [finish(worker) for worker in workers[1:]]
-    assert [each.code for each in ended] == [0, 0, 0], ended
+    assert [worker.code for worker in ended] == [0, 0, 0], ended
     study = place.study("four", f"{DATABASE}/studies")
     complete = study.get_trials(states=[TrialState.COMPLETE])
     assert len({json.dumps(trial.params) for trial in complete}) == len(complete) == 40

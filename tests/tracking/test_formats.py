@@ -5,9 +5,6 @@ and a study called `old_front`.
 """
 
 import json
-import sqlite3
-import zipfile
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +12,7 @@ import optuna
 import pytest
 
 import fblsec
+from tests.releases.stores import unpack_store
 from tests.workplace import table
 
 SMALL = ["system.antennas=2", "system.users=2", "system.eavesdroppers=1", "draws=4"]
@@ -23,11 +21,8 @@ RATES = [1.4747590868196474, 5.257143598455247, 1.5211779621308223, 5.2117271964
 
 @pytest.fixture
 def old(place):
-    with zipfile.ZipFile(Path(__file__).with_name("store_v1.zip")) as archive:
-        archive.extractall("old")
-    for name in ("mlflow", "optuna"):
-        with closing(sqlite3.connect(f"old/{name}.db")) as database:
-            database.executescript(Path(f"old/{name}.sql").read_text())
+    """Return a working folder that has the store of version 1 in its folder `old`."""
+    unpack_store("e79d015", "old")
     return place
 
 
@@ -47,7 +42,8 @@ def test_a_sweep_of_version_1_opens_whole(old):
     folder = Path("old/artifacts", frame["run_id"][1], "artifacts")
     stored = ["algorithm=file", f"algorithm.path={folder}/solution.npz", "algorithm.phase2=paper"]
     assert old.summary(*SMALL, *stored)["sum_secrecy_rate"] == pytest.approx(RATES[1], abs=1e-9)
-    assert "logged 1 of 1" in old.ok("log", Path("old/artifacts", frame["run_id"][2])).out
+    old.ok("log", Path("old/artifacts", frame["run_id"][2]))
+    assert old.runs("run")[-1].data.metrics["sum_secrecy_rate"] == RATES[2]
 
 
 def test_a_study_of_version_1_is_reported_and_continued(old):
@@ -60,7 +56,8 @@ def test_a_study_of_version_1_is_reported_and_continued(old):
 
 
 def test_a_study_of_version_1_that_was_named_after_its_problem_is_found_again(old):
-    name, url = "front joint perfect N=2 K=2 M=1 20dBm L=200 344716", "sqlite:///old/optuna.db"
+    name = "front joint perfect N=2 K=2 M=1 20dBm L=200 344716"
+    url = "sqlite:///old/optuna.db"
     optuna.copy_study(
         from_study_name="old_front", from_storage=url, to_storage=url, to_study_name=name
     )
@@ -69,7 +66,7 @@ def test_a_study_of_version_1_that_was_named_after_its_problem_is_found_again(ol
     assert len(old.study(name, url).trials) == 4
 
 
-def test_every_output_is_stamped(place):
+def test_every_output_has_a_format_version(place):
     folder = place.job("draws=2")
     for path in [*folder.glob("*.json"), Path("mlruns/store.json")]:
         assert json.loads(path.read_text())["format_version"] == 1
@@ -78,20 +75,21 @@ def test_every_output_is_stamped(place):
     assert np.load(folder / "solution.npz")["format_version"] == 1
 
 
-def test_a_newer_format_is_refused(place):
+def test_a_newer_format_raises_an_error(place):
     folder = place.job("draws=2", "algorithm=rzf")
 
-    def assert_refused(*arguments):
+    def assert_format_error(*arguments):
         ended = place.call(*arguments)
         assert ended.code == 2
-        assert "has format version 2, and this fblsec reads up to 1; upgrade" in ended.err
+        for fact in ("version 2", "up to 1", "upgrade"):
+            assert fact in ended.err
 
     (folder / "summary.json").write_text('{"format_version": 2}')
-    assert_refused("log", folder)
+    assert_format_error("log", folder)
     place.client().set_experiment_tag(
         place.runs()[0].info.experiment_id, "fblsec.format_version", 2
     )
-    assert_refused("report")
+    assert_format_error("report")
     place.write("later/store.json", '{"format_version": 2}')
-    assert_refused("run", "-m", "store=later", "draws=2")
+    assert_format_error("run", "-m", "store=later", "draws=2")
     assert [path.name for path in Path("later").iterdir()] == ["store.json"]
