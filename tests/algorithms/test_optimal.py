@@ -11,7 +11,7 @@ import fblsec
 from fblsec.algorithms.catalogue import ALGORITHMS
 from fblsec.algorithms.optimal import one_user, two_users
 from fblsec.algorithms.optimal.boxes import Boxes
-from fblsec.algorithms.optimal.search import Search
+from fblsec.algorithms.optimal.branch_and_bound import Search
 from fblsec.channels.problem_builder import build_problem
 from fblsec.model.rates import wiretap_rates
 from tests.problems import channels, gaussian, power_of, problem, wider_problem

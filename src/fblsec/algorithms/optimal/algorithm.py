@@ -8,7 +8,7 @@ from pydantic import Field
 
 from fblsec.algorithms.base import Algorithm, Design
 from fblsec.algorithms.direct import Direct
-from fblsec.algorithms.optimal.search import BOXES_AT_ONCE, Search
+from fblsec.algorithms.optimal.branch_and_bound import BOXES_AT_ONCE, Search
 from fblsec.channels.batch import Sizes
 from fblsec.model.conditions import Conditions
 from fblsec.model.problem import Problem
