@@ -1,4 +1,4 @@
-"""`optimal`: its bounds hold, whatever the search finds, and for one user they are tight."""
+"""`optimal`: its bounds hold, whatever precoder is design, and for one user they are tight."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ import fblsec
 from fblsec.algorithms.catalogue import ALGORITHMS
 from fblsec.algorithms.optimal import one_user, two_users
 from fblsec.algorithms.optimal.boxes import Boxes
-from fblsec.algorithms.optimal.branch_and_bound import Search
+from fblsec.algorithms.optimal.branch_and_bound import BranchAndBound
 from fblsec.channels.problem_builder import build_problem
 from fblsec.model.rates import wiretap_rates
 from tests.problems import channels, gaussian, power_of, problem, wider_problem
@@ -28,10 +28,10 @@ SYSTEMS = [
 
 
 def boxes_around(posed, precoders, rng):
-    """For each draw, a box of random width that holds its precoder; and the served users' sum."""
-    heard, rates = posed.sinrs(precoders), posed.rates(precoders)
-    leaked = wiretap_rates(heard.eavesdroppers, posed.leakages, posed.blocklength, posed.dispersion)
-    inside, served = np.stack([np.log1p(heard.users), leaked], axis=1), rates > 0
+    """Return a box of random width around links draw's precoder, and the precoders' sum rates."""
+    sinrs, rates = posed.sinrs(precoders), posed.rates(precoders)
+    leaked = wiretap_rates(sinrs.eavesdroppers, posed.leakages, posed.blocklength, posed.dispersion)
+    inside, served = np.stack([np.log1p(sinrs.users), leaked], axis=1), rates > 0
     below, above = 10 ** rng.uniform(-6, 0.5, (len(posed), 1, 1)) * rng.random((2, *inside.shape))
     low, high = np.maximum(inside - below, 0) * served[:, None], (inside + above) * served[:, None]
     rows = np.arange(len(posed))
@@ -39,40 +39,42 @@ def boxes_around(posed, precoders, rng):
     return boxes.take(served.any(axis=1)), posed.value(precoders)
 
 
-@pytest.mark.parametrize("spoilt", [False, True], ids=["solved", "with wrong multipliers"])
+@pytest.mark.parametrize("perturbed", [False, True], ids=["solved", "with wrong multipliers"])
 @pytest.mark.parametrize("users", [1, 2])
 @pytest.mark.parametrize(("n", "m", "scenario"), SYSTEMS)
-def test_a_box_is_bounded_over_the_precoders_in_it(n, m, scenario, users, spoilt, monkeypatch):
+def test_a_box_is_bounded_over_the_precoders_in_it(n, m, scenario, users, perturbed, monkeypatch):
     module, rng = (one_user, two_users)[users - 1], np.random.default_rng(0)
     solve = module.solve
 
-    def wrongly(*arguments):
-        answers = solve(*arguments)
-        noise = rng.normal(size=answers.multipliers.shape)
+    def solve_with_wrong_multipliers(*arguments):
+        result = solve(*arguments)
+        noise = rng.normal(size=result.multipliers.shape)
         noise *= 10 ** rng.uniform(-4, 0.3, (len(noise), 1))
-        return answers._replace(multipliers=answers.multipliers * (1 + noise))
+        return result._replace(multipliers=result.multipliers * (1 + noise))
 
-    if spoilt:
-        monkeypatch.setattr(module, "solve", wrongly)
+    if perturbed:
+        monkeypatch.setattr(module, "solve", solve_with_wrong_multipliers)
     posed = problem(48, n, users, m, **scenario)
     best = fblsec.Direct().design(posed).precoders
     moves = 10 ** rng.uniform(-7, 0, (len(posed), 1, 1)) * gaussian(rng, *best.shape)
     boxes, rates = boxes_around(posed, posed.project(best + moves), rng)
-    kept = boxes.shrunk(posed, rates * (1 - 1e-9))
+    kept = boxes.tighten(posed, rates * (1 - 1e-9))
     assert len(kept) == len(boxes) > 10
-    rates = rates[kept.owners]
+    rates = rates[kept.draws]
     excess = module.relax(posed, kept, rates * (1 - 1e-3)).bounds - rates
     assert excess.min() > -1e-9
-    assert spoilt or (excess / rates).min() < 1e-3  # so that a fault would show
+    assert perturbed or (excess / rates).min() < 1e-3  # so that a fault would show
 
 
 @pytest.mark.parametrize("users", [1, 2])
 @pytest.mark.parametrize(("n", "m", "scenario"), SYSTEMS)
-def test_the_bound_holds_without_a_good_precoder_to_lean_on(n, m, scenario, users):
+def test_the_bound_holds_without_a_good_starting_precoder(n, m, scenario, users):
     posed = problem(4, n, users, m, **scenario)
     best = fblsec.Direct().design(posed).precoders
     for budget in (3, 30):
-        bounds = Search(posed, 0 * best, 1e-4, lambda _, beams: beams).run(budget).upper_bounds
+        bounds = (
+            BranchAndBound(posed, 0 * best, 1e-4, lambda _, beams: beams).run(budget).upper_bounds
+        )
         assert (bounds >= posed.value(best)).all()
 
 
@@ -93,8 +95,8 @@ def test_no_algorithm_exceeds_the_bound(users):
 @pytest.mark.parametrize("users", [1, 2])
 def test_brute_force_and_a_generic_solver_come_up_to_the_bound_and_not_past_it(users):
     posed, rng = problem(2, 2, users, 2, power_dbm=10), np.random.default_rng(0)
-    found = fblsec.Optimal(max_boxes=300).design(posed)
-    for draw, bound in enumerate(found.upper_bounds):
+    design = fblsec.Optimal(max_boxes=300).design(posed)
+    for draw, bound in enumerate(design.upper_bounds):
         one = posed.take(np.array([draw]))
         many = posed.take(np.full(20_000, draw))
         tries = many.project(gaussian(rng, len(many), 2, users))
@@ -122,8 +124,8 @@ def test_one_eavesdropper_at_infinite_blocklength_gives_the_secrecy_capacity(n, 
     batch, scenario = channels(8, n, 1, 1), fblsec.Scenario(power_dbm=power_dbm, blocklength=np.inf)
     posed = build_problem(batch, scenario)
     pencils = (
-        np.eye(n) + each.second_moments[:, 0]
-        for each in (posed.user_links, posed.eavesdropper_links)
+        np.eye(n) + links.second_moments[:, 0]
+        for links in (posed.user_links, posed.eavesdropper_links)
     )
     largest = [eigh(a, b, eigvals_only=True)[-1] for a, b in zip(*pencils, strict=True)]
     capacities = np.maximum(np.log2(largest), 0)
@@ -135,17 +137,17 @@ def test_one_eavesdropper_at_infinite_blocklength_gives_the_secrecy_capacity(n, 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("users", [1, 2])
-def test_links_that_are_silent_or_the_same(users):
+def test_the_bound_holds_for_zero_or_identical_channels(users):
     posed = problem(4, 3, users, 2)
     h, g = posed.users.copy(), posed.eavesdroppers.copy()
     h[0], g[1], g[2, 1], g[3, :users] = 0, 0, g[2, 0], h[3]
     posed = replace(posed, user_links=fblsec.Links(h), eavesdropper_links=fblsec.Links(g))
-    found = QUICK.design(posed)
-    rates = posed.value(found.precoders)
-    assert np.isfinite(found.upper_bounds).all()
-    assert (found.upper_bounds >= rates).all()
-    assert found.upper_bounds[0] == rates[0] == rates[3] == 0
-    assert found.upper_bounds[1:3] == pytest.approx(rates[1:3], rel=0.1)
+    design = QUICK.design(posed)
+    rates = posed.value(design.precoders)
+    assert np.isfinite(design.upper_bounds).all()
+    assert (design.upper_bounds >= rates).all()
+    assert design.upper_bounds[0] == rates[0] == rates[3] == 0
+    assert design.upper_bounds[1:3] == pytest.approx(rates[1:3], rel=0.1)
 
 
 def test_a_draw_does_not_depend_on_the_others_and_keeps_to_its_budget():
@@ -179,13 +181,13 @@ def test_after_phase_2_the_gap_is_still_that_at_the_caps():
         ("csi=estimated", {"csi": fblsec.Csi(mode="estimated", pilots=4)}),
     ],
 )
-def test_what_it_has_no_bound_for_is_refused_by_name(named, given):
-    with pytest.raises(fblsec.InputError, match=f"optimal does not support .*{named}"):
+def test_an_unsupported_setting_raises_an_error_that_names_it(named, given):
+    with pytest.raises(fblsec.InputError, match=f"optimal .*{named}"):
         fblsec.solve(channels(k=2), "optimal", **given)
 
 
-def test_three_users_are_refused_and_so_is_a_problem_that_is_handed_in():
-    with pytest.raises(fblsec.InputError, match="K=3 users; allowed: 1 or 2"):
+def test_three_users_or_an_unsupported_problem_raise_an_error():
+    with pytest.raises(fblsec.InputError, match=r"K=3.*1 or 2"):
         fblsec.solve(channels(k=3), "optimal")
-    with pytest.raises(fblsec.InputError, match="no bound"):
+    with pytest.raises(fblsec.InputError, match=r"optimal .*allowed: the paper"):
         QUICK.design(wider_problem(channels(k=2), threat="cancelling"))
