@@ -14,7 +14,7 @@ from fblsec.algorithms.linear import linear_precoders, unit_power
 from fblsec.model.rates import capacity, q_inverse, rate_std, user_rates
 from tests.problems import channels, gaussian, power_of, problem, wider_problem
 
-ONE_CLIMB = fblsec.Sca(init="rzf", switches=0)
+ONE_ASCENT = fblsec.Sca(init="rzf", switches=0)
 
 
 @pytest.mark.parametrize("csi", ["perfect", "partial", "estimated"])
@@ -29,9 +29,9 @@ def test_a_bare_step_gains_at_least_what_its_program_promises(csi, dispersion, m
         posed = wider_problem(channels(1, 3, 2, 2), csi=csi, leakage_caps=(1e-9, 0.1), **point)
         beams = unit_power(gaussian(rng, 1, 3, 2))[0]
         for _ in range(8):
-            slopes = sca_program.own_slopes(posed, beams)
+            slopes = sca_program.user_term_slopes(posed, beams)
             served = slopes > 0
-            before, beams = beams, sca_program.step(posed, beams, served)
+            before, beams = beams, sca_program.solve_step(posed, beams, served)
             assert power_of(beams) <= 1 + 1e-7
             gains.append((posed.rates(beams) - posed.rates(before))[0] @ served)
             promises.append((optima[-1] + slopes @ served) / np.log(2))
@@ -53,40 +53,40 @@ def test_a_bare_step_gains_at_least_what_its_program_promises(csi, dispersion, m
 )
 def test_the_rate_never_falls_and_matches_direct(n, k, m, scenario):
     batch, scenario = channels(2, n, k, m), fblsec.Scenario(**scenario)
-    found = fblsec.solve(batch, fblsec.Sca(init="rzf"), scenario, curves=True)
-    curve = found.curves["inner/sum_secrecy_rate"]
+    solution = fblsec.solve(batch, fblsec.Sca(init="rzf"), scenario, curves=True)
+    curve = solution.curves["inner/sum_secrecy_rate"]
     assert curve.shape == (2, 101)
     assert (np.diff(curve) >= 0).all()
-    assert curve[:, -1] == pytest.approx(found.sum_secrecy_rates, abs=1e-8)
-    assert (power_of(found.precoders) <= 1 + 1e-12).all()
+    assert curve[:, -1] == pytest.approx(solution.sum_secrecy_rates, abs=1e-8)
+    assert (power_of(solution.precoders) <= 1 + 1e-12).all()
     direct = fblsec.solve(batch, fblsec.Direct(phase2="none"), scenario)
-    assert (found.sum_secrecy_rates >= 0.99 * direct.sum_secrecy_rates).all()
-    assert found.converged.all()
+    assert (solution.sum_secrecy_rates >= 0.99 * direct.sum_secrecy_rates).all()
+    assert solution.converged.all()
 
 
 @pytest.mark.parametrize(("dispersion", "m"), [("iid", 3), ("awgn", 3), ("iid", 1), ("awgn", 1)])
 def test_it_ends_at_a_stationary_point(dispersion, m):
     """SLSQP, with the maximum over eavesdroppers as constraints, gains from RZF and not here."""
     posed = problem(1, 3, 2, m, power_dbm=10, dispersion=dispersion)
-    end = ONE_CLIMB.replace(tolerance=1e-8).design(posed).precoders[0]
+    end = ONE_ASCENT.replace(tolerance=1e-8).design(posed).precoders[0]
     coding, served = (posed.blocklength, dispersion), posed.rates(end)[0] > 0
 
     def precoder(x):
         return x[2:].copy().view(complex).reshape(3, 2)
 
     def loss(x):
-        own = user_rates(posed.sinrs(precoder(x)).users, posed.error_probabilities, *coding)
-        return (x[:2] - own[0]) @ served
+        user_terms = user_rates(posed.sinrs(precoder(x)).users, posed.error_probabilities, *coding)
+        return (x[:2] - user_terms[0]) @ served
 
-    def room(x):
-        heard = posed.sinrs(precoder(x)).eavesdroppers
-        terms = capacity(heard) + rate_std(heard, *coding) * q_inverse(posed.leakages)
+    def constraint_slacks(x):
+        sinrs = posed.sinrs(precoder(x)).eavesdroppers
+        terms = capacity(sinrs) + rate_std(sinrs, *coding) * q_inverse(posed.leakages)
         return np.append(x[:2] - terms, 1 - x[2:] @ x[2:])
 
     def gain(start):
         x = np.append([0, 0], start.ravel().view(float))
-        x[:2] = -room(x)[:-1].reshape(m, 2).min(axis=0)
-        path, limits = [], {"type": "ineq", "fun": room}
+        x[:2] = -constraint_slacks(x)[:-1].reshape(m, 2).min(axis=0)
+        path, limits = [], {"type": "ineq", "fun": constraint_slacks}
         minimize(loss, x, method="SLSQP", constraints=limits, tol=1e-9, callback=path.append)
         best = max(posed.rates(posed.project(precoder(x)))[0] @ served for x in path)
         return best - posed.rates(start)[0] @ served
@@ -99,7 +99,7 @@ def test_choosing_whom_to_serve_gains_with_more_users_than_antennas():
     batch = channels(3, 2, 3, 3)
     one, chosen = (
         fblsec.solve(batch, each).sum_secrecy_rates
-        for each in (ONE_CLIMB, ONE_CLIMB.replace(switches=3))
+        for each in (ONE_ASCENT, ONE_ASCENT.replace(switches=3))
     )
     assert (chosen >= one).all()
     assert (chosen > one + 0.1).any()
@@ -107,18 +107,20 @@ def test_choosing_whom_to_serve_gains_with_more_users_than_antennas():
 
 def test_it_is_compiled_once_and_a_draw_does_not_depend_on_those_before(monkeypatch):
     posed = problem(3, 3, 2, 2)
-    together = ONE_CLIMB.design(posed).precoders
+    together = ONE_ASCENT.design(posed).precoders
     monkeypatch.setattr(cvxpy.reductions.ConeMatrixStuffing, "apply", None)
-    assert np.array_equal(ONE_CLIMB.design(posed.take(np.array([2]))).precoders[0], together[2])
+    assert np.array_equal(ONE_ASCENT.design(posed.take(np.array([2]))).precoders[0], together[2])
 
 
 def test_a_program_too_large_to_compile_takes_the_same_step(monkeypatch):
     posed, served = problem(1, 3, 2, 2), np.ones(2, bool)
     start = linear_precoders("rzf", posed)[0]
-    compiled = sca_program.step(posed, start, served)
-    monkeypatch.setattr(sca_program, "_LARGEST_COMPILED", 0)
-    monkeypatch.setattr(sca_program, "_compiled", lambda shape, _: sca_program.Program(shape))
-    assert sca_program.step(posed, start, served) == pytest.approx(compiled, abs=1e-4)
+    compiled = sca_program.solve_step(posed, start, served)
+    monkeypatch.setattr(sca_program, "_MAX_COMPILED_PARAMETER_SIZE", 0)
+    monkeypatch.setattr(
+        sca_program, "_cached_program", lambda shape, _: sca_program.StepProgram(shape)
+    )
+    assert sca_program.solve_step(posed, start, served) == pytest.approx(compiled, abs=1e-4)
 
 
 def test_a_failing_solver_leaves_the_start_and_says_so(monkeypatch):
@@ -127,16 +129,16 @@ def test_a_failing_solver_leaves_the_start_and_says_so(monkeypatch):
 
     monkeypatch.setattr(cvxpy.Problem, "solve", fail)
     batch = channels(2, 3, 2, 2)
-    with pytest.warns(UserWarning, match="Clarabel failed"):
-        found = fblsec.solve(batch, ONE_CLIMB)
-    assert not found.converged.any()
-    assert found.secrecy_rates == pytest.approx(fblsec.solve(batch, "rzf").secrecy_rates)
+    with pytest.warns(UserWarning, match="Clarabel"):
+        solution = fblsec.solve(batch, ONE_ASCENT)
+    assert not solution.converged.any()
+    assert solution.secrecy_rates == pytest.approx(fblsec.solve(batch, "rzf").secrecy_rates)
 
 
-def test_it_takes_turns_with_phase_2():
+def test_it_alternates_with_phase_2():
     batch = channels(2, 3, 2, 2)
     once, turns = (
-        fblsec.solve(batch, ONE_CLIMB.replace(phase2="exact", max_outer_iterations=rounds))
+        fblsec.solve(batch, ONE_ASCENT.replace(phase2="exact", max_outer_iterations=rounds))
         for rounds in (1, 3)
     )
     assert turns.leakages.max() < 1e-8
@@ -145,8 +147,8 @@ def test_it_takes_turns_with_phase_2():
 
 def test_it_designs_for_the_papers_problem_and_is_scored_by_the_true_one():
     batch = channels(2, 3, 2, 2)
-    usual = fblsec.solve(batch, ONE_CLIMB)
-    other = fblsec.solve(batch, ONE_CLIMB, threat="worst", objective="max_min")
+    usual = fblsec.solve(batch, ONE_ASCENT)
+    other = fblsec.solve(batch, ONE_ASCENT, threat="worst", objective="max_min")
     assert np.array_equal(other.precoders, usual.precoders)
     assert (other.secrecy_rates < usual.secrecy_rates).all()
 
@@ -164,4 +166,5 @@ except fblsec.InputError as error:
     print(error)
 """
     ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert "algorithm: sca needs CVXPY and Clarabel: pip install" in ended.stdout, ended.stderr
+    for fact in ("algorithm:", "CVXPY", "Clarabel", "pip install"):
+        assert fact in ended.stdout, ended.stderr

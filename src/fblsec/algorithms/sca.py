@@ -1,6 +1,7 @@
-"""Successive convex approximation: the field's usual solver, as a baseline.
+"""Successive convex approximation (SCA), the usual solver in the literature, as a baseline.
 
-`sca_program.py` has the convex program of one step. Here it is repeated, for some sets of users.
+`sca_program.py` has the convex program of one step. This module repeats that step until it
+converges, which is called an ascent, and it tries ascents for several sets of served users.
 """
 
 import warnings
@@ -18,49 +19,67 @@ from fblsec.algorithms.scheduling import rzf_for, scheduled
 from fblsec.algorithms.starts import Init, starts
 from fblsec.model.conditions import Conditions
 from fblsec.model.problem import Problem
-from fblsec.support.arrays import BoolArray, ComplexArray
+from fblsec.support.arrays import BoolArray, ComplexArray, RealArray
 from fblsec.support.errors import InputError
 from fblsec.support.limits import MAX_LINKS
 
-_STRETCHES = (1, 2, 4, 8, 16)  # a step is lengthened for as long as that gains
-_JAMMING = 0.2  # the size at which an unserved user's beam starts; at 0 it could never grow
+_STEP_MULTIPLES = (1, 2, 4, 8, 16)  # a step is lengthened for as long as the rate rises
+# The relative amplitude at which an unserved user's beam starts. From 0 it could never grow.
+_JAMMING_AMPLITUDE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class _Climb:
-    """`path` has the start, then the best precoder (N, K) after each step; `rate` is the last's."""
+class _Ascent:
+    """The result of repeating the SCA step from one start, in one draw.
+
+    Attributes:
+        path: precoders (N, K): the start, then the best so far after each step.
+        rate: the clipped sum rate of the last of them.
+        stop_reason: convergence, the iteration limit, or a failure of the solver.
+    """
 
     path: list[ComplexArray]
     rate: float
-    ending: Literal["tolerance", "limit", "failure"]
+    stop_reason: Literal["converged", "max_iterations", "solver_failed"]
+
+    @property
+    def steps(self) -> int:
+        """The number of steps taken."""
+        return len(self.path) - 1
+
+    def precoder_after(self, steps: int) -> ComplexArray:
+        """Return the precoder (N, K) after this many steps, or the last if there are fewer."""
+        return self.path[min(steps, self.steps)]
 
 
 class Sca(Alternating, Iterative):
-    """Successive convex approximation on CVXPY and Clarabel. It needs the extra `sca`.
+    """Successive convex approximation with CVXPY and Clarabel. It needs the extra `sca`.
 
     ```
     F <- argmax of sum over served k of R~_k(F'; F),   subject to tr(F' F'^H) <= 1
     R~_k(F'; F) <= R_k(F'), with equality at F' = F
     ```
 
-    `R~` is concave in F', and keeps the true maximum over eavesdroppers and the true dispersion.
+    `R~` is concave in F'. It keeps the true maximum over eavesdroppers and the true dispersion.
     Each step is a second-order cone program, and the rate never falls. A user who ends with no
-    rate is dropped. It then climbs anew for other sets of users, and keeps the best: the curves
-    are of that climb, and `iterations` counts the steps of all. It designs for the paper's threat,
-    objective and power limit, in every CSI mode.
+    rate is dropped. The steps from one start until convergence are an ascent. Further ascents serve
+    other sets of users, and the best ascent gives the result and the curves. `iterations` counts
+    the steps of all ascents. It designs for the paper's threat, objective and power limit, in every
+    CSI mode.
 
     Attributes:
-        tolerance: the gain per step, in bit/s/Hz, under which a climb stops.
-        max_iterations: for each climb.
-        switches: how many users it tries to drop or add, in each round of its choice of whom to
-            serve. With 0 it climbs from `init` alone.
-        init: the start, as for `Gpi`; "best" climbs from each.
-        phase2: "none", "paper" or "exact", with which it takes turns as Algorithm 2 does.
+        tolerance: an ascent stops once a step gains at most this much, in bit/s/Hz.
+        max_iterations: the most steps in each ascent.
+        switches: how many users it tries to drop or add in each round of user selection. With 0 it
+            only ascends from `init`.
+        init: the start, as for `Gpi`. "best" ascends from each of the starts.
+        phase2: "none", "paper" or "exact". SCA alternates with Phase II, as in Algorithm 2.
 
     Examples:
         >>> import fblsec
         >>> channels = fblsec.OneRing().draw(2, users=2)
-        >>> sca, rzf = (fblsec.solve(channels, name).sum_secrecy_rates for name in ("sca", "rzf"))
+        >>> sca = fblsec.solve(channels, "sca").sum_secrecy_rates
+        >>> rzf = fblsec.solve(channels, "rzf").sum_secrecy_rates
         >>> bool((sca > rzf).all())
         True
     """
@@ -69,7 +88,7 @@ class Sca(Alternating, Iterative):
     init: Init = "best"
     random_starts: int = Field(default=0, ge=0, le=100, title="how many init=best tries")
     tolerance: float = Field(default=1e-4, ge=0, title="bit/s/Hz gained in a step")
-    max_iterations: int = Field(default=100, ge=1, le=100_000, title="for each climb")
+    max_iterations: int = Field(default=100, ge=1, le=100_000, title="steps in each ascent")
     switches: int = Field(
         default=4, ge=0, le=MAX_LINKS, title="users it tries to drop or add, in each round"
     )
@@ -78,100 +97,165 @@ class Sca(Alternating, Iterative):
     chunk: ClassVar[int | None] = 8
 
     def check_conditions(self, conditions: Conditions) -> None:
+        """Raise an error if CVXPY or Clarabel is not installed, then make the usual checks."""
         if not (find_spec("cvxpy") and find_spec("clarabel")):
             remedy = "pip install 'cvxpy>=1.9' 'clarabel>=0.11', or install fblsec with [sca]"
             raise InputError(f"sca needs CVXPY and Clarabel: {remedy}", "algorithm")
         super().check_conditions(conditions)
 
     def design(self, problem: Problem, monitor: Problem | None = None) -> Design:
-        openings = np.stack(starts(problem, self.init, self.init_seed, self.random_starts), axis=1)
-        guesses = scheduled(problem) if self.switches else [None] * len(problem)
-        draws = zip(_each_draw(problem), openings, guesses, strict=True)
-        return self._best_of([self._climbs(*draw) for draw in draws], problem, monitor)
+        """Return each draw's best precoder over all the starts and the sets of users tried."""
+        all_starts = np.stack(
+            starts(problem, self.init, self.init_seed, self.random_starts), axis=1
+        )
+        schedules = scheduled(problem) if self.switches else None
+        ascents = []
+        for row, draw in enumerate(_single_draws(problem)):
+            everyone = np.ones(problem.users.shape[1], bool)
+            draw_ascents = [self._ascend(draw, start, everyone) for start in all_starts[row]]
+            if schedules is not None:
+                self._try_other_user_sets(draw, schedules[row], draw_ascents)
+            ascents.append(draw_ascents)
+        return self._design_from(ascents, problem, monitor)
 
     def refine(self, problem: Problem, previous: Design) -> Design:
+        """Return the result of one ascent from the previous precoders, with the same users."""
         served = previous.carrying(problem.users.shape[1])
-        draws = zip(_each_draw(problem), previous.precoders, served, strict=True)
-        return self._best_of([[self._climb(*draw)] for draw in draws], problem, None)
+        ascents = [
+            [self._ascend(draw, previous.precoders[row], served[row])]
+            for row, draw in enumerate(_single_draws(problem))
+        ]
+        return self._design_from(ascents, problem, None)
 
-    def _best_of(
-        self, climbs: list[list[_Climb]], problem: Problem, monitor: Problem | None
+    def _design_from(
+        self, ascents: list[list[_Ascent]], problem: Problem, monitor: Problem | None
     ) -> Design:
-        if any(climb.ending == "failure" for each in climbs for climb in each):
-            note = "Clarabel failed on some steps of sca; those climbs ended at their best so far"
-            warnings.warn(note, stacklevel=1)
-        best = [max(each, key=lambda climb: climb.rate) for each in climbs]
-        precoders, curves = np.stack([climb.path[-1] for climb in best]), {}
-        if monitor is not None:
-            points = [
-                curve_scores(monitor, np.stack([c.path[min(at, len(c.path) - 1)] for c in best]))
-                for at in range(self.max_iterations + 1)
-            ]
-            curves = {name: np.stack([p[name] for p in points], axis=1) for name in points[0]}
-        steps = np.array([sum(len(climb.path) - 1 for climb in each) for each in climbs])
-        converged = np.array([climb.ending == "tolerance" for climb in best])
-        return Design(precoders, problem.rates(precoders) > 0, steps, converged, curves)
+        """Return the design made of each draw's best ascent. `ascents` has a list for each draw."""
+        stop_reasons = {ascent.stop_reason for of_draw in ascents for ascent in of_draw}
+        if "solver_failed" in stop_reasons:
+            warnings.warn(
+                "Clarabel failed on some steps of sca. Each ascent that was affected stopped at "
+                "its best precoder so far.",
+                stacklevel=1,
+            )
+        best = [_best_ascent(of_draw) for of_draw in ascents]
+        precoders = np.stack([ascent.path[-1] for ascent in best])
+        steps = [sum(ascent.steps for ascent in of_draw) for of_draw in ascents]
+        return Design(
+            precoders,
+            served=problem.rates(precoders) > 0,
+            iterations=np.array(steps),
+            converged=np.array([ascent.stop_reason == "converged" for ascent in best]),
+            curves={} if monitor is None else self._curves(best, monitor),
+        )
 
-    def _climbs(
-        self, problem: Problem, openings: ComplexArray, guess: BoolArray | None
-    ) -> list[_Climb]:
-        """Serve everyone from each opening, then the guess. Then switch the weakest users."""
-        singles = np.eye(openings.shape[2], dtype=bool)
-        everyone = np.ones(len(singles), bool)
-        climbs = [self._climb(problem, start, everyone) for start in openings]
-        if guess is None:
-            return climbs
-        if not guess.all():
-            quiet = rzf_for(problem, guess[None])[0]
-            climbs.append(self._climb(problem, quiet, guess))
-        tried, sets, reached = {everyone.tobytes(), (~everyone).tobytes()}, [guess], -np.inf
+    def _curves(self, ascents: list[_Ascent], monitor: Problem) -> dict[str, RealArray]:
+        """Return the scores (draws, max_iterations + 1) along one ascent for each draw."""
+        scores = []
+        for steps in range(self.max_iterations + 1):
+            precoders = np.stack([ascent.precoder_after(steps) for ascent in ascents])
+            scores.append(curve_scores(monitor, precoders))
+        return {name: np.stack([score[name] for score in scores], axis=1) for name in scores[0]}
+
+    def _try_other_user_sets(
+        self, problem: Problem, schedule: BoolArray, ascents: list[_Ascent]
+    ) -> None:
+        """Append ascents that serve only some users to those that serve all, for one draw.
+
+        The first set is the scheduler's choice, `schedule` (K,). Each further round takes the best
+        result so far, and drops or adds one of the `switches` users with the lowest clipped rates.
+        It stops when a round gains no more than the tolerance.
+        """
+        users = len(schedule)
+        if not schedule.all():
+            start_without_jamming = rzf_for(problem, schedule[None])[0]
+            ascents.append(self._ascend(problem, start_without_jamming, schedule))
+
+        tried = {np.ones(users, bool).tobytes(), np.zeros(users, bool).tobytes()}
+        user_sets = [schedule]
+        previous_rate = -np.inf
         while True:
-            for served in sets:
+            for served in user_sets:
                 if served.tobytes() not in tried:
                     tried.add(served.tobytes())
-                    climbs.append(self._climb(problem, _start_for(problem, served), served))
-            best = max(climbs, key=lambda climb: climb.rate)
-            if best.rate <= reached + self.tolerance:
-                return climbs
-            rates, reached = problem.rates(best.path[-1])[0], best.rate
-            nearest = np.argsort(np.maximum(rates, 0), kind="stable")[: self.switches]
-            sets = list((rates > 0) ^ singles[nearest])
+                    start = _start_with_jamming(problem, served)
+                    ascents.append(self._ascend(problem, start, served))
+            best = _best_ascent(ascents)
+            if best.rate <= previous_rate + self.tolerance:
+                return
+            previous_rate = best.rate
+            rates = problem.rates(best.path[-1])[0]
+            weakest = np.argsort(np.maximum(rates, 0), kind="stable")[: self.switches]
+            user_sets = list((rates > 0) ^ np.eye(users, dtype=bool)[weakest])
 
-    def _climb(self, problem: Problem, beams: ComplexArray, served: BoolArray) -> _Climb:
-        """No step lowers the served users' sum. Nor does dropping one, whose rate is at most 0."""
-        from fblsec.algorithms.sca_program import own_slopes, step
+    def _ascend(self, problem: Problem, precoder: ComplexArray, served: BoolArray) -> _Ascent:
+        """Repeat the SCA step from a precoder (N, K), for the served users (K,) of one draw.
 
-        rates = problem.rates(beams)[0]
-        path, best = [beams], np.maximum(rates, 0).sum()
+        No step lowers the served users' sum rate. Dropping a user does not lower it either,
+        because only a user whose rate is at most 0 is dropped.
+        """
+        from fblsec.algorithms.sca_program import solve_step, user_term_slopes
+
+        rates = problem.rates(precoder)[0]
+        path = [precoder]
+        best_rate = np.maximum(rates, 0).sum()
         while len(path) <= self.max_iterations:
-            served = served & (own_slopes(problem, beams) > 0)
+            served = served & (user_term_slopes(problem, precoder) > 0)
             if not served.any():
-                return _Climb(path, best, "tolerance")
-            start, before = beams, rates @ served
-            if (found := step(problem, start, served)) is None:
-                return _Climb(path, best, "failure")
-            for stretch in _STRETCHES:
-                further = problem.project(start + stretch * (found - start))
-                reached = problem.rates(further)[0]
-                if reached @ served <= rates @ served:
-                    break
-                beams, rates = further, reached
-            # While it lifts a user whose rate is negative, the clipped sum can dip.
-            rate = np.maximum(rates, 0).sum()
-            path.append(beams if rate >= best else path[-1])
-            best = max(best, rate)
-            if rates @ served - before <= self.tolerance:
+                return _Ascent(path, best_rate, "converged")
+            solution = solve_step(problem, precoder, served)
+            if solution is None:
+                return _Ascent(path, best_rate, "solver_failed")
+            sum_before = rates @ served
+            precoder, rates = _extrapolate(problem, precoder, rates, solution, served)
+
+            # The clipped sum can fall while a step raises a rate that is still negative.
+            clipped_sum = np.maximum(rates, 0).sum()
+            path.append(precoder if clipped_sum >= best_rate else path[-1])
+            best_rate = max(best_rate, clipped_sum)
+            if rates @ served - sum_before <= self.tolerance:
                 if (rates[served] > 0).all():
-                    return _Climb(path, best, "tolerance")
-                served[np.where(served, rates, np.inf).argmin()] = False
-        return _Climb(path, best, "limit")
+                    return _Ascent(path, best_rate, "converged")
+                weakest = np.where(served, rates, np.inf).argmin()
+                served[weakest] = False
+        return _Ascent(path, best_rate, "max_iterations")
 
 
-def _each_draw(problem: Problem) -> list[Problem]:
-    return [problem.take(row) for row in np.arange(len(problem))[:, None]]
+def _extrapolate(
+    problem: Problem,
+    start: ComplexArray,
+    rates: RealArray,
+    solution: ComplexArray,
+    served: BoolArray,
+) -> tuple[ComplexArray, RealArray]:
+    """Step from `start` to `solution` and beyond, for as long as the served users' sum rate rises.
+
+    `rates` (K,) are those of `start`. Returns the precoder (N, K) that is reached and its rates.
+    """
+    precoder = start
+    for multiple in _STEP_MULTIPLES:
+        candidate = problem.project(start + multiple * (solution - start))
+        candidate_rates = problem.rates(candidate)[0]
+        if candidate_rates @ served <= rates @ served:
+            break
+        precoder, rates = candidate, candidate_rates
+    return precoder, rates
 
 
-def _start_for(problem: Problem, served: BoolArray) -> ComplexArray:
-    """RZF for the served users (K,) of one draw. The others' streams are free to jam."""
-    jamming = _JAMMING * linear_precoders("rzf", problem) * ~served
+def _best_ascent(ascents: list[_Ascent]) -> _Ascent:
+    """Return the first of the ascents with the highest rate."""
+    return max(ascents, key=lambda ascent: ascent.rate)
+
+
+def _single_draws(problem: Problem) -> list[Problem]:
+    """Return one problem for each draw."""
+    return [problem.take(np.array([row])) for row in range(len(problem))]
+
+
+def _start_with_jamming(problem: Problem, served: BoolArray) -> ComplexArray:
+    """Return RZF (N, K) for the served users of one draw, with weak beams for the other users.
+
+    The other users' streams carry no message, so they can grow into jamming.
+    """
+    jamming = _JAMMING_AMPLITUDE * linear_precoders("rzf", problem) * ~served
     return unit_power(rzf_for(problem, served[None]) + jamming)[0]
