@@ -22,7 +22,7 @@ from tests import workplace
 from tests.workplace import HEADLINE, HOLDING, finish, kill, table, wait_until
 
 SWEEP = ["run", "-m", "algorithm=rzf,joint", "system.power_dbm=0,10,20,30", "draws=200"]
-OWN = ["algorithm=custom", "algorithm.function=held.py:precode", "draws=8"]
+USER_PRECODER = ["algorithm=custom", "algorithm.function=held.py:precode", "draws=8"]
 
 
 def count_runs(place, status):
@@ -35,7 +35,7 @@ def count_runs(place, status):
     return 0
 
 
-def assert_finished_means_whole(place, store):
+def assert_finished_jobs_are_complete(place, store):
     for summary in place.folder.rglob("summary.json"):
         draws = json.loads(summary.read_text())["draws"]
         assert len(np.load(summary.with_name("solution.npz"))["precoders"]) == draws
@@ -64,7 +64,7 @@ def test_a_sweep_killed_at_five_moments_resumes_to_the_same_numbers(place):
         finally:
             kill(process)
         assert process.returncode == -signal.SIGKILL
-        assert_finished_means_whole(place, "new")
+        assert_finished_jobs_are_complete(place, "new")
 
     ended = place.process(*SWEEP, "store=new", "resume=true")
     assert ended.code == 0, ended.err
@@ -92,7 +92,7 @@ def test_resume_computes_only_what_no_sweep_has_finished(place, monkeypatch):
 def test_ctrl_c_keeps_what_finished_and_marks_the_rest(place, number):
     place.write("held.py", HOLDING)
     place.write("hold", "2")
-    process = place.start("run", "-m", *OWN, "algorithm.options.tag=0,1,2,3")
+    process = place.start("run", "-m", *USER_PRECODER, "algorithm.options.tag=0,1,2,3")
     try:
         wait_until(lambda: list(Path().glob("holding-*")))
         os.killpg(process.pid, number)
@@ -112,7 +112,8 @@ def test_a_dead_run_is_marked_and_a_live_one_is_left_alone(place):
     place.write("held.py", HOLDING)
     hold = place.write("hold", "1 2")
     doomed, alive = (
-        place.start("run", *OWN, f"algorithm.options.tag={tag}", f"label={tag}") for tag in (1, 2)
+        place.start("run", *USER_PRECODER, f"algorithm.options.tag={tag}", f"label={tag}")
+        for tag in (1, 2)
     )
     try:
         wait_until(lambda: len(list(Path().glob("holding-*"))) == 2)
@@ -130,8 +131,8 @@ def test_a_dead_run_is_marked_and_a_live_one_is_left_alone(place):
         assert finish(alive).code == 0
 
 
-def test_a_process_on_another_machine_is_judged_by_its_silence():
-    here = json.loads(liveness.pulse())
+def test_a_process_on_another_machine_counts_as_dead_when_its_heartbeat_is_old():
+    here = json.loads(liveness.heartbeat())
     assert not liveness.has_died(json.dumps(here | {"beat": 0}))
     assert liveness.has_died(json.dumps(here | {"birth": here["birth"] - 100}))  # its id was reused
     assert not liveness.has_died(json.dumps(here | {"machine": "other", "pid": 2**22 + 1}))
@@ -144,7 +145,7 @@ def test_joblib_workers_stop_when_their_sweep_is_killed(place):
     process = place.start(
         "run",
         "-m",
-        *OWN,
+        *USER_PRECODER,
         "algorithm.options.tag=1,2",
         "hydra/launcher=joblib",
         "hydra.launcher.n_jobs=2",
@@ -181,7 +182,7 @@ def test_a_full_disk_leaves_nothing_that_looks_finished(place):
     assert "File too large" in ended.err
     assert "Traceback" not in ended.err
     assert list(fblsec.load_results()["status"]) == ["finished", "failed", "finished"]
-    assert_finished_means_whole(place, "mlruns")
+    assert_finished_jobs_are_complete(place, "mlruns")
     assert place.ok(*sweep).out.count("resumed") == 2
 
 
@@ -221,10 +222,10 @@ def test_eight_processes_on_a_new_store(place):
         assert len(place.runs(kind, "FINISHED", "new")) == 4
 
 
-@pytest.mark.parametrize("carry", [shutil.move, shutil.copytree])
-def test_a_moved_or_copied_store_shows_its_runs_and_artifacts(place, carry):
+@pytest.mark.parametrize("transfer", [shutil.move, shutil.copytree])
+def test_a_moved_or_copied_store_shows_its_runs_and_artifacts(place, transfer):
     place.ok("run", "-m", "algorithm=rzf,mrt", "draws=4")
-    carry("mlruns", "else where")
+    transfer("mlruns", "else where")
     place.ok("report", "--store", "else where")
     place.ok("run", "algorithm=zf", "draws=4", "store=else where")
     runs, client = place.runs("run", store="else where"), place.client("else where")
@@ -262,11 +263,13 @@ def closed_port():
 )
 def test_a_store_that_is_down_is_named_without_its_password(place, closed_port, how):
     url = f"postgresql://me:it's hunter2@127.0.0.1:{closed_port}/db"
-    own = place.write("my/site/lab.yaml", f"# @package _global_\ndatabases:\n  mlflow: {url}\n")
+    site_file = place.write(
+        "my/site/lab.yaml", f"# @package _global_\ndatabases:\n  mlflow: {url}\n"
+    )
     typed = [each.format('a "hunter2', closed_port) for each in how.split()]
     ended = place.process("run", "draws=2", *typed, env=os.environ | {"LAB": url})
     assert (ended.code, len(ended.err.splitlines())) == (1, 1)
     assert f"127.0.0.1:{closed_port}" in ended.err
     assert "hunter2" not in ended.out + ended.err
-    own.unlink()
+    site_file.unlink()
     assert not [p for p in Path().rglob("*") if p.is_file() and b"hunter2" in p.read_bytes()]

@@ -11,7 +11,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
-from fblsec.cli.hydra_app.overrides import prepared
+from fblsec.cli.hydra_app.overrides import prepare_override
 from fblsec.cli.hydra_app.yaml_files import read_yaml
 from fblsec.support.config_text import quote_override
 from fblsec.support.passwords import conceal, conceal_unresolved, for_connecting, reveal, scrub
@@ -52,12 +52,12 @@ def test_a_mask_with_no_known_password_is_dropped():
 PRINTABLE = [each for each in string.printable if each.isprintable()] + ["\u00e9"]
 
 
-def every_way_in(url, folder):
+def ways_to_give_a_url(url, folder):
     """What Hydra is given to save, and the value that it resolves, for each way to give a URL."""
     for typed in (url, quote_override(url)):
-        override = prepared(f"databases.mlflow={typed}")
+        override = prepare_override(f"databases.mlflow={typed}")
         yield override, OverridesParser.create().parse_override(override).value()
-    override = prepared(f"databases={{mlflow:{quote_override(url)}}}")
+    override = prepare_override(f"databases={{mlflow:{quote_override(url)}}}")
     yield override, OverridesParser.create().parse_override(override).value()["mlflow"]
     (folder / "site.yaml").write_text(f"mlflow: {json.dumps(url)}  # shared\nother: 1\n")
     config = read_yaml(folder / "site.yaml")[0]
@@ -68,7 +68,7 @@ def every_way_in(url, folder):
 def assert_hidden_and_usable(password, folder):
     url = f"postgresql://me:{password}@db:5432/x"
     with mock.patch.dict(os.environ):
-        for saved, resolved in every_way_in(url, folder):
+        for saved, resolved in ways_to_give_a_url(url, folder):
             kept = Databases(mlflow=resolved).mlflow
             assert kept == "postgresql://me:***@db:5432/x"
             assert kept in saved

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from optuna.trial import TrialState
 
 import fblsec
 from fblsec.algorithms import linear
-from fblsec.jobs import study_summary as front_summary
+from fblsec.jobs import study_summary
 from fblsec.reporting.figures.study_figures import save_front_figures
 from tests.problems import channels
 from tests.workplace import table
@@ -30,8 +31,8 @@ def precode(problem, checkpoint=None, tag=0, **_):
     return unit_power(regularised_zero_forcing(problem.users, size), axis=1) / 2
 """
 EDIT = "p = pathlib.Path('learned.py'); p.write_text(p.read_text().replace('= 4.0', '= 1e9'))"
-OWN = ["draws=8", "algorithm=custom", "algorithm.function=learned.py:precode"]
-TRAINED = [*OWN, "algorithm.options.checkpoint=w.npy"]
+USER_PRECODER = ["draws=8", "algorithm=custom", "algorithm.function=learned.py:precode"]
+TRAINED = [*USER_PRECODER, "algorithm.options.checkpoint=w.npy"]
 SEARCH = ["search=pareto", "search.trials=2"]
 MRT, RZF = pytest.approx(2.42, abs=0.005), pytest.approx(24.50, abs=0.005)
 
@@ -52,7 +53,8 @@ def test_a_job_is_resumed_only_while_its_checkpoint_gives_the_same(place):
     np.save("w.npy", 4.0)
     ended = place.ok("run", *TRAINED, "resume=true")
     assert "resumed" not in ended.out
-    assert "outdated (sum_secrecy_rate was" in ended.err
+    assert "outdated" in ended.err
+    assert RATE in ended.err
     assert rates() == [RZF]
 
 
@@ -69,11 +71,11 @@ def test_a_plan_is_replayed_at_its_answer(place):
 def test_a_function_that_is_seeded_for_each_block_is_resumed(place):
     noise = "size = size + np.random.default_rng(problem.seed).random((len(problem), 1, 1)).sum()"
     place.write("learned.py", LEARNED.replace("    if pathlib", f"    {noise}\n    if pathlib"))
-    place.ok("run", *OWN, "draws=40")
-    assert "resumed" in place.ok("run", *OWN, "draws=40", "resume=true").out
+    place.ok("run", *USER_PRECODER, "draws=40")
+    assert "resumed" in place.ok("run", *USER_PRECODER, "draws=40", "resume=true").out
 
 
-def test_a_sweep_never_borrows_a_result_that_it_has_not_checked(place):
+def test_a_sweep_never_reuses_a_result_that_it_has_not_checked(place):
     sweep = ["run", "-m", *TRAINED, "algorithm.options.tag=0,1,2"]
     place.ok(*sweep)
     np.save("w.npy", 4.0)
@@ -88,7 +90,7 @@ def test_a_sweep_never_borrows_a_result_that_it_has_not_checked(place):
     assert list(fblsec.load_results()["status"]) == ["finished", "failed", "finished"]
 
 
-def test_a_search_starts_anew_or_is_refused_once_its_trials_do_not_come_again(place):
+def test_a_search_starts_anew_or_raises_an_error_once_its_trials_do_not_reproduce(place):
     named = ["run", *TRAINED, *SEARCH, "search.name=s"]
     place.ok(*named)
     old = place.summary(*TRAINED, *SEARCH)[RATE]
@@ -113,16 +115,22 @@ def test_a_search_starts_anew_or_is_refused_once_its_trials_do_not_come_again(pl
 
 def test_a_search_whose_trials_all_failed_is_tried_again(place):
     place.write("then.py", "1 / 0")
-    assert place.call("run", *OWN, *SEARCH).code == 1
+    assert place.call("run", *USER_PRECODER, *SEARCH).code == 1
     Path("then.py").unlink()
-    assert place.summary(*OWN, *SEARCH)["failed_trials"] == 0
+    assert place.summary(*USER_PRECODER, *SEARCH)["failed_trials"] == 0
 
 
 @pytest.mark.parametrize("function", ["learned:precode", "learned.py:precode", "front.py:precode"])
 def test_a_sweep_keeps_the_code_that_it_began_with(place, function):
     place.write("front.py", "import learned\n\ndef precode(p, tag):\n    return learned.precode(p)")
     place.write("then.py", EDIT)
-    sweep = ["run", "-m", *OWN[:2], f"algorithm.function={function}", "algorithm.options.tag=0,1"]
+    sweep = [
+        "run",
+        "-m",
+        *USER_PRECODER[:2],
+        f"algorithm.function={function}",
+        "algorithm.options.tag=0,1",
+    ]
     place.ok(*sweep)
     assert rates() == [RZF, RZF]
     assert len({run.data.params["algorithm.sha256"] for run in place.runs("run")}) == 1
@@ -145,7 +153,7 @@ def test_workers_that_start_later_get_the_same_code_and_config(place):
 
 def test_a_search_keeps_the_code_that_it_began_with(place):
     place.write("then.py", EDIT)
-    place.ok("run", *OWN, *SEARCH, "search.trials=4")
+    place.ok("run", *USER_PRECODER, *SEARCH, "search.trials=4")
     assert list(fblsec.load_results()[f"{RATE}_at_caps"]) == [RZF] * 4
     assert len({run.data.params["algorithm.sha256"] for run in place.runs("trial")}) == 1
 
@@ -159,21 +167,23 @@ def test_work_stops_if_a_file_is_replaced_under_it(place, name, how):
     place.write("then.py", f"import os\nos.replace('new-{name}', '{name}')\nos.remove('then.py')")
     ended = place.call("run", *TRAINED, "channel=file", "channel.path=h.npz", *how)
     assert ended.code == 1
-    assert f"{name} changed while this command ran" in ended.err
+    assert re.search(f"{name}.* changed", ended.err)
     assert not place.runs(status="FINISHED")
 
 
 def test_a_function_may_write_to_a_file_that_an_option_names(place):
     place.write("calls.txt", "")
     place.write("then.py", "print(tag, file=open('calls.txt', 'a'), flush=True)")
-    place.ok("run", "-m", *OWN, "algorithm.options.log=calls.txt", "algorithm.options.tag=0,1")
+    place.ok(
+        "run", "-m", *USER_PRECODER, "algorithm.options.log=calls.txt", "algorithm.options.tag=0,1"
+    )
     assert Path("calls.txt").read_text() == "0\n1\n"
 
 
 def test_a_search_warns_if_a_file_that_nothing_names_changes(place):
     place.write("learned.py", LEARNED.replace("checkpoint=None", "checkpoint='w.npy'"))
     place.write("then.py", "np.save('w.npy', 4.0)")
-    assert "does not repeat (trial 0" in place.ok("run", *OWN, *SEARCH).err
+    assert re.search(r"warning: .*trial 0", place.ok("run", *USER_PRECODER, *SEARCH).err)
 
 
 def test_trials_of_an_edited_package_never_join_the_old_ones(place, monkeypatch):
@@ -197,8 +207,8 @@ def test_trials_of_an_edited_package_never_join_the_old_ones(place, monkeypatch)
 @pytest.mark.parametrize(
     ("first", "then"), [([], ["algorithm.options.tag=1"]), (["algorithm.options.tag=1"], [])]
 )
-def test_a_named_study_is_refused_with_one_option_more_or_less(place, first, then):
-    named = ["run", *OWN, *SEARCH, "search.name=s"]
+def test_a_named_study_raises_an_error_with_one_option_more_or_less(place, first, then):
+    named = ["run", *USER_PRECODER, *SEARCH, "search.name=s"]
     place.ok(*named, *first)
     ended = place.call(*named, *then, "search.trials=3")
     assert ended.code == 2
@@ -218,7 +228,13 @@ def test_a_search_that_moves_between_projects_keeps_whole_tables(place):
 
 @pytest.mark.parametrize("sampler", ["tpe", "nsga2"])
 def test_a_trial_that_replaces_a_stopped_one_is_the_same_trial(place, sampler):
-    search = ["run", *OWN, "search=pareto", "search.trials=22", f"search.sampler={sampler}"]
+    search = [
+        "run",
+        *USER_PRECODER,
+        "search=pareto",
+        "search.trials=22",
+        f"search.sampler={sampler}",
+    ]
     place.ok(*search, "search.name=a")
     place.ok(*search, "search.name=b", "search.trials=18")
     running = "list(pathlib.Path().glob('d/trials/19'))"
@@ -238,7 +254,7 @@ def files_in(folder):
 
 @pytest.mark.parametrize("first", [["algorithm=gpi", "export=npz"], SEARCH])
 def test_a_folder_that_is_used_again_holds_the_second_job_alone(place, first, monkeypatch):
-    monkeypatch.setattr(front_summary, "save_front_figures", save_front_figures)
+    monkeypatch.setattr(study_summary, "save_front_figures", save_front_figures)
     place.write("d/notes.txt", "mine")
     place.ok("run", "draws=4", *first, "hydra.run.dir=d")
     place.ok("run", "draws=4", "algorithm=rzf", "seed=1", "hydra.run.dir=d")

@@ -88,7 +88,7 @@ def test_a_tracking_server_with_a_certificate_of_its_own(place, monkeypatch):
 
 
 @pytest.fixture
-def apart(place):
+def flags_of_external_database(place):
     """The runs are in a database beside the store, given by a relative URL."""
     shutil.move("mlruns/mlflow.db", "mlflow.db")
     url = "sqlite:///mlflow.db"
@@ -98,9 +98,11 @@ def apart(place):
     return ended.out.partition("browse:")[2].split("\n")[0].split()[2:]
 
 
-def test_a_store_whose_runs_are_in_a_database_elsewhere_can_be_moved(place, apart):
+def test_a_store_whose_runs_are_in_a_database_elsewhere_can_be_moved(
+    place, flags_of_external_database
+):
     shutil.move("mlruns", "moved")
-    place.ok("report", *apart, "--store", "moved")
+    place.ok("report", *flags_of_external_database, "--store", "moved")
     place.ok(
         "run",
         "algorithm=zf",
@@ -115,8 +117,8 @@ def test_a_store_whose_runs_are_in_a_database_elsewhere_can_be_moved(place, apar
     assert [bool(client.list_artifacts(run.info.run_id)) for run in runs] == [True] * 4
 
 
-def test_the_printed_hint_opens_the_database_that_was_used(place, apart):
-    process = place.start("ui", *apart, "--port", 0, "--dashboard-port", 0)
+def test_the_printed_hint_opens_the_database_that_was_used(place, flags_of_external_database):
+    process = place.start("ui", *flags_of_external_database, "--port", 0, "--dashboard-port", 0)
     try:
         base = process.stdout.readline().split()[1].partition("/#")[0]
         query = f"{base}/api/2.0/mlflow/experiments/get-by-name?experiment_name=p"

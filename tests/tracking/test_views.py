@@ -1,6 +1,7 @@
 """What a sweep leaves for MLflow's pages. `tests/cli/test_viewers.py` opens them in a browser."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -10,7 +11,7 @@ from fblsec.tracking import views
 from fblsec.tracking.location import Location
 from fblsec.tracking.store import Store
 from fblsec.tracking.view_format import VIEW_TAG
-from fblsec.tracking.viewer_links import relinked, run_link
+from fblsec.tracking.viewer_links import run_link, with_rewritten_links
 from tests.tracking.test_formats import old  # noqa: F401
 from tests.workplace import HEADLINE, table
 
@@ -25,11 +26,11 @@ def precode(problem, tag="a"):
 """
 
 
-def opened(place, sweep, store="mlruns"):
+def open_view(place, sweep, store="mlruns"):
     """A sweep's view, and the runs in it below the sweep's own, as MLflow's page asks for them."""
     client, experiment = place.client(store), sweep.info.experiment_id
     tag = json.loads(
-        client.get_experiment(experiment).tags[VIEW_TAG + views.view_of(sweep.info.run_id)]
+        client.get_experiment(experiment).tags[VIEW_TAG + views.sweep_view_key(sweep.info.run_id)]
     )
     view = json.loads(tag["state"]) if "state" in tag else tag
     own, *runs = client.search_runs(
@@ -39,7 +40,7 @@ def opened(place, sweep, store="mlruns"):
     return view, runs
 
 
-def files(run):
+def artifact_folder(run):
     return Path("mlruns/artifacts", run.info.run_id, "artifacts")
 
 
@@ -48,7 +49,7 @@ def test_names_and_columns_start_with_what_varies(place):
         "run", "-m", "algorithm=rzf", "system=n8_k4_m4,n16_k4_m4", "seed=1,2,3,4,5,6", "draws=2"
     )
     (sweep,) = place.runs("sweep")
-    view, runs = opened(place, sweep)
+    view, runs = open_view(place, sweep)
     assert [run.info.run_name for run in runs] == [
         f"N={n} seed={seed} rzf perfect K=4 M=4 20dBm L=200"
         for n in (8, 16)
@@ -56,14 +57,14 @@ def test_names_and_columns_start_with_what_varies(place):
     ]
     columns = ["params.`seed`", "params.`system.antennas`", *(f"metrics.`{m}`" for m in HEADLINE)]
     assert view["selectedColumns"][:5] == columns
-    stored = table(files(sweep) / "results.csv")
+    stored = table(artifact_folder(sweep) / "results.csv")
     assert sorted(stored[HEADLINE[0]]) == sorted(run.data.metrics[HEADLINE[0]] for run in runs)
-    assert (files(sweep) / "figure.png").read_bytes().startswith(b"\x89PNG")
+    assert (artifact_folder(sweep) / "figure.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_a_sweep_of_plans_leads_with_their_answers(place):
+def test_a_sweep_of_plans_shows_the_planned_value_first(place):
     place.ok("run", "-m", "plan=power", "algorithm=rzf", "plan.least_rate=5,10", "draws=4")
-    view, _ = opened(place, place.runs("sweep")[0])
+    view, _ = open_view(place, place.runs("sweep")[0])
     assert view["selectedColumns"][:2] == ["params.`plan.least_rate`", "metrics.`planned_value`"]
     assert view["compareRunCharts"][0]["yaxis"]["key"] == "planned_value"
 
@@ -77,14 +78,14 @@ def test_resuming_replaces_a_failed_job_and_keeps_a_persons_note(place):
     ]
     assert place.call("run", "-m", *own, "draws=2").code == 1
     (sweep,) = place.runs("sweep")
-    assert [run.info.status for run in opened(place, sweep)[1]] == ["FINISHED", "FAILED"]
+    assert [run.info.status for run in open_view(place, sweep)[1]] == ["FINISHED", "FAILED"]
     assert "|failed|" in sweep.data.tags[NOTE]
     place.client().set_tag(sweep.info.run_id, NOTE, f"For the talk.\n{sweep.data.tags[NOTE]}")
 
     place.write("mended", "")
     place.ok("run", "-m", *own, "draws=2", "resume=true")
     (sweep,) = place.runs("sweep")
-    assert [run.info.status for run in opened(place, sweep)[1]] == ["FINISHED", "FINISHED"]
+    assert [run.info.status for run in open_view(place, sweep)[1]] == ["FINISHED", "FINISHED"]
     note = sweep.data.tags[NOTE]
     assert note.startswith("For the talk.")
     assert "failed" not in note
@@ -94,33 +95,35 @@ def test_resuming_replaces_a_failed_job_and_keeps_a_persons_note(place):
 def test_a_sweep_succeeds_though_its_figure_cannot_be_drawn(place, monkeypatch):
     monkeypatch.setattr("fblsec.jobs.sweep_summary.FIGURE", "no/such/folder.png")
     ended = place.ok("run", "-m", "algorithm=rzf,mrt", "draws=2")
-    assert "warning: the sweep's run in MLflow lacks its table or figure" in ended.err
+    assert re.search(r"warning: .*figure.*folder\.png", ended.err)
     (sweep,) = place.runs("sweep", "FINISHED")
     assert "|MRT" in sweep.data.tags[NOTE]
 
 
 def test_a_store_of_version_1_gets_views_also_beyond_the_menu(old, monkeypatch):  # noqa: F811
     store = Store(Location("old"))
-    monkeypatch.setattr(views, "_LISTED", 0)
+    monkeypatch.setattr(views, "_MAX_SWEEPS_IN_MENU", 0)
     assert views.renew_views(store) == []
     (sweep,) = old.runs("sweep", store="old")
-    view, runs = opened(old, sweep, "old")
+    view, runs = open_view(old, sweep, "old")
     assert [r.info.run_id for r in runs] == list(fblsec.load_results("old", store="old")["run_id"])
     assert "params.`system.power_dbm`" in view["selectedColumns"][:2]
     tags = old.client("old").get_experiment(store.experiment_id).tags
     assert [key for key, tag in tags.items() if "createdAt" in tag] == [VIEW_TAG + "fblsec"]
 
 
-def test_a_link_of_version_1_is_led_to_the_port_in_use():
+def test_a_link_of_version_1_is_rewritten_to_the_port_in_use():
     def viewer(request, respond):
         respond("200 OK", [("Content-Type", "application/json")])
         return [f"[run](http://127.0.0.1:5000/#/experiments/1/runs/{'a' * 32})".encode()]
 
-    (body,) = relinked(viewer, "http://127.0.0.1:5001")({"PATH_INFO": "/api/x"}, lambda *_: None)
+    (body,) = with_rewritten_links(viewer, "http://127.0.0.1:5001")(
+        {"PATH_INFO": "/api/x"}, lambda *_: None
+    )
     assert body.decode() == f"[run]({run_link('http://127.0.0.1:5001', '1', 'a' * 32)})"
 
 
-def test_the_curve_of_direct_goes_on_from_algorithm_1s_by_the_steps_spent(place):
+def test_the_curve_of_direct_continues_algorithm_1s_curve_by_the_steps_taken(place):
     place.ok("run", "-m", "algorithm=gpi,direct", "algorithm.phase2=none", "draws=16")
     gpi, direct = place.runs("run")
     name = "convergence/inner/sum_secrecy_rate"
@@ -128,3 +131,10 @@ def test_the_curve_of_direct_goes_on_from_algorithm_1s_by_the_steps_spent(place)
     for point, run, before in ((start, gpi, 0), (end, direct, gpi.data.metrics["iterations"])):
         assert point.step == round(before + run.data.metrics["iterations"])
         assert point.value == pytest.approx(run.data.metrics["sum_secrecy_rate"])
+
+
+def test_a_sweep_with_another_objective_charts_its_primary_metric(place):
+    place.ok("run", "-m", "algorithm=rzf,mrt", "objective=max_min", "draws=2")
+    view, _ = open_view(place, place.runs("sweep")[0])
+    assert view["compareRunCharts"][0]["metricKey"] == "objective_value"
+    assert view["selectedColumns"][1:3] == ["metrics.`objective_value`", f"metrics.`{HEADLINE[0]}`"]

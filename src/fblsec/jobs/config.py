@@ -1,6 +1,7 @@
-"""The typed schema of the whole config, and what identifies a job."""
+"""The typed schema of the whole config, and the values that identify a job."""
 
 import hashlib
+from collections.abc import Sequence
 from typing import Any, Self
 
 from pydantic import model_validator
@@ -16,146 +17,222 @@ from fblsec.support.settings import flatten
 from fblsec.support.writing import MAT_LIMIT
 from fblsec.tracking.location import Location
 from fblsec.tracking.provenance import code_version, digest
+from fblsec.workflows.key_catalogue import affects_results, key_spec
 from fblsec.workflows.planning import Plan
 from fblsec.workflows.run_options import RunOptions
 from fblsec.workflows.search import Search
-from fblsec.workflows.search_objectives import spell
+from fblsec.workflows.search_objectives import objectives_as_setting
 from fblsec.workflows.search_space import Space
 from fblsec.workflows.simulation import Simulation
 
+_BYTES_PER_COMPLEX = 16
+
 
 class Config(RunOptions, Simulation):
-    """Everything that Hydra composes."""
+    """The whole config of one job, as Hydra composes it.
+
+    The job is a search if `search` is set, a plan if `plan` is set, and otherwise a single
+    simulation.
+    """
 
     report: FigureSettings = FigureSettings()
     search: Search | None = None
     plan: Plan | None = None
 
     @model_validator(mode="after")
-    def _one_kind_of_job(self) -> Self:
-        if self.search and (self.plan or self.export):
-            raise InputError(
-                "cannot be given together with search", "plan" if self.plan else "export"
-            )
+    def _check_kind_of_job(self) -> Self:
+        """Raise an error if a search is combined with a plan or an export."""
+        if self.search and self.plan:
+            raise InputError("cannot be given together with search", "plan")
+        if self.search and self.export:
+            raise InputError("cannot be given together with search", "export")
         return self
 
     @model_validator(mode="after")
-    def _draws_what_it_has(self) -> Self:
+    def _check_report_names(self) -> Self:
+        """Raise an error if the `report` group names a key or a metric that this job lacks."""
         self.report.check_names(self)
         return self
 
     @property
+    def is_plan(self) -> bool:
+        """Whether the job is a plan."""
+        return self.plan is not None
+
+    @property
     def covariances(self) -> bool:
-        """An export of modelled channels has them, so that it serves both CSI modes."""
+        """Whether the channels must come with the eavesdroppers' covariances.
+
+        An export of modelled channels always has them, so that it also serves partial CSI.
+        """
         return super().covariances or bool(self.export and isinstance(self.channel, ChannelModel))
 
     @property
     def location(self) -> Location:
+        """The store and the project in which the job is recorded."""
         return Location(self.store, self.databases.mlflow, self.databases.optuna, self.project)
 
-    def ready(self) -> "Config":
-        """Check all that can be checked before the work, and resolve what the config leaves open.
+    def checked_and_resolved(self) -> "Config":
+        """Check all that can be checked before the job runs, and fill in what is left open.
 
-        The copy has a file's own sizes, the Phase II that a search or a plan needs, and a
-        search's objectives in full.
+        Returns:
+            A copy with the sizes of the channel file, if there is one, with the Phase II that a
+            search or a plan needs, and with the full names and directions of a search's objectives.
         """
-        sizes, goal = self.sizes, self.search or self.plan
-        self.system.caps(sizes.users, sizes.eavesdroppers)
-        counts = {key: getattr(self.counts, key) for key in ("antennas", "users", "eavesdroppers")}
-        config = self.replace(
-            system=self.system.replace(**counts),
-            draws=sizes.draws,
-            algorithm=goal.with_phase2(self.algorithm) if goal else self.algorithm,
-        )
+        config = self._with_sizes_and_phase2()
         if config.plan:
             config.plan.check(config)
         else:
-            config.blocks(keep_draws=bool(config.search))
+            config.blocks(keep_draws=bool(config.search))  # raises an error if it cannot run
         config.pin_inputs()
         if config.search:
-            objectives = spell(Space.of(config.search, config).objectives)
+            objectives = objectives_as_setting(Space.of(config.search, config).objectives)
             config = config.replace(search=config.search.replace(objectives=objectives))
         if config.export == "mat":
-            matrices = uncertain_links(sizes, config.conditions, config.covariances)
-            rows = sizes.users + max(sizes.eavesdroppers, matrices * sizes.antennas)
-            if 16 * sizes.draws * sizes.antennas * rows > MAT_LIMIT:
-                raise InputError(
-                    "a .mat file holds 2 GiB an array; allowed at this size: npz", "export"
-                )
+            config._check_mat_file_size()
         if isinstance(config.channel, ChannelFile):
-            config.open_channels()
-            if config.needs.estimates:  # what it holds may clash with the settings
-                config.caveats()
+            config.open_channels()  # checks every value in the file
+            if config.needs.estimates:
+                config.caveats()  # raises an error if the file's estimates contradict the settings
         return config
 
+    ready = checked_and_resolved  # TEMPORARY-ALIAS
+
+    def _with_sizes_and_phase2(self) -> "Config":
+        """Return a copy with the real sizes, and with the Phase II that a search or plan needs."""
+        sizes = self.sizes
+        self.system.caps(sizes.users, sizes.eavesdroppers)  # raises an error if they do not fit
+        counts = self.counts
+        system = self.system.replace(
+            antennas=counts.antennas, users=counts.users, eavesdroppers=counts.eavesdroppers
+        )
+        requirements = self.search or self.plan
+        algorithm = requirements.with_phase2(self.algorithm) if requirements else self.algorithm
+        return self.replace(system=system, draws=sizes.draws, algorithm=algorithm)
+
+    def _check_mat_file_size(self) -> None:
+        """Raise an error if the exported channels would be too large for a `.mat` file."""
+        sizes = self.sizes
+        matrices = uncertain_links(sizes, self.conditions, self.covariances)
+        rows_per_draw = sizes.users + max(sizes.eavesdroppers, matrices * sizes.antennas)
+        if _BYTES_PER_COMPLEX * sizes.draws * sizes.antennas * rows_per_draw > MAT_LIMIT:
+            raise InputError(
+                "an array in a .mat file can hold at most 2 GiB; allowed at this size: npz",
+                "export",
+            )
+
     def input_files(self) -> tuple[str, ...]:
+        """Return the paths of the user's channel files, precoder files and source files."""
         return tuple(path for part in self.parts.values() for path in part.input_files())
 
-    def _other_files(self) -> list[str]:
+    def _option_files(self) -> list[str]:
+        """Return the paths of the files that the options of user-defined functions name."""
         return [path for plugin in self.plugins for path in plugin.other_files()]
 
     def pin_inputs(self) -> None:
-        """Note the files' versions; refuse one that is known to have changed already."""
-        for path in self._other_files():  # it may be an output, which only a call shows
+        """Record the version of each input file. Raise an error if one has already changed."""
+        for path in self._option_files():
+            # The function may write to this file, which is known only once it has been called.
             track_written_files()
             pinned_hash(path)
         require_unchanged(self.input_files())
 
     def require_same_inputs(self) -> None:
-        """For the end of any work, before its results are kept."""
-        require_unchanged([*self.input_files(), *self._other_files()])
+        """Raise an error if an input file has changed. Call this before any result is stored."""
+        require_unchanged([*self.input_files(), *self._option_files()])
 
     def params(self) -> dict[str, str]:
-        """The resolved config under dotted keys, with the hashes of the files that it names."""
+        """Return the parameters of the job's run: its config, and the hashes of its input files.
+
+        Keys are dotted, and values are written as in an override.
+        """
         tree = self.model_dump(exclude={"report"})
+        for group in ("search", "plan"):
+            if tree[group] is None:
+                del tree[group]
         for key, part in self.parts.items():
-            if hashes := [pinned_hash(path) for path in part.input_files()]:
-                joined = hashlib.sha256("".join(hashes).encode()).hexdigest()
-                tree[f"{key}.sha256"] = joined if hashes[1:] else hashes[0]
-        unused = [key for key in ("search", "plan") if tree[key] is None]
-        return {
-            key: format_value(value) for key, value in flatten(tree).items() if key not in unused
-        }
+            paths = part.input_files()
+            if paths:
+                tree[f"{key}.sha256"] = _hash_of_files(paths)
+        return {key: format_value(value) for key, value in flatten(tree).items()}
 
     def problem(self) -> dict[str, str]:
-        """The parameters that decide the numbers. A file counts by its content, not its path."""
-        groups = {*Simulation.model_fields, "plan"} - {"threads", "chunk"}
+        """Return the parameters that determine the job's results.
+
+        A data file is identified by the hash of its content, so its path is left out.
+        """
         return {
             key: value
             for key, value in self.params().items()
-            if key.split(".")[0] in groups and key not in ("channel.path", "algorithm.path")
+            if affects_results(key) and not _is_path_of_data_file(key)
         }
 
     def fingerprint(self) -> str:
-        """Equal for jobs that give the same files: what `resume` goes by."""
+        """Return a hash that is equal for jobs that write the same files. `resume` compares it."""
         return digest([self.problem(), self.export, code_version()])
 
-    def title(self, extra: dict[str, Any] | None = None) -> str:
-        """A readable name for the run; `extra` holds other swept values."""
+    def title(self, swept: dict[str, Any] | None = None) -> str:
+        """Return a readable name for the run, such as "rzf perfect N=8 K=4 M=4 20dBm L=200".
+
+        Args:
+            swept: this job's values of the keys that its sweep varies. A value that the name does
+                not already show is appended.
+        """
+        system_words = self._system_words()
+        words = [self.algorithm.name, self.csi.mode, *system_words.values()]
+
+        unusual_words = []
+        if self.threat.name != "paper":
+            unusual_words.append(f"threat={self.threat.name}")
+        if not self.objective.is_sum:
+            unusual_words.append(f"objective={self.objective.name}")
+        words += unusual_words
+
+        # A group is named only if it is a user's own file, which the other words do not show.
         system = self.system
-        parts = {
+        shown_groups = {
+            "algorithm": self.algorithm.name,
+            "csi": self.csi.mode,
+            "system": f"n{system.antennas}_k{system.users}_m{system.eavesdroppers}",
+        }
+        shown_system_keys = {*system_words, "eavesdroppers"}
+        for key, value in (swept or {}).items():
+            if key.removeprefix("system.") in shown_system_keys or shown_groups.get(key) == value:
+                continue
+            word = f"{key.rpartition('.')[2]}={value}"
+            if word not in unusual_words:
+                words.append(word)
+        return " ".join(words)
+
+    def _system_words(self) -> dict[str, str]:
+        """Return the words of the title that describe the system, by the name of their key.
+
+        A value that a plan or a search varies is left out. K and M are both under "users".
+        """
+        system = self.system
+        words = {
             "antennas": f"N={system.antennas}",
             "users": f"K={system.users} M={system.eavesdroppers}",
             "power_dbm": f"{system.power_dbm:g}dBm",
             "blocklength": f"L={system.blocklength:g}",
         }
         if self.plan:
-            del parts[self.plan.variable]
-        for name in self.search.space if self.search else ():
-            parts.pop(name.removeprefix("system.").replace("eavesdroppers", "users"), None)
-        # A group is named only if it is a user's own file, whose name the rest does not tell.
-        groups = {
-            "algorithm": self.algorithm.name,
-            "csi": self.csi.mode,
-            "system": f"n{system.antennas}_k{system.users}_m{system.eavesdroppers}",
-        }
-        unusual = [f"threat={self.threat.name}"] * (self.threat.name != "paper")
-        unusual += [f"objective={self.objective.name}"] * (self.objective.name != "sum")
-        others = [
-            f"{key.rpartition('.')[2]}={value}"
-            for key, value in (extra or {}).items()
-            if key.removeprefix("system.") not in (*parts, "eavesdroppers")
-            and groups.get(key) != value
-        ]
-        rest = [*unusual, *(each for each in others if each not in unusual)]
-        return " ".join([self.algorithm.name, self.csi.mode, *parts.values(), *rest])
+            del words[self.plan.variable]
+        if self.search:
+            for key in self.search.space:
+                name = key.removeprefix("system.")
+                words.pop("users" if name == "eavesdroppers" else name, None)
+        return words
+
+
+def _hash_of_files(paths: Sequence[str]) -> str:
+    """Return the SHA-256 of one file or, for several files, the SHA-256 of their hashes."""
+    hashes = [pinned_hash(path) for path in paths]
+    if len(hashes) == 1:
+        return hashes[0]
+    return hashlib.sha256("".join(hashes).encode()).hexdigest()
+
+
+def _is_path_of_data_file(key: str) -> bool:
+    """Return whether a key holds the path of an input file, and not the name of a function."""
+    return key_spec(key).input_file and key.endswith(".path")

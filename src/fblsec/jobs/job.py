@@ -1,11 +1,13 @@
-"""What a job is given, and what it gives back."""
+"""The input and the output of running one job."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from fblsec.jobs.config import Config
+from fblsec.results.job_settings import JobSettings
 from fblsec.support.config_text import format_override
 from fblsec.support.errors import InputError
 from fblsec.support.shell import shell_line
@@ -18,7 +20,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Job:
-    """`command` and `overrides` would run it again."""
+    """One config to execute: a single simulation, a search or a plan.
+
+    Attributes:
+        config: its settings.
+        name: the name of its run.
+        folder: its output folder.
+        command: the program and flags that would run it again, when followed by `overrides`.
+        overrides: its command-line overrides.
+        sweep: its place in a sweep, or None if it runs alone.
+    """
 
     config: Config
     name: str
@@ -28,39 +39,61 @@ class Job:
     sweep: "SweepPosition | None" = None
 
     def tags(self, kind: str) -> dict[str, str]:
+        """Return the tags of the job's run. `kind` is "run", "plan" or "study"."""
         tags = {KIND: kind, COMMAND: shell_line([*self.command, *self.overrides]), **version_tags()}
-        with suppress(InputError):  # a job that cannot start has its cause instead
-            if found := self.config.caveats():
-                tags[CAVEATS] = "\n".join(found)
-        return tags | (self.sweep.tags() if self.sweep else {})
+        with suppress(InputError):  # a job that cannot start records the cause of that instead
+            caveats = self.config.caveats()
+            if caveats:
+                tags[CAVEATS] = "\n".join(caveats)
+        if self.sweep:
+            tags |= self.sweep.tags()
+        return tags
 
-    def rerun_command(self, values: dict[str, Any]) -> str:
-        """The command for one trial of this search, as a plain run."""
-        changed = {"algorithm.phase2": self.config.algorithm.phase2, **values}
-        kept = [
-            each
-            for each in self.overrides
-            if (key := each.partition("=")[0].lstrip("+~")) not in changed
-            and key.split(".")[0] not in ("search", "label")
-        ]
-        return shell_line(
-            [*self.command, *kept, *(format_override(*each) for each in changed.items())]
-        )
+    def trial_command(self, searched_values: dict[str, Any]) -> str:
+        """Return the command that runs one trial of this search as a single simulation.
+
+        Args:
+            searched_values: the trial's values of the searched keys, by dotted key.
+        """
+        # A search may have chosen Phase II itself, so the command must name it.
+        trial_values = {"algorithm.phase2": self.config.algorithm.phase2, **searched_values}
+        arguments = list(self.command)
+        for override in self.overrides:
+            key = override.partition("=")[0].lstrip("+~")
+            if key not in trial_values and key.split(".")[0] not in ("search", "label"):
+                arguments.append(override)
+        arguments += [format_override(key, value) for key, value in trial_values.items()]
+        return shell_line(arguments)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`unlogged` means that the folder is finished, but the store could not take it."""
+    """How a job ended.
+
+    Attributes:
+        name: the name of its run.
+        status: "finished"; "resumed" if a stored result was reused; "unlogged" if its folder is
+            finished but the store could not take it; or "failed".
+        folder: its output folder.
+        summary: the content of its `summary.json`. It is empty if the job failed.
+        cause: why the job failed or could not be logged.
+        settings: its resolved config. If the job failed, none of its own values are here.
+        refused: whether it failed because of its input, before any work began.
+    """
 
     name: str
     status: Literal["finished", "resumed", "unlogged", "failed"]
     folder: Path
     summary: dict[str, Any] = field(default_factory=dict)
     cause: str = ""
-    params: dict[str, str] = field(default_factory=dict)
-    refused: bool = False  # it failed on its input, before any work
+    settings: JobSettings = field(default_factory=lambda: JobSettings.from_stored({}))
+    refused: bool = False
 
     @property
     def in_store(self) -> bool:
-        """Whether the store holds the job finished."""
+        """Whether the store holds a finished run of the job."""
         return self.status in ("finished", "resumed")
+
+    @property
+    def params(self) -> Mapping[str, str]:  # TEMPORARY-ALIAS settings.stored
+        return self.settings.stored

@@ -1,7 +1,7 @@
-"""Writing a job's output folder. `summary.json` comes last, and marks the folder finished."""
+"""Write a job's output folder. `summary.json` is written last, and marks the folder as finished."""
 
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,103 +13,157 @@ from fblsec.channels.estimation import with_estimates
 from fblsec.evaluation.solution import Solution
 from fblsec.files.csv_tables import write_table
 from fblsec.jobs.config import Config
+from fblsec.results.file_names import (
+    CURVES,
+    DRAWS,
+    FRONT,
+    IMPORTANCES,
+    RECORD,
+    SOLUTION,
+    SUMMARY,
+    TRIALS,
+)
 from fblsec.support.errors import InputError
 from fblsec.support.writing import Spool, run_in_threads, write_json
-from fblsec.tracking.reading import FRONT, IMPORTANCES, TRIALS
-from fblsec.tracking.records import CURVES, DRAWS, RECORD, SOLUTION, SUMMARY, Record, read_json
+from fblsec.tracking.records import Record, read_json
+from fblsec.tracking.tags import STUDY_NAME
 from fblsec.workflows.simulation import Result, simulate
 
-PLOT, TRACEBACK = "convergence.png", "traceback.txt"
-_FIGURES = ("front.png", "front.pdf", "front_3d.html", "hypervolume.png", "hypervolume.pdf")
-_OF_A_STUDY = (TRIALS, FRONT, IMPORTANCES, *_FIGURES)
+TRACEBACK = "traceback.txt"
+TRIALS_FOLDER = "trials"  # in a search's folder; it has a subfolder for each trial
+_CONVERGENCE_PLOT = "convergence.png"
+_SEARCH_FIGURES = ("front.png", "front.pdf", "front_3d.html", "hypervolume.png", "hypervolume.pdf")
+_SEARCH_FILES = (SUMMARY, TRIALS, FRONT, IMPORTANCES, *_SEARCH_FIGURES)
 
 
 def clear_folder(folder: Path, inputs: Iterable[str], study: str | None = None) -> None:
-    """Remove what an earlier job wrote here, and nothing else.
+    """Remove the files that an earlier job wrote into a folder. Any other file stays.
 
-    This job's own `inputs` stay, and so do the trials of the `study` that it continues.
+    Args:
+        inputs: the input files of the new job. They stay, even if the earlier job wrote them.
+        study: the name of the study that the new job continues. The files of its trials stay.
     """
-    doomed = {folder / TRACEBACK}
-    for path in [folder / RECORD, *folder.glob(f"trials/*/{RECORD}")]:
-        with suppress(InputError, TypeError):  # there is none, or it is not ours
-            record = Record.load(path.parent)
-            if study is None or record.tags.get("optuna.study") != study:
-                doomed |= {path.with_name(Path(n).name) for n in (SUMMARY, RECORD, *record.files)}
-    with suppress(InputError):
-        if study is None and "trials" in read_json(folder / SUMMARY):
-            doomed |= {folder / name for name in (SUMMARY, *_OF_A_STUDY)}
-    kept = {Path(path).resolve() for path in inputs}
-    for path in sorted(doomed, key=lambda each: each.name != SUMMARY):
-        if path.resolve() not in kept:
+    old_files = _files_of_earlier_job(folder, study)
+    input_files = {Path(path).resolve() for path in inputs}
+    # Summaries are removed first, so that a folder with missing files never looks finished.
+    for path in sorted(old_files, key=lambda path: path.name != SUMMARY):
+        if path.resolve() not in input_files:
             path.unlink(missing_ok=True)
-    for empty in sorted({path.parent for path in doomed} - {folder}):
-        with suppress(OSError):
-            empty.rmdir()
-            empty.parent.rmdir()
+    for trial_folder in sorted({path.parent for path in old_files} - {folder}):
+        with suppress(OSError):  # a folder that is not empty stays
+            trial_folder.rmdir()
+            trial_folder.parent.rmdir()
+
+
+def _files_of_earlier_job(folder: Path, continued_study: str | None) -> set[Path]:
+    """Return the paths that an earlier job and its trials may have written in a folder."""
+    paths = {folder / TRACEBACK}
+    for record_path in [folder / RECORD, *folder.glob(f"{TRIALS_FOLDER}/*/{RECORD}")]:
+        with suppress(InputError, TypeError):  # the file is missing, or fblsec did not write it
+            record = Record.load(record_path.parent)
+            if continued_study is None or record.tags.get(STUDY_NAME) != continued_study:
+                paths |= {record_path.with_name(Path(name).name) for name in record.all_files()}
+    with suppress(InputError):  # there is no summary
+        # A search has no `run.json`. It is recognised by the number of trials in its summary.
+        if continued_study is None and "trials" in read_json(folder / SUMMARY):
+            paths |= {folder / name for name in _SEARCH_FILES}
+    return paths
 
 
 def simulate_into(
-    folder: Path, simulation: Config, on_progress: Callable[[int], None]
+    folder: Path, config: Config, on_progress: Callable[[int], None]
 ) -> tuple[Result, list[str]]:
-    """Run, streaming the arrays to the disk. Returns the result and the files written."""
-    export = simulation.export
-    with ExitStack() as stack:
-        solutions, channels = (stack.enter_context(Spool(folder)) for _ in range(2))
+    """Run a simulation and write its arrays, tables and plot into a folder.
 
-        def keep(batch: Channels, solution: Solution) -> None:
-            solutions.append(solution.arrays())
-            if export:
-                seen = with_estimates(batch, simulation.conditions, simulation.seed)
-                channels.append(seen.arrays() | seen.places(array=not batch.first_draw))
+    The arrays go to the disk block by block, so they need not fit in memory.
+
+    Args:
+        on_progress: is called after each block with the number of draws solved so far.
+
+    Returns:
+        The result, and the names of the files that were written.
+    """
+    with Spool(folder) as solution_spool, Spool(folder) as channel_spool:
+
+        def append_block(channels: Channels, solution: Solution) -> None:
+            """Append the arrays of one solved block to the temporary files."""
+            solution_spool.append(solution.arrays())
+            if config.export:
+                channel_spool.append(_exported_arrays(channels, config))
             on_progress(int(solution.draws[-1]) + 1)
 
         try:
-            result = simulate(simulation, keep)
-        finally:  # a file that changed is the cause of whatever else went wrong
-            simulation.require_same_inputs()
-        spools = {SOLUTION: solutions}
-        if export:
-            spools |= {f"solution.{export}": solutions, f"channels.{export}": channels}
+            result = simulate(config, append_block)
+        finally:
+            # If an input file has changed, report that: it is the likely cause of any other error.
+            config.require_same_inputs()
 
-        def save_spools() -> None:  # in turn, as two files may come from one spool
+        spools = {SOLUTION: solution_spool}
+        if config.export:
+            spools[f"solution.{config.export}"] = solution_spool
+            spools[f"channels.{config.export}"] = channel_spool
+
+        def save_arrays() -> None:
+            """Write the array files one after another, since two of them may share a spool."""
             for name, spool in spools.items():
                 spool.save(folder / name)
 
-        curves = _by_steps_spent(result.curves)
-        writes = _table_writes(folder, result.table, curves)
+        curves = _with_stages_as_steps(result.curves)
+        writers = _table_writers(folder, result.table, curves)
         if len(curves):
             from fblsec.reporting.figures.job_convergence import plot_run_curves
 
-            writes[PLOT] = partial(plot_run_curves, curves, folder / PLOT)
-        run_in_threads([save_spools, *writes.values()])
-    return result, [*spools, *writes]
+            plot_path = folder / _CONVERGENCE_PLOT
+            writers[_CONVERGENCE_PLOT] = partial(plot_run_curves, curves, plot_path)
+        run_in_threads([save_arrays, *writers.values()])
+    return result, [*spools, *writers]
+
+
+def _exported_arrays(channels: Channels, config: Config) -> dict[str, Any]:
+    """Return the arrays that an export holds for one block: channels, estimates and positions."""
+    channels_with_estimates = with_estimates(channels, config.conditions, config.seed)
+    is_first_block = channels.first_draw == 0
+    return channels_with_estimates.arrays() | channels_with_estimates.places(array=is_first_block)
 
 
 def write_tables(folder: Path, result: Result) -> list[str]:
-    writes = _table_writes(folder, result.table, _by_steps_spent(result.curves))
-    run_in_threads(list(writes.values()))
-    return list(writes)
+    """Write `draws.csv` and, if there are curves, `convergence.csv`. Return the files' names."""
+    writers = _table_writers(folder, result.table, _with_stages_as_steps(result.curves))
+    run_in_threads(list(writers.values()))
+    return list(writers)
 
 
-def _table_writes(
+def _table_writers(
     folder: Path, draws: Mapping[str, Any], curves: pd.DataFrame
 ) -> dict[str, Callable[[], None]]:
-    tables = {DRAWS: draws, CURVES: curves} if len(curves) else {DRAWS: draws}
-    return {name: partial(write_table, folder / name, table) for name, table in tables.items()}
+    """Return, by file name, a function that writes each of a job's tables."""
+    writers: dict[str, Callable[[], None]] = {DRAWS: partial(write_table, folder / DRAWS, draws)}
+    if len(curves):
+        writers[CURVES] = partial(write_table, folder / CURVES, curves)
+    return writers
 
 
-def _by_steps_spent(curves: pd.DataFrame) -> pd.DataFrame:
-    """Where a curve's points are stages, `inner/steps` puts each at the mean steps spent."""
-    counts = curves["curve"] == "inner/steps"
-    if not counts.any():
+def _with_stages_as_steps(curves: pd.DataFrame) -> pd.DataFrame:
+    """Return the convergence curves with each stage placed at the mean number of steps taken.
+
+    Some algorithms record one point for each stage instead of each step. Their curve `inner/steps`
+    gives the steps taken up to each stage. It becomes the `step` column of the other inner curves.
+    """
+    is_step_count = curves["curve"] == "inner/steps"
+    if not is_step_count.any():
         return curves
-    spent, rest = curves[counts].set_index("step")["mean"].round().astype(int), curves[~counts]
-    inner = rest["curve"].str.startswith("inner/")
-    steps = rest["step"].mask(inner, rest["step"].map(spent)).astype(int)
-    return rest.assign(step=steps).drop_duplicates(["curve", "step"], keep="last")
+    steps_by_stage = curves[is_step_count].set_index("step")["mean"].round().astype(int)
+    other_curves = curves[~is_step_count]
+    is_inner = other_curves["curve"].str.startswith("inner/")
+    stages = other_curves["step"]
+    steps = stages.mask(is_inner, stages.map(steps_by_stage)).astype(int)
+    return other_curves.assign(step=steps).drop_duplicates(["curve", "step"], keep="last")
 
 
-def seal(folder: Path, record: Record, files: list[str], summary: Mapping[str, Any]) -> None:
+def finish_folder(
+    folder: Path, record: Record, files: list[str], summary: Mapping[str, Any]
+) -> None:
+    """Write `run.json` with the names of the output files, and then `summary.json`."""
     record.files = files
     record.save(folder)
     write_json(folder / SUMMARY, summary)

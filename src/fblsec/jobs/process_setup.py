@@ -1,4 +1,4 @@
-"""Setting up a process that runs jobs."""
+"""Set up a process that runs jobs: its garbage collector, its lifetime and its signals."""
 
 import atexit
 import gc
@@ -13,69 +13,89 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
+_PARENT_CHECK_SECONDS = 0.2
+
 
 @cache
 def collect_garbage_rarely() -> None:
-    """The libraries make a million lasting objects as they load.
+    """Make the garbage collector run less often, and skip its work at exit.
 
-    Looking through them again and again, and once more at exit, would take a third of a short run.
+    The libraries create about a million long-lived objects when they are imported. Scanning them
+    repeatedly, and once more at exit, would take a third of a short job's time.
     """
     gc.set_threshold(100_000, 2, 5)
     atexit.register(gc.freeze)
 
 
 @cache
-def settle_worker() -> None:
-    """A worker stops if its parent is killed, so that it cannot race a resumed run.
+def set_up_worker_process() -> None:
+    """Make a worker process exit when its parent dies, and collect its garbage rarely.
 
-    In a process that is no worker this does nothing.
+    A worker that outlived its parent could compete with a resumed job. In a process that is not a
+    worker, this function does nothing.
     """
     import psutil
 
-    def watch(parent: psutil.Process) -> None:
-        with suppress(psutil.NoSuchProcess):  # not getppid(), which on Windows never changes
+    def exit_after(parent: psutil.Process) -> None:
+        """Wait until the parent has ended, and then end this process at once."""
+        # `os.getppid` cannot be used for this, because its value never changes on Windows.
+        with suppress(psutil.NoSuchProcess):
             while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.2)
+                time.sleep(_PARENT_CHECK_SECONDS)
         os._exit(1)
 
-    if parent := multiprocessing.parent_process():
+    parent = multiprocessing.parent_process()
+    if parent:
         collect_garbage_rarely()
-        threading.Thread(target=watch, args=[psutil.Process(parent.pid)], daemon=True).start()
+        threading.Thread(target=exit_after, args=[psutil.Process(parent.pid)], daemon=True).start()
 
 
-def work_as_worker(packed: bytes) -> None:
-    """Call a pickled function. Unpacking it loads the libraries, so the settling comes first."""
-    settle_worker()
-    pickle.loads(packed)()
+def run_pickled_in_worker(pickled_function: bytes) -> None:
+    """Set up this worker process, and then call a pickled function.
+
+    The function arrives pickled because unpickling imports the libraries, which must happen after
+    the setup.
+    """
+    set_up_worker_process()
+    pickle.loads(pickled_function)()
 
 
-class _Notice(KeyboardInterrupt):
-    """Carries what the scheduler's handler raised past all that would take it for a failure."""
+class _SchedulerInterrupt(KeyboardInterrupt):
+    """Carries the exception from the scheduler's signal handler, as its only argument.
+
+    It is a `KeyboardInterrupt` so that a job counts as interrupted, and not as failed.
+    """
 
 
 @contextmanager
-def yielding_to_scheduler() -> Iterator[None]:
-    """Treat Slurm's notice of a time limit as an interruption.
+def interruptible_by_scheduler() -> Iterator[None]:
+    """Treat Slurm's signal of a time limit as an interruption of the `with` block.
 
-    submitit answers the signal by raising, from the middle of whatever runs: `SystemExit` once it
-    has requeued the job, and an error if it will not. Either must reach submitit as it is.
+    The signal handler of submitit raises an exception in whatever code is running: `SystemExit` if
+    it has requeued the job, and an error if it will not. That exception must reach submitit
+    unchanged, so it is wrapped while it passes through the job and unwrapped afterwards.
     """
-    number = getattr(signal, f"SIG{os.environ.get('SUBMITIT_PREEMPT_SIGNAL', 'USR2')}", None)
-    handler = signal.getsignal(number) if number else None
-    if not number or not callable(handler):
+    signal_name = "SIG" + os.environ.get("SUBMITIT_PREEMPT_SIGNAL", "USR2")
+    signal_number = getattr(signal, signal_name, None)
+    handler = signal.getsignal(signal_number) if signal_number else None
+    if not signal_number or not callable(handler):
         yield
         return
 
-    def interrupt(*arguments: Any) -> None:
+    def wrapping_handler(*arguments: Any) -> None:
+        """Call submitit's handler, and wrap the exception that it raises."""
         try:
             handler(*arguments)
         except (Exception, SystemExit) as error:
-            raise _Notice(error) from None
+            raise _SchedulerInterrupt(error) from None
 
-    signal.signal(number, interrupt)
+    signal.signal(signal_number, wrapping_handler)
     try:
         yield
-    except _Notice as notice:
-        raise notice.args[0] from None
+    except _SchedulerInterrupt as interrupt:
+        raise interrupt.args[0] from None
     finally:
-        signal.signal(number, handler)
+        signal.signal(signal_number, handler)
+
+
+yielding_to_scheduler = interruptible_by_scheduler  # TEMPORARY-ALIAS

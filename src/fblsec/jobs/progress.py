@@ -1,4 +1,4 @@
-"""Showing progress: a bar on a terminal, and now and then a line in a log."""
+"""Show messages and progress on standard error."""
 
 import multiprocessing
 import sys
@@ -12,31 +12,53 @@ from rich.console import Console
 from rich.markup import escape
 from rich.progress import MofNCompleteColumn, Progress
 
-_LINE_EVERY = 3  # seconds at first; the pauses then grow
+# The pause between two lines of progress is at least `_LINE_EVERY` seconds, and at least this
+# fraction of the time that has passed, so that a long job writes few lines.
+_LINE_EVERY = 3
+_PAUSE_FRACTION = 0.2
+_MAX_BAR_LABEL_LENGTH = 40
 
 
-def say(text: str) -> None:
-    if text:
-        print(text, file=sys.stderr, flush=True)
+def say(message: str) -> None:
+    """Print a message to standard error, unless it is empty."""
+    if message:
+        print(message, file=sys.stderr, flush=True)
 
 
 @contextmanager
 def progress(name: str, total: int | None, unit: str) -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with the count done so far."""
-    if sys.stderr.isatty() and multiprocessing.parent_process() is None:
-        columns: Any = (*Progress.get_default_columns(), MofNCompleteColumn(), unit)
-        with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-            task = bar.add_task(escape(textwrap.shorten(name, 40, placeholder="...")), total=total)
-            yield lambda done: bar.update(task, completed=done)
+    """Show the progress of a task. Yield a function to call with the number of items done so far.
+
+    On a terminal this shows a bar. In a log or a worker process it prints occasional lines.
+
+    Args:
+        name: the name of the task.
+        total: the number of items, or None if it is not known.
+        unit: what the items are, such as "draws".
+    """
+    if not sys.stderr.isatty() or multiprocessing.parent_process() is not None:
+        yield _line_printer(name, total, unit)
         return
+    columns: Any = (*Progress.get_default_columns(), MofNCompleteColumn(), unit)
+    label = escape(textwrap.shorten(name, _MAX_BAR_LABEL_LENGTH, placeholder="..."))
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda done: bar.update(task, completed=done)
 
-    began = last = time.monotonic()
 
-    def report(done: int) -> None:
-        nonlocal last
+def _line_printer(name: str, total: int | None, unit: str) -> Callable[[int], None]:
+    """Return a function that occasionally prints a line such as "rzf: 200 of 1,000 draws"."""
+    start_time = time.monotonic()
+    last_line_time = start_time
+    of_total = f" of {total:,}" if total else ""
+
+    def print_if_due(done: int) -> None:
+        """Print a line if the pause since the last one is long enough."""
+        nonlocal last_line_time
         now = time.monotonic()
-        if now - last > max(_LINE_EVERY, (last - began) / 5):
-            last = now
-            say(f"{name}: {done:,}{f' of {total:,}' if total else ''} {unit}")
+        pause = max(_LINE_EVERY, _PAUSE_FRACTION * (last_line_time - start_time))
+        if now - last_line_time > pause:
+            last_line_time = now
+            say(f"{name}: {done:,}{of_total} {unit}")
 
-    yield report
+    return print_if_due

@@ -1,4 +1,4 @@
-"""Running one job. Whatever goes wrong in it ends as an outcome, so that a sweep goes on."""
+"""Run one job. An error in the job becomes its outcome, so that the rest of a sweep continues."""
 
 import itertools
 import traceback
@@ -8,152 +8,215 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fblsec.evaluation.statistics import DRAWS_MET, MIN_SECRECY_RATE
+from fblsec.evaluation.metric_names import DRAWS_MET, MIN_SECRECY_RATE, PLANNED
 from fblsec.files.channels.settings import ChannelFile
 from fblsec.files.csv_tables import read_table, write_table
+from fblsec.jobs.config import Config
 from fblsec.jobs.job import Job, Outcome
-from fblsec.jobs.outputs import TRACEBACK, clear_folder, seal, simulate_into
-from fblsec.jobs.process_setup import settle_worker
+from fblsec.jobs.outputs import TRACEBACK, clear_folder, finish_folder, simulate_into
+from fblsec.jobs.process_setup import set_up_worker_process
 from fblsec.jobs.progress import progress, say
-from fblsec.support.errors import InputError, RefusedError, StoreError
+from fblsec.results.file_names import DRAWS, SUMMARY
+from fblsec.results.job_settings import JobSettings
+from fblsec.support.errors import InputError, StoreConflictError, StoreError
 from fblsec.support.passwords import scrub
 from fblsec.support.writing import write_text
-from fblsec.tracking.records import DRAWS, SUMMARY, Record, fetch, publish, read_json
+from fblsec.tracking.records import Record, log_folder, read_json, restore_folder
 from fblsec.tracking.run_writer import RunWriter, cause_of, time_stamp
 from fblsec.tracking.store import Store, open_store
-from fblsec.tracking.tags import FINGERPRINT, TOUCHED
+from fblsec.tracking.tags import FINGERPRINT, LAST_STARTED
 from fblsec.workflows.planning import Plan, answer
 from fblsec.workflows.replay import replay_draws
+from fblsec.workflows.simulation import Result
 
-PLAN = "plan.csv"
+_PLAN_TABLE = "plan.csv"
+# In the summary of a plan that is not feasible, this replaces `planned_value`.
+_CLOSEST_VALUE = "closest_value"
 
 
 def run_job(job: Job) -> Outcome:
-    settle_worker()
-    try:
-        with _failure_recorded(job, InputError):
-            job = replace(job, config=job.config.ready())
-        params = job.config.params()
-        if job.config.search:
-            from fblsec.jobs.searching import run_search
+    """Run a simulation, search or plan, write its folder, and record it in the store.
 
-            with _failure_recorded(job, RefusedError):
+    An error is not raised but returned, as an outcome with the status "failed".
+    """
+    set_up_worker_process()
+    try:
+        with _recording_failure_to_start(job, InputError):
+            job = replace(job, config=job.config.checked_and_resolved())
+        settings = JobSettings.from_stored(job.config.params())
+        if job.config.search:
+            from fblsec.jobs.searching import run_search  # importing Optuna is slow
+
+            with _recording_failure_to_start(job, StoreConflictError):
                 outcome = run_search(job, job.config.search)
         else:
-            outcome = _simulate_and_log(job)
-        return replace(outcome, params=params)
+            outcome = _run_simulation_or_plan(job)
+        return replace(outcome, settings=settings)
     except (Exception, SystemExit) as error:  # a user's function may call sys.exit
-        cause = cause_of(error)
-        if not isinstance(error, InputError | StoreError | OSError):
-            with suppress(OSError):
-                write_text(job.folder / TRACEBACK, scrub(traceback.format_exc()))
-                cause += f" (see {job.folder / TRACEBACK})"
-        return Outcome(
-            job.name, "failed", job.folder, cause=cause, refused=type(error) is RefusedError
-        )
+        return _failed_outcome(job, error)
+
+
+def _failed_outcome(job: Job, error: BaseException) -> Outcome:
+    """Return the outcome of a job that raised an error. Save the traceback of an unexpected one."""
+    cause = cause_of(error)
+    if not isinstance(error, InputError | StoreError | OSError):
+        with suppress(OSError):
+            write_text(job.folder / TRACEBACK, scrub("".join(traceback.format_exception(error))))
+            cause += f" (see {job.folder / TRACEBACK})"
+    return Outcome(
+        job.name, "failed", job.folder, cause=cause, refused=type(error) is StoreConflictError
+    )
 
 
 @contextmanager
-def _failure_recorded(job: Job, kind: type[InputError]) -> Iterator[None]:
-    """A job that cannot start leaves a failed run in its sweep; alone, it leaves nothing."""
+def _recording_failure_to_start(job: Job, error_type: type[InputError]) -> Iterator[None]:
+    """If the `with` block raises this type of error, add a failed run to the job's sweep.
+
+    The error is raised again. A job that is not part of a sweep leaves nothing in the store.
+    """
     try:
         yield
-    except kind as error:
+    except error_type as error:
         if job.sweep:
             store = open_store(job.config.location)
-            if isinstance(error, RefusedError):
-                job.sweep.drop_earlier_attempts(store)
-            typed = dict(each.partition("=")[::2] for each in job.overrides)
-            RunWriter.start(store, job.name, job.tags("run"), typed).end("FAILED", str(error))
+            if isinstance(error, StoreConflictError):
+                job.sweep.invalidate_earlier_attempts(store)
+            overrides = {}
+            for override in job.overrides:
+                key, _, value = override.partition("=")
+                overrides[key] = value
+            writer = RunWriter.start(store, job.name, job.tags("run"), params=overrides)
+            writer.end("FAILED", str(error))
         raise
 
 
-def _simulate_and_log(job: Job) -> Outcome:
-    config, folder = job.config, job.folder
-    tags = job.tags("plan" if config.plan else "run") | {FINGERPRINT: config.fingerprint()}
-    record, writer, trouble = Record(job.name, tags, config.params()), None, ""
+def _run_simulation_or_plan(job: Job) -> Outcome:
+    """Compute and log a job that is not a search, or reuse its stored result if `resume` is set.
+
+    If the store goes down, the job still finishes its folder, so that it can be logged later.
+    """
+    config = job.config
+    fingerprint = config.fingerprint()
+    tags = job.tags("plan" if config.plan else "run") | {FINGERPRINT: fingerprint}
+    record = Record(job.name, tags, config.params())
+
+    writer = None
+    store_failure = ""
     try:
         store = open_store(config.location)
-        clear_folder(folder, config.input_files())
-        if config.resume and _resumed(job, store, tags[FINGERPRINT]):
-            return Outcome(job.name, "resumed", folder, read_json(folder / SUMMARY))
+        clear_folder(job.folder, config.input_files())
+        if config.resume and _reuse_stored_result(job, store, fingerprint):
+            return Outcome(job.name, "resumed", job.folder, read_json(job.folder / SUMMARY))
         writer = record.start(store)
     except StoreError as error:
-        if not job.sweep:  # a sweep has reached the store already, so it went down later
+        # A sweep reached the store when it began, so its jobs continue. A single job stops here.
+        if not job.sweep:
             raise
-        clear_folder(folder, config.input_files())
-        trouble = str(error)
+        clear_folder(job.folder, config.input_files())
+        store_failure = str(error)
 
     summary = None
     try:
         with writer.working() if writer else nullcontext():
-            summary = _compute(job, record)
+            summary = _compute_into_folder(job, record)
             if writer:
-                publish(writer, record, folder)
+                log_folder(writer, record, job.folder)
     except StoreError as error:
         if summary is None:
             raise
-        trouble = str(error)
-    return Outcome(job.name, "unlogged" if trouble else "finished", folder, summary, trouble)
+        store_failure = str(error)
+    if store_failure:
+        return Outcome(job.name, "unlogged", job.folder, summary, cause=store_failure)
+    return Outcome(job.name, "finished", job.folder, summary)
 
 
-def _resumed(job: Job, store: Store, fingerprint: str) -> bool:
-    """Take over a finished run with the same fingerprint, if a few of its draws come again."""
+def _reuse_stored_result(job: Job, store: Store, fingerprint: str) -> bool:
+    """Copy a finished run with this fingerprint into the job's folder, and return whether it did.
 
-    def holds(source: Path) -> bool:
-        config, summary = job.config, read_json(source / SUMMARY)
-        if config.plan:
-            config = config.plan.at(
-                config, summary.get("planned_value", summary.get("closest_value"))
-            )
-        try:
-            change = replay_draws(config, read_table(source / DRAWS))
-        except (Exception, SystemExit) as error:
-            change = cause_of(error)
+    The run is reused only if solving a few of its draws again gives the stored values.
+    """
+
+    def is_up_to_date(stored_folder: Path) -> bool:
+        """Check the stored result, and tell the user if it is outdated."""
+        change = _change_since_stored(job.config, stored_folder)
         if change:
             say(f"note: {job.name}: the stored result is outdated ({change}); computing it again")
             if job.sweep:
-                job.sweep.drop_earlier_attempts(store)
+                job.sweep.invalidate_earlier_attempts(store)
         return not change
 
-    earlier = store.finished_id(fingerprint)
-    if not earlier or not fetch(store, earlier, job.folder, holds):
+    run_id = store.finished_id(fingerprint)
+    if not run_id or not restore_folder(store, run_id, job.folder, is_up_to_date):
         return False
+    writer = RunWriter(store, run_id)
     if job.sweep:
-        job.sweep.include(RunWriter(store, earlier), fingerprint)
+        job.sweep.use_run(writer, fingerprint)
     else:
-        RunWriter(store, earlier).tag({TOUCHED: time_stamp()})
+        writer.tag({LAST_STARTED: time_stamp()})  # this makes it the store's latest run
     return True
 
 
-def _compute(job: Job, record: Record) -> dict[str, Any]:
-    simulation, extra, plan = job.config, {}, job.config.plan
+def _change_since_stored(config: Config, stored_folder: Path) -> str:
+    """Solve a few stored draws again, and describe the first difference. Return "" if none.
+
+    A plan is checked at the value that it found.
+    """
+    summary = read_json(stored_folder / SUMMARY)
+    if config.plan:
+        config = config.plan.at(config, summary.get(PLANNED, summary.get(_CLOSEST_VALUE)))
+    try:
+        return replay_draws(config, read_table(stored_folder / DRAWS))
+    except (Exception, SystemExit) as error:
+        return cause_of(error)
+
+
+def _compute_into_folder(job: Job, record: Record) -> dict[str, Any]:
+    """Compute a simulation or a plan, write all its files, and return its summary."""
+    config = job.config
+    plan = config.plan
+    plan_summary = {}
     if plan:
-        extra = _plan(job, plan)
-        simulation = plan.at(simulation, extra["planned_value"])
-    with progress(job.name, simulation.draws, "draws") as on_progress:
-        result, files = simulate_into(job.folder, simulation, on_progress)
-    summary: dict[str, Any] = result.summary | extra
-    if plan and not extra["feasible"]:
-        summary["closest_value"] = summary.pop("planned_value")
-    elif plan and plan.least_user_rate:
-        summary[DRAWS_MET] = float((result.table[MIN_SECRECY_RATE] >= plan.least_user_rate).mean())
-    if isinstance(simulation.channel, ChannelFile):
-        summary |= simulation.channel.median_snrs(simulation.system, *simulation.needs[:2])
-    seal(job.folder, record, files + [PLAN] * bool(plan), summary)
+        plan_summary = _solve_plan(job, plan)
+        config = plan.at(config, plan_summary[PLANNED])
+
+    with progress(job.name, config.draws, "draws") as on_progress:
+        result, files = simulate_into(job.folder, config, on_progress)
+
+    summary: dict[str, Any] = result.summary | plan_summary
+    if plan:
+        files.append(_PLAN_TABLE)
+        if not summary["feasible"]:
+            summary[_CLOSEST_VALUE] = summary.pop(PLANNED)
+        elif plan.least_user_rate:
+            summary[DRAWS_MET] = _fraction_of_draws_with_rate(result, plan.least_user_rate)
+    if isinstance(config.channel, ChannelFile):
+        needs = config.needs
+        summary |= config.channel.median_snrs(config.system, needs.covariances, needs.estimates)
+    finish_folder(job.folder, record, files, summary)
     return summary
 
 
-def _plan(job: Job, plan: Plan) -> dict[str, Any]:
+def _solve_plan(job: Job, plan: Plan) -> dict[str, Any]:
+    """Find the plan's least value, write `plan.csv`, and return the entries for the summary."""
+    evaluations = itertools.count(1)
     with progress(job.name, None, "points") as on_progress:
-        count = itertools.count(1)
-        found = answer(plan, job.config, lambda: on_progress(next(count)))
-    write_table(job.folder / PLAN, found.evaluations)
-    ends = zip(("planned_value_ci_low", "planned_value_ci_high"), found.interval, strict=True)
-    return {
+        plan_answer = answer(plan, job.config, lambda: on_progress(next(evaluations)))
+    write_table(job.folder / _PLAN_TABLE, plan_answer.evaluations)
+
+    summary = {
         "planned_variable": plan.variable,
-        "planned_value": found.value,
-        "feasible": int(found.feasible),
-        "binding": " and ".join(found.binding) or "nothing",
-        **{name: end for name, end in ends if end is not None},
+        PLANNED: plan_answer.value,
+        "feasible": int(plan_answer.feasible),
+        "binding": " and ".join(plan_answer.binding) or "nothing",
     }
+    low, high = plan_answer.interval
+    if low is not None:
+        summary[f"{PLANNED}_ci_low"] = low
+    if high is not None:
+        summary[f"{PLANNED}_ci_high"] = high
+    return summary
+
+
+def _fraction_of_draws_with_rate(result: Result, user_rate: float) -> float:
+    """Return the fraction of draws in which every user has at least this secrecy rate."""
+    return float((result.table[MIN_SECRECY_RATE] >= user_rate).mean())

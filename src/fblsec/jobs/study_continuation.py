@@ -1,113 +1,187 @@
-"""Choosing the study that a search goes on with: never one whose trials would not come again."""
+"""Choose the study that a search continues, or start a new one.
 
-import itertools
+A study is continued only if running some of its trials again gives the stored results.
+"""
+
 import math
+from collections.abc import Collection
 
 from optuna.trial import FrozenTrial, TrialState
 
+from fblsec.evaluation.metric_names import SECONDS
 from fblsec.jobs.job import Job
 from fblsec.jobs.progress import progress, say
-from fblsec.jobs.study_identity import differences, is_named_for, study_problem
-from fblsec.support.errors import RefusedError
+from fblsec.jobs.study_identity import has_automatic_name, problem_differences, study_problem
+from fblsec.support.errors import StoreConflictError
 from fblsec.tracking.provenance import code_version
 from fblsec.tracking.run_writer import cause_of
-from fblsec.tracking.shared_study import VALUES, SharedStudy, counts, scores_of, stored_problems
+from fblsec.tracking.shared_study import (
+    SEARCHED_VALUES,
+    SharedStudy,
+    counts_towards_total,
+    stored_problems,
+    stored_summary,
+)
 from fblsec.tracking.store import open_store
 from fblsec.workflows.replay import first_change
 from fblsec.workflows.search import Search
-from fblsec.workflows.search_objectives import UNREPEATABLE, objective_values
+from fblsec.workflows.search_objectives import objective_values
 from fblsec.workflows.search_space import Space
 from fblsec.workflows.simulation import SharedDraws, Simulation
 
-_CODE = "code_version"  # a study's user attribute: the last that gave its trials again
-_AFTER_AN_EDIT = 100  # trials that are replayed if that is another, spread over the study
+# A study's user attribute: the latest version of fblsec that reproduced its trials.
+_VERIFIED_VERSION = "code_version"
+# If fblsec has another version now, up to this many evenly spaced trials are run again.
+_MAX_REPLAYS_AFTER_CODE_CHANGE = 100
 
 
 def open_study(job: Job, search: Search, space: Space, draws: SharedDraws) -> SharedStudy:
-    """A named study is continued or refused. Without a name, a new one begins where need be."""
-    config, store = job.config, open_store(job.config.location)
-    problem, objectives = study_problem(config, search), space.objectives
+    """Return the study to which this search adds its trials.
+
+    With `search.name`, the study of that name is used, and an error is raised if it cannot
+    be continued. Without a name, the newest matching study that can be continued is used, and
+    otherwise a new study is created.
+    """
     if search.name:
-        shared = SharedStudy(store, job.name, problem, objectives)
-        if other := "; ".join(differences(shared.problem, config, search)):
-            objection = f"is of another problem ({other})"
+        return _open_named_study(job, search, space, draws)
+    return _open_unnamed_study(job, search, space, draws)
+
+
+def _open_named_study(job: Job, search: Search, space: Space, draws: SharedDraws) -> SharedStudy:
+    """Open or create the study that the user named. Raise an error if it cannot be continued."""
+    store = open_store(job.config.location)
+    study = SharedStudy(store, job.name, study_problem(job.config, search), space.objectives)
+    differences = problem_differences(study.problem, job.config, search)
+    if differences:
+        reason = f"belongs to another problem ({'; '.join(differences)})"
+    else:
+        reason = _verify_trials(study, space, search, draws)
+    if reason:
+        raise StoreConflictError(
+            f"the study {job.name} {reason}; choose another name", "search.name"
+        )
+    return study
+
+
+def _open_unnamed_study(job: Job, search: Search, space: Space, draws: SharedDraws) -> SharedStudy:
+    """Open the newest study of the same search that can be continued, or create a new one."""
+    store = open_store(job.config.location)
+    problem = study_problem(job.config, search)
+    problems_by_name = stored_problems(store)
+    for name, stored_problem in reversed(problems_by_name.items()):
+        if not has_automatic_name(name, stored_problem, job.name, search):
+            continue
+        if problem_differences(stored_problem, job.config, search):
+            continue
+        study = SharedStudy(store, name, problem, space.objectives)
+        if _all_trials_failed(study):  # the user may have fixed the cause since
+            reason = "has only failed trials"
         else:
-            objection = _outdated(shared, space, search, draws)
-        if objection:
-            raise RefusedError(
-                f"the study {job.name} {objection}; choose another name", "search.name"
-            )
-        return shared
+            reason = _verify_trials(study, space, search, draws)
+        if not reason:
+            return study
+        say(f"note: the study {name} {reason}; it is left unchanged")
 
-    known = stored_problems(store)
-    for name, old in reversed(known.items()):
-        if is_named_for(name, old, job.name, search) and not differences(old, config, search):
-            shared = SharedStudy(store, name, problem, objectives)
-            objection = _only_failures(shared) or _outdated(shared, space, search, draws)
-            if not objection:
-                return shared
-            say(f"note: the study {name} {objection}; it is left as it is")
-    names = (job.name + f" ({number})" * (number > 1) for number in itertools.count(1))
-    shared = SharedStudy(store, next(n for n in names if n not in known), problem, objectives)
-    _stamp(shared)
-    return shared
+    study = SharedStudy(store, _unused_name(job.name, problems_by_name), problem, space.objectives)
+    _mark_verified(study)
+    return study
 
 
-def _only_failures(shared: SharedStudy) -> str:
-    """What made them fail may have been mended since."""
-    states = {trial.state for trial in shared.trials() if counts(trial)}
-    return "has only failed trials" if states == {TrialState.FAIL} else ""
+def _unused_name(name: str, used_names: Collection[str]) -> str:
+    """Return the first of "name", "name (2)", "name (3)", ... that is not used yet."""
+    candidate = name
+    number = 1
+    while candidate in used_names:
+        number += 1
+        candidate = f"{name} ({number})"
+    return candidate
 
 
-def _outdated(shared: SharedStudy, space: Space, search: Search, draws: SharedDraws) -> str:
-    """Why the study's trials are not of this code and these files; or nothing."""
-    with shared.errors():
-        edited = shared.study.user_attrs.get(_CODE) != code_version()
-    sample = _sample([t for t in shared.trials() if t.state == TrialState.COMPLETE], edited)
-    with progress(f"checking {shared.name}", len(sample), "trials") as on_progress:
-        for done, trial in enumerate(sample, 1):
-            if change := replay_trial(trial, space, search, draws):
-                return f"no longer reproduces ({change}): {_likely_cause(space.simulation, edited)}"
+def _all_trials_failed(study: SharedStudy) -> bool:
+    """Return whether a study has trials and all of them failed. Interrupted ones are ignored."""
+    states = {trial.state for trial in study.trials() if counts_towards_total(trial)}
+    return states == {TrialState.FAIL}
+
+
+def _verify_trials(study: SharedStudy, space: Space, search: Search, draws: SharedDraws) -> str:
+    """Run some of a study's trials again, and return why it is outdated, or "" if it is not.
+
+    A study that passes is marked as verified by this version of fblsec.
+    """
+    with study.errors():
+        code_changed = study.study.user_attrs.get(_VERIFIED_VERSION) != code_version()
+    trials = _trials_to_replay(study.complete_trials(), code_changed)
+    with progress(f"checking {study.name}", len(trials), "trials") as on_progress:
+        for done, trial in enumerate(trials, 1):
+            change = replay_trial(trial, space, search, draws)
+            if change:
+                causes = _likely_causes(space.simulation, code_changed)
+                return f"no longer reproduces ({change}): {causes}"
             on_progress(done)
-    _stamp(shared)
+    _mark_verified(study)
     return ""
 
 
-def _likely_cause(config: Simulation, edited: bool) -> str:
-    own = "your code or a file that it reads has changed, or it is not seeded"
-    causes = ["fblsec has changed"] * edited + [own] * bool(config.plugins)
+def _likely_causes(simulation: Simulation, code_changed: bool) -> str:
+    """Return, in words, what may have changed the result of a trial."""
+    causes = []
+    if code_changed:
+        causes.append("fblsec has changed")
+    if simulation.plugins:
+        causes.append("your code or a file that it reads has changed, or it is not seeded")
     return ", or ".join(causes) or "a library has changed"
 
 
-def _stamp(shared: SharedStudy) -> None:
-    with shared.errors(), shared.lock():
-        shared.study.set_user_attr(_CODE, code_version())
+def _mark_verified(study: SharedStudy) -> None:
+    """Record in a study that this version of fblsec reproduces its trials."""
+    with study.errors(), study.lock():
+        study.study.set_user_attr(_VERIFIED_VERSION, code_version())
 
 
-def _sample(trials: list[FrozenTrial], edited: bool) -> list[FrozenTrial]:
-    """The first and the last, and one for each choice, since a change may touch just one start."""
-    choices = {
-        (name, value): trial
-        for trial in trials
-        for name, value in trial.params.items()
-        if hasattr(trial.distributions[name], "choices")
-    }
-    spread = trials[:: len(trials) // _AFTER_AN_EDIT + 1] if edited else trials[:1]
-    return list({t.number: t for t in (*spread, *trials[-1:], *choices.values())}.values())
+def _trials_to_replay(trials: list[FrozenTrial], code_changed: bool) -> list[FrozenTrial]:
+    """Return the trials that are run again to check a study.
+
+    These are the first and the last, and one for each value of each categorical parameter, since a
+    change may affect only one choice, such as one starting point. If fblsec has changed, evenly
+    spaced trials are added.
+    """
+    if code_changed:
+        spacing = len(trials) // _MAX_REPLAYS_AFTER_CODE_CHANGE + 1
+        selected = trials[::spacing]
+    else:
+        selected = trials[:1]
+    selected += trials[-1:]
+
+    last_trial_by_choice = {}
+    for trial in trials:
+        for name, value in trial.params.items():
+            if hasattr(trial.distributions[name], "choices"):
+                last_trial_by_choice[name, value] = trial
+    selected += last_trial_by_choice.values()
+
+    unique = {trial.number: trial for trial in selected}
+    return list(unique.values())
 
 
 def replay_trial(trial: FrozenTrial, space: Space, search: Search, draws: SharedDraws) -> str:
-    """How a complete trial's values and constraints differ when it is run again; or nothing."""
-    point, objectives = space.simulation.with_values(trial.user_attrs[VALUES]), space.objectives
+    """Run a complete trial again, and describe the first difference. Return "" if there is none.
+
+    The objectives, the user's own metrics and the constraint values are compared.
+    """
+    simulation = space.simulation.with_values(trial.user_attrs[SEARCHED_VALUES])
     try:
-        summary = draws.run(point, curves=False).summary
-        values = objective_values(objectives, summary, point)
+        summary = draws.run(simulation, curves=False).summary
+        objectives = objective_values(space.objectives, summary, simulation)
     except (Exception, SystemExit) as error:
         return f"trial {trial.number} now fails: {cause_of(error)}"
-    stored = dict(zip(objectives, trial.values, strict=True))
-    own = {name: summary.get(name, math.nan) for name in point.metrics}
-    now = {name: value for name, value in (values | own).items() if name != UNREPEATABLE}
-    change = first_change(scores_of(trial) | stored, now, own)
-    if not change and first_change(trial.constraints, search.shortfalls(summary, point.csi)):
-        change = "it meets the requirements by another margin"
-    return change and f"trial {trial.number}: {change}"
+
+    stored_values = stored_summary(trial) | dict(zip(space.objectives, trial.values, strict=True))
+    user_metrics = {name: summary.get(name, math.nan) for name in simulation.metrics}
+    new_values = objectives | user_metrics
+    new_values.pop(SECONDS, None)  # the running time never repeats
+    change = first_change(stored_values, new_values, user_metrics)
+    if change:
+        return f"trial {trial.number}: {change}"
+    if first_change(trial.constraints, search.shortfalls(summary, simulation.csi)):
+        return f"trial {trial.number}: it meets the requirements by a different margin"
+    return ""

@@ -1,4 +1,4 @@
-"""What makes two searches the same study."""
+"""Name a search's study, and decide whether a stored study belongs to the same search."""
 
 from collections.abc import Mapping
 
@@ -7,56 +7,102 @@ from fblsec.support.config_text import format_value
 from fblsec.support.settings import flatten
 from fblsec.tracking.provenance import digest
 from fblsec.workflows.search import Search
-from fblsec.workflows.search_objectives import spell
+from fblsec.workflows.search_objectives import objectives_as_setting
 from fblsec.workflows.search_space import Space
+
+_NAME_HASH_LENGTH = 6
 
 
 def study_problem(config: Config, search: Search) -> dict[str, str]:
-    """All that a continued study must keep. The sampler, workers and total may change."""
-    space = Space.of(search, config)
-    always_searched = {space.keys[name] for name, d in space.dimensions.items() if not d.only_if}
-    own = search.model_dump(include={"least_rate", "most_error", "most_leakage", "reference"})
-    if search.least_user_rate:
-        own["least_user_rate"] = search.least_user_rate
-    if objectives := spell(space.objectives):
-        own["objectives"] = objectives
-    own["parameters"] = sorted(space.dimensions)
-    own["space"] = {name: dimension.model_dump() for name, dimension in space.dimensions.items()}
-    problem = {key: value for key, value in config.problem().items() if key not in always_searched}
-    return problem | {key: format_value(value) for key, value in flatten(own, "search.").items()}
+    """Return the settings that must stay the same when a study is continued, by dotted key.
 
-
-def differences(old: Mapping[str, str] | None, config: Config, search: Search) -> list[str]:
-    """How a stored study's problem differs from this one.
-
-    A key that it lacks is passed over while it has its default, as a later release has added it.
+    The sampler, the number of workers and the number of trials may change, and so may the config's
+    own value of a key that every trial replaces. The result is stored in the study and hashed into
+    its name, so it is part of the store's format.
     """
-    if not old:
+    space = Space.of(search, config)
+    always_searched = {
+        space.keys[name] for name, dimension in space.dimensions.items() if not dimension.only_if
+    }
+    problem = {key: value for key, value in config.problem().items() if key not in always_searched}
+
+    settings = search.model_dump(include={"least_rate", "most_error", "most_leakage", "reference"})
+    # The next two are left out at their defaults, because the first release did not have them.
+    if search.least_user_rate:
+        settings["least_user_rate"] = search.least_user_rate
+    objectives = objectives_as_setting(space.objectives)
+    if objectives:
+        settings["objectives"] = objectives
+    settings["parameters"] = sorted(space.dimensions)
+    settings["space"] = {
+        name: dimension.model_dump() for name, dimension in space.dimensions.items()
+    }
+    for key, value in flatten(settings, "search.").items():
+        problem[key] = format_value(value)
+    return problem
+
+
+def problem_differences(
+    stored_problem: Mapping[str, str] | None, config: Config, search: Search
+) -> list[str]:
+    """Return a phrase for each setting in which a stored study differs from this search.
+
+    A key that the study lacks is ignored while it has its default value, since a later release
+    must have added it.
+    """
+    if not stored_problem:
         return ["it was not made by fblsec"]
-    new, defaults = study_problem(config, search), config.unchanged_keys()
-    return [
-        f"{key} was {old.get(key, 'not given')}, now {new.get(key, 'not given')}"
-        for key in {**new, **old}
-        if old.get(key) != new.get(key) and (key in old or key not in defaults)
-    ]
-
-
-def _mark(problem: Mapping[str, str], search: Search) -> str:
-    return digest([problem, search.sampler, search.seed])[:6]
-
-
-def is_named_for(name: str, old: Mapping[str, str], automatic: str, search: Search) -> bool:
-    """Whether a stored study got its name from a search like this one, in whichever release."""
-    return name.startswith(f"{automatic.rpartition(' ')[0]} {_mark(old, search)}")
+    new_problem = study_problem(config, search)
+    keys_at_default = config.unchanged_keys()
+    differences = []
+    for key in {**new_problem, **stored_problem}:
+        if stored_problem.get(key) == new_problem.get(key):
+            continue
+        if key not in stored_problem and key in keys_at_default:
+            continue
+        old_value = stored_problem.get(key, "not given")
+        new_value = new_problem.get(key, "not given")
+        differences.append(f"{key} was {old_value}, now {new_value}")
+    return differences
 
 
 def study_name(config: Config, search: Search, title: str, in_sweep: bool) -> str:
-    """With no name given, a hash of the problem keeps different searches apart."""
+    """Return the name of a search's study.
+
+    Without `search.name`, the name ends in a hash of the problem, which keeps different searches
+    apart.
+
+    Args:
+        title: the job's title or label.
+        in_sweep: whether the job is part of a sweep. The title is then added to `search.name`.
+    """
     if search.name:
         return f"{search.name} {title}" if in_sweep else search.name
-    kind = "tune" if len(search.objectives or ()) == 1 else "front"
-    return f"{kind} {title} {_mark(study_problem(config, search), search)}"
+    has_one_objective = len(search.objectives or ()) == 1
+    kind = "tune" if has_one_objective else "front"
+    return f"{kind} {title} {_name_hash(study_problem(config, search), search)}"
+
+
+def has_automatic_name(
+    stored_name: str, stored_problem: Mapping[str, str], new_name: str, search: Search
+) -> bool:
+    """Return whether a stored study was named automatically by a search like this one.
+
+    Such a search has the same title, sampler and seed. The hash is computed from the stored
+    problem, so a study of an earlier release, which had fewer keys, also matches.
+
+    Args:
+        new_name: what `study_name` returns for this search.
+    """
+    name_without_hash = new_name.rpartition(" ")[0]
+    return stored_name.startswith(f"{name_without_hash} {_name_hash(stored_problem, search)}")
 
 
 def study_fingerprint(name: str) -> str:
+    """Return the fingerprint of a search's run, which depends only on the study's name."""
     return digest(["study", name])
+
+
+def _name_hash(problem: Mapping[str, str], search: Search) -> str:
+    """Return the short hash at the end of an automatic name."""
+    return digest([problem, search.sampler, search.seed])[:_NAME_HASH_LENGTH]

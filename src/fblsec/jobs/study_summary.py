@@ -1,194 +1,346 @@
-"""Closing a study: its front or its best setting, checked, with tables and figures."""
+"""Finish a search: find its front or best trial, check it, and write its tables and figures."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from optuna.trial import FrozenTrial, TrialState
 
-from fblsec.evaluation.statistics import (
-    CI_SUFFIXES,
-    HEADLINE,
-    IDLE,
-    IDLE_SHARE,
-    MIN_SECRECY_RATE,
-    OBJECTIVE,
-    PROMISED_MIN_RATE,
-    PROMISED_RATE,
-    RATE,
-    RATE_AT_CAPS,
-)
+from fblsec.evaluation import metric_names as names
+from fblsec.evaluation.metric_specs import METRICS
 from fblsec.files.csv_tables import read_table, write_table
 from fblsec.jobs.job import Job
-from fblsec.jobs.study_validation import Checks, Table
+from fblsec.jobs.study_validation import DrawsTable, StudyValidator
 from fblsec.reporting.figures.study_figures import save_front_figures
+from fblsec.results.file_names import DRAWS, FRONT, GAP, IMPORTANCES, SUMMARY, TRIALS
 from fblsec.support.config_text import override_value
 from fblsec.support.errors import InputError, StoreError
 from fblsec.support.writing import write_json
-from fblsec.tracking.reading import FRONT, GAP, IMPORTANCES, TRIALS
-from fblsec.tracking.records import DRAWS, SUMMARY
-from fblsec.tracking.run_writer import RunWriter
-from fblsec.tracking.shared_study import FAILURE, RUN_ID, VALUES, SharedStudy, counts, scores_of
+from fblsec.tracking.run_writer import CurvePoint, RunWriter, summary_tags
+from fblsec.tracking.shared_study import (
+    FAILURE,
+    RUN_ID,
+    SEARCHED_VALUES,
+    SharedStudy,
+    counts_towards_total,
+    stored_summary,
+)
 from fblsec.tracking.store import Store
 from fblsec.workflows.importances import importances
 from fblsec.workflows.pareto import hypervolume, hypervolume_curve, knee, on_front
 from fblsec.workflows.search import Search
-from fblsec.workflows.search_objectives import OBJECTIVES, UP
+from fblsec.workflows.search_objectives import DEFAULT_OBJECTIVES, MAXIMIZE, Objectives
 from fblsec.workflows.search_space import Space
 from fblsec.workflows.simulation import SharedDraws
-
-_SCORES = [*OBJECTIVES, *(f"{m}{end}" for m in HEADLINE for end in CI_SUFFIXES)]
-_RATES = (RATE_AT_CAPS, PROMISED_RATE, MIN_SECRECY_RATE, PROMISED_MIN_RATE)
-_ASIDES = [*(m + end for m in _RATES for end in CI_SUFFIXES), "secrecy_outage", IDLE_SHARE]
 
 
 def summarise_study(
     job: Job,
     search: Search,
     space: Space,
-    shared: SharedStudy,
+    study: SharedStudy,
     parent: RunWriter,
     draws: SharedDraws,
 ) -> dict[str, Any]:
-    """The summary's metrics are the knee's. With one objective, that is the best trial."""
-    counted = [trial for trial in shared.trials() if counts(trial) and trial.state.is_finished()]
-    trials, objectives = _trial_table(counted, space, shared), space.objectives
-    if not (trials["status"] == "finished").any():
-        raise InputError(f"all {len(trials)} trials failed; the first: {trials['failure'][0]}")
-    up, several = [way == UP for way in objectives.values()], len(objectives) > 1
-    points, usable = trials[list(objectives)].to_numpy(float), trials["feasible"].to_numpy(bool)
-    if several:
-        reference = space.reference(search, {name: trials[name].dropna() for name in objectives})
-        trials["hypervolume"] = hypervolume_curve(points, usable, reference, up)
-    else:
-        best_so_far = np.fmax.accumulate if up[0] else np.fmin.accumulate
-        trials["best_so_far"] = best_so_far(np.where(usable, points[:, 0], np.nan))
-    curve = trials.iloc[:, -1]
-    trials["on_front"] = 0
-    trials.loc[usable, "on_front"] = on_front(points[usable], up).astype(int)
+    """Write and log the tables, figures and summary of a complete study. Return the summary.
 
-    internal = ["status", "feasible", "failure", curve.name, "on_front"]
-    front = trials[trials["on_front"] == 1].drop(columns=internal)
-    front = front.sort_values(next(iter(objectives)), ascending=not up[0]).reset_index(drop=True)
-    chosen = knee(front[list(objectives)].to_numpy(float), up) if len(front) else -1
-    front.insert(1, "knee", (front.index == chosen).astype(int))
-    values = {trial.number: trial.user_attrs.get(VALUES, {}) for trial in counted}
-    settings = [values[number] for number in front["trial"]]
-    front, checked = _checked(job, search, space, front, settings, draws, shared.store)
+    The summary has the metrics of one chosen trial: the knee of the front or, if there is only one
+    objective, the best trial.
+
+    Args:
+        parent: the search's MLflow run.
+        draws: the draws on which the trials were evaluated.
+    """
+    objectives = space.objectives
+    has_several_objectives = len(objectives) > 1
+    trials = [
+        trial
+        for trial in study.trials()
+        if counts_towards_total(trial) and trial.state.is_finished()
+    ]
+    table = trial_table(trials, space, study.store)
+    if not (table["status"] == "finished").any():
+        raise InputError(f"all {len(table)} trials failed; the first: {table['failure'][0]}")
+
+    if has_several_objectives:
+        reference = space.reference(search, {name: table[name].dropna() for name in objectives})
+        progress_curve = hypervolume_so_far(table, objectives, reference)
+    else:
+        progress_curve = best_so_far(table, objectives)
+    table[progress_curve.name] = progress_curve
+    table["on_front"] = front_flags(table, objectives)
+
+    front = front_table(table, objectives)
+    values_by_number = {trial.number: trial.user_attrs.get(SEARCHED_VALUES, {}) for trial in trials}
+    front_values = [values_by_number[number] for number in front["trial"]]
+    front, validation = _validate_front(job, search, space, front, front_values, draws, study.store)
+    front["command"] = pd.Series(map(job.trial_command, front_values), dtype="string")
 
     summary: dict[str, Any] = {
-        "trials": len(trials),
-        "failed_trials": int((trials["status"] == "failed").sum()),
+        "trials": len(table),
+        "failed_trials": int((table["status"] == "failed").sum()),
         "front_size": len(front),
     }
-    if several:
-        summary["hypervolume"] = float(curve.iloc[-1])
-        summary |= {f"reference_{n}": v for n, v in zip(objectives, reference, strict=True)}
-        if "fresh_feasible" in front:
-            fresh = front.loc[front["fresh_feasible"] == 1, [f"fresh_{n}" for n in objectives]]
-            summary["fresh_hypervolume"] = hypervolume(fresh.to_numpy(float), reference, up)
+    if has_several_objectives:
+        summary |= _hypervolume_summary(progress_curve, front, objectives, reference)
     if len(front):
-        row, which = front.iloc[chosen].to_dict(), "knee" if several else "best"
-        summary |= {name: float(v) for name, v in _kept(row, space).items() if pd.notna(v)}
-        summary |= {f"{which}_trial": int(row["trial"]), f"{which}_command": row["command"]}
-        pairs = (
-            f"{key.rpartition('.')[2]}={override_value(v)}" for key, v in settings[chosen].items()
-        )
-        summary |= {f"{which}_setting": " ".join(pairs)} | checked
+        summary |= _chosen_trial_summary(front, front_values, space)
+        summary |= validation
 
     job.config.require_same_inputs()
-    tables = {TRIALS: trials, FRONT: front, IMPORTANCES: importances(counted, objectives)}
-    (job.folder / SUMMARY).unlink(missing_ok=True)
-    for name, table in tables.items():
-        write_table(job.folder / name, table)
-    figures = save_front_figures(trials, front, job.config.params(), job.folder, job.name)
-    write_json(job.folder / SUMMARY, summary)
-    with shared.errors(), shared.lock():  # workers on several nodes close the same study
-        _log(parent, summary, curve)
-        parent.attach([*(job.folder / name for name in (*tables, SUMMARY)), *figures])
+    tables = {TRIALS: table, FRONT: front, IMPORTANCES: importances(trials, objectives)}
+    files = _write_files(job, tables, summary)
+    with study.errors(), study.lock():  # jobs on several machines may finish the same study
+        _log_metrics(parent, summary, progress_curve)
+        parent.attach(files)
     return summary
 
 
-def _checked(
+def _validate_front(
     job: Job,
     search: Search,
     space: Space,
     front: pd.DataFrame,
-    settings: list[dict[str, Any]],
+    front_values: list[dict[str, Any]],
     draws: SharedDraws,
     store: Store,
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The front with the columns of the checks, and what they add to the summary."""
-    checks = Checks(job.name, job.config, search, space.objectives)
-    points, summary = [job.config.with_values(values) for values in settings], dict[str, Any]()
-    tuned = points[0] if points and len(space.objectives) == 1 else None
-    if points and (fresh := checks.fresh_draws()):
-        rows = [_kept(s, space) | {"feasible": s["feasible"]} for s in checks.scores(points, fresh)]
+    """Run the checks of `StudyValidator` that apply to this search.
+
+    Args:
+        front_values: the values of the searched keys, for each row of the front.
+
+    Returns:
+        The front with the columns of the checks, and the entries that they add to the summary.
+    """
+    validator = StudyValidator(job.name, job.config, search, space.objectives)
+    points = [job.config.with_values(values) for values in front_values]
+    best = points[0] if points and len(space.objectives) == 1 else None
+    summary: dict[str, Any] = {}
+
+    fresh_draws = validator.fresh_draws() if points else None
+    if fresh_draws:
+        rows = [
+            reported_metrics(metrics, space) | {"feasible": metrics["feasible"]}
+            for metrics in validator.evaluate(points, fresh_draws)
+        ]
         front = front.join(pd.DataFrame(rows).add_prefix("fresh_"))
-        if tuned:
-            summary |= checks.gain(tuned, fresh, "fresh_") | {"fresh_feasible": rows[0]["feasible"]}
-    if tuned:
-        summary |= checks.gain(tuned, draws) | {"best_at_limit": space.at_limits(settings[0])}
-    if search.gap and {RATE, OBJECTIVE} & set(space.objectives):
-        tables = (_stored_draws(store, run_id) for run_id in front["run_id"])
-        front = front.join(pd.DataFrame(checks.gaps(points, tables, draws)))
+        if best:
+            summary |= validator.gain_over_default(best, fresh_draws, prefix="fresh_")
+            summary["fresh_feasible"] = rows[0]["feasible"]
+
+    if best:
+        summary |= validator.gain_over_default(best, draws)
+        summary["best_at_limit"] = space.at_limits(front_values[0])
+
+    # A comparison with `direct` makes sense only if the search optimises what `direct` does.
+    optimises_rate = names.RATE in space.objectives or names.OBJECTIVE in space.objectives
+    if search.gap and optimises_rate:
+        stored_tables = (_stored_draws(store, run_id) for run_id in front["run_id"])
+        front = front.join(pd.DataFrame(validator.gaps_to_direct(points, stored_tables, draws)))
     if GAP in front:
-        summary |= {f"mean_{GAP}": float(front[GAP].mean()), f"max_{GAP}": float(front[GAP].max())}
-    commands = pd.Series(map(job.rerun_command, settings), dtype="string")
-    return front.assign(command=commands), summary
+        summary[f"mean_{GAP}"] = float(front[GAP].mean())
+        summary[f"max_{GAP}"] = float(front[GAP].max())
+    return front, summary
 
 
-def _stored_draws(store: Store, run_id: str) -> Table | None:
-    """None if the file is lost, or too old to say which draws are idle."""
-    with suppress(InputError, StoreError), store.artifact(str(run_id), DRAWS) as path:
-        table = {str(name): column.to_numpy() for name, column in read_table(path).items()}
-        return table if IDLE in table else None
-    return None
+def _stored_draws(store: Store, run_id: str) -> DrawsTable | None:
+    """Return a trial's `draws.csv`, or None if it is lost or too old to mark the idle draws."""
+    try:
+        with store.artifact(str(run_id), DRAWS) as path:
+            table = read_table(path)
+    except (InputError, StoreError):
+        return None
+    if names.IDLE not in table:
+        return None
+    return {str(name): column.to_numpy() for name, column in table.items()}
 
 
-def _log(parent: RunWriter, summary: dict[str, Any], curve: pd.Series) -> None:
-    """The curve gets only the steps that it lacks, so a continued study draws one line."""
-    name, known = str(curve.name), list(enumerate(curve, 1))[curve.isna().sum() :]
-    steps = [(name, step, value) for step, value in known[parent.steps_logged(name) :]]
-    parent.log({key: value for key, value in summary.items() if key != name}, steps)
-    parent.tag({f"fblsec.{key}": text for key, text in summary.items() if isinstance(text, str)})
+def _hypervolume_summary(
+    curve: pd.Series, front: pd.DataFrame, objectives: Objectives, reference: Sequence[float]
+) -> dict[str, float]:
+    """Return the final hypervolume, its reference point, and the hypervolume on fresh draws."""
+    summary = {"hypervolume": float(curve.iloc[-1])}
+    for name, value in zip(objectives, reference, strict=True):
+        summary[f"reference_{name}"] = value
+    if "fresh_feasible" in front:
+        columns = [f"fresh_{name}" for name in objectives]
+        points = front.loc[front["fresh_feasible"] == 1, columns].to_numpy(float)
+        summary["fresh_hypervolume"] = hypervolume(points, reference, is_maximised(objectives))
+    return summary
 
 
-def _kept(scores: Mapping[str, float], space: Space) -> dict[str, float]:
-    """The objectives and the headline; then what only some studies have, such as own metrics."""
-    own = [
-        name + end for name in (*space.simulation.metrics, *space.objectives) for end in CI_SUFFIXES
-    ]
-    always = {name: scores.get(name, np.nan) for name in (*_SCORES, *space.objectives)}
-    return always | {name: scores[name] for name in (*_ASIDES, *own) if name in scores}
+def _chosen_trial_summary(
+    front: pd.DataFrame, front_values: list[dict[str, Any]], space: Space
+) -> dict[str, Any]:
+    """Return the metrics, number, command and setting of the knee or of the best trial."""
+    index = int(front["knee"].argmax())
+    row = front.iloc[index].to_dict()
+    metrics = reported_metrics(row, space)
+    summary: dict[str, Any] = {
+        name: float(value) for name, value in metrics.items() if pd.notna(value)
+    }
+    prefix = "knee" if len(space.objectives) > 1 else "best"
+    summary[f"{prefix}_trial"] = int(row["trial"])
+    summary[f"{prefix}_command"] = row["command"]
+    summary[f"{prefix}_setting"] = " ".join(
+        f"{key.rpartition('.')[2]}={override_value(value)}"
+        for key, value in front_values[index].items()
+    )
+    return summary
 
 
-def _scores(trial: FrozenTrial, space: Space, shared: SharedStudy) -> dict[str, float]:
-    """An older trial has only its three values; the rest is in its run, in whichever project."""
-    scores = scores_of(trial)
-    if not scores:
-        rate, error, leakage = trial.values
-        scores = dict(zip(HEADLINE, (rate, 10**error, 10**leakage), strict=True))
-        scores |= shared.store.finished_metrics(trial.user_attrs.get(RUN_ID)) or {}
-    return scores | dict(zip(space.objectives, trial.values, strict=True))
+def _write_files(
+    job: Job, tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]
+) -> list[Path]:
+    """Write the tables, then the figures, and `summary.json` last. Return the paths of all."""
+    folder = job.folder
+    (folder / SUMMARY).unlink(missing_ok=True)  # the folder must not look finished meanwhile
+    for name, table in tables.items():
+        write_table(folder / name, table)
+    figures = save_front_figures(
+        tables[TRIALS], tables[FRONT], job.config.params(), folder, job.name
+    )
+    write_json(folder / SUMMARY, summary)
+    return [*(folder / name for name in tables), folder / SUMMARY, *figures]
 
 
-def _trial_table(trials: list[FrozenTrial], space: Space, shared: SharedStudy) -> pd.DataFrame:
-    rows = []
-    for trial in trials:
-        done, run_id = trial.state == TrialState.COMPLETE, trial.user_attrs.get(RUN_ID)
-        scores = _kept(_scores(trial, space, shared) if done else {}, space)
-        values = trial.user_attrs.get(VALUES, {})
-        rows.append(
-            {"trial": trial.number, "status": "finished" if done else "failed"}
-            | {name: scores[name] for name in _SCORES}
-            | {key: values.get(key, scores.get(key)) for key in space.keys.values()}
-            | {"feasible": int(done and max(trial.constraints.values(), default=0) <= 0)}
-            | {"failure": trial.user_attrs.get(FAILURE, ""), "run_id": run_id}
-            | {name: value for name, value in scores.items() if name not in space.keys.values()}
-        )
-    table = pd.DataFrame(rows)
-    mixed = [name for name in table if table[name].dtype == object]
-    return table.astype(dict.fromkeys(mixed, "string"))
+def _log_metrics(parent: RunWriter, summary: dict[str, Any], progress_curve: pd.Series) -> None:
+    """Log the summary and the progress curve to the search's run.
+
+    Only the steps that the run does not have yet are added, so a continued study shows one line.
+    """
+    curve_name = str(progress_curve.name)
+    points = [CurvePoint(curve_name, step, value) for step, value in enumerate(progress_curve, 1)]
+    points = points[progress_curve.isna().sum() :]  # it is NaN until a trial is feasible
+    new_points = points[parent.count_logged_steps(curve_name) :]
+    single_values = {name: value for name, value in summary.items() if name != curve_name}
+    parent.log(single_values, new_points)
+    parent.tag(summary_tags(summary))
+
+
+def _with_intervals(*metrics: str) -> list[str]:
+    """Return the names of built-in metrics, each followed by the ends of its interval if any."""
+    return [name for metric in metrics for name in METRICS[metric].summary_names]
+
+
+# The metric columns of `trials.csv` and `front.csv`. Their order is part of the released format.
+# Every search has the first group. A search has a column of the second only if its trials log it.
+_LEADING_COLUMNS = [*DEFAULT_OBJECTIVES, *_with_intervals(*names.HEADLINE)]
+_OPTIONAL_COLUMNS = _with_intervals(
+    names.RATE_AT_CAPS,
+    names.PROMISED_RATE,
+    names.MIN_SECRECY_RATE,
+    names.PROMISED_MIN_RATE,
+    names.OUTAGE,
+    names.IDLE_SHARE,
+)
+_HYPERVOLUME = "hypervolume"
+_BEST_SO_FAR = "best_so_far"
+# The columns of `trials.csv` that `front.csv` does not have.
+_NOT_IN_FRONT = ["status", "feasible", "failure", "on_front"]
+
+
+def trial_table(trials: Sequence[FrozenTrial], space: Space, store: Store) -> pd.DataFrame:
+    """Return a row for each complete or failed trial, with its metrics and searched values."""
+    table = pd.DataFrame([_trial_row(trial, space, store) for trial in trials])
+    mixed_columns = [name for name in table if table[name].dtype == object]
+    return table.astype(dict.fromkeys(mixed_columns, "string"))
+
+
+def _trial_row(trial: FrozenTrial, space: Space, store: Store) -> dict[str, Any]:
+    """Return one trial's row of `trials.csv`, without the columns that depend on other trials."""
+    is_complete = trial.state == TrialState.COMPLETE
+    all_metrics = _trial_metrics(trial, space, store) if is_complete else {}
+    metrics = reported_metrics(all_metrics, space)
+    searched_values = trial.user_attrs.get(SEARCHED_VALUES, {})
+    searched_keys = space.keys.values()
+
+    row: dict[str, Any] = {"trial": trial.number, "status": "finished" if is_complete else "failed"}
+    row |= {name: metrics[name] for name in _LEADING_COLUMNS}
+    # A searched key can also be an objective. It then has a value even if it was not sampled.
+    row |= {key: searched_values.get(key, metrics.get(key)) for key in searched_keys}
+    row["feasible"] = int(is_complete and max(trial.constraints.values(), default=0) <= 0)
+    row["failure"] = trial.user_attrs.get(FAILURE, "")
+    row["run_id"] = trial.user_attrs.get(RUN_ID)
+    row |= {name: value for name, value in metrics.items() if name not in searched_keys}
+    return row
+
+
+def _trial_metrics(trial: FrozenTrial, space: Space, store: Store) -> dict[str, float]:
+    """Return the metrics and objective values of a complete trial."""
+    metrics = stored_summary(trial)
+    if not metrics:  # an old trial has them only in its MLflow run, which may have been deleted
+        metrics = _metrics_of_old_trial(trial.values)
+        metrics |= store.finished_metrics(trial.user_attrs.get(RUN_ID)) or {}
+    return metrics | dict(zip(space.objectives, trial.values, strict=True))
+
+
+def _metrics_of_old_trial(values: Sequence[float]) -> dict[str, float]:
+    """Return the headline metrics from the three objective values of a first-release trial."""
+    rate, log10_error, log10_leakage = values
+    return {names.RATE: rate, names.ERROR: 10**log10_error, names.LEAKAGE: 10**log10_leakage}
+
+
+def reported_metrics(metrics: Mapping[str, float], space: Space) -> dict[str, float]:
+    """Select the metrics that a search's tables show, in the order of their columns.
+
+    The headline metrics and the objectives are always there, as NaN if they have no value. The
+    others, which include the user's own metrics, are there only if they have one.
+    """
+    selected = {name: metrics.get(name, np.nan) for name in (*_LEADING_COLUMNS, *space.objectives)}
+    optional_columns = list(_OPTIONAL_COLUMNS)
+    for name in (*space.simulation.metrics, *space.objectives):
+        optional_columns += [name + suffix for suffix in names.CI_SUFFIXES]
+    return selected | {name: metrics[name] for name in optional_columns if name in metrics}
+
+
+def is_maximised(objectives: Objectives) -> list[bool]:
+    """Return, for each objective, whether a higher value is better."""
+    return [direction == MAXIMIZE for direction in objectives.values()]
+
+
+def hypervolume_so_far(
+    trials: pd.DataFrame, objectives: Objectives, reference: Sequence[float]
+) -> pd.Series:
+    """Return, after each trial, the hypervolume of the feasible trials up to it."""
+    points = trials[list(objectives)].to_numpy(float)
+    is_feasible = trials["feasible"].to_numpy(bool)
+    curve = hypervolume_curve(points, is_feasible, reference, is_maximised(objectives))
+    return pd.Series(curve, name=_HYPERVOLUME)
+
+
+def best_so_far(trials: pd.DataFrame, objectives: Objectives) -> pd.Series:
+    """Return, after each trial, the best feasible value of the only objective so far, or NaN."""
+    ((name, direction),) = objectives.items()
+    values = np.where(trials["feasible"].to_numpy(bool), trials[name].to_numpy(float), np.nan)
+    better_of_two = np.fmax if direction == MAXIMIZE else np.fmin
+    return pd.Series(better_of_two.accumulate(values), name=_BEST_SO_FAR)
+
+
+def front_flags(trials: pd.DataFrame, objectives: Objectives) -> np.ndarray:
+    """Return 1 for each trial on the Pareto front of the feasible trials, and 0 for the others."""
+    points = trials[list(objectives)].to_numpy(float)
+    is_feasible = trials["feasible"].to_numpy(bool)
+    flags = np.zeros(len(trials), int)
+    flags[is_feasible] = on_front(points[is_feasible], is_maximised(objectives))
+    return flags
+
+
+def front_table(trials: pd.DataFrame, objectives: Objectives) -> pd.DataFrame:
+    """Return the rows of `trials.csv` that are on the front, with the best first objective first.
+
+    The new column `knee` is 1 for the knee of the front, and 0 for every other row.
+    """
+    maximised = is_maximised(objectives)
+    progress_column = _HYPERVOLUME if len(objectives) > 1 else _BEST_SO_FAR
+    front = trials[trials["on_front"] == 1].drop(columns=[*_NOT_IN_FRONT, progress_column])
+    first_objective = next(iter(objectives))
+    front = front.sort_values(first_objective, ascending=not maximised[0]).reset_index(drop=True)
+    is_knee = np.zeros(len(front), int)
+    if len(front):
+        is_knee[knee(front[list(objectives)].to_numpy(float), maximised)] = 1
+    front.insert(1, "knee", is_knee)
+    return front

@@ -1,4 +1,8 @@
-"""How good a study's answer is: on fresh draws, against `direct`, and against the default."""
+"""Check how good the result of a search is.
+
+There are three checks: on fresh draws, against the algorithm `direct`, and against the default
+setting. A point is the config of one trial on the front.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -7,35 +11,36 @@ from dataclasses import dataclass
 import numpy as np
 
 from fblsec.algorithms.direct import Direct
-from fblsec.evaluation.statistics import (
-    CI_SUFFIXES,
-    ERROR,
-    LEAKAGE,
-    OBJECTIVE,
-    RATE,
-    paired_difference,
-    summarise,
-)
+from fblsec.evaluation.metric_names import CI_SUFFIXES, ERROR, LEAKAGE
+from fblsec.evaluation.primary_metric import primary_metric
+from fblsec.evaluation.statistics import paired_difference, summarise
 from fblsec.jobs.progress import progress, say
+from fblsec.results.file_names import BEST_KNOWN, GAIN, GAP
 from fblsec.support.errors import InputError
-from fblsec.tracking.reading import BEST_KNOWN, GAIN, GAP
 from fblsec.tracking.run_writer import cause_of
 from fblsec.workflows.search import Search
 from fblsec.workflows.search_objectives import (
-    UP,
+    MAXIMIZE,
     Objectives,
     half_width_of_change,
     objective_values,
 )
 from fblsec.workflows.simulation import Result, SharedDraws, Simulation
 
-Scores = dict[str, float]
-Table = dict[str, np.ndarray]
+Metrics = dict[str, float]
+DrawsTable = dict[str, np.ndarray]  # the columns of `draws.csv`, each of shape (draws,)
 
 
 @dataclass(frozen=True)
-class Checks:
-    """Each check takes the front's points, and runs them on the draws that it is given."""
+class StudyValidator:
+    """Runs the checks of one search. A run that fails gives a message, and no values.
+
+    Attributes:
+        name: the study's name, for messages.
+        config: the search's config. Its own values of the searched keys are the default setting.
+        search: the `search` settings, which include the requirements.
+        objectives: the direction of each objective, by name.
+    """
 
     name: str
     config: Simulation
@@ -43,92 +48,140 @@ class Checks:
     objectives: Objectives
 
     def fresh_draws(self) -> SharedDraws | None:
-        """As many again: the ones that follow the study's, in the same seed or file."""
-        draws = self.config.draws
-        held = getattr(self.config.open_channels(), "stored_draws", 2 * draws)
-        if held >= 2 * draws:
-            return SharedDraws(self.config, first=draws)
+        """Return as many draws as the search used: the next ones of the same seed or file.
+
+        If a channel file has too few draws for this, tell the user and return None.
+        """
+        needed = 2 * self.config.draws
+        available = getattr(self.config.open_channels(), "stored_draws", needed)
+        if available >= needed:
+            return SharedDraws(self.config, first=self.config.draws)
         say(
             f"{self.name}: no fresh draws are left in the file; "
-            f"channel.draws={held // 2} keeps half"
+            f"channel.draws={available // 2} keeps half of them for this check"
         )
         return None
 
-    def scores(self, points: Sequence[Simulation], draws: SharedDraws) -> list[Scores]:
-        """Their summaries, with the objectives and whether the requirements are met."""
-        rows: list[Scores] = []
+    def evaluate(self, points: Sequence[Simulation], fresh_draws: SharedDraws) -> list[Metrics]:
+        """Return the metrics and objectives of each point on fresh draws.
+
+        The entry "feasible" is 1 if the point ran and meets the search's requirements, else 0.
+        """
+        rows: list[Metrics] = []
         with progress(f"{self.name} on fresh draws", len(points), "points") as on_progress:
             for point in points:
-                result = self._run(point, draws, "a point of the front failed on fresh draws")
-                summary = result.summary if result else {}
-                shortfalls = self.search.shortfalls(summary, point.csi).values()
-                rows.append(
-                    summary | {"feasible": int(bool(result) and max([0, *shortfalls]) <= 0)}
-                )
+                result = self._run(point, fresh_draws, "a point of the front failed on fresh draws")
+                if result:
+                    shortfalls = self.search.shortfalls(result.summary, point.csi)
+                    is_feasible = max([0, *shortfalls.values()]) <= 0
+                    rows.append(result.summary | {"feasible": int(is_feasible)})
+                else:
+                    rows.append({"feasible": 0})
                 on_progress(len(rows))
         return rows
 
-    def gaps(
-        self, points: Sequence[Simulation], tables: Iterable[Table | None], draws: SharedDraws
-    ) -> list[Scores]:
-        """The objective of `direct` with its caps at each point's two levels, less the point's own.
+    def gaps_to_direct(
+        self,
+        points: Sequence[Simulation],
+        stored_tables: Iterable[DrawsTable | None],
+        draws: SharedDraws,
+    ) -> list[Metrics]:
+        """Return, for each point, how much more rate `direct` reaches under the same conditions.
 
-        `tables` are those of the points' draws. Points whose table is lost run again first, since
-        they mostly share one posing of the draws, and the runs of `direct` another.
+        `direct` runs with its caps set to the point's mean error and leakage probabilities.
+
+        Args:
+            stored_tables: each point's table of draws, or None if it must be computed again.
+            draws: the draws that the search used.
         """
-        rows: list[Scores] = []
+        rows: list[Metrics] = []
         with progress(f"{self.name} against direct", len(points), "points") as on_progress:
-            own = [t or self._table(point, draws) for point, t in zip(points, tables, strict=True)]
-            for point, table in zip(points, own, strict=True):
-                rows.append(self._gap(point, table, draws) if table else {})
+            # `draws` rebuilds its problems whenever the algorithm changes. So all missing tables
+            # are computed first, and all runs of `direct` follow.
+            tables = [
+                table or self._compute_table(point, draws)
+                for point, table in zip(points, stored_tables, strict=True)
+            ]
+            for point, table in zip(points, tables, strict=True):
+                rows.append(self._gap_to_direct(point, table, draws) if table else {})
                 on_progress(len(rows))
         return rows
 
-    def _table(self, point: Simulation, draws: SharedDraws) -> Table | None:
+    def gain_over_default(self, best: Simulation, draws: SharedDraws, prefix: str = "") -> Metrics:
+        """Compare the best setting of a search that has one objective with the default setting.
+
+        Returns:
+            The gain with its paired 95% interval, and the objective at both settings. A positive
+            gain is an improvement. Each name begins with `prefix`.
+        """
+        ((objective, direction),) = self.objectives.items()
+        best_result = self._run(best, draws, "the best setting failed")
+        default_result = self._run(
+            self.config, draws, "the default failed, so there is no gain over it"
+        )
+        if not best_result or not default_result:
+            return {}
+        best_value = best_result.summary[objective]
+        default_value = default_result.summary[objective]
+        sign = 1 if direction == MAXIMIZE else -1
+        gain = (best_value - default_value) * sign
+        half_width = half_width_of_change(objective, best_result, default_result)
+
+        metrics = _metric_with_interval(GAIN, (gain, gain - half_width, gain + half_width))
+        metrics["best_objective"] = best_value
+        metrics["default_objective"] = default_value
+        return {prefix + name: value for name, value in metrics.items()}
+
+    def _compute_table(self, point: Simulation, draws: SharedDraws) -> DrawsTable | None:
+        """Run a point again and return its table of draws, or None if it fails."""
         result = self._run(point, draws, "a point of the front failed")
         return result.table if result else None
 
-    def _gap(self, point: Simulation, own: Table, draws: SharedDraws) -> Scores:
-        summary = summarise(own)
-        if ERROR not in summary:
+    def _gap_to_direct(self, point: Simulation, table: DrawsTable, draws: SharedDraws) -> Metrics:
+        """Return the primary metric of `direct`, and its paired difference from the point's."""
+        summary = summarise(table, point.metrics)
+        if ERROR not in summary:  # every draw is idle, so there are no probabilities to match
             return {}
-        caps = {"system.error_caps": summary[ERROR]}
-        if summary[LEAKAGE]:
-            caps["system.leakage_caps"] = summary[LEAKAGE]
-        noise = any(getattr(point.algorithm, key, 0) for key in ("artificial_noise", "noise_share"))
-        direct = Direct(phase2="none", artificial_noise=noise)
-        rival = point.with_values(caps | {"algorithm": direct, "metrics": {}})
+        direct_config = _direct_at_same_probabilities(point, summary)
         try:
-            best = draws.run(rival, curves=False)
+            direct_result = draws.run(direct_config, curves=False)
         except InputError as error:
             say(f"{self.name}: direct cannot run here, so a point has no gap: {error}")
             return {}
-        sought = RATE if point.objective.plain else OBJECTIVE
-        gap = paired_difference(best.table, own, sought)
-        return {BEST_KNOWN: best.summary[sought], **_with_ends(GAP, gap)}
+        metric = primary_metric([point])
+        gap = paired_difference(direct_result.table, table, metric)
+        return {BEST_KNOWN: direct_result.summary[metric], **_metric_with_interval(GAP, gap)}
 
-    def gain(self, best: Simulation, draws: SharedDraws, prefix: str = "") -> Scores:
-        """By how much the one objective is better than at the config's own setting."""
-        ((name, direction),) = self.objectives.items()
-        new = self._run(best, draws, "the best setting failed")
-        old = self._run(self.config, draws, "the default failed, so there is no gain over it")
-        if not (new and old):
-            return {}
-        gain = (new.summary[name] - old.summary[name]) * (1 if direction == UP else -1)
-        half = half_width_of_change(name, new, old)
-        found = _with_ends(prefix + GAIN, (gain, gain - half, gain + half))
-        both = {"best_objective": new.summary[name], "default_objective": old.summary[name]}
-        return found | {prefix + key: value for key, value in both.items()}
-
-    def _run(self, point: Simulation, draws: SharedDraws, fault: str) -> Result | None:
+    def _run(self, point: Simulation, draws: SharedDraws, failure_message: str) -> Result | None:
+        """Run a point and add its objectives to its summary. Return None if that fails."""
         try:
             result = draws.run(point, curves=False)
             result.summary.update(objective_values(self.objectives, result.summary, point))
         except (Exception, SystemExit) as error:
-            say(f"{self.name}: {fault}: {cause_of(error)}")
+            say(f"{self.name}: {failure_message}: {cause_of(error)}")
             return None
         return result
 
 
-def _with_ends(name: str, values: Sequence[float]) -> Scores:
-    return {name + end: v for end, v in zip(CI_SUFFIXES, values, strict=True) if not math.isnan(v)}
+def _direct_at_same_probabilities(point: Simulation, summary: Metrics) -> Simulation:
+    """Return the point's config with `direct`, and with its measured probabilities as the caps.
+
+    `direct` has no Phase II here, and uses artificial noise if the point's algorithm does.
+    """
+    algorithm = point.algorithm
+    uses_noise = getattr(algorithm, "artificial_noise", 0) or getattr(algorithm, "noise_share", 0)
+    values: dict[str, object] = {"system.error_caps": summary[ERROR]}
+    if summary[LEAKAGE]:  # it is 0 without eavesdroppers
+        values["system.leakage_caps"] = summary[LEAKAGE]
+    values["algorithm"] = Direct(phase2="none", artificial_noise=bool(uses_noise))
+    values["metrics"] = {}
+    return point.with_values(values)
+
+
+def _metric_with_interval(name: str, mean_low_high: Sequence[float]) -> Metrics:
+    """Return a mean and the two ends of its interval under their metric names, without NaNs."""
+    return {
+        name + suffix: value
+        for suffix, value in zip(CI_SUFFIXES, mean_low_high, strict=True)
+        if not math.isnan(value)
+    }

@@ -1,14 +1,16 @@
-"""What a sweep's own run shows: a link to its jobs, its table and its figure."""
+"""Fill the page of a sweep's own run in MLflow: a link to its jobs, its table and its figure.
+
+The results of the jobs do not depend on any of this, so a failure here only gives a warning.
+"""
 
 import re
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 
 from fblsec.jobs.progress import say
-from fblsec.reporting.data.layout import find_layout
+from fblsec.reporting.data.layout import Layout, find_layout
 from fblsec.reporting.figures.kinds.curves import metrics_that_vary, sweep_figures
 from fblsec.reporting.figures.style import styled
 from fblsec.reporting.settings import Request
@@ -18,65 +20,92 @@ from fblsec.tracking.reading import read_results
 from fblsec.tracking.run_writer import RunWriter, cause_of
 from fblsec.tracking.sweeps import SweepJob
 from fblsec.tracking.viewer_links import artifact_link, runs_link
-from fblsec.tracking.views import open_views, settle_views, view_of
+from fblsec.tracking.views import save_views_at_end, save_views_at_start, sweep_view_key
 
 FIGURE = "figure.png"
-_TABLE_LENGTH = 4500  # characters; a description holds 6000
+_FIGURE_DPI = 150
+_MAX_TABLE_LENGTH = 4500  # characters; a whole description holds 6000
+_MARKDOWN_SYNTAX = re.compile(r"[|<>&*_`\[\\\n]")
 
 
-def introduce_sweep(parent: RunWriter, cells: Sequence[SweepJob]) -> None:
-    with _optional("view"):
-        open_views(parent.store, parent.run_id, cells)
-        parent.describe(_link(parent))
+def introduce_sweep(sweep: RunWriter, jobs: Sequence[SweepJob]) -> None:
+    """Save the view of a sweep that begins, and link to it from the sweep's description."""
+    with _warning_on_failure("view"):
+        save_views_at_start(sweep.store, sweep.run_id, jobs)
+        sweep.describe(_link_to_view(sweep))
 
 
-def summarise_sweep(parent: RunWriter) -> None:
-    """The report's table, and its first figure of the leading metric. A study has its own."""
-    results = cache(lambda: read_results(parent.store, parent.run_id))  # either step may fail alone
-    with _optional("view"):
-        settle_views(parent.store, results())
-    with _optional("table or figure"), tempfile.TemporaryDirectory() as name:
-        entries, folder = results().entries, Path(name)
-        if entries[0].is_study or not any(e.metrics for e in entries):
-            return
-        layout = find_layout(entries, Request.of(results().hints))
-        table = results_table(layout)
-        table.save(folder)
-        parent.attach(sorted(folder.iterdir()))
-        more = f"`fblsec report {parent.run_id}` has every figure, and paired differences."
-        parts = [_link(parent), table.caption, _markdown(table), more]
-        parent.describe("\n\n".join(parts))
-        with styled():
-            figure = next(sweep_figures(layout, metrics_that_vary(layout)[:1]))
-            figure.savefig(folder / FIGURE, dpi=150)
-        parent.attach([folder / FIGURE])
-        parts.insert(1, f"![The sweep's figure]({artifact_link(parent.run_id, FIGURE)})")
-        parent.describe("\n\n".join(parts))
+def summarise_sweep(sweep: RunWriter) -> None:
+    """Update the view of a sweep that has ended, and add its table and figure to its run."""
+    with _warning_on_failure("view"):
+        save_views_at_end(sweep.store, sweep.run_id)
+    with _warning_on_failure("table or figure"), tempfile.TemporaryDirectory() as folder:
+        _add_table_and_figure(sweep, Path(folder))
+
+
+def _add_table_and_figure(sweep: RunWriter, folder: Path) -> None:
+    """Attach the report's table of results and its first figure, and show both in the description.
+
+    A sweep of searches gets neither, because each search has its own.
+
+    Args:
+        folder: an empty folder in which the files are written first.
+    """
+    results = read_results(sweep.store, sweep.run_id)
+    if results.jobs[0].is_study or not any(job.metrics for job in results.jobs):
+        return
+    layout = find_layout(results.jobs, Request.of(results.report_settings))
+    table = results_table(layout)
+    table.save(folder)
+    sweep.attach(sorted(folder.iterdir()))
+
+    link = _link_to_view(sweep)
+    hint = f"`fblsec report {sweep.run_id}` writes every figure and the paired differences."
+    table_text = "\n\n".join([table.caption, _markdown_table(table), hint])
+    # Show the table now, so that it is there even if the figure cannot be drawn.
+    sweep.describe(f"{link}\n\n{table_text}")
+
+    _save_first_figure(layout, folder / FIGURE)
+    sweep.attach([folder / FIGURE])
+    image = f"![The sweep's figure]({artifact_link(sweep.run_id, FIGURE)})"
+    sweep.describe(f"{link}\n\n{image}\n\n{table_text}")
+
+
+def _save_first_figure(layout: Layout, path: Path) -> None:
+    """Save the first figure of the sweep's report, with only its first metric."""
+    with styled():
+        figure = next(sweep_figures(layout, metrics_that_vary(layout)[:1]))
+        figure.savefig(path, dpi=_FIGURE_DPI)
 
 
 @contextmanager
-def _optional(what: str) -> Iterator[None]:
-    """The jobs' results do not depend on it."""
+def _warning_on_failure(missing_part: str) -> Iterator[None]:
+    """Turn an error in the `with` block into a warning that names what the run now lacks."""
     try:
         yield
     except Exception as error:
-        say(f"warning: the sweep's run in MLflow lacks its {what}: {cause_of(error)}")
+        say(f"warning: the sweep's run in MLflow lacks its {missing_part}: {cause_of(error)}")
 
 
-def _link(parent: RunWriter) -> str:
-    link = runs_link("", parent.store.experiment_id, view_of(parent.run_id))
+def _link_to_view(sweep: RunWriter) -> str:
+    """Return a Markdown link to the sweep's saved view."""
+    link = runs_link("", sweep.store.experiment_id, sweep_view_key(sweep.run_id))
     return f"[This sweep's jobs, with charts]({link})"
 
 
-def _markdown(table: Table) -> str:
-    def line(cells: Sequence[str]) -> str:
-        plain = (re.sub(r"[|<>&*_`\[\\\n]", lambda m: f"&#{ord(m[0])};", each) for each in cells)
-        return f"|{'&emsp;|'.join(plain)}|\n"  # MLflow leaves no gap between columns
-
+def _markdown_table(table: Table) -> str:
+    """Return a table as Markdown. If it is too long, a note replaces its last rows."""
     columns = table.columns
-    text = line(columns) + "|:--" * len(columns) + "|\n"
-    for done, row in enumerate(table.shown):
-        if len(text) > _TABLE_LENGTH:
-            return f"{text}\nThe artifact {table.name}.csv has {len(table.shown) - done} more rows."
-        text += line([row.get(column, "") for column in columns])
+    text = _markdown_row(columns) + "|:--" * len(columns) + "|\n"
+    for index, row in enumerate(table.shown):
+        if len(text) > _MAX_TABLE_LENGTH:
+            remaining = len(table.shown) - index
+            return f"{text}\nThe artifact {table.name}.csv has {remaining} more rows."
+        text += _markdown_row([row.get(column, "") for column in columns])
     return text
+
+
+def _markdown_row(cells: Sequence[str]) -> str:
+    """Return one line of a Markdown table, with any Markdown syntax in the cells escaped."""
+    escaped = [_MARKDOWN_SYNTAX.sub(lambda match: f"&#{ord(match[0])};", cell) for cell in cells]
+    return "|" + "&emsp;|".join(escaped) + "|\n"  # MLflow itself leaves no gap between columns

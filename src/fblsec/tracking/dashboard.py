@@ -1,37 +1,50 @@
-"""The Optuna dashboard, with the importances of `importances.csv` in place of its own."""
+"""Serve the Optuna dashboard, with the parameter importances of `importances.csv`."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 import optuna_dashboard
+from optuna.study import StudyDirection
+from optuna.trial import FrozenTrial
 
-from fblsec.tracking.optuna_internals import asks_for_importances, importances_answer
+from fblsec.tracking.optuna_internals import importances_response, study_id_of_importances_request
 from fblsec.tracking.shared_study import open_storage
 from fblsec.tracking.store import Store
 from fblsec.workflows.importances import importances
 
 
 def dashboard(store: Store) -> WSGIApplication:
-    """Its own, by PED-ANOVA, say what sets the best tenth of the trials apart from the rest.
+    """Return the Optuna dashboard of a store as a WSGI application.
 
-    On a front, those are all but tied, so a parameter with next to no effect can come first.
+    The plot of parameter importances shows fblsec's values. The dashboard's own method, PED-ANOVA,
+    measures what separates the best tenth of the trials from the rest. On a Pareto front those
+    trials are nearly tied, so it can rank first a parameter that has almost no effect.
     """
     storage = open_storage(store)
-    theirs = optuna_dashboard.wsgi(storage)
+    optuna_application = optuna_dashboard.wsgi(storage)
 
-    def application(request: WSGIEnvironment, respond: StartResponse) -> Iterable[bytes]:
-        study = asks_for_importances(request["PATH_INFO"])
-        if study is None:
-            return theirs(request, respond)
+    def application(request: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        """Answer a request for importances, and pass any other request on to the dashboard."""
+        study_id = study_id_of_importances_request(request["PATH_INFO"])
+        if study_id is None:
+            return optuna_application(request, start_response)
         try:
-            directions, trials = storage.get_study_directions(study), storage.get_all_trials(study)
+            directions = storage.get_study_directions(study_id)
+            trials = storage.get_all_trials(study_id)
         except KeyError:  # there is no such study
-            return theirs(request, respond)
-        objectives = {str(n): each.name.lower() for n, each in enumerate(directions)}
-        table = importances(trials, objectives).set_index("parameter")
-        shares = [table[name].dropna().to_dict() for name in objectives]
-        respond("200 OK", [("Content-Type", "application/json")])
-        return [json.dumps(importances_answer(shares)).encode()]
+            return optuna_application(request, start_response)
+        response = importances_response(_importances_by_objective(trials, directions))
+        start_response("200 OK", [("Content-Type", "application/json")])
+        return [json.dumps(response).encode()]
 
     return application
+
+
+def _importances_by_objective(
+    trials: list[FrozenTrial], directions: Sequence[StudyDirection]
+) -> list[dict[str, float]]:
+    """Return, for each objective, the importance of each parameter by its name."""
+    objectives = {str(index): direction.name.lower() for index, direction in enumerate(directions)}
+    table = importances(trials, objectives).set_index("parameter")
+    return [table[name].dropna().to_dict() for name in objectives]

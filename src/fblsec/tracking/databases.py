@@ -1,4 +1,8 @@
-"""Opening the databases safely: probes that fail promptly, and files that appear whole."""
+"""Open the databases safely.
+
+A database that is down is reported within seconds, and a new SQLite file appears only when it is
+complete.
+"""
 
 import sqlite3
 import tempfile
@@ -11,103 +15,148 @@ import sqlalchemy
 from fblsec.support.errors import InputError, StoreError
 from fblsec.support.passwords import for_connecting, scrub
 
-PROBE_SECONDS = 5
+_CONNECT_TIMEOUT_SECONDS = 5
+_MAX_CAUSE_LENGTH = 300  # characters of a library's message that are shown
 
 
 @contextmanager
-def store_errors(what: str) -> Iterator[None]:
-    """Turn whatever the client libraries raise into one line, with no password in it."""
+def store_errors(description: str) -> Iterator[None]:
+    """Turn any error of the client libraries into a one-line `StoreError` without passwords.
+
+    Args:
+        description: the start of the message, such as "cannot use the store mlruns".
+    """
     try:
         yield
     except (InputError, StoreError):
         raise
     except Exception as error:
-        cause = " ".join(scrub(str(error)).split())[:300] or type(error).__name__
-        raise StoreError(f"{what}: {cause}") from None
+        one_line = " ".join(scrub(str(error)).split())
+        cause = one_line[:_MAX_CAUSE_LENGTH] or type(error).__name__
+        raise StoreError(f"{description}: {cause}") from None
 
 
 def sqlite_url(path: Path) -> str:
+    """Return the SQLAlchemy URL of an SQLite file."""
     return sqlalchemy.URL.create("sqlite", database=str(path)).render_as_string()
 
 
-def ensure_sqlite(path: Path, initialise: Callable[[str], object]) -> str:
-    """The file's URL. A new one is built aside, so a kill cannot leave half of its tables.
+def sqlite_file(url: str | None) -> Path | None:
+    """Return the absolute path of the file that an SQLite URL names, or None for any other URL.
 
-    The caller holds the store's lock.
+    A relative path starts from the working folder.
+    """
+    if not url or not url.startswith("sqlite"):
+        return None
+    name = sqlalchemy.make_url(url).database
+    if not name or name.startswith((":memory:", "file:")):
+        return None
+    return Path(name).resolve()
+
+
+def is_server(url: str) -> bool:
+    """Return whether a URL names an MLflow tracking server, and not a database."""
+    return url.startswith(("http://", "https://"))
+
+
+def ensure_sqlite(path: Path, create_tables: Callable[[str], object]) -> str:
+    """Create an SQLite database if it does not exist, and return its URL.
+
+    A new database is built in a temporary folder and then moved into place, so a process that is
+    killed cannot leave half of the tables. The caller must hold the store's lock.
+
+    Args:
+        path: the database file.
+        create_tables: is called with the URL of the new, empty database.
     """
     if not path.exists():
         with tempfile.TemporaryDirectory(prefix=".new-", dir=path.parent) as folder:
             draft = Path(folder, path.name)
             with _closing_engines():
-                initialise(sqlite_url(draft))
-            with closing(sqlite3.connect(draft)) as built:
-                built.execute("VACUUM INTO ?", (f"{draft}.whole",))
-            Path(f"{draft}.whole").replace(path)
+                create_tables(sqlite_url(draft))
+            complete_copy = f"{draft}.whole"
+            with closing(sqlite3.connect(draft)) as connection:
+                connection.execute("VACUUM INTO ?", (complete_copy,))
+            Path(complete_copy).replace(path)
     return sqlite_url(path)
 
 
 @contextmanager
 def _closing_engines() -> Iterator[None]:
-    """The libraries keep their connections open, and Windows will not remove an open file."""
+    """Close the connections of every SQLAlchemy engine that is used inside the `with` block.
+
+    MLflow and Optuna keep their connections open, and Windows cannot remove an open file.
+    """
     engines: set[sqlalchemy.Engine] = set()
 
-    def note(connection: sqlalchemy.Connection) -> None:
+    def remember_engine(connection: sqlalchemy.Connection) -> None:
         engines.add(connection.engine)
 
-    sqlalchemy.event.listen(sqlalchemy.Engine, "engine_connect", note)
+    sqlalchemy.event.listen(sqlalchemy.Engine, "engine_connect", remember_engine)
     try:
         yield
     finally:
-        sqlalchemy.event.remove(sqlalchemy.Engine, "engine_connect", note)
+        sqlalchemy.event.remove(sqlalchemy.Engine, "engine_connect", remember_engine)
         for engine in engines:
             engine.dispose()
 
 
-def sqlite_file(url: str | None) -> Path | None:
-    """The file of an SQLite URL, found from the working folder."""
-    name = sqlalchemy.make_url(url).database if url and url.startswith("sqlite") else None
-    return Path(name).resolve() if name and not name.startswith((":memory:", "file:")) else None
+def checked_connection_url(url: str) -> str:
+    """Check that a database or server answers, and return the URL to connect with.
 
+    Without this check, MLflow and Optuna would retry for minutes.
 
-def is_server(url: str) -> bool:
-    return url.startswith(("http://", "https://"))
-
-
-def reachable(url: str) -> str:
-    """The URL to connect with, once it has answered. The libraries would retry for minutes."""
+    Args:
+        url: as it is shown to the user, with its password hidden. The result has the password.
+    """
     with store_errors(f"cannot reach {url}"):
-        real = for_connecting(url)
+        connection_url = for_connecting(url)
         if is_server(url):
-            _probe_server(url, real)
-            return real
-        if file := sqlite_file(real):  # the viewers run in another folder
-            real = sqlalchemy.make_url(real).set(database=str(file)).render_as_string()
-        try:
-            options = {"connect_timeout": PROBE_SECONDS} if url.startswith("postgresql") else {}
-            engine = sqlalchemy.create_engine(real, connect_args=options)
-        except ImportError as error:
-            advice = "the extra `cluster` has the one for postgresql://"
-            raise StoreError(f"{url} needs the driver {error.name}; {advice}") from None
-        engine.connect().close()
-        engine.dispose()
-    return real
+            _check_server(url, connection_url)
+            return connection_url
+        file = sqlite_file(connection_url)
+        if file:  # the viewers run in another folder, so they need the absolute path
+            absolute_url = sqlalchemy.make_url(connection_url).set(database=str(file))
+            connection_url = absolute_url.render_as_string()
+        _check_database(url, connection_url)
+    return connection_url
 
 
-def _probe_server(url: str, real: str) -> None:
+def _check_database(shown_url: str, connection_url: str) -> None:
+    """Connect to a database once, and raise an error if that fails."""
+    options = {}
+    if shown_url.startswith("postgresql"):
+        options["connect_timeout"] = _CONNECT_TIMEOUT_SECONDS
+    try:
+        engine = sqlalchemy.create_engine(connection_url, connect_args=options)
+    except ImportError as error:
+        raise StoreError(
+            f"{shown_url} needs the driver {error.name}; "
+            "the extra `cluster` installs the driver for postgresql://"
+        ) from None
+    engine.connect().close()
+    engine.dispose()
+
+
+def _check_server(shown_url: str, connection_url: str) -> None:
+    """Send one request to an MLflow tracking server, and raise an error if that fails."""
     from mlflow.exceptions import MlflowException
 
-    from fblsec.tracking.mlflow_internals import ask_health
+    from fblsec.tracking.mlflow_internals import request_health
 
     try:
-        ask_health(real, PROBE_SECONDS)
+        request_health(connection_url, _CONNECT_TIMEOUT_SECONDS)
     except MlflowException as error:
-        text = str(error)
-        if "CERTIFICATE_VERIFY_FAILED" in text:
+        message = str(error)
+        if "CERTIFICATE_VERIFY_FAILED" in message:
             raise StoreError(
-                f"the certificate of the tracking server {url} is not trusted; name its "
-                "authority's file in MLFLOW_TRACKING_SERVER_CERT_PATH"
+                f"the certificate of the tracking server {shown_url} is not trusted; set "
+                "MLFLOW_TRACKING_SERVER_CERT_PATH to the file of its certificate authority"
             ) from None
-        if "timed out" not in text and "NewConnectionError" not in text and "resolve" not in text:
+        if "timed out" in message:
+            cause = "it does not answer"
+        elif "NewConnectionError" in message or "resolve" in message:
+            cause = "no connection"
+        else:
             raise
-        cause = "it does not answer" if "timed out" in text else "no connection"
-        raise StoreError(f"the tracking server {url} is down ({cause})") from None
+        raise StoreError(f"the tracking server {shown_url} is down ({cause})") from None

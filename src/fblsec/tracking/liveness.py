@@ -1,4 +1,13 @@
-"""Telling a run or a trial whose process has died from one that is still at work."""
+"""Find out whether the process that works on a run or a trial has died.
+
+A working process regularly stores a heartbeat. This is a JSON text with these keys, which are part
+of the store's format:
+
+- `machine`: the host, boot and container in which the process runs;
+- `pid`: the process id;
+- `birth`: when the process started, in seconds after boot;
+- `beat`: when the heartbeat was made, as Unix time.
+"""
 
 import json
 import os
@@ -12,39 +21,38 @@ from pathlib import Path
 
 import psutil
 
-BEAT_SECONDS = 30
-SILENCE_SECONDS = 300  # after which a process on another machine counts as dead
+_HEARTBEAT_INTERVAL_SECONDS = 30
+# A process on another machine counts as dead if its last heartbeat is older than this.
+_HEARTBEAT_TIMEOUT_SECONDS = 300
+# A process whose start time differs by more than this is another process with a reused id.
+_START_TIME_TOLERANCE_SECONDS = 2
 
 
-@cache
-def _machine() -> str:
-    """What makes a process id mean one thing: the host, its boot and the container."""
-    parts = [socket.gethostname()]
-    with suppress(OSError):
-        parts.append(Path("/proc/sys/kernel/random/boot_id").read_text()[:8])
-        parts.append(str(Path("/proc/self/ns/pid").stat().st_ino))
-    return "/".join(parts)
+def heartbeat() -> str:
+    """Return a heartbeat, which identifies this process and gives the current time."""
+    return json.dumps(
+        {
+            "machine": _machine_id(),
+            "pid": os.getpid(),
+            "birth": _start_time(psutil.Process()),
+            "beat": round(time.time()),
+        }
+    )
 
 
-def _birth(process: psutil.Process) -> float:
-    """Seconds after boot, which setting the clock does not change."""
-    return round(process.create_time() - psutil.boot_time(), 2)
+def has_died(last_heartbeat: str) -> bool:
+    """Return whether the process that made a heartbeat has died.
 
-
-def pulse() -> str:
-    """Who is at work, and the time now."""
-    process = {"machine": _machine(), "pid": os.getpid(), "birth": _birth(psutil.Process())}
-    return json.dumps(process | {"beat": round(time.time())})
-
-
-def has_died(last_pulse: str) -> bool:
-    """On this machine the process is looked up; elsewhere its silence decides."""
-    owner = json.loads(last_pulse)
-    if owner["machine"] != _machine():
-        return time.time() - owner["beat"] > SILENCE_SECONDS
+    A process on this machine is looked up. For any other, the age of the heartbeat decides.
+    """
+    owner = json.loads(last_heartbeat)
+    if owner["machine"] != _machine_id():
+        return time.time() - owner["beat"] > _HEARTBEAT_TIMEOUT_SECONDS
     try:
         process = psutil.Process(owner["pid"])
-        return process.status() == psutil.STATUS_ZOMBIE or abs(_birth(process) - owner["birth"]) > 2
+        if process.status() == psutil.STATUS_ZOMBIE:
+            return True
+        return abs(_start_time(process) - owner["birth"]) > _START_TIME_TOLERANCE_SECONDS
     except psutil.NoSuchProcess:
         return True
     except psutil.AccessDenied:
@@ -52,17 +60,39 @@ def has_died(last_pulse: str) -> bool:
 
 
 @contextmanager
-def beating(record: Callable[[str], object]) -> Iterator[None]:
-    """Record a pulse every BEAT_SECONDS. A beat that fails is only a beat missed."""
+def sending_heartbeats(save: Callable[[str], object]) -> Iterator[None]:
+    """Call `save` with a new heartbeat at regular times, from a background thread.
 
-    def beat() -> None:
-        while not stopped.wait(BEAT_SECONDS):
-            with suppress(Exception):
-                record(pulse())
-
+    If a call fails, that heartbeat is skipped and the work continues.
+    """
     stopped = threading.Event()
-    threading.Thread(target=beat, daemon=True).start()
+
+    def send_until_stopped() -> None:
+        """Save one heartbeat after each interval."""
+        while not stopped.wait(_HEARTBEAT_INTERVAL_SECONDS):
+            with suppress(Exception):
+                save(heartbeat())
+
+    threading.Thread(target=send_until_stopped, daemon=True).start()
     try:
         yield
     finally:
         stopped.set()
+
+
+@cache
+def _machine_id() -> str:
+    """Return a text that identifies the host, its boot and the container.
+
+    A process id is unique only among processes for which all three are equal.
+    """
+    parts = [socket.gethostname()]
+    with suppress(OSError):  # only Linux has these files
+        parts.append(Path("/proc/sys/kernel/random/boot_id").read_text()[:8])
+        parts.append(str(Path("/proc/self/ns/pid").stat().st_ino))
+    return "/".join(parts)
+
+
+def _start_time(process: psutil.Process) -> float:
+    """Return when a process started, in seconds after boot. Setting the clock does not move it."""
+    return round(process.create_time() - psutil.boot_time(), 2)

@@ -1,4 +1,7 @@
-"""All that fblsec uses of MLflow beyond its public API. `tests/test_private_apis.py` tries it."""
+"""Use the parts of MLflow that are not in its public API.
+
+`tests/test_private_apis.py` checks them, since a new MLflow may change them.
+"""
 
 import os
 import sys
@@ -11,59 +14,88 @@ from mlflow.utils.credentials import get_default_host_creds
 from mlflow.utils.rest_utils import http_request
 
 from fblsec.tracking.view_format import PAGE_SCRIPT
-from fblsec.tracking.viewer_links import relinked
+from fblsec.tracking.viewer_links import with_rewritten_links
 
-_DASHBOARD = "FBLSEC_DASHBOARD"  # its address, in the environment of MLflow's UI
+# The environment variable that gives the process of the MLflow UI the dashboard's address.
+_DASHBOARD_VARIABLE = "FBLSEC_DASHBOARD"
 
 
-def ui_settings(url: str, dashboard: str) -> dict[str, str]:
-    """The environment for `ui_application`, as `mlflow server` hands it to its workers."""
+def ui_settings(store_url: str, dashboard_url: str) -> dict[str, str]:
+    """Return the environment variables that `ui_application` needs.
+
+    MLflow's variables are the ones that `mlflow server` passes to its workers.
+    """
     return {
-        "_MLFLOW_SERVER_FILE_STORE": url,
+        "_MLFLOW_SERVER_FILE_STORE": store_url,
         "_MLFLOW_SERVER_ARTIFACT_ROOT": "mlflow-artifacts:/",
         "_MLFLOW_SERVER_ARTIFACT_DESTINATION": "./mlartifacts",
         "_MLFLOW_SERVER_SERVE_ARTIFACTS": "true",
-        _DASHBOARD: dashboard,
+        _DASHBOARD_VARIABLE: dashboard_url,
     }
 
 
 def ui_application() -> Any:
-    """What `mlflow server` has uvicorn serve, with our script and links to the dashboard."""
+    """Return the web application of `mlflow server`, for uvicorn to serve.
+
+    Its page also runs `PAGE_SCRIPT`, and its links to the dashboard use the dashboard's real port.
+    """
     from mlflow.server import app, fastapi_app
 
-    def page_with_our_script() -> str:
+    def index_page() -> str:
+        """Return MLflow's page with `PAGE_SCRIPT` added."""
         page = Path(str(app.static_folder), "index.html").read_text("utf-8")
         return page.replace("</head>", f"<script>{PAGE_SCRIPT}</script></head>")
 
-    app.view_functions[app.url_map.bind("").match("/")[0]] = page_with_our_script
-    app.wsgi_app = relinked(app.wsgi_app, os.environ[_DASHBOARD])  # type: ignore[assignment]
+    index_endpoint = app.url_map.bind("").match("/")[0]
+    app.view_functions[index_endpoint] = index_page
+    dashboard_url = os.environ[_DASHBOARD_VARIABLE]
+    app.wsgi_app = with_rewritten_links(app.wsgi_app, dashboard_url)  # type: ignore[assignment]
     return fastapi_app.app
 
 
-def ask_health(url: str, seconds: int) -> None:
-    """One request through MLflow's own transport, which knows its certificates and logins."""
+def request_health(url: str, timeout_seconds: int) -> None:
+    """Request a tracking server's health page once. Raise `MlflowException` if nothing answers.
+
+    MLflow's own HTTP code sends the request, because it knows the user's certificates and logins.
+    """
     login = get_default_host_creds(url)
-    http_request(login, "/health", "GET", max_retries=0, timeout=seconds, raise_on_status=False)
+    http_request(
+        login, "/health", "GET", max_retries=0, timeout=timeout_seconds, raise_on_status=False
+    )
 
 
 def drop_connections(url: str) -> None:
-    """MLflow keeps them for good, and one may be to a file that has been replaced since."""
+    """Close MLflow's cached connections to a database.
+
+    MLflow never closes them itself, and one may lead to a file that has been replaced since.
+    """
     module = sys.modules.get("mlflow.store.tracking.sqlalchemy_store")
     if module and url in module.SqlAlchemyStore._engine_map:
         module.SqlAlchemyStore._engine_map[url].dispose()
 
 
-def files_of(artifacts: Path, run_id: str) -> Path:
-    """Where MLflow puts a run's files, under its experiment's artifact location."""
-    return artifacts / run_id / "artifacts"
+def run_artifact_folder(artifact_root: Path, run_id: str) -> Path:
+    """Return the folder in which MLflow keeps a run's files, below its experiment's root."""
+    return artifact_root / run_id / "artifacts"
 
 
 def move_artifacts(
-    url: str, experiment_id: str, artifacts: Path, moved: Callable[[str], bool], always: bool
+    url: str,
+    experiment_id: str,
+    artifact_root: Path,
+    has_moved: Callable[[str], bool],
+    always_move_experiment: bool,
 ) -> None:
-    """MLflow keeps absolute artifact paths, and has no call to change them.
+    """Update the artifact paths in MLflow's database after the files have moved.
 
-    The runs that have `moved` are pointed to `artifacts`; if any has, or `always`, new ones too.
+    MLflow stores absolute paths and has no call to change them, so this function uses SQL.
+
+    Args:
+        url: MLflow's database.
+        experiment_id: the experiment whose runs are updated.
+        artifact_root: the new folder of the files.
+        has_moved: says, for a run's id, whether its files are in the new folder.
+        always_move_experiment: whether future runs use the new folder even if no run has moved.
     """
     engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
     with engine.begin() as connection:
@@ -71,12 +103,21 @@ def move_artifacts(
         def execute(statement: str, **values: object) -> sqlalchemy.Result:
             return connection.execute(sqlalchemy.text(statement), values)
 
-        number = int(experiment_id)
-        found = execute("SELECT run_uuid FROM runs WHERE experiment_id = :n", n=number)
-        runs = [run for (run,) in found.all() if moved(run)]
-        if runs or always:
-            change = "UPDATE experiments SET artifact_location = :to WHERE experiment_id = :n"
-            execute(change, to=artifacts.as_uri(), n=number)
-        for run in runs:
-            change = "UPDATE runs SET artifact_uri = :to WHERE run_uuid = :run"
-            execute(change, to=files_of(artifacts, run).as_uri(), run=run)
+        rows = execute("SELECT run_uuid FROM runs WHERE experiment_id = :id", id=int(experiment_id))
+        moved_run_ids = [run_id for (run_id,) in rows.all() if has_moved(run_id)]
+        if moved_run_ids or always_move_experiment:
+            execute(
+                "UPDATE experiments SET artifact_location = :uri WHERE experiment_id = :id",
+                uri=artifact_root.as_uri(),
+                id=int(experiment_id),
+            )
+        for run_id in moved_run_ids:
+            execute(
+                "UPDATE runs SET artifact_uri = :uri WHERE run_uuid = :id",
+                uri=run_artifact_folder(artifact_root, run_id).as_uri(),
+                id=run_id,
+            )
+
+
+ask_health = request_health  # TEMPORARY-ALIAS
+files_of = run_artifact_folder  # TEMPORARY-ALIAS

@@ -1,8 +1,8 @@
-"""Starting and finishing a run in an SQLite store, each in one transaction on MLflow's tables.
+"""Start and finish a run in an SQLite store by writing directly into MLflow's tables.
 
-MLflow's client takes seven transactions for that, and longer than most jobs. These rows are the
-same as its own, as `test_speedups.py` checks. Where the tables are not the known ones, or a
-run is not the plain case, the answer is None or False and the client is asked instead.
+Each of the two takes one transaction. MLflow's client needs seven, which takes longer than most
+jobs do. The rows equal those that the client writes, as `test_speedups.py` checks. If the tables
+have unknown columns, or a run is a special case, the caller uses MLflow's client instead.
 """
 
 import sqlite3
@@ -12,10 +12,9 @@ import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
-Point = tuple[str, float, int, int]  # a metric's key, value, timestamp and step
-
-_COLUMNS = {
+_EXPECTED_COLUMNS = {
     "runs": "run_uuid name source_type source_name entry_point_name user_id status start_time "
     "end_time source_version lifecycle_stage artifact_uri experiment_id deleted_time",
     "params": "key value run_uuid",
@@ -23,77 +22,119 @@ _COLUMNS = {
     "metrics": "key value timestamp run_uuid step is_nan",
     "latest_metrics": "key value timestamp step is_nan run_uuid",
 }
-_WAIT_SECONDS = 20  # for another process's transaction, as MLflow waits
+_LOCK_TIMEOUT_SECONDS = 20  # the wait for another process's transaction; MLflow uses the same
 
 
-class Rows:
-    """A connection to the file, for one thread at a time."""
+class MetricPoint(NamedTuple):
+    """One logged value of a metric. The timestamp is Unix time in milliseconds."""
+
+    key: str
+    value: float
+    timestamp: int
+    step: int
+
+
+class RunTables:
+    """A connection to the run tables in MLflow's SQLite file. Threads use it one at a time.
+
+    Attributes:
+        has_expected_columns: whether the tables are as this class expects. If not, do not use it.
+    """
 
     def __init__(self, file: Path) -> None:
+        """Connect to the file and check its tables."""
         self._lock = threading.Lock()
         self._db = sqlite3.connect(
-            file, _WAIT_SECONDS, isolation_level=None, check_same_thread=False
+            file, _LOCK_TIMEOUT_SECONDS, isolation_level=None, check_same_thread=False
         )
         self._db.execute("PRAGMA foreign_keys = ON")
-        self.known = all(
+        self.has_expected_columns = all(
             {row[1] for row in self._db.execute(f"PRAGMA table_info({table})")}
             == set(names.split())
-            for table, names in _COLUMNS.items()
+            for table, names in _EXPECTED_COLUMNS.items()
         )
 
     def close(self) -> None:
+        """Close the connection."""
         self._db.close()
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
+        """Open a write transaction. It is committed at the end, or rolled back after an error."""
         with self._lock, self._db:
             self._db.execute("BEGIN IMMEDIATE")
             yield self._db
 
-    def tagged(self, key: str) -> list[str]:
-        """The runs that have this tag, and are not deleted."""
-        query = "SELECT run_uuid FROM tags JOIN runs USING (run_uuid) WHERE key = ? AND "
+    def run_ids_with_tag(self, key: str) -> list[str]:
+        """Return the ids of the runs that have this tag and are not deleted."""
+        query = (
+            "SELECT run_uuid FROM tags JOIN runs USING (run_uuid) "
+            "WHERE key = ? AND lifecycle_stage = 'active'"
+        )
         with self._lock:
-            return [
-                run for (run,) in self._db.execute(f"{query} lifecycle_stage = 'active'", [key])
-            ]
+            return [run_id for (run_id,) in self._db.execute(query, [key])]
 
-    def start(
+    def start_run(
         self, experiment_id: str, name: str, tags: Mapping[str, str], params: Mapping[str, str]
     ) -> str | None:
-        """The new run's id."""
-        run, alive = uuid.uuid4().hex, "experiment_id = ? AND lifecycle_stage = 'active'"
+        """Create a run and return its id. Return None if the experiment is missing or deleted."""
+        run_id = uuid.uuid4().hex
+        query = (
+            "SELECT artifact_location FROM experiments "
+            "WHERE experiment_id = ? AND lifecycle_stage = 'active'"
+        )
         with self._transaction() as db:
-            query = f"SELECT artifact_location FROM experiments WHERE {alive}"
-            if not (found := db.execute(query, [int(experiment_id)]).fetchone()):
+            experiment = db.execute(query, [int(experiment_id)]).fetchone()
+            if not experiment:
                 return None
-            files = f"{found[0].rstrip('/')}/{run}/artifacts"
-            row = [run, name, "UNKNOWN", "", "", "unknown", "RUNNING", _now(), None, "", "active"]
-            _insert(db, "runs", [(*row, files, int(experiment_id), None)])
-            _insert(db, "tags", [(*each, run) for each in {**tags, "mlflow.runName": name}.items()])
-            _insert(db, "params", [(*each, run) for each in params.items()])
-        return run
+            artifact_uri = f"{experiment[0].rstrip('/')}/{run_id}/artifacts"
+            row = [run_id, name, "UNKNOWN", "", "", "unknown", "RUNNING", _now_ms(), None, ""]
+            _insert(db, "runs", [(*row, "active", artifact_uri, int(experiment_id), None)])
+            _insert(db, "tags", _key_value_rows({**tags, "mlflow.runName": name}, run_id))
+            _insert(db, "params", _key_value_rows(params, run_id))
+        return run_id
 
-    def finish(self, run: str, points: Sequence[Point], tags: Mapping[str, str]) -> bool:
-        """For a run that has no metrics yet. Values must be finite."""
-        unique = sorted(set(points), key=lambda point: point[:0:-1])
+    def finish_run(
+        self, run_id: str, points: Sequence[MetricPoint], tags: Mapping[str, str]
+    ) -> bool:
+        """Log a run's metrics and tags, and mark it finished. The values must be finite.
+
+        Returns:
+            False, with nothing written, if the run is deleted or already has metrics.
+        """
+        ordered = sorted(set(points), key=lambda point: (point.step, point.timestamp, point.value))
+        history = [(key, value, stamp, run_id, step, 0) for key, value, stamp, step in ordered]
+        latest = {point.key: (*point, 0, run_id) for point in ordered}
+        mark_finished = (
+            "UPDATE runs SET status = 'FINISHED', end_time = ? "
+            "WHERE run_uuid = ? AND lifecycle_stage = 'active'"
+        )
         with self._transaction() as db:
-            if db.execute("SELECT 1 FROM latest_metrics WHERE run_uuid = ?", [run]).fetchone():
+            if db.execute("SELECT 1 FROM latest_metrics WHERE run_uuid = ?", [run_id]).fetchone():
                 return False
-            change = "UPDATE runs SET status = 'FINISHED', end_time = ? WHERE run_uuid = ?"
-            if not db.execute(f"{change} AND lifecycle_stage = 'active'", [_now(), run]).rowcount:
+            if not db.execute(mark_finished, [_now_ms(), run_id]).rowcount:
                 return False
-            _insert(db, "metrics", [(key, v, at, run, step, 0) for key, v, at, step in unique])
-            _insert(db, "latest_metrics", list({p[0]: (*p, 0, run) for p in unique}.values()))
-            _insert(db, "tags", [(*each, run) for each in tags.items()], "OR REPLACE")
+            _insert(db, "metrics", history)
+            _insert(db, "latest_metrics", list(latest.values()))
+            _insert(db, "tags", _key_value_rows(tags, run_id), on_conflict="OR REPLACE")
         return True
 
 
-def _insert(db: sqlite3.Connection, table: str, rows: Sequence[tuple], how: str = "") -> None:
-    names = _COLUMNS[table].split()
-    columns, places = ", ".join(f'"{name}"' for name in names), ", ".join("?" * len(names))
-    db.executemany(f"INSERT {how} INTO {table} ({columns}) VALUES ({places})", rows)
+def _key_value_rows(values: Mapping[str, str], run_id: str) -> list[tuple[str, str, str]]:
+    """Return a run's rows for the table `tags` or `params`."""
+    return [(key, value, run_id) for key, value in values.items()]
 
 
-def _now() -> int:
+def _insert(
+    db: sqlite3.Connection, table: str, rows: Sequence[tuple], on_conflict: str = ""
+) -> None:
+    """Insert rows whose values are in the order of `_EXPECTED_COLUMNS`."""
+    names = _EXPECTED_COLUMNS[table].split()
+    columns = ", ".join(f'"{name}"' for name in names)
+    placeholders = ", ".join("?" * len(names))
+    db.executemany(f"INSERT {on_conflict} INTO {table} ({columns}) VALUES ({placeholders})", rows)
+
+
+def _now_ms() -> int:
+    """Return the Unix time in milliseconds."""
     return int(1000 * time.time())

@@ -1,4 +1,7 @@
-"""What fblsec uses of Optuna's and its dashboard's private API. `test_private_apis.py` tries it."""
+"""Use the parts of Optuna and of its dashboard that are not in their public API.
+
+`tests/test_private_apis.py` checks them, since a new version may change them.
+"""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -13,69 +16,98 @@ from optuna.trial import FrozenTrial, Trial, TrialState
 
 @contextmanager
 def batched(study: Study) -> Iterator[None]:
-    """What this thread writes goes in one transaction, and the trials stay as they were last read.
+    """Put all that this thread writes to a study inside the `with` block into one transaction.
 
-    Optuna would commit each parameter and attribute alone, and read the trials for each decision.
+    Inside the block, the trials are not read from the database again. Otherwise Optuna commits
+    each parameter and attribute separately, and reads the trials before each decision.
     """
-    cached: Any = study._storage
-    session = cached._backend.scoped_session()
-    cached._read_trials_from_remote_storage = lambda _: None
-    session.commit, session.close = session.flush, lambda: None
+    cached_storage: Any = study._storage
+    session = cached_storage._backend.scoped_session()
+    cached_storage._read_trials_from_remote_storage = lambda _: None
+    session.commit = session.flush
+    session.close = lambda: None
     try:
         try:
             yield
         finally:
-            del cached._read_trials_from_remote_storage, session.commit, session.close
+            del cached_storage._read_trials_from_remote_storage, session.commit, session.close
         session.commit()
     finally:
         session.close()
 
 
-def set_mark(storage: BaseStorage, trial: Trial | FrozenTrial, key: str, value: Any) -> None:
-    """A system attribute, which the dashboard does not show."""
+def set_system_attribute(
+    storage: BaseStorage, trial: Trial | FrozenTrial, key: str, value: Any
+) -> None:
+    """Set a system attribute of a trial. Unlike a user attribute, the dashboard hides it."""
     storage.set_trial_system_attr(trial._trial_id, key, value)
 
 
-def mark_of(trial: FrozenTrial, key: str, default: Any = None) -> Any:
+def get_system_attribute(trial: FrozenTrial, key: str, default: Any = None) -> Any:
+    """Return a system attribute of a trial, or `default` if it is not set."""
     return trial.system_attrs.get(key, default)
 
 
 def show_constraints(storage: BaseStorage, trial: Trial, values: Iterable[float]) -> None:
-    """Samplers read a trial's named constraints; the dashboard reads only this older list."""
-    set_mark(storage, trial, "constraints", list(values))
+    """Store a trial's constraint values as the plain list that the dashboard reads.
+
+    The samplers read the newer named constraints, but the dashboard does not.
+    """
+    set_system_attribute(storage, trial, "constraints", list(values))
 
 
 def enqueued_params(trial: FrozenTrial) -> dict[str, Any] | None:
-    """What `enqueue_trial` was given for this trial, if that made it."""
-    return mark_of(trial, "fixed_params")
+    """Return the parameters with which `enqueue_trial` made a trial, or None if it did not."""
+    return get_system_attribute(trial, "fixed_params")
 
 
 def write_note(trial: Trial, markdown: str) -> None:
-    """A short first note. The dashboard's `save_note` reads every other note of the study twice."""
+    """Write the note that the dashboard shows for a trial. It must be short, and the first one.
+
+    The dashboard's `save_note` is slower, because it reads every other note of the study twice.
+    """
     for key, value in (("note_ver", 1), ("note_str:0", markdown)):
         name = f"dashboard:{trial._trial_id}:{key}"
         trial.storage.set_study_system_attr(trial.study._study_id, name, value)
 
 
 def complete(trial: Trial, values: Sequence[float]) -> None:
-    """As `Study.tell` with `skip_if_finished`, which reads the whole trial before and after."""
+    """Mark a trial complete with its objective values, unless it has finished already.
+
+    `Study.tell` with `skip_if_finished` does the same, but reads the whole trial before and after.
+    """
     with suppress(UpdateFinishedTrialError):
         trial.storage.set_trial_state_values(trial._trial_id, TrialState.COMPLETE, values)
 
 
-def fail(storage: BaseStorage, trial: Trial | FrozenTrial, key: str, cause: str) -> None:
-    """With the cause as a user attribute, which only a trial's own process could set otherwise."""
-    storage.set_trial_user_attr(trial._trial_id, key, cause)
+def fail(storage: BaseStorage, trial: Trial | FrozenTrial, cause_key: str, cause: str) -> None:
+    """Mark a trial failed, and store the cause in the user attribute `cause_key`.
+
+    With the public API, only the process that runs the trial could set that attribute.
+    """
+    storage.set_trial_user_attr(trial._trial_id, cause_key, cause)
     storage.set_trial_state_values(trial._trial_id, TrialState.FAIL)
 
 
-def asks_for_importances(path: str) -> int | None:
-    """The study's id, if this is where the dashboard's page gets its plot of importances."""
+def study_id_of_importances_request(path: str) -> int | None:
+    """Return the study's id if a URL path is the dashboard's request for importances, or None."""
     match = re.fullmatch(r"/api/studies/(\d+)/param_importances", path)
     return int(match[1]) if match else None
 
 
-def importances_answer(shares: Iterable[Mapping[str, float]]) -> dict[str, Any]:
-    """What that page expects, from each objective's shares by parameter."""
-    bars = [[{"name": k, "importance": v} for k, v in each.items()] for each in shares]
-    return {"param_importances": bars}
+def importances_response(objectives: Iterable[Mapping[str, float]]) -> dict[str, Any]:
+    """Return parameter importances in the JSON form that the dashboard's page expects.
+
+    Args:
+        objectives: for each objective, the importance of each parameter by its name.
+    """
+    charts = []
+    for importances in objectives:
+        charts.append([{"name": name, "importance": value} for name, value in importances.items()])
+    return {"param_importances": charts}
+
+
+set_mark = set_system_attribute  # TEMPORARY-ALIAS
+mark_of = get_system_attribute  # TEMPORARY-ALIAS
+asks_for_importances = study_id_of_importances_request  # TEMPORARY-ALIAS
+importances_answer = importances_response  # TEMPORARY-ALIAS

@@ -1,4 +1,4 @@
-"""Writing one MLflow run. It is marked finished last, so a finished run is always whole."""
+"""Write one MLflow run. A run is marked finished last, so a finished run is always complete."""
 
 import json
 import math
@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mlflow.entities import Metric, Param, Run, RunTag
 
@@ -20,62 +20,33 @@ from fblsec.support.errors import InputError, StoreError
 from fblsec.support.passwords import scrub
 from fblsec.support.version import FORMAT_VERSION
 from fblsec.support.writing import atomic_copy, run_in_threads
-from fblsec.tracking.liveness import beating, pulse
-from fblsec.tracking.mlflow_rows import Point
+from fblsec.tracking.liveness import heartbeat, sending_heartbeats
+from fblsec.tracking.mlflow_rows import MetricPoint
 from fblsec.tracking.provenance import digest
 from fblsec.tracking.store import Store
-from fblsec.tracking.tags import CAUSE, FORMAT, NOTE, PARAM_NAMES, PARENT, PROCESS, TOUCHED
+from fblsec.tracking.tags import CAUSE, FORMAT, HEARTBEAT, LAST_STARTED, NOTE, PARAM_NAMES, PARENT
 
-_LONGEST_VALUE = 6000  # of a parameter or tag; one longer would reject its whole batch
-_OURS = "<!-- fblsec rewrites what follows -->"
+# MLflow's limits, in characters. One value that is too long would make it reject the whole batch.
+_MAX_VALUE_LENGTH = 6000
+_MAX_RUN_NAME_LENGTH = 250
+_MAX_PARAM_NAME_LENGTH = 240  # this leaves room for a hash
 
-Curves = Sequence[tuple[str, int, float]]
-
-
-def cause_of(error: BaseException) -> str:
-    """One line that says what went wrong."""
-    ours = isinstance(error, InputError | StoreError)
-    text = str(error) if ours else f"{type(error).__name__}: {error}"
-    return " ".join(scrub(text).split())
+# In a run's description, the user's text is above this line and fblsec's text is below it.
+_DESCRIPTION_MARKER = "<!-- fblsec rewrites what follows -->"
 
 
-def param_name(key: str) -> str:
-    """MLflow takes few characters in a name, and reads it as a path. A hash keeps others apart."""
-    plain = re.sub(r"[^\w.\- ]", "_", key)[:240]
-    return key if plain == key else f"{plain} {digest(key)[:4]}"
+class CurvePoint(NamedTuple):
+    """The value of a metric at one step, such as an iteration or a trial."""
 
-
-def params_of(run: Run) -> dict[str, str]:
-    """A run's parameters under the keys that the config gave them."""
-    names = json.loads(run.data.tags.get(PARAM_NAMES, "{}"))
-    return {names.get(name, name): value for name, value in run.data.params.items()}
-
-
-def time_stamp() -> str:
-    """Now, as text that sorts by time."""
-    return datetime.now(UTC).isoformat(timespec="microseconds")
-
-
-def _lifecycle_tags(top_level: bool) -> dict[str, str]:
-    touched = {TOUCHED: time_stamp()} if top_level else {}
-    return {FORMAT: str(FORMAT_VERSION), PROCESS: pulse(), **touched}
-
-
-def _shortened(texts: Mapping[str, str]) -> dict[str, str]:
-    return {key: text[:_LONGEST_VALUE] for key, text in texts.items()}
-
-
-def _points(values: Mapping[str, Any], curves: Curves, seconds: float | None) -> list[Point]:
-    stamp = int(1000 * (seconds or time.time()))
-    return [
-        (name if "/" in name else param_name(name), float(value), stamp, int(step))
-        for name, step, value in [*((name, 0, value) for name, value in values.items()), *curves]
-        if isinstance(value, int | float) and math.isfinite(value)
-    ]
+    metric: str
+    step: int
+    value: float
 
 
 @dataclass(frozen=True)
 class RunWriter:
+    """Writes tags, metrics and files to one run. Any failure of the store is a `StoreError`."""
+
     store: Store
     run_id: str
 
@@ -83,84 +54,117 @@ class RunWriter:
     def start(
         cls, store: Store, name: str, tags: Mapping[str, str], params: Mapping[str, Any]
     ) -> "RunWriter":
-        names = {key: param_name(key) for key in params}
-        if changed := {name: key for key, name in names.items() if name != key}:
-            tags = {**tags, PARAM_NAMES: json.dumps(changed)}
-        tags, name = _shortened({**tags, **_lifecycle_tags(PARENT not in tags)}), name[:250]
-        texts = _shortened({names[key]: format_value(value) for key, value in params.items()})
-        with store.errors():
-            run_id = store.rows and store.rows.start(store.experiment_id, name, tags, texts)
-            if not run_id:
-                run = store.client.create_run(store.experiment_id, tags=tags, run_name=name)
-                run_id = run.info.run_id
-                if texts:
-                    store.client.log_batch(run_id, params=[Param(*each) for each in texts.items()])
+        """Create a run that is marked as running, and return its writer."""
+        param_texts = {}
+        renamed_keys = {}
+        for key, value in params.items():
+            stored_name = param_name(key)
+            param_texts[stored_name] = format_value(value)
+            if stored_name != key:
+                renamed_keys[stored_name] = key
+
+        all_tags = {**tags, **_starting_tags(top_level=PARENT not in tags)}
+        if renamed_keys:
+            all_tags[PARAM_NAMES] = json.dumps(renamed_keys)
+        run_id = _create_run(
+            store, name[:_MAX_RUN_NAME_LENGTH], _truncated(all_tags), _truncated(param_texts)
+        )
         return cls(store, run_id)
 
     @classmethod
     def reopen(cls, store: Store, run_id: str, top_level: bool) -> "RunWriter":
-        """Take over a run that stopped, or that more work is added to."""
+        """Mark an existing run as running in this process, and return its writer.
+
+        Use this to continue a run that stopped, or to add more work to a finished one.
+
+        Args:
+            top_level: whether the run has no parent. It then becomes the store's latest run.
+        """
         writer = cls(store, run_id)
-        writer.tag(_lifecycle_tags(top_level) | {CAUSE: ""})
+        writer.tag(_starting_tags(top_level) | {CAUSE: ""})
         with store.errors():
             store.client.update_run(run_id, status="RUNNING")
         return writer
 
     @contextmanager
     def working(self) -> Iterator[None]:
-        """Show that the run is alive. If the work raises, the run is marked with the cause."""
+        """Send heartbeats during the `with` block. If it raises, end the run with the cause."""
         try:
-            with beating(lambda now: self.tag({PROCESS: now})):
+            with sending_heartbeats(lambda latest: self.tag({HEARTBEAT: latest})):
                 yield
         except BaseException as error:
-            interrupted = isinstance(error, KeyboardInterrupt)
-            with suppress(StoreError):  # a full disk, say; the next start marks the run
-                cause = "interrupted" if interrupted else cause_of(error)
-                self.end("KILLED" if interrupted else "FAILED", cause)
+            # If this fails too, on a full disk for example, the next command marks the run.
+            with suppress(StoreError):
+                if isinstance(error, KeyboardInterrupt):
+                    self.end("KILLED", "interrupted")
+                else:
+                    self.end("FAILED", cause_of(error))
             raise
 
     def tag(self, tags: Mapping[str, str]) -> None:
+        """Set tags on the run. A value that is too long for MLflow is cut."""
         with self.store.errors():
-            batch = [RunTag(*each) for each in _shortened(tags).items()]
+            batch = [RunTag(key, value) for key, value in _truncated(tags).items()]
             self.store.client.log_batch(self.run_id, tags=batch)
 
     def describe(self, markdown: str) -> None:
-        """Set the run's description. What a person has written above ours stays."""
+        """Set fblsec's part of the run's description, and keep what the user wrote above it.
+
+        A text that is too long is cut at the end of a line, so that no number is cut in half.
+        """
         run = self.store.get(self.run_id)
-        theirs = run.data.tags.get(NOTE, "").partition(_OURS)[0].rstrip() if run else ""
-        text = f"{theirs}\n\n{_OURS}\n\n{markdown}".lstrip()
-        if len(theirs) + len(_OURS) + 3 < _LONGEST_VALUE:  # whole lines, and never half a number
-            self.tag({NOTE: f"{text}\n"[:_LONGEST_VALUE].rpartition("\n")[0]})
+        description = run.data.tags.get(NOTE, "") if run else ""
+        users_text = description.partition(_DESCRIPTION_MARKER)[0].rstrip()
+        header = f"{users_text}\n\n{_DESCRIPTION_MARKER}\n"
+        if len(header) >= _MAX_VALUE_LENGTH:  # the user's text leaves no room
+            return
+        text = f"{header}\n{markdown}".lstrip() + "\n"
+        whole_lines = text[:_MAX_VALUE_LENGTH].rpartition("\n")[0]
+        self.tag({NOTE: whole_lines})
 
     def log(
         self,
         values: Mapping[str, Any],
-        curves: Curves = (),
-        seconds: float | None = None,
+        curves: Sequence[CurvePoint] = (),
+        unix_time: float | None = None,
     ) -> None:
-        """The numbers among the values, and (name, step, value) points. The same time logs once."""
-        metrics = [Metric(*each) for each in _points(values, curves, seconds)]
+        """Log metrics. Values that are not finite numbers are skipped.
+
+        Args:
+            values: metrics that have a single value, by name.
+            curves: metrics that have a value at each step.
+            unix_time: the timestamp in seconds; by default, now. Logging the same values with the
+                same timestamp again adds nothing.
+        """
+        metrics = [Metric(*point) for point in _metric_points(values, curves, unix_time)]
         with self.store.errors():
             self.store.client.log_batch(self.run_id, metrics=metrics)
 
     def finish(
-        self, values: Mapping[str, Any], curves: Curves, seconds: float, tags: Mapping[str, str]
+        self,
+        values: Mapping[str, Any],
+        curves: Sequence[CurvePoint],
+        unix_time: float,
+        tags: Mapping[str, str],
     ) -> None:
-        """`log`, `tag` and `end` at once."""
+        """Do the work of `log`, `tag` and `end`, in one transaction if the store allows it."""
         with self.store.errors():
-            rows, points = self.store.rows, _points(values, curves, seconds)
-            if rows and rows.finish(self.run_id, points, _shortened(tags)):
+            tables = self.store.run_tables
+            points = _metric_points(values, curves, unix_time)
+            if tables and tables.finish_run(self.run_id, points, _truncated(tags)):
                 return
-        self.log(values, curves, seconds)
+        self.log(values, curves, unix_time)
         if tags:
             self.tag(tags)
         self.end()
 
-    def steps_logged(self, metric: str) -> int:
+    def count_logged_steps(self, metric: str) -> int:
+        """Return how many values of a metric the run holds."""
         with self.store.errors():
             return len(self.store.client.get_metric_history(self.run_id, metric))
 
     def attach(self, files: Iterable[Path]) -> None:
+        """Copy files into the run's artifacts."""
         with self.store.errors():
             if self.store.location.mlflow:
                 for path in files:
@@ -171,7 +175,90 @@ class RunWriter:
                 run_in_threads([partial(atomic_copy, path, folder / path.name) for path in files])
 
     def end(self, status: str = "FINISHED", cause: str = "") -> None:
+        """End the run with MLflow's status FINISHED, FAILED or KILLED, and the cause if given."""
         if cause:
             self.tag({CAUSE: cause})
         with self.store.errors():
             self.store.client.set_terminated(self.run_id, status)
+
+
+def cause_of(error: BaseException) -> str:
+    """Return an error's message as one line without passwords.
+
+    The message of an unexpected error begins with its type.
+    """
+    if isinstance(error, InputError | StoreError):
+        message = str(error)
+    else:
+        message = f"{type(error).__name__}: {error}"
+    return " ".join(scrub(message).split())
+
+
+def param_name(key: str) -> str:
+    """Return the name under which MLflow stores a config key or a metric.
+
+    MLflow allows few characters in a name, and treats it as a path. Other characters become
+    underscores, and a hash is then added so that different keys still have different names.
+    """
+    allowed_name = re.sub(r"[^\w.\- ]", "_", key)[:_MAX_PARAM_NAME_LENGTH]
+    if allowed_name == key:
+        return key
+    return f"{allowed_name} {digest(key)[:4]}"
+
+
+def params_of(run: Run) -> dict[str, str]:
+    """Return a run's parameters under their config keys. This reverses `param_name`."""
+    renamed_keys = json.loads(run.data.tags.get(PARAM_NAMES, "{}"))
+    return {renamed_keys.get(name, name): value for name, value in run.data.params.items()}
+
+
+def summary_tags(summary: Mapping[str, Any]) -> dict[str, str]:
+    """Return the texts of a job's summary as tags, since only numbers can be metrics."""
+    return {f"fblsec.{key}": value for key, value in summary.items() if isinstance(value, str)}
+
+
+def time_stamp() -> str:
+    """Return the current UTC time as a text whose alphabetical order is the order in time."""
+    return datetime.now(UTC).isoformat(timespec="microseconds")
+
+
+def _create_run(store: Store, name: str, tags: dict[str, str], params: dict[str, str]) -> str:
+    """Create a run and return its id. Write the tables directly if the store allows it."""
+    with store.errors():
+        if store.run_tables:
+            run_id = store.run_tables.start_run(store.experiment_id, name, tags, params)
+            if run_id:
+                return run_id
+        run = store.client.create_run(store.experiment_id, tags=tags, run_name=name)
+        if params:
+            batch = [Param(key, value) for key, value in params.items()]
+            store.client.log_batch(run.info.run_id, params=batch)
+        return run.info.run_id
+
+
+def _starting_tags(top_level: bool) -> dict[str, str]:
+    """Return the tags that a run gets whenever a process starts to work on it."""
+    tags = {FORMAT: str(FORMAT_VERSION), HEARTBEAT: heartbeat()}
+    if top_level:
+        tags[LAST_STARTED] = time_stamp()
+    return tags
+
+
+def _truncated(texts: Mapping[str, str]) -> dict[str, str]:
+    """Return tags or parameters with each value cut to the length that MLflow accepts."""
+    return {key: text[:_MAX_VALUE_LENGTH] for key, text in texts.items()}
+
+
+def _metric_points(
+    values: Mapping[str, Any], curves: Sequence[CurvePoint], unix_time: float | None
+) -> list[MetricPoint]:
+    """Return the finite numbers among single values and curves, in the form that MLflow stores."""
+    timestamp = int(1000 * (unix_time or time.time()))
+    single_values = [CurvePoint(name, 0, value) for name, value in values.items()]
+    points = []
+    for name, step, value in [*single_values, *curves]:
+        if isinstance(value, int | float) and math.isfinite(value):
+            # A convergence curve keeps its slashes, because MLflow groups charts by them.
+            key = name if "/" in name else param_name(name)
+            points.append(MetricPoint(key, float(value), timestamp, int(step)))
+    return points

@@ -1,7 +1,7 @@
-"""An Optuna study that several processes, on one machine or many, work on together.
+"""Share an Optuna study between several processes, on one machine or on many.
 
-Trials are handed out under a lock, so the total is met exactly. A trial whose process died does
-not count towards it.
+Trials are handed out under a lock, so the study gets exactly the requested number of them. A trial
+whose process died does not count towards that number.
 """
 
 import time
@@ -18,21 +18,32 @@ from optuna.trial import FrozenTrial, Trial, TrialState
 
 from fblsec.support.version import FORMAT_VERSION, require_known_format
 from fblsec.tracking import optuna_internals as internals
-from fblsec.tracking.databases import ensure_sqlite, is_server, reachable, store_errors
-from fblsec.tracking.liveness import beating, has_died, pulse
+from fblsec.tracking.databases import checked_connection_url, ensure_sqlite, is_server, store_errors
+from fblsec.tracking.liveness import has_died, heartbeat, sending_heartbeats
 from fblsec.tracking.provenance import digest
 from fblsec.tracking.store import Store
-from fblsec.tracking.tags import PROCESS
+from fblsec.tracking.tags import HEARTBEAT
 from fblsec.tracking.viewer_links import run_link, study_link
 
-# User attributes of trials.
-RUN_ID, FAILURE, INTERRUPTED = "mlflow_run_id", "failure", "interrupted"
-VALUES = "config"  # its values under their dotted keys
-# Their system attributes.
-_SCORES = "fblsec.scores"  # the summary, which the study then has whatever becomes of the run
-_TURN = "fblsec.turn"
-# The dashboard shows a study's user attributes on the page of that plot.
-_WHICH_IMPORTANCES = "Trust importances.csv. fblsec ui plots it; a plain optuna-dashboard does not."
+# The names of a trial's user attributes.
+RUN_ID = "mlflow_run_id"  # its MLflow run; a study has this attribute too
+SEARCHED_VALUES = "config"  # the values of the searched keys, by dotted key
+FAILURE = "failure"  # why it failed
+# The value of `FAILURE` for a trial that was stopped, or whose process died.
+INTERRUPTED = "interrupted"
+
+# The names of a trial's system attributes, besides `HEARTBEAT`.
+_SUMMARY = "fblsec.scores"  # a copy of its metrics, which remains if its run is deleted
+_POSITION = "fblsec.turn"  # see `SharedStudy.claim_trial`
+
+# A user attribute of each study. The dashboard shows it on the page with the plot of importances.
+_IMPORTANCES_NOTE = "Trust importances.csv. fblsec ui plots it; a plain optuna-dashboard does not."
+
+_SQLITE_TIMEOUT_SECONDS = 120
+_POLL_SECONDS = 0.3  # between two checks of the trials that other processes are running
+
+# Returns the objective values of a trial whose process died, or None if its run did not finish.
+RecoverValues = Callable[[FrozenTrial], Sequence[float] | None]
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 warnings.filterwarnings("ignore", category=optuna.exceptions.ExperimentalWarning)
@@ -40,55 +51,66 @@ warnings.filterwarnings("ignore", category=optuna.exceptions.ExperimentalWarning
 
 @lru_cache(1)
 def open_storage(store: Store) -> RDBStorage:
-    """The store's Optuna database, with its tables made if it is new."""
+    """Open the store's Optuna database, and create its tables if it is new."""
     url = store.location.optuna
     with store_errors(f"cannot use the study database {url or store.location.folder}"):
         if url is None:
             with store.lock():
-                real = ensure_sqlite(store.folder / "optuna.db", RDBStorage)
-            return RDBStorage(real, engine_kwargs={"connect_args": {"timeout": 120}})
-        real = reachable(url)
-        with _database_lock(store, real, "tables"):
-            return RDBStorage(real, engine_kwargs={"pool_pre_ping": True})
-
-
-@contextmanager
-def _database_lock(store: Store, url: str, name: str) -> Iterator[None]:
-    """PostgreSQL's own lock reaches every node, and ends with its holder's connection."""
-    if not url.startswith("postgresql"):
-        with store.lock(f"study-{digest(name)[:8]}"):
-            yield
-        return
-    engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
-    with engine.connect() as connection:
-        key = int(digest(name)[:15], 16)
-        connection.execute(sqlalchemy.text("SELECT pg_advisory_lock(:key)"), {"key": key})
-        yield
+                file_url = ensure_sqlite(store.folder / "optuna.db", RDBStorage)
+            options = {"connect_args": {"timeout": _SQLITE_TIMEOUT_SECONDS}}
+            return RDBStorage(file_url, engine_kwargs=options)
+        connection_url = checked_connection_url(url)
+        with _database_lock(store, connection_url, "tables"):
+            return RDBStorage(connection_url, engine_kwargs={"pool_pre_ping": True})
 
 
 def stored_problems(store: Store) -> dict[str, dict[str, str]]:
-    """The problem of each study by its name, the oldest first; empty if it is not ours."""
+    """Return the problem of each study by the study's name, starting with the oldest.
+
+    The problem is empty for a study that fblsec did not make.
+    """
     storage = open_storage(store)
     with store_errors("cannot list the studies"):
-        return {s.study_name: s.user_attrs.get("problem", {}) for s in storage.get_all_studies()}
+        studies = storage.get_all_studies()
+    return {study.study_name: study.user_attrs.get("problem", {}) for study in studies}
 
 
-def scores_of(trial: FrozenTrial) -> dict[str, float]:
-    """A complete trial's summary; empty for an older one, which has only its three values."""
-    return internals.mark_of(trial, _SCORES, {})
+def stored_summary(trial: FrozenTrial) -> dict[str, float]:
+    """Return the metrics of a complete trial.
+
+    The result is empty for a trial of the first release, which stored only its three objectives.
+    """
+    return internals.get_system_attribute(trial, _SUMMARY, {})
 
 
-def counts(trial: FrozenTrial) -> bool:
-    """Whether a trial is part of the study's total."""
+def counts_towards_total(trial: FrozenTrial) -> bool:
+    """Return whether a trial is one of `search.trials`: it has started and was not interrupted."""
     return trial.state != TrialState.WAITING and trial.user_attrs.get(FAILURE) != INTERRUPTED
 
 
 class SharedStudy:
+    """One process's access to an Optuna study that other processes may also work on.
+
+    Attributes:
+        store: the store that holds the study and the runs of its trials.
+        name: the study's name.
+        id: the study's id in Optuna's database.
+        study: Optuna's own object.
+        problem: the settings with which the study was created. None if fblsec did not create it.
+    """
+
     def __init__(
         self, store: Store, name: str, problem: Mapping[str, str], objectives: Mapping[str, str]
     ) -> None:
-        """Create the study or join it. `objectives` gives each name its direction."""
-        self.store, self.name, self._storage = store, name, open_storage(store)
+        """Open the study with this name, and create it if it does not exist.
+
+        Args:
+            problem: the settings that define the search. Only a new study stores them.
+            objectives: "maximize" or "minimize" for each objective, by name.
+        """
+        self.store = store
+        self.name = name
+        self._storage = open_storage(store)
         with self.errors(), self.lock():
             self.study = optuna.create_study(
                 storage=self._storage,
@@ -97,118 +119,191 @@ class SharedStudy:
                 load_if_exists=True,
             )
             self.id = self._storage.get_study_id_from_name(name)
-            known = self.study.user_attrs
-            if "problem" not in known and not self.study.trials:
+            attributes = self.study.user_attrs
+            is_new = "problem" not in attributes and not self.study.trials
+            if is_new:
                 self.study.set_metric_names(list(objectives))
                 self.study.set_user_attr("format_version", FORMAT_VERSION)
                 self.study.set_user_attr("problem", dict(problem))
-                self.study.set_user_attr("importances", _WHICH_IMPORTANCES)
-                known = self.study.user_attrs
-        require_known_format(known.get("format_version", 1), f"the study {name}")
-        self.problem: dict[str, str] | None = known.get("problem")  # as it was stored
+                self.study.set_user_attr("importances", _IMPORTANCES_NOTE)
+                attributes = self.study.user_attrs
+        require_known_format(attributes.get("format_version", 1), f"the study {name}")
+        self.problem: dict[str, str] | None = attributes.get("problem")
 
     def errors(self) -> AbstractContextManager[None]:
+        """Return a context that turns any library error into a `StoreError` naming this study."""
         return store_errors(f"cannot use the study {self.name}")
 
     @contextmanager
     def batched(self) -> Iterator[None]:
+        """Put all writes to the study inside the `with` block into one transaction."""
         with self.errors(), internals.batched(self.study):
             yield
 
     def lock(self) -> AbstractContextManager[None]:
+        """Return the study's lock, which only one process can hold at a time."""
         return _database_lock(self.store, self._storage.url, self.name)
 
     def trials(self) -> list[FrozenTrial]:
+        """Return all trials. They are not copies, so do not change them."""
         with self.errors():
             return self.study.get_trials(deepcopy=False)
 
-    def link_to(self, run_id: str) -> str:
-        url = self.store.location.mlflow
-        return run_link(url if url and is_server(url) else None, self.store.experiment_id, run_id)
+    def complete_trials(self) -> list[FrozenTrial]:
+        """Return the trials that have objective values."""
+        return [trial for trial in self.trials() if trial.state == TrialState.COMPLETE]
 
-    def link(self, trial: int | None = None) -> str:
-        return study_link(self.id, trial)
+    def dashboard_link(self, trial_number: int | None = None) -> str:
+        """Return the URL of this study, or of one of its trials, in the Optuna dashboard."""
+        return study_link(self.id, trial_number)
 
-    def claim(
+    def claim_trial(
         self,
         total: int,
-        opening: Sequence[dict[str, Any]],
-        recover: Callable[[FrozenTrial], Sequence[float] | None],
+        initial_params: Sequence[dict[str, Any]],
+        recover_values: RecoverValues,
         on_progress: Callable[[int], None] = lambda _: None,
     ) -> tuple[Trial, int] | None:
-        """The next trial and its turn, or None once the study is complete.
+        """Start the next trial for this process, or return None if the study is complete.
 
-        The turn is its number in an unbroken study: a trial that replaces a dead one takes its.
+        While the last trials run in other processes, this waits in case one of them dies.
 
-        While the last trials run elsewhere this waits, in case one of them dies. `recover` gives
-        the values of a dead trial that did get as far as a finished run. `opening` is tried first.
+        Args:
+            total: the number of trials that the study should have.
+            initial_params: settings to try first, before the sampler chooses any.
+            recover_values: is called for each trial whose process has died.
+            on_progress: is called with the number of finished trials.
+
+        Returns:
+            The trial and its position. The position is the number that the trial would have if the
+            study had never been interrupted: a trial that replaces a dead one takes its position.
         """
         while True:
             with self.errors(), self.lock():
-                trials = self._without_the_dead(recover)
-                counted = [trial for trial in trials if counts(trial)]
-                on_progress(sum(trial.state.is_finished() for trial in counted))
+                trials = self._close_dead_trials(recover_values)
+                counted = [trial for trial in trials if counts_towards_total(trial)]
+                finished = sum(trial.state.is_finished() for trial in counted)
+                on_progress(finished)
                 if len(counted) < total:
-                    begun = [internals.enqueued_params(trial) for trial in counted]
-                    due = [params for params in opening if params not in begun]
-                    taken = {internals.mark_of(each, _TURN, each.number) for each in counted}
-                    turn = min(set(range(total)) - taken)
-                    if due and not any(trial.state == TrialState.WAITING for trial in trials):
-                        self.study.enqueue_trial(due[0])
-                    with self.batched():
-                        trial = self.study.ask()
-                        self._mark(trial, PROCESS, pulse())
-                        self._mark(trial, _TURN, turn)
-                    return trial, turn
-            if all(trial.state.is_finished() for trial in counted):
+                    if not any(trial.state == TrialState.WAITING for trial in trials):
+                        self._enqueue_first_untried(initial_params, counted)
+                    position = _first_free_position(counted, total)
+                    return self._start_trial(position), position
+            if finished == len(counted):
                 return None
-            time.sleep(0.3)
+            time.sleep(_POLL_SECONDS)
 
     def working_on(self, trial: Trial) -> AbstractContextManager[None]:
-        return beating(lambda now: self._mark(trial, PROCESS, now))
+        """Return a context that stores heartbeats on a trial, to show that its process is alive."""
+        return sending_heartbeats(lambda latest: self._set_attribute(trial, HEARTBEAT, latest))
 
-    def link_trial(self, trial: Trial, run_id: str) -> None:
+    def link_trial_to_run(self, trial: Trial, run_id: str) -> None:
+        """Store the id of a trial's MLflow run, and a link to it for the dashboard."""
+        url = self.store.location.mlflow
+        server_url = url if url and is_server(url) else None
+        link = run_link(server_url, self.store.experiment_id, run_id)
         with self.batched():
             trial.set_user_attr(RUN_ID, run_id)
-            internals.write_note(trial, f"[This trial's run in MLflow]({self.link_to(run_id)})")
+            internals.write_note(trial, f"[This trial's run in MLflow]({link})")
 
-    def keep(
-        self, trial: Trial, scores: Mapping[str, float], shortfalls: Mapping[str, float]
+    def save_results(
+        self, trial: Trial, summary: Mapping[str, float], shortfalls: Mapping[str, float]
     ) -> None:
+        """Store a trial's metrics and constraint values.
+
+        Args:
+            summary: the trial's metrics.
+            shortfalls: by how much it misses each requirement. At most 0 means that it is met.
+        """
         with self.batched():
-            self._mark(trial, _SCORES, dict(scores))
+            self._set_attribute(trial, _SUMMARY, dict(summary))
             for name, shortfall in shortfalls.items():
                 trial.set_constraint(name, shortfall)
             if shortfalls:
                 internals.show_constraints(self._storage, trial, shortfalls.values())
 
     def complete(self, trial: Trial, values: Sequence[float]) -> None:
+        """Mark a trial complete with its objective values."""
         with self.errors():
             internals.complete(trial, values)
 
     def fail(self, trial: Trial | FrozenTrial, cause: str) -> None:
+        """Mark a trial failed, and store the cause."""
         with self.errors():
             internals.fail(self._storage, trial, FAILURE, cause)
 
-    def _mark(self, trial: Trial, key: str, value: Any) -> None:
-        internals.set_mark(self._storage, trial, key, value)
+    def _set_attribute(self, trial: Trial, key: str, value: Any) -> None:
+        """Set a system attribute of a trial."""
+        internals.set_system_attribute(self._storage, trial, key, value)
 
-    def _without_the_dead(
-        self, recover: Callable[[FrozenTrial], Sequence[float] | None]
-    ) -> list[FrozenTrial]:
-        def dead(trial: FrozenTrial) -> bool:
-            # A pulse is set under the lock that is now held, so a trial with none never got one.
-            last = internals.mark_of(trial, PROCESS)
-            return trial.state == TrialState.RUNNING and (last is None or has_died(last))
+    def _enqueue_first_untried(
+        self, initial_params: Sequence[dict[str, Any]], trials: Sequence[FrozenTrial]
+    ) -> None:
+        """Enqueue the first of the initial settings that none of these trials was made from."""
+        tried = [internals.enqueued_params(trial) for trial in trials]
+        for params in initial_params:
+            if params not in tried:
+                self.study.enqueue_trial(params)
+                return
 
+    def _start_trial(self, position: int) -> Trial:
+        """Ask Optuna for a trial, and store its position and its first heartbeat."""
+        with self.batched():
+            trial = self.study.ask()
+            self._set_attribute(trial, HEARTBEAT, heartbeat())
+            self._set_attribute(trial, _POSITION, position)
+        return trial
+
+    def _close_dead_trials(self, recover_values: RecoverValues) -> list[FrozenTrial]:
+        """Complete or fail each trial whose process has died, and return all trials.
+
+        The caller must hold the study's lock.
+        """
         trials = self.trials()
-        if not any(map(dead, trials)):
+        if not any(_is_dead(trial) for trial in trials):
             return trials
-        for trial in filter(dead, self.trials()):  # anew: its process may just have ended well
-            values = recover(trial)
+        # Read the trials again: a process may have finished its trial and exited in the meantime.
+        for trial in filter(_is_dead, self.trials()):
+            values = recover_values(trial)
             if values is None:
                 self.fail(trial, INTERRUPTED)
             else:
                 self.study.tell(trial.number, values)
         self.store.mark_dead_runs()
         return self.trials()
+
+
+def _is_dead(trial: FrozenTrial) -> bool:
+    """Return whether a trial is marked as running although its process has died.
+
+    The caller must hold the study's lock. The first heartbeat is stored under that lock, so a
+    running trial without one will never get one.
+    """
+    if trial.state != TrialState.RUNNING:
+        return False
+    last_heartbeat = internals.get_system_attribute(trial, HEARTBEAT)
+    return last_heartbeat is None or has_died(last_heartbeat)
+
+
+def _first_free_position(trials: Sequence[FrozenTrial], total: int) -> int:
+    """Return the lowest position below `total` that none of these trials has."""
+    taken = {internals.get_system_attribute(trial, _POSITION, trial.number) for trial in trials}
+    return min(set(range(total)) - taken)
+
+
+@contextmanager
+def _database_lock(store: Store, url: str, name: str) -> Iterator[None]:
+    """Hold the lock with this name during the `with` block.
+
+    With PostgreSQL it is an advisory lock, which works across machines and is released when its
+    holder's connection ends. With any other database it is a file in the store's folder.
+    """
+    if not url.startswith("postgresql"):
+        with store.lock(f"study-{digest(name)[:8]}"):
+            yield
+        return
+    engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
+    with engine.connect() as connection:
+        key = int(digest(name)[:15], 16)  # 60 bits, so it fits PostgreSQL's signed 64-bit key
+        connection.execute(sqlalchemy.text("SELECT pg_advisory_lock(:key)"), {"key": key})
+        yield

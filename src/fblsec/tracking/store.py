@@ -1,4 +1,8 @@
-"""The store: a folder with MLflow's and Optuna's databases and the artifacts."""
+"""Open a store and look up its runs.
+
+A store is a folder with MLflow's database `mlflow.db`, Optuna's database `optuna.db`, the files of
+the runs in `artifacts/`, and its format version in `store.json`. A URL can replace each database.
+"""
 
 import json
 import tempfile
@@ -21,213 +25,303 @@ from fblsec.support.pinning import current_pins
 from fblsec.support.version import FORMAT_VERSION, require_known_format
 from fblsec.support.writing import write_json
 from fblsec.tracking.databases import (
+    checked_connection_url,
     ensure_sqlite,
     is_server,
-    reachable,
     sqlite_file,
     sqlite_url,
     store_errors,
 )
 from fblsec.tracking.liveness import has_died
 from fblsec.tracking.location import Location
-from fblsec.tracking.mlflow_internals import drop_connections, files_of, move_artifacts
-from fblsec.tracking.mlflow_rows import Rows
-from fblsec.tracking.tags import CAUSE, FINGERPRINT, FORMAT, PROCESS
+from fblsec.tracking.mlflow_internals import drop_connections, move_artifacts, run_artifact_folder
+from fblsec.tracking.mlflow_rows import RunTables
+from fblsec.tracking.tags import CAUSE, FINGERPRINT, FORMAT, HEARTBEAT
 
-_PAGE = 100  # runs read at a time; while it is read, each takes a quarter of a megabyte
+_FORMAT_FILE = "store.json"
+_RUNS_PER_PAGE = 100  # runs that are read at a time; each needs 0.25 MB while it is read
 
 
 class Store:
-    """An open store. `create=False` refuses a store that is not there, and adds nothing to it."""
+    """An open store, with one of its projects selected.
+
+    Attributes:
+        location: where the store is, as the user gave it.
+        folder: the absolute path of the store's folder.
+        url: the URL of MLflow's database or tracking server, including any password.
+        client: MLflow's client for that URL.
+        experiment_id: MLflow's id of the project.
+    """
 
     def __init__(self, location: Location, *, create: bool = True) -> None:
+        """Open the store at a location.
+
+        Args:
+            create: whether to prepare the store for writing, and create it if necessary. If False,
+                nothing is written, and a missing store or project raises an `InputError`.
+        """
         self.location = location
         self.folder = Path(location.folder).expanduser().resolve()
-        database = self.folder / "mlflow.db"
-        if not (create or location.mlflow or database.is_file()):
-            raise InputError(f"there is no store in {location.folder}; name yours with --store")
+        self._default_database = self.folder / "mlflow.db"
+        self._artifact_root = self.folder / "artifacts"
+        if not create:
+            self._require_existing_database()
         with self.errors():
-            named = sqlite_file(location.mlflow)
-            if named and not (create or named.is_file()):
-                raise InputError(f"there is no database at {location.mlflow}")
             self._check_format()
-            self.url = reachable(location.mlflow) if location.mlflow else sqlite_url(database)
+            if location.mlflow:
+                self.url = checked_connection_url(location.mlflow)
+            else:
+                self.url = sqlite_url(self._default_database)
             drop_connections(self.url)
-            if not create:
-                self.client = MlflowClient(self.url)
-                self.experiment_id = self._existing_experiment()
-                return
-            self.folder.mkdir(parents=True, exist_ok=True)
-            with self.lock():  # processes that set up a new database at once would crash
-                if not (self.folder / "store.json").exists():
-                    write_json(self.folder / "store.json", {})
-                if not location.mlflow:
-                    ensure_sqlite(database, lambda url: MlflowClient(url).search_experiments())
-                self.client = MlflowClient(self.url)
-                if not is_server(self.url):
-                    self._follow_move()
-                self.experiment_id = self._experiment_for_writing()
-            self.mark_dead_runs()
+            if create:
+                self._open_for_writing()
+            else:
+                self.client: MlflowClient = MlflowClient(self.url)
+                self.experiment_id: str = self._existing_experiment_id()
 
     @cached_property
-    def rows(self) -> Rows | None:
-        """The quick way to write runs, if this store has it."""
-        if not (file := sqlite_file(self.url)):
+    def run_tables(self) -> RunTables | None:
+        """Direct access to MLflow's tables, which is faster than the client.
+
+        It is None unless the database is an SQLite file with the expected tables.
+        """
+        file = sqlite_file(self.url)
+        if not file:
             return None
-        rows = Rows(file)
-        weakref.finalize(self, rows.close)
-        return rows if rows.known else None
+        tables = RunTables(file)
+        weakref.finalize(self, tables.close)
+        return tables if tables.has_expected_columns else None
 
     def errors(self) -> AbstractContextManager[None]:
+        """Return a context that turns any library error into a `StoreError` naming this store."""
         return store_errors(f"cannot use the store {self.location.mlflow or self.location.folder}")
 
     def lock(self, name: str = "store") -> FileLock:
+        """Return a lock file in the store's folder, which only one process can hold at a time."""
         return FileLock(self.folder / f".{name}.lock")
 
     def find(
-        self, where: str, order: str = "attributes.start_time DESC", most: int = 0
+        self, where: str, order: str = "attributes.start_time DESC", limit: int = 0
     ) -> list[Run]:
-        """The runs that match an MLflow filter, the newest first; all of them, or `most`."""
+        """Return the project's runs that match a filter.
+
+        Args:
+            where: a filter in MLflow's search syntax.
+            order: an ordering in MLflow's search syntax. By default the newest run comes first.
+            limit: the largest number of runs to return, or 0 for all.
+        """
         runs: list[Run] = []
-        token = None
+        page_token = None
         with self.errors():
             while True:
                 page = self.client.search_runs(
                     [self.experiment_id],
                     where,
-                    max_results=most or _PAGE,
+                    max_results=limit or _RUNS_PER_PAGE,
                     order_by=[order],
-                    page_token=token,
+                    page_token=page_token,
                 )
-                runs, token = [*runs, *page], page.token
-                if most or not token:
+                runs.extend(page)
+                page_token = page.token
+                if limit or not page_token:
                     return runs
 
-    def tagged(self, key: str) -> list[str]:
-        """The ids of the runs that have this tag."""
+    def run_ids_with_tag(self, key: str) -> list[str]:
+        """Return the ids of the runs that have this tag."""
         with self.errors():
-            if self.rows:
-                return self.rows.tagged(key)
+            if self.run_tables:
+                return self.run_tables.run_ids_with_tag(key)
         return [run.info.run_id for run in self.find(f"tags.`{key}` != ''")]
 
     def get(self, run_id: str | None, *, any_project: bool = False) -> Run | None:
-        """The run, unless it is deleted or in another project."""
+        """Return the run with this id, or None if it is missing or deleted.
+
+        A run of another project is returned only if `any_project` is true.
+        """
+        if not run_id:
+            return None
         with self.errors():
             try:
-                run = self.client.get_run(run_id) if run_id else None
+                run = self.client.get_run(run_id)
             except MlflowException as error:
                 if error.error_code != "RESOURCE_DOES_NOT_EXIST":
                     raise
                 return None
-        here = run and (any_project or run.info.experiment_id == self.experiment_id)
-        return run if run and here and run.info.lifecycle_stage == "active" else None
+        if run.info.lifecycle_stage != "active":
+            return None
+        if not any_project and run.info.experiment_id != self.experiment_id:
+            return None
+        return run
 
     def finished_metrics(self, run_id: str | None) -> dict[str, float] | None:
-        """Of a run in any project; None unless it is there and finished."""
+        """Return the metrics of a run in any project, or None unless it exists and is finished."""
         run = self.get(run_id, any_project=True)
-        return run.data.metrics if run and run.info.status == "FINISHED" else None
+        if run and run.info.status == "FINISHED":
+            return run.data.metrics
+        return None
+
+    def finished(self, fingerprint: str) -> Run | None:
+        """Return the newest finished run with this fingerprint (same config, inputs and code)."""
+        where = f"tags.`{FINGERPRINT}` = '{fingerprint}' AND attributes.status = 'FINISHED'"
+        runs = self.find(where, limit=1)
+        return runs[0] if runs else None
 
     def finished_id(self, fingerprint: str) -> str | None:
+        """Return the id of the newest finished run with this fingerprint, if there is one."""
         run = self.finished(fingerprint)
         return run.info.run_id if run else None
 
-    def finished(self, fingerprint: str) -> Run | None:
-        """The newest finished run with the same config, inputs and code."""
-        where = f"tags.`{FINGERPRINT}` = '{fingerprint}' AND attributes.status = 'FINISHED'"
-        return next(iter(self.find(where, most=1)), None)
-
     @contextmanager
     def artifact(self, run_id: str, name: str = "") -> Iterator[Path]:
-        """A run's artifact, or its folder of them, as a local path to read."""
-        here = files_of(self.folder / "artifacts", run_id)
-        if not self.location.mlflow or (here.is_dir() and not is_server(self.url)):
-            yield here / name
+        """Yield a local path to one of a run's files or, without a name, to the folder of them.
+
+        Files that are not in the store's folder are downloaded, and removed after the `with` block.
+        """
+        local_folder = run_artifact_folder(self._artifact_root, run_id)
+        if not self.location.mlflow or (local_folder.is_dir() and not is_server(self.url)):
+            yield local_folder / name
             return
-        with tempfile.TemporaryDirectory() as folder:
+        with tempfile.TemporaryDirectory() as download_folder:
             with self.errors():
-                path = self.client.download_artifacts(run_id, name, folder)
+                path = self.client.download_artifacts(run_id, name, download_folder)
             yield Path(path)
 
     def read_json(self, run_id: str, name: str) -> Any:
+        """Return the content of a run's JSON file, after checking its format version."""
         with self.artifact(run_id, name) as path, self.errors():
             content = json.loads(path.read_text("utf-8"))
         require_known_format(content["format_version"], f"{name} of run {run_id}")
         return content
 
     def mark_dead_runs(self) -> None:
-        """A run that is still marked running, though its process is gone, is marked killed."""
+        """Mark as killed each run that is still marked as running although its process has died."""
         for run in self.find("attributes.status = 'RUNNING'"):
-            if PROCESS not in run.data.tags or not has_died(run.data.tags[PROCESS]):
+            if not _is_dead(run):
                 continue
-            now = self.get(run.info.run_id)  # it may have ended, or been taken over, meanwhile
-            if now and now.info.status == "RUNNING" and has_died(now.data.tags[PROCESS]):
+            # Read it again: it may have ended, or another process may have reopened it.
+            current = self.get(run.info.run_id)
+            if current and _is_dead(current):
                 with self.errors():
                     self.client.set_tag(run.info.run_id, CAUSE, "its process died")
                     self.client.set_terminated(run.info.run_id, "KILLED")
 
+    def _require_existing_database(self) -> None:
+        """Raise an error if MLflow's database is an SQLite file that does not exist."""
+        location = self.location
+        if not location.mlflow and not self._default_database.is_file():
+            raise InputError(f"there is no store in {location.folder}; name yours with --store")
+        with self.errors():
+            file = sqlite_file(location.mlflow)
+            if file and not file.is_file():
+                raise InputError(f"there is no database at {location.mlflow}")
+
     def _check_format(self) -> None:
-        stamp = self.folder / "store.json"
-        if stamp.is_file():
-            version = json.loads(stamp.read_text())["format_version"]
+        """Raise an error if the store has a format that this version cannot read."""
+        format_file = self.folder / _FORMAT_FILE
+        if format_file.is_file():
+            version = json.loads(format_file.read_text())["format_version"]
             require_known_format(version, f"the store {self.location.folder}")
 
-    def _named_experiment(self) -> Experiment | None:
+    def _open_for_writing(self) -> None:
+        """Connect to the store, create whatever it lacks, and mark its dead runs."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with self.lock():  # processes that set up a new database at the same time would crash
+            if not (self.folder / _FORMAT_FILE).exists():
+                write_json(self.folder / _FORMAT_FILE, {})  # `write_json` adds the format version
+            if not self.location.mlflow:
+                ensure_sqlite(
+                    self._default_database, lambda url: MlflowClient(url).search_experiments()
+                )
+            self.client = MlflowClient(self.url)
+            if not is_server(self.url):
+                self._update_artifact_paths()
+            self.experiment_id = self._get_or_create_experiment_id()
+        self.mark_dead_runs()
+
+    def _find_experiment(self) -> Experiment | None:
+        """Return the project's MLflow experiment, even if it is deleted, and check its format."""
         experiment = self.client.get_experiment_by_name(self.location.project)
         if experiment:
             require_known_format(experiment.tags.get(FORMAT, 1), f"the project {experiment.name}")
         return experiment
 
-    def _existing_experiment(self) -> str:
-        experiment = self._named_experiment()
-        if not experiment or experiment.lifecycle_stage != "active":
-            names = ", ".join(e.name for e in self.client.search_experiments() if FORMAT in e.tags)
-            raise InputError(
-                f"the store has no project {self.location.project}; it has: {names or 'none'}"
-            )
-        return experiment.experiment_id
-
-    def _experiment_for_writing(self) -> str:
-        experiment, name = self._named_experiment(), self.location.project
+    def _existing_experiment_id(self) -> str:
+        """Return the project's id. If it does not exist, raise an error that lists the projects."""
+        experiment = self._find_experiment()
         if experiment and experiment.lifecycle_stage == "active":
             return experiment.experiment_id
-        if experiment:  # a deleted one keeps its name, and only a live one can be renamed
-            old = experiment.experiment_id
-            self.client.restore_experiment(old)
-            self.client.rename_experiment(old, f"{name} (deleted, {old})")
-            self.client.delete_experiment(old)
-        artifacts = None if is_server(self.url) else (self.folder / "artifacts").as_uri()
+        names = [other.name for other in self.client.search_experiments() if FORMAT in other.tags]
+        listed = ", ".join(names) or "none"
+        raise InputError(f"the store has no project {self.location.project}; it has: {listed}")
+
+    def _get_or_create_experiment_id(self) -> str:
+        """Return the project's id, and create the project if it is missing or deleted."""
+        experiment = self._find_experiment()
+        if experiment and experiment.lifecycle_stage == "active":
+            return experiment.experiment_id
+        if experiment:
+            self._rename_deleted_experiment(experiment.experiment_id)
+        artifact_uri = None if is_server(self.url) else self._artifact_root.as_uri()
         tags = {FORMAT: str(FORMAT_VERSION), "mlflow.experimentKind": "custom_model_development"}
         try:
-            return self.client.create_experiment(name, artifacts, tags)
-        except MlflowException:  # a process on another machine came first
-            return self._existing_experiment()
+            return self.client.create_experiment(self.location.project, artifact_uri, tags)
+        except MlflowException:  # a process on another machine has just created it
+            return self._existing_experiment_id()
 
-    def _follow_move(self) -> None:
-        """Point the runs to their files, if the folder has been moved or copied.
+    def _rename_deleted_experiment(self, experiment_id: str) -> None:
+        """Free the name of a deleted experiment. MLflow can rename only an active one."""
+        new_name = f"{self.location.project} (deleted, {experiment_id})"
+        self.client.restore_experiment(experiment_id)
+        self.client.rename_experiment(experiment_id, new_name)
+        self.client.delete_experiment(experiment_id)
 
-        A database that is given by its URL may serve several folders. Only the runs whose files
-        are here then move, and new files come here unless all are still in the old place.
+    def _update_artifact_paths(self) -> None:
+        """Point the runs to their files again if the store's folder has been moved or copied.
+
+        A database that is given by a URL may serve several folders. In that case, only the runs
+        whose files are in this folder are updated. Future runs use this folder if any run was
+        updated, or if the old folder no longer exists.
         """
-        artifacts, own = self.folder / "artifacts", not self.location.mlflow
+        database_is_in_folder = not self.location.mlflow
 
-        def moved(run_id: str) -> bool:
-            return own or (artifacts / run_id).is_dir()
+        def has_moved(run_id: str) -> bool:
+            return database_is_in_folder or (self._artifact_root / run_id).is_dir()
 
-        for each in self.client.search_experiments(ViewType.ALL):
-            if FORMAT in each.tags and each.artifact_location != artifacts.as_uri():
-                old = urlsplit(each.artifact_location)
-                gone = old.scheme == "file" and not Path(url2pathname(old.path)).parent.exists()
-                move_artifacts(self.url, each.experiment_id, artifacts, moved, own or gone)
+        for experiment in self.client.search_experiments(ViewType.ALL):
+            old_uri = experiment.artifact_location
+            if FORMAT not in experiment.tags or old_uri == self._artifact_root.as_uri():
+                continue
+            move_artifacts(
+                self.url,
+                experiment.experiment_id,
+                self._artifact_root,
+                has_moved,
+                always_move_experiment=database_is_in_folder or _store_folder_is_gone(old_uri),
+            )
 
 
-_OPEN: dict[tuple[Location, Path, str], Store] = {}
+def _is_dead(run: Run) -> bool:
+    """Return whether a run is marked as running although its process has died."""
+    tags = run.data.tags
+    return run.info.status == "RUNNING" and HEARTBEAT in tags and has_died(tags[HEARTBEAT])
+
+
+def _store_folder_is_gone(artifact_uri: str) -> bool:
+    """Return whether an artifact root is a local path whose parent folder no longer exists."""
+    parts = urlsplit(artifact_uri)
+    return parts.scheme == "file" and not Path(url2pathname(parts.path)).parent.exists()
+
+
+# The store that the current command has opened, by location, working folder and command id.
+_open_stores: dict[tuple[Location, Path, str], Store] = {}
 
 
 def open_store(location: Location) -> Store:
-    """The store, opened for writing once for each command in each process."""
+    """Return the store, open for writing. Each process opens it only once for each command."""
     pins = current_pins()
-    key = (location, Path.cwd(), pins.command if pins else "")
-    if key not in _OPEN:
-        _OPEN.clear()  # those of earlier commands, with their connections
-        _OPEN[key] = Store(location)
-    return _OPEN[key]
+    command_id = pins.command if pins else ""
+    key = (location, Path.cwd(), command_id)
+    if key not in _open_stores:
+        _open_stores.clear()  # this releases the connections of earlier commands
+        _open_stores[key] = Store(location)
+    return _open_stores[key]

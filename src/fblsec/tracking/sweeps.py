@@ -1,10 +1,14 @@
-"""A sweep in the store: a parent run that lists its cells, so that missing ones can be told."""
+"""Record a sweep in the store.
+
+A sweep has its own run, which is the parent of its jobs' runs. Its file `sweep.json` lists every
+job, so a job that never started can be reported as missing. `tags.py` explains what an attempt is.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mlflow.entities import Run
 
@@ -13,14 +17,14 @@ from fblsec.tracking.provenance import digest, version_tags
 from fblsec.tracking.run_writer import RunWriter
 from fblsec.tracking.store import Store
 from fblsec.tracking.tags import (
-    ALSO_IN,
     ATTEMPT,
-    CELL,
     FINGERPRINT,
+    FIRST_VALID_ATTEMPT,
+    JOB_NUMBER,
     KIND,
     PARENT,
-    ROW_IN,
-    VALID_FROM,
+    REUSED_IN_PREFIX,
+    VIEW_ROW_PREFIX,
 )
 
 MANIFEST = "sweep.json"
@@ -28,7 +32,14 @@ MANIFEST = "sweep.json"
 
 @dataclass(frozen=True)
 class SweepJob:
-    """One job of a sweep. `overrides` and `params` hold values as overrides spell them."""
+    """One job of a sweep, as `sweep.json` lists it. The field names are keys in that file.
+
+    Attributes:
+        name: the name of the job's run.
+        fingerprint: a hash that is equal for jobs that do the same work.
+        overrides: the job's command-line overrides, by key.
+        params: the job's whole config, by dotted key. Values are written as in an override.
+    """
 
     name: str
     fingerprint: str
@@ -38,76 +49,123 @@ class SweepJob:
 
 @dataclass(frozen=True)
 class SweepPosition:
-    """A job's place in a sweep. `attempt` is when the command began, as a sweep may be resumed."""
+    """The place of a job in its sweep.
+
+    Attributes:
+        sweep_id: the id of the sweep's own run.
+        number: the job's number in the sweep, from 0.
+        attempt: when the current command began. A resumed sweep has several attempts.
+        view_tags: tags that set how the sweep's saved view shows the job, such as its colour.
+    """
 
     sweep_id: str
     number: int
     attempt: str
-    look: Mapping[str, str] = field(default_factory=dict)  # tags for the sweep's view
+    view_tags: Mapping[str, str] = field(default_factory=dict)
 
     def tags(self) -> dict[str, str]:
-        own = {PARENT: self.sweep_id, CELL: str(self.number), ATTEMPT: self.attempt}
-        return {**own, **self.look, **row_tag(self.sweep_id, self.number)}
+        """Return the tags that make a new run this job of the sweep."""
+        return {
+            PARENT: self.sweep_id,
+            JOB_NUMBER: str(self.number),
+            ATTEMPT: self.attempt,
+            **self.view_tags,
+            **view_row_tag(self.sweep_id, self.number),
+        }
 
-    def include(self, run: RunWriter, fingerprint: str) -> None:
-        """Have a run that may be another sweep's stand for the cell with this fingerprint."""
-        also = {ALSO_IN + self.sweep_id: f"{self.attempt} {fingerprint}"}
-        run.tag(also | row_tag(self.sweep_id, self.number))
+    def use_run(self, run: RunWriter, fingerprint: str) -> None:
+        """Make an existing run, possibly of another sweep, the result of this job.
 
-    def drop_earlier_attempts(self, store: Store) -> None:
-        """One of their results is outdated, so the others count only once checked again."""
-        RunWriter(store, self.sweep_id).tag({VALID_FROM: self.attempt})
+        Args:
+            fingerprint: this job's fingerprint in `sweep.json`.
+        """
+        reuse_tag = {REUSED_IN_PREFIX + self.sweep_id: f"{self.attempt} {fingerprint}"}
+        run.tag(reuse_tag | view_row_tag(self.sweep_id, self.number))
 
+    def invalidate_earlier_attempts(self, store: Store) -> None:
+        """Exclude the results of earlier attempts from the sweep until they are checked again.
 
-def row_tag(sweep_id: str, number: int) -> dict[str, str]:
-    """Puts a run into a sweep's view, whoever its parent is. MLflow sorts tags as text."""
-    return {ROW_IN + sweep_id: f"{number + 1:06}"}
-
-
-def runs_of(store: Store, sweep: Run, cells: Sequence[SweepJob]) -> list[Run | None]:
-    """Each cell's best run, if it has any: a finished one, and else the newest."""
-    also_in, valid_from = ALSO_IN + sweep.info.run_id, sweep.data.tags.get(VALID_FROM, "")
-    offers: dict[str, list[tuple[str, Run]]] = defaultdict(list)  # by number or fingerprint
-    for run in store.find(f"tags.`{PARENT}` = '{sweep.info.run_id}'"):
-        offers[run.data.tags.get(CELL, "")].append((run.data.tags.get(ATTEMPT, ""), run))
-    for run in store.find(f"tags.`{also_in}` != ''"):
-        attempt, fingerprint = run.data.tags[also_in].split()
-        offers[fingerprint].append((attempt, run))
-
-    def best(found: list[tuple[str, Run]]) -> Run | None:
-        valid = [
-            (r.info.status == "FINISHED", a, r.info.start_time, r)
-            for a, r in found
-            if a >= valid_from
-        ]
-        return max(valid, key=lambda each: each[:3])[3] if valid else None
-
-    return [best(offers[str(n)] + offers[cell.fingerprint]) for n, cell in enumerate(cells)]
-
-
-def swept_keys(overrides: Sequence[Mapping[str, str]]) -> list[str]:
-    """The keys in which cells differ, in the order in which they were given."""
-    keys = dict.fromkeys(key for each in overrides for key in each)
-    return [key for key in keys if len({each.get(key) for each in overrides}) > 1]
+        Call this when one of those results is found to be outdated.
+        """
+        RunWriter(store, self.sweep_id).tag({FIRST_VALID_ATTEMPT: self.attempt})
 
 
 def begin_sweep(
     store: Store,
     name: str,
-    cells: Sequence[SweepJob],
+    jobs: Sequence[SweepJob],
     report: Mapping[str, Any],
     folder: Path,
     resume: bool,
 ) -> RunWriter:
-    """The sweep's parent run. A resumed sweep goes on under the one that it had."""
-    fingerprint = digest([name, [cell.fingerprint for cell in cells]])
-    earlier = store.find(f"tags.`{FINGERPRINT}` = '{fingerprint}'", most=1) if resume else []
-    if earlier:
-        writer = RunWriter.reopen(store, earlier[0].info.run_id, top_level=True)
+    """Start the sweep's own run, store `sweep.json` in it, and return its writer.
+
+    Args:
+        report: the sweep's `report.*` settings, which later reports use as defaults.
+        folder: the sweep's output folder, which also gets `sweep.json`.
+        resume: whether to continue an earlier sweep with the same name and jobs, if there is one.
+    """
+    fingerprint = digest([name, [job.fingerprint for job in jobs]])
+    earlier_runs = []
+    if resume:
+        earlier_runs = store.find(f"tags.`{FINGERPRINT}` = '{fingerprint}'", limit=1)
+    if earlier_runs:
+        writer = RunWriter.reopen(store, earlier_runs[0].info.run_id, top_level=True)
     else:
         tags = {KIND: "sweep", FINGERPRINT: fingerprint, **version_tags()}
-        writer = RunWriter.start(store, name, tags, {"jobs": len(cells)})
-    manifest = {"report": dict(report), "cells": list(map(asdict, cells)), "tags_reused_runs": True}
+        writer = RunWriter.start(store, name, tags, {"jobs": len(jobs)})
+
+    manifest = {
+        "report": dict(report),
+        "cells": [asdict(job) for job in jobs],
+        "tags_reused_runs": True,  # the first release did not tag the runs that it reused
+    }
     write_json(folder / MANIFEST, manifest)
     writer.attach([folder / MANIFEST])
     return writer
+
+
+def view_row_tag(sweep_id: str, job_number: int) -> dict[str, str]:
+    """Return the tag that puts a run into a sweep's saved view, whichever parent the run has.
+
+    The row number has leading zeros, because MLflow sorts tags as text.
+    """
+    return {VIEW_ROW_PREFIX + sweep_id: f"{job_number + 1:06}"}
+
+
+class _Candidate(NamedTuple):
+    """A run that may be a job's result, with the attempt that made or reused it."""
+
+    attempt: str
+    run: Run
+
+
+def runs_of(store: Store, sweep: Run, jobs: Sequence[SweepJob]) -> list[Run | None]:
+    """Return the run that holds the result of each job, or None for a job without a valid run.
+
+    If a job has several runs, a finished one is preferred, and then the newest.
+    """
+    children_by_number = defaultdict(list)
+    for run in store.find(f"tags.`{PARENT}` = '{sweep.info.run_id}'"):
+        tags = run.data.tags
+        children_by_number[tags.get(JOB_NUMBER)].append(_Candidate(tags.get(ATTEMPT, ""), run))
+
+    reuse_tag = REUSED_IN_PREFIX + sweep.info.run_id
+    reused_by_fingerprint = defaultdict(list)
+    for run in store.find(f"tags.`{reuse_tag}` != ''"):
+        attempt, fingerprint = run.data.tags[reuse_tag].split()
+        reused_by_fingerprint[fingerprint].append(_Candidate(attempt, run))
+
+    first_valid_attempt = sweep.data.tags.get(FIRST_VALID_ATTEMPT, "")
+    runs = []
+    for number, job in enumerate(jobs):
+        candidates = children_by_number[str(number)] + reused_by_fingerprint[job.fingerprint]
+        valid = [candidate for candidate in candidates if candidate.attempt >= first_valid_attempt]
+        runs.append(max(valid, key=_preference).run if valid else None)
+    return runs
+
+
+def _preference(candidate: _Candidate) -> tuple[bool, str, int]:
+    """Return a sort key that prefers a finished run, then a later attempt, then a later start."""
+    info = candidate.run.info
+    return info.status == "FINISHED", candidate.attempt, info.start_time

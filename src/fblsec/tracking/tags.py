@@ -1,20 +1,57 @@
-"""The tags of runs. They are part of the store's format."""
+"""The names of the tags on MLflow runs. Names and values are part of the store's format.
 
+An attempt is one command that works on a sweep, and is identified by the time at which it began.
+A sweep that was resumed has several attempts.
+"""
+
+# Tags of any run.
+
+# The version of the format in which the run is stored.
 FORMAT = "fblsec.format_version"
-KIND = "fblsec.kind"  # run, plan, sweep, study or trial
+# What the run records: "run" (a single simulation), "plan", "sweep", "study" or "trial".
+KIND = "fblsec.kind"
+# A hash that is equal for runs that do the same work.
 FINGERPRINT = "fblsec.fingerprint"
-CELL = "fblsec.cell"  # the job's number in its sweep
-ATTEMPT = "fblsec.attempt"  # when the command that made a sweep's job began
-ALSO_IN = "fblsec.also_in."  # and a sweep's id: its attempt that took this run in, and for what
-VALID_FROM = "fblsec.valid_from"  # a sweep's first attempt whose results still reproduce
-ROW_IN = "fblsec.row_in."  # and a sweep's id: the run's row in that sweep's view
-SWEPT = "fblsec.swept"  # the parameters that a sweep varies, one a line
-SETTLED = "fblsec.settled"  # a sweep's TOUCHED when its view was last checked against its jobs
-PROCESS = "fblsec.process"
+# The command line that runs the job again.
+COMMAND = "fblsec.command"
+# The last heartbeat of the process that works on the run; see `liveness`.
+HEARTBEAT = "fblsec.process"
+# Why the run failed or was interrupted.
 CAUSE = "fblsec.failure"
-CAVEATS = "fblsec.caveats"  # what limits conclusions from its channels, a sentence a line
-PARAM_NAMES = "fblsec.param_names"  # JSON: the keys that MLflow would not take, by their stand-ins
-TOUCHED = "fblsec.touched"  # when work on a top-level run last began
+# What limits the conclusions that the run's channels allow, with one sentence on each line.
+CAVEATS = "fblsec.caveats"
+# JSON that maps substitute parameter names to the config keys that MLflow does not accept as names.
+PARAM_NAMES = "fblsec.param_names"
+# When work on the run last began. Only runs without a parent have this tag.
+LAST_STARTED = "fblsec.touched"
+# MLflow's own tags for the id of the parent run and for the description in Markdown.
 PARENT = "mlflow.parentRunId"
 NOTE = "mlflow.note.content"
-COMMAND = "fblsec.command"
+
+# Tags of a job of a sweep.
+
+# The job's number in its sweep, from 0.
+JOB_NUMBER = "fblsec.cell"
+# The attempt that made the run.
+ATTEMPT = "fblsec.attempt"
+# Followed by the id of a sweep that reuses the run. The value is the attempt that reused it, a
+# space, and the fingerprint of the job that it stands for.
+REUSED_IN_PREFIX = "fblsec.also_in."
+# Followed by a sweep's id. The value is the run's row in the saved view of that sweep.
+VIEW_ROW_PREFIX = "fblsec.row_in."
+
+# Tags of a sweep's own run.
+
+# The first attempt whose results can still be reproduced.
+FIRST_VALID_ATTEMPT = "fblsec.valid_from"
+# The parameters that the sweep varies, one on each line.
+SWEPT_PARAMS = "fblsec.swept"
+# The value that `LAST_STARTED` had when the saved view was last checked against the jobs.
+VIEW_CHECKED = "fblsec.settled"
+
+# Tags of a trial: the name of its study, and its number there.
+STUDY_NAME = "optuna.study"
+TRIAL_NUMBER = "optuna.trial"
+
+PROCESS = HEARTBEAT  # TEMPORARY-ALIAS
+TOUCHED = LAST_STARTED  # TEMPORARY-ALIAS

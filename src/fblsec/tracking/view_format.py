@@ -1,20 +1,26 @@
-"""A saved view of MLflow's table of runs, in the private format of its page's script.
+"""Write a saved view of MLflow's table of runs.
 
-`tests/test_private_apis.py` looks for these names there, and `tests/cli/test_viewers.py` opens one.
+The format is private to the JavaScript of MLflow's page. `tests/test_private_apis.py` checks that
+the script still contains these names, and `tests/cli/test_viewers.py` opens a view in a browser.
 """
 
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
+# The tag of a run that sets its colour in the charts.
 COLOUR_TAG = "mlflow.runColor"
-VIEW_TAG = "mlflow.sharedViewState."  # and the view's key: a tag of the experiment
-NEWEST_FIRST = "attributes.`created`"  # by start_time, MLflow would fold jobs into their parents
+# A view is stored in a tag of the experiment. The tag's name is this text and then the view's key.
+VIEW_TAG = "mlflow.sharedViewState."
+# An order of runs. With `start_time` instead, MLflow would hide jobs inside their parents.
+NEWEST_FIRST = "attributes.`created`"
 
-# MLflow writes a view's filter into the address, and from such an address it opens no columns; so
-# Back and Reload would lose them. On a first visit, its chat assistant would cover a third of them,
-# and a click on a run would switch to the pages for language models.
+# This script is added to MLflow's page, and does three things:
+# - MLflow writes a view's filter into the address, but opens no columns from such an address, so
+#   Back and Reload would lose them. The script removes the filter from the address.
+# - On a first visit, MLflow's chat assistant would cover a third of the columns. It stays closed.
+# - A click on a run would switch to MLflow's pages for language models. The usual pages stay.
 PAGE_SCRIPT = r"""
 function reopenView() {
   const [page, rest] = location.hash.split("?"), query = new URLSearchParams(rest);
@@ -30,31 +36,65 @@ localStorage.setItem("mlflow.assistant.fab.autoOpenedOnFirstLoad_v1", true);
 localStorage["mlflow.workflowType_v1"] ??= '"machine_learning"';
 """
 
-Column = tuple[str, str]  # metrics, params or tags, and the name
 Chart = dict[str, Any]
 
-_LETTER, _MARGIN = 7, 32  # pixels
-_NUMBER = 23  # letters: MLflow prints every digit, and a narrower cell would hide the exponent
-_FOLDED = ("Model metrics", "convergence/inner", "convergence/outer")  # MLflow's own charts
+_PIXELS_PER_CHARACTER = 7
+_COLUMN_MARGIN_PIXELS = 32
+# MLflow prints every digit of a metric, and a narrower column would hide the exponent.
+_METRIC_CHARACTERS = 23
+# The width, in characters, of the two columns that MLflow always shows first.
+_FIXED_COLUMNS = {"attributes.`Run Name`": 26, "runDateAndNestInfo": 16}
+
+_CHART_SECTION = "fblsec"
+# The sections with MLflow's automatic charts. A view shows them closed.
+_CLOSED_SECTIONS = ("Model metrics", "convergence/inner", "convergence/outer")
 
 
-def bars(metric: str) -> Chart:
+class Column(NamedTuple):
+    """A column of the table of runs."""
+
+    kind: Literal["metrics", "params", "tags"]
+    name: str
+
+
+def bar_chart(metric: str) -> Chart:
+    """Return a chart with one bar of a metric for each run."""
     return {"type": "BAR", "metricKey": metric}
 
 
-def points(param: str, metric: str) -> Chart:
-    axes = {"xaxis": {"key": param, "type": "PARAM"}, "yaxis": {"key": metric, "type": "METRIC"}}
-    return {"type": "SCATTER", **axes}
+def scatter_chart(param: str, metric: str) -> Chart:
+    """Return a chart of a metric against a parameter, with one point for each run."""
+    return {
+        "type": "SCATTER",
+        "xaxis": {"key": param, "type": "PARAM"},
+        "yaxis": {"key": metric, "type": "METRIC"},
+    }
 
 
-def lines(metric: str) -> Chart:
-    style = {"xAxisKey": "step", "displayPoints": True, "lineSmoothness": 0}
-    return {"type": "LINE", "metricKey": metric, **style}
+def line_chart(metric: str) -> Chart:
+    """Return a chart of a metric against its step, with one line for each run."""
+    return {
+        "type": "LINE",
+        "metricKey": metric,
+        "xAxisKey": "step",
+        "displayPoints": True,
+        "lineSmoothness": 0,
+    }
 
 
 @dataclass(frozen=True)
 class View:
-    """The runs that match `where`, a row each: a saved view cannot unfold a parent's children."""
+    """A table of runs with charts.
+
+    Every run has its own row, because a saved view cannot expand a parent to show its children.
+
+    Attributes:
+        name: the view's name in MLflow's menu of views.
+        where: the filter that selects the runs, in MLflow's search syntax.
+        order: the key by which the runs are sorted in ascending order, or `NEWEST_FIRST`.
+        columns: the columns that follow the run's name and date.
+        charts: the charts of the view.
+    """
 
     name: str
     where: str
@@ -62,38 +102,62 @@ class View:
     columns: Sequence[Column]
     charts: Sequence[Chart]
 
-    def as_tag(self, milliseconds: int) -> str:
-        """With a name and a time, which put it into the menu of views."""
-        times = {"createdAt": milliseconds, "updatedAt": milliseconds}
-        return json.dumps({"name": self.name, **times, "state": json.dumps(self._state())})
+    def as_tag(self, unix_time_ms: int) -> str:
+        """Return the tag value that stores the view. Its name and time put it into the menu."""
+        return json.dumps(
+            {
+                "name": self.name,
+                "createdAt": unix_time_ms,
+                "updatedAt": unix_time_ms,
+                "state": json.dumps(self._page_state()),
+            }
+        )
 
-    def _state(self) -> dict[str, Any]:
-        lengths = {
-            f"{kind}.`{name}`": max(len(name), _NUMBER * (kind == "metrics"))
-            for kind, name in self.columns
+    def _page_state(self) -> dict[str, Any]:
+        """Return the state that MLflow's page restores when it opens the view."""
+        selected = {f"{column.kind}.`{column.name}`": _width(column) for column in self.columns}
+        widths = _FIXED_COLUMNS | selected
+        newest_first = self.order == NEWEST_FIRST
+        chart_options = {
+            "metricSectionId": _CHART_SECTION,
+            "runsCountToCompare": 100,
+            "isGenerated": False,
         }
-        shown = list(lengths)
-        lengths = {"attributes.`Run Name`": 26, "runDateAndNestInfo": 16} | lengths
-        common = {"metricSectionId": "fblsec", "runsCountToCompare": 100, "isGenerated": False}
         return {
             "searchFilter": self.where,
             "orderByKey": self.order,
-            "orderByAsc": self.order != NEWEST_FIRST,
-            "selectedColumns": shown,
-            "columnOrder": [*lengths, "duration"],
-            "columnWidths": {column: _LETTER * n + _MARGIN for column, n in lengths.items()},
-            "runsHiddenMode": "FIRST_20_RUNS" if self.order == NEWEST_FIRST else "SHOW_ALL",
+            "orderByAsc": not newest_first,
+            "selectedColumns": list(selected),
+            "columnOrder": [*widths, "duration"],
+            "columnWidths": {
+                key: _PIXELS_PER_CHARACTER * characters + _COLUMN_MARGIN_PIXELS
+                for key, characters in widths.items()
+            },
+            "runsHiddenMode": "FIRST_20_RUNS" if newest_first else "SHOW_ALL",
             "compareRunCharts": [
-                {"uuid": f"fblsec{n}", **common, **chart} for n, chart in enumerate(self.charts)
+                {"uuid": f"fblsec{index}", **chart_options, **chart}
+                for index, chart in enumerate(self.charts)
             ],
             "compareRunSections": [
-                {"uuid": name, "name": name, "display": name == "fblsec", "columns": 2}
-                for name in ("fblsec", *_FOLDED)
+                {"uuid": name, "name": name, "display": name == _CHART_SECTION, "columns": 2}
+                for name in (_CHART_SECTION, *_CLOSED_SECTIONS)
             ],
             "isAccordionReordered": True,
         }
 
 
-def unlisted(tag: str) -> str:
-    """The same view, out of the menu. Its link still opens it."""
-    return json.loads(tag).get("state", tag)
+def hidden_from_menu(tag_value: str) -> str:
+    """Return the tag value of the same view without its menu entry. Its link still opens it."""
+    return json.loads(tag_value).get("state", tag_value)
+
+
+def _width(column: Column) -> int:
+    """Return the width of a column in characters."""
+    if column.kind == "metrics":
+        return max(len(column.name), _METRIC_CHARACTERS)
+    return len(column.name)
+
+
+bars = bar_chart  # TEMPORARY-ALIAS
+points = scatter_chart  # TEMPORARY-ALIAS
+lines = line_chart  # TEMPORARY-ALIAS

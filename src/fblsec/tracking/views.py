@@ -1,20 +1,33 @@
-"""What MLflow opens on: a saved view of the project, and one of each sweep."""
+"""Keep MLflow's saved views up to date: one for the whole project, and one for each sweep.
 
-import re
-from collections.abc import Mapping, Sequence
+A saved view is a table of runs with chosen columns and charts. `fblsec ui` opens on one of them.
+"""
+
+import math
+from collections.abc import Sequence
 
 from matplotlib.colors import TABLEAU_COLORS
 from mlflow.entities import Run
 
-from fblsec.evaluation.statistics import ERROR, IDLE_SHARE, LEAKAGE, RATE, RATE_AT_CAPS
-from fblsec.evaluation.user_metrics import metric_names
-from fblsec.results.table import ResultsTable
+from fblsec.evaluation.metric_names import ERROR, IDLE_SHARE, LEAKAGE, LOG10_PREFIX, PLANNED, RATE
+from fblsec.evaluation.primary_metric import differ_in_phase2, primary_metric, primary_rate
+from fblsec.results.job_settings import JobSettings
+from fblsec.results.table import swept_keys
+from fblsec.results.upgrade import counts_stages_as_steps
 from fblsec.support.errors import InputError, StoreError
+from fblsec.support.keys import Role
 from fblsec.tracking.reading import sweep_jobs_and_runs
-from fblsec.tracking.run_writer import RunWriter, param_name
+from fblsec.tracking.run_writer import RunWriter, param_name, params_of
 from fblsec.tracking.store import Store
-from fblsec.tracking.sweeps import SweepJob, row_tag, swept_keys
-from fblsec.tracking.tags import KIND, ROW_IN, SETTLED, SWEPT, TOUCHED
+from fblsec.tracking.sweeps import SweepJob, view_row_tag
+from fblsec.tracking.tags import (
+    FINGERPRINT,
+    KIND,
+    LAST_STARTED,
+    SWEPT_PARAMS,
+    VIEW_CHECKED,
+    VIEW_ROW_PREFIX,
+)
 from fblsec.tracking.view_format import (
     COLOUR_TAG,
     NEWEST_FIRST,
@@ -22,194 +35,300 @@ from fblsec.tracking.view_format import (
     Chart,
     Column,
     View,
-    bars,
-    lines,
-    points,
-    unlisted,
+    bar_chart,
+    hidden_from_menu,
+    line_chart,
+    scatter_chart,
 )
+from fblsec.workflows.key_catalogue import declared_keys, has_role
 
-PROJECT_VIEW = "fblsec"
-_PAGE = 100  # runs that MLflow loads at first
-_LISTED = 20  # sweeps in the menu of views; with 40 there, a person could save no more
-_PALETTE = list(map(str, TABLEAU_COLORS.values()))
-_SAMPLE = ("draws", "seed", "channel.name")  # shown beside the rates, where they differ in these
-_PHASE2, _PLANNED = "algorithm.phase2", "planned_value"
+PROJECT_VIEW = "fblsec"  # the key of the project's view
+_SWEEP_VIEW_PREFIX = "fblsec-"
+
+_RUNS_ON_FIRST_PAGE = 100  # MLflow loads this many when a view opens
+_MAX_SWEEPS_IN_MENU = 20  # with 40 views in MLflow's menu, the user could not save another
+_SWEEPS_IN_PROJECT_VIEW = 5  # the swept parameters of this many sweeps get columns there
+_MAX_PARAMS_BEFORE_METRICS = 2  # more columns would push the rate out of the window
+_PALETTE = [str(colour) for colour in TABLEAU_COLORS.values()]
+_PHASE2_KEY = "algorithm.phase2"
 
 
-def view_of(sweep_id: str) -> str:
-    return f"fblsec-{sweep_id}"
+def sweep_view_key(sweep_id: str) -> str:
+    """Return the key of a sweep's view, which links use to open it."""
+    return _SWEEP_VIEW_PREFIX + sweep_id
 
 
 def latest_sweep_view(store: Store) -> str | None:
-    found = [sweep for sweep in _latest_sweeps(store, 1) if SWEPT in sweep.data.tags]
-    return view_of(found[0].info.run_id) if found else None
+    """Return the key of the latest sweep's view. Return None if there is no sweep or no view."""
+    sweeps = _latest_sweeps(store, limit=1)
+    if sweeps and SWEPT_PARAMS in sweeps[0].data.tags:
+        return sweep_view_key(sweeps[0].info.run_id)
+    return None
 
 
-def _latest_sweeps(store: Store, most: int = 0) -> list[Run]:
-    return store.find(f"tags.`{KIND}` = 'sweep'", f"tags.`{TOUCHED}` DESC", most)
-
-
-def open_views(store: Store, sweep_id: str, cells: Sequence[SweepJob]) -> None:
-    """For a sweep that begins. Each job enters its view as it starts."""
-    _save_sweep_view(store, sweep_id, cells, [])
+def save_views_at_start(store: Store, sweep_id: str, jobs: Sequence[SweepJob]) -> None:
+    """Save the views when a sweep begins. Each job appears in the sweep's view when it starts."""
+    _save_sweep_view(store, sweep_id, jobs, runs=[])
     _save_project_view(store)
 
 
-def settle_views(store: Store, results: ResultsTable) -> None:
-    """For a sweep that has ended."""
-    sweep = store.get(results.run_id)
-    assert sweep is not None
-    _settle(store, sweep)
+def save_views_at_end(store: Store, sweep_id: str) -> None:
+    """Update the views when a sweep has ended."""
+    sweep = store.get(sweep_id)
+    if sweep:  # the user may have deleted it
+        _update_sweep_view(store, sweep)
     _save_project_view(store)
 
 
 def renew_views(store: Store) -> list[str]:
-    """Also settle sweeps that were killed, or stored without a view. Returns what went wrong."""
-    sweeps, troubles = _latest_sweeps(store), []
+    """Update every outdated view, and return a message for each sweep where that failed.
+
+    A sweep's view is outdated if the sweep was killed, or was stored without a view.
+    """
+    sweeps = _latest_sweeps(store)
+    failures = []
     for sweep in sweeps:
         tags = sweep.data.tags
-        if sweep.info.status != "RUNNING" and tags.get(SETTLED) != tags.get(TOUCHED):
-            try:
-                _settle(store, sweep)
-            except (InputError, StoreError) as error:
-                troubles.append(f"{sweep.info.run_name} has no view of its own: {error}")
-    listed = {VIEW_TAG + view_of(sweep.info.run_id) for sweep in sweeps[:_LISTED]}
-    with store.errors():
-        for key, tag in store.client.get_experiment(store.experiment_id).tags.items():
-            if (
-                key.startswith(VIEW_TAG + view_of(""))
-                and key not in listed
-                and unlisted(tag) != tag
-            ):
-                store.client.set_experiment_tag(store.experiment_id, key, unlisted(tag))
+        if sweep.info.status == "RUNNING" or tags.get(VIEW_CHECKED) == tags.get(LAST_STARTED):
+            continue
+        try:
+            _update_sweep_view(store, sweep)
+        except (InputError, StoreError) as error:
+            failures.append(f"{sweep.info.run_name} has no view of its own: {error}")
+    _keep_only_in_menu(store, sweeps[:_MAX_SWEEPS_IN_MENU])
     _save_project_view(store)
-    return troubles
+    return failures
 
 
-def _settle(store: Store, sweep: Run) -> None:
-    """Leave in the view just the run that stands for each cell, as in the sweep's report."""
-    sweep_id, key = sweep.info.run_id, ROW_IN + sweep.info.run_id
-    pairs = sweep_jobs_and_runs(store, sweep)
-    rows = {run.info.run_id: (n, run) for n, (_, run) in enumerate(pairs) if run}
-    cells = [job for job, _ in pairs]
-    series = colours(cells)
-    for number, run in rows.values():
-        tags = row_tag(sweep_id, number) | series[number]
-        if not tags.items() <= run.data.tags.items():
-            RunWriter(store, run.info.run_id).tag(tags)
-    for run_id in {*store.tagged(key)} - {sweep_id, *rows}:
+def colour_tags(jobs: Sequence[SweepJob]) -> list[dict[str, str]]:
+    """Return, for each job of a sweep, the tag that sets its colour in the charts.
+
+    Jobs that differ only along the x axis share a colour. If nothing else is swept, each job has
+    its own. Once the palette is used up, jobs get no tag, and MLflow chooses a colour at random.
+    """
+    swept = _swept_params(jobs)
+    x_key = _x_axis_key(swept, _settings_of(jobs))
+    series_keys = [key for key in swept if key != x_key] or swept
+    series_of_jobs = [_values_of(job, series_keys) for job in jobs]
+    palette = dict(zip(dict.fromkeys(series_of_jobs), _PALETTE, strict=False))
+    return [{COLOUR_TAG: palette[series]} if series in palette else {} for series in series_of_jobs]
+
+
+def _latest_sweeps(store: Store, limit: int = 0) -> list[Run]:
+    """Return the sweeps, starting with the one last worked on. A `limit` of 0 returns all."""
+    return store.find(f"tags.`{KIND}` = 'sweep'", f"tags.`{LAST_STARTED}` DESC", limit)
+
+
+def _keep_only_in_menu(store: Store, sweeps: Sequence[Run]) -> None:
+    """Remove the views of all other sweeps from MLflow's menu. Their links still work."""
+    kept_tags = {VIEW_TAG + sweep_view_key(sweep.info.run_id) for sweep in sweeps}
+    with store.errors():
+        for tag, value in store.client.get_experiment(store.experiment_id).tags.items():
+            if not tag.startswith(VIEW_TAG + _SWEEP_VIEW_PREFIX) or tag in kept_tags:
+                continue
+            hidden = hidden_from_menu(value)
+            if hidden != value:
+                store.client.set_experiment_tag(store.experiment_id, tag, hidden)
+
+
+def _update_sweep_view(store: Store, sweep: Run) -> None:
+    """Make a sweep's view show exactly one run for each job: the one that its report uses."""
+    sweep_id = sweep.info.run_id
+    jobs_and_runs = sweep_jobs_and_runs(store, sweep)
+    jobs = [job for job, _ in jobs_and_runs]
+    job_colours = colour_tags(jobs)
+
+    # Several jobs can share one run. It then gets the row of the last of them.
+    shown = {run.info.run_id: (number, run) for number, (_, run) in enumerate(jobs_and_runs) if run}
+    for run_id, (number, run) in shown.items():
+        tags = view_row_tag(sweep_id, number) | job_colours[number]
+        if any(run.data.tags.get(key) != value for key, value in tags.items()):
+            RunWriter(store, run_id).tag(tags)
+
+    row_tag = VIEW_ROW_PREFIX + sweep_id
+    for run_id in set(store.run_ids_with_tag(row_tag)) - {sweep_id, *shown}:
         with store.errors():
-            store.client.delete_tag(run_id, key)
-    _save_sweep_view(store, sweep_id, cells, [run for _, run in rows.values()])
-    RunWriter(store, sweep_id).tag({SETTLED: sweep.data.tags.get(TOUCHED, "")})
+            store.client.delete_tag(run_id, row_tag)
+
+    _save_sweep_view(store, sweep_id, jobs, [run for _, run in shown.values()])
+    RunWriter(store, sweep_id).tag({VIEW_CHECKED: sweep.data.tags.get(LAST_STARTED, "")})
 
 
 def _save_sweep_view(
-    store: Store, sweep_id: str, cells: Sequence[SweepJob], runs: Sequence[Run]
+    store: Store, sweep_id: str, jobs: Sequence[SweepJob], runs: Sequence[Run]
 ) -> None:
-    sweep, row, swept = store.get(sweep_id), f"tags.`{ROW_IN}{sweep_id}`", swept_params(cells)
-    if sweep is None:  # deleted while it ran
+    """Save a sweep's view, with the sweep's own run in the first row.
+
+    Args:
+        runs: the runs that its jobs have so far.
+    """
+    sweep = store.get(sweep_id)
+    if sweep is None:  # the user deleted it while it ran
         return
-    params = [cell.params for cell in cells]
+    swept = _swept_params(jobs)
+    settings = _settings_of(jobs)
+    date = sweep.data.tags.get(LAST_STARTED, "").partition("T")[0]
+    row_tag = f"tags.`{VIEW_ROW_PREFIX}{sweep_id}`"
     view = View(
-        f"{sweep.info.run_name} ({sweep.data.tags.get(TOUCHED, '')[:10]}, {sweep_id[:6]})",
-        f"{row} != ''",
-        row,
-        _columns(swept, params, runs),
-        _charts(_axis(swept, params), params, runs),
+        name=f"{sweep.info.run_name} ({date}, {sweep_id[:6]})",
+        where=f"{row_tag} != ''",
+        order=row_tag,
+        columns=_columns(swept, settings, runs),
+        charts=_charts(_x_axis_key(swept, settings), settings, runs),
     )
-    _save(store, view_of(sweep_id), view, sweep.info.start_time)
-    RunWriter(store, sweep_id).tag({SWEPT: "\n".join(swept), **row_tag(sweep_id, -1)})
+    _save_view(store, sweep_view_key(sweep_id), view, sweep.info.start_time)
+    first_row = view_row_tag(sweep_id, job_number=-1)
+    RunWriter(store, sweep_id).tag({SWEPT_PARAMS: "\n".join(swept), **first_row})
 
 
 def _save_project_view(store: Store) -> None:
-    """The latest sweep's keys come before the metrics, and those of earlier ones after them."""
+    """Save the view of all runs of the project except trials.
+
+    The parameters of the latest sweep come before the metrics, and those of earlier sweeps after.
+    """
     where = f"tags.`{KIND}` != 'trial'"
-    runs = store.find(where, most=_PAGE)
-    swept = [sweep.data.tags.get(SWEPT, "").splitlines() for sweep in _latest_sweeps(store, 5)]
-    params = [run.data.params for run in runs if _PHASE2 in run.data.params]
-    columns = _columns(swept[0] if swept else [], params, runs)
-    columns += [("params", param_name(key)) for keys in swept[1:] for key in keys]
-    columns += [("params", _PHASE2), ("tags", KIND)]  # later runs may differ in Phase II
-    view = View("All but trials", where, NEWEST_FIRST, columns, _charts(None, params, runs))
-    _save(store, PROJECT_VIEW, view, max((run.info.start_time for run in runs), default=0))
+    runs = store.find(where, limit=_RUNS_ON_FIRST_PAGE)
+    settings = [JobSettings.from_stored(params_of(run)) for run in runs if _has_job_settings(run)]
+    swept_by_sweep = [
+        sweep.data.tags.get(SWEPT_PARAMS, "").splitlines()
+        for sweep in _latest_sweeps(store, _SWEEPS_IN_PROJECT_VIEW)
+    ]
+
+    columns = _columns(swept_by_sweep[0] if swept_by_sweep else [], settings, runs)
+    for swept in swept_by_sweep[1:]:
+        columns += _param_columns(swept)
+    columns.append(Column("params", _PHASE2_KEY))  # future runs may differ in Phase II
+    columns.append(Column("tags", KIND))
+
+    view = View("All but trials", where, NEWEST_FIRST, columns, _charts(None, settings, runs))
+    latest_start = max((run.info.start_time for run in runs), default=0)
+    _save_view(store, PROJECT_VIEW, view, latest_start)
 
 
-def _save(store: Store, key: str, view: View, milliseconds: int) -> None:
+def _has_job_settings(run: Run) -> bool:
+    """Return whether a run's parameters are a whole config.
+
+    Those of a sweep are not, and a job that could not start has only its overrides.
+    """
+    return FINGERPRINT in run.data.tags and _PHASE2_KEY in run.data.params
+
+
+def _save_view(store: Store, key: str, view: View, unix_time_ms: int) -> None:
+    """Store a view in the project. MLflow's menu shows it with the given time."""
     with store.errors():
-        tag = view.as_tag(milliseconds)
-        store.client.set_experiment_tag(store.experiment_id, VIEW_TAG + key, tag)
+        value = view.as_tag(unix_time_ms)
+        store.client.set_experiment_tag(store.experiment_id, VIEW_TAG + key, value)
 
 
-def swept_params(cells: Sequence[SweepJob]) -> list[str]:
-    """The parameters that were swept. A group, such as `system`, has those that tell jobs apart."""
+def _settings_of(jobs: Sequence[SweepJob]) -> list[JobSettings]:
+    """Return the typed settings of each job of a sweep."""
+    return [JobSettings.from_stored(job.params) for job in jobs]
 
-    def kinds(names: list[str]) -> int:
-        return len({tuple(cell.params.get(name) for name in names) for cell in cells})
 
-    swept = swept_keys([cell.overrides for cell in cells])
-    every = dict.fromkeys(name for cell in cells for name in cell.params)
-    found = [key for key in swept if key in every]
+def _values_of(job: SweepJob, keys: Sequence[str]) -> tuple[str | None, ...]:
+    """Return a job's values of some parameters, with None for one that it does not have."""
+    return tuple(job.params.get(key) for key in keys)
+
+
+def _swept_params(jobs: Sequence[SweepJob]) -> list[str]:
+    """Return the parameters that a sweep varies.
+
+    A swept group, such as `system`, is not a parameter. It is replaced by as many of its
+    parameters as are needed to tell the jobs apart.
+    """
+
+    def count_distinct_jobs(keys: list[str]) -> int:
+        return len({_values_of(job, keys) for job in jobs})
+
+    overridden_keys = swept_keys([job.overrides for job in jobs])
+    all_params = dict.fromkeys(name for job in jobs for name in job.params)
+    swept = [key for key in overridden_keys if key in all_params]
+    for key in overridden_keys:
+        for name in all_params:
+            is_related = name.startswith(f"{key}.") or key.startswith(f"{name}.")
+            if is_related and count_distinct_jobs([*swept, name]) > count_distinct_jobs(swept):
+                swept.append(name)
+    return swept
+
+
+def _x_axis_key(swept: Sequence[str], jobs: Sequence[JobSettings]) -> str | None:
+    """Return the swept key with the most values, among those that are a number in every job."""
+    value_counts = {}
     for key in swept:
-        for name in every:
-            related = name.startswith(f"{key}.") or key.startswith(f"{name}.")
-            if related and kinds([*found, name]) > kinds(found):
-                found.append(name)
-    return found
-
-
-def _differ(params: Sequence[Mapping[str, str]], key: str) -> bool:
-    return len({each.get(key) for each in params}) > 1
-
-
-def _planned(params: Sequence[Mapping[str, str]]) -> list[bool]:
-    return ["plan.variable" in each for each in params]
+        values = {job.number(key) for job in jobs}
+        if all(value is not None and math.isfinite(value) for value in values):
+            value_counts[key] = len(values)
+    return max(value_counts, key=lambda key: value_counts[key], default=None)
 
 
 def _columns(
-    swept: Sequence[str], params: Sequence[Mapping[str, str]], runs: Sequence[Run]
+    swept: Sequence[str], jobs: Sequence[JobSettings], runs: Sequence[Run]
 ) -> list[Column]:
-    """Jobs that differ in Phase II compare by the rate at the caps, so that comes first."""
-    keys = [("params", param_name(key)) for key in swept]
-    columns = keys[:2]  # more would push the rate out of the window
-    columns += [("metrics", _PLANNED), ("metrics", "feasible")] * any(_planned(params))
-    columns += [("metrics", RATE_AT_CAPS), ("params", _PHASE2)] * _differ(params, _PHASE2)
-    idle = [IDLE_SHARE] * any(run.data.metrics.get(IDLE_SHARE) for run in runs)
-    samples = [("params", key) for key in _SAMPLE if _differ(params, key)]
-    columns += [("metrics", RATE), *samples]
-    columns += [("metrics", name) for name in (ERROR, LEAKAGE, *idle, *metric_names(*params))]
-    return [*columns, *keys[2:], ("metrics", "hypervolume")]
+    """Return the columns of a view, starting with those that matter most for comparing the jobs."""
+    columns = _param_columns(swept[:_MAX_PARAMS_BEFORE_METRICS])
+    if any(job.is_plan for job in jobs):
+        columns += _metric_columns([PLANNED, "feasible"])
+    compared_rate = primary_rate(jobs)
+    if compared_rate != RATE:
+        columns += _metric_columns([compared_rate])
+    if differ_in_phase2(jobs):
+        columns += _param_columns([_PHASE2_KEY])
+    columns += _metric_columns([RATE])
+    columns += _param_columns(_differences_in_draws(jobs))
+    columns += _metric_columns([ERROR, LEAKAGE])
+    if any(run.data.metrics.get(IDLE_SHARE) for run in runs):
+        columns += _metric_columns([IDLE_SHARE])
+    columns += _metric_columns(_user_metrics(jobs))
+    columns += _param_columns(swept[_MAX_PARAMS_BEFORE_METRICS:])
+    columns += _metric_columns(["hypervolume"])
+    return columns
 
 
-def _axis(swept: Sequence[str], params: Sequence[Mapping[str, str]]) -> str | None:
-    """The swept number with the most values, if every job has it."""
-    values = {key: {each.get(key, "") for each in params} for key in swept}
-    numbers = [k for k in swept if all(re.fullmatch(r"-?\d[-+.\de]*", v) for v in values[k])]
-    return max(numbers, key=lambda key: len(values[key]), default=None)
+def _param_columns(keys: Sequence[str]) -> list[Column]:
+    """Return a column for each config key."""
+    return [Column("params", param_name(key)) for key in keys]
 
 
-def colours(cells: Sequence[SweepJob]) -> list[dict[str, str]]:
-    """One for each series of points, or else for each job; MLflow's own are random, and repeat."""
-    swept = swept_params(cells)
-    x = _axis(swept, [cell.params for cell in cells])
-    keys = [key for key in swept if key != x] or swept
-    series = [tuple(cell.params.get(key) for key in keys) for cell in cells]
-    palette = dict(zip(dict.fromkeys(series), _PALETTE, strict=False))
-    return [{COLOUR_TAG: palette[each]} if each in palette else {} for each in series]
+def _metric_columns(names: Sequence[str]) -> list[Column]:
+    """Return a column for each metric."""
+    return [Column("metrics", name) for name in names]
 
 
-def _charts(x: str | None, params: Sequence[Mapping[str, str]], runs: Sequence[Run]) -> list[Chart]:
-    """Levels are drawn as logarithms, since MLflow would label them all 0.00."""
-    rate = RATE_AT_CAPS if _differ(params, _PHASE2) else RATE
-    first = _PLANNED if params and all(_planned(params)) else rate
-    metrics = [first, f"log10_{ERROR}", f"log10_{LEAKAGE}", *metric_names(*params)]
-    charts = [points(param_name(x), metric) if x else bars(metric) for metric in metrics]
-    # The first release, which has no rate at the caps, numbered the stages of direct as steps.
-    if not any(
-        run.data.params.get("algorithm.name") == "direct"
-        and RATE in run.data.metrics
-        and RATE_AT_CAPS not in run.data.metrics
-        for run in runs
-    ):
-        charts.append(lines(f"convergence/inner/{RATE}"))
+def _differences_in_draws(jobs: Sequence[JobSettings]) -> list[str]:
+    """Return the main keys that select the draws and in which the jobs differ."""
+    top_level_keys = [key for key in declared_keys() if "." not in key]
+    keys = [key for key in top_level_keys if has_role(key, Role.SAMPLING)] + ["channel.name"]
+    return [key for key in keys if len({job.text(key) for job in jobs}) > 1]
+
+
+def _user_metrics(jobs: Sequence[JobSettings]) -> list[str]:
+    """Return the names of the user-defined metrics of all the jobs, each once."""
+    return list(dict.fromkeys(name for job in jobs for name in job.user_metrics))
+
+
+def _charts(x_key: str | None, jobs: Sequence[JobSettings], runs: Sequence[Run]) -> list[Chart]:
+    """Return the charts of a view: scatter plots against `x_key`, or bar charts if it is None."""
+    # Only plans have a planned value, so it cannot compare them with other jobs.
+    compared_jobs = [job for job in jobs if not job.is_plan] or jobs
+    metrics = [primary_metric(compared_jobs, at_caps=differ_in_phase2(jobs))]
+    # MLflow would label every small probability as 0.00, so their logarithms are drawn.
+    metrics += [LOG10_PREFIX + ERROR, LOG10_PREFIX + LEAKAGE]
+    metrics += _user_metrics(jobs)
+
+    if x_key:
+        charts = [scatter_chart(param_name(x_key), metric) for metric in metrics]
+    else:
+        charts = [bar_chart(metric) for metric in metrics]
+    if all(_has_comparable_steps(run) for run in runs):
+        charts.append(line_chart(f"convergence/inner/{RATE}"))
     return charts
+
+
+def _has_comparable_steps(run: Run) -> bool:
+    """Return whether a run's convergence curve can share its axis of steps with other runs."""
+    algorithm = JobSettings.from_stored(run.data.params).algorithm
+    return not counts_stages_as_steps(algorithm, run.data.metrics)
+
+
+colours = colour_tags  # TEMPORARY-ALIAS
+view_of = sweep_view_key  # TEMPORARY-ALIAS
