@@ -22,7 +22,7 @@ from fblsec.workflows.planning import Plan
 from fblsec.workflows.run_options import RunOptions
 from fblsec.workflows.search import Search
 from fblsec.workflows.search_objectives import objectives_as_setting
-from fblsec.workflows.search_space import Space
+from fblsec.workflows.search_space import SearchSpace
 from fblsec.workflows.simulation import Simulation
 
 _BYTES_PER_COMPLEX = 16
@@ -83,10 +83,10 @@ class Config(RunOptions, Simulation):
         if config.plan:
             config.plan.check(config)
         else:
-            config.blocks(keep_draws=bool(config.search))  # raises an error if it cannot run
+            config.plan_blocks(keep_draws=bool(config.search))  # raises an error if it cannot run
         config.pin_inputs()
         if config.search:
-            objectives = objectives_as_setting(Space.of(config.search, config).objectives)
+            objectives = objectives_as_setting(SearchSpace.build(config.search, config).objectives)
             config = config.replace(search=config.search.replace(objectives=objectives))
         if config.export == "mat":
             config._check_mat_file_size()
@@ -123,7 +123,7 @@ class Config(RunOptions, Simulation):
 
     def input_files(self) -> tuple[str, ...]:
         """Return the paths of the user's channel files, precoder files and source files."""
-        return tuple(path for part in self.parts.values() for path in part.input_files())
+        return tuple(path for part in self.parts_with_files.values() for path in part.input_files())
 
     def _option_files(self) -> list[str]:
         """Return the paths of the files that the options of user-defined functions name."""
@@ -150,7 +150,7 @@ class Config(RunOptions, Simulation):
         for group in ("search", "plan"):
             if tree[group] is None:
                 del tree[group]
-        for key, part in self.parts.items():
+        for key, part in self.parts_with_files.items():
             paths = part.input_files()
             if paths:
                 tree[f"{key}.sha256"] = _hash_of_files(paths)

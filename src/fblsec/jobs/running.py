@@ -25,7 +25,7 @@ from fblsec.tracking.records import Record, log_folder, read_json, restore_folde
 from fblsec.tracking.run_writer import RunWriter, cause_of, time_stamp
 from fblsec.tracking.store import Store, open_store
 from fblsec.tracking.tags import FINGERPRINT, LAST_STARTED
-from fblsec.workflows.planning import Plan, answer
+from fblsec.workflows.planning import Plan, solve_plan
 from fblsec.workflows.replay import replay_draws
 from fblsec.workflows.simulation import Result
 
@@ -176,7 +176,7 @@ def _compute_into_folder(job: Job, record: Record) -> dict[str, Any]:
     plan = config.plan
     plan_summary = {}
     if plan:
-        plan_summary = _solve_plan(job, plan)
+        plan_summary = _run_plan(job, plan)
         config = plan.at(config, plan_summary[PLANNED])
 
     with progress(job.name, config.draws, "draws") as on_progress:
@@ -196,11 +196,11 @@ def _compute_into_folder(job: Job, record: Record) -> dict[str, Any]:
     return summary
 
 
-def _solve_plan(job: Job, plan: Plan) -> dict[str, Any]:
+def _run_plan(job: Job, plan: Plan) -> dict[str, Any]:
     """Find the plan's least value, write `plan.csv`, and return the entries for the summary."""
     evaluations = itertools.count(1)
     with progress(job.name, None, "points") as on_progress:
-        plan_answer = answer(plan, job.config, lambda: on_progress(next(evaluations)))
+        plan_answer = solve_plan(plan, job.config, lambda: on_progress(next(evaluations)))
     write_table(job.folder / _PLAN_TABLE, plan_answer.evaluations)
 
     summary = {

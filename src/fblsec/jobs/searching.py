@@ -20,7 +20,7 @@ from fblsec.tracking.run_writer import RunWriter
 from fblsec.tracking.shared_study import RUN_ID, SharedStudy
 from fblsec.tracking.tags import FINGERPRINT, NOTE
 from fblsec.workflows.search import Search
-from fblsec.workflows.search_space import Space
+from fblsec.workflows.search_space import SearchSpace
 from fblsec.workflows.simulation import SharedDraws
 
 # A study's user attribute with the ids of its MLflow runs. It is set once there are two or more.
@@ -41,7 +41,7 @@ def run_search(job: Job, search: Search) -> Outcome:
     threads = job.config.threads or default_threads(search.workers)
     worker_config = job.config.replace(threads=threads)
     draws = SharedDraws(worker_config)
-    space = Space.of(search, worker_config)
+    space = SearchSpace.build(search, worker_config)
     study = open_study(job, search, space, draws)
     clear_folder(job.folder, worker_config.input_files(), study=study.name)
     parent = _open_parent_run(job, study, space)
@@ -62,7 +62,7 @@ def run_search(job: Job, search: Search) -> Outcome:
     return Outcome(job.name, "finished", job.folder, summary)
 
 
-def _open_parent_run(job: Job, study: SharedStudy, space: Space) -> RunWriter:
+def _open_parent_run(job: Job, study: SharedStudy, space: SearchSpace) -> RunWriter:
     """Reopen the study's MLflow run in the job's project, or start it if there is none.
 
     A study has one run in each project, however often it is continued.
@@ -92,7 +92,7 @@ def _parent_run_ids(study: SharedStudy) -> list[str]:
     return attributes.get(_ALL_RUN_IDS) or [attributes[RUN_ID]]
 
 
-def _parent_params(config: Config, space: Space) -> dict[str, str]:
+def _parent_params(config: Config, space: SearchSpace) -> dict[str, str]:
     """Return the parameters of a search's MLflow run.
 
     A searched condition is logged as "searched". Otherwise the config's own power, for example,

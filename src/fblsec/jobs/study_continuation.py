@@ -26,7 +26,7 @@ from fblsec.tracking.store import open_store
 from fblsec.workflows.replay import first_change
 from fblsec.workflows.search import Search
 from fblsec.workflows.search_objectives import objective_values
-from fblsec.workflows.search_space import Space
+from fblsec.workflows.search_space import SearchSpace
 from fblsec.workflows.simulation import SharedDraws, Simulation
 
 # A study's user attribute: the latest version of fblsec that reproduced its trials.
@@ -35,7 +35,7 @@ _VERIFIED_VERSION = "code_version"
 _MAX_REPLAYS_AFTER_CODE_CHANGE = 100
 
 
-def open_study(job: Job, search: Search, space: Space, draws: SharedDraws) -> SharedStudy:
+def open_study(job: Job, search: Search, space: SearchSpace, draws: SharedDraws) -> SharedStudy:
     """Return the study to which this search adds its trials.
 
     With `search.name`, the study of that name is used, and an error is raised if it cannot
@@ -47,7 +47,9 @@ def open_study(job: Job, search: Search, space: Space, draws: SharedDraws) -> Sh
     return _open_unnamed_study(job, search, space, draws)
 
 
-def _open_named_study(job: Job, search: Search, space: Space, draws: SharedDraws) -> SharedStudy:
+def _open_named_study(
+    job: Job, search: Search, space: SearchSpace, draws: SharedDraws
+) -> SharedStudy:
     """Open or create the study that the user named. Raise an error if it cannot be continued."""
     store = open_store(job.config.location)
     study = SharedStudy(store, job.name, study_problem(job.config, search), space.objectives)
@@ -63,7 +65,9 @@ def _open_named_study(job: Job, search: Search, space: Space, draws: SharedDraws
     return study
 
 
-def _open_unnamed_study(job: Job, search: Search, space: Space, draws: SharedDraws) -> SharedStudy:
+def _open_unnamed_study(
+    job: Job, search: Search, space: SearchSpace, draws: SharedDraws
+) -> SharedStudy:
     """Open the newest study of the same search that can be continued, or create a new one."""
     store = open_store(job.config.location)
     problem = study_problem(job.config, search)
@@ -103,7 +107,9 @@ def _all_trials_failed(study: SharedStudy) -> bool:
     return states == {TrialState.FAIL}
 
 
-def _verify_trials(study: SharedStudy, space: Space, search: Search, draws: SharedDraws) -> str:
+def _verify_trials(
+    study: SharedStudy, space: SearchSpace, search: Search, draws: SharedDraws
+) -> str:
     """Run some of a study's trials again, and return why it is outdated, or "" if it is not.
 
     A study that passes is marked as verified by this version of fblsec.
@@ -163,7 +169,7 @@ def _trials_to_replay(trials: list[FrozenTrial], code_changed: bool) -> list[Fro
     return list(unique.values())
 
 
-def replay_trial(trial: FrozenTrial, space: Space, search: Search, draws: SharedDraws) -> str:
+def replay_trial(trial: FrozenTrial, space: SearchSpace, search: Search, draws: SharedDraws) -> str:
     """Run a complete trial again, and describe the first difference. Return "" if there is none.
 
     The objectives, the user's own metrics and the constraint values are compared.
@@ -182,6 +188,6 @@ def replay_trial(trial: FrozenTrial, space: Space, search: Search, draws: Shared
     change = first_change(stored_values, new_values, user_metrics)
     if change:
         return f"trial {trial.number}: {change}"
-    if first_change(trial.constraints, search.shortfalls(summary, simulation.csi)):
+    if first_change(trial.constraints, search.shortfalls(summary, simulation)):
         return f"trial {trial.number}: it meets the requirements by a different margin"
     return ""

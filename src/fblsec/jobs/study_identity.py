@@ -8,7 +8,7 @@ from fblsec.support.settings import flatten
 from fblsec.tracking.provenance import digest
 from fblsec.workflows.search import Search
 from fblsec.workflows.search_objectives import objectives_as_setting
-from fblsec.workflows.search_space import Space
+from fblsec.workflows.search_space import SearchSpace
 
 _NAME_HASH_LENGTH = 6
 
@@ -20,7 +20,7 @@ def study_problem(config: Config, search: Search) -> dict[str, str]:
     own value of a key that every trial replaces. The result is stored in the study and hashed into
     its name, so it is part of the store's format.
     """
-    space = Space.of(search, config)
+    space = SearchSpace.build(search, config)
     always_searched = {
         space.keys[name] for name, dimension in space.dimensions.items() if not dimension.only_if
     }

@@ -35,14 +35,14 @@ from fblsec.workflows.importances import importances
 from fblsec.workflows.pareto import hypervolume
 from fblsec.workflows.search import Search
 from fblsec.workflows.search_objectives import Objectives
-from fblsec.workflows.search_space import Space
+from fblsec.workflows.search_space import SearchSpace
 from fblsec.workflows.simulation import SharedDraws
 
 
 def summarise_study(
     job: Job,
     search: Search,
-    space: Space,
+    space: SearchSpace,
     study: SharedStudy,
     parent: RunWriter,
     draws: SharedDraws,
@@ -68,7 +68,9 @@ def summarise_study(
         raise InputError(f"all {len(table)} trials failed; the first: {table['failure'][0]}")
 
     if has_several_objectives:
-        reference = space.reference(search, {name: table[name].dropna() for name in objectives})
+        reference = space.reference_point(
+            search, {name: table[name].dropna() for name in objectives}
+        )
         progress_curve = hypervolume_so_far(table, objectives, reference)
     else:
         progress_curve = best_so_far(table, objectives)
@@ -104,7 +106,7 @@ def summarise_study(
 def _validate_front(
     job: Job,
     search: Search,
-    space: Space,
+    space: SearchSpace,
     front: pd.DataFrame,
     front_values: list[dict[str, Any]],
     draws: SharedDraws,
@@ -136,7 +138,7 @@ def _validate_front(
 
     if best:
         summary |= validator.gain_over_default(best, draws)
-        summary["best_at_limit"] = space.at_limits(front_values[0])
+        summary["best_at_limit"] = space.describe_keys_at_limits(front_values[0])
 
     # A comparison with `direct` makes sense only if the search optimises what `direct` does.
     optimises_rate = names.RATE in space.objectives or names.OBJECTIVE in space.objectives
@@ -176,7 +178,7 @@ def _hypervolume_summary(
 
 
 def _chosen_trial_summary(
-    front: pd.DataFrame, front_values: list[dict[str, Any]], space: Space
+    front: pd.DataFrame, front_values: list[dict[str, Any]], space: SearchSpace
 ) -> dict[str, Any]:
     """Return the metrics, number, command and setting of the knee or of the best trial."""
     index = int(front["knee"].argmax())

@@ -18,7 +18,7 @@ from fblsec.tracking.shared_study import (
 from fblsec.tracking.store import Store
 from fblsec.workflows.pareto import hypervolume_curve, knee, on_front
 from fblsec.workflows.search_objectives import DEFAULT_OBJECTIVES, MAXIMIZE, Objectives
-from fblsec.workflows.search_space import Space
+from fblsec.workflows.search_space import SearchSpace
 
 
 def _with_intervals(*metrics: str) -> list[str]:
@@ -43,14 +43,14 @@ _BEST_SO_FAR = "best_so_far"
 _NOT_IN_FRONT = ["status", "feasible", "failure", "on_front"]
 
 
-def trial_table(trials: Sequence[FrozenTrial], space: Space, store: Store) -> pd.DataFrame:
+def trial_table(trials: Sequence[FrozenTrial], space: SearchSpace, store: Store) -> pd.DataFrame:
     """Return a row for each complete or failed trial, with its metrics and searched values."""
     table = pd.DataFrame([_trial_row(trial, space, store) for trial in trials])
     mixed_columns = [name for name in table if table[name].dtype == object]
     return table.astype(dict.fromkeys(mixed_columns, "string"))
 
 
-def _trial_row(trial: FrozenTrial, space: Space, store: Store) -> dict[str, Any]:
+def _trial_row(trial: FrozenTrial, space: SearchSpace, store: Store) -> dict[str, Any]:
     """Return one trial's row of `trials.csv`, without the columns that depend on other trials."""
     is_complete = trial.state == TrialState.COMPLETE
     all_metrics = _trial_metrics(trial, space, store) if is_complete else {}
@@ -69,7 +69,7 @@ def _trial_row(trial: FrozenTrial, space: Space, store: Store) -> dict[str, Any]
     return row
 
 
-def _trial_metrics(trial: FrozenTrial, space: Space, store: Store) -> dict[str, float]:
+def _trial_metrics(trial: FrozenTrial, space: SearchSpace, store: Store) -> dict[str, float]:
     """Return the metrics and objective values of a complete trial."""
     metrics = stored_summary(trial)
     if not metrics:  # an old trial has them only in its MLflow run, which may have been deleted
@@ -84,7 +84,7 @@ def _metrics_of_old_trial(values: Sequence[float]) -> dict[str, float]:
     return {names.RATE: rate, names.ERROR: 10**log10_error, names.LEAKAGE: 10**log10_leakage}
 
 
-def reported_metrics(metrics: Mapping[str, float], space: Space) -> dict[str, float]:
+def reported_metrics(metrics: Mapping[str, float], space: SearchSpace) -> dict[str, float]:
     """Select the metrics that a search's tables show, in the order of their columns.
 
     The headline metrics and the objectives are always there, as NaN if they have no value. The

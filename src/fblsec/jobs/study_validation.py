@@ -72,7 +72,7 @@ class StudyValidator:
             for point in points:
                 result = self._run(point, fresh_draws, "a point of the front failed on fresh draws")
                 if result:
-                    shortfalls = self.search.shortfalls(result.summary, point.csi)
+                    shortfalls = self.search.shortfalls(result.summary, point)
                     is_feasible = max([0, *shortfalls.values()]) <= 0
                     rows.append(result.summary | {"feasible": int(is_feasible)})
                 else:

@@ -23,7 +23,7 @@ from fblsec.tracking.tags import COMMAND, KIND, NOTE, PARENT, STUDY_NAME, TRIAL_
 from fblsec.workflows.samplers import sampler_for
 from fblsec.workflows.search import Search
 from fblsec.workflows.search_objectives import objective_values
-from fblsec.workflows.search_space import Space
+from fblsec.workflows.search_space import SearchSpace
 from fblsec.workflows.simulation import SharedDraws
 
 
@@ -41,7 +41,7 @@ class TrialWorker:
 
     job: Job
     search: Search
-    space: Space
+    space: SearchSpace
     study: SharedStudy
     draws: SharedDraws
 
@@ -51,7 +51,7 @@ class TrialWorker:
         config = job.config
         config.pin_inputs()
         store = open_store(config.location)
-        space = Space.of(search, config)
+        space = SearchSpace.build(search, config)
         study = SharedStudy(store, job.name, study_problem(config, search), space.objectives)
         return cls(job, search, space, study, SharedDraws(config))
 
@@ -62,7 +62,7 @@ class TrialWorker:
             parent_id: the id of the search's MLflow run.
             on_progress: is called with the number of trials that all workers have finished.
         """
-        initial_params = self.space.opening(self.search.ends)
+        initial_params = self.space.initial_trials(self.search.ends)
         while True:
             claimed = self.study.claim_trial(
                 self.search.trials, initial_params, self._recover_values, on_progress
@@ -145,7 +145,7 @@ class TrialWorker:
             objectives = objective_values(self.space.objectives, result.summary, config)
         finally:
             config.require_same_inputs()
-        shortfalls = self.search.shortfalls(result.summary, config.csi)
+        shortfalls = self.search.shortfalls(result.summary, config)
         self.study.save_results(trial, result.summary, shortfalls)
 
         folder = self.job.folder / TRIALS_FOLDER / str(trial.number)
