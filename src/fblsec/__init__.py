@@ -1,6 +1,7 @@
-"""Secure, reliable finite-blocklength downlink precoding.
+"""Secure and reliable downlink precoding at finite blocklength.
 
-Names load on first use, which keeps the command line quick to start.
+Draw channels with `OneRing().draw`, design and score precoders with `solve`, and run many jobs
+with `sweep`. Each name is imported on first use, so that the command line starts quickly.
 """
 
 import importlib
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from fblsec.support.errors import InputError as InputError
 from fblsec.support.version import __version__ as __version__
 
+# Type checkers and editors read these imports. At run time, `_MODULES` takes their place.
 if TYPE_CHECKING:
     from fblsec.algorithms.custom import Custom as Custom
     from fblsec.algorithms.direct import Direct as Direct
@@ -49,54 +51,57 @@ if TYPE_CHECKING:
     from fblsec.tracking.loading import load_results as load_results
     from fblsec.tracking.loading import load_solution as load_solution
 
+# The module that defines each public name.
 _MODULES = {
-    "Channels": "channels.batch",
-    "ChannelFile": "files.channels.settings",
-    "Geometry": "channels.geometry",
-    "PathLoss": "channels.geometry",
-    "OneRing": "channels.models",
-    "Rayleigh": "channels.models",
-    "Direct": "algorithms.direct",
     "Custom": "algorithms.custom",
+    "Direct": "algorithms.direct",
     "Stored": "algorithms.from_file",
     "FblSeMax": "algorithms.gpi",
     "Gpi": "algorithms.gpi",
     "Joint": "algorithms.gpi",
     "Linear": "algorithms.linear",
+    "SecureRzf": "algorithms.linear",
+    "Optimal": "algorithms.optimal.algorithm",
+    "Sca": "algorithms.sca",
+    "Channels": "channels.batch",
+    "CustomChannel": "channels.custom",
+    "Scene": "channels.custom",
+    "Geometry": "channels.geometry",
+    "PathLoss": "channels.geometry",
+    "Places": "channels.geometry",
+    "OneRing": "channels.models",
+    "Rayleigh": "channels.models",
+    "steering_vectors": "channels.steering",
+    "sweep": "cli.hydra_app.python_sweep",
+    "Solution": "evaluation.solution",
+    "score": "evaluation.solver",
+    "solve": "evaluation.solver",
+    "Metric": "evaluation.user_metrics",
+    "ChannelFile": "files.channels.settings",
+    "Threat": "model.conditions",
+    "Eavesdropping": "model.eavesdropping",
+    "Links": "model.links",
+    "Objective": "model.objective",
     "Problem": "model.problem",
     "Csi": "model.scenario",
     "Scenario": "model.scenario",
     "Tradeoff": "model.scenario",
-    "Solution": "evaluation.solution",
-    "solve": "evaluation.solver",
-    "CustomChannel": "channels.custom",
-    "Scene": "channels.custom",
-    "Places": "channels.geometry",
-    "steering_vectors": "channels.steering",
-    "Links": "model.links",
-    "Metric": "evaluation.user_metrics",
-    "score": "evaluation.solver",
-    "load_results": "tracking.loading",
-    "load_draws": "tracking.loading",
-    "load_solution": "tracking.loading",
-    "sweep": "cli.hydra_app.python_sweep",
     "plot": "reporting.plotting",
     "show": "reporting.plotting",
-    "Threat": "model.conditions",
-    "Eavesdropping": "model.eavesdropping",
-    "Objective": "model.objective",
-    "SecureRzf": "algorithms.linear",
-    "Sca": "algorithms.sca",
-    "Optimal": "algorithms.optimal.algorithm",
+    "load_draws": "tracking.loading",
+    "load_results": "tracking.loading",
+    "load_solution": "tracking.loading",
 }
 __all__ = ["InputError", *_MODULES]
 
 
 def __getattr__(name: str) -> Any:
+    """Import a public name from its module when it is used."""
     if name not in _MODULES:
         raise AttributeError(f"module 'fblsec' has no attribute {name!r}")
     return getattr(importlib.import_module(f"fblsec.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:
+    """Return the public names, including those that are not imported yet."""
     return __all__

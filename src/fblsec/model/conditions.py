@@ -1,7 +1,7 @@
-"""The threat, and all that makes a problem of channels besides the channels themselves."""
+"""The threat model, and the settings that together with the channels define a problem."""
 
 from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
@@ -12,32 +12,42 @@ from fblsec.support.errors import InputError
 from fblsec.support.keys import KeySpec, Role
 from fblsec.support.settings import Settings
 
-# Each preset's `colluding` and `cancelling`.
+
+class Abilities(NamedTuple):
+    """What the eavesdroppers can do under one preset. `Threat` explains the two fields."""
+
+    colluding: bool
+    cancelling: bool
+
+
 THREATS = {
-    "paper": (False, False),
-    "colluding": (True, False),
-    "cancelling": (False, True),
-    "worst": (True, True),
+    "paper": Abilities(colluding=False, cancelling=False),
+    "colluding": Abilities(colluding=True, cancelling=False),
+    "cancelling": Abilities(colluding=False, cancelling=True),
+    "worst": Abilities(colluding=True, cancelling=True),
 }
 
 
 class Threat(Settings):
-    """What the eavesdroppers can do. The presets are "paper", "colluding", "cancelling", "worst".
+    """What the eavesdroppers can do, and what the transmitter assumes that they can do.
+
+    The presets are "paper" (neither ability), "colluding", "cancelling" and "worst" (both).
 
     Attributes:
-        colluding: whether they combine all their antennas, as one receiver at the strictest cap.
-        cancelling: whether they know the other users' streams, and take them away.
-        assumed: the preset that the design assumes; None is the true one.
+        colluding: whether they combine all their antennas into one receiver. That receiver has the
+            smallest of their leakage caps.
+        cancelling: whether they know the other users' streams and subtract them.
+        assumed: the preset that the design assumes. None means that it assumes the true threat.
 
     Examples:
+        A design that assumes too weak a threat loses more than half of its rate:
+
         >>> import fblsec
         >>> channels = fblsec.OneRing().draw(20)
-        >>> caught_out = fblsec.Threat(cancelling=True, assumed="paper")
-        >>> ready, unready = (
-        ...     fblsec.solve(channels, "direct", threat=each).sum_secrecy_rates.mean()
-        ...     for each in ("cancelling", caught_out)
-        ... )
-        >>> bool(ready > 2 * unready)
+        >>> underestimated = fblsec.Threat(cancelling=True, assumed="paper")
+        >>> right = fblsec.solve(channels, "direct", threat="cancelling")
+        >>> wrong = fblsec.solve(channels, "direct", threat=underestimated)
+        >>> bool(right.sum_secrecy_rates.mean() > 2 * wrong.sum_secrecy_rates.mean())
         True
     """
 
@@ -49,20 +59,29 @@ class Threat(Settings):
 
     @classmethod
     def preset(cls, name: str) -> "Threat":
-        """The threat of this name, which the design assumes too."""
+        """Return the preset of this name. The design assumes the same threat."""
         if not isinstance(name, str) or name not in THREATS:
             raise InputError(f"got {name!r}; allowed: {', '.join(THREATS)}", "threat")
-        return cls(colluding=THREATS[name][0], cancelling=THREATS[name][1])
+        abilities = THREATS[name]
+        return cls(colluding=abilities.colluding, cancelling=abilities.cancelling)
 
     @property
     def name(self) -> str:
-        """The preset that is true."""
-        return next(n for n, can in THREATS.items() if can == (self.colluding, self.cancelling))
+        """The name of the preset that describes the true threat."""
+        true_abilities = Abilities(self.colluding, self.cancelling)
+        return next(name for name, abilities in THREATS.items() if abilities == true_abilities)
 
 
 @dataclass(frozen=True)
 class Conditions:
-    """The operating point, what is known, who listens and what is sought."""
+    """Everything that defines a problem, except the channels.
+
+    Attributes:
+        scenario: the power, noise, blocklength and caps.
+        csi: what the transmitter knows of the channels.
+        threat: what the eavesdroppers can do, and what the transmitter assumes.
+        objective: how the users' rates are combined.
+    """
 
     scenario: Scenario = field(default_factory=Scenario)
     csi: Csi = field(default_factory=Csi)
@@ -70,48 +89,94 @@ class Conditions:
     objective: Objective = field(default_factory=Objective)
 
     def eavesdropping(self, *, assumed: bool) -> Eavesdropping:
-        name = (assumed and self.threat.assumed) or self.threat.name
-        return Eavesdropping(*THREATS[name], self.scenario.eavesdropper_antennas)
+        """Return the eavesdroppers' receivers: the true ones, or those that the design assumes."""
+        abilities = THREATS[self._assumed_preset if assumed else self.threat.name]
+        return Eavesdropping(
+            colluding=abilities.colluding,
+            cancelling=abilities.cancelling,
+            antennas=self.scenario.eavesdropper_antennas,
+        )
 
     @property
-    def all_known(self) -> bool:
-        """Whether the transmitter's problem is the true one."""
-        return self.csi.mode == "perfect" and self.threat.assumed in (None, self.threat.name)
+    def _assumed_preset(self) -> str:
+        """The name of the threat that the design assumes."""
+        return self.threat.assumed or self.threat.name
 
-    def largest_receiver(self, links: int) -> int:
-        """The most links that are combined, in truth or as it is assumed."""
-        return max(self.eavesdropping(assumed=each).receiver_size(links) for each in (True, False))
+    @property
+    def design_problem_is_true(self) -> bool:
+        """Whether the transmitter knows the true channels and assumes the true threat."""
+        return self.csi.mode == "perfect" and self._assumed_preset == self.threat.name
+
+    def largest_receiver_size(self, links: int) -> int:
+        """Return the most eavesdropper links that one receiver combines, truly or as assumed."""
+        assumed_size = self.eavesdropping(assumed=True).receiver_size(links)
+        true_size = self.eavesdropping(assumed=False).receiver_size(links)
+        return max(assumed_size, true_size)
 
     def check(self, users: int, eavesdroppers: int) -> None:
-        """Refuse what does not fit these numbers of links."""
+        """Raise an error if the caps, weights or pilots do not fit these numbers of links."""
         self.scenario.caps(users, eavesdroppers)
-        weights, pilots, length = self.objective.weights, self.csi.pilots, self.scenario.blocklength
-        if weights is not None:
-            if len(weights) != users:
-                problem = f"got {len(weights)} weights for {users} users; allowed: one for each"
-                raise InputError(problem, "objective.weights")
-            if self.objective.kind.is_always_zero(weights):
-                problem = "would make the objective 0 for any precoder; allowed: weights above 0"
-                raise InputError(problem, "objective.weights")
-        if pilots and not users <= pilots <= length - 1:
-            allowed = f"one or more for each of the {users} users, and fewer than L = {length:g}"
-            raise InputError(f"got {pilots}; allowed: {allowed}", "csi.pilots")
+        self._check_weights(users)
+        self._check_pilots(users)
 
-    def departures(self) -> dict[str, str]:
-        """How the design's problem differs from the paper's with perfect CSI, as it is typed."""
-        scenario, threat = self.scenario, self.threat
-        key = "threat.assumed" if threat.assumed else "threat"
-        assumed, antennas = threat.assumed or threat.name, scenario.eavesdropper_antennas
-        listeners = [f"{key}={assumed}"] * (assumed != "paper")
-        listeners += [f"system.eavesdropper_antennas={antennas}"] * (antennas > 1)
-        sought = (
-            "objective.weights" if self.objective.is_sum else f"objective={self.objective.name}"
-        )
-        found = {
-            "threat": " and ".join(listeners),
-            "objective": sought * (not self.objective.plain),
-            "power": "system.power_constraint=per_antenna" * (scenario.power_constraint != "total"),
-            self.csi.mode: f"csi={self.csi.mode}" * (self.csi.mode != "perfect"),
-            "dispersion": "system.dispersion=awgn" * (scenario.dispersion != "iid"),
-        }
-        return {name: typed for name, typed in found.items() if typed}
+    def _check_weights(self, users: int) -> None:
+        """Raise an error unless each user has a weight and the objective can be above 0."""
+        weights = self.objective.weights
+        if weights is None:
+            return
+        if len(weights) != users:
+            message = f"got {len(weights)} weights for {users} users; allowed: one for each user"
+            raise InputError(message, "objective.weights")
+        if self.objective.kind.is_always_zero(weights):
+            message = "would make the objective 0 for any precoder; allowed: weights above 0"
+            raise InputError(message, "objective.weights")
+
+    def _check_pilots(self, users: int) -> None:
+        """Raise an error unless each user has a pilot and a symbol is left for data."""
+        pilots = self.csi.pilots
+        blocklength = self.scenario.blocklength
+        if pilots and not users <= pilots <= blocklength - 1:
+            raise InputError(
+                f"got {pilots}; allowed: one or more for each of the {users} users, "
+                f"and fewer than L = {blocklength:g}",
+                "csi.pilots",
+            )
+
+    def differences_from_paper(self) -> dict[str, str]:
+        """Return how the design problem differs from the paper's problem with perfect CSI.
+
+        Returns:
+            For each part that differs, the overrides that cause the difference, such as
+            `{"objective": "objective=max_min"}`. The parts are "threat", "objective", "power",
+            "partial", "estimated" and "dispersion".
+        """
+        differences = {}
+        threat_overrides = self._threat_overrides()
+        if threat_overrides:
+            differences["threat"] = " and ".join(threat_overrides)
+        if not self.objective.is_sum:
+            differences["objective"] = f"objective={self.objective.name}"
+        elif not self.objective.is_unweighted_sum:
+            differences["objective"] = "objective.weights"
+        if self.scenario.power_constraint != "total":
+            differences["power"] = f"system.power_constraint={self.scenario.power_constraint}"
+        if self.csi.mode != "perfect":
+            differences[self.csi.mode] = f"csi={self.csi.mode}"
+        if self.scenario.dispersion != "iid":
+            differences["dispersion"] = f"system.dispersion={self.scenario.dispersion}"
+        return differences
+
+    def _threat_overrides(self) -> list[str]:
+        """Return the overrides that make the assumed eavesdroppers differ from the paper's."""
+        overrides = []
+        if self._assumed_preset != "paper":
+            key = "threat.assumed" if self.threat.assumed else "threat"
+            overrides.append(f"{key}={self._assumed_preset}")
+        antennas = self.scenario.eavesdropper_antennas
+        if antennas > 1:
+            overrides.append(f"system.eavesdropper_antennas={antennas}")
+        return overrides
+
+    all_known = design_problem_is_true  # TEMPORARY-ALIAS
+    largest_receiver = largest_receiver_size  # TEMPORARY-ALIAS
+    departures = differences_from_paper  # TEMPORARY-ALIAS

@@ -9,17 +9,33 @@ from fblsec.support.arrays import ComplexArray, RealArray, squared_modulus
 
 @dataclass(frozen=True)
 class PowerSet:
-    """The precoders that may be sent: `tr(F F^H) <= 1`, or each row of F at a power up to 1 / N."""
+    """The set of precoders that satisfy the power limit.
+
+    Attributes:
+        per_antenna: if False, the limit is `tr(F F^H) <= 1`, the paper's equation (14). If True,
+            each of the N rows of F may have a power of up to 1 / N.
+    """
 
     per_antenna: bool = False
 
-    def load(self, precoders: ComplexArray) -> RealArray:
-        """(draws,): the share of the limit that precoders (draws, N, streams) reach."""
+    def used_fraction(self, precoders: ComplexArray) -> RealArray:
+        """Return the fraction (draws,) of the power limit that precoders (draws, N, streams) use.
+
+        Under a per-antenna limit, this is the fraction that the antenna with the most power uses.
+        """
         powers = squared_modulus(np.ascontiguousarray(precoders))
         if self.per_antenna:
-            return powers.shape[-2] * powers.sum(axis=-1).max(axis=-1)
+            antennas = powers.shape[-2]
+            return antennas * powers.sum(axis=-1).max(axis=-1)
         return powers.sum(axis=(-2, -1))
 
     def project(self, precoders: ComplexArray) -> ComplexArray:
-        """Precoders above the limit are scaled down to it as a whole, which keeps their nulls."""
-        return precoders / np.sqrt(np.maximum(self.load(precoders), 1))[..., None, None]
+        """Return precoders (draws, N, streams), scaled down to the limit where they exceed it.
+
+        Each matrix is scaled as a whole, which keeps its nulls.
+        """
+        excess = np.maximum(self.used_fraction(precoders), 1)
+        return precoders / np.sqrt(excess)[..., None, None]
+
+    # The name of version 0.1. It is a permanent alias.
+    load = used_fraction

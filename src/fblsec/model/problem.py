@@ -1,8 +1,8 @@
-"""The problem that every algorithm is given, and that the judge is too."""
+"""The precoding problem: what an algorithm is given, and what its result is scored on."""
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -16,16 +16,29 @@ from fblsec.model.rates import Dispersion, stream_sinrs, user_rates, wiretap_rat
 from fblsec.support.arrays import ComplexArray, IntArray, RealArray
 from fblsec.support.errors import InputError
 
-# The parts that an algorithm may or may not design for: the field of each, and the paper's value.
-PAPER_ASSUMPTIONS: dict[str, tuple[str, Any]] = {
-    "threat": ("eavesdropping", Eavesdropping()),
-    "objective": ("objective", Objective()),
-    "power": ("power_set", PowerSet()),
+
+class Assumption(NamedTuple):
+    """One of the paper's assumptions: a field of `Problem`, and its value in the paper."""
+
+    field: str
+    paper_value: Any
+
+
+# The parts of a problem that an algorithm may or may not take into account in its design.
+PAPER_ASSUMPTIONS = {
+    "threat": Assumption("eavesdropping", Eavesdropping()),
+    "objective": Assumption("objective", Objective()),
+    "power": Assumption("power_set", PowerSet()),
 }
 
 
 class Sinrs(NamedTuple):
-    """`users` is (draws, K); `eavesdroppers` is (draws, M, K), eavesdropper m on stream k."""
+    """The SINRs that a precoder gives.
+
+    Attributes:
+        users: `rho_k`, (draws, K).
+        eavesdroppers: `rho_mk`, (draws, M, K), of eavesdropper m on the stream of user k.
+    """
 
     users: RealArray
     eavesdroppers: RealArray
@@ -33,11 +46,12 @@ class Sinrs(NamedTuple):
 
 @dataclass(frozen=True, eq=False, init=False)
 class Problem:
-    """Choose precoders F to maximise `value(F)` within the power set, for a block of draws.
+    """The problem of choosing precoders F that maximise `value(F)`, for a block of draws.
 
     An access point with N antennas sends `x = F s`. Columns 1 to K of F carry the users' streams,
-    and any others are artificial noise. Link j receives `h_j^H x`. Channels are scaled by
-    `sqrt(P / noise)`, so the noise is 1 and the budget is `tr(F F^H) <= 1`. The secrecy rates are
+    and any further columns are artificial noise. Link j receives `h_j^H x`. The channels are scaled
+    by `sqrt(P / noise)`, so the noise power is 1 and the power budget is `tr(F F^H) <= 1`. The
+    secrecy rates are the paper's equations (8) to (10):
 
     ```
     R_k = log2(1 + rho_k) - sqrt(V(rho_k) / L) Q^-1(eps_k)
@@ -45,27 +59,30 @@ class Problem:
     V(rho) = 2 rho / (1 + rho) (log2 e)^2
     ```
 
-    An algorithm gets the links as the transmitter knows them, and the threat that it assumes. Where
-    links are uncertain, an SINR is a ratio of mean powers, as in the paper's Proposition 1. The
-    judge is the same problem on the true links and under the true threat.
+    An algorithm gets the design problem, which has the links as the transmitter knows them and the
+    threat that it assumes. Where links are uncertain, an SINR is a ratio of mean powers, as in the
+    paper's Proposition 1. The result is scored on the true problem: another `Problem`, with the
+    true links and the true threat.
 
     Attributes:
-        user_links: what is known of the K users.
-        eavesdropper_links: what is known of the M eavesdroppers; M counts each of their antennas.
-        blocklength: L, which may be infinite; pilots are not counted in it.
-        error_probabilities: (draws, K), the levels `eps`.
-        leakages: (draws, M, K), the levels `delta`.
-        draws: (draws,), each draw's number in the whole run.
-        seed: the run's seed.
-        power_watts: P, the budget that the scaling has made 1.
-        eavesdropping: who listens, and how.
-        objective: what is made of the users' rates.
-        power_set: the precoders that may be sent.
-        dispersion: "iid" is V as above; "awgn" is `(1 - (1 + rho)^-2) (log2 e)^2`.
-        data_share: the part of a block that pilots leave for data. It multiplies every rate.
+        user_links: what is known of the channels of the K users.
+        eavesdropper_links: what is known of the channels of the eavesdroppers. Their number M
+            counts each antenna of each eavesdropper.
+        blocklength: L, which may be infinite. It does not include pilots.
+        error_probabilities: `eps_k`, (draws, K).
+        leakages: the information leakages `delta_mk`, (draws, M, K).
+        draws: (draws,), the number of each draw in the whole job.
+        seed: the job's seed.
+        power_watts: the power budget P, before it was scaled to 1.
+        eavesdropping: how the eavesdroppers receive.
+        objective: how the users' rates are combined into the value to maximise.
+        power_set: the power limit.
+        dispersion: "iid" is V as above, and "awgn" is `(1 - (1 + rho)^-2) (log2 e)^2`.
+        data_share: the fraction of the symbols that carry data and not pilots. It multiplies every
+            rate.
 
-    The links can also be given, or replaced, as the arrays `users` and `wiretaps` with the flag
-    `partial`.
+    The constructor and `dataclasses.replace` also accept the links as arrays: `users`, `wiretaps`
+    and the flag `partial` mean the same as the properties of those names.
 
     Examples:
         A precoder that takes, for each draw, the better of two candidates:
@@ -114,101 +131,131 @@ class Problem:
         dispersion: Dispersion = "iid",
         data_share: float = 1.0,
     ) -> None:
-        if users is not None:
-            user_links = Links(users)
-        if eavesdropper_links is not None and (wiretaps is not None or partial is not None):
-            wiretaps = eavesdropper_links.rows if wiretaps is None else wiretaps
-            partial = eavesdropper_links.mean is None if partial is None else partial
-        if wiretaps is not None:
-            rest = wiretaps[:, :, 1:] if wiretaps.shape[2] > 1 else None
-            eavesdropper_links = (
-                Links(None, wiretaps) if partial else Links(wiretaps[:, :, 0], rest)
-            )
-        given = locals()
-        for name in (field.name for field in fields(Problem)):
-            if given[name] is None:
+        """Store the fields. Links that are given as arrays replace those given as `Links`."""
+        values = {
+            "user_links": user_links if users is None else Links(users),
+            "eavesdropper_links": _eavesdropper_links(eavesdropper_links, wiretaps, partial),
+            "blocklength": blocklength,
+            "error_probabilities": error_probabilities,
+            "leakages": leakages,
+            "draws": draws,
+            "seed": seed,
+            "power_watts": power_watts,
+            "eavesdropping": eavesdropping,
+            "objective": objective,
+            "power_set": power_set,
+            "dispersion": dispersion,
+            "data_share": data_share,
+        }
+        for name, value in values.items():
+            if value is None:
                 raise TypeError(f"a Problem needs {name}")
-            object.__setattr__(self, name, given[name])
+            object.__setattr__(self, name, value)  # the dataclass is frozen
 
     def sinrs(self, precoders: ArrayLike) -> Sinrs:
-        """`rho_k` and `rho_mk` under precoders (draws, N, streams)."""
-        conjugates, count = np.conjugate(self._beams(precoders), order="C"), self.users.shape[1]
-        wanted = stream_sinrs(self.user_links.amplitudes(conjugates), count)
-        overheard = self.eavesdropper_links.amplitudes(conjugates)
-        leaked = self.eavesdropping.sinrs(overheard, count, means=not self.partial)
-        return Sinrs(np.diagonal(wanted, axis1=1, axis2=2).copy(), leaked)
+        """Return the SINRs `rho_k` and `rho_mk` of precoders (draws, N, streams)."""
+        conjugates = np.conjugate(self._as_precoders(precoders), order="C")
+        users = self.users.shape[1]
+        at_users = stream_sinrs(self.user_links.amplitudes(conjugates), users)  # on every stream
+        at_eavesdroppers = self.eavesdropping.sinrs(
+            self.eavesdropper_links.amplitudes(conjugates), users, means=not self.partial
+        )
+        return Sinrs(np.diagonal(at_users, axis1=1, axis2=2).copy(), at_eavesdroppers)
 
     def rates_at(self, sinrs: Sinrs) -> RealArray:
-        """`R_k`, (draws, K), at given SINRs."""
-        coding = self.blocklength, self.dispersion
-        wanted = user_rates(sinrs.users, self.error_probabilities, *coding)
-        lost = wiretap_rates(sinrs.eavesdroppers, self.leakages, *coding)
-        return self.data_share * (wanted - lost)
+        """Return the secrecy rates `R_k`, (draws, K), at the given SINRs."""
+        decodable = user_rates(
+            sinrs.users, self.error_probabilities, self.blocklength, self.dispersion
+        )
+        given_up = wiretap_rates(
+            sinrs.eavesdroppers, self.leakages, self.blocklength, self.dispersion
+        )
+        return self.data_share * (decodable - given_up)
 
     def rates(self, precoders: ArrayLike) -> RealArray:
-        """`R_k`, (draws, K) in bit/s/Hz and not clipped, under precoders (draws, N, streams).
+        """Return the secrecy rates `R_k`, (draws, K) in bit/s/Hz, of precoders (draws, N, streams).
 
-        Their power is not checked; `project` brings it within the budget.
+        The rates may be negative. The precoders' power is not checked; use `project` to bring it
+        within the limit.
         """
         return self.rates_at(self.sinrs(precoders))
 
     def value(self, precoders: ArrayLike) -> RealArray:
-        """The objective, (draws,), of the rates clipped at 0; by default their sum."""
-        return self.objective.clipped(self.rates(precoders))
+        """Return the objective (draws,) of precoders (draws, N, streams).
+
+        Negative rates count as 0. With the default objective, the value is `sum_k max(R_k, 0)`.
+        """
+        return self.objective.combine_clipped(self.rates(precoders))
 
     def project(self, precoders: ArrayLike) -> ComplexArray:
-        """Precoders (draws, N, streams), scaled down where they exceed the power limit."""
-        return self.power_set.project(self._beams(precoders))
+        """Return precoders (draws, N, streams), scaled down where they exceed the power limit."""
+        return self.power_set.project(self._as_precoders(precoders))
 
-    def _beams(self, precoders: ArrayLike) -> ComplexArray:
-        beams, (draws, count, antennas) = np.asarray(precoders, complex), self.users.shape
-        if beams.shape[:-1] not in ((draws, antennas), (antennas,)) or beams.shape[-1] < count:
-            allowed = f"(draws, N, K) = {(draws, antennas, count)}, then any noise columns"
-            raise InputError(f"the precoders have shape {beams.shape}; allowed: {allowed}")
-        return beams
+    def _as_precoders(self, precoders: ArrayLike) -> ComplexArray:
+        """Return the precoders as a complex array, or raise an error if their shape is wrong.
+
+        One matrix (N, streams) for all the draws is accepted too.
+        """
+        array = np.asarray(precoders, complex)
+        draws, users, antennas = self.users.shape
+        if array.shape[:-1] not in ((draws, antennas), (antennas,)) or array.shape[-1] < users:
+            allowed = f"(draws, N, K) = {(draws, antennas, users)}, then any noise columns"
+            raise InputError(f"the precoders have shape {array.shape}; allowed: {allowed}")
+        return array
 
     @property
     def users(self) -> ComplexArray:
-        """(draws, K, N): the users' channels or estimates. User k gets `users[d, k].conj() @ x`."""
+        """The users' channels or their estimates, (draws, K, N).
+
+        In draw d, user k receives `users[d, k].conj() @ x`.
+        """
         assert self.user_links.mean is not None
         return self.user_links.mean
 
     @property
     def eavesdroppers(self) -> ComplexArray | None:
-        """(draws, M, N): the eavesdroppers' channels, or estimates; None under partial CSI."""
+        """The eavesdroppers' channels or their estimates, (draws, M, N); None under partial CSI."""
         return self.eavesdropper_links.mean
 
     @property
     def eavesdropper_covariances(self) -> ComplexArray:
-        """(draws, M, N, N): `E[g g^H]`; with perfect CSI, `g g^H`."""
+        """The matrices `E[g g^H]`, (draws, M, N, N). With perfect CSI they are `g g^H`."""
         return self.eavesdropper_links.second_moments
 
     @property
     def wiretaps(self) -> ComplexArray:
-        """(draws, M, rows, N): each eavesdropper's mean, then the factors of its uncertainty."""
+        """Each eavesdropper's mean and then the factors of its uncertainty, (draws, M, rows, N)."""
         return self.eavesdropper_links.rows
 
     @property
     def partial(self) -> bool:
-        """Whether only the eavesdroppers' covariances are known."""
+        """Whether only the covariances of the eavesdroppers' channels are known."""
         return self.eavesdroppers is None
 
     @property
     def exact(self) -> bool:
-        """Whether no link is uncertain."""
+        """Whether every channel is known exactly."""
         return self.user_links.exact and self.eavesdropper_links.exact
 
     def __len__(self) -> int:
+        """Return the number of draws."""
         return len(self.draws)
 
     def __repr__(self) -> str:
-        (draws, users, antennas), listeners = self.users.shape, self.leakages.shape[1]
-        sizes = f"N={antennas}, K={users}, M={listeners}, L={self.blocklength:g}"
-        mode = "partial" if self.partial and self.user_links.exact else "estimated"
-        return f"Problem({draws:,} draws, {sizes}, {'perfect' if self.exact else mode} CSI)"
+        """Return the sizes and the kind of CSI, without the arrays."""
+        draws, users, antennas = self.users.shape
+        eavesdroppers = self.leakages.shape[1]
+        if self.exact:
+            csi = "perfect"
+        elif self.partial and self.user_links.exact:
+            csi = "partial"
+        else:
+            csi = "estimated"
+        sizes = f"N={antennas}, K={users}, M={eavesdroppers}, L={self.blocklength:g}"
+        return f"Problem({draws:,} draws, {sizes}, {csi} CSI)"
 
     def take(self, rows: IntArray) -> Self:
-        """The same problem on some of its draws."""
+        """Return the problem for the draws at these positions in the block."""
         if np.array_equal(rows, np.arange(len(self))):
             return self
         return replace(
@@ -220,38 +267,77 @@ class Problem:
             draws=self.draws[rows],
         )
 
-    def at_levels(self, error_probabilities: RealArray, leakages: RealArray) -> Self:
-        """The same problem with other levels, (draws, K) and (draws, M, K)."""
+    def with_probabilities(self, error_probabilities: RealArray, leakages: RealArray) -> Self:
+        """Return the problem with these error probabilities (draws, K), leakages (draws, M, K)."""
         return replace(self, error_probabilities=error_probabilities, leakages=leakages)
 
     def without_eavesdroppers(self) -> Self:
-        """The same problem with nobody listening."""
-        nobody = self.eavesdropper_links[:, :0]
-        return replace(self, eavesdropper_links=nobody, leakages=self.leakages[:, :0])
+        """Return the problem with M = 0."""
+        no_links = self.eavesdropper_links[:, :0]
+        return replace(self, eavesdropper_links=no_links, leakages=self.leakages[:, :0])
 
-    def as_in_the_paper(self, but: Collection[str] = ()) -> Self:
-        """With the paper's "threat", "objective" and "power", `but` for those that are named."""
-        changes = {
-            field: usual
-            for part, (field, usual) in PAPER_ASSUMPTIONS.items()
-            if part not in but and getattr(self, field) != usual
-        }
+    def with_paper_assumptions(self, keep: Collection[str] = ()) -> Self:
+        """Return the problem with the paper's threat, objective and power limit.
+
+        If that changes nothing, the result is this same object.
+
+        Args:
+            keep: the parts to leave as they are, out of "threat", "objective" and "power".
+        """
+        changes = {}
+        for part, (field, paper_value) in PAPER_ASSUMPTIONS.items():
+            if part not in keep and getattr(self, field) != paper_value:
+                changes[field] = paper_value
         return replace(self, **changes) if changes else self
 
-    def in_span(self) -> tuple[Self, ComplexArray | None]:
-        """The problem in an orthonormal basis (draws, N, K + M) of its channels, and that basis.
+    def reduce_to_span(self) -> tuple[Self, ComplexArray | None]:
+        """Return an equivalent problem with K + M antennas, and the basis that leads back.
 
-        Power outside their span reaches nobody, so the cost of a step need not grow with N. Where
-        nothing is to be gained, or each antenna has its own limit, the problem comes back as it is,
-        with no basis.
+        Power outside the span of the channels reaches no receiver. An algorithm can therefore work
+        within that span, where the cost of a step does not grow with N.
+
+        Returns:
+            The reduced problem, and an orthonormal basis (draws, N, K + M) of the span. Precoders
+            F of the reduced problem are `basis @ F` in this one. If N <= K + M, a link is
+            uncertain, or each antenna has its own power limit, the result is `(self, None)`.
         """
-        _, count, antennas = self.users.shape
-        small = antennas <= count + self.leakages.shape[1]
-        if small or self.power_set.per_antenna or not self.exact:
+        _, users, antennas = self.users.shape
+        eavesdroppers = self.leakages.shape[1]
+        if antennas <= users + eavesdroppers or self.power_set.per_antenna or not self.exact:
             return self, None
         channels = np.concatenate([self.users, self.wiretaps[:, :, 0]], axis=1)
         basis, triangle = np.linalg.qr(channels.swapaxes(1, 2))
-        users, others = (
-            Links(a.copy()) for a in np.split(triangle.swapaxes(1, 2), [count], axis=1)
+        coordinates = triangle.swapaxes(1, 2)
+        reduced = replace(
+            self,
+            user_links=Links(coordinates[:, :users].copy()),
+            eavesdropper_links=Links(coordinates[:, users:].copy()),
         )
-        return replace(self, user_links=users, eavesdropper_links=others), basis
+        return reduced, basis
+
+    # The names of version 0.1. They are permanent aliases.
+    at_levels = with_probabilities
+    in_span = reduce_to_span
+
+    def as_in_the_paper(self, but: Collection[str] = ()) -> Self:
+        """Return `with_paper_assumptions(keep=but)`. This is its name in version 0.1."""
+        return self.with_paper_assumptions(keep=but)
+
+
+def _eavesdropper_links(
+    links: Links | None, wiretaps: ComplexArray | None, partial: bool | None
+) -> Links | None:
+    """Return the eavesdroppers' links from the three arguments of `Problem` that can give them.
+
+    If only one of `wiretaps` and `partial` is given, the other is taken from `links`.
+    """
+    if wiretaps is None:
+        if links is None or partial is None:
+            return links
+        wiretaps = links.rows
+    if partial is None and links is not None:
+        partial = links.mean is None
+    if partial:
+        return Links(None, wiretaps)
+    uncertainty = wiretaps[:, :, 1:] if wiretaps.shape[2] > 1 else None
+    return Links(wiretaps[:, :, 0], uncertainty)

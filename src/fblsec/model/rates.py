@@ -1,4 +1,7 @@
-"""The terms of the secrecy rate, in its normal approximation. Every rate here is in bit/s/Hz."""
+"""SINRs, and the terms of the secrecy rate in the normal approximation (the paper's equation 8).
+
+Every rate is in bit/s/Hz. The channels are scaled so that the noise power is 1.
+"""
 
 from typing import Literal
 
@@ -12,91 +15,152 @@ Dispersion = Literal["iid", "awgn"]
 
 
 def q_inverse(probabilities: RealArray | float) -> RealArray:
-    """The inverse of `Q(x) = P(standard normal > x)`."""
-    levels = np.asarray(probabilities)
-    if levels.ndim < 2 or not levels.size:
-        return -ndtri(levels)
-    if (levels == levels[:1]).all():  # the caps: the same in every draw
-        return np.repeat(-ndtri(levels[:1]), len(levels), axis=0)
-    rows = levels.reshape(len(levels), -1)  # Phase II mostly sets one level for a whole draw
-    found, others = np.repeat(-ndtri(rows[:, :1]), rows.shape[1], axis=1), rows != rows[:, :1]
-    found[others] = -ndtri(rows[others])
-    return found.reshape(levels.shape)
+    """Return `Q^-1(p)` for each entry, where `Q(x) = P(standard normal > x)`.
+
+    The inverse is slow to evaluate, so the two common kinds of repetition in an array
+    (draws, ...) are evaluated only once.
+    """
+    values = np.asarray(probabilities)
+    if values.ndim < 2 or not values.size:
+        return -ndtri(values)
+
+    # The caps are the same in every draw.
+    if (values == values[:1]).all():
+        return np.repeat(-ndtri(values[:1]), len(values), axis=0)
+
+    # Phase II usually gives all the links of one draw the same probability.
+    by_draw = values.reshape(len(values), -1)
+    first_column = by_draw[:, :1]
+    inverses = np.repeat(-ndtri(first_column), by_draw.shape[1], axis=1)
+    differs = by_draw != first_column
+    inverses[differs] = -ndtri(by_draw[differs])
+    return inverses.reshape(values.shape)
 
 
 def stream_sinrs(amplitudes: ComplexArray, users: int, cancelling: bool = False) -> RealArray:
-    """`rho_k = p_k / (1 + sum over l != k of p_l)`, (..., K), of a receiver with one antenna.
+    """Return the SINR (..., K) of each user's stream at a receiver with one antenna.
 
-    `p_l` is the power of stream l, summed over the rows of `amplitudes` (..., rows, streams). The
-    other streams are added up, not found by subtraction, which would cancel at high SNR. A receiver
-    that is `cancelling` is left with the columns after the K-th alone.
+    With `p_l` the received power of stream l, the paper's equations (5) and (7) are
+
+    ```
+    rho_k = p_k / (1 + sum over l != k of p_l)
+    ```
+
+    Args:
+        amplitudes: (..., rows, streams). `p_l` is the sum of their squares over the rows.
+        users: K. Any further streams are artificial noise.
+        cancelling: whether the receiver subtracts the other users' streams, so that only the
+            artificial noise interferes.
     """
     powers = squared_modulus(amplitudes)
     powers = powers[..., 0, :] if powers.shape[-2] == 1 else powers.sum(axis=-2)
-    others = 1 - np.eye(powers.shape[-1], users)
-    others[: users * cancelling] = 0
-    return powers[..., :users] / (1 + powers @ others)
+    # The interference is added up. Subtracting p_k from the total would lose it at high SNR.
+    interferes = 1 - np.eye(powers.shape[-1], users)  # [l, k] is 1 if stream l disturbs stream k
+    if cancelling:
+        interferes[:users] = 0
+    return powers[..., :users] / (1 + powers @ interferes)
 
 
-def combined_sinrs(
-    means: ComplexArray, errors: RealArray | None, users: int, cancelling: bool
+def mmse_sinrs(
+    means: ComplexArray, variances: RealArray | None, users: int, cancelling: bool
 ) -> RealArray:
-    """`rho_k = a_k^H (I + sum over l in J of a_l a_l^H)^-1 a_k`, (receivers, K).
+    """Return the SINR (receivers, K) of each user's stream after the best linear (MMSE) combiner.
 
-    That is the SINR of the best linear combiner. `means` (receivers, antennas, streams) holds the
-    `a_l` as columns, and J is as in `stream_sinrs`. `errors` are the variances of their entries.
-    With them `rho_k = tr((I + sum S_l)^-1 S_k)` for `S_l = E[a_l a_l^H]`, which at one antenna is
-    the ratio of mean powers.
+    With `a_l` the amplitudes of stream l at a receiver's antennas, and J the interfering streams:
+
+    ```
+    rho_k = a_k^H (I + sum over l in J of a_l a_l^H)^-1 a_k
+    ```
+
+    If the amplitudes are uncertain, `rho_k = tr((I + sum over l in J of S_l)^-1 S_k)` with
+    `S_l = E[a_l a_l^H]`. For one antenna, this is the ratio of the mean powers.
+
+    Args:
+        means: (receivers, antennas, streams), with the mean of each `a_l` as a column.
+        variances: the variances of those entries, in the same shape; None if they are exact.
+        users: K. Any further streams are artificial noise.
+        cancelling: whether J is only the artificial noise. Otherwise it is every stream but k.
     """
-    a = np.ascontiguousarray(np.moveaxis(means, 0, -1))  # receivers last, for long inner loops
-    (antennas, streams, count), unit = a.shape, np.eye(len(a))[..., None]
-    variances = np.zeros(a.shape) if errors is None else np.moveaxis(errors, 0, -1)
-    found = np.empty((count, users))
-    for k in range(users):
-        others = [at for at in range(users * cancelling, streams) if at != k]
-        floor = unit * np.sqrt(1 + variances[:, others].sum(axis=1))
-        wanted = [a[:, k, None]] + ([] if errors is None else [unit * np.sqrt(variances[:, k])])
-        both = np.concatenate([a[:, others], floor, *wanted], axis=1, dtype=complex)
-        found[:, k] = _whitened_power(both, len(others) + antennas)
-    return found
+    # The receivers go on the last axis, which makes NumPy's inner loops long.
+    amplitudes = np.ascontiguousarray(np.moveaxis(means, 0, -1))
+    antennas, streams, receivers = amplitudes.shape
+    is_exact = variances is None
+    variances = np.zeros(amplitudes.shape) if variances is None else np.moveaxis(variances, 0, -1)
+    identity = np.eye(antennas)[..., None]
+    first_interferer = users if cancelling else 0
+
+    sinrs = np.empty((receivers, users))
+    for user in range(users):
+        interferers = [stream for stream in range(first_interferer, streams) if stream != user]
+        noise_factor = identity * np.sqrt(1 + variances[:, interferers].sum(axis=1))
+        factors = [amplitudes[:, interferers], noise_factor, amplitudes[:, user, None]]
+        if not is_exact:
+            factors.append(identity * np.sqrt(variances[:, user]))
+        rows = np.concatenate(factors, axis=1, dtype=complex)
+        sinrs[:, user] = _whitened_power(rows, len(interferers) + antennas)
+    return sinrs
 
 
 def _whitened_power(rows: ComplexArray, width: int) -> RealArray:
-    """`tr(X^H (B B^H)^-1 X)` for `rows = [B, X]`, of which B takes `width` columns.
+    """Return `tr(X^H (B B^H)^-1 X)`, (receivers,): the power of X after whitening by B.
 
-    Gram-Schmidt on the rows never forms `B B^H`, in which the noise would round away at high SNR.
+    Gram-Schmidt on the rows avoids forming `B B^H`, in which rounding would lose the noise at high
+    SNR.
+
+    Args:
+        rows: the matrices `[B, X]`, (antennas, columns, receivers). They are overwritten.
+        width: the number of columns of B.
     """
     total = np.zeros(rows.shape[-1])
-    for done, row in enumerate(rows, 1):
+    for index, row in enumerate(rows):
         powers = squared_modulus(row)
-        norm = powers[:width].sum(axis=0)
-        total += powers[width:].sum(axis=0) / norm
-        shares = (rows[done:, :width] * row[:width].conj()).sum(axis=1) / norm
-        rows[done:] -= shares[:, None] * row
+        squared_norm = powers[:width].sum(axis=0)
+        total += powers[width:].sum(axis=0) / squared_norm
+        later_rows = rows[index + 1 :]
+        projections = (later_rows[:, :width] * row[:width].conj()).sum(axis=1) / squared_norm
+        later_rows -= projections[:, None] * row
     return total
 
 
 def capacity(sinr: RealArray) -> RealArray:
-    """`R = log2(1 + rho)`."""
+    """Return `R = log2(1 + rho)` for each SINR: the paper's equations (4) and (6)."""
     return LOG2_E * np.log1p(sinr)
 
 
 def rate_std(sinr: RealArray, blocklength: float, dispersion: Dispersion = "iid") -> RealArray:
-    """`sqrt(V / L)`, with `V / (log2 e)^2 = 2 rho / (1 + rho)`, or `1 - (1 + rho)^-2` for awgn."""
+    """Return the standard deviation of the rate, `sqrt(V / L)`, for each SINR.
+
+    The channel dispersion V is one of these. The first is the paper's equations (9) and (10).
+
+    ```
+    iid:  V = 2 rho / (1 + rho) (log2 e)^2
+    awgn: V = (1 - (1 + rho)^-2) (log2 e)^2
+    ```
+    """
     factor = 2 if dispersion == "iid" else (2 + sinr) / (1 + sinr)
     return LOG2_E * np.sqrt(factor / blocklength * sinr / (1 + sinr))
 
 
 def user_rates(
-    sinr: RealArray, levels: RealArray, blocklength: float, dispersion: Dispersion = "iid"
+    sinr: RealArray,
+    error_probabilities: RealArray,
+    blocklength: float,
+    dispersion: Dispersion = "iid",
 ) -> RealArray:
-    """`R_k - sqrt(V_k / L) Q^-1(eps_k)`."""
-    return capacity(sinr) - rate_std(sinr, blocklength, dispersion) * q_inverse(levels)
+    """Return the rate that each user can decode, `R_k - sqrt(V_k / L) Q^-1(eps_k)`.
+
+    The SINRs, the error probabilities and the result are all (..., K).
+    """
+    backoff = rate_std(sinr, blocklength, dispersion) * q_inverse(error_probabilities)
+    return capacity(sinr) - backoff
 
 
 def wiretap_rates(
-    sinr: RealArray, levels: RealArray, blocklength: float, dispersion: Dispersion = "iid"
+    sinr: RealArray, leakages: RealArray, blocklength: float, dispersion: Dispersion = "iid"
 ) -> RealArray:
-    """`max_m (R_mk + sqrt(V_mk / L) Q^-1(delta_mk))`, from (..., M, K) to (..., K)."""
-    terms = capacity(sinr) + rate_std(sinr, blocklength, dispersion) * q_inverse(levels)
-    return terms.max(axis=-2, initial=0.0)
+    """Return the rate (..., K) that each user gives up for secrecy; 0 with no eavesdroppers.
+
+    For SINRs and leakages (..., M, K), it is `max_m (R_mk + sqrt(V_mk / L) Q^-1(delta_mk))`.
+    """
+    margin = rate_std(sinr, blocklength, dispersion) * q_inverse(leakages)
+    return (capacity(sinr) + margin).max(axis=-2, initial=0.0)

@@ -1,4 +1,4 @@
-"""The operating point: power, noise, blocklength, caps, channel knowledge and trade-off."""
+"""Settings of the system: power, noise, blocklength, caps, CSI, and the weights of Phase II."""
 
 import math
 from typing import Annotated, Any, Literal, Self
@@ -14,7 +14,7 @@ from fblsec.support.limits import MAX_LINKS
 from fblsec.support.settings import Settings
 
 Decibels = Annotated[float, Field(ge=-400, le=400)]
-ErrorLevel = Annotated[float, Field(ge=-200, le=0)]
+EstimationErrorDb = Annotated[float, Field(ge=-200, le=0)]
 Probability = Annotated[float, Field(ge=1e-300, lt=0.5)]
 Caps = Annotated[
     tuple[Probability, ...],
@@ -27,20 +27,27 @@ Caps = Annotated[
 
 
 class Scenario(Settings):
-    """Transmit power, noise, blocklength, and the caps on error probability and leakage.
+    """The transmit power, the noise, the blocklength, and the caps on error and leakage.
+
+    A cap is the largest allowed value of a probability, as in the paper's equations (15) and (16).
 
     Attributes:
         power_dbm: the transmit power P.
-        blocklength: L, in channel uses; it may be infinite.
-        noise_density_dbm_hz: with the next two, it gives the noise power at a user.
-        bandwidth_hz: of the signal.
-        noise_figure_db: of a receiver.
-        eavesdropper_noise_dbm: theirs, if it is not the users'.
-        error_caps: one value, (first, last) for even spacing, or one for each user.
-        leakage_caps: likewise over the eavesdroppers.
-        eavesdropper_antennas: this many consecutive links are one eavesdropper's antennas.
-        dispersion: "iid" is the paper's V; "awgn" is `(1 - (1 + rho)^-2) (log2 e)^2`.
-        power_constraint: "total", or "per_antenna", which holds each antenna to P / N.
+        blocklength: L, in channel uses. It may be infinite.
+        noise_density_dbm_hz: the power spectral density of the thermal noise.
+        bandwidth_hz: the bandwidth of the signal.
+        noise_figure_db: the noise figure of a receiver. With the two settings above, it gives the
+            noise power at a user.
+        eavesdropper_noise_dbm: the noise power at an eavesdropper. None makes it the users'.
+        error_caps: the caps on the users' error probabilities. Give one value for all, a pair
+            (first, last) for evenly spaced values, or one value for each user.
+        leakage_caps: the caps on the information leakage to each eavesdropper, in the same forms.
+        eavesdropper_antennas: the number of antennas of each eavesdropper. In the channel arrays,
+            these are consecutive links.
+        dispersion: the channel dispersion V. "iid" is the paper's, and "awgn" is
+            `(1 - (1 + rho)^-2) (log2 e)^2`.
+        power_constraint: "total" limits the total power to P. "per_antenna" limits each antenna
+            to P / N.
 
     Examples:
         >>> import fblsec
@@ -91,72 +98,88 @@ class Scenario(Settings):
 
     @field_validator("blocklength", mode="before")
     @classmethod
-    def _yaml_infinity(cls, value: Any) -> Any:
+    def _read_yaml_infinity(cls, value: Any) -> Any:
+        """Accept `.inf`, which is how YAML writes infinity."""
         return math.inf if str(value).lower() in (".inf", "+.inf") else value
 
     @field_validator("error_caps", "leakage_caps", mode="before")
     @classmethod
-    def _one_cap_for_all(cls, value: Any) -> Any:
+    def _wrap_single_cap(cls, value: Any) -> Any:
+        """Accept a single number as a list of one cap."""
         return (value,) if np.isscalar(value) else value
 
     @property
     def noise_dbm(self) -> float:
-        """Noise power at a user."""
+        """The noise power at a user: `density + 10 log10(bandwidth) + noise figure`."""
         return self.noise_density_dbm_hz + 10 * math.log10(self.bandwidth_hz) + self.noise_figure_db
 
     @property
     def user_snr(self) -> float:
-        """`P / noise` at a user, before path loss."""
+        """The ratio `P / noise` at a user, before path loss and not in dB."""
         return 10 ** ((self.power_dbm - self.noise_dbm) / 10)
 
     @property
     def eavesdropper_snr(self) -> float:
-        """`P / noise` at an eavesdropper, before path loss."""
+        """The ratio `P / noise` at an eavesdropper, before path loss and not in dB."""
         if self.eavesdropper_noise_dbm is None:
             return self.user_snr
         return 10 ** ((self.power_dbm - self.eavesdropper_noise_dbm) / 10)
 
     def caps(self, users: int, eavesdroppers: int) -> tuple[RealArray, RealArray]:
-        """The error caps (K,) and the leakage caps (M, K), the same for every user.
+        """Return the error caps (K,) and the leakage caps (M, K).
 
-        `eavesdroppers` counts their links, and the antennas of one share its cap.
+        An eavesdropper has the same leakage cap on every user's stream and on all its antennas.
+
+        Args:
+            users: K.
+            eavesdroppers: M, which counts each antenna of each eavesdropper.
         """
-        each = self.eavesdropper_antennas
-        if eavesdroppers % each:
-            problem = f"got {each}; allowed: a divisor of the {eavesdroppers} eavesdropper links"
-            raise InputError(problem, "system.eavesdropper_antennas")
-        leakage = _spread(self.leakage_caps, eavesdroppers // each, "leakage_caps", "eavesdroppers")
-        leakage = np.repeat(leakage, each)
-        error = _spread(self.error_caps, users, "error_caps", "users")
-        return error, np.repeat(leakage[:, None], users, axis=1)
+        antennas = self.eavesdropper_antennas
+        if eavesdroppers % antennas:
+            raise InputError(
+                f"got {antennas}; allowed: a divisor of the {eavesdroppers} eavesdropper links",
+                "system.eavesdropper_antennas",
+            )
+        eavesdropper_caps = _expand_caps(
+            self.leakage_caps, eavesdroppers // antennas, "leakage_caps", "eavesdroppers"
+        )
+        link_caps = np.repeat(eavesdropper_caps, antennas)
+        error_caps = _expand_caps(self.error_caps, users, "error_caps", "users")
+        return error_caps, np.repeat(link_caps[:, None], users, axis=1)
 
 
-def _spread(caps: tuple[float, ...], count: int, key: str, links: str) -> RealArray:
+def _expand_caps(caps: tuple[float, ...], count: int, key: str, receivers: str) -> RealArray:
+    """Return `count` caps from one value, a pair (first, last), or a full list.
+
+    `key` and the plural noun `receivers` are used in the error message.
+    """
     if len(caps) <= 2:
         return np.linspace(caps[0], caps[-1], count)
     if len(caps) != count:
-        raise InputError(
-            f"got {len(caps)} caps for {count} {links}; allowed: one, [first, last], or {count}",
-            f"system.{key}",
-        )
+        allowed = f"one, [first, last], or {count}"
+        message = f"got {len(caps)} caps for {count} {receivers}; allowed: {allowed}"
+        raise InputError(message, f"system.{key}")
     return np.array(caps)
 
 
 class Csi(Settings):
-    """What the transmitter knows of the links.
+    """The channel state information (CSI): what the transmitter knows of the channels.
 
-    With `t = 10^(error_db / 10)`, an estimate of a link `h ~ CN(0, R)` leaves h Gaussian around it,
-    with covariance `t R`.
+    An estimation error is given in dB, relative to the channel's own covariance. Given an estimate
+    of `h ~ CN(0, R)`, h is Gaussian around it with covariance `t R`, where
+    `t = 10^(error_db / 10)`.
 
     Attributes:
-        mode: "perfect"; "partial", only the eavesdroppers' covariances; or "estimated".
-        outage_target: promise a rate that each user falls short of with this probability, in place
-            of the one that mean powers give.
-        user_error_db: of the users' estimates; None is exact.
-        eavesdropper_error_db: likewise; 0 dB is partial CSI.
-        pilots: n, in place of `user_error_db`. A user then has `t = 1 / (1 + n snr)`, for its mean
-            uplink SNR at one antenna, and L - n symbols are left for data.
-        pilot_power_dbm: each user's; None is the transmit power.
+        mode: "perfect" knows every channel. "partial" knows the users' channels, but only the
+            covariances of the eavesdroppers'. "estimated" has estimates with the errors below.
+        outage_target: if it is set, each user is promised the rate that its true rate falls below
+            with this probability. Otherwise the promised rate is computed from mean powers.
+        user_error_db: the error of the users' estimates. None means that they are exact.
+        eavesdropper_error_db: the same for the eavesdroppers. 0 dB equals partial CSI.
+        pilots: the number n of pilot symbols, as an alternative to `user_error_db`. A user then
+            has `t = 1 / (1 + n snr)`, where snr is its mean uplink SNR at one antenna. L - n
+            symbols are left for data.
+        pilot_power_dbm: the power of each user's pilots. None makes it the transmit power.
 
     Examples:
         >>> import fblsec
@@ -180,7 +203,7 @@ class Csi(Settings):
         KeySpec("Outage target", phrase="outage target {}", noun="outage target"),
     ] = None
     user_error_db: Annotated[
-        ErrorLevel | None,
+        EstimationErrorDb | None,
         KeySpec(
             "Error of the users' estimates",
             unit="dB",
@@ -190,7 +213,7 @@ class Csi(Settings):
         ),
     ] = None
     eavesdropper_error_db: Annotated[
-        ErrorLevel | None,
+        EstimationErrorDb | None,
         KeySpec(
             "Error of the eavesdroppers' estimates",
             unit="dB",
@@ -217,12 +240,15 @@ class Csi(Settings):
     ] = None
 
     @model_validator(mode="after")
-    def _keys_fit_the_mode(self) -> Self:
+    def _check_keys_apply(self) -> Self:
+        """Raise an error if a key does not apply to the mode, or conflicts with another key."""
         for key, value in self:
+            if key == "mode" or value is None:
+                continue
             modes = ("partial", "estimated") if key == "outage_target" else ("estimated",)
-            if key != "mode" and value is not None and self.mode not in modes:
-                where = " and ".join(f"csi={mode}" for mode in modes)
-                raise NotApplicableError(f"applies to {where} only; allowed here: null", key)
+            if self.mode not in modes:
+                overrides = " and ".join(f"csi={mode}" for mode in modes)
+                raise NotApplicableError(f"applies to {overrides} only; allowed here: null", key)
         if self.pilots and self.user_error_db is not None:
             raise InputError("cannot be given together with csi.pilots", "user_error_db")
         if self.pilot_power_dbm is not None and not self.pilots:
@@ -231,16 +257,22 @@ class Csi(Settings):
 
 
 class Tradeoff(Settings):
-    """The weights of Phase II, and the least level that it will set.
+    """How Phase II trades rate against the error and leakage probabilities.
 
-    Phase II lowers the levels from their caps, but not under `floor`, to maximise
+    Phase II lowers the probabilities from their caps so as to maximise the weighted objective.
+    With `leakage_weight` at 1, this is the paper's equation (43):
 
     ```
     w sum_k R_k / R_inf + (1 - w) [1 - max eps / cap + leakage_weight (1 - max delta / cap)]
     ```
 
-    `rate_infinite` says whose rate at infinite blocklength is `R_inf`: the algorithm's own, or one
-    that all share: that of default `gpi`, and beyond the paper's problem that of `direct`.
+    Attributes:
+        w: the weight of the rate, from 0 to 1. At 1, the probabilities stay at their caps.
+        leakage_weight: the weight of the leakage, relative to the error probability.
+        floor: the smallest probability that Phase II sets.
+        rate_infinite: which rate at infinite blocklength is `R_inf`. "own" is that of the algorithm
+            that runs. "shared" is the same for all algorithms: that of `gpi` with its defaults, or
+            of `direct` if the problem is not the paper's.
 
     Examples:
         >>> import fblsec
