@@ -3,10 +3,10 @@ name: direct
 phase2: exact  # none, paper, exact
 init: rzf  # rzf, mrt, zf, rzf_eve, random, best
 init_seed: 0
-random_starts: 2  # how many init=best tries
-tolerance: 0.0001  # bit/s/Hz gained in a step
-max_iterations: 60  # for each stage of a climb
-outer_tolerance: 0.01  # of the weighted objective's gain
+random_starts: 2  # the number of random starts that init=best tries
+tolerance: 0.0001  # stop when a step gains fewer bit/s/Hz
+max_iterations: 60  # for each stage of an ascent
+outer_tolerance: 0.01  # stop when a round gains less in the weighted objective
 max_outer_iterations: 5
-alpha: 300.0  # the sharpness at which the LogSumExp ends
+alpha: 300.0  # the final sharpness of the LogSumExp
 artificial_noise: false

@@ -3,8 +3,8 @@ name: fbl_se_max
 phase2: none  # none, paper, exact
 init: rzf  # rzf, mrt, zf, rzf_eve, random, best
 init_seed: 0
-random_starts: 2  # how many init=best tries
-tolerance: 0.01  # of the precoder's step
+random_starts: 2  # the number of random starts that init=best tries
+tolerance: 0.01  # stop when the precoder changes by less
 max_iterations: 15
-safeguard: true  # false is the algorithm as printed
+safeguard: true  # false gives the published algorithm
 linearisation: 1.0  # the SINR at which Lemma 1 is tight, or current

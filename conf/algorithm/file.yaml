@@ -1,8 +1,10 @@
-# Precoders computed elsewhere.
+# Precoders that another program computed, read from a file.
 name: file
 path: ???
-variable: null  # null: the array called precoders, or the only one
-axes: null  # such as [antenna,link,draw]; a link is a column of F
+variable: null  # null reads the array called precoders, or the only array in the file
+axes: null  # the order of the axes, such as [antenna,link,draw]; a link is a column of F
 conjugate: false
-power: budget  # tr(F F^H) is a share of the budget; or watts; or scaled: each draw to the budget
+# budget: tr(F F^H) is a fraction of the power budget. watts: it is in watts.
+# scaled: each draw is scaled to the budget.
+power: budget
 phase2: none  # none, paper or exact

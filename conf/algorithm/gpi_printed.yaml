@@ -1,4 +1,4 @@
-# Algorithm 1 as printed, at an alpha that is safe with few users too.
+# Algorithm 1 as published (no safeguard), with an alpha that is also stable with few users.
 defaults:
   - gpi
   - _self_

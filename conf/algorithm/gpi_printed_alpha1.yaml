@@ -1,4 +1,4 @@
-# Algorithm 1 as printed, at its best alpha for four users. With two it can oscillate.
+# Algorithm 1 as published, with its best alpha for four users. With two users it can oscillate.
 defaults:
   - gpi_printed
   - _self_

@@ -3,12 +3,12 @@ name: joint
 phase2: paper  # none, paper, exact
 init: rzf  # rzf, mrt, zf, rzf_eve, random, best
 init_seed: 0
-random_starts: 2  # how many init=best tries
-tolerance: 0.01  # of the precoder's step
+random_starts: 2  # the number of random starts that init=best tries
+tolerance: 0.01  # stop when the precoder changes by less
 max_iterations: 15
-safeguard: true  # false is the algorithm as printed
+safeguard: true  # false gives the published algorithm
 linearisation: 1.0  # the SINR at which Lemma 1 is tight, or current
-alpha: 10.0  # the sharpness of the LogSumExp
+alpha: 10.0  # the sharpness of the LogSumExp over eavesdroppers
 artificial_noise: false
-outer_tolerance: 0.01  # of the weighted objective's gain
+outer_tolerance: 0.01  # stop when a round gains less in the weighted objective
 max_outer_iterations: 5

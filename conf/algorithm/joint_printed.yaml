@@ -1,4 +1,4 @@
-# Algorithm 2 as printed, at an alpha that is safe with few users too.
+# Algorithm 2 as published (no safeguard), with an alpha that is also stable with few users.
 defaults:
   - joint
   - _self_

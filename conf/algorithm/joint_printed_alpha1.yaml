@@ -1,4 +1,4 @@
-# Algorithm 2 as printed, at its best alpha for four users. With two it can oscillate.
+# Algorithm 2 as published, with its best alpha for four users. With two users it can oscillate.
 defaults:
   - joint_printed
   - _self_

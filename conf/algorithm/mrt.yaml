@@ -2,4 +2,4 @@
 name: mrt
 phase2: none  # none, paper, exact
 normalisation: per_user  # per_user, matrix
-noise_share: 0.0  # of the power, for null-space noise
+noise_share: 0.0  # the fraction of the power for artificial noise

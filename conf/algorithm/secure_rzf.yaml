@@ -2,6 +2,6 @@
 name: secure_rzf
 phase2: none  # none, paper, exact
 normalisation: per_user  # per_user, matrix
-noise_share: 0.0  # of the power, for null-space noise
-eavesdropper_weight: 1.0  # against a user's 1
-regularisation: 1.0  # as a multiple of K
+noise_share: 0.0  # the fraction of the power for artificial noise
+eavesdropper_weight: 1.0  # relative to a user's weight of 1
+regularisation: 1.0  # as a multiple of K, which RZF uses

@@ -1,4 +1,4 @@
-# The worked example of a user's own precoder: copy this file and its module to start yours.
+# An example of a user's own precoder. To start yours, copy this file and its module.
 name: wmmse
 function: fblsec.examples.wmmse:wmmse
 phase2: none  # none, paper or exact

@@ -37,7 +37,7 @@ def test_a_draw_with_no_value_spoils_no_later_one():
     start, users = linear_precoders("rzf", posed), posed.users.copy()
     users[:8] = np.nan
     clean, spoiled = (
-        fblsec.Direct()._climb(each, start, served, fine=False)[0].precoders
+        fblsec.Direct()._coarse_ascent(each, start, served).precoders
         for each in (posed, replace(posed, user_links=fblsec.Links(users)))
     )
     assert_array_equal(clean[8:], spoiled[8:])

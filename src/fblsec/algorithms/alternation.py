@@ -1,22 +1,36 @@
-"""Algorithm 2's outer loop: precoder and Phase II in turn, each draw for as long as it gains."""
+"""The outer loop of Algorithm 2: design precoders and run Phase II in turn.
+
+A round is one design followed by one Phase II. Each draw stops on its own, when a round no longer
+raises its weighted objective by more than the tolerance.
+"""
 
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
-from fblsec.algorithms.base import Algorithm, Alternating, Design, curve_scores
-from fblsec.algorithms.phase2 import Goal, optimal_levels, weighted_objective
+from fblsec.algorithms.base import Algorithm, Alternating, Design, curve_values
+from fblsec.algorithms.phase2 import (
+    Phase2Goal,
+    Phase2Method,
+    optimal_probabilities,
+    weighted_objective,
+)
 from fblsec.model.problem import Problem, Sinrs
 from fblsec.support.arrays import BoolArray, IntArray, RealArray
 
 
 @dataclass(frozen=True, eq=False)
-class Rounds:
-    """The outcome of the outer loop.
+class AlternationResult:
+    """The result of the outer loop for a block of draws.
 
-    `problem` holds the final levels. In `curves`, step 0 is the first precoder at the caps, and
-    step t follows the t-th Phase II.
+    Attributes:
+        problem: the design problem with the final error and leakage probabilities.
+        design: the final precoders.
+        objective: (draws,), the final weighted objective.
+        count: (draws,), the number of rounds.
+        converged: (draws,), False where the limit on the rounds stopped the loop.
+        curves: (draws, steps), by name. Step 0 is the first precoder at the caps, and step t is
+            the state after the t-th Phase II.
     """
 
     problem: Problem
@@ -29,80 +43,101 @@ class Rounds:
 
 def alternate(
     algorithm: Algorithm | None,
-    method: Literal["paper", "exact"],
-    goal: Goal,
+    method: Phase2Method,
+    goal: Phase2Goal,
     problem: Problem,
     design: Design,
     truth: Problem,
-) -> Rounds:
-    """Go on from `design`, made at the caps. `truth` only scores the curves.
+) -> AlternationResult:
+    """Run Phase II on a design, and then further rounds for as long as they gain.
 
-    An algorithm that does not alternate, or none, gets one Phase II.
+    Args:
+        algorithm: refines the precoders. If it is None or not `Alternating`, Phase II runs once.
+        method: the version of Phase II.
+        goal: what Phase II maximises.
+        problem: the design problem, at the caps.
+        design: the precoders for `problem`. Later rounds overwrite its arrays.
+        truth: the true problem. It is only used to score the curves.
     """
-    at_caps = problem.eavesdropping.strictest(problem.leakages)
-    problem = problem.at_levels(problem.error_probabilities, at_caps)
-    objective = _objective(goal, problem, design, problem.sinrs(design.precoders))
-    points = [_curve_point(objective, problem, design, truth)]
-    problem, reached = _set_levels(goal, method, problem, design)
-    points.append(_curve_point(reached, problem, design, truth))
-    count, running = np.ones(len(problem), int), np.zeros(len(problem), bool)
+    leakage_caps = problem.eavesdropping.strictest_leakages(problem.leakages)
+    problem = problem.with_probabilities(problem.error_probabilities, leakage_caps)
+    objective_at_caps = _objective_of(goal, problem, design, problem.sinrs(design.precoders))
+    points = [_curve_point(objective_at_caps, problem, design, truth)]
+
+    problem, objective = _run_phase2(goal, method, problem, design)
+    points.append(_curve_point(objective, problem, design, truth))
+    rounds = np.ones(len(problem), int)
+    running = np.zeros(len(problem), bool)
 
     if isinstance(algorithm, Alternating):
-        running = reached - objective > algorithm.outer_tolerance
+        running = objective - objective_at_caps > algorithm.outer_tolerance
         for _ in range(algorithm.max_outer_iterations - 1):
             rows = np.flatnonzero(running)
-            if len(rows):
-                gain = _one_round(algorithm, method, goal, problem, design, reached, rows)
-                running[rows] = gain > algorithm.outer_tolerance
-                count[rows] += 1
-            points.append(
-                _curve_point(reached, problem, design, truth) if len(rows) else points[-1]
-            )
+            if not len(rows):
+                points.append(points[-1])  # the curves of all blocks must have the same length
+                continue
+            gain = _run_round(algorithm, method, goal, problem, design, objective, rows)
+            running[rows] = gain > algorithm.outer_tolerance
+            rounds[rows] += 1
+            points.append(_curve_point(objective, problem, design, truth))
+
     curves = {name: np.stack([point[name] for point in points], axis=1) for name in points[0]}
-    return Rounds(problem, design, reached, count, ~running, curves)
+    return AlternationResult(problem, design, objective, rounds, ~running, curves)
 
 
-def _one_round(
+def _run_round(
     algorithm: Alternating,
-    method: Literal["paper", "exact"],
-    goal: Goal,
+    method: Phase2Method,
+    goal: Phase2Goal,
     problem: Problem,
     design: Design,
     objective: RealArray,
     rows: IntArray,
 ) -> RealArray:
-    """Update the levels, the design and the objective of some draws in place; return the gain."""
-    part = problem.take(rows)
-    rival = algorithm.refine(part, design.take(rows))
-    part, reached = _set_levels(goal.take(rows), method, part, rival)
-    if design.iterations is not None and rival.iterations is not None:
-        design.iterations[rows] += rival.iterations
-        rival = replace(rival, iterations=design.iterations[rows])
-    gain = reached - objective[rows]
-    kept = np.flatnonzero(gain >= 0) if algorithm.keeps_best else np.arange(len(rows))
-    design.put(rows[kept], rival.take(kept))
-    problem.error_probabilities[rows[kept]] = part.error_probabilities[kept]
-    problem.leakages[rows[kept]] = part.leakages[kept]
-    objective[rows[kept]] = reached[kept]
+    """Run one round on the draws at `rows`, and return their gain in the weighted objective.
+
+    The probabilities in `problem`, the arrays of `design` and `objective` are updated in place.
+    """
+    subproblem = problem.take(rows)
+    candidate = algorithm.refine(subproblem, design.take(rows))
+    subproblem, new_objective = _run_phase2(goal.take(rows), method, subproblem, candidate)
+    if design.iterations is not None and candidate.iterations is not None:
+        design.iterations[rows] += candidate.iterations  # an undone round counts too
+        candidate = replace(candidate, iterations=design.iterations[rows])
+
+    gain = new_objective - objective[rows]
+    accepted = np.flatnonzero(gain >= 0) if algorithm.keeps_best else np.arange(len(rows))
+    accepted_rows = rows[accepted]
+    design.put(accepted_rows, candidate.take(accepted))
+    problem.error_probabilities[accepted_rows] = subproblem.error_probabilities[accepted]
+    problem.leakages[accepted_rows] = subproblem.leakages[accepted]
+    objective[accepted_rows] = new_objective[accepted]
     return gain
 
 
-def _set_levels(
-    goal: Goal, method: Literal["paper", "exact"], problem: Problem, design: Design
+def _run_phase2(
+    goal: Phase2Goal, method: Phase2Method, problem: Problem, design: Design
 ) -> tuple[Problem, RealArray]:
-    heard = problem.sinrs(design.precoders)
-    errors, leakages = optimal_levels(goal, problem, heard, method, design.served)
-    problem = problem.at_levels(errors, leakages)
-    return problem, _objective(goal, problem, design, heard)
+    """Return the problem with the best probabilities for a design, and its weighted objective."""
+    sinrs = problem.sinrs(design.precoders)
+    errors, leakages = optimal_probabilities(goal, problem, sinrs, method, design.served)
+    problem = problem.with_probabilities(errors, leakages)
+    return problem, _objective_of(goal, problem, design, sinrs)
 
 
-def _objective(goal: Goal, problem: Problem, design: Design, heard: Sinrs) -> RealArray:
-    rates = problem.rates_at(heard) * design.carrying(problem.users.shape[1])
+def _objective_of(goal: Phase2Goal, problem: Problem, design: Design, sinrs: Sinrs) -> RealArray:
+    """Return the weighted objective (draws,), in which a user who is not served has rate 0."""
+    users = problem.users.shape[1]
+    rates = problem.rates_at(sinrs) * design.served_mask(users)
     return weighted_objective(goal, problem, rates)
 
 
 def _curve_point(
     objective: RealArray, problem: Problem, design: Design, truth: Problem
 ) -> dict[str, RealArray]:
-    judge = truth.at_levels(problem.error_probabilities, problem.leakages)
-    return {"weighted_objective": objective.copy(), **curve_scores(judge, design.precoders)}
+    """Return the current point (draws,) of each curve, with rates scored on the true problem."""
+    true_problem = truth.with_probabilities(problem.error_probabilities, problem.leakages)
+    return {"weighted_objective": objective.copy(), **curve_values(true_problem, design.precoders)}
+
+
+Rounds = AlternationResult  # TEMPORARY-ALIAS

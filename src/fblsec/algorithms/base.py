@@ -16,19 +16,23 @@ from fblsec.support.keys import KeySpec
 from fblsec.support.settings import Settings
 
 Phase2 = Literal["none", "paper", "exact"]
-_ARRAYS = ("precoders", "served", "iterations", "converged", "upper_bounds")
+
+# The fields of `Design` that are arrays with an entry for each draw.
+_ARRAY_FIELDS = ("precoders", "served", "iterations", "converged", "upper_bounds")
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """An algorithm's answer for a block of draws.
+    """The result of an algorithm for a block of draws.
 
     Attributes:
-        precoders: (draws, N, K), then any artificial-noise columns; `tr(F F^H) <= 1`.
-        served: (draws, K), whose stream carries a message; None if every user's does.
-        iterations: (draws,); None for a closed form.
-        converged: (draws,), whether the tolerance stopped the iteration; None for a closed form.
-        curves: (draws, steps) for each name. A draw that has stopped holds its last value.
+        precoders: (draws, N, streams) with `tr(F F^H) <= 1`. The first K columns are the users',
+            and any others are artificial noise.
+        served: (draws, K), whether each user's stream carries a message. None if all of them do.
+        iterations: (draws,), the number of steps taken. None for a closed form.
+        converged: (draws,), whether the iteration met its tolerance. None for a closed form.
+        curves: convergence curves (draws, steps), by name. A draw that stops early repeats its last
+            value.
         upper_bounds: (draws,), a proven bound on the clipped sum rate at the caps; or None.
     """
 
@@ -40,38 +44,60 @@ class Design:
     upper_bounds: RealArray | None = None
 
     def take(self, rows: IntArray) -> "Design":
-        """The design for some of its draws."""
-        arrays: dict[str, Any] = {
-            n: a[rows] for n in _ARRAYS if (a := getattr(self, n)) is not None
-        }
-        curves = {name: values[rows] for name, values in self.curves.items()}
+        """Return the design for the draws at these positions in the block."""
+        arrays: dict[str, Any] = {name: array[rows] for name, array in self._arrays().items()}
+        curves = {name: curve[rows] for name, curve in self.curves.items()}
         return Design(**arrays, curves=curves)
 
     def put(self, rows: IntArray, other: "Design") -> None:
-        """Overwrite some draws with `other`, which holds just those. Curves that it lacks stay."""
-        for name in _ARRAYS:
-            if getattr(self, name) is not None:
-                getattr(self, name)[rows] = getattr(other, name)
-        for name, values in other.curves.items():
-            self.curves[name][rows] = values
+        """Overwrite the draws at `rows` with `other`, which holds only those draws.
 
-    def carrying(self, users: int) -> BoolArray:
-        """`served`, spelled out."""
-        everyone = np.ones((len(self.precoders), users), bool)
-        return everyone if self.served is None else self.served
+        Curves that `other` does not have are left unchanged.
+        """
+        for name, array in self._arrays().items():
+            array[rows] = getattr(other, name)
+        for name, curve in other.curves.items():
+            self.curves[name][rows] = curve
+
+    def served_mask(self, users: int) -> BoolArray:
+        """Return `served` as an array (draws, K), which is all True if `served` is None."""
+        if self.served is None:
+            return np.ones((len(self.precoders), users), bool)
+        return self.served
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        """Return the array fields that are not None, by name."""
+        arrays = {name: getattr(self, name) for name in _ARRAY_FIELDS}
+        return {name: array for name, array in arrays.items() if array is not None}
+
+    # The name of version 0.1. It is a permanent alias.
+    carrying = served_mask
 
 
-def curve_scores(monitor: Problem, precoders: ComplexArray) -> dict[str, RealArray]:
-    """One point of each curve: the clipped sum rate, and the objective if that is another."""
-    rates = monitor.rates(
-        monitor.project(precoders) if monitor.power_set.per_antenna else precoders
-    )
-    own = {} if monitor.objective.plain else {"objective_value": monitor.objective.clipped(rates)}
-    return {"sum_secrecy_rate": np.maximum(rates, 0).sum(axis=-1), **own}
+def curve_values(true_problem: Problem, precoders: ComplexArray) -> dict[str, RealArray]:
+    """Return one point (draws,) of each convergence curve, for precoders (draws, N, streams).
+
+    The curves are the clipped sum rate and, if it is something else, the objective.
+    """
+    if true_problem.power_set.per_antenna:
+        precoders = true_problem.project(precoders)
+    rates = true_problem.rates(precoders)
+    values = {"sum_secrecy_rate": np.maximum(rates, 0).sum(axis=-1)}
+    if not true_problem.objective.is_unweighted_sum:
+        values["objective_value"] = true_problem.objective.combine_clipped(rates)
+    return values
 
 
 class Algorithm(Settings):
-    """The `algorithm` group of the config: a precoder, and the Phase II that follows it."""
+    """The `algorithm` group of the config: a way to design precoders, and the Phase II after it.
+
+    A subclass implements `design`, and describes itself with the class variables.
+
+    Attributes:
+        name: the algorithm's name in configs and runs.
+        phase2: how the error and leakage probabilities are set. "none" leaves them at their caps,
+            "paper" uses Lemma 3, and "exact" keeps the true maximum over the eavesdroppers.
+    """
 
     name: str
     phase2: Annotated[
@@ -81,42 +107,57 @@ class Algorithm(Settings):
         ),
     ] = "none"
 
-    label: ClassVar[str] = ""  # in figures and tables; by default the name in capitals
-    thread_safe: ClassVar[bool] = True  # whether blocks of draws may be designed at the same time
-    chunk: ClassVar[int | None] = None  # draws in a block, if it is so slow that few should be
-    works_in_span: ClassVar[bool] = False  # whether any basis of the channels' span will do
-    # Of "threat", "objective" and "power". For the others `design` is given the paper's.
+    # The name in figures and tables. If it is empty, `name` is written in capitals.
+    label: ClassVar[str] = ""
+    # Whether several threads may call `design` at the same time.
+    thread_safe: ClassVar[bool] = True
+    # The number of draws in a block, for an algorithm so slow that its blocks should be small.
+    chunk: ClassVar[int | None] = None
+    # Whether `design` may be given the smaller problem of `Problem.reduce_to_span`.
+    works_in_span: ClassVar[bool] = False
+    # Which of "threat", "objective" and "power" the design takes into account. For the others,
+    # `design` is given the paper's assumptions.
     designs_for: ClassVar[frozenset[str]] = frozenset()
-    refuses: ClassVar[frozenset[str]] = frozenset()  # of `Conditions.departures`
+    # The keys of `Conditions.differences_from_paper` that the algorithm does not support.
+    refuses: ClassVar[frozenset[str]] = frozenset()
 
     def check_conditions(self, conditions: Conditions) -> None:
-        """Refuse, by name, a problem that the algorithm is not for."""
-        if found := [
-            typed for name, typed in conditions.departures().items() if name in self.refuses
-        ]:
-            problem = f"{self.name} does not support {' or '.join(found)}; direct does"
-            raise InputError(problem, "algorithm")
+        """Raise an error that names any of these conditions that the algorithm does not support."""
+        differences = conditions.differences_from_paper()
+        unsupported = [override for part, override in differences.items() if part in self.refuses]
+        if unsupported:
+            message = f"{self.name} does not support {' or '.join(unsupported)}; direct does"
+            raise InputError(message, "algorithm")
 
     def check(self, sizes: Sizes) -> None:
         """Raise `InputError`, before any work, if the algorithm cannot run at these sizes."""
 
     def input_files(self) -> tuple[str, ...]:
-        """The files outside the package whose content decides the precoders."""
+        """Return the paths of the user's files whose content determines the precoders."""
         return ()
 
     @abstractmethod
     def design(self, problem: Problem, monitor: Problem | None = None) -> Design:
-        """Precoders for the problem's levels.
+        """Return precoders for the problem, at its error and leakage probabilities.
 
-        `monitor` is the same problem on the true links, when curves are wanted. It serves to score
-        the iterates, and must have no effect on them.
+        Args:
+            problem: the design problem.
+            monitor: the true problem, if convergence curves are wanted. It is only used to score
+                the iterates, and must have no effect on them.
         """
 
 
 class Alternating(Algorithm):
-    """An algorithm that takes turns with Phase II, as in Algorithm 2."""
+    """An algorithm that alternates with Phase II, as in the paper's Algorithm 2.
 
-    outer_tolerance: float = Field(default=0.01, ge=0, title="of the weighted objective's gain")
+    Attributes:
+        outer_tolerance: a draw stops when a round raises the weighted objective by at most this.
+        max_outer_iterations: the largest number of rounds.
+    """
+
+    outer_tolerance: float = Field(
+        default=0.01, ge=0, title="stop when a round gains less in the weighted objective"
+    )
     max_outer_iterations: int = Field(default=5, ge=1, le=1000)
 
     @property
@@ -126,4 +167,7 @@ class Alternating(Algorithm):
 
     @abstractmethod
     def refine(self, problem: Problem, previous: Design) -> Design:
-        """Precoders for new levels, starting from those for the old ones."""
+        """Return precoders for the problem's new probabilities, starting from `previous`."""
+
+
+curve_scores = curve_values  # TEMPORARY-ALIAS

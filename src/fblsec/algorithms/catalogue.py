@@ -1,4 +1,4 @@
-"""The algorithms by name, and their settings from a plain mapping."""
+"""The built-in algorithms by name, and how a name, mapping or function becomes an algorithm."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -19,31 +19,44 @@ ALGORITHMS: dict[str, type[Algorithm]] = classes_by_name(
 )
 
 
-def label_of(name: str) -> str:
-    """What figures and tables call an algorithm. A user's goes by its name."""
-    kind = ALGORITHMS.get(name)
-    return (kind.label or name.upper().replace("_", "-")) if kind else name
+def algorithm_label(name: str) -> str:
+    """Return an algorithm's name in figures and tables. A user-defined one keeps its own name."""
+    if name not in ALGORITHMS:
+        return name
+    return ALGORITHMS[name].label or name.upper().replace("_", "-")
 
 
 def algorithm_class(values: Mapping[str, Any]) -> type[Algorithm]:
-    """A built-in name decides; any other name labels a user's function or file."""
+    """Return the class that these settings describe.
+
+    A built-in name selects its class. Any other name is the label of a user's function (the key
+    `function`) or file of precoders (the key `path`).
+    """
     name = values.get("name")
     if isinstance(name, str) and name in ALGORITHMS:
         if "function" in values:
-            problem = f"{name} is built in; give your function another algorithm.name"
-            raise NotApplicableError(problem, "function")
+            message = f"{name} is built in; give your function another algorithm.name"
+            raise NotApplicableError(message, "function")
         return ALGORITHMS[name]
-    if "function" in values or "path" in values:
-        return Custom if "function" in values else Stored
+    if "function" in values:
+        return Custom
+    if "path" in values:
+        return Stored
     allowed = f"{', '.join(ALGORITHMS)}, or your own with the key function or path"
     raise InputError(f"got {name!r}; allowed: {allowed}", "name")
 
 
 def as_algorithm(value: Any) -> Algorithm:
-    """From settings, a name, a mapping of settings, or a function of a `Problem`."""
+    """Return the algorithm for a name, a mapping of settings, or a function of a `Problem`.
+
+    An `Algorithm` is returned unchanged.
+    """
     if isinstance(value, Algorithm):
         return value
     if callable(value):
         return Custom(name=getattr(value, "__name__", "custom"), function=value)
     values = value if isinstance(value, Mapping) else {"name": value}
     return algorithm_class(values)(**values)
+
+
+label_of = algorithm_label  # TEMPORARY-ALIAS

@@ -1,26 +1,43 @@
-"""The built-in algorithms' config files, which `make conf` writes from their classes."""
+"""Writes the config file of each built-in algorithm from its class. `make conf` runs this."""
 
 import sys
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 import yaml
+from pydantic.fields import FieldInfo
 
-from fblsec.algorithms.catalogue import ALGORITHMS, label_of
+from fblsec.algorithms.catalogue import ALGORITHMS, algorithm_label
 
 
-def config_file(name: str) -> str:
-    """Every setting at its default, with its choices or its title as a comment."""
-    kind = ALGORITHMS[name]
-    lines = [f"# {label_of(name)}. Written by `make conf` from fblsec.{kind.__name__}."]
-    for key, value in kind(name=name).model_dump().items():
-        field = kind.model_fields[key]
-        choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
-        comment = field.title or ", ".join(choices if key != "name" else ())
-        lines.append(yaml.safe_dump({key: value}).strip() + f"  # {comment}" * bool(comment))
+def config_file_text(name: str) -> str:
+    """Return the YAML text that lists every setting of an algorithm at its default."""
+    algorithm_class = ALGORITHMS[name]
+    source = f"fblsec.{algorithm_class.__name__}"
+    lines = [f"# {algorithm_label(name)}. Written by `make conf` from {source}."]
+    for key, value in algorithm_class(name=name).model_dump().items():
+        line = yaml.safe_dump({key: value}).strip()
+        comment = _comment(key, algorithm_class.model_fields[key])
+        lines.append(f"{line}  # {comment}" if comment else line)
     return "\n".join(lines) + "\n"
 
 
+def _comment(key: str, field: FieldInfo) -> str:
+    """Return the comment on a setting: its title, or else its choices, or else nothing."""
+    if field.title:
+        return field.title
+    if key != "name" and get_origin(field.annotation) is Literal:
+        return ", ".join(get_args(field.annotation))
+    return ""
+
+
+def write_config_files(folder: Path) -> None:
+    """Write `<name>.yaml` into the folder for each built-in algorithm."""
+    for name in ALGORITHMS:
+        (folder / f"{name}.yaml").write_text(config_file_text(name))
+
+
+config_file = config_file_text  # TEMPORARY-ALIAS
+
 if __name__ == "__main__":
-    for each in ALGORITHMS:
-        Path(sys.argv[1], f"{each}.yaml").write_text(config_file(each))
+    write_config_files(Path(sys.argv[1]))

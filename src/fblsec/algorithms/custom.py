@@ -1,4 +1,4 @@
-"""A user's function as a precoder."""
+"""An algorithm that calls a user's own function."""
 
 import copy
 from typing import ClassVar
@@ -6,20 +6,23 @@ from typing import ClassVar
 from pydantic import Field
 
 from fblsec.algorithms.base import Algorithm, Design
-from fblsec.algorithms.precoder_checks import checked_precoders
+from fblsec.algorithms.precoder_checks import validate_precoders
 from fblsec.channels.batch import Sizes
 from fblsec.model.problem import PAPER_ASSUMPTIONS, Problem
 from fblsec.support.plugin import Plugin
 
 
 class Custom(Plugin, Algorithm):
-    """A user's `function(problem, **options)`, which returns precoders (draws, N, K or more).
+    """A user's own precoder: `function(problem, **options)`.
+
+    The function gets a `Problem`, and returns precoders (draws, N, K). It may append columns of
+    artificial noise.
 
     Attributes:
         name: its label in runs and reports.
         function: the function, or a class whose instances are called with the problem. In a
-            config it is named as `module:function` or `path/to/file.py:function`.
-        options: its keyword arguments.
+            config, write it as `module:function` or `path/to/file.py:function`.
+        options: the function's keyword arguments.
         phase2: "none", "paper" or "exact".
 
     Examples:
@@ -38,9 +41,11 @@ class Custom(Plugin, Algorithm):
     designs_for: ClassVar[frozenset[str]] = frozenset(PAPER_ASSUMPTIONS)
 
     def check(self, sizes: Sizes) -> None:
+        """Raise an error if the function cannot be loaded or does not accept the options."""
         self.check_call("algorithm")
 
     def design(self, problem: Problem, monitor: Problem | None = None) -> Design:
-        # The function gets a copy, so that nothing it does to its arrays reaches the judge.
-        answer = self.bound()(copy.deepcopy(problem))
-        return Design(checked_precoders(answer, problem, f"precoder {self.name}"))
+        """Call the function, and check the precoders that it returns."""
+        # The function gets a copy, so that changing its arrays cannot affect the scoring.
+        returned = self.bound()(copy.deepcopy(problem))
+        return Design(validate_precoders(returned, problem, f"precoder {self.name}"))

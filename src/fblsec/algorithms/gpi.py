@@ -1,6 +1,7 @@
-"""The paper's algorithms: generalised power iteration, alone and alternating with Phase II.
+"""The paper's algorithms: generalised power iteration (GPI), alone and alternating with Phase II.
 
-`benchmarks/transcription.py` is Algorithm 1 just as the paper writes it: read that first.
+This module holds their settings and prepares the arrays for a compiled kernel. To learn how the
+iteration works, first read `benchmarks/transcription.py`, which follows the paper line by line.
 """
 
 from typing import Annotated, ClassVar, Literal
@@ -13,18 +14,27 @@ from fblsec.algorithms.kernels.inputs import inputs_of
 from fblsec.algorithms.kernels.packs import rows_of
 from fblsec.algorithms.kernels.power_iteration import CURVES, Options, iterate
 from fblsec.algorithms.linear import require_enough_antennas
-from fblsec.algorithms.starts import NOISE_SHARE, Init, Seed, starts, with_noise
+from fblsec.algorithms.starts import (
+    INITIAL_NOISE_FRACTION,
+    Init,
+    Seed,
+    add_noise_columns,
+    initial_precoders,
+)
 from fblsec.channels.batch import Sizes
 from fblsec.model.problem import Problem
 from fblsec.support.arrays import ComplexArray, IntArray, RealArray
 from fblsec.support.keys import KeySpec
 
 Alpha = Annotated[float, Field(ge=1e-3, le=1e6)]
-Point = Annotated[float, Field(ge=1e-8, le=1e12)]
+Sinr = Annotated[float, Field(ge=1e-8, le=1e12)]
 
 
 class Iterative(Algorithm):
-    """What all iterative algorithms are told: where to start, and when to stop."""
+    """The settings of every iterative algorithm: where it starts and when it stops.
+
+    `Gpi` describes them.
+    """
 
     init: Annotated[
         Init,
@@ -40,25 +50,28 @@ class Iterative(Algorithm):
         ),
     ] = "rzf"
     init_seed: Seed = 0
-    random_starts: int = Field(default=2, ge=0, le=100, title="how many init=best tries")
-    tolerance: float = Field(default=0.01, ge=0, title="of the precoder's step")
+    random_starts: int = Field(
+        default=2, ge=0, le=100, title="the number of random starts that init=best tries"
+    )
+    tolerance: float = Field(default=0.01, ge=0, title="stop when the precoder changes by less")
     max_iterations: int = Field(default=15, ge=1, le=100_000)
 
     works_in_span: ClassVar[bool] = True
 
     def check(self, sizes: Sizes) -> None:
+        """Raise an error if the start is zero forcing and there are too few antennas for it."""
         if self.init == "zf":
             require_enough_antennas(sizes, "zf", "algorithm.init")
 
 
 class PowerIteration(Iterative):
-    """Algorithm 1, with or without the eavesdroppers' terms."""
+    """Algorithm 1, for subclasses that do or do not include the eavesdroppers' terms."""
 
     safeguard: Annotated[bool, KeySpec(choices={"true": "safeguarded", "false": "as printed"})] = (
-        Field(default=True, title="false is the algorithm as printed")
+        Field(default=True, title="false gives the published algorithm")
     )
     linearisation: Annotated[
-        Point | Literal["current"],
+        Sinr | Literal["current"],
         KeySpec(
             "Linearisation SINR",
             phrase="linearised at SINR {}",
@@ -67,64 +80,88 @@ class PowerIteration(Iterative):
         ),
     ] = Field(default=1.0, title="the SINR at which Lemma 1 is tight, or current")
 
-    def _from_best_start(
-        self, problem: Problem, monitor: Problem | None, alpha: float, noise: bool
+    def _iterate_from_all_starts(
+        self, problem: Problem, monitor: Problem | None, alpha: float, artificial_noise: bool
     ) -> Design:
-        """Iterate from each start, and keep for each draw the best by the rate in sight."""
-        first, *others = (
-            with_noise(problem, start, NOISE_SHARE) if noise else start
-            for start in starts(problem, self.init, self.init_seed, self.random_starts)
-        )
-        best = self._iterate(problem, first, monitor, alpha)
-        for start in others:
-            rival = self._iterate(problem, start, monitor, alpha)
-            ours, theirs = (problem.value(each.precoders) for each in (best, rival))
-            rows = np.flatnonzero(theirs > ours)
-            best.put(rows, rival.take(rows))
+        """Iterate from each start, and keep for each draw the best result on the design problem."""
+        starts = initial_precoders(problem, self.init, self.init_seed, self.random_starts)
+        if artificial_noise:
+            starts = [add_noise_columns(problem, start, INITIAL_NOISE_FRACTION) for start in starts]
+        best = self._iterate(problem, starts[0], monitor, alpha)
+        for start in starts[1:]:
+            candidate = self._iterate(problem, start, monitor, alpha)
+            is_better = problem.value(candidate.precoders) > problem.value(best.precoders)
+            rows = np.flatnonzero(is_better)
+            best.put(rows, candidate.take(rows))
         return best
 
     def _iterate(
         self, problem: Problem, start: ComplexArray, monitor: Problem | None, alpha: float
     ) -> Design:
-        """From starts (draws, N, streams) of power 1."""
+        """Run the power iteration from precoders (draws, N, streams) of power 1."""
         draws, _, streams = start.shape
-        known, unread = inputs_of(problem, streams), np.empty((draws, 0))
-        nobody = known.shape._replace(users=0, links=0)
-        truth = (nobody, unread, unread) if monitor is None else inputs_of(monitor, streams)
-        point = 0.0 if self.linearisation == "current" else self.linearisation
+        design_inputs = inputs_of(problem, streams)
+        true_inputs: tuple
+        if monitor is None:
+            # No curves are wanted, so the kernel gets a true problem with no receivers.
+            no_values = np.empty((draws, 0))
+            true_inputs = (design_inputs.shape._replace(users=0, links=0), no_values, no_values)
+            curve_length = 0
+        else:
+            true_inputs = inputs_of(monitor, streams)
+            curve_length = self.max_iterations + 1
+        # The kernel reads 0 as "the current SINR".
+        linearisation = 0.0 if self.linearisation == "current" else self.linearisation
+
+        # The kernel writes its results into these three arrays.
         beams = np.array(start.swapaxes(1, 2), order="C")
         outcomes = np.empty((draws, 2))
-        curves = np.empty((draws, 0 if monitor is None else self.max_iterations + 1, len(CURVES)))
+        curves = np.empty((draws, curve_length, len(CURVES)))
         iterate(
-            *known,
-            *truth,
-            Options(alpha, point, self.safeguard, self.tolerance, self.max_iterations),
+            *design_inputs,
+            *true_inputs,
+            Options(alpha, linearisation, self.safeguard, self.tolerance, self.max_iterations),
             rows_of(beams),
             outcomes,
             rows_of(curves),
         )
         steps = outcomes[:, 0].astype(int)
+        last_step_sizes = outcomes[:, 1]
         return Design(
             beams.swapaxes(1, 2),
             iterations=steps,
-            converged=outcomes[:, 1] <= self.tolerance,
-            curves=_held(curves, steps, problem.data_share) if curves.size else {},
+            converged=last_step_sizes <= self.tolerance,
+            curves=_complete_curves(curves, steps, problem.data_share) if curves.size else {},
         )
 
 
-def _held(curves: RealArray, steps: IntArray, data_share: float) -> dict[str, RealArray]:
-    """A draw that has stopped holds its last values, and moves no more."""
-    every, last = np.arange(curves.shape[1]), steps[:, None]
-    held = curves[np.arange(len(steps))[:, None], np.minimum(every, last)]
-    held[..., :-1] *= data_share
-    held[every > last, -1], held[:, 0, -1] = 0, np.nan  # no step leads to the start
-    return {name: held[..., i] for i, name in enumerate(CURVES)}
+def _complete_curves(curves: RealArray, steps: IntArray, data_share: float) -> dict[str, RealArray]:
+    """Return the kernel's curves by name, each (draws, points), filled in to the last point.
+
+    After a draw has stopped, its rates repeat their last values and its step size is 0.
+
+    Args:
+        curves: (draws, points, len(CURVES)). The last curve is the step size, and the others are
+            rates.
+        steps: (draws,), the last point that the kernel wrote.
+        data_share: the fraction of the symbols that carry data. It multiplies the rates.
+    """
+    draws, length, _ = curves.shape
+    points = np.arange(length)
+    last_points = steps[:, None]
+    completed = curves[np.arange(draws)[:, None], np.minimum(points, last_points)]
+    completed[..., :-1] *= data_share
+    step_sizes = completed[..., -1]
+    step_sizes[points > last_points] = 0
+    step_sizes[:, 0] = np.nan  # no step leads to the start
+    return {name: completed[..., index] for index, name in enumerate(CURVES)}
 
 
 class FblSeMax(PowerIteration):
-    """FBL-SE-MAX: Algorithm 1 blind to the eavesdroppers. It is scored against them all the same.
+    """FBL-SE-MAX: the baseline that maximises the users' spectral efficiency at finite blocklength.
 
-    It has the settings of `Gpi`, but for `alpha` and `artificial_noise`.
+    It is Algorithm 1 without the eavesdroppers' terms, but it is still scored against the
+    eavesdroppers. It has the settings of `Gpi`, except `alpha` and `artificial_noise`.
 
     Examples:
         >>> import fblsec
@@ -135,47 +172,54 @@ class FblSeMax(PowerIteration):
     name: Literal["fbl_se_max"] = "fbl_se_max"
 
     def design(self, problem: Problem, monitor: Problem | None = None) -> Design:
-        blind = problem.without_eavesdroppers()
-        return self._from_best_start(blind, monitor, alpha=1.0, noise=False)
+        """Run Algorithm 1 on the problem without its eavesdroppers, where alpha has no effect."""
+        users_only = problem.without_eavesdroppers()
+        return self._iterate_from_all_starts(users_only, monitor, alpha=1.0, artificial_noise=False)
 
 
 class SecurePowerIteration(PowerIteration):
-    """Algorithm 1 with the eavesdroppers' terms; `alpha` sharpens their LogSumExp."""
+    """Algorithm 1 with the eavesdroppers' terms. `Gpi` describes its settings."""
 
     alpha: Annotated[
         Alpha, KeySpec("LogSumExp sharpness", symbol=r"\alpha", phrase="alpha = {}", noun="alpha")
-    ] = Field(default=10.0, title="the sharpness of the LogSumExp")
+    ] = Field(default=10.0, title="the sharpness of the LogSumExp over eavesdroppers")
     artificial_noise: bool = False
 
     def design(self, problem: Problem, monitor: Problem | None = None) -> Design:
-        return self._from_best_start(problem, monitor, self.alpha, self.artificial_noise)
+        """Run Algorithm 1 at the problem's error and leakage probabilities."""
+        return self._iterate_from_all_starts(problem, monitor, self.alpha, self.artificial_noise)
 
 
 class Gpi(SecurePowerIteration):
-    """Algorithm 1: generalised power iteration on a lower bound of the sum rate, at the caps.
+    """Algorithm 1: generalised power iteration on a lower bound of the sum secrecy rate.
 
-    With `f = vec(F)`, each step is that of the paper's Lemma 2:
+    The error and leakage probabilities stay at their caps. With `f = vec(F)`, the iteration solves
+    the optimality condition of the paper's Lemma 2, equation (39), by repeating
 
     ```
     f <- B_KKT(f)^-1 A_KKT(f) f,   then f <- f / |f|
     ```
 
     Attributes:
-        alpha: the sharpness of the LogSumExp that stands for the maximum over eavesdroppers.
-        safeguard: halve a step until the bound does not fall. False is the algorithm as printed.
-        linearisation: the SINR at which the bound of Lemma 1 is tight, or "current".
-        init: the start: "rzf", "mrt", "zf", "rzf_eve", "random", or the "best" of them all.
-        init_seed: of random starts.
-        random_starts: how many of them "best" tries.
-        tolerance: it stops once f moves by less.
-        max_iterations: or after this many steps.
-        artificial_noise: whether to add jamming columns.
-        phase2: "none", "paper" or "exact"; it runs once, after the last step.
+        alpha: the sharpness of the LogSumExp that replaces the maximum over the eavesdroppers, in
+            equation (17).
+        safeguard: whether to halve a step until the bound does not fall. False gives the published
+            algorithm.
+        linearisation: the SINR at which the bound of Lemma 1, equation (22), is tight. "current"
+            uses the SINRs of each iterate.
+        init: the start: "rzf", "mrt", "zf", "rzf_eve" or "random". "best" tries them all, and keeps
+            the best result for each draw.
+        init_seed: the seed of the random starts.
+        random_starts: the number of random starts that "best" tries.
+        tolerance: the iteration stops when f changes by less than this.
+        max_iterations: the largest number of steps.
+        artificial_noise: whether to add columns of artificial noise, which jam the eavesdroppers.
+        phase2: "none", "paper" or "exact". Phase II runs once, after the last step.
 
     Examples:
         >>> import fblsec
-        >>> printed = fblsec.Gpi(safeguard=False, alpha=0.1)
-        >>> bool(fblsec.solve(fblsec.OneRing().draw(8), printed).iterations.max() <= 15)
+        >>> published = fblsec.Gpi(safeguard=False, alpha=0.1)
+        >>> bool(fblsec.solve(fblsec.OneRing().draw(8), published).iterations.max() <= 15)
         True
     """
 
@@ -185,14 +229,14 @@ class Gpi(SecurePowerIteration):
 
 
 class Joint(Alternating, SecurePowerIteration):
-    """Algorithm 2: Algorithm 1 and Phase II in turn, each round going on from the last.
+    """Algorithm 2: rounds of Algorithm 1 and Phase II, each starting from the result of the last.
 
-    It has the settings of `Gpi`, and `Tradeoff` gives the objective of Phase II.
+    It has the settings of `Gpi` too. `Tradeoff` defines the weighted objective of Phase II.
 
     Attributes:
-        phase2: "paper" is Lemma 3; "exact" keeps the true maximum over eavesdroppers.
-        outer_tolerance: it stops once a round gains less of that objective.
-        max_outer_iterations: or after this many rounds.
+        phase2: "paper" uses Lemma 3. "exact" keeps the true maximum over the eavesdroppers.
+        outer_tolerance: it stops when a round raises the weighted objective by at most this.
+        max_outer_iterations: the largest number of rounds.
 
     Examples:
         >>> import fblsec
@@ -208,7 +252,9 @@ class Joint(Alternating, SecurePowerIteration):
 
     @property
     def keeps_best(self) -> bool:
+        """Whether a round that lowers the weighted objective is undone: only with the safeguard."""
         return self.safeguard
 
     def refine(self, problem: Problem, previous: Design) -> Design:
+        """Run Algorithm 1 at the new probabilities, starting from the previous precoders."""
         return self._iterate(problem, previous.precoders, None, self.alpha)

@@ -1,4 +1,8 @@
-"""The linear baselines: MRT, ZF, RZF and secure RZF, with or without artificial noise."""
+"""The linear baselines, with or without artificial noise.
+
+They are maximum ratio transmission (MRT), zero forcing (ZF), regularised zero forcing (RZF) and
+secure RZF.
+"""
 
 from abc import abstractmethod
 from typing import Annotated, ClassVar, Literal
@@ -18,12 +22,21 @@ from fblsec.support.keys import KeySpec
 LinearName = Literal["rzf", "rzf_eve", "zf", "zf_eve", "mrt"]
 Normalisation = Literal["per_user", "matrix"]
 
-# By the users' links. Starts and rivals ask for the same precoders again and again.
-_FOUND: WeakKeyDictionary[Links, dict[tuple, ComplexArray]] = WeakKeyDictionary()
+# Singular values under this fraction of the largest are treated as 0 by zero forcing.
+_PSEUDO_INVERSE_CUTOFF = 1e-13
+# If tr(X^H X) exceeds the regularisation by this factor, rounding in X^H X would hide it.
+_STRONG_CHANNEL_RATIO = 1e8
+
+# Computed precoders, by the users' links. The iterative algorithms ask for the same ones many
+# times, as starts and as baselines.
+_PRECODER_CACHE: WeakKeyDictionary[Links, dict[tuple, ComplexArray]] = WeakKeyDictionary()
 
 
 class ClosedForm(Algorithm):
-    """A linear precoder, and artificial noise spread evenly over the null space of the users."""
+    """A linear precoder that can spread artificial noise evenly over the users' null space.
+
+    `Linear` describes the settings.
+    """
 
     normalisation: Annotated[
         Normalisation, KeySpec(choices={"per_user": "equal powers", "matrix": "scaled as a matrix"})
@@ -36,41 +49,49 @@ class ClosedForm(Algorithm):
             noun="noise share",
             choices={"0": "without artificial noise"},
         ),
-    ] = Field(default=0.0, ge=0, le=1, title="of the power, for null-space noise")
+    ] = Field(default=0.0, ge=0, le=1, title="the fraction of the power for artificial noise")
 
     def check(self, sizes: Sizes) -> None:
+        """Raise an error if artificial noise is wanted but the users leave no null space for it."""
         if self.noise_share and sizes.users >= sizes.antennas:
-            problem = f"K={sizes.users} users on N={sizes.antennas} antennas leave no null space"
-            raise InputError(f"{problem}; allowed: K < N, or 0", "algorithm.noise_share")
+            raise InputError(
+                f"K={sizes.users} users on N={sizes.antennas} antennas leave no null space; "
+                "allowed: K < N, or 0",
+                "algorithm.noise_share",
+            )
 
     @abstractmethod
     def beams(self, problem: Problem) -> ComplexArray:
-        """The users' columns, (draws, N, K), at full power."""
+        """Return the users' columns (draws, N, K), which together use the full power."""
 
     def design(self, problem: Problem, monitor: Problem | None = None) -> Design:
-        beams, share = self.beams(problem), self.noise_share
-        if not share:
+        """Return the users' beams, followed by N - K noise columns if `noise_share` is above 0."""
+        beams = self.beams(problem)
+        if not self.noise_share:
             return Design(beams)
-        noise = null_space(directions(problem.user_links))
-        parts = [np.sqrt(1 - share) * beams, np.sqrt(share / noise.shape[2]) * noise]
-        return Design(np.concatenate(parts, axis=2))
+        noise_basis = null_space(representative_channels(problem.user_links))
+        user_columns = np.sqrt(1 - self.noise_share) * beams
+        noise_columns = np.sqrt(self.noise_share / noise_basis.shape[2]) * noise_basis
+        return Design(np.concatenate([user_columns, noise_columns], axis=2))
 
 
 class Linear(ClosedForm):
-    """A closed-form precoder. With the users' channels as the columns of X (N, K):
+    """A closed-form precoder: MRT, ZF or RZF.
+
+    With the users' channels as the columns of X (N, K), the precoders before scaling are
 
     ```
     mrt: X        zf: X (X^H X)^-1        rzf: X (X^H X + K I)^-1
     ```
 
-    `zf_eve` and `rzf_eve` append the `min(M, N - K)` strongest eavesdroppers to X, and keep the
-    first K columns.
+    `zf_eve` and `rzf_eve` append the channels of the `min(M, N - K)` strongest eavesdroppers to X,
+    and keep the first K columns of the result.
 
     Attributes:
         name: "rzf", "rzf_eve", "zf", "zf_eve" or "mrt".
-        normalisation: "per_user" gives each user equal power; "matrix" scales F as a whole.
-        noise_share: of the power, sent as artificial noise in the N - K directions that no user
-            hears.
+        normalisation: "per_user" gives each user equal power. "matrix" scales F as a whole.
+        noise_share: the fraction of the power that is sent as artificial noise, in the N - K
+            directions that reach no user.
         phase2: "none", "paper" or "exact".
 
     Examples:
@@ -82,58 +103,70 @@ class Linear(ClosedForm):
     name: LinearName = "rzf"
 
     def check(self, sizes: Sizes) -> None:
+        """Raise an error if there are too few antennas for zero forcing or for the noise."""
         super().check(sizes)
         if self.name in ("zf", "zf_eve"):
             require_enough_antennas(sizes, self.name, "algorithm")
 
     def beams(self, problem: Problem) -> ComplexArray:
+        """Return the users' columns (draws, N, K) of the precoder that `name` selects."""
         return linear_precoders(self.name, problem, self.normalisation)
 
 
 class SecureRzf(ClosedForm):
-    """RZF that also keeps away from the eavesdroppers, under any CSI:
+    """RZF that also limits the power that reaches the eavesdroppers, under any kind of CSI.
+
+    Before scaling, the beam of user k is
 
     ```
     f_k = (sum_j E[h_j h_j^H] + weight sum_m E[g_m g_m^H] + regularisation K I)^-1 h_k
     ```
 
-    It has the settings of `Linear` too. With exact users, weight 0 is RZF.
+    It has the settings of `Linear` too. If the users' channels are exact, weight 0 gives RZF.
 
     Attributes:
-        eavesdropper_weight: how much a leak counts against interference at a user.
-        regularisation: as a multiple of RZF's.
+        eavesdropper_weight: the cost of power at an eavesdropper, relative to interference at a
+            user.
+        regularisation: a multiple of the regularisation of RZF, which is K.
 
     Examples:
         >>> import numpy as np, fblsec
-        >>> channels, blind = fblsec.OneRing().draw(3), fblsec.SecureRzf(eavesdropper_weight=0)
-        >>> np.allclose(*(fblsec.solve(channels, each).precoders for each in (blind, "rzf")))
+        >>> channels = fblsec.OneRing().draw(3)
+        >>> unweighted = fblsec.solve(channels, fblsec.SecureRzf(eavesdropper_weight=0))
+        >>> np.allclose(unweighted.precoders, fblsec.solve(channels, "rzf").precoders)
         True
     """
 
     name: Literal["secure_rzf"] = "secure_rzf"
     eavesdropper_weight: Annotated[
         float, KeySpec("Weight of the eavesdroppers", phrase="weight {}", noun="weight")
-    ] = Field(default=1.0, ge=0, le=1e12, title="against a user's 1")
-    regularisation: float = Field(default=1.0, ge=1e-12, le=1e12, title="as a multiple of K")
+    ] = Field(default=1.0, ge=0, le=1e12, title="relative to a user's weight of 1")
+    regularisation: float = Field(
+        default=1.0, ge=1e-12, le=1e12, title="as a multiple of K, which RZF uses"
+    )
 
     label: ClassVar[str] = "Secure RZF"
 
     def beams(self, problem: Problem) -> ComplexArray:
+        """Return the users' columns (draws, N, K), as RZF on the users and on rows to avoid."""
         draws, users, antennas = problem.users.shape
-        parts = [
-            np.sqrt(self.eavesdropper_weight) * problem.wiretaps,
-            problem.user_links.uncertainty,
-        ]
-        others = np.hstack([a.reshape(draws, -1, antennas) for a in parts if a is not None])
-        if others.shape[1] > antennas:  # N rows have the same sum of g g^H
-            others = np.asarray(np.linalg.qr(others, mode="r"))
-        links = np.hstack([directions(problem.user_links), others])
-        columns = regularised_zero_forcing(links, self.regularisation * users)
-        return _normalised(columns[..., :users], self.normalisation)
+        factors = [np.sqrt(self.eavesdropper_weight) * problem.wiretaps]
+        if problem.user_links.uncertainty is not None:
+            factors.append(problem.user_links.uncertainty)
+        avoided = np.hstack([factor.reshape(draws, -1, antennas) for factor in factors])
+        if avoided.shape[1] > antennas:
+            # The N rows of the QR factor R have the same sum of g g^H, and are cheaper to use.
+            avoided = np.asarray(np.linalg.qr(avoided, mode="r"))
+        channels = np.hstack([representative_channels(problem.user_links), avoided])
+        columns = regularised_zero_forcing(channels, self.regularisation * users)
+        return _normalise(columns[..., :users], self.normalisation)
 
 
 def require_enough_antennas(sizes: Sizes, name: str, key: str) -> None:
-    """Zero forcing is undefined with more users than antennas."""
+    """Raise an error if K > N, where zero forcing is undefined.
+
+    The message blames the algorithm `name` and the config key `key`.
+    """
     if sizes.users > sizes.antennas:
         raise InputError(
             f"{name} is undefined for K={sizes.users} users on N={sizes.antennas} antennas; "
@@ -145,93 +178,123 @@ def require_enough_antennas(sizes: Sizes, name: str, key: str) -> None:
 def linear_precoders(
     name: str, problem: Problem, normalisation: Normalisation = "per_user"
 ) -> ComplexArray:
-    """The named baseline, (draws, N, K). A user with a zero channel gets a zero column."""
-    others = [problem.eavesdropper_links] * name.endswith("_eve")
-    if not all(links.fixed for links in (problem.user_links, *others)):
-        return _closed_form(name, problem, normalisation)
-    found, key = _FOUND.setdefault(problem.user_links, {}), (name, normalisation, *others)
-    if key not in found:
-        found[key] = _closed_form(name, problem, normalisation)
-    return found[key].copy(order="K")
+    """Return the precoders (draws, N, K) of the `Linear` baseline with this name.
 
-
-def _closed_form(name: str, problem: Problem, normalisation: Normalisation) -> ComplexArray:
-    _, users, antennas = problem.users.shape
-    links = directions(problem.user_links)
+    A user whose channel is zero gets a zero column. The result is cached if the links that it
+    depends on are read-only.
+    """
+    used_links = [problem.user_links]
     if name.endswith("_eve"):
-        links = np.concatenate([links, strongest_wiretaps(problem, antennas - users)], axis=1)
+        used_links.append(problem.eavesdropper_links)
+    if not all(links.is_read_only for links in used_links):
+        return _compute_linear_precoders(name, problem, normalisation)
+
+    cache = _PRECODER_CACHE.setdefault(problem.user_links, {})
+    # The users' links stay out of the key, where they would keep their own entry alive.
+    key = (name, normalisation, *used_links[1:])
+    if key not in cache:
+        cache[key] = _compute_linear_precoders(name, problem, normalisation)
+    return cache[key].copy(order="K")
+
+
+def _compute_linear_precoders(
+    name: str, problem: Problem, normalisation: Normalisation
+) -> ComplexArray:
+    """Return the same as `linear_precoders`, without the cache."""
+    _, users, antennas = problem.users.shape
+    channels = representative_channels(problem.user_links)
+    if name.endswith("_eve"):
+        eavesdroppers = strongest_eavesdroppers(problem, antennas - users)
+        channels = np.concatenate([channels, eavesdroppers], axis=1)
     if name == "mrt":
-        columns = links.swapaxes(1, 2)
+        columns = channels.swapaxes(1, 2)
     elif name.startswith("zf"):
-        columns = zero_forcing(links)
+        columns = zero_forcing(channels)
     else:
-        columns = regularised_zero_forcing(links, users)
-    return _normalised(columns[..., :users], normalisation)
+        columns = regularised_zero_forcing(channels, users)
+    return _normalise(columns[..., :users], normalisation)
 
 
-def _normalised(columns: ComplexArray, normalisation: Normalisation) -> ComplexArray:
-    powers = squared_modulus(columns).sum(axis=1, keepdims=True)
+def _normalise(columns: ComplexArray, normalisation: Normalisation) -> ComplexArray:
+    """Return columns (draws, N, K) scaled to a total power of 1.
+
+    "per_user" divides the power equally among the columns that are not zero.
+    """
+    column_powers = squared_modulus(columns).sum(axis=1, keepdims=True)
     if normalisation == "per_user":
-        powers = powers * np.count_nonzero(powers, axis=2, keepdims=True)
+        divisors = column_powers * np.count_nonzero(column_powers, axis=2, keepdims=True)
     else:
-        powers = powers.sum(axis=2, keepdims=True)
-    return columns * _inverse_root(powers)
+        divisors = column_powers.sum(axis=2, keepdims=True)
+    return columns * _inverse_sqrt(divisors)
 
 
 def unit_power(values: ComplexArray, axis: int | tuple[int, ...] = (1, 2)) -> ComplexArray:
-    """Scale to norm 1 over `axis`; what is zero stays zero."""
-    return values * _inverse_root(squared_modulus(values).sum(axis=axis, keepdims=True))
+    """Return the values scaled to norm 1 over `axis`. A part that is all zero stays zero."""
+    return values * _inverse_sqrt(squared_modulus(values).sum(axis=axis, keepdims=True))
 
 
-def _inverse_root(powers: RealArray) -> RealArray:
+def _inverse_sqrt(powers: RealArray) -> RealArray:
+    """Return `1 / sqrt(power)` for each entry, or 1 where the power is 0."""
     return 1 / np.sqrt(np.where(powers > 0, powers, 1))
 
 
-def zero_forcing(links: ComplexArray) -> ComplexArray:
-    """`X (X^H X)^-1`, with the links (draws, J, N) as the columns of X.
+def zero_forcing(channels: ComplexArray) -> ComplexArray:
+    """Return `X (X^H X)^-1`, (draws, N, J), with the channels (draws, J, N) as the columns of X.
 
-    Dependent links get the pseudo-inverse. Links are scaled to norm 1 for it, so that a weak one
-    is not taken for rounding.
+    Linearly dependent channels get the pseudo-inverse. Each channel is first scaled to norm 1, so
+    that a weak one is not mistaken for rounding error.
     """
-    norms = np.linalg.norm(links, axis=2)
-    inverse = np.linalg.pinv(unit_power(links, axis=2).conj(), rcond=1e-13)
+    norms = np.linalg.norm(channels, axis=2)
+    inverse = np.linalg.pinv(unit_power(channels, axis=2).conj(), rcond=_PSEUDO_INVERSE_CUTOFF)
     return inverse / np.where(norms > 0, norms, np.inf)[:, None]
 
 
-def regularised_zero_forcing(links: ComplexArray, regularisation: float) -> ComplexArray:
-    """`X (X^H X + regularisation I)^-1`, with the links (draws, J, N) as the columns of X."""
-    count, antennas = links.shape[1:]
-    gram = links @ links.conj().swapaxes(1, 2) + regularisation * np.eye(count)
-    # Where rounding in X^H X would swamp the regularisation, factor [X; sqrt(reg) I] instead.
-    strong = np.einsum("djj->d", gram).real > 1e8 * regularisation
-    gram[strong] = np.eye(count)
-    columns: np.ndarray = np.linalg.solve(gram, links).swapaxes(1, 2)
-    if strong.any():
-        ridge = np.broadcast_to(np.sqrt(regularisation) * np.eye(count), gram[strong].shape)
-        q = np.linalg.qr(np.concatenate([links[strong].swapaxes(1, 2), ridge], axis=1)).Q
-        exact = q[:, :antennas] @ q[:, antennas:].conj().swapaxes(1, 2) / np.sqrt(regularisation)
-        columns[strong] = exact * links[strong].any(axis=2)[:, None]
+def regularised_zero_forcing(channels: ComplexArray, regularisation: float) -> ComplexArray:
+    """Return `X (X^H X + regularisation I)^-1`, (draws, N, J).
+
+    The channels (draws, J, N) are the columns of X.
+    """
+    identity = np.eye(channels.shape[1])
+    gram = channels @ channels.conj().swapaxes(1, 2) + regularisation * identity
+    is_strong = np.einsum("djj->d", gram).real > _STRONG_CHANNEL_RATIO * regularisation
+    gram[is_strong] = identity  # a placeholder that cannot be singular
+    columns: np.ndarray = np.linalg.solve(gram, channels).swapaxes(1, 2)
+    if is_strong.any():
+        columns[is_strong] = _regularised_zero_forcing_by_qr(channels[is_strong], regularisation)
     return columns
 
 
-def null_space(links: ComplexArray) -> ComplexArray:
-    """(draws, N, N - J): orthonormal columns that none of the links (draws, J, N) hears."""
-    return np.linalg.qr(links.swapaxes(1, 2), mode="complete").Q[..., links.shape[1] :]
+def _regularised_zero_forcing_by_qr(channels: ComplexArray, regularisation: float) -> ComplexArray:
+    """Return the same as `regularised_zero_forcing`, more slowly but without forming `X^H X`.
+
+    With `[X; sqrt(regularisation) I] = [Q1; Q2] R`, the result is `Q1 Q2^H / sqrt(regularisation)`.
+    """
+    draws, count, antennas = channels.shape
+    ridge = np.broadcast_to(np.sqrt(regularisation) * np.eye(count), (draws, count, count))
+    q = np.linalg.qr(np.concatenate([channels.swapaxes(1, 2), ridge], axis=1)).Q
+    columns = q[:, :antennas] @ q[:, antennas:].conj().swapaxes(1, 2) / np.sqrt(regularisation)
+    is_nonzero = np.asarray(channels.any(axis=2))
+    return columns * is_nonzero[:, None]  # a zero channel gets an exactly zero column
 
 
-def directions(links: Links) -> ComplexArray:
-    """(draws, J, N): the means.
+def null_space(channels: ComplexArray) -> ComplexArray:
+    """Return orthonormal columns (draws, N, N - J) orthogonal to the channels (draws, J, N)."""
+    return np.linalg.qr(channels.swapaxes(1, 2), mode="complete").Q[..., channels.shape[1] :]
 
-    Where only covariances are known, each one's dominant eigenvector, scaled by the root of the
-    eigenvalue.
+
+def representative_channels(links: Links) -> ComplexArray:
+    """Return one channel vector for each link, (draws, J, N).
+
+    This is the mean. If only the covariances are known, it is each one's dominant eigenvector,
+    times the square root of the eigenvalue.
     """
     if links.mean is not None and (links.exact or links.mean.any()):
         return links.mean
-    return links.dominant
+    return links.dominant_vectors
 
 
-def strongest_wiretaps(problem: Problem, count: int) -> ComplexArray:
-    """Up to `count` eavesdropper channels (draws, count, N), the largest norm first."""
-    channels = directions(problem.eavesdropper_links)
+def strongest_eavesdroppers(problem: Problem, count: int) -> ComplexArray:
+    """Return the channels (draws, count, N) of up to `count` eavesdroppers, largest norm first."""
+    channels = representative_channels(problem.eavesdropper_links)
     order = np.argsort(-squared_modulus(channels).sum(axis=2), axis=1, kind="stable")
     return np.take_along_axis(channels, order[:, : max(count, 0), None], axis=1)

@@ -1,12 +1,19 @@
-"""Phase II: the error and leakage levels that maximise the weighted objective for a precoder.
+"""Phase II: the error and leakage probabilities that maximise the weighted objective.
 
-Each level is `min(cap, tau)` or `min(cap, xi)`, so there are two problems of one variable. In
-`z = Q^-1(tau)` each is: minimise `cost(z) + price Q(z)`. The cost, the rate given up, is convex and
-piecewise linear, and Q is convex for z > 0. For the least rate the two problems are one.
+The precoder is fixed. At the optimum, each error probability is `min(cap, tau)` and each leakage is
+`min(cap, xi)`, so only the two thresholds tau and xi are unknown. Each is found as a quantile
+`z = Q^-1(threshold)`, which minimises
+
+```
+cost(z) + price Q(z)
+```
+
+The cost is the rate that is given up. It is convex and piecewise linear, and Q is convex for z > 0.
+For the sum rate, the two thresholds are independent. For max-min they must be found together.
 """
 
 from dataclasses import dataclass, replace
-from typing import Literal, assert_never
+from typing import Literal, NamedTuple, assert_never
 
 import numpy as np
 from scipy.special import ndtr
@@ -16,105 +23,217 @@ from fblsec.algorithms.kernels.wiretap_level import bisect_levels
 from fblsec.model.problem import Problem, Sinrs
 from fblsec.model.rates import capacity, q_inverse, rate_std
 from fblsec.model.scenario import Tradeoff
-from fblsec.support.arrays import BoolArray, RealArray
+from fblsec.support.arrays import BoolArray, IntArray, RealArray
+
+Phase2Method = Literal["paper", "exact"]
 
 
 @dataclass(frozen=True, eq=False)
-class Goal:
-    """The weighted objective: its weights, the caps (K,) and (M, K), and `R_inf` (draws,)."""
+class Phase2Goal:
+    """The constants of the weighted objective.
+
+    Attributes:
+        tradeoff: the weights, and the smallest probability that may be set.
+        error_caps: (K,).
+        leakage_caps: (M, K).
+        rate_infinite: `R_inf`, (draws,), the rate at infinite blocklength.
+    """
 
     tradeoff: Tradeoff
     error_caps: RealArray
     leakage_caps: RealArray
     rate_infinite: RealArray
 
-    def take(self, rows: np.ndarray) -> "Goal":
+    def take(self, rows: IntArray) -> "Phase2Goal":
+        """Return the goal for the draws at these positions in the block."""
         return replace(self, rate_infinite=self.rate_infinite[rows])
 
 
-def weighted_objective(goal: Goal, problem: Problem, rates: RealArray) -> RealArray:
-    """`w objective / R_inf + (1 - w) (1 - tau / cap + leakage_weight (1 - xi / cap))`.
+class _RateTerms(NamedTuple):
+    """The terms of the weighted rates. Receiver 0 is the user, and the others are eavesdroppers.
 
-    The rates (draws, K) are not clipped, as in the paper. Where `R_inf` is 0 they are left out.
+    Attributes:
+        capacities: `w_k log2(1 + rho)`, (draws, receivers, K).
+        stds: `w_k sqrt(V / L)`, (draws, receivers, K).
+        caps: (receivers, K).
     """
-    w, reference = goal.tradeoff.w, np.where(goal.rate_infinite > 0, goal.rate_infinite, np.inf)
+
+    capacities: RealArray
+    stds: RealArray
+    caps: RealArray
+
+
+class _Threshold(NamedTuple):
+    """What the search for one threshold, tau or xi, needs to know.
+
+    Attributes:
+        price: (draws,), the rate that one unit of probability is worth.
+        quantile_range: (2,), the quantiles of the largest cap and of the floor.
+    """
+
+    price: RealArray
+    quantile_range: RealArray
+
+
+def weighted_objective(goal: Phase2Goal, problem: Problem, rates: RealArray) -> RealArray:
+    """Return the weighted objective (draws,) of rates (draws, K): the paper's equation (43).
+
+    ```
+    w objective / R_inf + (1 - w) (1 - max eps / cap + leakage_weight (1 - max delta / cap))
+    ```
+
+    As in the paper, the rates are not clipped. Where `R_inf` is 0, the first term is left out.
+    """
+    w = goal.tradeoff.w
+    reference_rate = np.where(goal.rate_infinite > 0, goal.rate_infinite, np.inf)
     margin = 1 - problem.error_probabilities.max(axis=1) / goal.error_caps.max()
     if goal.leakage_caps.size:
-        slack = 1 - problem.leakages.max(axis=(1, 2)) / goal.leakage_caps.max()
-        margin += goal.tradeoff.leakage_weight * slack
-    return w * problem.objective.of(rates) / reference + (1 - w) * margin
+        leakage_margin = 1 - problem.leakages.max(axis=(1, 2)) / goal.leakage_caps.max()
+        margin += goal.tradeoff.leakage_weight * leakage_margin
+    return w * problem.objective.combine(rates) / reference_rate + (1 - w) * margin
 
 
-def optimal_levels(
-    goal: Goal,
+def optimal_probabilities(
+    goal: Phase2Goal,
     problem: Problem,
-    heard: Sinrs,
-    method: Literal["paper", "exact"] = "paper",
+    sinrs: Sinrs,
+    method: Phase2Method = "paper",
     served: BoolArray | None = None,
 ) -> tuple[RealArray, RealArray]:
-    """Error probabilities (draws, K) and leakages (draws, M, K).
+    """Return the best error probabilities (draws, K) and leakages (draws, M, K) for given SINRs.
 
-    `paper` is Lemma 3, which adds up the eavesdroppers' terms; `exact` takes the largest. A stream
-    that is not `served` carries no message, so it has no say in the levels.
+    Args:
+        goal: what is maximised.
+        problem: gives the blocklength, the objective and the eavesdroppers' receivers.
+        sinrs: the SINRs of the fixed precoders.
+        method: "paper" is Lemma 3, which adds up the eavesdroppers' terms. "exact" takes the
+            largest term, as the secrecy rate does.
+        served: (draws, K). A stream that is not served carries no message, so it does not affect
+            the result. None means that all are served.
     """
-    floor, (draws, links, _) = goal.tradeoff.floor, heard.eavesdroppers.shape
-    size = problem.eavesdropping.receiver_size(links)  # a receiver counts once, not for each link
-    sinrs = np.concatenate([heard.users[:, None], heard.eavesdroppers[:, ::size]], axis=1)
-    caps = np.vstack([goal.error_caps, goal.leakage_caps[::size]])
-    worth = problem.objective.weighted(np.full((draws, 1, caps.shape[1]), problem.data_share))
-    rates = worth * capacity(sinrs)
-    spreads = worth * rate_std(sinrs, problem.blocklength, problem.dispersion)
-    if served is not None:
-        spreads *= served[:, None]
-    largest = caps[0].max(), caps[1:].max(initial=0) or caps.max()
-    prices = _price(goal, largest[0], 1), _price(goal, largest[1], goal.tradeoff.leakage_weight)
-    ranges = q_inverse(np.ravel([(cap, min(floor, cap)) for cap in largest])).reshape(2, 2)
-    points = np.zeros((draws, 2))
+    terms = _rate_terms(goal, problem, sinrs, served)
+    largest_error_cap = terms.caps[0].max()
+    # With no eavesdroppers the leakage threshold is unused, and any valid cap will do.
+    largest_leakage_cap = terms.caps[1:].max(initial=0) or largest_error_cap
+    error = _threshold(goal, largest_error_cap, weight=1)
+    leakage = _threshold(goal, largest_leakage_cap, weight=goal.tradeoff.leakage_weight)
+
     match problem.objective.name:
-        case "max_min":
-            terms = rates, spreads, q_inverse(caps)
-            bisect_both_levels(*terms, method == "paper", np.stack(prices, axis=1), ranges, points)
         case "sum":
-            points[:, 0] = _lemma_3(spreads[:, 0], caps[0], prices[0])
-            if links and method == "paper":
-                points[:, 1] = _lemma_3(
-                    spreads[:, 1:].reshape(draws, -1), caps[1:].ravel(), prices[1]
-                )
-            elif links:
-                theirs = (np.ascontiguousarray(each[:, 1:]) for each in (rates, spreads))
-                bisect_levels(*theirs, q_inverse(caps[1:]), prices[1], *ranges[1], points[:, 1])
+            quantiles = _sum_rate_quantiles(terms, error, leakage, method)
+        case "max_min":
+            quantiles = _max_min_quantiles(terms, error, leakage, method)
         case _:
             assert_never(problem.objective.name)
-    errors = _levels(points[:, 0], goal.error_caps, floor)
-    return errors, _levels(points[:, 1], goal.leakage_caps, floor)
+
+    floor = goal.tradeoff.floor
+    error_probabilities = _probabilities_at(quantiles[:, 0], goal.error_caps, floor)
+    leakages = _probabilities_at(quantiles[:, 1], goal.leakage_caps, floor)
+    return error_probabilities, leakages
 
 
-def _price(goal: Goal, cap: float, weight: float) -> RealArray:
-    """The rate that one unit of probability is worth: `(1 - w) weight R_inf / (w cap)`."""
+def _rate_terms(
+    goal: Phase2Goal, problem: Problem, sinrs: Sinrs, served: BoolArray | None
+) -> _RateTerms:
+    """Return the terms of the weighted rates. A receiver with several links appears once."""
+    draws, links, users = sinrs.eavesdroppers.shape
+    size = problem.eavesdropping.receiver_size(links)
+    all_sinrs = np.concatenate([sinrs.users[:, None], sinrs.eavesdroppers[:, ::size]], axis=1)
+    caps = np.vstack([goal.error_caps, goal.leakage_caps[::size]])
+    weights = problem.objective.weighted(np.full((draws, 1, users), problem.data_share))
+    stds = weights * rate_std(all_sinrs, problem.blocklength, problem.dispersion)
+    if served is not None:
+        stds *= served[:, None]
+    return _RateTerms(weights * capacity(all_sinrs), stds, caps)
+
+
+def _threshold(goal: Phase2Goal, cap: float, weight: float) -> _Threshold:
+    """Return the price `(1 - w) weight R_inf / (w cap)` of a threshold, and its range."""
     w = goal.tradeoff.w
     if w == 0:
-        return np.full_like(goal.rate_infinite, np.inf if weight else 0.0)
-    with np.errstate(over="ignore"):
-        return (1 - w) * weight * goal.rate_infinite / w / cap
+        price = np.full_like(goal.rate_infinite, np.inf if weight else 0.0)
+    else:
+        with np.errstate(over="ignore"):
+            price = (1 - w) * weight * goal.rate_infinite / w / cap
+    return _Threshold(price, q_inverse(np.array([cap, min(goal.tradeoff.floor, cap)])))
 
 
-def _lemma_3(spreads: RealArray, caps: RealArray, price: RealArray) -> RealArray:
-    """The least minimiser z (draws,) of `sum_j spread_j max(z, Q^-1(cap_j)) + price Q(z)`.
+def _sum_rate_quantiles(
+    terms: _RateTerms, error: _Threshold, leakage: _Threshold, method: Phase2Method
+) -> RealArray:
+    """Return `Q^-1(tau)` and `Q^-1(xi)`, as the columns of (draws, 2), for the sum of the rates."""
+    draws, receivers, _ = terms.stds.shape
+    quantiles = np.zeros((draws, 2))
+    quantiles[:, 0] = _lemma_3_quantile(terms.stds[:, 0], terms.caps[0], error.price)
+    if receivers == 1:  # there are no eavesdroppers
+        return quantiles
+    if method == "paper":
+        stds = terms.stds[:, 1:].reshape(draws, -1)
+        quantiles[:, 1] = _lemma_3_quantile(stds, terms.caps[1:].ravel(), leakage.price)
+    else:
+        bisect_levels(
+            np.ascontiguousarray(terms.capacities[:, 1:]),
+            np.ascontiguousarray(terms.stds[:, 1:]),
+            q_inverse(terms.caps[1:]),
+            leakage.price,
+            *leakage.quantile_range,
+            quantiles[:, 1],
+        )
+    return quantiles
 
-    Past the i-th largest cap the cost's slope is the sum S_i of the first i spreads, and Lemma 3
-    gives `z_i = sqrt(2 ln(price / (sqrt(2 pi) S_i)))`, or 0 if the argument is under 1. The optimum
-    is the least of `max(z_i, Q^-1(cap_i))`, whether it lies between two caps or on one.
+
+def _max_min_quantiles(
+    terms: _RateTerms, error: _Threshold, leakage: _Threshold, method: Phase2Method
+) -> RealArray:
+    """Return `Q^-1(tau)` and `Q^-1(xi)`, as the columns of (draws, 2), for the smallest rate."""
+    quantiles = np.zeros((len(terms.stds), 2))
+    bisect_both_levels(
+        terms.capacities,
+        terms.stds,
+        q_inverse(terms.caps),
+        method == "paper",
+        np.stack([error.price, leakage.price], axis=1),
+        np.stack([error.quantile_range, leakage.quantile_range]),
+        quantiles,
+    )
+    return quantiles
+
+
+def _lemma_3_quantile(stds: RealArray, caps: RealArray, price: RealArray) -> RealArray:
+    """Return the smallest z (draws,) that minimises `sum_j std_j max(z, Q^-1(cap_j)) + price Q(z)`.
+
+    Sort the caps in falling order. Beyond the i-th cap, the slope of the cost is the sum S_i of
+    the first i stds. Lemma 3, in equations (53) and (54), gives the stationary point
+
+    ```
+    z_i = sqrt(2 ln(price / (sqrt(2 pi) S_i)))
+    ```
+
+    or 0 if the logarithm is negative. The optimum is the smallest `max(z_i, Q^-1(cap_i))`, whether
+    it lies between two caps or on one.
+
+    Args:
+        stds: (draws, J).
+        caps: (J,).
+        price: (draws,).
     """
     order = np.argsort(-caps, kind="stable")
-    slopes = np.sqrt(2 * np.pi) * np.cumsum(spreads[:, order], axis=1)
+    slopes = np.sqrt(2 * np.pi) * np.cumsum(stds[:, order], axis=1)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        argument = np.where(price[:, None] > 0, price[:, None] / slopes, 0)
-    stationary = np.sqrt(2 * np.log(np.maximum(argument, 1)))
-    return np.maximum(stationary, q_inverse(caps[order])).min(axis=1)
+        ratios = np.where(price[:, None] > 0, price[:, None] / slopes, 0)
+    stationary_points = np.sqrt(2 * np.log(np.maximum(ratios, 1)))
+    return np.maximum(stationary_points, q_inverse(caps[order])).min(axis=1)
 
 
-def _levels(points: RealArray, caps: RealArray, floor: float) -> RealArray:
-    """`min(cap, max(Q(z), floor))`, giving back a cap or the floor to the last bit."""
-    z = points.reshape(-1, *[1] * caps.ndim)
-    level = np.where(z >= q_inverse(floor), floor, ndtr(-z))
-    return np.where(z <= q_inverse(caps), caps, np.minimum(caps, level))
+def _probabilities_at(quantiles: RealArray, caps: RealArray, floor: float) -> RealArray:
+    """Return `min(cap, max(Q(z), floor))`, (draws, *caps.shape), for quantiles z (draws,).
+
+    Where a cap or the floor applies, the result is exactly that value, with no rounding error.
+    """
+    z = np.expand_dims(quantiles, tuple(range(1, 1 + caps.ndim)))
+    threshold = np.where(z >= q_inverse(floor), floor, ndtr(-z))
+    return np.where(z <= q_inverse(caps), caps, np.minimum(caps, threshold))
+
+
+Goal = Phase2Goal  # TEMPORARY-ALIAS
+optimal_levels = optimal_probabilities  # TEMPORARY-ALIAS

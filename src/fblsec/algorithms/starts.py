@@ -1,4 +1,4 @@
-"""Where an iterative algorithm starts."""
+"""The precoders from which an iterative algorithm starts."""
 
 from typing import Annotated, Literal
 
@@ -13,41 +13,69 @@ from fblsec.support.randomness import Stream, complex_normal, per_draw
 Init = Literal["rzf", "mrt", "zf", "rzf_eve", "random", "best"]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
-NOISE_SHARE = 0.1  # of the power, at the start
+# The fraction of the power that artificial noise has in a start.
+INITIAL_NOISE_FRACTION = 0.1
+# The index of the noise columns' random numbers. No random start has so large an index.
+_NOISE_INDEX = 2**31
 
 
-def starts(problem: Problem, init: Init, seed: int, random_starts: int) -> list[ComplexArray]:
-    """The one start (draws, N, K) that `init` names, or for `best` all that are defined."""
+def initial_precoders(
+    problem: Problem, init: Init, seed: int, random_starts: int
+) -> list[ComplexArray]:
+    """Return the starts that `init` names, each (draws, N, K).
+
+    "best" gives MRT, RZF, RZF-EVE, ZF if K <= N, and `random_starts` random starts. Any other name
+    gives one start. `seed` selects the random starts.
+    """
     _, users, antennas = problem.users.shape
     if init == "random":
-        return [_random(problem, users, seed, 0)]
+        return [_random_beams(problem, users, seed, index=0)]
     if init != "best":
         return [linear_precoders(init, problem)]
-    names = ["rzf", "mrt", "rzf_eve", *(["zf"] if users <= antennas else [])]
-    return [
-        *(linear_precoders(name, problem) for name in names),
-        *(_random(problem, users, seed, index) for index in range(random_starts)),
-    ]
+    names = ["rzf", "mrt", "rzf_eve"]
+    if users <= antennas:
+        names.append("zf")
+    linear = [linear_precoders(name, problem) for name in names]
+    random = [_random_beams(problem, users, seed, index) for index in range(random_starts)]
+    return linear + random
 
 
-def noise_columns(problem: Problem) -> int:
-    """Enough for any useful noise covariance: its rank is at most that of the wiretaps."""
+def noise_column_count(problem: Problem) -> int:
+    """Return how many columns of artificial noise can express any useful noise covariance.
+
+    Its rank is at most the rank of the eavesdroppers' channels together.
+    """
     _, eavesdroppers, rows, antennas = problem.wiretaps.shape
     return min(antennas, eavesdroppers * rows)
 
 
-def with_noise(problem: Problem, precoders: ComplexArray, share: float) -> ComplexArray:
-    """Append jamming columns that take `share` of the power and start clear of the users."""
-    users, count = problem.users.shape[1], noise_columns(problem)
+def add_noise_columns(problem: Problem, precoders: ComplexArray, fraction: float) -> ComplexArray:
+    """Return the precoders (draws, N, K) with columns of artificial noise appended.
+
+    The noise takes `fraction` of the total power of 1. It points in random directions, from which
+    RZF has removed most of what would reach the users. With no eavesdroppers, nothing is appended.
+    """
+    count = noise_column_count(problem)
     if not count:
         return precoders
-    aims = _random(problem, count, 0, 2**31)
-    aims = aims - regularised_zero_forcing(problem.users, users) @ (problem.users.conj() @ aims)
-    parts = [np.sqrt(1 - share) * precoders, np.sqrt(share) * unit_power(aims)]
-    return unit_power(np.concatenate(parts, axis=2))
+    rzf = regularised_zero_forcing(problem.users, problem.users.shape[1])
+    directions = _random_beams(problem, count, seed=0, index=_NOISE_INDEX)
+    directions = directions - rzf @ (problem.users.conj() @ directions)
+    user_columns = np.sqrt(1 - fraction) * precoders
+    noise_columns = np.sqrt(fraction) * unit_power(directions)
+    return unit_power(np.concatenate([user_columns, noise_columns], axis=2))
 
 
-def _random(problem: Problem, columns: int, seed: int, index: int) -> ComplexArray:
+def _random_beams(problem: Problem, columns: int, seed: int, index: int) -> ComplexArray:
+    """Return random beams (draws, N, columns) of equal power, with a total power of 1.
+
+    They depend only on the job's seed, the number of the draw, `seed` and `index`.
+    """
     shape = (columns, problem.users.shape[2])
     beams = per_draw(complex_normal, shape, problem.draws, problem.seed, Stream.START, seed, index)
     return unit_power(unit_power(beams.swapaxes(1, 2), axis=1))
+
+
+NOISE_SHARE = INITIAL_NOISE_FRACTION  # TEMPORARY-ALIAS
+starts = initial_precoders  # TEMPORARY-ALIAS
+with_noise = add_noise_columns  # TEMPORARY-ALIAS
