@@ -7,6 +7,7 @@ from fblsec.channels.batch import ChannelSource, Needs, Sizes
 from fblsec.support.keys import KeySpec
 from fblsec.support.settings import Settings
 
+# How a legend or a caption names each kind of channel.
 CHANNEL_PHRASES = {
     "one_ring": "one-ring channels",
     "rayleigh": "Rayleigh channels",
@@ -16,18 +17,24 @@ CHANNEL_PHRASES = {
 
 
 class ChannelSettings(Settings):
-    """The `channel` group of the config."""
+    """The `channel` group of the config: settings that can be opened as a source of draws."""
 
     name: Annotated[str, KeySpec(choices=CHANNEL_PHRASES)]
 
     def sizes(self, asked: Sizes, needs: Needs) -> Sizes:
-        """The sizes that `open` will give, found without reading or drawing any channel."""
+        """Return the sizes that `open` will give, without reading or drawing any channel."""
         return asked
 
     def input_files(self) -> tuple[str, ...]:
-        """The files whose content decides the channels."""
+        """Return the paths of the user's files whose content determines the channels."""
         return ()
 
     @abstractmethod
     def open(self, asked: Sizes, needs: Needs, seed: int) -> ChannelSource:
-        """The draws. `asked` counts each of an eavesdropper's antennas."""
+        """Return the source of the draws.
+
+        Args:
+            asked: the sizes in the config. M counts each antenna of each eavesdropper.
+            needs: what the job needs besides the channels themselves.
+            seed: the job's seed.
+        """

@@ -1,4 +1,4 @@
-"""A user's function as a channel model."""
+"""A channel model that calls a user's own function."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,18 +17,19 @@ from fblsec.support.randomness import GROUP, Stream, generator
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """What a user's channel model is told about a few draws.
+    """The input of a user's own channel model: the geometry of a small group of draws.
 
     Attributes:
         antennas: N.
-        users: where the users stand: `distances` in metres and `angles` in radians, both
-            (draws, K).
-        eavesdroppers: likewise, (draws, M). One with several antennas has an entry for each.
-        path_loss: its `gain(distances)` is the power gain of the config's path loss.
-        covariances: whether the run needs covariances: partial CSI the eavesdroppers', and
-            estimated CSI the users' too.
-        rng: the source of all the model's random numbers. It belongs to these draws, so a seed
-            gives the same channels at any total, chunk size or thread count.
+        users: where the users are: `distances` in metres and `angles` in radians, both (draws, K).
+        eavesdroppers: the same for the eavesdroppers, (draws, M). An eavesdropper with several
+            antennas has an entry for each antenna.
+        path_loss: the path loss of the config. `path_loss.gain(distances)` gives the power gains.
+        covariances: whether the job needs covariances. Partial CSI needs the eavesdroppers', and
+            estimated CSI needs the users' too.
+        rng: the generator from which the model must take all its random numbers. It belongs to
+            this group of draws, so a seed gives the same channels for any number of draws, chunk
+            size or number of threads.
     """
 
     antennas: int
@@ -40,15 +41,17 @@ class Scene:
 
 
 class CustomChannel(Plugin, ChannelModel):
-    """A user's `function(scene, **options)`, which returns the `Channels` of a `Scene`.
+    """A user's own channel model: `function(scene, **options)`.
+
+    The function gets a `Scene`, and returns the `Channels` for it.
 
     Attributes:
         name: its label in runs.
-        function: the function, or a class whose instances are called with the scene. In a config
-            it is named as `module:function` or `path/to/file.py:function`.
-        options: its keyword arguments.
-        geometry: where users and eavesdroppers stand.
-        path_loss: handed on in the scene.
+        function: the function, or a class whose instances are called with the scene. In a config,
+            write it as `module:function` or `path/to/file.py:function`.
+        options: the function's keyword arguments.
+        geometry: where the users and eavesdroppers are.
+        path_loss: passed on to the function in the scene.
 
     Examples:
         Line of sight from a linear array:
@@ -69,16 +72,22 @@ class CustomChannel(Plugin, ChannelModel):
     arguments: ClassVar[tuple[str, ...]] = ("scene",)
 
     def sizes(self, asked: Sizes, needs: Needs) -> Sizes:
+        """Return the sizes asked for, after checking that the function accepts the options."""
         self.check_call("channel")
         return super().sizes(asked, needs)
 
     def open(self, asked: Sizes, needs: Needs, seed: int) -> ChannelSource:
-        return _Draws(self, self.sizes(asked, needs), needs, seed, self.bound())
+        """Return a source that calls the function when draws are read."""
+        return _CustomSource(self, self.sizes(asked, needs), needs, seed, self.bound())
 
 
 @dataclass(frozen=True)
-class _Draws:
-    """The function always makes a whole group of draws, which has a generator of its own."""
+class _CustomSource:
+    """The `ChannelSource` of a `CustomChannel`.
+
+    The function always makes a whole group of `GROUP` draws, and each group has its own random
+    generator. A draw therefore does not depend on which other draws are read with it.
+    """
 
     model: CustomChannel
     sizes: Sizes
@@ -87,30 +96,55 @@ class _Draws:
     function: Callable[[Scene], Any]
 
     def read(self, start: int, stop: int) -> Channels:
-        firsts = range(start - start % GROUP, stop, GROUP)
-        return Channels.joined(
-            [self._group(at).read(max(start - at, 0), stop - at) for at in firsts]
-        )
+        """Return the draws `start` to `stop` (exclusive), cut from the groups that hold them."""
+        parts = []
+        for first_draw in range(start - start % GROUP, stop, GROUP):
+            group = self._draw_group(first_draw)
+            parts.append(group.read(max(start - first_draw, 0), stop - first_draw))
+        return Channels.joined(parts)
 
-    def _group(self, first: int) -> Channels:
-        draws, model = np.arange(first, first + GROUP), self.model
-        covariances, estimates, each = self.needs
-        places = model.geometry.place(self.sizes, draws, self.seed, each)
-        positions = [group.positions for group in places]
-        rng = generator(self.seed, Stream.CUSTOM_CHANNEL, first // GROUP)
-        made = self.function(
-            Scene(self.sizes.antennas, *places, model.path_loss, covariances or estimates, rng)
+    def _draw_group(self, first_draw: int) -> Channels:
+        """Call the function for one group of draws, and return the arrays that the job needs."""
+        draws = np.arange(first_draw, first_draw + GROUP)
+        users, eavesdroppers = self.model.geometry.place(
+            self.sizes, draws, self.seed, self.needs.eavesdropper_antennas
         )
-        expected = self.sizes._replace(draws=GROUP)
-        if not isinstance(made, Channels) or made.sizes != expected:
-            found = (
-                f"(draws, N, K, M) = {tuple(made.sizes)}"
-                if isinstance(made, Channels)
-                else f"a {type(made).__name__}"
-            )
-            allowed = f"fblsec.Channels with the scene's (draws, N, K, M) = {tuple(expected)}"
-            raise InputError(f"channel model {model.name} gave {found}; allowed: {allowed}")
-        kept = ("users", "eavesdroppers", *["eavesdropper_covariances"] * covariances)
-        arrays: dict[str, Any] = {n: a for n, a in made.arrays().items() if estimates or n in kept}
-        arrays |= zip(("user_positions", "eavesdropper_positions"), positions, strict=True)
-        return Channels(**arrays | made.places(), first_draw=first, check=False)
+        # These are computed first, since the function may change the arrays of its scene.
+        positions = {
+            "user_positions": users.positions,
+            "eavesdropper_positions": eavesdroppers.positions,
+        }
+        scene = Scene(
+            antennas=self.sizes.antennas,
+            users=users,
+            eavesdroppers=eavesdroppers,
+            path_loss=self.model.path_loss,
+            covariances=self.needs.covariances or self.needs.estimates,
+            rng=generator(self.seed, Stream.CUSTOM_CHANNEL, first_draw // GROUP),
+        )
+        channels = self.function(scene)
+        self._check_result(channels)
+        # Positions that the function returns replace those of the scene.
+        arrays = self._needed_arrays(channels) | positions | channels.positions()
+        return Channels(**arrays, first_draw=first_draw, check=False)
+
+    def _check_result(self, result: Any) -> None:
+        """Raise an error unless the function returned `Channels` with the sizes of its scene."""
+        expected_sizes = self.sizes._replace(draws=GROUP)
+        if not isinstance(result, Channels):
+            received = f"a {type(result).__name__}"
+        elif result.sizes != expected_sizes:
+            received = f"(draws, N, K, M) = {tuple(result.sizes)}"
+        else:
+            return
+        allowed = f"fblsec.Channels with the scene's (draws, N, K, M) = {tuple(expected_sizes)}"
+        raise InputError(f"channel model {self.model.name} gave {received}; allowed: {allowed}")
+
+    def _needed_arrays(self, channels: Channels) -> dict[str, Any]:
+        """Return the channels' arrays, without the estimates and covariances that are not used."""
+        if self.needs.estimates:
+            return channels.arrays()
+        names = ["users", "eavesdroppers"]
+        if self.needs.covariances:
+            names.append("eavesdropper_covariances")
+        return {name: array for name, array in channels.arrays().items() if name in names}

@@ -1,4 +1,4 @@
-"""Where users and eavesdroppers stand, and the path loss to them."""
+"""The positions of the users and eavesdroppers, and the path loss to them."""
 
 from typing import Annotated, Literal, NamedTuple, Self
 
@@ -14,9 +14,17 @@ from fblsec.support.settings import Settings
 
 
 class PathLoss(Settings):
-    """ITU-R P.1238: `20 log10(f / MHz) + offset + coefficient log10(d / m)` dB.
+    """The indoor path loss of ITU-R P.1238, which the paper uses.
 
-    Distances under `min_distance_m` count as that.
+    ```
+    loss = 20 log10(frequency / MHz) + offset + coefficient log10(distance / m)   [dB]
+    ```
+
+    Attributes:
+        frequency_mhz: the carrier frequency.
+        offset_db: the constant term.
+        coefficient: the distance power-loss coefficient, which is 10 times the path loss exponent.
+        min_distance_m: shorter distances count as this one.
 
     Examples:
         >>> import numpy as np, fblsec
@@ -30,22 +38,29 @@ class PathLoss(Settings):
     min_distance_m: float = Field(default=1.0, gt=0)
 
     def gain(self, distances: RealArray) -> RealArray:
-        """The power gain over distances in metres."""
-        decibels = 20 * np.log10(self.frequency_mhz) + self.offset_db
-        decibels += self.coefficient * np.log10(np.maximum(distances, self.min_distance_m))
-        return 10 ** (-decibels / 10)
+        """Return the power gain `10^(-loss / 10)` for each distance in metres."""
+        loss_db = 20 * np.log10(self.frequency_mhz) + self.offset_db
+        loss_db += self.coefficient * np.log10(np.maximum(distances, self.min_distance_m))
+        return 10 ** (-loss_db / 10)
 
 
 class Places(NamedTuple):
-    """Distances in metres and angles of departure in radians, both (draws, links)."""
+    """The positions of a group of links, in polar coordinates around the access point.
+
+    Attributes:
+        distances: (draws, links), in metres.
+        angles: (draws, links), the angles of departure in radians, from the x axis towards the
+            y axis.
+    """
 
     distances: RealArray
     angles: RealArray
 
     @property
     def positions(self) -> RealArray:
-        """(draws, links, 2): x and y in metres. An angle turns from the x axis to the y axis."""
-        return self.distances[..., None] * np.stack([np.cos(self.angles), np.sin(self.angles)], -1)
+        """The coordinates x and y in metres, (draws, links, 2)."""
+        directions = np.stack([np.cos(self.angles), np.sin(self.angles)], axis=-1)
+        return self.distances[..., None] * directions
 
 
 Distance = Annotated[float, Field(ge=0, le=1e9)]
@@ -53,9 +68,14 @@ _ONE_OR_EACH = "one for all, a list with one for each, or null to draw it"
 
 
 class FixedPlaces(Settings):
-    """Where a group of receivers stands, as seen from the access point.
+    """Distances and angles that replace the random ones, for the users or the eavesdroppers.
 
-    Each is one value for all, or a list with one for each receiver. What is None is drawn.
+    Each setting is one value for all receivers, or a list with one value for each. None leaves it
+    random.
+
+    Attributes:
+        distance_m: the distance from the access point.
+        angle_deg: the angle of departure at the access point.
     """
 
     distance_m: Annotated[
@@ -70,33 +90,45 @@ class FixedPlaces(Settings):
     ] = Field(default=None, description=f"an angle: {_ONE_OR_EACH}")
 
     def check(self, count: int, role: str) -> None:
+        """Raise an error if a list does not have `count` values.
+
+        `role` is the group's key in the config, "users" or "eavesdroppers".
+        """
         for key, value in self:
             if isinstance(value, tuple) and len(value) != count:
-                problem = f"got {len(value)} values for {count} {role}; allowed: one number, or"
-                remedy = f"{count}; or give system.{role}={len(value)}"
-                raise InputError(f"{problem} {remedy}", f"channel.geometry.{role}.{key}")
+                raise InputError(
+                    f"got {len(value)} values for {count} {role}; allowed: one number, or {count}; "
+                    f"or give system.{role}={len(value)}",
+                    f"channel.geometry.{role}.{key}",
+                )
 
-    def over(self, drawn: Places) -> Places:
-        """The drawn places, with what is fixed put in."""
-        angles = None if self.angle_deg is None else np.radians(self.angle_deg)
-        pairs = zip(drawn, (self.distance_m, angles), strict=True)
-        return Places(
-            *(own if fixed is None else np.full(own.shape, fixed) for own, fixed in pairs)
-        )
+    def apply_to(self, drawn: Places) -> Places:
+        """Return the drawn places, with any fixed distances and angles in place of their own."""
+        distances, angles = drawn
+        if self.distance_m is not None:
+            distances = np.full(distances.shape, self.distance_m)
+        if self.angle_deg is not None:
+            angles = np.full(angles.shape, np.radians(self.angle_deg))
+        return Places(distances, angles)
+
+    # The name of version 0.1. It is a permanent alias.
+    over = apply_to
 
 
 class Geometry(Settings):
-    """Users in a ring round the access point; each eavesdropper close to one of them.
+    """Random positions: users in a ring around the access point, each eavesdropper near a user.
 
     Attributes:
-        min_distance_m: the ring's inner radius.
-        max_distance_m: its outer radius.
-        distance_law: whether users are uniform in "area" or in "distance".
-        eavesdropper_offset_m: an eavesdropper is as far away as a point within this of its user.
-        eavesdropper_angle: its angle is within this many pi of its user's.
-        users: `distance_m` and `angle_deg` that take the place of the drawn ones. Each is one
-            value for all, or a list with one for each user.
-        eavesdroppers: likewise.
+        min_distance_m: the inner radius of the ring.
+        max_distance_m: the outer radius of the ring.
+        distance_law: whether the users are uniformly distributed in "area" or in "distance".
+        eavesdropper_offset_m: an eavesdropper has the distance of a random point that is at most
+            this far from its user.
+        eavesdropper_angle: the paper's Delta. The angle of an eavesdropper is uniform within
+            `Delta pi` on either side of its user's angle.
+        users: a `distance_m` and an `angle_deg` that replace the random ones. Each is one value
+            for all users, or a list with one value for each.
+        eavesdroppers: the same for the eavesdroppers.
 
     Examples:
         >>> import fblsec
@@ -108,43 +140,62 @@ class Geometry(Settings):
 
     min_distance_m: float = Field(default=5.0, ge=0, le=1e9)
     max_distance_m: float = Field(default=50.0, gt=0, le=1e9)
-    distance_law: Literal["area", "distance"] = "area"  # what users are uniform in
+    distance_law: Literal["area", "distance"] = "area"
     eavesdropper_offset_m: float = Field(default=5.0, ge=0, le=1e9)
-    eavesdropper_angle: float = Field(default=0.1, ge=0, le=1)  # the paper's Delta, in units of pi
+    eavesdropper_angle: float = Field(default=0.1, ge=0, le=1)
     users: FixedPlaces = FixedPlaces()
     eavesdroppers: FixedPlaces = FixedPlaces()
 
     @model_validator(mode="after")
-    def _ring_is_not_empty(self) -> Self:
+    def _check_radii(self) -> Self:
+        """Raise an error if the inner radius of the ring exceeds the outer one."""
         if self.min_distance_m > self.max_distance_m:
             allowed = f"up to max_distance_m, {self.max_distance_m:g}"
             raise InputError(f"got {self.min_distance_m:g}; allowed: {allowed}", "min_distance_m")
         return self
 
     def place(self, sizes: Sizes, draws: IntArray, seed: int, each: int) -> tuple[Places, Places]:
-        """Of the users' and the eavesdroppers' links, of which one eavesdropper has `each`."""
-        users = self.users.over(self.place_users(sizes.users, draws, seed))
-        others = self.place_eavesdroppers(sizes.eavesdroppers // each, users, draws, seed)
-        return users, Places(*(np.repeat(a, each, axis=1) for a in self.eavesdroppers.over(others)))
+        """Return the places of the users (draws, K) and of the eavesdropper links (draws, M).
+
+        Args:
+            sizes: gives K and M.
+            draws: the numbers of the draws.
+            seed: the job's seed.
+            each: the number of links of each eavesdropper. They all have the same place.
+        """
+        users = self.users.apply_to(self.place_users(sizes.users, draws, seed))
+        drawn = self.place_eavesdroppers(sizes.eavesdroppers // each, users, draws, seed)
+        distances, angles = self.eavesdroppers.apply_to(drawn)
+        return users, Places(np.repeat(distances, each, axis=1), np.repeat(angles, each, axis=1))
 
     def place_users(self, count: int, draws: IntArray, seed: int) -> Places:
-        radial, angular = _uniforms(count, 2, draws, seed, Stream.USER_PLACES)
-        power = 2 if self.distance_law == "area" else 1
-        inner, outer = self.min_distance_m**power, self.max_distance_m**power
-        return Places((inner + (outer - inner) * radial) ** (1 / power), 2 * np.pi * angular)
+        """Return random places (draws, count) in the ring, for the draws with these numbers."""
+        u_distance, u_angle = _uniforms(count, 2, draws, seed, Stream.USER_PLACES)
+        exponent = 2 if self.distance_law == "area" else 1  # distance^exponent is uniform
+        inner, outer = self.min_distance_m**exponent, self.max_distance_m**exponent
+        distances = (inner + (outer - inner) * u_distance) ** (1 / exponent)
+        return Places(distances, 2 * np.pi * u_angle)
 
     def place_eavesdroppers(self, count: int, users: Places, draws: IntArray, seed: int) -> Places:
-        """The distance is that of a point near a user; the angle is drawn apart from it."""
-        pick, length, bearing, turn = _uniforms(count, 4, draws, seed, Stream.EAVESDROPPER_PLACES)
-        chosen = (pick * users.angles.shape[1]).astype(int)
-        distances, angles = (np.take_along_axis(each, chosen, axis=1) for each in users)
-        offset, bearing = self.eavesdropper_offset_m * length, 2 * np.pi * bearing
-        return Places(
-            np.hypot(distances + offset * np.cos(bearing), offset * np.sin(bearing)),
-            angles + np.pi * self.eavesdropper_angle * (2 * turn - 1),
+        """Return random places (draws, count), each near a user who is chosen at random.
+
+        The distance is that of a point near the user. The angle is drawn independently of that
+        point.
+        """
+        u_user, u_offset, u_bearing, u_angle = _uniforms(
+            count, 4, draws, seed, Stream.EAVESDROPPER_PLACES
         )
+        chosen_users = (u_user * users.angles.shape[1]).astype(int)
+        user_distances = np.take_along_axis(users.distances, chosen_users, axis=1)
+        user_angles = np.take_along_axis(users.angles, chosen_users, axis=1)
+        offset = self.eavesdropper_offset_m * u_offset
+        bearing = 2 * np.pi * u_bearing
+        distances = np.hypot(user_distances + offset * np.cos(bearing), offset * np.sin(bearing))
+        angles = user_angles + np.pi * self.eavesdropper_angle * (2 * u_angle - 1)
+        return Places(distances, angles)
 
 
-def _uniforms(links: int, each: int, draws: IntArray, seed: int, stream: Stream) -> RealArray:
-    values = per_draw(np.random.Generator.random, (links, each), draws, seed, stream)
+def _uniforms(links: int, per_link: int, draws: IntArray, seed: int, stream: Stream) -> RealArray:
+    """Return random numbers (per_link, draws, links) that are uniform between 0 and 1."""
+    values = per_draw(np.random.Generator.random, (links, per_link), draws, seed, stream)
     return np.ascontiguousarray(np.moveaxis(values, -1, 0))

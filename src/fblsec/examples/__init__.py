@@ -1,1 +1,1 @@
-"""Worked examples, written as a user would write them."""
+"""Examples of a user's own precoder, channel model and metric. They use only public names."""
