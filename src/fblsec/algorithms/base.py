@@ -70,7 +70,7 @@ class Design:
         arrays = {name: getattr(self, name) for name in _ARRAY_FIELDS}
         return {name: array for name, array in arrays.items() if array is not None}
 
-    # The name of version 0.1. It is a permanent alias.
+    #: The name of `served_mask` in version 0.1. It is a permanent alias.
     carrying = served_mask
 
 

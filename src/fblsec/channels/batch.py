@@ -264,7 +264,7 @@ class Channels:
             check=False,
         )
 
-    # The name of version 0.1. It is a permanent alias.
+    #: The name of `positions` in version 0.1. It is a permanent alias.
     places = positions
 
 

@@ -111,7 +111,7 @@ class FixedPlaces(Settings):
             angles = np.full(angles.shape, np.radians(self.angle_deg))
         return Places(distances, angles)
 
-    # The name of version 0.1. It is a permanent alias.
+    #: The name of `apply_to` in version 0.1. It is a permanent alias.
     over = apply_to
 
 

@@ -90,6 +90,7 @@ class Links:
         uncertainty = None if self.uncertainty is None else self.uncertainty[index]
         return Links(mean, uncertainty)
 
-    # The names of version 0.1. They are permanent aliases.
+    #: The name of `is_read_only` in version 0.1. It is a permanent alias.
     fixed = is_read_only
+    #: The name of `dominant_vectors` in version 0.1. It is a permanent alias.
     dominant = dominant_vectors

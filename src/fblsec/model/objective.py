@@ -152,7 +152,9 @@ class Objective(Settings):
         """
         return self.combine(np.maximum(rates, 0))
 
-    # The names of version 0.1. They are permanent aliases.
+    #: The name of `is_unweighted_sum` in version 0.1. It is a permanent alias.
     plain = is_unweighted_sum
+    #: The name of `combine` in version 0.1. It is a permanent alias.
     of = combine
+    #: The name of `combine_clipped` in version 0.1. It is a permanent alias.
     clipped = combine_clipped

@@ -37,5 +37,5 @@ class PowerSet:
         excess = np.maximum(self.used_fraction(precoders), 1)
         return precoders / np.sqrt(excess)[..., None, None]
 
-    # The name of version 0.1. It is a permanent alias.
+    #: The name of `used_fraction` in version 0.1. It is a permanent alias.
     load = used_fraction

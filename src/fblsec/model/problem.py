@@ -315,8 +315,9 @@ class Problem:
         )
         return reduced, basis
 
-    # The names of version 0.1. They are permanent aliases.
+    #: The name of `with_probabilities` in version 0.1. It is a permanent alias.
     at_levels = with_probabilities
+    #: The name of `reduce_to_span` in version 0.1. It is a permanent alias.
     in_span = reduce_to_span
 
     def as_in_the_paper(self, but: Collection[str] = ()) -> Self:
