@@ -12,7 +12,7 @@ from fblsec.channels.geometry import PathLoss, Places
 from fblsec.channels.models import ChannelModel
 from fblsec.support.errors import InputError
 from fblsec.support.plugin import Plugin
-from fblsec.support.randomness import GROUP, Stream, generator
+from fblsec.support.randomness import DRAWS_PER_GENERATOR, Stream, generator
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +85,8 @@ class CustomChannel(Plugin, ChannelModel):
 class _CustomSource:
     """The `ChannelSource` of a `CustomChannel`.
 
-    The function always makes a whole group of `GROUP` draws, and each group has its own random
-    generator. A draw therefore does not depend on which other draws are read with it.
+    The function always makes a whole group of `DRAWS_PER_GENERATOR` draws, and each group has its
+    own random generator. A draw therefore does not depend on which other draws are read with it.
     """
 
     model: CustomChannel
@@ -98,14 +98,14 @@ class _CustomSource:
     def read(self, start: int, stop: int) -> Channels:
         """Return the draws `start` to `stop` (exclusive), cut from the groups that hold them."""
         parts = []
-        for first_draw in range(start - start % GROUP, stop, GROUP):
+        for first_draw in range(start - start % DRAWS_PER_GENERATOR, stop, DRAWS_PER_GENERATOR):
             group = self._draw_group(first_draw)
             parts.append(group.read(max(start - first_draw, 0), stop - first_draw))
         return Channels.joined(parts)
 
     def _draw_group(self, first_draw: int) -> Channels:
         """Call the function for one group of draws, and return the arrays that the job needs."""
-        draws = np.arange(first_draw, first_draw + GROUP)
+        draws = np.arange(first_draw, first_draw + DRAWS_PER_GENERATOR)
         users, eavesdroppers = self.model.geometry.place(
             self.sizes, draws, self.seed, self.needs.eavesdropper_antennas
         )
@@ -120,7 +120,7 @@ class _CustomSource:
             eavesdroppers=eavesdroppers,
             path_loss=self.model.path_loss,
             covariances=self.needs.covariances or self.needs.estimates,
-            rng=generator(self.seed, Stream.CUSTOM_CHANNEL, first_draw // GROUP),
+            rng=generator(self.seed, Stream.CUSTOM_CHANNEL, first_draw // DRAWS_PER_GENERATOR),
         )
         channels = self.function(scene)
         self._check_result(channels)
@@ -130,7 +130,7 @@ class _CustomSource:
 
     def _check_result(self, result: Any) -> None:
         """Raise an error unless the function returned `Channels` with the sizes of its scene."""
-        expected_sizes = self.sizes._replace(draws=GROUP)
+        expected_sizes = self.sizes._replace(draws=DRAWS_PER_GENERATOR)
         if not isinstance(result, Channels):
             received = f"a {type(result).__name__}"
         elif result.sizes != expected_sizes:

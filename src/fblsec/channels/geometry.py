@@ -170,7 +170,7 @@ class Geometry(Settings):
 
     def place_users(self, count: int, draws: IntArray, seed: int) -> Places:
         """Return random places (draws, count) in the ring, for the draws with these numbers."""
-        u_distance, u_angle = _uniforms(count, 2, draws, seed, Stream.USER_PLACES)
+        u_distance, u_angle = _uniforms(count, 2, draws, seed, Stream.USER_POSITIONS)
         exponent = 2 if self.distance_law == "area" else 1  # distance^exponent is uniform
         inner, outer = self.min_distance_m**exponent, self.max_distance_m**exponent
         distances = (inner + (outer - inner) * u_distance) ** (1 / exponent)
@@ -183,7 +183,7 @@ class Geometry(Settings):
         point.
         """
         u_user, u_offset, u_bearing, u_angle = _uniforms(
-            count, 4, draws, seed, Stream.EAVESDROPPER_PLACES
+            count, 4, draws, seed, Stream.EAVESDROPPER_POSITIONS
         )
         chosen_users = (u_user * users.angles.shape[1]).astype(int)
         user_distances = np.take_along_axis(users.distances, chosen_users, axis=1)
