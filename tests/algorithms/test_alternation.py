@@ -6,12 +6,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fblsec
 from benchmarks.transcription import rzf, secrecy_rates
-from fblsec.algorithms.phase2 import Goal, optimal_levels
+from fblsec.algorithms.phase2 import Phase2Goal, optimal_probabilities
 from tests.problems import channels, problem, transcription
 
 
 def test_joint_equals_algorithm_2_written_out():
-    posed, w, tolerance = problem(8), 0.5, 1e-4
+    design_problem, w, tolerance = problem(8), 0.5, 1e-4
     algorithm = fblsec.Joint(safeguard=False, alpha=1, outer_tolerance=tolerance)
     found = fblsec.solve(channels(8), algorithm, tradeoff=fblsec.Tradeoff(w=w))
 
@@ -21,14 +21,14 @@ def test_joint_equals_algorithm_2_written_out():
         return w * rates.sum() / reference + (1 - w) * (2 - (errors.max() + leakages.max()) / 2e-6)
 
     for draw in range(8):
-        one, reference = posed.take(np.array([draw])), found.rate_infinite[draw]
+        one, reference = design_problem.take(np.array([draw])), found.rate_infinite[draw]
         caps = one.error_probabilities[0], one.leakages[0]
-        goal = Goal(fblsec.Tradeoff(w=w), *caps, np.array([reference]))
+        goal = Phase2Goal(fblsec.Tradeoff(w=w), *caps, np.array([reference]))
         precoders, values = rzf(one.users[0]), []
         for _ in range(5):
             precoders, _ = transcription(one, 0, alpha=1).run(precoders)
             values = values or [objective(one, precoders, reference)]
-            errors, leakages = optimal_levels(goal, one, one.sinrs(precoders[None]))
+            errors, leakages = optimal_probabilities(goal, one, one.sinrs(precoders[None]))
             one = replace(one, error_probabilities=errors, leakages=leakages)
             values.append(objective(one, precoders, reference))
             if values[-1] - values[-2] <= tolerance:

@@ -14,7 +14,7 @@ from tests.problems import ALGORITHMS, channels, gaussian, power_of, problem
 AT_THE_CAPS = fblsec.Direct(phase2="none")
 
 
-def rates_in_sight(solution):
+def design_problem_rates(solution):
     rates = solution.secrecy_rates if solution.promised_rates is None else solution.promised_rates
     return np.maximum(rates, 0).sum(axis=1)
 
@@ -28,23 +28,30 @@ def rates_in_sight(solution):
 )
 def test_never_below_gpi_or_a_baseline_and_noise_never_hurts(sizes, power, csi, seed):
     batch, scenario = channels(16, *sizes, seed), fblsec.Scenario(power_dbm=power)
-    direct = rates_in_sight(fblsec.solve(batch, AT_THE_CAPS, scenario, csi=csi))
+    direct = design_problem_rates(fblsec.solve(batch, AT_THE_CAPS, scenario, csi=csi))
     for name in set(ALGORITHMS) - {"direct", "joint"}:
-        assert (direct >= rates_in_sight(fblsec.solve(batch, name, scenario, csi=csi)) - 1e-7).all()
+        assert (
+            direct >= design_problem_rates(fblsec.solve(batch, name, scenario, csi=csi)) - 1e-7
+        ).all()
     noisy = fblsec.solve(batch, AT_THE_CAPS.replace(artificial_noise=True), scenario, csi=csi)
-    assert (rates_in_sight(noisy) >= direct - 1e-7).all()
+    assert (design_problem_rates(noisy) >= direct - 1e-7).all()
     assert (power_of(noisy.precoders) <= 1 + 1e-9).all()
 
 
 def test_matches_a_generic_solver_over_every_set_of_users():
-    posed, rng = problem(4, 3, 2, 2, power_dbm=5), np.random.default_rng(0)
+    design_problem, rng = problem(4, 3, 2, 2, power_dbm=5), np.random.default_rng(0)
     found = fblsec.solve(channels(4, 3, 2, 2), AT_THE_CAPS, fblsec.Scenario(power_dbm=5))
     for draw in range(4):
 
         def loss(x, served, d=draw):
             precoders = (x / np.linalg.norm(x)).view(complex).reshape(3, 2)
-            links, levels = (posed.users[d], posed.eavesdroppers[d]), posed.error_probabilities[d]
-            return -secrecy_rates(*links, precoders, levels, posed.leakages[d], 200)[served].sum()
+            links, probabilities = (
+                (design_problem.users[d], design_problem.eavesdroppers[d]),
+                design_problem.error_probabilities[d],
+            )
+            return -secrecy_rates(
+                *links, precoders, probabilities, design_problem.leakages[d], 200
+            )[served].sum()
 
         tries = itertools.product([[0], [1], [0, 1]], range(2))
         best = max(-minimize(loss, gaussian(rng, 6).view(float), (s,)).fun for s, _ in tries)
@@ -72,13 +79,16 @@ def test_reports_who_is_served_and_drops_users_at_low_power():
 
 
 def test_noise_columns_count_as_interference_at_every_receiver():
-    posed = problem(8, 4, 1, 6)
+    design_problem = problem(8, 4, 1, 6)
     solution = fblsec.solve(channels(8, 4, 1, 6), AT_THE_CAPS.replace(artificial_noise=True))
     assert solution.precoders.shape == (8, 4, 5)
     assert power_of(solution.precoders[..., 1:]).mean() > 0.1
     for d, precoders in enumerate(solution.precoders):
-        links, levels = (posed.users[d], posed.eavesdroppers[d]), posed.error_probabilities[d]
-        expected = secrecy_rates(*links, precoders, levels, posed.leakages[d], 200)
+        links, probabilities = (
+            (design_problem.users[d], design_problem.eavesdroppers[d]),
+            design_problem.error_probabilities[d],
+        )
+        expected = secrecy_rates(*links, precoders, probabilities, design_problem.leakages[d], 200)
         assert_allclose(solution.secrecy_rates[d], expected, atol=1e-10)
 
 

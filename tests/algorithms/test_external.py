@@ -13,8 +13,8 @@ from fblsec.examples.wmmse import wmmse
 from tests.problems import channels, gaussian, problem
 
 
-def my_rzf(posed):
-    return linear_precoders("rzf", posed)
+def my_rzf(design_problem):
+    return linear_precoders("rzf", design_problem)
 
 
 def test_a_function_gets_the_same_draws_and_phase_2():
@@ -25,9 +25,9 @@ def test_a_function_gets_the_same_draws_and_phase_2():
 def test_under_partial_csi_a_function_is_handed_no_true_eavesdropper_channel():
     seen, batch = [], channels()
 
-    def spy(posed):
-        seen.append(posed)
-        return my_rzf(posed)
+    def spy(design_problem):
+        seen.append(design_problem)
+        return my_rzf(design_problem)
 
     other = fblsec.Channels(batch.users, 2j * batch.users, batch.eavesdropper_covariances)
     for each in (batch, other):
@@ -39,9 +39,9 @@ def test_under_partial_csi_a_function_is_handed_no_true_eavesdropper_channel():
 
 
 def test_a_function_cannot_change_what_it_is_scored_on():
-    def vandal(posed):
-        precoders = my_rzf(posed)
-        posed.wiretaps[:] = 0
+    def vandal(design_problem):
+        precoders = my_rzf(design_problem)
+        design_problem.wiretaps[:] = 0
         return precoders
 
     assert fblsec.solve(channels(), vandal).summary() == fblsec.solve(channels(), "rzf").summary()
@@ -59,8 +59,10 @@ def test_a_function_cannot_change_what_it_is_scored_on():
         (lambda f: 1.01 * f, r"exceeds the power budget at draw 0: tr\(F F\^H\) = 1.0201"),
     ],
 )
-def test_bad_precoders_are_refused_by_name(spoil, message):
-    algorithm = fblsec.Custom(name="mine", function=lambda posed: spoil(my_rzf(posed)))
+def test_bad_precoders_raise_an_error_that_names_their_origin(spoil, message):
+    algorithm = fblsec.Custom(
+        name="mine", function=lambda design_problem: spoil(my_rzf(design_problem))
+    )
     with pytest.raises(fblsec.InputError, match=f"precoder mine.*{message}"):
         fblsec.solve(channels(), algorithm)
 
@@ -91,8 +93,11 @@ def test_wmmse_is_water_filling_on_orthogonal_channels():
 
 
 def test_wmmse_never_lowers_the_shannon_sum_rate():
-    posed = problem(20, power_dbm=0)
-    rates = [np.log2(1 + posed.sinrs(wmmse(posed, n)).users).sum(axis=1) for n in range(8)]
+    design_problem = problem(20, power_dbm=0)
+    rates = [
+        np.log2(1 + design_problem.sinrs(wmmse(design_problem, n)).users).sum(axis=1)
+        for n in range(8)
+    ]
     assert np.diff(rates, axis=0).min() > -1e-9
 
 

@@ -7,11 +7,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fblsec
 from benchmarks.transcription import rzf
-from fblsec.algorithms.starts import NOISE_SHARE, starts, with_noise
+from fblsec.algorithms.starts import INITIAL_NOISE_FRACTION, add_noise_columns, initial_precoders
 from fblsec.channels.problem_builder import build_problem
 from tests.problems import channels, power_of, problem, transcription
 
-PRINTED = fblsec.Gpi(safeguard=False, alpha=1)
+PUBLISHED = fblsec.Gpi(safeguard=False, alpha=1)
 
 
 @pytest.mark.parametrize("partial", [False, True])
@@ -20,11 +20,11 @@ PRINTED = fblsec.Gpi(safeguard=False, alpha=1)
 )
 @pytest.mark.parametrize("blocklength", [200, np.inf])
 def test_kernel_equals_the_transcription(n, k, m, partial, blocklength):
-    posed = problem(9, n, k, m, partial=partial, power_dbm=10, blocklength=blocklength)
-    design = PRINTED.design(posed, posed)
-    for draw in range(len(posed)):
-        paper = transcription(posed, draw, alpha=1)
-        precoders, steps = paper.run(rzf(posed.users[draw]))
+    design_problem = problem(9, n, k, m, partial=partial, power_dbm=10, blocklength=blocklength)
+    design = PUBLISHED.design(design_problem, design_problem)
+    for draw in range(len(design_problem)):
+        paper = transcription(design_problem, draw, alpha=1)
+        precoders, steps = paper.run(rzf(design_problem.users[draw]))
         assert_allclose(design.precoders[draw], precoders, atol=1e-7)
         assert design.iterations[draw] == steps
         log2_lambda = paper.log2_lambda(precoders.T.ravel())
@@ -33,33 +33,38 @@ def test_kernel_equals_the_transcription(n, k, m, partial, blocklength):
 
 @pytest.mark.parametrize("k", [1, 2, 3, 4])
 def test_noise_columns_follow_the_transcription_too(k):
-    posed = problem(3, 6, k, 2, power_dbm=10)
-    start = with_noise(posed, starts(posed, "rzf", 0, 0)[0], NOISE_SHARE)
-    design = PRINTED.replace(artificial_noise=True).design(posed)
+    design_problem = problem(3, 6, k, 2, power_dbm=10)
+    start = add_noise_columns(
+        design_problem, initial_precoders(design_problem, "rzf", 0, 0)[0], INITIAL_NOISE_FRACTION
+    )
+    design = PUBLISHED.replace(artificial_noise=True).design(design_problem)
     for draw in range(3):
-        expected, _ = transcription(posed, draw, alpha=1, streams=k + 2).run(start[draw])
+        expected, _ = transcription(design_problem, draw, alpha=1, streams=k + 2).run(start[draw])
         assert_allclose(design.precoders[draw], expected, atol=1e-7)
 
 
 @pytest.mark.parametrize("point", [0.3, 20.0, "current"])
 def test_linearisation_points(point):
-    posed = problem(4, power_dbm=20)
-    start = starts(posed, "rzf", 0, 0)[0]
-    heard = posed.sinrs(start)
-    design = PRINTED.replace(linearisation=point, max_iterations=1).design(posed)
+    design_problem = problem(4, power_dbm=20)
+    start = initial_precoders(design_problem, "rzf", 0, 0)[0]
+    sinrs = design_problem.sinrs(start)
+    design = PUBLISHED.replace(linearisation=point, max_iterations=1).design(design_problem)
     for draw in range(4):
-        paper = transcription(posed, draw, alpha=1)
-        current = heard.users[draw], heard.eavesdroppers[draw]
+        paper = transcription(design_problem, draw, alpha=1)
+        current = sinrs.users[draw], sinrs.eavesdroppers[draw]
         paper.linearise(*(current if point == "current" else (point, point)))
         assert_allclose(design.precoders[draw], paper.run(start[draw], 0, 1)[0], atol=1e-8)
 
 
 def test_safeguard_halves_along_the_line_from_the_old_precoder():
-    posed = problem(16, 8, 2, 8)
-    design = fblsec.Gpi(max_iterations=4, tolerance=0).design(posed)
+    design_problem = problem(16, 8, 2, 8)
+    design = fblsec.Gpi(max_iterations=4, tolerance=0).design(design_problem)
     halvings = 0
     for draw in range(16):
-        paper, f = transcription(posed, draw, alpha=10), rzf(posed.users[draw]).T.ravel()
+        paper, f = (
+            transcription(design_problem, draw, alpha=10),
+            rzf(design_problem.users[draw]).T.ravel(),
+        )
         for _ in range(4):
             printed = trial = paper.step(f)
             length = 1.0
@@ -73,13 +78,13 @@ def test_safeguard_halves_along_the_line_from_the_old_precoder():
 
 
 def test_one_user_and_one_eavesdropper_reach_the_secrecy_capacity():
-    posed = problem(20, 4, 1, 1, power_dbm=10, blocklength=np.inf)
-    design = fblsec.Gpi(tolerance=1e-10, max_iterations=3000).design(posed)
+    design_problem = problem(20, 4, 1, 1, power_dbm=10, blocklength=np.inf)
+    design = fblsec.Gpi(tolerance=1e-10, max_iterations=3000).design(design_problem)
     capacities = []
-    for h, g in zip(posed.users[:, 0], posed.eavesdroppers[:, 0], strict=True):
+    for h, g in zip(design_problem.users[:, 0], design_problem.eavesdroppers[:, 0], strict=True):
         pencil = (np.eye(4) + np.outer(x, x.conj()) for x in (h, g))
         capacities.append(np.log2(scipy.linalg.eigh(*pencil, eigvals_only=True)[-1]))
-    assert_allclose(posed.value(design.precoders), capacities, atol=1e-7)
+    assert_allclose(design_problem.value(design.precoders), capacities, atol=1e-7)
 
 
 @given(
@@ -95,29 +100,29 @@ def test_one_user_and_one_eavesdropper_reach_the_secrecy_capacity():
 def test_safeguarded_surrogate_never_falls(
     sizes, power, blocklength, alpha, point, init, partial, seed
 ):
-    posed = problem(8, *sizes, seed, partial, power_dbm=power, blocklength=blocklength)
+    design_problem = problem(8, *sizes, seed, partial, power_dbm=power, blocklength=blocklength)
     algorithm = fblsec.Gpi(alpha=alpha, linearisation=point, init=init)
-    design = algorithm.design(posed, posed)
+    design = algorithm.design(design_problem, design_problem)
     assert np.diff(design.curves["surrogate"], axis=1).min() >= -1e-9
     assert_allclose(power_of(design.precoders), 1)
 
 
 def test_surrogate_stays_a_lower_bound_where_omega_would_be_negative():
-    posed = problem(32, power_dbm=50, blocklength=10, error_caps=1e-12)
+    design_problem = problem(32, power_dbm=50, blocklength=10, error_caps=1e-12)
     solution = fblsec.solve(
         channels(32),
         "gpi",
         fblsec.Scenario(power_dbm=50, blocklength=10, error_caps=1e-12),
         curves=True,
     )
-    assert (transcription(posed, 0, 1).omega < 0).all()
+    assert (transcription(design_problem, 0, 1).omega < 0).all()
     assert (solution.curves["inner/surrogate"][:, -1] <= solution.secrecy_rates.sum(1)).all()
     assert solution.sum_secrecy_rates.mean() > 20
 
 
 @pytest.mark.parametrize("csi", ["perfect", "partial"])
 @pytest.mark.parametrize("name", ["gpi", "fbl_se_max"])
-def test_rate_curve_is_the_judges_rate_on_the_true_channels(name, csi):
+def test_rate_curve_is_the_rate_on_the_true_problem(name, csi):
     solution = fblsec.solve(channels(20, n=12), name, csi=csi, curves=True)
     start = fblsec.solve(channels(20, n=12), "rzf")
     curve = solution.curves["inner/sum_secrecy_rate"]
@@ -135,8 +140,8 @@ def test_fbl_se_max_is_algorithm_1_with_no_eavesdroppers():
 
 def test_working_in_the_span_changes_nothing():
     batch = channels(10, n=24, k=3, m=2)
-    whole = PRINTED.design(build_problem(batch, fblsec.Scenario()))
-    assert_allclose(fblsec.solve(batch, PRINTED).precoders, whole.precoders, atol=1e-8)
+    whole = PUBLISHED.design(build_problem(batch, fblsec.Scenario()))
+    assert_allclose(fblsec.solve(batch, PUBLISHED).precoders, whole.precoders, atol=1e-8)
 
 
 def test_best_start_is_no_worse_than_any_and_random_starts_follow_their_seed():
@@ -153,13 +158,13 @@ def test_best_start_is_no_worse_than_any_and_random_starts_follow_their_seed():
 
 
 def test_convergence_flag_tells_the_tolerance_from_the_limit():
-    posed = problem(40)
-    design = fblsec.Gpi().design(posed, posed)
+    design_problem = problem(40)
+    design = fblsec.Gpi().design(design_problem, design_problem)
     last = design.curves["step_size"][np.arange(40), design.iterations]
     assert_array_equal(design.converged, last <= 0.01)
     assert (design.iterations[~design.converged] == 15).all()
     assert 0 < design.converged.sum() < 40
-    assert_array_equal(fblsec.Gpi().design(posed).precoders, design.precoders)
+    assert_array_equal(fblsec.Gpi().design(design_problem).precoders, design.precoders)
 
 
 @pytest.mark.parametrize("power_dbm", [20, 55, 150])

@@ -18,31 +18,33 @@ from tests.problems import (
 
 @pytest.mark.parametrize("name", ["mrt", "zf", "rzf", "zf_eve", "rzf_eve"])
 def test_power_is_shared_equally_or_scaled_as_a_whole(name):
-    posed = problem()
-    equal, whole = (linear_precoders(name, posed, how) for how in ("per_user", "matrix"))
+    design_problem = problem()
+    equal, whole = (linear_precoders(name, design_problem, how) for how in ("per_user", "matrix"))
     assert_allclose(np.linalg.norm(equal, axis=1), 0.5)
     assert_allclose(power_of(whole), 1)
     assert_allclose(unit_power(whole, axis=1) / 2, equal, atol=1e-12)
 
 
 def test_zf_diagonalises_and_matrix_scaling_equalises_the_gains():
-    posed = problem()
-    heard = posed.users.conj() @ linear_precoders("zf", posed, "matrix")
-    assert_allclose(heard, heard[:, :1, :1] * np.eye(4), atol=1e-9)
+    design_problem = problem()
+    sinrs = design_problem.users.conj() @ linear_precoders("zf", design_problem, "matrix")
+    assert_allclose(sinrs, sinrs[:, :1, :1] * np.eye(4), atol=1e-9)
 
 
 def test_zf_eve_nulls_just_the_strongest_eavesdroppers():
-    posed = problem(n=7, k=4, m=5)
-    leaked = np.abs(posed.eavesdroppers.conj() @ linear_precoders("zf_eve", posed)).max(axis=2)
-    order = np.argsort(-np.linalg.norm(posed.eavesdroppers, axis=2), axis=1)
+    design_problem = problem(n=7, k=4, m=5)
+    leaked = np.abs(
+        design_problem.eavesdroppers.conj() @ linear_precoders("zf_eve", design_problem)
+    ).max(axis=2)
+    order = np.argsort(-np.linalg.norm(design_problem.eavesdroppers, axis=2), axis=1)
     ranked = np.take_along_axis(leaked, order, axis=1)
     assert ranked[:, :3].max() < 1e-8 < ranked[:, 3:].min()
 
 
 def test_zf_eve_under_partial_csi_nulls_the_dominant_eigenvectors():
-    posed = problem(partial=True)
+    design_problem = problem(partial=True)
     dominant = np.linalg.eigh(channels().eavesdropper_covariances).eigenvectors[..., -1]
-    assert np.abs(dominant.conj() @ linear_precoders("zf_eve", posed)).max() < 1e-9
+    assert np.abs(dominant.conj() @ linear_precoders("zf_eve", design_problem)).max() < 1e-9
 
 
 @pytest.mark.parametrize("scale", [1, 1e3, 1e6])
@@ -54,7 +56,7 @@ def test_rzf_equals_its_singular_value_form(scale):
 
 
 @pytest.mark.parametrize("algorithm", ["zf", "zf_eve", {"name": "gpi", "init": "zf"}])
-def test_zf_is_refused_by_name_with_more_users_than_antennas(algorithm):
+def test_zf_raises_an_error_with_more_users_than_antennas(algorithm):
     with pytest.raises(fblsec.InputError, match=r"zf(_eve)? is undefined for K=5 users on N=3"):
         fblsec.solve(channels(n=3, k=5), algorithm)
 
@@ -71,19 +73,23 @@ def test_rzf_and_mrt_equal_sionnas():
 
 @pytest.mark.parametrize("csi", CSI_MODES)
 def test_secure_rzf_is_its_formula(csi):
-    posed = wider_problem(channels(3), csi=csi)
+    design_problem = wider_problem(channels(3), csi=csi)
     moments = (
-        posed.user_links.second_moments.sum(axis=1),
-        posed.eavesdropper_covariances.sum(axis=1),
+        design_problem.user_links.second_moments.sum(axis=1),
+        design_problem.eavesdropper_covariances.sum(axis=1),
     )
-    expected = np.linalg.solve(moments[0] + 0.2 * moments[1] + 12 * np.eye(8), posed.users.mT)
+    expected = np.linalg.solve(
+        moments[0] + 0.2 * moments[1] + 12 * np.eye(8), design_problem.users.mT
+    )
     expected /= 2 * np.linalg.norm(expected, axis=1, keepdims=True)
-    found = fblsec.SecureRzf(eavesdropper_weight=0.2, regularisation=3).design(posed).precoders
+    found = (
+        fblsec.SecureRzf(eavesdropper_weight=0.2, regularisation=3).design(design_problem).precoders
+    )
     assert_allclose(found, expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("plain", [fblsec.Linear(name="mrt"), fblsec.SecureRzf()])
-def test_null_space_noise_takes_its_share_and_no_user_hears_it(plain):
+def test_null_space_noise_has_its_power_fraction_and_reaches_no_user(plain):
     batch = channels(3, k=3)
     quiet, loud = (fblsec.solve(batch, plain.replace(noise_share=s)).precoders for s in (0, 0.4))
     assert_allclose(loud[..., :3], np.sqrt(0.6) * quiet)

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.stats import norm
 
 import fblsec
-from fblsec.algorithms.phase2 import Goal, optimal_levels
+from fblsec.algorithms.phase2 import Phase2Goal, optimal_probabilities
 from fblsec.model.problem import Sinrs
 from tests.problems import CSI_MODES, THREATS, channels, wider_problem
 
@@ -92,12 +92,12 @@ def test_a_users_precoder_is_held_to_the_limit():
 def test_everything_combines(name, threat, csi):
     batch, objective = channels(4, n=6, k=3, m=2), fblsec.Objective(name=name, weights=[1, 2, 3])
     options = {"threat": threat, "csi": CSI_MODES[csi], "objective": objective}
-    posed = wider_problem(batch, threat, csi, objective, power_constraint="per_antenna")
+    design_problem = wider_problem(batch, threat, csi, objective, power_constraint="per_antenna")
     noisy = DIRECT.replace(artificial_noise=True)
     found = [
         fblsec.solve(batch, each, LIMITED, **options) for each in (noisy, DIRECT, "gpi", "rzf")
     ]
-    values = [posed.value(each.precoders) for each in found]
+    values = [design_problem.value(each.precoders) for each in found]
     assert (values[0] >= values[1] - 1e-9).all()
     assert (values[1] >= np.maximum(*values[2:]) - 1e-9).all()
     lowered = fblsec.solve(batch, "direct", LIMITED, **options)
@@ -114,11 +114,11 @@ def test_r_inf_beyond_the_papers_problem_is_directs_objective_for_every_algorith
     endless = fblsec.solve(channels(), DIRECT, **options | {"scenario": scenario})
     for algorithm in ("joint", "direct", fblsec.Linear(phase2="exact")):
         found = fblsec.solve(channels(), algorithm, **options).rate_infinite
-        assert_allclose(found, endless.objective.clipped(endless.secrecy_rates))
+        assert_allclose(found, endless.objective.combine_clipped(endless.secrecy_rates))
 
 
-def generic_levels(cost, caps):
-    """Nelder-Mead on the levels' logarithms, from several starts and again from the best."""
+def generic_probabilities(cost, caps):
+    """Nelder-Mead on the log-probabilities, from several starts and again from the best."""
 
     def run(start):
         bounds, options = [(np.log(1e-20), np.log(cap)) for cap in caps], {"xatol": 1e-8}
@@ -149,9 +149,9 @@ def test_phase_2_equals_a_generic_solver(name, method, seed, logit, size):
         fblsec.Objective(name=name, weights=weights),
     )
 
-    def term(sinr, levels):
+    def term(sinr, probabilities):
         variance = 2 * sinr / (1 + sinr) if dispersion == "iid" else 1 - (1 + sinr) ** -2.0
-        return np.sqrt(variance / 200) * np.log2(np.e) * norm.isf(levels)
+        return np.sqrt(variance / 200) * np.log2(np.e) * norm.isf(probabilities)
 
     def cost(tau, xi):
         lost = np.log2(1 + leaked) + term(leaked, np.minimum(xi, caps))
@@ -161,18 +161,23 @@ def test_phase_2_equals_a_generic_solver(name, method, seed, logit, size):
         return -w * value / 5 + (1 - w) * (tau / error_caps.max() + 2 * xi / caps.max())
 
     scenario = {"eavesdropper_antennas": size, "dispersion": dispersion}
-    posed = wider_problem(channels(1, k=3), objective=objective, **scenario)
+    design_problem = wider_problem(channels(1, k=3), objective=objective, **scenario)
     each_link = np.repeat(caps, size, axis=0) * np.ones(3)
-    goal = Goal(fblsec.Tradeoff(w=w, leakage_weight=2), error_caps, each_link, np.array([5.0]))
-    heard = Sinrs(users[None], np.repeat(leaked, size, axis=0)[None])
-    ours = [levels.max() for levels in optimal_levels(goal, posed, heard, method)]
-    theirs = generic_levels(cost, (error_caps.max(), caps.max()))
+    goal = Phase2Goal(
+        fblsec.Tradeoff(w=w, leakage_weight=2), error_caps, each_link, np.array([5.0])
+    )
+    fixed_sinrs = Sinrs(users[None], np.repeat(leaked, size, axis=0)[None])
+    ours = [
+        probabilities.max()
+        for probabilities in optimal_probabilities(goal, design_problem, fixed_sinrs, method)
+    ]
+    theirs = generic_probabilities(cost, (error_caps.max(), caps.max()))
     assert cost(*ours) <= cost(*theirs) + 1e-12
     assert cost(*ours) == pytest.approx(cost(*theirs), abs=1e-6)
 
 
 @pytest.mark.parametrize("m", [0, 4])
-def test_phase_2_for_the_least_rate_at_the_ends_of_w(m):
+def test_phase_2_for_max_min_at_w_0_and_1(m):
     def solved(w):
         algorithm, tradeoff = fblsec.Linear(phase2="exact"), fblsec.Tradeoff(w=w)
         return fblsec.solve(channels(m=m), algorithm, objective="max_min", tradeoff=tradeoff)

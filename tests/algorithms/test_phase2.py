@@ -7,18 +7,18 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import norm
 
 import fblsec
-from fblsec.algorithms.phase2 import Goal, optimal_levels
+from fblsec.algorithms.phase2 import Phase2Goal, optimal_probabilities
 from fblsec.model.problem import Sinrs
 from tests.problems import ALGORITHMS, channels, problem
 
 L = 200
 
 
-def backoff(sinr, levels):
-    return np.sqrt(2 * sinr / (1 + sinr) / L) * np.log2(np.e) * norm.isf(levels)
+def backoff(sinr, probabilities):
+    return np.sqrt(2 * sinr / (1 + sinr) / L) * np.log2(np.e) * norm.isf(probabilities)
 
 
-def least(cost, cap):
+def minimise_over_threshold(cost, cap):
     """The minimiser over (1e-20, cap], by a scan of the logarithm and Brent's method."""
     grid = np.linspace(np.log(1e-20), np.log(cap), 200)
     best = int(np.argmin([cost(np.exp(x)) for x in grid]))
@@ -32,18 +32,18 @@ def least(cost, cap):
     return np.exp(bounds[0] + found.x)
 
 
-def levels(heard, error_caps, leakage_caps, rate=30.0, method="paper", length=L, **weights):
-    goal = Goal(fblsec.Tradeoff(**weights), error_caps, leakage_caps, np.array([rate]))
-    errors, leakages = optimal_levels(goal, problem(1, blocklength=length), heard, method)
+def run_phase2(sinrs, error_caps, leakage_caps, rate=30.0, method="paper", length=L, **weights):
+    goal = Phase2Goal(fblsec.Tradeoff(**weights), error_caps, leakage_caps, np.array([rate]))
+    errors, leakages = optimal_probabilities(goal, problem(1, blocklength=length), sinrs, method)
     return errors[0], leakages[0]
 
 
 def random_case(seed, tied=False):
     rng = np.random.default_rng(seed)
     k, m = rng.integers(1, 6, 2)
-    heard = Sinrs(10 ** rng.uniform(-2, 4, (1, k)), 10 ** rng.uniform(-3, 0, (1, m, k)))
+    sinrs = Sinrs(10 ** rng.uniform(-2, 4, (1, k)), 10 ** rng.uniform(-3, 0, (1, m, k)))
     caps = [10 ** rng.uniform(-8, -4, shape) for shape in (k, (m, k))]
-    return heard, *(10 ** np.round(np.log10(each)) if tied else each for each in caps)
+    return sinrs, *(10 ** np.round(np.log10(each)) if tied else each for each in caps)
 
 
 @pytest.mark.parametrize("method", ["paper", "exact"])
@@ -54,8 +54,8 @@ def random_case(seed, tied=False):
     tied=st.booleans(),
 )
 def test_equals_a_generic_solver_for_random_caps_and_w(method, seed, logit, weight, tied):
-    heard, error_caps, leakage_caps = random_case(seed, tied)
-    w, users, leaked = 1 / (1 + np.exp(-logit)), heard.users[0], heard.eavesdroppers[0]
+    sinrs, error_caps, leakage_caps = random_case(seed, tied)
+    w, users, leaked = 1 / (1 + np.exp(-logit)), sinrs.users[0], sinrs.eavesdroppers[0]
 
     def error_cost(tau):
         lost = backoff(users, np.minimum(tau, error_caps)).sum()
@@ -66,52 +66,54 @@ def test_equals_a_generic_solver_for_random_caps_and_w(method, seed, logit, weig
         lost = terms.sum() if method == "paper" else terms.max(axis=0).sum()
         return w / 30 * lost + (1 - w) * weight * xi / leakage_caps.max()
 
-    found = levels(heard, error_caps, leakage_caps, method=method, w=w, leakage_weight=weight)
+    found = run_phase2(sinrs, error_caps, leakage_caps, method=method, w=w, leakage_weight=weight)
     costs, caps = (error_cost, leakage_cost), (error_caps, leakage_caps)
     for ours, cost, cap in zip(found, costs, caps, strict=True):
-        level = least(cost, cap.max())
+        level = minimise_over_threshold(cost, cap.max())
         assert cost(ours.max()) <= cost(level) * (1 + 1e-13)
         assert_allclose(ours, np.minimum(level, cap), rtol=1e-4)
 
 
-def test_lemma_3_as_printed_between_two_caps():
-    heard = Sinrs(np.array([[5.0, 50.0, 500.0]]), np.ones((1, 1, 3)))
+def test_lemma_3_as_published_between_two_caps():
+    sinrs = Sinrs(np.array([[5.0, 50.0, 500.0]]), np.ones((1, 1, 3)))
     caps = np.array([1e-12, 1e-6, 2e-6])
-    roots = np.sqrt(2 * heard.users[0, 1:] / (1 + heard.users[0, 1:])).sum() * np.log2(np.e)
+    roots = np.sqrt(2 * sinrs.users[0, 1:] / (1 + sinrs.users[0, 1:])).sum() * np.log2(np.e)
     argument = np.sqrt(L) * 0.99 * 30 / (2e-6 * 0.01 * np.sqrt(2 * np.pi) * roots)
     tau = norm.sf(np.sqrt(2 * np.log(argument)))
-    assert_allclose(levels(heard, caps, np.full((1, 3), 1e-6))[0], [1e-12, tau, tau], rtol=1e-12)
+    assert_allclose(
+        run_phase2(sinrs, caps, np.full((1, 3), 1e-6))[0], [1e-12, tau, tau], rtol=1e-12
+    )
 
 
 @pytest.mark.parametrize("method", ["paper", "exact"])
 class TestEdges:
     def test_an_optimum_at_a_middle_cap_is_that_cap(self, method):
-        heard = Sinrs(np.array([[1e-9, 1e3]]), np.array([[[1e-9, 1e3]]]))
+        sinrs = Sinrs(np.array([[1e-9, 1e3]]), np.array([[[1e-9, 1e3]]]))
         caps = np.array([1e-3, 1e-9])  # the weak link alone wants far less, the two far more
-        errors, leakages = levels(heard, caps, caps[None], method=method, w=0.01)
+        errors, leakages = run_phase2(sinrs, caps, caps[None], method=method, w=0.01)
         assert_allclose(errors, 1e-9, rtol=1e-12)
         assert_allclose(leakages, 1e-9, rtol=1e-12)
 
     @pytest.mark.parametrize("change", [{"w": 1}, {"rate": 0.0}, {"rate": 1e-9, "w": 0.9}])
     def test_the_caps_where_rate_is_all_that_counts(self, method, change):
-        heard, *caps = random_case(3)
-        for found, cap in zip(levels(heard, *caps, method=method, **change), caps, strict=True):
+        sinrs, *caps = random_case(3)
+        for found, cap in zip(run_phase2(sinrs, *caps, method=method, **change), caps, strict=True):
             assert_array_equal(found, cap)
 
     @pytest.mark.parametrize("change", [{"w": 0}, {"w": 0, "rate": 0.0}, {"length": np.inf}])
     def test_the_floor_where_lower_levels_cost_nothing(self, method, change):
-        heard, *caps = random_case(3)
-        for found in levels(heard, *caps, method=method, **change):
+        sinrs, *caps = random_case(3)
+        for found in run_phase2(sinrs, *caps, method=method, **change):
             assert_array_equal(found, 1e-20)
 
     def test_zero_dispersion_gives_the_floor_but_never_more_than_a_cap(self, method):
         silent, caps = Sinrs(np.zeros((1, 2)), np.zeros((1, 1, 2))), np.array([1e-6, 1e-30])
-        for found in levels(silent, caps, caps[None], method=method):
+        for found in run_phase2(silent, caps, caps[None], method=method):
             assert_array_equal(found.ravel(), [1e-20, 1e-30])
 
     def test_no_leakage_weight_keeps_the_leakage_caps(self, method):
-        heard, *caps = random_case(4)
-        errors, leakages = levels(heard, *caps, method=method, leakage_weight=0)
+        sinrs, *caps = random_case(4)
+        errors, leakages = run_phase2(sinrs, *caps, method=method, leakage_weight=0)
         assert_array_equal(leakages, caps[1])
         assert errors.max() < caps[0].max()
 
@@ -119,7 +121,7 @@ class TestEdges:
 @pytest.mark.parametrize("csi", ["perfect", "partial"])
 @pytest.mark.parametrize("name", [name for name in ALGORITHMS if name not in ("joint", "direct")])
 @pytest.mark.parametrize("w", [0.01, 0.9])
-def test_exact_is_never_below_the_printed_phase_2(name, csi, w):
+def test_exact_is_never_below_the_published_phase_2(name, csi, w):
     paper, exact = (
         fblsec.solve(
             channels(32, m=8), {"name": name, "phase2": how}, csi=csi, tradeoff=fblsec.Tradeoff(w=w)

@@ -51,7 +51,7 @@ def test_an_export_has_the_places_and_reads_back_with_no_warning(place, kind):
     sizes = ["system.antennas=2", "system.users=2", "system.eavesdroppers=2", "algorithm=rzf"]
     path = place.job("draws=20", "chunk=8", f"export={kind}", *sizes) / f"channels.{kind}"
     arrays = np.load(path) if kind == "npz" else scipy.io.loadmat(path)
-    expected = fblsec.OneRing().draw(20, antennas=2, users=2, eavesdroppers=2).places()
+    expected = fblsec.OneRing().draw(20, antennas=2, users=2, eavesdroppers=2).positions()
     assert len(expected) == 3
     for name, values in expected.items():
         assert_array_equal(arrays[name], values)

@@ -31,12 +31,14 @@ def random_precoders(rng, draws, streams, antennas=8):
 
 @pytest.mark.parametrize("antennas", [1, 2])
 @pytest.mark.parametrize("threat", THREATS)
-def test_a_combiner_trained_on_symbols_has_the_judges_sinr(threat, antennas):
+def test_a_combiner_trained_on_symbols_has_the_computed_sinr(threat, antennas):
     rng, count = np.random.default_rng(0), 200_000
-    posed = wider_problem(channels(1, k=3), threat, power_dbm=5, eavesdropper_antennas=antennas)
+    design_problem = wider_problem(
+        channels(1, k=3), threat, power_dbm=5, eavesdropper_antennas=antennas
+    )
     (beams,) = random_precoders(rng, 1, 5)
-    expected = posed.sinrs(beams).eavesdroppers[0]
-    symbols, rows = gaussian(rng, 5, count), posed.eavesdroppers[0].conj()
+    expected = design_problem.sinrs(beams).eavesdroppers[0]
+    symbols, rows = gaussian(rng, 5, count), design_problem.eavesdroppers[0].conj()
     received = rows @ beams @ symbols + gaussian(rng, 4, count)
     size = 4 if threat in ("colluding", "worst") else antennas
     for first, k in itertools.product(range(0, 4, size), range(3)):
@@ -51,26 +53,28 @@ def test_a_combiner_trained_on_symbols_has_the_judges_sinr(threat, antennas):
 
 @mpmath.workdps(60)
 def test_the_combiners_sinr_keeps_its_digits_at_120_dbm():
-    posed = wider_problem(channels(1), "colluding", power_dbm=120)
+    design_problem = wider_problem(channels(1), "colluding", power_dbm=120)
     (beams,) = random_precoders(np.random.default_rng(1), 1, 4)
-    a = mpmath.matrix(posed.eavesdroppers[0].conj().tolist()) * mpmath.matrix(beams.tolist())
-    for k, found in enumerate(posed.sinrs(beams).eavesdroppers[0, 0]):
+    a = mpmath.matrix(design_problem.eavesdroppers[0].conj().tolist()) * mpmath.matrix(
+        beams.tolist()
+    )
+    for k, found in enumerate(design_problem.sinrs(beams).eavesdroppers[0, 0]):
         others = mpmath.eye(4) + a * a.H - a[:, k] * a[:, k].H
         exact = (a[:, k].H * mpmath.lu_solve(others, a[:, k]))[0].real
         assert found == pytest.approx(float(exact), rel=1e-10)
 
 
 def test_uncertain_antennas_are_combined_by_their_second_moments():
-    posed = wider_problem(channels(1, k=3), "colluding", "estimated")
+    design_problem = wider_problem(channels(1, k=3), "colluding", "estimated")
     (beams,) = random_precoders(np.random.default_rng(2), 1, 4)
-    links = posed.eavesdropper_links
+    links = design_problem.eavesdropper_links
     means = links.mean[0].conj() @ beams
     errors = (np.abs(links.uncertainty[0].conj() @ beams) ** 2).sum(axis=1)
     moments = [np.outer(a, a.conj()) + np.diag(e) for a, e in zip(means.T, errors.T, strict=True)]
     expected = [
         np.trace(np.linalg.solve(np.eye(4) + sum(moments) - s, s)).real for s in moments[:3]
     ]
-    assert_allclose(posed.sinrs(beams).eavesdroppers[0, 0], expected)
+    assert_allclose(design_problem.sinrs(beams).eavesdroppers[0, 0], expected)
 
 
 @pytest.mark.parametrize(("antennas", "power"), [(2, 0), (3, 20), (6, 20), (4, 50)])
@@ -108,7 +112,7 @@ def test_a_stronger_threat_never_raises_a_rate(seed, power, noise):
         assert (rates[threat, 2] <= rates[threat, 1] + 1e-9).all()
 
 
-def test_a_coalition_has_the_strictest_cap_and_antennas_share_theirs():
+def test_the_links_of_one_receiver_have_its_strictest_cap():
     scenario = PAIRS.replace(leakage_caps=[3e-6, 1e-7])
     alone, together = (fblsec.solve(channels(), "rzf", scenario, threat=t) for t in THREATS[:2])
     assert_allclose(alone.leakages[0, :, 0], [3e-6, 3e-6, 1e-7, 1e-7])
@@ -129,7 +133,7 @@ def test_the_papers_algorithms_design_for_its_threat_and_are_scored_under_the_tr
         assert_allclose(found.curves["inner/sum_secrecy_rate"][:, -1], judged.sum_secrecy_rates)
 
 
-def test_the_design_goes_by_the_assumed_threat_and_promises_what_that_gives():
+def test_the_design_and_the_promised_rate_use_the_assumed_threat():
     batch, direct, seen = channels(n=12), fblsec.Direct(phase2="none"), []
     wrong = fblsec.Threat(colluding=True, assumed="cancelling")
     found = fblsec.solve(batch, direct, threat=wrong, curves=True)
@@ -161,16 +165,16 @@ def test_generated_antennas_share_a_place_and_fade_independently():
 @pytest.mark.parametrize("csi", CSI_MODES)
 @pytest.mark.parametrize("threat", THREATS)
 @pytest.mark.parametrize(("power", "sizes"), [(80, (8, 4, 4)), (-40, (2, 3, 6)), (20, (3, 1, 0))])
-def test_results_are_finite_and_direct_sees_none_better(threat, csi, power, sizes):
+def test_results_are_finite_and_direct_is_best_on_the_design_problem(threat, csi, power, sizes):
     batch, scenario = channels(3, *sizes), PAIRS.replace(power_dbm=power)
     options = {"threat": threat, "csi": CSI_MODES[csi], "curves": True}
     noisy = fblsec.Direct(artificial_noise=True)
     for algorithm in (noisy, "joint", fblsec.SecureRzf(phase2="exact")):
         solution = fblsec.solve(batch, algorithm, scenario, **options)
         assert all(np.isfinite(values).all() for values in solution.table().values())
-    posed = wider_problem(batch, threat, csi, power_dbm=power, eavesdropper_antennas=2)
+    design_problem = wider_problem(batch, threat, csi, power_dbm=power, eavesdropper_antennas=2)
     ours, *others = (
-        posed.value(fblsec.solve(batch, each, scenario, **options).precoders)
+        design_problem.value(fblsec.solve(batch, each, scenario, **options).precoders)
         for each in (fblsec.Direct(phase2="none"), *ALGORITHMS[3:6], "gpi")
     )
     assert (ours >= np.max(others, axis=0) - 1e-7).all()
