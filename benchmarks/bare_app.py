@@ -1,4 +1,4 @@
-"""What a user would build instead: a Hydra app that logs one MLflow run for each empty job."""
+"""The baseline of `commands.py`: a Hydra app whose jobs only log one MLflow run each."""
 
 import os
 
@@ -10,6 +10,7 @@ import mlflow
 
 @hydra.main(version_base="1.3")
 def job(config):
+    """Log the config and one metric."""
     mlflow.set_tracking_uri("sqlite:///bare.db")
     with mlflow.start_run():
         mlflow.log_params(dict(config))

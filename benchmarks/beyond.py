@@ -1,4 +1,4 @@
-"""What `direct` costs beyond the paper's problem, against its cost on the paper's, on one core.
+"""The time of `direct` on problems beyond the paper's, relative to the paper's, on one core.
 
 With the folder of another checkout as an argument, it also times the paper's problem in both.
 """
@@ -9,12 +9,16 @@ import sys
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 import fblsec
-from benchmarks.common import best_times, verdict
+from benchmarks.common import best_times, print_against_target
 
 DRAWS = 256
+PAPER = "the paper's"
+# The keywords of `fblsec.solve` for each problem.
 PROBLEMS = {
-    "the paper's": {},
+    PAPER: {},
     "threat=colluding": {"threat": "colluding"},
     "threat=cancelling": {"threat": "cancelling"},
     "threat=worst": {"threat": "worst"},
@@ -23,7 +27,8 @@ PROBLEMS = {
     "weights 1 to 4": {"objective": fblsec.Objective(weights=[1, 2, 3, 4])},
     "per_antenna": {"scenario": fblsec.Scenario(power_constraint="per_antenna")},
 }
-_TIMER = """
+# Prints the seconds of `direct`, then those of `joint`.
+TIMING_SCRIPT = """
 import timeit, fblsec
 for algorithm, draws in (("direct", 512), ("joint", 8192)):
     channels = fblsec.OneRing().draw(draws, covariances=False)
@@ -32,30 +37,40 @@ for algorithm, draws in (("direct", 512), ("joint", 8192)):
 """
 
 
-def costs(title, algorithm):
+def compare_problems(title, algorithm):
+    """Print an algorithm's time on each problem, as a multiple of its time on the paper's."""
     solve = partial(fblsec.solve, fblsec.OneRing().draw(DRAWS), algorithm, threads=1)
-    times = best_times({name: partial(solve, **each) for name, each in PROBLEMS.items()}, rounds=4)
-    usual = times.pop("the paper's")
-    print(f"{title}: {1e6 * usual / DRAWS:.0f} us a draw on the paper's problem")
+    tasks = {name: partial(solve, **keywords) for name, keywords in PROBLEMS.items()}
+    times = best_times(tasks, rounds=4)
+    paper_seconds = times.pop(PAPER)
+    print(f"{title}: {1e6 * paper_seconds / DRAWS:.0f} us a draw on the paper's problem")
     for name, seconds in times.items():
-        verdict(f"  {name}", seconds / usual, most=5)
+        print_against_target(f"  {name}", seconds / paper_seconds, at_most=5)
 
 
-def against(other):
-    """The two checkouts take turns, each in processes of its own."""
-    found = {Path(__file__).parents[1]: [], Path(other).resolve(): []}
-    for checkout in [*found] * 4:
-        environment = os.environ | {"PYTHONPATH": str(checkout / "src")}
-        printed = subprocess.check_output([sys.executable, "-c", _TIMER], env=environment)
-        found[checkout].append(list(map(float, printed.split())))
-    now, before = (map(min, zip(*each, strict=True)) for each in found.values())
-    for name, ours, theirs in zip(("direct", "joint"), now, before, strict=True):
-        verdict(f"{name} on the paper's problem, against the other checkout", ours / theirs, most=1)
+def time_checkout(checkout):
+    """Return the seconds of `direct` and `joint` in a new process that uses this checkout."""
+    environment = os.environ | {"PYTHONPATH": str(checkout / "src")}
+    printed = subprocess.check_output([sys.executable, "-c", TIMING_SCRIPT], env=environment)
+    return [float(word) for word in printed.split()]
+
+
+def compare_checkouts(other_checkout, rounds=4):
+    """Print this checkout's times as multiples of another's. The two take turns."""
+    times_here = []
+    times_there = []
+    for _ in range(rounds):
+        times_here.append(time_checkout(Path(__file__).parents[1]))
+        times_there.append(time_checkout(Path(other_checkout).resolve()))
+    ratios = np.min(times_here, axis=0) / np.min(times_there, axis=0)
+    for name, ratio in zip(("direct", "joint"), ratios, strict=True):
+        description = f"{name} on the paper's problem, against the other checkout"
+        print_against_target(description, ratio, at_most=1)
 
 
 if __name__ == "__main__":
-    costs("at the caps", fblsec.Direct(phase2="none"))
-    costs("with artificial noise", fblsec.Direct(phase2="none", artificial_noise=True))
-    costs("with Phase II", fblsec.Direct())
+    compare_problems("at the caps", fblsec.Direct(phase2="none"))
+    compare_problems("with artificial noise", fblsec.Direct(phase2="none", artificial_noise=True))
+    compare_problems("with Phase II", fblsec.Direct())
     for folder in sys.argv[1:]:
-        against(folder)
+        compare_checkouts(folder)

@@ -1,33 +1,32 @@
 """Time and peak memory of a default job from the shell, against the number of draws."""
 
 import json
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
-from benchmarks.common import verdict
+from benchmarks.common import GIB, measure_python, print_against_target
 
 
-def job(draws, folder):
-    """Seconds of the whole command, seconds of its Monte Carlo part, and peak GiB."""
-    command = [sys.executable, "-m", "fblsec", "run", f"draws={draws}", "hydra.run.dir=out"]
-    began = time.perf_counter()
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    _, status, usage = os.wait4(subprocess.Popen(command, cwd=folder, **quiet).pid, 0)
-    assert status == 0
-    seconds = time.perf_counter() - began
-    inner = json.loads(Path(folder, "out/summary.json").read_text())["seconds"]
-    return seconds, inner, usage.ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
+def measure_job(draws, folder):
+    """Return the `Cost` of the whole command, and the seconds of its Monte Carlo part."""
+    cost = measure_python(["-m", "fblsec", "run", f"draws={draws}", "hydra.run.dir=out"], folder)
+    summary = json.loads(Path(folder, "out/summary.json").read_text())
+    return cost, summary["seconds"]
+
+
+def main():
+    """Compare a job of a million draws with one of a tenth of that."""
+    with tempfile.TemporaryDirectory() as folder:
+        measure_job(10, folder)  # compiles the kernels, and sets up the store
+        small, small_monte_carlo = measure_job(100_000, folder)
+        large, large_monte_carlo = measure_job(1_000_000, folder)
+    print(f"100,000 draws: {small.seconds:.1f} s; 1,000,000 draws: {large.seconds:.1f} s")
+    growth = large.seconds / small.seconds
+    print_against_target("growth of the time with ten times the draws", growth, at_most=11)
+    growth = large_monte_carlo / small_monte_carlo
+    print_against_target("the same, for the Monte Carlo part alone", growth, at_most=11)
+    print_against_target("peak memory at a million draws, GiB", large.peak_bytes / GIB, at_most=2)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        job(10, folder)  # compiles, and sets up the store
-        small, large = job(100_000, folder), job(1_000_000, folder)
-    print(f"100,000 draws: {small[0]:.1f} s; 1,000,000 draws: {large[0]:.1f} s")
-    verdict("ten times the draws, times the time", large[0] / small[0], most=11)
-    verdict("the same, for the Monte Carlo part alone", large[1] / small[1], most=11)
-    verdict("peak memory at a million draws, GiB", large[2], most=2)
+    main()

@@ -1,14 +1,11 @@
 """Hypervolume after 100 trials for each sampler, against random search and a dense grid.
 
-The default problem and space, at 200 draws, with studies in memory. Then the time of a tracked
-study of 200 trials at 1,000 draws.
+It uses the default problem and space at 200 draws, with the studies in memory. It then measures
+how close `search=tune` gets to the best alpha, and the time of a tracked search.
 """
 
 import itertools
-import subprocess
-import sys
 import tempfile
-import time
 import warnings
 from functools import partial
 
@@ -18,13 +15,13 @@ import yaml
 from scipy import stats
 from scipy.special import expit, logit
 
-from benchmarks.common import verdict
+from benchmarks.common import measure_python, print_against_target
 from fblsec.cli.hydra_app.config_sources import CONF
-from fblsec.evaluation.statistics import RATE
+from fblsec.evaluation.metric_names import RATE
 from fblsec.workflows.pareto import hypervolume
 from fblsec.workflows.samplers import sampler_for
 from fblsec.workflows.search import Search
-from fblsec.workflows.search_objectives import OBJECTIVES
+from fblsec.workflows.search_objectives import DEFAULT_OBJECTIVES
 from fblsec.workflows.search_space import Space
 from fblsec.workflows.simulation import SharedDraws, Simulation
 
@@ -35,13 +32,14 @@ SPACE = Space.of(SEARCH, SIMULATION)
 REFERENCE = SPACE.reference(SEARCH)
 
 
-def score(draws, values):
-    point = SIMULATION.with_values(values)
-    summary = draws.run(point, curves=False).summary
-    return [summary[name] for name in OBJECTIVES]
+def evaluate(draws, values):
+    """Return the three default objectives with these config values, on the shared draws."""
+    summary = draws.run(SIMULATION.with_values(values), curves=False).summary
+    return [summary[name] for name in DEFAULT_OBJECTIVES]
 
 
-def sampled(space, search, objective):
+def run_search(space, search, objective):
+    """Run a search in memory, and return the values of its trials, (trials, objectives)."""
     study = optuna.create_study(directions=list(space.objectives.values()))
     for params in space.opening(search.ends):
         study.enqueue_trial(params)
@@ -52,84 +50,91 @@ def sampled(space, search, objective):
     return np.array([trial.values for trial in study.trials])
 
 
-def grid(draws):
-    """Even on each parameter's scale, both ends included."""
-    ends = {name: dimension.extremes for name, dimension in SEARCH.space.items()}
+def evaluate_grid(draws):
+    """Return the objectives (points, 3) on a grid that is even on each parameter's scale."""
+    limits = {name: dimension.extremes for name, dimension in SEARCH.space.items()}
     axes = {
-        "tradeoff.w": expit(np.linspace(*logit(ends["w"]), 9)),
-        "tradeoff.leakage_weight": np.geomspace(*ends["leakage_weight"], 5),
-        "algorithm.alpha": np.geomspace(*ends["alpha"], 4),
-        "algorithm.linearisation": np.geomspace(*ends["linearisation"], 4),
-        "algorithm.init": ends["init"],
+        "tradeoff.w": expit(np.linspace(*logit(limits["w"]), 9)),
+        "tradeoff.leakage_weight": np.geomspace(*limits["leakage_weight"], 5),
+        "algorithm.alpha": np.geomspace(*limits["alpha"], 4),
+        "algorithm.linearisation": np.geomspace(*limits["linearisation"], 4),
+        "algorithm.init": limits["init"],
     }
     points = itertools.product(*axes.values())
-    return np.array([score(draws, dict(zip(axes, point, strict=True))) for point in points])
+    return np.array([evaluate(draws, dict(zip(axes, point, strict=True))) for point in points])
 
 
-def samplers():
+def hypervolumes_by_seed(search, draws):
+    """Return the hypervolume that a search reaches with each of the sampler's seeds."""
+    objective = partial(evaluate, draws)
+    studies = [run_search(SPACE, search.replace(seed=seed), objective) for seed in SEEDS]
+    return np.array([hypervolume(values, REFERENCE) for values in studies])
+
+
+def compare_samplers():
+    """Print each sampler's hypervolume as a fraction of the grid's, and test it against random."""
     draws = SharedDraws(SIMULATION)
-    points = grid(draws)
-    full = hypervolume(points, REFERENCE)
-    print(f"grid of {len(points):,} points: hypervolume {full:.1f} from {np.round(REFERENCE, 3)}")
-    shares = {}
-    for ends, name in itertools.product((False, True), ("random", "nsga2", "tpe")):
-        studies = (
-            sampled(
-                SPACE, SEARCH.replace(sampler=name, seed=seed, ends=ends), partial(score, draws)
-            )
-            for seed in SEEDS
-        )
-        shares[name] = found = np.array([hypervolume(each, REFERENCE) / full for each in studies])
-        span = f"{found.min():.1%} to {found.max():.1%}"
-        line = f"{name}, {ends=}: {found.mean():.1%} of the grid's ({span})"
-        if name != "random":
-            test = stats.ttest_ind(found, shares["random"], equal_var=False, alternative="greater")
-            word = "better" if test.pvalue < 0.05 else "NO BETTER"
-            line += f"; {word} than random (Welch, p = {test.pvalue:.2g})"
+    grid = evaluate_grid(draws)
+    grid_volume = hypervolume(grid, REFERENCE)
+    reference = np.round(REFERENCE, 3)
+    print(f"grid of {len(grid):,} points: hypervolume {grid_volume:.1f} from {reference}")
+    fractions_by_sampler = {}
+    for ends, sampler in itertools.product((False, True), ("random", "nsga2", "tpe")):
+        search = SEARCH.replace(sampler=sampler, ends=ends)
+        fractions = hypervolumes_by_seed(search, draws) / grid_volume
+        fractions_by_sampler[sampler] = fractions
+        span = f"{fractions.min():.1%} to {fractions.max():.1%}"
+        line = f"{sampler}, {ends=}: {fractions.mean():.1%} of the grid's ({span})"
+        if sampler != "random":
+            baseline = fractions_by_sampler["random"]
+            test = stats.ttest_ind(fractions, baseline, equal_var=False, alternative="greater")
+            outcome = "better" if test.pvalue < 0.05 else "NO BETTER"
+            line += f"; {outcome} than random (Welch, p = {test.pvalue:.2g})"
         print(line, flush=True)
-    verdict("the default sampler's share of the grid's", shares[SEARCH.sampler].mean(), least=0.99)
+    default = fractions_by_sampler[SEARCH.sampler].mean()  # from the last pass, with ends=True
+    print_against_target("the default sampler's fraction of the grid's", default, at_least=0.99)
 
 
-def tuning():
-    """`search=tune` against 301 values of alpha, on the same draws."""
-    search, worst = Search(**yaml.safe_load((CONF / "search/tune.yaml").read_text())), 0.0
+def tuning_shortfall(search, simulation):
+    """Return the best rate of 301 alphas, and how far below it the search's worst seed ends."""
+    draws = SharedDraws(simulation)
+    space = Space.of(search, simulation)
+
+    def rate(values):
+        return draws.run(simulation.with_values(values), curves=False).summary[RATE]
+
+    alphas = np.geomspace(*search.space["alpha"].extremes, 301)
+    best_rate = max(rate({"algorithm.alpha": alpha}) for alpha in alphas)
+    tuned_rates = [run_search(space, search.replace(seed=seed), rate).max() for seed in SEEDS]
+    return best_rate, best_rate - min(tuned_rates)
+
+
+def check_tuning():
+    """Compare `search=tune` with a dense grid of alphas on the same draws, for several systems."""
+    search = Search(**yaml.safe_load((CONF / "search/tune.yaml").read_text()))
     algorithms = [{"name": "joint"}, {"name": "gpi", "safeguard": False}]
     systems = [{}, {"users": 2, "eavesdroppers": 8}, {"antennas": 16, "power_dbm": 35}]
+    largest_shortfall = 0.0
     for algorithm, system, mode in itertools.product(algorithms, systems, ("perfect", "partial")):
         simulation = Simulation(algorithm=algorithm, system=system, csi={"mode": mode})
-        draws, space = SharedDraws(simulation), Space.of(search, simulation)
-
-        def rate(values, draws=draws, simulation=simulation):
-            return draws.run(simulation.with_values(values), curves=False).summary[RATE]
-
-        alphas = np.geomspace(*search.space["alpha"].extremes, 301)
-        best = max(rate({"algorithm.alpha": alpha}) for alpha in alphas)
-        found = [sampled(space, search.replace(seed=seed), rate).max() for seed in SEEDS]
-        worst = max(worst, best - min(found))
-        print(
-            f"{algorithm} {system} {mode}: {best:.3f}, tune {best - min(found):+.4f} short at most"
-        )
-    verdict("tune's shortfall in bit/s/Hz", worst, most=0.02)
+        best_rate, shortfall = tuning_shortfall(search, simulation)
+        largest_shortfall = max(largest_shortfall, shortfall)
+        print(f"{algorithm} {system} {mode}: {best_rate:.3f}, tune {shortfall:+.4f} short at most")
+    print_against_target("tune's shortfall in bit/s/Hz", largest_shortfall, at_most=0.02)
 
 
-def tracked(workers):
-    command = [sys.executable, "-m", "fblsec", "run", "search=pareto", "search.trials=200"]
+def time_tracked_search(workers):
+    """Print the wall time of a search from the shell, with its trials logged to a store."""
+    overrides = ["search.trials=200", "search.gap=false", f"search.workers={workers}"]
     with tempfile.TemporaryDirectory() as folder:
-        began = time.perf_counter()
-        subprocess.run(
-            [*command, "search.gap=false", f"search.workers={workers}"],
-            cwd=folder,
-            check=True,
-            capture_output=True,
-        )
-        seconds = time.perf_counter() - began
-    print(f"200 tracked trials at 1,000 draws, {workers} worker(s): {seconds:.0f} s")
+        cost = measure_python(["-m", "fblsec", "run", "search=pareto", *overrides], folder)
+    print(f"200 tracked trials at 1,000 draws, {workers} worker(s): {cost.seconds:.0f} s")
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    samplers()
-    tuning()
-    tracked(1)
-    tracked(2)
+    compare_samplers()
+    check_tuning()
+    time_tracked_search(workers=1)
+    time_tracked_search(workers=2)

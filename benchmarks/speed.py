@@ -11,118 +11,143 @@ from functools import cache, partial
 from threadpoolctl import threadpool_limits
 
 import fblsec
-from benchmarks.common import PRINTED, best_times, transcribe, verdict
+from benchmarks.common import PUBLISHED, best_times, print_against_target, run_transcription
 from fblsec.channels.problem_builder import build_problem
 from fblsec.cli.main import main
 from fblsec.evaluation.solver import plan_blocks
 from fblsec.model.conditions import Conditions
 
-DRAWS, FEW, JOB = 32_768, 256, 50_000
+KERNEL_DRAWS = 32_768
+TRANSCRIPTION_DRAWS = 256
+JOB_DRAWS = 50_000
 
 
 def precode(channels, threads):
-    """From channels to precoders, the RZF start included: just what the transcription does."""
-    options = {"chunk": None, "kept_bytes": 0}
-    blocks, scenario = (
-        plan_blocks(channels.sizes, PRINTED, Conditions(), threads=threads, **options),
-        fblsec.Scenario(),
+    """Compute the precoders, the RZF start included, and no more: what the transcription does."""
+    scenario = fblsec.Scenario()
+    blocks = plan_blocks(
+        channels.sizes, PUBLISHED, Conditions(), threads=threads, chunk=None, kept_bytes=0
     )
-    return list(
-        blocks.map(lambda *span: PRINTED.design(build_problem(channels.read(*span), scenario)))
-    )
+
+    def design_block(start, stop):
+        return PUBLISHED.design(build_problem(channels.read(start, stop), scenario))
+
+    return list(blocks.map(design_block))
 
 
 @cache
-def own_channels():
-    return fblsec.OneRing().draw(DRAWS, covariances=False)
+def kernel_channels():
+    """Return the draws on which the kernels are timed. Each process draws them once."""
+    return fblsec.OneRing().draw(KERNEL_DRAWS, covariances=False)
 
 
-def precode_half(_):
-    precode(own_channels().read(0, DRAWS // 2), threads=1)
+def precode_half(_task_number):
+    """Precode half of the draws on one thread, in a worker process."""
+    precode(kernel_channels().read(0, KERNEL_DRAWS // 2), threads=1)
 
 
-def kernels():
-    """Two processes that share nothing show how much a second core gives on this machine."""
-    channels = own_channels()
-    few = channels.read(0, FEW)
-    with multiprocessing.get_context("spawn").Pool(2, own_channels) as pool:
+def time_kernels():
+    """Compare the kernels with the transcription, and two threads with one.
+
+    Two processes that share nothing show how much a second core can give on this machine.
+    """
+    channels = kernel_channels()
+    few_channels = channels.read(0, TRANSCRIPTION_DRAWS)
+    with multiprocessing.get_context("spawn").Pool(2, kernel_channels) as pool:
         tasks = {
-            "transcription": partial(transcribe, few),
-            "one": partial(precode, channels, threads=1),
-            "two": partial(precode, channels, threads=2),
-            "apart": partial(pool.map, precode_half, range(2)),
-            "scored": partial(fblsec.solve, channels, PRINTED, threads=1),
-            "direct": partial(fblsec.solve, few, "direct", threads=1),
+            "transcription": partial(run_transcription, few_channels),
+            "one thread": partial(precode, channels, threads=1),
+            "two threads": partial(precode, channels, threads=2),
+            "two processes": partial(pool.map, precode_half, range(2)),
+            "solve": partial(fblsec.solve, channels, PUBLISHED, threads=1),
+            "direct": partial(fblsec.solve, few_channels, "direct", threads=1),
         }
         seconds = best_times(tasks, rounds=15)
-    slow, fast = seconds["transcription"] / FEW, seconds["one"] / DRAWS
-    print(f"a draw: transcription {1e3 * slow:.2f} ms, printed Algorithm 1 {1e6 * fast:.1f} us")
-    verdict("printed Algorithm 1 on one core, times the transcription", slow / fast, least=300)
-    print(f"  through solve(), which also scores: {slow * DRAWS / seconds['scored']:.3g}")
-    verdict("two threads, times one", seconds["one"] / seconds["two"], least=1.7)
-    print(f"  two separate processes: {seconds['one'] / seconds['apart']:.3g}")
-    ratio = seconds["direct"] / seconds["transcription"]
-    verdict("direct with its Phase II on one core, cost over the transcription's", ratio, most=1)
+    transcription_draw = seconds["transcription"] / TRANSCRIPTION_DRAWS
+    kernel_draw = seconds["one thread"] / KERNEL_DRAWS
+    solve_draw = seconds["solve"] / KERNEL_DRAWS
+    print(
+        f"a draw: transcription {1e3 * transcription_draw:.2f} ms, "
+        f"published Algorithm 1 {1e6 * kernel_draw:.1f} us"
+    )
+    description = "published Algorithm 1 on one core, speed-up over the transcription"
+    print_against_target(description, transcription_draw / kernel_draw, at_least=300)
+    print(f"  through solve(), which also scores: {transcription_draw / solve_draw:.3g}")
+    speedup = seconds["one thread"] / seconds["two threads"]
+    print_against_target("speed-up of two threads over one", speedup, at_least=1.7)
+    print(f"  two separate processes: {seconds['one thread'] / seconds['two processes']:.3g}")
+    description = "direct with its Phase II on one core, time over the transcription's"
+    print_against_target(description, seconds["direct"] / seconds["transcription"], at_most=1)
 
 
-def antennas():
-    """Differences between two step counts leave out the set-up, which is shown beside them."""
+def time_steps_against_antennas():
+    """Compare the time of one step at N=256 and N=32.
+
+    A step's time is the difference between runs of 215 and 15 steps, so it leaves out the set-up.
+    """
     tasks = {}
-    for n in (32, 256):
+    for antennas in (32, 256):
         channels = fblsec.OneRing().draw(
-            256, antennas=n, users=8, eavesdroppers=8, covariances=False
+            256, antennas=antennas, users=8, eavesdroppers=8, covariances=False
         )
         for steps in (15, 215):
-            algorithm = PRINTED.replace(tolerance=0, max_iterations=steps)
-            tasks[n, steps] = partial(fblsec.solve, channels, algorithm, threads=1)
+            algorithm = PUBLISHED.replace(tolerance=0, max_iterations=steps)
+            tasks[antennas, steps] = partial(fblsec.solve, channels, algorithm, threads=1)
     seconds = best_times(tasks)
-    step = {n: (seconds[n, 215] - seconds[n, 15]) / 200 for n in (32, 256)}
-    verdict("a step at N=256 over one at N=32 (K=M=8)", step[256] / step[32], most=2)
-    whole = seconds[256, 15] / seconds[32, 15]
-    print(f"  15 steps with the start, the basis and the scoring: {whole:.2f}")
+    step_ratio = (seconds[256, 215] - seconds[256, 15]) / (seconds[32, 215] - seconds[32, 15])
+    print_against_target("a step at N=256 over one at N=32 (K=M=8)", step_ratio, at_most=2)
+    whole_ratio = seconds[256, 15] / seconds[32, 15]
+    print(f"  15 steps with the start, the basis and the scoring: {whole_ratio:.2f}")
 
 
-def large_arrays():
-    channels = fblsec.OneRing().draw(16, antennas=128, users=32, eavesdroppers=16)
+def time_large_arrays(draws=16):
+    """Compare the time under partial CSI with that under perfect CSI, for a large array."""
+    channels = fblsec.OneRing().draw(draws, antennas=128, users=32, eavesdroppers=16)
     for name, rounds in (("gpi", 7), ("direct", 1)):
         solve = partial(fblsec.solve, channels, name, threads=1)
-        seconds = best_times(
-            {csi: partial(solve, csi=csi) for csi in ("perfect", "partial")}, rounds
+        tasks = {csi: partial(solve, csi=csi) for csi in ("perfect", "partial")}
+        seconds = best_times(tasks, rounds)
+        description = (
+            f"{name} at N=128, K=32, M=16: "
+            f"partial CSI ({seconds['partial'] / draws:.3f} s a draw) over perfect"
         )
-        what = f"{name} at N=128, K=32, M=16: partial CSI ({seconds['partial'] / 16:.3f} s a draw)"
-        verdict(f"{what} over perfect", seconds["partial"] / seconds["perfect"], most=15)
+        print_against_target(description, seconds["partial"] / seconds["perfect"], at_most=15)
 
 
-def whole_jobs():
-    """Channel draws, curves, the output files and MLflow are all in the time."""
-    few = fblsec.OneRing().draw(FEW, covariances=False)
-    printed = ["algorithm=gpi", "algorithm.safeguard=false", "algorithm.alpha=1"]
+def run_job_here(*overrides):
+    """Run a job in this process, and discard what it prints."""
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+        assert main(["run", f"draws={JOB_DRAWS}", *overrides]) == 0
 
-    def here(*overrides):
-        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-            assert main(["run", f"draws={JOB}", *overrides]) == 0
 
-    def apart(*overrides):
-        command = [sys.executable, "-m", "fblsec", "run", f"draws={JOB}", *overrides]
-        subprocess.run(command, check=True, capture_output=True)
+def run_job_from_shell(*overrides):
+    """Run a job in a new process, so that its time includes the imports."""
+    command = [sys.executable, "-m", "fblsec", "run", f"draws={JOB_DRAWS}", *overrides]
+    subprocess.run(command, check=True, capture_output=True)
 
+
+def time_whole_jobs():
+    """Print the speed-up of whole jobs, with their channel draws, curves, files and logging."""
+    few_channels = fblsec.OneRing().draw(TRANSCRIPTION_DRAWS, covariances=False)
+    published = ["algorithm=gpi", "algorithm.safeguard=false", "algorithm.alpha=1"]
+    tasks = {
+        "transcription": partial(run_transcription, few_channels),
+        "published Algorithm 1, one core": partial(run_job_here, *published, "threads=1"),
+        "published Algorithm 1, all cores": partial(run_job_here, *published),
+        "published Algorithm 1, all cores, from the shell": partial(run_job_from_shell, *published),
+        "Algorithm 2, all cores": run_job_here,
+    }
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        tasks = {
-            "transcription": partial(transcribe, few),
-            "printed Algorithm 1, one core": partial(here, *printed, "threads=1"),
-            "printed Algorithm 1, all cores": partial(here, *printed),
-            "printed Algorithm 1, all cores, from the shell": partial(apart, *printed),
-            "Algorithm 2, all cores": here,
-        }
-        seconds = best_times(tasks, rounds=4)
-    slow = seconds.pop("transcription") / FEW
-    for name, each in seconds.items():
-        verdict(f"a job of {JOB:,} draws, {name} ({each:.1f} s)", slow * JOB / each, least=30)
+        times = best_times(tasks, rounds=4)
+    transcription_seconds = times.pop("transcription") / TRANSCRIPTION_DRAWS * JOB_DRAWS
+    for name, seconds in times.items():
+        description = f"a job of {JOB_DRAWS:,} draws, {name} ({seconds:.1f} s)"
+        print_against_target(description, transcription_seconds / seconds, at_least=30)
 
 
 if __name__ == "__main__":
     with threadpool_limits(1):  # BLAS threads only slow the transcription's small matrices down
-        kernels()
-        antennas()
-        large_arrays()
-        whole_jobs()
+        time_kernels()
+        time_steps_against_antennas()
+        time_large_arrays()
+        time_whole_jobs()

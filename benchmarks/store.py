@@ -7,44 +7,70 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from benchmarks.common import best_times, verdict
+from benchmarks.common import best_times, print_against_target
 from fblsec.cli.main import main
 from fblsec.tracking.location import Location
 from fblsec.tracking.records import Record, publish
 from fblsec.tracking.store import Store
 from fblsec.tracking.tags import FINGERPRINT
 
-JOB = Path("job")
+JOB_FOLDER = Path("job")
+SMALL_STORE = 500
+LARGE_STORE = 5000
+RUNS_PER_TASK = 10
 
 
-def log(store, record, count, fingerprint=None):
-    """A real job's parameters, metrics, curves and files, `count` times over."""
+def log_runs(store, record, count, look_up=False):
+    """Log a real job's parameters, metrics, curves and files `count` times.
+
+    With `look_up`, first search for a finished run each time, as `resume=true` does.
+    """
     for number in range(count):
-        if fingerprint:
-            store.finished(fingerprint)
-        own = replace(record, tags=record.tags | {FINGERPRINT: f"other{number}"})
-        publish(own.start(store), own, JOB)
+        if look_up:
+            store.finished("a fingerprint that no run has")
+        copy = replace(record, tags=record.tags | {FINGERPRINT: f"other{number}"})
+        publish(copy.start(store), copy, JOB_FOLDER)
+
+
+def open_and_log_runs(location, record, count):
+    """Log a job `count` times, and open the store anew each time."""
+    for _ in range(count):
+        log_runs(Store(location), record, 1)
+
+
+def fill_store(size, record):
+    """Create a store of this many runs, and return the tasks to time on it, by description."""
+    location = Location(f"store{size}")
+    store = Store(location)
+    log_runs(store, record, size)
+    log = partial(log_runs, store, record, RUNS_PER_TASK)
+    open_and_log = partial(open_and_log_runs, location, record, RUNS_PER_TASK)
+    return {
+        "logging a run": log,
+        "the same after a look-up for resume": partial(log, look_up=True),
+        "opening the store and logging a run": open_and_log,
+    }
+
+
+def compare_stores():
+    """Print the time of each task in the large store, as a multiple of that in the small one."""
+    with contextlib.redirect_stdout(io.StringIO()):
+        assert main(["run", "draws=8", f"hydra.run.dir={JOB_FOLDER}"]) == 0
+    record = Record.load(JOB_FOLDER)
+    tasks = {}
+    for size in (SMALL_STORE, LARGE_STORE):
+        for name, task in fill_store(size, record).items():
+            tasks[name, size] = task
+    seconds = best_times(tasks, rounds=3)
+    for name in dict.fromkeys(name for name, _ in tasks):
+        milliseconds = 1e3 * seconds[name, SMALL_STORE] / RUNS_PER_TASK
+        description = (
+            f"{name} ({milliseconds:.0f} ms at {SMALL_STORE}), {LARGE_STORE:,} over {SMALL_STORE}"
+        )
+        ratio = seconds[name, LARGE_STORE] / seconds[name, SMALL_STORE]
+        print_against_target(description, ratio, at_most=1.5)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        with contextlib.redirect_stdout(io.StringIO()):
-            assert main(["run", "draws=8", f"hydra.run.dir={JOB}"]) == 0
-        record, tasks = Record.load(JOB), {}
-        for size in (500, 5000):
-            location = Location(f"store{size}")
-            store = Store(location)
-            log(store, record, size)
-            tasks["logging a run", size] = partial(log, store, record, 10)
-            tasks["the same after a look-up for resume", size] = partial(
-                log, store, record, 10, "new"
-            )
-            tasks["opening the store and logging a run", size] = lambda at=location: [
-                log(Store(at), record, 1) for _ in range(10)
-            ]
-        seconds = best_times(tasks, rounds=3)
-    for what in dict.fromkeys(what for what, _ in seconds):
-        ratio = seconds[what, 5000] / seconds[what, 500]
-        verdict(
-            f"{what} ({100 * seconds[what, 500]:.0f} ms at 500), 5,000 over 500", ratio, most=1.5
-        )
+        compare_stores()
