@@ -22,14 +22,14 @@ from fblsec.workflows.pareto import hypervolume
 from fblsec.workflows.samplers import sampler_for
 from fblsec.workflows.search import Search
 from fblsec.workflows.search_objectives import DEFAULT_OBJECTIVES
-from fblsec.workflows.search_space import Space
+from fblsec.workflows.search_space import SearchSpace
 from fblsec.workflows.simulation import SharedDraws, Simulation
 
 SEEDS = range(5)
 SEARCH = Search(**yaml.safe_load((CONF / "search/pareto.yaml").read_text()))
 SIMULATION = Simulation(draws=200)
-SPACE = Space.of(SEARCH, SIMULATION)
-REFERENCE = SPACE.reference(SEARCH)
+SPACE = SearchSpace.build(SEARCH, SIMULATION)
+REFERENCE = SPACE.reference_point(SEARCH)
 
 
 def evaluate(draws, values):
@@ -41,7 +41,7 @@ def evaluate(draws, values):
 def run_search(space, search, objective):
     """Run a search in memory, and return the values of its trials, (trials, objectives)."""
     study = optuna.create_study(directions=list(space.objectives.values()))
-    for params in space.opening(search.ends):
+    for params in space.initial_trials(search.ends):
         study.enqueue_trial(params)
     for _ in range(search.trials):
         trial = study.ask()
@@ -98,7 +98,7 @@ def compare_samplers():
 def tuning_shortfall(search, simulation):
     """Return the best rate of 301 alphas, and how far below it the search's worst seed ends."""
     draws = SharedDraws(simulation)
-    space = Space.of(search, simulation)
+    space = SearchSpace.build(search, simulation)
 
     def rate(values):
         return draws.run(simulation.with_values(values), curves=False).summary[RATE]

@@ -44,7 +44,7 @@ def operating_points(experiment, **required):
         point = dict(fixed)
         for override in overrides:
             key, value = override.split("=")
-            point[key] = int(value)
+            point[key] = int(value) if value.lstrip("-").isdigit() else float(value)
         if required.items() <= point.items():
             points.append(point)
     return points
