@@ -1,6 +1,7 @@
 """The rules of the source's layout: layers, imports, private APIs and docstrings."""
 
 import ast
+import graphlib
 import re
 import sys
 
@@ -83,6 +84,57 @@ def test_a_layer_imports_no_later_layer():
             if name.startswith("fblsec.") and name.split(".")[1] not in allowed:
                 violations.append(f"{module}: {name}")
     assert not violations
+
+
+def module_name(path):
+    """Return the dotted name of the module or package that a source file defines."""
+    parts = path.relative_to(SOURCE).with_suffix("").parts
+    return ".".join(parts).removesuffix(".__init__")
+
+
+def test_there_is_no_import_cycle():
+    trees = {module_name(path): tree for path, tree in SOURCE_TREES.items()}
+    del trees["fblsec"]  # it loads its exports on first use, so any module may import it
+    dependencies = {module: set() for module in trees}
+    for module, tree in trees.items():
+        for name in imported_names(tree):
+            # `from a import b` imports either the module a.b, or a name of the module a.
+            imported = name if name in trees else name.rpartition(".")[0]
+            if imported in trees:
+                dependencies[module].add(imported)
+    try:
+        graphlib.TopologicalSorter(dependencies).prepare()
+    except graphlib.CycleError as error:
+        pytest.fail("import cycle: " + " imports ".join(reversed(error.args[1])))
+
+
+def definitions(node):
+    """Yield the classes, functions and methods under a node, but none from inside a function."""
+    for child in ast.iter_child_nodes(node):
+        if isinstance(child, ast.FunctionDef | ast.AsyncFunctionDef):
+            yield child
+            continue
+        if isinstance(child, ast.ClassDef):
+            yield child
+        yield from definitions(child)
+
+
+def needs_docstring(definition):
+    """Return False for dunder methods and for the signatures of `typing.overload`."""
+    decorators = {ast.unparse(decorator) for decorator in definition.decorator_list}
+    is_overload = bool(decorators & {"overload", "typing.overload"})
+    return not is_overload and not re.fullmatch(r"__\w+__", definition.name)
+
+
+def test_every_module_class_and_function_has_a_docstring():
+    missing = []
+    for path, tree in SOURCE_TREES.items():
+        if not ast.get_docstring(tree):
+            missing.append(module_name(path))
+        for definition in filter(needs_docstring, definitions(tree)):
+            if not ast.get_docstring(definition):
+                missing.append(f"{module_name(path)}: {definition.name}")
+    assert not missing, "\n".join(missing)
 
 
 @pytest.mark.parametrize(
