@@ -12,11 +12,11 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from fblsec.algorithms.base import Alternating, Design, curve_scores
+from fblsec.algorithms.base import Alternating, Design, curve_values
 from fblsec.algorithms.gpi import Iterative
 from fblsec.algorithms.linear import linear_precoders, unit_power
-from fblsec.algorithms.scheduling import rzf_for, scheduled
-from fblsec.algorithms.starts import Init, starts
+from fblsec.algorithms.scheduling import rzf_for_served, schedule_users
+from fblsec.algorithms.starts import Init, initial_precoders
 from fblsec.model.conditions import Conditions
 from fblsec.model.problem import Problem
 from fblsec.support.arrays import BoolArray, ComplexArray, RealArray
@@ -86,11 +86,17 @@ class Sca(Alternating, Iterative):
 
     name: Literal["sca"] = "sca"
     init: Init = "best"
-    random_starts: int = Field(default=0, ge=0, le=100, title="how many init=best tries")
-    tolerance: float = Field(default=1e-4, ge=0, title="bit/s/Hz gained in a step")
-    max_iterations: int = Field(default=100, ge=1, le=100_000, title="steps in each ascent")
+    random_starts: int = Field(
+        default=0, ge=0, le=100, title="the number of random starts that init=best tries"
+    )
+    tolerance: float = Field(
+        default=1e-4, ge=0, title="stop once a step gains at most this, in bit/s/Hz"
+    )
+    max_iterations: int = Field(
+        default=100, ge=1, le=100_000, title="the most steps in each ascent"
+    )
     switches: int = Field(
-        default=4, ge=0, le=MAX_LINKS, title="users it tries to drop or add, in each round"
+        default=4, ge=0, le=MAX_LINKS, title="how many users it tries to drop or add in each round"
     )
 
     thread_safe: ClassVar[bool] = False  # CVXPY has global state
@@ -105,14 +111,13 @@ class Sca(Alternating, Iterative):
 
     def design(self, problem: Problem, monitor: Problem | None = None) -> Design:
         """Return each draw's best precoder over all the starts and the sets of users tried."""
-        all_starts = np.stack(
-            starts(problem, self.init, self.init_seed, self.random_starts), axis=1
-        )
-        schedules = scheduled(problem) if self.switches else None
+        starts = initial_precoders(problem, self.init, self.init_seed, self.random_starts)
+        starts_by_draw = np.stack(starts, axis=1)
+        schedules = schedule_users(problem) if self.switches else None
         ascents = []
         for row, draw in enumerate(_single_draws(problem)):
             everyone = np.ones(problem.users.shape[1], bool)
-            draw_ascents = [self._ascend(draw, start, everyone) for start in all_starts[row]]
+            draw_ascents = [self._ascend(draw, start, everyone) for start in starts_by_draw[row]]
             if schedules is not None:
                 self._try_other_user_sets(draw, schedules[row], draw_ascents)
             ascents.append(draw_ascents)
@@ -120,7 +125,7 @@ class Sca(Alternating, Iterative):
 
     def refine(self, problem: Problem, previous: Design) -> Design:
         """Return the result of one ascent from the previous precoders, with the same users."""
-        served = previous.carrying(problem.users.shape[1])
+        served = previous.served_mask(problem.users.shape[1])
         ascents = [
             [self._ascend(draw, previous.precoders[row], served[row])]
             for row, draw in enumerate(_single_draws(problem))
@@ -154,7 +159,7 @@ class Sca(Alternating, Iterative):
         scores = []
         for steps in range(self.max_iterations + 1):
             precoders = np.stack([ascent.precoder_after(steps) for ascent in ascents])
-            scores.append(curve_scores(monitor, precoders))
+            scores.append(curve_values(monitor, precoders))
         return {name: np.stack([score[name] for score in scores], axis=1) for name in scores[0]}
 
     def _try_other_user_sets(
@@ -168,7 +173,7 @@ class Sca(Alternating, Iterative):
         """
         users = len(schedule)
         if not schedule.all():
-            start_without_jamming = rzf_for(problem, schedule[None])[0]
+            start_without_jamming = rzf_for_served(problem, schedule[None])[0]
             ascents.append(self._ascend(problem, start_without_jamming, schedule))
 
         tried = {np.ones(users, bool).tobytes(), np.zeros(users, bool).tobytes()}
@@ -258,4 +263,4 @@ def _start_with_jamming(problem: Problem, served: BoolArray) -> ComplexArray:
     The other users' streams carry no message, so they can grow into jamming.
     """
     jamming = _JAMMING_AMPLITUDE * linear_precoders("rzf", problem) * ~served
-    return unit_power(rzf_for(problem, served[None]) + jamming)[0]
+    return unit_power(rzf_for_served(problem, served[None]) + jamming)[0]

@@ -116,7 +116,7 @@ def _require_bounded_problem(problem: Problem) -> None:
     """Raise an error unless this is the paper's problem, with perfect CSI and one or two users."""
     users = problem.users.shape[1]
     has_perfect_csi = problem.exact and problem.data_share == 1
-    if users > _MAX_USERS or not has_perfect_csi or problem.as_in_the_paper() is not problem:
+    if users > _MAX_USERS or not has_perfect_csi or problem.with_paper_assumptions() is not problem:
         allowed = "the paper's problem with perfect CSI, for 1 or 2 users"
         raise InputError(f"optimal has no bound for this {problem}; allowed: {allowed}")
 

@@ -1,4 +1,4 @@
-"""A draw's result does not depend on the draws beside it, nor on the one whose lane it takes."""
+"""A draw's result does not depend on the draws beside it, or on the previous one in its lane."""
 
 from dataclasses import replace
 
@@ -15,14 +15,14 @@ from tests.problems import channels, problem, wider_problem
 @pytest.mark.parametrize(
     "algorithm",
     [fblsec.Gpi(), fblsec.Gpi(safeguard=False, linearisation="current"), fblsec.Direct()],
-    ids=["safeguarded", "printed", "direct"],
+    ids=["safeguarded", "published", "direct"],
 )
-def test_each_draw_is_as_it_is_alone_among_very_different_ones(algorithm, threat):
+def test_a_draw_gives_the_same_result_alone_and_among_very_different_draws(algorithm, threat):
     rng, batch = np.random.default_rng(0), channels(19)
     gains = rng.choice([0, 1e-4, 1, 1, 1e4], (19, 1, 1))
     posed = wider_problem(fblsec.Channels(gains * batch.users, gains * batch.eavesdroppers), threat)
-    posed = posed.at_levels(10 ** rng.uniform(-12, -2, (19, 4)), posed.leakages)
-    known = posed.as_in_the_paper(but=algorithm.designs_for)
+    posed = posed.with_probabilities(10 ** rng.uniform(-12, -2, (19, 4)), posed.leakages)
+    known = posed.with_paper_assumptions(keep=algorithm.designs_for)
     together = algorithm.design(known, posed)
     for draw in np.arange(19)[:, None]:
         alone = algorithm.design(known.take(draw), posed.take(draw))
@@ -32,12 +32,12 @@ def test_each_draw_is_as_it_is_alone_among_very_different_ones(algorithm, threat
             assert_array_equal(curve, together.curves[name][draw])
 
 
-def test_a_draw_with_no_value_spoils_no_later_one():
+def test_a_draw_with_nan_channels_does_not_affect_later_draws():
     posed, served = problem(draws=16), np.ones((16, 4), bool)
     start, users = linear_precoders("rzf", posed), posed.users.copy()
     users[:8] = np.nan
     clean, spoiled = (
-        fblsec.Direct()._coarse_ascent(each, start, served).precoders
-        for each in (posed, replace(posed, user_links=fblsec.Links(users)))
+        fblsec.Direct()._coarse_ascent(variant, start, served).precoders
+        for variant in (posed, replace(posed, user_links=fblsec.Links(users)))
     )
     assert_array_equal(clean[8:], spoiled[8:])
