@@ -5,21 +5,21 @@ import pandas as pd
 
 from fblsec.evaluation.statistics import ERROR, LEAKAGE, RATE, summarise
 from fblsec.paper.sweep_evidence import Sweep
+from fblsec.results.file_names import DRAWS
 from fblsec.results.job_result import JobResult
 from fblsec.results.job_settings import JobSettings
-from fblsec.tracking.records import DRAWS
 from tests.results.in_memory import FilesInMemory
 
 POWER = "system.power_dbm"
 # What all runs' draws have in common, with a mean of 0. Only pairing sees past it.
-LUCK = np.linspace(-0.9, 0.9, 100)
+SHARED_NOISE = np.linspace(-0.9, 0.9, 100)
 WOBBLE = np.resize([1.0, -1.0], 100)  # a mean of 0 too, with a half width of 0.199
 
 
 def run(name, x, rate=10, error=1e-9, leakage=1e-9, key=POWER, params=(), **columns):
     """A finished run with these means."""
     means = {RATE: rate, ERROR: error, LEAKAGE: leakage}
-    draws = pd.DataFrame({metric: mean * (1 + LUCK / 2) for metric, mean in means.items()})
+    draws = pd.DataFrame({metric: mean * (1 + SHARED_NOISE / 2) for metric, mean in means.items()})
     draws = draws.assign(**columns)
     settings = {
         "algorithm.name": name,

@@ -8,10 +8,10 @@ import pytest
 
 from fblsec.evaluation.statistics import CI_SUFFIXES, ERROR, LEAKAGE, RATE
 from fblsec.paper import measures
-from fblsec.paper.evidence import Evidence, NoResultError, above, always, below, mostly
+from fblsec.paper.evidence import Evidence, NoResultError, above, all_positive, below, majority_of
 from fblsec.paper.sweep_evidence import Sweep
-from fblsec.tracking.records import CURVES
-from tests.paper.made_up import LUCK, POWER, WOBBLE, lines, run, sweep
+from fblsec.results.file_names import CURVES
+from tests.paper.made_up import POWER, SHARED_NOISE, WOBBLE, lines, run, sweep
 
 HOLDS, FAILS, OPEN = "holds", "does not hold", "not resolved"
 
@@ -24,36 +24,39 @@ def test_a_verdict_needs_the_whole_interval():
     sure, unsure, wrong = Evidence(2, 1, 3), Evidence(1, -1, 3), Evidence(-2, -3, -1)
     assert [above(e).verdict for e in (sure, unsure, wrong)] == [HOLDS, OPEN, FAILS]
     assert [below(e, 0).verdict for e in (sure, unsure, wrong)] == [FAILS, OPEN, HOLDS]
-    assert always([sure, unsure]).evidence == unsure
-    assert always([sure, wrong, unsure]).evidence == wrong
-    assert mostly([above(e) for e in (sure, sure, wrong)]).verdict == HOLDS
-    assert mostly([above(e) for e in (sure, unsure, wrong)]).verdict == OPEN
-    assert mostly([above(e) for e in (sure, wrong)]).verdict == FAILS  # half is not most
+    assert all_positive([sure, unsure]).evidence == unsure
+    assert all_positive([sure, wrong, unsure]).evidence == wrong
+    assert majority_of([above(e) for e in (sure, sure, wrong)]).verdict == HOLDS
+    assert majority_of([above(e) for e in (sure, unsure, wrong)]).verdict == OPEN
+    assert majority_of([above(e) for e in (sure, wrong)]).verdict == FAILS  # half is not most
 
 
 def test_the_best_rate_must_beat_every_rival_everywhere():
     found = sweep(gpi=[5, 9], rzf=[4, 8.99], zf=[1, 9.5])
-    assert outcome(measures.best(found, "gpi", ["rzf"])) == (HOLDS, 0.01)
-    beaten = measures.best(found, "gpi", ["rzf", "zf"])
+    assert outcome(measures.beats_all(found, "gpi", ["rzf"])) == (HOLDS, 0.01)
+    beaten = measures.beats_all(found, "gpi", ["rzf", "zf"])
     assert (*outcome(beaten), beaten.evidence.place) == (FAILS, -0.5, "against ZF at P = 10 dBm")
-    assert outcome(measures.best(found, "gpi", ["rzf", "zf"], keep=lambda x: x < 10)) == (HOLDS, 1)
+    assert outcome(measures.beats_all(found, "gpi", ["rzf", "zf"], keep=lambda x: x < 10)) == (
+        HOLDS,
+        1,
+    )
 
 
 def test_a_lead_within_the_noise_is_not_resolved_and_a_tie_is_no_lead():
-    ours = run("gpi", 0, **{RATE: 10.1 + 5 * LUCK + WOBBLE})
+    ours = run("gpi", 0, **{RATE: 10.1 + 5 * SHARED_NOISE + WOBBLE})
     found = Sweep([ours, run("rzf", 0), run("zf", 0)], POWER)
-    finding = measures.best(found, "gpi", ["rzf"])
+    finding = measures.beats_all(found, "gpi", ["rzf"])
     assert outcome(finding) == (OPEN, 0.1)
     assert finding.evidence.high == pytest.approx(0.1 + 1.9842 / math.sqrt(99), abs=1e-4)
-    assert outcome(measures.best(found, "zf", ["rzf"])) == (FAILS, 0)
+    assert outcome(measures.beats_all(found, "zf", ["rzf"])) == (FAILS, 0)
 
 
 def test_the_best_level_is_the_lowest_and_leaves_out_idle_draws():
     idle = np.arange(100) < 50
     ours = run("joint", 0, idle=idle, **{LEAKAGE: np.where(idle, 2e-6, 1e-9)})
     found = Sweep([ours, run("rzf", 0, leakage=3e-9, idle=False)], POWER)
-    assert outcome(measures.best(found, "joint", ["rzf"], LEAKAGE)) == (HOLDS, 2e-9)
-    assert outcome(measures.best(found, "rzf", ["joint"], LEAKAGE)) == (FAILS, -2e-9)
+    assert outcome(measures.beats_all(found, "joint", ["rzf"], LEAKAGE)) == (HOLDS, 2e-9)
+    assert outcome(measures.beats_all(found, "rzf", ["joint"], LEAKAGE)) == (FAILS, -2e-9)
 
 
 def test_a_series_is_told_by_its_csi_and_its_settings():
@@ -62,7 +65,7 @@ def test_a_series_is_told_by_its_csi_and_its_settings():
     named = ("gpi algorithm.alpha=1.0", "gpi csi.mode=partial", "gpi algorithm.alpha=0.1")
     assert [found.mean(series, 0, RATE).value for series in named] == pytest.approx([3, 4, 5])
     with pytest.raises(NoResultError):
-        found.at("gpi", 0)
+        found.job_at("gpi", 0)
 
 
 def test_winning_at_most_points_takes_every_pair_at_the_same_points():
@@ -91,8 +94,8 @@ def test_each_level_is_held_against_its_own_cap():
 
 def test_rises_falls_and_peaks():
     found = sweep(joint=[1, 2, 4, 7], rzf=[1, 3, 6, 4], zf=[5, 2, 3, 9])
-    assert outcome(measures.rising(found, ["joint"])) == (HOLDS, 1)
-    assert outcome(measures.rising(found, ["joint", "rzf"])) == (FAILS, -2)
+    assert outcome(measures.rises_steadily(found, ["joint"])) == (HOLDS, 1)
+    assert outcome(measures.rises_steadily(found, ["joint", "rzf"])) == (FAILS, -2)
     assert outcome(measures.falls_somewhere(found, ["rzf", "zf"])) == (HOLDS, 2)
     assert outcome(measures.falls_somewhere(found, ["rzf", "joint"])) == (FAILS, -1)
     assert outcome(measures.peaks_inside(found, "rzf")) == (HOLDS, 2)
@@ -130,7 +133,7 @@ def test_the_interval_of_a_relative_lead_covers_the_truth():
 )
 def test_meeting_three_requirements(rate, error, leakage, verdict, decides):
     found = Sweep([run("joint", 0, rate, error, leakage)], POWER)
-    finding = measures.meets(found, "joint", 0, {RATE: 40, ERROR: 4e-11, LEAKAGE: 4e-11})
+    finding = measures.meets_bounds(found, "joint", 0, {RATE: 40, ERROR: 4e-11, LEAKAGE: 4e-11})
     assert (finding.verdict, finding.evidence.place) == (verdict, decides)
 
 
@@ -172,7 +175,7 @@ def test_needing_a_stated_power(answer, verdict):
 )
 def test_no_rival_getting_there(joint, rzf, verdict):
     found = plans(joint=joint, mrt=NEVER, rzf=rzf)
-    assert measures.only_one_can(found, "joint", ["mrt", "rzf"], 0).verdict == verdict
+    assert measures.no_rival_feasible(found, "joint", ["mrt", "rzf"], 0).verdict == verdict
 
 
 def test_stopping_soon_counts_only_draws_that_converged():
@@ -182,8 +185,8 @@ def test_stopping_soon_counts_only_draws_that_converged():
         run("gpi", 20, iterations=steps, converged=True),
     ]
     found = Sweep(runs, POWER)
-    assert outcome(measures.stops_within(found, "gpi", 6, lambda x: x == 20)) == (HOLDS, 0.8)
-    assert outcome(measures.stops_within(found, "gpi", 6)) == (FAILS, 0.2)
+    assert outcome(measures.converges_within(found, "gpi", 6, lambda x: x == 20)) == (HOLDS, 0.8)
+    assert outcome(measures.converges_within(found, "gpi", 6)) == (FAILS, 0.2)
 
 
 @pytest.mark.parametrize(
@@ -198,10 +201,10 @@ def test_a_curve_that_swings_back_is_not_flat(curve, expected):
 @pytest.mark.parametrize(
     "question",
     [
-        lambda s: measures.best(s, "joint", ["rzf"], keep=lambda x: x > 0),
-        lambda s: measures.best(s, "joint", ["zf"]),
-        lambda s: measures.best(s, "joint", []),
-        lambda s: measures.rising(s, ["joint"]),
+        lambda s: measures.beats_all(s, "joint", ["rzf"], keep=lambda x: x > 0),
+        lambda s: measures.beats_all(s, "joint", ["zf"]),
+        lambda s: measures.beats_all(s, "joint", []),
+        lambda s: measures.rises_steadily(s, ["joint"]),
         lambda s: measures.falls_somewhere(s, ["joint"]),
         lambda s: measures.peaks_inside(s, "joint"),
         lambda s: s.lead_growth("joint", "rzf"),

@@ -5,9 +5,9 @@ import pytest
 from fblsec.cli.commands.reproduce import _verdicts
 from fblsec.evaluation.statistics import RATE
 from fblsec.paper.claims import BASELINES, CHECKS, CLAIMS
-from fblsec.paper.variations import BEST_START, VARIATIONS, bears_on
-from fblsec.paper.verdicts import checks_table, claims_table, sensitivity_table, tally
-from fblsec.tracking.records import DRAWS
+from fblsec.paper.variations import BEST_START, VARIATIONS, affects_job
+from fblsec.paper.verdicts import checks_table, claims_table, count_verdicts, sensitivity_table
+from fblsec.results.file_names import DRAWS
 from tests.paper.made_up import WOBBLE, lines, run
 
 OWN, SAFEGUARD = "each algorithm's own R_inf", "our safeguard, alpha 10"
@@ -66,15 +66,15 @@ def test_our_choice_of_start_is_not_held_against_the_paper():
 def test_the_tally_counts_the_papers_claims_alone():
     ours = {"operating_point": [run("joint", "exact", leakage=1e-11, key="algorithm.phase2")]}
     assert "holds" in set(checks_table(ours).data["verdict"])
-    assert tally(ours, {}) == f"not checked: {len(CLAIMS)}."
+    assert count_verdicts(ours, {}) == f"not checked: {len(CLAIMS)}."
     assert not {claim.text for claim in CLAIMS} & {check.text for check in CHECKS}
 
     # The made-up levels all tie, so the two claims on leakage fail whatever the rates are.
     fails, holds = against_m(4, 9), against_m(6, 9)
-    assert "does not hold: 3" in tally(fails, {})
-    assert "does not hold: 2" in tally(fails, {BEST_START: holds})
-    assert "2 fail under every" in tally(fails, {OWN: holds})
-    assert "3 fail under every" in tally(fails, {OWN: fails, SAFEGUARD: holds})
+    assert "does not hold: 3" in count_verdicts(fails, {})
+    assert "does not hold: 2" in count_verdicts(fails, {BEST_START: holds})
+    assert "2 fail under every" in count_verdicts(fails, {OWN: holds})
+    assert "3 fail under every" in count_verdicts(fails, {OWN: fails, SAFEGUARD: holds})
 
 
 def test_the_sensitivity_table_has_a_verdict_for_each_choice():
@@ -107,4 +107,4 @@ def test_a_variation_runs_only_what_it_can_move():
         ("alpha 1 throughout", ["joint"]),
         (SAFEGUARD, ["gpi", "joint"]),
     ):
-        assert [name for name in runs if bears_on(VARIATIONS[title], runs[name])] == moved
+        assert [name for name in runs if affects_job(VARIATIONS[title], runs[name])] == moved

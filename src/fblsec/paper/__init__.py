@@ -1,1 +1,1 @@
-"""This one paper's claims, put to the runs of `experiments/`."""
+"""The claims of the paper, tested against the results of the sweeps in `experiments/`."""

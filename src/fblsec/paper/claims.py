@@ -1,40 +1,56 @@
-"""The claims in the paper's text, and apart from them our own checks."""
+"""The claims in the paper's text, and separately our own checks."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from fblsec.evaluation.statistics import ERROR, LEAKAGE, RATE
+from fblsec.evaluation.metric_names import ERROR, LEAKAGE, RATE
 from fblsec.paper import measures
-from fblsec.paper.evidence import Finding, NoResultError, above, all_of, always, below
-from fblsec.paper.measures import best
+from fblsec.paper.evidence import Finding, NoResultError, above, all_of, all_positive, below
+from fblsec.paper.measures import beats_all
 from fblsec.paper.sweep_evidence import Sweep
-from fblsec.tracking.reading import JobResult
+from fblsec.results.job_result import JobResult
 
-Runs = Mapping[str, Sequence[JobResult]]  # by experiment
+JobsByExperiment = Mapping[str, Sequence[JobResult]]
+Runs = JobsByExperiment  # TEMPORARY-ALIAS
 
+# Series, as `Sweep` names them.
 LINEAR = ("rzf", "rzf_eve", "zf", "zf_eve", "mrt")
 BASELINES = ("fbl_se_max", *LINEAR)
-_FIELD = ("joint", *BASELINES)
-_BUT_ZF_EVE = [name for name in _FIELD if name != "zf_eve"]
-_COV = "gpi csi.mode=partial"
-_PRINTED = "gpi algorithm.safeguard=false algorithm.alpha={}".format
-_REQUIRED = {RATE: 40, ERROR: 4e-11, LEAKAGE: 4e-11}
-_N = "system.antennas"
-_AXES = {
+_ALL_SERIES = ("joint", *BASELINES)
+_ALL_BUT_ZF_EVE = [name for name in _ALL_SERIES if name != "zf_eve"]
+_PARTIAL_CSI = "gpi csi.mode=partial"
+
+_REQUIRED = {RATE: 40, ERROR: 4e-11, LEAKAGE: 4e-11}  # the paper's operating point
+_ANTENNAS = "system.antennas"
+_X_KEYS = {  # the other experiments sweep the power
     "rate_vs_blocklength": "system.blocklength",
-    "joint_vs_antennas": _N,
+    "joint_vs_antennas": _ANTENNAS,
     "joint_vs_users": "system.users",
     "joint_vs_eavesdroppers": "system.eavesdroppers",
     "least_power": "algorithm.phase2",
     "operating_point": "algorithm.phase2",
 }
-_LEAD, _LEVEL, _SHARE = "least lead, bit/s/Hz", "least lead", "share of powers"
-_RISE, _GROWTH, _POWER = "least rise, bit/s/Hz", "growth, bit/s/Hz", "least power, dBm"
+
+# What the value of a finding measures.
+_RATE_LEAD = "least lead, bit/s/Hz"
+_PROBABILITY_LEAD = "least lead"
+_FRACTION_OF_POWERS = "share of powers"
+_RISE = "least rise, bit/s/Hz"
+_GROWTH = "growth, bit/s/Hz"
+_POWER = "least power, dBm"
 
 
 @dataclass(frozen=True)
 class Claim:
-    """`measure` says what the value is. Should it fail, each of `causes` that holds says why."""
+    """A statement, and the test that decides it.
+
+    Attributes:
+        experiment: the experiment whose jobs are tested.
+        text: the statement.
+        measure: what the value of its finding is.
+        check: the test.
+        causes: if the claim fails, each of these claims that holds is given as a reason.
+    """
 
     experiment: str
     text: str
@@ -42,194 +58,221 @@ class Claim:
     check: Callable[[Sweep], Finding]
     causes: Sequence["Claim"] = ()
 
-    def judge(self, runs: Runs) -> Finding:
-        axis = _AXES.get(self.experiment, "system.power_dbm")
+    def evaluate(self, jobs: JobsByExperiment) -> Finding:
+        """Test the claim. The verdict is "not checked" if a job that it needs has no result."""
+        x_key = _X_KEYS.get(self.experiment, "system.power_dbm")
         try:
-            return self.check(Sweep(runs.get(self.experiment, ()), axis))
+            return self.check(Sweep(jobs.get(self.experiment, ()), x_key))
         except NoResultError:
             return Finding("not checked")
+
+    judge = evaluate  # TEMPORARY-ALIAS
+
+
+def _published(alpha: float) -> str:
+    """Return the name of the series of Algorithm 1 as published, with this alpha."""
+    return f"gpi algorithm.safeguard=false algorithm.alpha={alpha}"
+
+
+def _published_beats_rzf(alpha: float) -> Claim:
+    """Return the check that Algorithm 1 as published improves on its start."""
+    return Claim(
+        "solvers",
+        f"At alpha {alpha} the published algorithm beats RZF, its own start, at every point",
+        _RATE_LEAD,
+        lambda sweep: all_of(
+            beats_all(case, _published(alpha), ["rzf"]) for case in sweep.cases("system.users")
+        ),
+    )
 
 
 _EXACT_LEAKAGE = Claim(
     "operating_point",
-    "With our exact Phase II, which takes the worst eavesdropper where the print adds up all, "
+    "With our exact Phase II, which takes the worst eavesdropper where the paper adds up all, "
     "Algorithm 2 leaks under 4e-11 at 33.3 dBm",
     "mean",
-    lambda s: measures.meets(s, "joint", "exact", {LEAKAGE: 4e-11}),
+    lambda sweep: measures.meets_bounds(sweep, "joint", "exact", {LEAKAGE: 4e-11}),
 )
 
 CLAIMS = [
     Claim(
         "rate_vs_power",
         "Algorithm 1 has the highest rate at every power, for N = 8 and 16",
-        _LEAD,
-        lambda s: all_of(best(case, "gpi", BASELINES) for case in s.cases(_N)),
+        _RATE_LEAD,
+        lambda sweep: all_of(beats_all(case, "gpi", BASELINES) for case in sweep.cases(_ANTENNAS)),
     ),
     Claim(
         "rate_vs_power",
         "Algorithm 1 (Cov) beats every baseline that lacks the wiretap channels",
-        _LEAD,
-        lambda s: all_of(best(c, _COV, ("fbl_se_max", "rzf", "zf", "mrt")) for c in s.cases(_N)),
+        _RATE_LEAD,
+        lambda sweep: all_of(
+            beats_all(case, _PARTIAL_CSI, ("fbl_se_max", "rzf", "zf", "mrt"))
+            for case in sweep.cases(_ANTENNAS)
+        ),
     ),
     Claim(
         "rate_vs_power",
         "At N = 8, RZF-EVE and ZF-EVE do poorly (read as: under RZF and ZF at most powers)",
-        _SHARE,
-        lambda s: measures.wins_mostly(s.where(_N, 8), [("rzf", "rzf_eve"), ("zf", "zf_eve")]),
+        _FRACTION_OF_POWERS,
+        lambda sweep: measures.wins_mostly(
+            sweep.where(_ANTENNAS, 8), [("rzf", "rzf_eve"), ("zf", "zf_eve")]
+        ),
     ),
     Claim(
         "rate_vs_power",
         "At N = 16, RZF-EVE and ZF-EVE beat FBL-SE-MAX (read as: at most powers)",
-        _SHARE,
-        lambda s: measures.wins_mostly(
-            s.where(_N, 16), [("rzf_eve", "fbl_se_max"), ("zf_eve", "fbl_se_max")]
+        _FRACTION_OF_POWERS,
+        lambda sweep: measures.wins_mostly(
+            sweep.where(_ANTENNAS, 16), [("rzf_eve", "fbl_se_max"), ("zf_eve", "fbl_se_max")]
         ),
     ),
     Claim(
         "rate_vs_blocklength",
         "Every algorithm's rate rises with L",
         _RISE,
-        lambda s: measures.rising(s, ("gpi", _COV, *BASELINES)),
+        lambda sweep: measures.rises_steadily(sweep, ("gpi", _PARTIAL_CSI, *BASELINES)),
     ),
     Claim(
         "rate_vs_blocklength",
         "Algorithm 1 has the highest rate at every L",
-        _LEAD,
-        lambda s: best(s, "gpi", BASELINES),
+        _RATE_LEAD,
+        lambda sweep: beats_all(sweep, "gpi", BASELINES),
     ),
     Claim(
         "joint_vs_power",
         "Phase II lowers the baselines' error and leakage markedly (read as: tenfold)",
         "largest share of the cap",
-        lambda s: measures.under_caps(s, BASELINES, 0.1),
+        lambda sweep: measures.under_caps(sweep, BASELINES, 0.1),
     ),
     Claim(
         "joint_vs_power",
         "Algorithm 2 has the highest rate at every power",
-        _LEAD,
-        lambda s: best(s, "joint", BASELINES),
+        _RATE_LEAD,
+        lambda sweep: beats_all(sweep, "joint", BASELINES),
     ),
     Claim(
         "joint_vs_power",
         "Algorithm 2 or FBL-SE-MAX has the lowest error at most powers (the paper says each)",
-        _SHARE,
-        lambda s: measures.lowest_mostly(s, ("joint", "fbl_se_max"), _FIELD, ERROR),
+        _FRACTION_OF_POWERS,
+        lambda sweep: measures.lowest_mostly(sweep, ("joint", "fbl_se_max"), _ALL_SERIES, ERROR),
     ),
     Claim(
         "joint_vs_power",
         "Algorithm 2 has the lowest leakage at most powers",
-        _SHARE,
-        lambda s: measures.lowest_mostly(s, ("joint",), _FIELD, LEAKAGE),
+        _FRACTION_OF_POWERS,
+        lambda sweep: measures.lowest_mostly(sweep, ("joint",), _ALL_SERIES, LEAKAGE),
     ),
     Claim(
         "joint_vs_power",
         "Its lead in rate over FBL-SE-MAX grows with power",
         _GROWTH,
-        lambda s: above(s.lead_growth("joint", "fbl_se_max")),
+        lambda sweep: above(sweep.lead_growth("joint", "fbl_se_max")),
     ),
     Claim(
         "joint_vs_antennas",
         "Algorithm 2 has the highest rate at every N",
-        _LEAD,
-        lambda s: best(s, "joint", BASELINES),
+        _RATE_LEAD,
+        lambda sweep: beats_all(sweep, "joint", BASELINES),
     ),
     Claim(
         "joint_vs_antennas",
         "The rates of RZF-EVE and ZF-EVE do not rise steadily with N",
         "largest fall, bit/s/Hz",
-        lambda s: measures.falls_somewhere(s, ("rzf_eve", "zf_eve")),
+        lambda sweep: measures.falls_somewhere(sweep, ("rzf_eve", "zf_eve")),
     ),
     Claim(
         "joint_vs_antennas",
         "ZF-EVE leaks least given enough antennas (read as: N >= K + M = 12)",
-        _LEVEL,
-        lambda s: best(s, "zf_eve", _BUT_ZF_EVE, LEAKAGE, lambda n: n >= 12),
+        _PROBABILITY_LEAD,
+        lambda sweep: beats_all(sweep, "zf_eve", _ALL_BUT_ZF_EVE, LEAKAGE, lambda n: n >= 12),
     ),
     Claim(
         "joint_vs_users",
         "Algorithm 2 has the highest rate at every K",
-        _LEAD,
-        lambda s: best(s, "joint", BASELINES),
+        _RATE_LEAD,
+        lambda sweep: beats_all(sweep, "joint", BASELINES),
     ),
     Claim(
         "joint_vs_users",
         "Its lead over FBL-SE-MAX narrows as K grows",
         _GROWTH,
-        lambda s: below(s.lead_growth("joint", "fbl_se_max"), 0),
+        lambda sweep: below(sweep.lead_growth("joint", "fbl_se_max"), 0),
     ),
     Claim(
         "joint_vs_users",
         "RZF has a best number of users",
         "peak over the ends, bit/s/Hz",
-        lambda s: measures.peaks_inside(s, "rzf"),
+        lambda sweep: measures.peaks_inside(sweep, "rzf"),
     ),
     Claim(
         "joint_vs_users",
         "Algorithm 2 has none: its rate rises with K",
         _RISE,
-        lambda s: measures.rising(s, ["joint"]),
+        lambda sweep: measures.rises_steadily(sweep, ["joint"]),
     ),
     Claim(
         "joint_vs_users",
         "Algorithm 2 has the lowest error at every K",
-        _LEVEL,
-        lambda s: best(s, "joint", BASELINES, ERROR),
+        _PROBABILITY_LEAD,
+        lambda sweep: beats_all(sweep, "joint", BASELINES, ERROR),
     ),
     Claim(
         "joint_vs_users",
         "Algorithm 2 has the lowest leakage at every K",
-        _LEVEL,
-        lambda s: best(s, "joint", BASELINES, LEAKAGE),
+        _PROBABILITY_LEAD,
+        lambda sweep: beats_all(sweep, "joint", BASELINES, LEAKAGE),
     ),
     Claim(
         "joint_vs_eavesdroppers",
         "Algorithm 2 has the highest rate at every M",
-        _LEAD,
-        lambda s: best(s, "joint", BASELINES),
+        _RATE_LEAD,
+        lambda sweep: beats_all(sweep, "joint", BASELINES),
     ),
     Claim(
         "joint_vs_eavesdroppers",
         "Its relative lead over each baseline grows with M",
         "least growth of the share",
-        lambda s: always(s.lead_growth("joint", name, relative=True) for name in BASELINES),
+        lambda sweep: all_positive(
+            sweep.lead_growth("joint", name, relative=True) for name in BASELINES
+        ),
     ),
     Claim(
         "joint_vs_eavesdroppers",
         "ZF-EVE has the lowest leakage for M <= 4",
-        _LEVEL,
-        lambda s: best(s, "zf_eve", _BUT_ZF_EVE, LEAKAGE, lambda m: m <= 4),
+        _PROBABILITY_LEAD,
+        lambda sweep: beats_all(sweep, "zf_eve", _ALL_BUT_ZF_EVE, LEAKAGE, lambda m: m <= 4),
     ),
     Claim(
         "joint_vs_eavesdroppers",
         "Algorithm 2 leaks less than ZF-EVE for M > 4",
-        _LEVEL,
-        lambda s: best(s, "joint", ["zf_eve"], LEAKAGE, lambda m: m > 4),
+        _PROBABILITY_LEAD,
+        lambda sweep: beats_all(sweep, "joint", ["zf_eve"], LEAKAGE, lambda m: m > 4),
     ),
     Claim(
         "operating_point",
         "At 33.3 dBm Algorithm 2 has over 40 bit/s/Hz, with error and leakage under 4e-11",
         "deciding mean",
-        lambda s: measures.meets(s, "joint", "paper", _REQUIRED),
+        lambda sweep: measures.meets_bounds(sweep, "joint", "paper", _REQUIRED),
         causes=[_EXACT_LEAKAGE],
     ),
     Claim(
         "least_power",
         "FBL-SE-MAX needs 44.4 dBm for the same (read as: within 1 dB)",
         _POWER,
-        lambda s: measures.needs_power(s, "fbl_se_max", "paper", 44.4),
+        lambda sweep: measures.needs_power(sweep, "fbl_se_max", "paper", 44.4),
     ),
     Claim(
         "least_power",
         "Unlike Algorithm 2, no linear baseline gets there by 50 dBm",
         _POWER,
-        lambda s: measures.only_one_can(s, "joint", LINEAR, "paper"),
+        lambda sweep: measures.no_rival_feasible(sweep, "joint", LINEAR, "paper"),
     ),
     Claim(
         "convergence",
         "Algorithm 1 converges within six iterations at practical powers (read as: most draws "
         "meet the paper's tolerance at 20 dBm, the power of its other figures)",
         "share of draws",
-        lambda s: measures.stops_within(s, "gpi", 6, lambda power: power == 20),
+        lambda sweep: measures.converges_within(sweep, "gpi", 6, lambda power: power == 20),
     ),
 ]
 
@@ -238,63 +281,55 @@ CHECKS = [
         "operating_point",
         "Taken alone, Algorithm 2's rate at 33.3 dBm is over 40 bit/s/Hz",
         "mean",
-        lambda s: measures.meets(s, "joint", "paper", {RATE: 40}),
+        lambda sweep: measures.meets_bounds(sweep, "joint", "paper", {RATE: 40}),
     ),
     Claim(
         "operating_point",
         "Taken alone, its error there is under 4e-11",
         "mean",
-        lambda s: measures.meets(s, "joint", "paper", {ERROR: 4e-11}),
+        lambda sweep: measures.meets_bounds(sweep, "joint", "paper", {ERROR: 4e-11}),
     ),
     _EXACT_LEAKAGE,
     Claim(
         "least_power",
         "With our exact Phase II, Algorithm 2 meets all three from 33.3 dBm, within 1 dB",
         _POWER,
-        lambda s: measures.needs_power(s, "joint", "exact", 33.3),
+        lambda sweep: measures.needs_power(sweep, "joint", "exact", 33.3),
     ),
     Claim(
         "least_power",
         "With our exact Phase II, FBL-SE-MAX needs 44.4 dBm, within 1 dB",
         _POWER,
-        lambda s: measures.needs_power(s, "fbl_se_max", "exact", 44.4),
+        lambda sweep: measures.needs_power(sweep, "fbl_se_max", "exact", 44.4),
     ),
     Claim(
         "least_power",
         "With our exact Phase II, no linear baseline gets there by 50 dBm",
         _POWER,
-        lambda s: measures.only_one_can(s, "joint", LINEAR, "exact"),
+        lambda sweep: measures.no_rival_feasible(sweep, "joint", LINEAR, "exact"),
     ),
     Claim(
         "convergence",
         "Most draws meet the tolerance within six iterations at every power from -10 to 20 dBm",
         "least share of draws",
-        lambda s: measures.stops_within(s, "gpi", 6),
+        lambda sweep: measures.converges_within(sweep, "gpi", 6),
     ),
     Claim(
         "convergence",
         "At every power the mean of log2 lambda moves by under 0.2 after six iterations",
         "largest move, bit/s/Hz",
-        lambda s: measures.flat_after(s, "gpi", 6, 0.2),
+        lambda sweep: measures.flat_after(sweep, "gpi", 6, 0.2),
     ),
-    *(
-        Claim(
-            "solvers",
-            f"At alpha {alpha} the print beats RZF, its own start, at every point",
-            _LEAD,
-            lambda s, alpha=alpha: all_of(  # type: ignore[misc]
-                best(case, _PRINTED(alpha), ["rzf"]) for case in s.cases("system.users")
-            ),
-        )
-        for alpha in (0.1, 1)
-    ),
+    _published_beats_rzf(alpha=0.1),
+    _published_beats_rzf(alpha=1),
     Claim(
         "solvers",
-        "With our safeguard Algorithm 1 beats the print at every point, at alpha 0.03, 0.1 and 1",
-        _LEAD,
-        lambda s: all_of(
-            best(case, "gpi algorithm.safeguard=true", list(map(_PRINTED, (0.03, 0.1, 1))))
-            for case in s.cases("system.users")
+        "With our safeguard Algorithm 1 beats the published algorithm at every point, at alpha "
+        "0.03, 0.1 and 1",
+        _RATE_LEAD,
+        lambda sweep: all_of(
+            beats_all(case, "gpi algorithm.safeguard=true", list(map(_published, (0.03, 0.1, 1))))
+            for case in sweep.cases("system.users")
         ),
     ),
 ]

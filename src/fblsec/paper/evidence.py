@@ -1,4 +1,4 @@
-"""Values with intervals, and the verdicts that they allow."""
+"""Measured values with their confidence intervals, and the verdicts that follow from them."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 Verdict = Literal["holds", "does not hold", "not resolved", "not checked"]
+_WEAKEST_FIRST = ("does not hold", "not resolved", "holds")
 
 
 class NoResultError(LookupError):
-    """A run that a claim needs is failed or missing."""
+    """A job that a claim needs has failed or is missing."""
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """A value with its 95% interval, and where it was found."""
+    """A value with its 95% interval. `place` says at which point and for which series it is."""
 
     value: float
     low: float
@@ -25,61 +26,85 @@ class Evidence:
         return Evidence(-self.value, -self.high, -self.low, self.place)
 
     def __str__(self) -> str:
-        digits = ".2e" if 0 < abs(self.value) < 1e-3 else ".2f"
-        numbers = (self.value, self.low, self.high)
-        value, low, high = (
-            "beyond the range" if math.isinf(x) else format(x, digits) for x in numbers
-        )
-        interval = f" ({low} to {high})" if math.isfinite(self.low) else ""
-        return f"{value}{interval}{', ' * bool(self.place)}{self.place}"
+        text = self._format(self.value)
+        if math.isfinite(self.low):
+            text += f" ({self._format(self.low)} to {self._format(self.high)})"
+        if self.place:
+            text += f", {self.place}"
+        return text
+
+    def _format(self, number: float) -> str:
+        """Format the value or an end of its interval, in the notation that suits the value."""
+        if math.isinf(number):
+            return "beyond the range"
+        return format(number, ".2e" if 0 < abs(self.value) < 1e-3 else ".2f")
 
 
 @dataclass(frozen=True)
 class Finding:
+    """A verdict on a claim, and the evidence that decided it."""
+
     verdict: Verdict
     evidence: Evidence | None = None
 
     @property
     def holds(self) -> bool:
+        """Whether the claim holds."""
         return self.verdict == "holds"
 
 
 def above(evidence: Evidence, bound: float = 0.0) -> Finding:
-    """The whole interval must be on one side for a verdict."""
+    """Test that a value is above a bound. An interval that contains the bound is not resolved."""
     if evidence.low > bound:
         return Finding("holds", evidence)
     return Finding("does not hold" if evidence.high <= bound else "not resolved", evidence)
 
 
 def below(evidence: Evidence, bound: float) -> Finding:
+    """Test that a value is below a bound. An interval that contains the bound is not resolved."""
     return replace(above(-evidence, -bound), evidence=evidence)
 
 
-def _strength(finding: Finding) -> tuple[int, float]:
-    rank = ("does not hold", "not resolved", "holds").index(finding.verdict)
-    return rank, finding.evidence.value if finding.evidence else 0
-
-
 def all_of(findings: Iterable[Finding]) -> Finding:
-    """The weakest decides, and is shown."""
-    found = list(findings)
-    if not found:  # nothing holds for want of cases
+    """Test that every finding holds, by returning the weakest one.
+
+    Raises:
+        NoResultError: if there are no findings, so that no claim holds for lack of cases.
+    """
+    findings = list(findings)
+    if not findings:
         raise NoResultError
-    return min(found, key=_strength)
+    return min(findings, key=_strength)
 
 
 def any_of(findings: Iterable[Finding]) -> Finding:
+    """Test that at least one finding holds, by returning the strongest one."""
     return max(findings, key=_strength)
 
 
-def always(margins: Iterable[Evidence]) -> Finding:
-    """Every margin is positive."""
+def all_positive(margins: Iterable[Evidence]) -> Finding:
+    """Test that every margin is above 0."""
     return all_of(map(above, margins))
 
 
-def mostly(findings: Sequence[Finding]) -> Finding:
-    """It holds at more than half of the points. The interval spans those that are not resolved."""
-    held = sum(finding.holds for finding in findings)
-    open_ = sum(finding.verdict == "not resolved" for finding in findings)
-    shares = (held / len(findings), held / len(findings), (held + open_) / len(findings))
-    return above(Evidence(*shares, f"{held} of {len(findings)} points"), 0.5)
+def majority_of(findings: Sequence[Finding]) -> Finding:
+    """Test that more than half of the findings hold.
+
+    The value is the fraction that hold. Its interval extends over those that are not resolved.
+    """
+    count = len(findings)
+    holding = sum(finding.holds for finding in findings)
+    unresolved = sum(finding.verdict == "not resolved" for finding in findings)
+    fraction = Evidence(
+        value=holding / count,
+        low=holding / count,
+        high=(holding + unresolved) / count,
+        place=f"{holding} of {count} points",
+    )
+    return above(fraction, 0.5)
+
+
+def _strength(finding: Finding) -> tuple[int, float]:
+    """Return a key that sorts findings by their verdict, and then by their value."""
+    value = finding.evidence.value if finding.evidence else 0
+    return _WEAKEST_FIRST.index(finding.verdict), value

@@ -1,150 +1,154 @@
-"""The ways in which a claim is measured. Each puts one question to a sweep."""
+"""The tests that the claims are made of. Each puts one question to a sweep."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
 
-import yaml
-
-from fblsec.evaluation.statistics import CI_SUFFIXES, ERROR, LEAKAGE, RATE, mean_with_interval
+from fblsec.evaluation.metric_names import CI_SUFFIXES, ERROR, LEAKAGE, PLANNED, RATE
+from fblsec.evaluation.statistics import mean_with_interval
 from fblsec.paper.evidence import (
     Evidence,
     Finding,
     NoResultError,
     above,
     all_of,
-    always,
+    all_positive,
     any_of,
     below,
-    mostly,
+    majority_of,
 )
-from fblsec.paper.sweep_evidence import Sweep
-from fblsec.tracking.records import CURVES, DRAWS
+from fblsec.paper.sweep_evidence import Sweep, XFilter, every_x
+from fblsec.results.file_names import CURVES, DRAWS
 
-_CAPS = {ERROR: "system.error_caps", LEAKAGE: "system.leakage_caps"}
-_WORDS = {RATE: "rate", ERROR: "error", LEAKAGE: "leakage"}
+_CAP_KEYS = {ERROR: "system.error_caps", LEAKAGE: "system.leakage_caps"}
+_NOUNS = {RATE: "rate", ERROR: "error", LEAKAGE: "leakage"}
+_POWER_TOLERANCE_DB = 1  # the paper's value is a Monte Carlo estimate too
 
 
-def best(
-    sweep: Sweep,
-    series: str,
-    rivals: Sequence[str],
-    metric: str = RATE,
-    keep: Callable[[Any], bool] = lambda _: True,
+def beats_all(
+    sweep: Sweep, series: str, rivals: Sequence[str], metric: str = RATE, keep: XFilter = every_x
 ) -> Finding:
-    """The series beats every rival at every x that is kept."""
-    return always(sweep.lead(series, rival, x, metric) for x in sweep.xs(keep) for rival in rivals)
+    """Test that a series beats every rival at every x that is kept."""
+    points = product(sweep.xs(keep), rivals)
+    return all_positive(sweep.lead(series, rival, x, metric) for x, rival in points)
 
 
 def wins_mostly(sweep: Sweep, pairs: Sequence[tuple[str, str]]) -> Finding:
-    """At most x, the first of each pair has a higher rate than the second."""
-    return mostly([always(sweep.lead(*pair, x) for pair in pairs) for x in sweep.xs()])
+    """Test that, at most values of x, the first series of every pair has the higher rate."""
+    findings = []
+    for x in sweep.xs():
+        findings.append(all_positive(sweep.lead(series, rival, x) for series, rival in pairs))
+    return majority_of(findings)
 
 
 def lowest_mostly(
-    sweep: Sweep, either: Sequence[str], field: Sequence[str], metric: str
+    sweep: Sweep, candidates: Sequence[str], all_series: Sequence[str], metric: str
 ) -> Finding:
-    """At most x, one of `either` has a level under those of all the rest of the field."""
-    rivals = [name for name in field if name not in either]
-    return mostly(
-        [
-            any_of(
-                always(sweep.lead(name, rival, x, metric) for rival in rivals) for name in either
-            )
-            for x in sweep.xs()
-        ]
-    )
+    """Test that, at most values of x, a candidate has a lower metric than all the other series."""
+    rivals = [series for series in all_series if series not in candidates]
+
+    def is_lowest(series: str, x: Any) -> Finding:
+        return all_positive(sweep.lead(series, rival, x, metric) for rival in rivals)
+
+    return majority_of([any_of(is_lowest(series, x) for series in candidates) for x in sweep.xs()])
 
 
-def under_caps(sweep: Sweep, series: Sequence[str], share: float) -> Finding:
-    """Every mean level is under this share of its largest cap. A run that is all idle has none."""
-    shares = []
-    for name, x, metric in product(series, sweep.xs(), _CAPS):
-        entry = sweep.at(name, x)
-        if metric in entry.metrics:
-            cap = max(map(float, yaml.safe_load(entry.cell.params[_CAPS[metric]])))
-            level, place = (
-                sweep.mean(name, x, metric),
-                f"{_WORDS[metric]} of {sweep.place(x, name)}",
-            )
-            shares.append(Evidence(level.value / cap, level.low / cap, level.high / cap, place))
-    if not shares:
+def under_caps(sweep: Sweep, all_series: Sequence[str], fraction: float) -> Finding:
+    """Test that every mean error and leakage is under this fraction of its largest cap.
+
+    A job in which every draw is idle has neither, and is skipped.
+    """
+    fractions = []
+    for series, x, metric in product(all_series, sweep.xs(), _CAP_KEYS):
+        job = sweep.job_at(series, x)
+        if metric not in job.metrics:
+            continue
+        cap = max(job.settings[_CAP_KEYS[metric]])
+        mean = sweep.mean(series, x, metric)
+        place = f"{_NOUNS[metric]} of {sweep.describe_point(x, series)}"
+        fractions.append(Evidence(mean.value / cap, mean.low / cap, mean.high / cap, place))
+    if not fractions:
         raise NoResultError
-    return below(max(shares, key=lambda each: each.high), share)
+    return below(max(fractions, key=lambda evidence: evidence.high), fraction)
 
 
-def rising(sweep: Sweep, series: Sequence[str]) -> Finding:
-    return always(rise for name in series for rise in sweep.rises(name))
+def rises_steadily(sweep: Sweep, all_series: Sequence[str]) -> Finding:
+    """Test that the rate of each series rises from every x to the next."""
+    return all_positive(rise for series in all_series for rise in sweep.rises(series))
 
 
-def falls_somewhere(sweep: Sweep, series: Sequence[str]) -> Finding:
-    return all_of(any_of(above(-rise) for rise in sweep.rises(name)) for name in series)
+def falls_somewhere(sweep: Sweep, all_series: Sequence[str]) -> Finding:
+    """Test that the rate of each series falls between some x and the next."""
+    return all_of(any_of(above(-rise) for rise in sweep.rises(series)) for series in all_series)
 
 
 def peaks_inside(sweep: Sweep, series: str) -> Finding:
-    """Some x between the ends has a higher rate than both."""
-    ends = sweep.ends()
-    inner = sweep.xs(lambda x: x not in ends)
-    return any_of(always(sweep.rise(series, end, x) for end in ends) for x in inner)
+    """Test that some x between the first and the last has a higher rate than both."""
+    ends = sweep.first_and_last_x()
+    inner_xs = sweep.xs(lambda x: x not in ends)
+    return any_of(all_positive(sweep.rise(series, end, x) for end in ends) for x in inner_xs)
 
 
-def meets(sweep: Sweep, series: str, x: Any, bounds: Mapping[str, float]) -> Finding:
-    """The rate is above its bound, and each level under its own."""
-    return all_of(
-        (above if metric == RATE else below)(
-            replace(sweep.mean(series, x, metric), place=_WORDS[metric]), bound
-        )
-        for metric, bound in bounds.items()
-    )
+def meets_bounds(sweep: Sweep, series: str, x: Any, bounds: Mapping[str, float]) -> Finding:
+    """Test that the rate is above its bound, and that error and leakage are below theirs."""
+    findings = []
+    for metric, bound in bounds.items():
+        mean = replace(sweep.mean(series, x, metric), place=_NOUNS[metric])
+        findings.append(above(mean, bound) if metric == RATE else below(mean, bound))
+    return all_of(findings)
+
+
+def needs_power(sweep: Sweep, series: str, x: Any, stated_dbm: float) -> Finding:
+    """Test that a plan's least power is within 1 dB of the stated one."""
+    power = _least_power(sweep, series, x)
+    lowest = stated_dbm - _POWER_TOLERANCE_DB
+    highest = stated_dbm + _POWER_TOLERANCE_DB
+    return all_of([above(power, lowest), below(power, highest)])
+
+
+def no_rival_feasible(sweep: Sweep, series: str, rivals: Sequence[str], x: Any) -> Finding:
+    """Test that no rival meets a plan. It is not resolved unless the series itself meets it."""
+    nearest = min(rivals, key=lambda rival: _least_power(sweep, rival, x).low)
+    power = replace(_least_power(sweep, nearest, x), place=sweep.describe_point(x, nearest))
+    if math.isfinite(power.low):
+        return Finding("does not hold" if math.isfinite(power.high) else "not resolved", power)
+    if math.isinf(_least_power(sweep, series, x).high):
+        place = f"as is {sweep.describe_point(x, series)}"
+        return Finding("not resolved", replace(power, place=place))
+    return Finding("holds", replace(power, place=""))
 
 
 def _least_power(sweep: Sweep, series: str, x: Any) -> Evidence:
-    """Infinite where no power in the plan's range is enough."""
-    entry = sweep.at(series, x)
-    value, low, high = (entry.metrics.get(f"planned_value{end}", math.inf) for end in CI_SUFFIXES)
-    return Evidence(value, low, high, f"{entry.tags['fblsec.binding']} binds")
+    """Return a plan's answer in dBm. It is infinite if no power in the plan's range is enough."""
+    job = sweep.job_at(series, x)
+    value, low, high = (job.metrics.get(PLANNED + suffix, math.inf) for suffix in CI_SUFFIXES)
+    return Evidence(value, low, high, f"{job.binding} binds")
 
 
-def needs_power(sweep: Sweep, series: str, x: Any, stated: float) -> Finding:
-    """Within 1 dB, since the paper's value is a Monte Carlo estimate too."""
-    found = _least_power(sweep, series, x)
-    return all_of([above(found, stated - 1), below(found, stated + 1)])
-
-
-def only_one_can(sweep: Sweep, series: str, rivals: Sequence[str], x: Any) -> Finding:
-    """No rival meets a plan. That says nothing about them unless the series does meet it."""
-    name = min(rivals, key=lambda each: _least_power(sweep, each, x).low)
-    nearest = replace(_least_power(sweep, name, x), place=sweep.place(x, name))
-    if math.isfinite(nearest.low):
-        return Finding("does not hold" if math.isfinite(nearest.high) else "not resolved", nearest)
-    if math.isinf(_least_power(sweep, series, x).high):
-        return Finding("not resolved", replace(nearest, place=f"as is {sweep.place(x, series)}"))
-    return Finding("holds", replace(nearest, place=""))
-
-
-def stops_within(
-    sweep: Sweep, series: str, steps: int, keep: Callable[[Any], bool] = lambda _: True
-) -> Finding:
-    """Most draws meet the algorithm's own tolerance within these steps, at every x that is kept."""
+def converges_within(sweep: Sweep, series: str, steps: int, keep: XFilter = every_x) -> Finding:
+    """Test that most draws meet the algorithm's tolerance within these steps, at every kept x."""
     findings = []
     for x in sweep.xs(keep):
-        draws = sweep.at(series, x).table(DRAWS)
-        soon = ((draws["converged"] == 1) & (draws["iterations"] <= steps)).to_numpy(float)
-        findings.append(above(Evidence(*mean_with_interval(soon), sweep.place(x)), 0.5))
+        draws = sweep.job_at(series, x).table(DRAWS)
+        in_time = (draws["converged"] == 1) & (draws["iterations"] <= steps)
+        fraction = mean_with_interval(in_time.to_numpy(float))
+        findings.append(above(Evidence(*fraction, sweep.describe_point(x)), 0.5))
     return all_of(findings)
 
 
 def flat_after(sweep: Sweep, series: str, steps: int, bound: float) -> Finding:
-    """From this step on, the mean `log2 lambda` stays within the bound.
+    """Test that the mean of `log2 lambda` moves by less than the bound from this step on.
 
-    The draws' own curves are not stored, so there is no interval.
+    Only the mean curve is stored, so there is no interval.
     """
     moves = []
     for x in sweep.xs():
-        curve = sweep.at(series, x).table(CURVES).query("curve == 'inner/log2_lambda'")["mean"]
+        curves = sweep.job_at(series, x).table(CURVES)
+        curve = curves.loc[curves["curve"] == "inner/log2_lambda", "mean"]
         tail = curve.iloc[min(steps, len(curve) - 1) :]
-        moves.append(Evidence(float(tail.max() - tail.min()), math.nan, math.nan, sweep.place(x)))
-    worst = max(moves, key=lambda each: each.value)
-    return Finding("holds" if worst.value < bound else "does not hold", worst)
+        move = float(tail.max() - tail.min())
+        moves.append(Evidence(move, math.nan, math.nan, sweep.describe_point(x)))
+    largest = max(moves, key=lambda evidence: evidence.value)
+    return Finding("holds" if largest.value < bound else "does not hold", largest)

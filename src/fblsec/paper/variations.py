@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
+from fblsec.results.job_result import JobResult
 from fblsec.support.config_text import parse_value
-from fblsec.tracking.reading import JobResult
 
-Change = Mapping[str, str]
+Change = Mapping[str, str]  # values as overrides write them, by key
 
 BEST_START = "the best of six starts"
 # Each name completes "It holds with ...".
@@ -22,21 +22,23 @@ OPEN_CHOICES: dict[str, Change] = {
     "a spread of 60 degrees": {"channel.spread_deg": "60"},
     "users uniform in distance": {"channel.geometry.distance_law": "distance"},
 }
-# Not the paper's algorithm, so never offered as the cause of a verdict.
+# The safeguard is not part of the paper, so it is never given as the cause of a verdict.
 VARIATIONS = OPEN_CHOICES | {
     "our safeguard, alpha 10": {"algorithm.safeguard": "true", "algorithm.alpha": "10"},
 }
 
 
-def bears_on(change: Change, entry: JobResult) -> bool:
-    """Whether the change can move a number that some claim reads."""
-    params = entry.cell.params
-    name, partial = params["algorithm.name"], params["csi.mode"] == "partial"
-    if name == "direct" or (name == "joint" and partial):
+def affects_job(change: Change, job: JobResult) -> bool:
+    """Return whether a change of setting can move a number of this job that some claim reads."""
+    settings = job.settings
+    is_partial_joint = settings.algorithm == "joint" and settings.csi_mode == "partial"
+    if settings.algorithm == "direct" or is_partial_joint:  # no claim is about these
         return False
-    if params["algorithm.phase2"] == "none" and any(k.startswith("tradeoff.") for k in change):
+    if not settings.has_phase2 and any(key.startswith("tradeoff.") for key in change):
         return False
-    has_keys = change.keys() <= params.keys()
-    return has_keys and any(
-        parse_value(params[key]) != parse_value(value) for key, value in change.items()
-    )
+    if not all(key in settings for key in change):
+        return False
+    return any(settings[key] != parse_value(text) for key, text in change.items())
+
+
+bears_on = affects_job  # TEMPORARY-ALIAS

@@ -1,4 +1,4 @@
-"""`fblsec.plot` and `fblsec.show`: the figures of the two commands, as objects of matplotlib's."""
+"""`fblsec.plot` and `fblsec.show`: the figures of `report` and `show` as matplotlib objects."""
 
 import warnings
 from collections.abc import Collection, Sequence
@@ -9,18 +9,19 @@ from matplotlib.figure import Figure
 
 from fblsec.reporting.data.baselines import find_baselines
 from fblsec.reporting.data.layout import find_layout
-from fblsec.reporting.data.single_draw import take_snapshot
-from fblsec.reporting.figures import front_comparison as fronts
-from fblsec.reporting.figures import study_figures as front
+from fblsec.reporting.data.single_draw import load_single_draw
+from fblsec.reporting.figures.front_comparison import comparable, fronts_sheets
 from fblsec.reporting.figures.grid import Sheets
 from fblsec.reporting.figures.single_draw import scene_figure
+from fblsec.reporting.figures.study_figures import front_sheets
 from fblsec.reporting.figures.style import styled
 from fblsec.reporting.figures.sweep_figure import sheets_of
-from fblsec.reporting.report import chosen_studies
 from fblsec.reporting.settings import Request
+from fblsec.reporting.study_report import studies_to_show
+from fblsec.results.file_names import FRONT, TRIALS
+from fblsec.results.table import ResultsTable
 from fblsec.support.errors import InputError
 from fblsec.tracking.loading import Folder, read_job, read_named
-from fblsec.tracking.reading import FRONT, TRIALS, ResultsTable
 
 
 def plot(
@@ -32,15 +33,15 @@ def plot(
     across: str | Collection[str] = (),
     **settings: Any,
 ) -> Figure:
-    """The figure of a sweep, a study or several, with all its panels. It writes no file.
+    """Draw a sweep, a study or several of them as one figure. No file is written.
 
     Args:
-        name: as for `load_results`; so too the next four.
+        name: what to draw, as for `load_results`.
         store: the store's folder.
         mlflow: the URL of a tracking server or database.
         project: the MLflow experiment.
         across: keys in which joined results are meant to differ.
-        settings: the keys of `report`, over those that the sweep was given: `figure`, `metrics`,
+        settings: keys of `report`, which override those of the sweep: `figure`, `metrics`,
             `x`, `series`, `panels`, `best`, `only`, `baseline`, `gain`, `labels`, `limits`,
             `marks`, `title`, `size`, `style` and `notes`.
 
@@ -49,7 +50,7 @@ def plot(
         to pyplot; a notebook shows it, and `savefig` writes it.
 
     Raises:
-        InputError: if a setting does not fit the results; it names what would.
+        InputError: if a setting does not fit the results; it lists the values that do.
 
     Examples:
         >>> import fblsec
@@ -58,12 +59,13 @@ def plot(
         >>> figure.savefig("power.pdf")  # doctest: +SKIP
     """
     results = read_named(name, store, mlflow, project, across)
-    request = Request.of(results.hints, settings)
+    request = Request.of(results.report_settings, settings)
     with styled(request.settings.style):
-        sheets = _of_studies(results, request) if results.studies else _of_a_sweep(results, request)
-        if sheets is None:
+        build = _figures_of_studies if results.studies else _figures_of_sweep
+        figures = build(results, request)
+        if figures is None:
             raise InputError(f"{results.name} has no finished job, so there is nothing to draw")
-        figure = sheets.whole()
+        figure = figures.whole()
         figure.draw_without_rendering()  # ticks take their style when they are first drawn
     for text in request.passed_over:
         warnings.warn(text, stacklevel=2)
@@ -78,13 +80,13 @@ def show(
     mlflow: str | None = None,
     project: str = "fblsec",
 ) -> Figure:
-    """One draw of a job: a map, each stream's beam pattern, and what each receiver hears of it.
+    """Plot one draw of a job: a map, the beam patterns, and the power that each receiver gets.
 
-    Channels with no geometry, as from a file, give the last alone. They are made again, so a
-    channel file or a user's channel model must still be where the job found it.
+    Channels with no geometry, such as those from a file, give only the received powers. The
+    channels are generated again, so the job's channel file or channel model must still exist.
 
     Args:
-        run: as for `load_draws`; so too the last three.
+        run: the job, as for `load_draws`.
         draw: its number, from 0.
         store: the store's folder.
         mlflow: the URL of a tracking server or database.
@@ -94,23 +96,29 @@ def show(
         >>> import fblsec
         >>> fblsec.show(fblsec.load_results("power").iloc[0], draw=3)  # doctest: +SKIP
     """
+    single_draw = load_single_draw(read_job(run, store, mlflow, project), draw)
     with styled():
-        figure = scene_figure(take_snapshot(read_job(run, store, mlflow, project), draw))
+        figure = scene_figure(single_draw)
         figure.draw_without_rendering()
     return figure
 
 
-def _of_a_sweep(results: ResultsTable, request: Request) -> Sheets | None:
-    return sheets_of(find_baselines(find_layout(results.entries, request)))
+def _figures_of_sweep(results: ResultsTable, request: Request) -> Sheets | None:
+    """Return the plots of a sweep, or None if no job has finished."""
+    return sheets_of(find_baselines(find_layout(results.jobs, request)))
 
 
-def _of_studies(results: ResultsTable, request: Request) -> Sheets | None:
-    studies = [study for study in chosen_studies(results, request) if study.metrics]
-    if len(studies) < 2:
-        tables = [(s.table(TRIALS), s.table(FRONT), s.cell.params) for s in studies]
-        return front.front_sheets(*tables[0], request.settings) if tables else None
-    layouts = fronts.comparable(studies, request)
-    if [len(layout.entries) for layout in layouts] != [len(studies)]:
-        problem = "these studies do not share several objectives, so they have a figure each"
-        raise InputError(f"{problem}; name one, or pick it with only=")
-    return fronts.fronts_sheets(layouts[0])
+def _figures_of_studies(results: ResultsTable, request: Request) -> Sheets | None:
+    """Return the plots of one study's front or of several fronts, or None if none has finished."""
+    studies = [study for study in studies_to_show(results, request) if study.metrics]
+    if not studies:
+        return None
+    if len(studies) == 1:
+        (study,) = studies
+        trials = study.table(TRIALS)
+        return front_sheets(trials, study.table(FRONT), study.settings.stored, request.settings)
+    layouts = comparable(studies, request)
+    if len(layouts) != 1 or len(layouts[0].jobs) != len(studies):
+        problem = "these studies do not share several objectives, so each has its own figure"
+        raise InputError(f"{problem}; name one, or select it with only=")
+    return fronts_sheets(layouts[0])

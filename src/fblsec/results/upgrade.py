@@ -5,9 +5,9 @@ values describe history, so they stay fixed even if a default changes. When you 
 add the value that reproduces the behaviour before it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-from fblsec.evaluation.statistics import RATE, RATE_AT_CAPS
+from fblsec.evaluation.metric_names import ERROR, LEAKAGE, RATE, RATE_AT_CAPS
 
 _EVERY_JOB = {
     "system.eavesdropper_antennas": "1",
@@ -67,3 +67,9 @@ def counts_stages_as_steps(algorithm: str, metrics: Mapping[str, float]) -> bool
     The first release stored the curves of `direct` in that way. Its jobs have no rate at the caps.
     """
     return algorithm == "direct" and RATE in metrics and RATE_AT_CAPS not in metrics
+
+
+def metrics_of_old_trial(values: Sequence[float]) -> dict[str, float]:
+    """Return the metrics of a trial of the first release, from its three objective values."""
+    rate, log10_error, log10_leakage = values
+    return {RATE: rate, ERROR: 10**log10_error, LEAKAGE: 10**log10_leakage}

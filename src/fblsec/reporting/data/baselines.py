@@ -26,6 +26,11 @@ class Interval(NamedTuple):
     low: float
     high: float
 
+    @property
+    def half_width(self) -> float:
+        """The distance from the mean to the upper end."""
+        return self.high - self.mean
+
 
 UNKNOWN = Interval(math.nan, math.nan, math.nan)
 
@@ -112,7 +117,7 @@ class Baselines:
         ratio = _mean(draws, metric) / baseline_mean
         scaled = baseline_draws.assign(**{metric: ratio * baseline_draws[metric]})
         residual = Interval(*paired_difference(draws, scaled, metric))
-        half_width = (residual.high - residual.mean) / baseline_mean
+        half_width = residual.half_width / baseline_mean
         return Interval(ratio, ratio - half_width, ratio + half_width)
 
     def _baselines_in(self, panel: str) -> list[Point]:

@@ -32,7 +32,7 @@ from fblsec.workflows.simulation import SIZE_KEYS
 CSI_SUFFIXES = {"partial": "(Cov)", "estimated": "(estimated CSI)"}  # the paper writes "(Cov)"
 MARKS = CSI_SUFFIXES  # TEMPORARY-ALIAS
 _SYSTEM_PRESETS = ("n8_k4_m4", "n8_k4_m8", "n16_k4_m4", "n64_k16_m16")
-_PAPER_ALGORITHMS = ("gpi", "joint")
+PAPER_ALGORITHMS = ("gpi", "joint")
 _BEST_VALUE = "the best"  # stands for the value of a key of `report.best`
 
 
@@ -248,7 +248,7 @@ class Labeller:
         roles = self.roles
         algorithm = job.settings.algorithm
         keys = [ALGORITHM_NAME]
-        if algorithm in _PAPER_ALGORITHMS:
+        if algorithm in PAPER_ALGORITHMS:
             keys.append(SAFEGUARD)
             if job.settings.get(SAFEGUARD) is False:
                 keys.append("algorithm.alpha")
@@ -256,7 +256,7 @@ class Labeller:
         for key in [*roles.series, *roles.best, *filter(is_method_key, roles.panels)]:
             if self._varies(job, key) and key not in NOISE_KEYS:
                 keys.append(key)
-        if algorithm not in (*_PAPER_ALGORITHMS, *self._algorithms_with_both_safeguards):
+        if algorithm not in (*PAPER_ALGORITHMS, *self._algorithms_with_both_safeguards):
             keys = [key for key in keys if key != SAFEGUARD]
         return keys
 

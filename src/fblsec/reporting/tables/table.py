@@ -1,8 +1,7 @@
-"""A report's tables, and their CSV and LaTeX forms. A user's text stays text in both."""
+"""A table of a report, and its CSV and LaTeX forms. A user's text stays plain text in both."""
 
 import csv
 import io
-import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,10 +9,16 @@ from typing import Any
 
 import pandas as pd
 
+from fblsec.reporting.tables.cell_formats import NumberText
+from fblsec.reporting.tables.cell_formats import fixed as fixed  # TEMPORARY-ALIAS
+from fblsec.reporting.tables.cell_formats import general as general  # TEMPORARY-ALIAS
+from fblsec.reporting.tables.cell_formats import percent as percent  # TEMPORARY-ALIAS
 from fblsec.support.version import FORMAT_VERSION
 from fblsec.support.writing import write_text
 
-_LATEX = {
+Figures = NumberText  # TEMPORARY-ALIAS
+
+_LATEX_ESCAPES = {
     **{sign: "\\" + sign for sign in "&%$#_{}"},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -26,16 +31,20 @@ _LATEX = {
     "\n": " ",
     "\N{PLUS-MINUS SIGN}": r"$\pm$",
 }
-_SCIENTIFIC = re.compile(r"(-?\d\.\d+)e([-+]\d+)")
-
-
-class Figures(str):
-    """Numbers that the report has formatted, as opposed to anybody's words."""
+_SCIENTIFIC = re.compile(r"(?P<mantissa>-?\d\.\d+)e(?P<exponent>[-+]\d+)")
+_FORMULA_STARTS = ("=", "+", "-", "@")  # a spreadsheet runs a cell that starts with one of these
 
 
 @dataclass(frozen=True)
 class Table:
-    """`data` goes to CSV with every digit; `shown` is rounded, for the page and for LaTeX."""
+    """A table in two forms: for programs and for people.
+
+    Attributes:
+        name: the stem of its files. A table with no name is only shown on the page.
+        caption: what it shows.
+        data: the content of the CSV file, with every digit.
+        shown: the rounded rows of the page and of the LaTeX file, as texts by column heading.
+    """
 
     name: str
     caption: str
@@ -44,70 +53,63 @@ class Table:
 
     @property
     def columns(self) -> list[str]:
+        """The headings of the shown rows."""
         return list(dict.fromkeys(column for row in self.shown for column in row))
 
     def save(self, folder: Path) -> None:
+        """Write the CSV file and the LaTeX file."""
         write_text(folder / f"{self.name}.csv", as_csv(self.data))
         write_text(folder / f"{self.name}.tex", self.latex())
 
     def latex(self) -> str:
-        """A tabular for the booktabs package."""
+        """Return a `tabular` for the booktabs package, with the caption as a comment."""
         columns = self.columns
-        numeric = [any(isinstance(row.get(c), Figures) for row in self.shown) for c in columns]
-        rows = [columns, *([row.get(column, "") for column in columns] for row in self.shown)]
-        lines = [" & ".join(map(_latex_cell, row)) + r" \\" for row in rows]
-        head = r"\begin{tabular}{" + "".join("lr"[each] for each in numeric) + "}"
-        body = [r"\toprule", lines[0], r"\midrule", *lines[1:], r"\bottomrule"]
-        return "\n".join([f"% {_latex_cell(self.caption)}", head, *body, r"\end{tabular}", ""])
+        alignment = "".join("r" if self._has_numbers(column) else "l" for column in columns)
+        rows = [[row.get(column, "") for column in columns] for row in self.shown]
+        lines = [
+            f"% {_latex_cell(self.caption)}",
+            r"\begin{tabular}{" + alignment + "}",
+            r"\toprule",
+            _latex_row(columns),
+            r"\midrule",
+            *map(_latex_row, rows),
+            r"\bottomrule",
+            r"\end{tabular}",
+        ]
+        return "\n".join(lines) + "\n"
+
+    def _has_numbers(self, column: str) -> bool:
+        """Return whether any shown cell of a column is a number."""
+        return any(isinstance(row.get(column), NumberText) for row in self.shown)
+
+
+def _latex_row(cells: list[str]) -> str:
+    """Return one line of a `tabular`."""
+    return " & ".join(map(_latex_cell, cells)) + r" \\"
 
 
 def _latex_cell(text: str) -> str:
-    scientific = isinstance(text, Figures) and _SCIENTIFIC.fullmatch(text)
-    if scientific:
-        return rf"${scientific[1]} \times 10^{{{int(scientific[2])}}}$"
-    escaped = "".join(_LATEX.get(character, character) for character in text)
-    return escaped.replace("-", "$-$") if isinstance(text, Figures) else escaped
+    """Escape text for LaTeX. In a number, typeset the minus sign and the power of ten."""
+    escaped = "".join(_LATEX_ESCAPES.get(character, character) for character in text)
+    if not isinstance(text, NumberText):
+        return escaped
+    if number := _SCIENTIFIC.fullmatch(text):
+        return rf"${number['mantissa']} \times 10^{{{int(number['exponent'])}}}$"
+    return escaped.replace("-", "$-$")
 
 
 def as_csv(data: pd.DataFrame) -> str:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-
-    def cell(value: Any) -> Any:
-        if isinstance(value, str):
-            return "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) else value
-        return "" if pd.isna(value) else value
-
+    """Return the text of a CSV file, with a last column for the format version."""
     text = io.StringIO()
-    rows = [
-        [*data.columns, "format_version"],
-        *([*row, FORMAT_VERSION] for row in data.astype(object).values),
-    ]
-    csv.writer(text, lineterminator="\n").writerows(map(cell, row) for row in rows)
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_csv_cell, [*data.columns, "format_version"]))
+    for row in data.astype(object).to_numpy():
+        writer.writerow(map(_csv_cell, [*row, FORMAT_VERSION]))
     return text.getvalue()
 
 
-def fixed(value: float, half: float = math.nan) -> str:
-    """Two decimals, with the half width of the interval if there is one."""
-    spread = "" if math.isnan(half) else f" \N{PLUS-MINUS SIGN} {half:.2f}"
-    return Figures(f"{value:.2f}{spread}") if math.isfinite(value) else ""
-
-
-def significant(value: float, half: float) -> str:
-    """As `fixed`, for a quantity of any size."""
-    spread = "" if math.isnan(half) else f" \N{PLUS-MINUS SIGN} {half:.2g}"
-    return Figures(f"{value:.4g}{spread}") if math.isfinite(value) else ""
-
-
-def percent(share: float) -> str:
-    return Figures(f"{100 * share:.3g}%") if math.isfinite(share) else ""
-
-
-def scientific(value: float) -> str:
-    return Figures(f"{value:.2e}" if value else "0") if math.isfinite(value) else ""
-
-
-def general(value: Any) -> str:
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return "" if pd.isna(value) else str(value)
-    text = f"{value:.4g}" if isinstance(value, float) and not value.is_integer() else f"{value:.0f}"
-    return "" if math.isnan(value) else scientific(value) if "e" in text else Figures(text)
+def _csv_cell(value: Any) -> Any:
+    """Return "" for NaN. Put an apostrophe before text that a spreadsheet would run."""
+    if isinstance(value, str):
+        return "'" + value if value.lstrip().startswith(_FORMULA_STARTS) else value
+    return "" if pd.isna(value) else value

@@ -1,0 +1,126 @@
+"""The sections of a report that show studies: a comparison of their fronts, and each study."""
+
+from pathlib import Path
+
+from markupsafe import Markup
+
+from fblsec.evaluation.metric_names import LOG10_PREFIX
+from fblsec.reporting.data.job_notes import notes_on_jobs, unfinished_job_warnings
+from fblsec.reporting.data.layout import jobs_to_show, one_series_per_job
+from fblsec.reporting.data.study_findings import findings, format_hypervolume
+from fblsec.reporting.figures.front_comparison import comparable, fronts_sheets, hypervolume_table
+from fblsec.reporting.figures.study_figures import as_html, front_in_space, study_figures
+from fblsec.reporting.figures.style import save, styled
+from fblsec.reporting.figures.sweep_figure import check_entries
+from fblsec.reporting.page import Section, numbered_name
+from fblsec.reporting.settings import Request
+from fblsec.reporting.tables.study_tables import front_table, importances_table
+from fblsec.results.file_names import FRONT, IMPORTANCES, TRIALS
+from fblsec.results.job_result import JobResult
+from fblsec.results.table import ResultsTable
+from fblsec.workflows.search_objectives import objectives_from_setting
+
+_SWEEP_SETTINGS = ("figure", "metrics", "x", "series", "panels", "best", "baseline", "gain")
+
+
+def studies_to_show(results: ResultsTable, request: Request) -> list[JobResult]:
+    """Check the report settings, and return the studies that `report.only` keeps."""
+    for setting in filter(request.is_given, _SWEEP_SETTINGS):
+        request.refuse(setting, "is for sweeps; a study is drawn by its objectives")
+    studies = jobs_to_show(results.studies, request)
+    axes = [name.removeprefix(LOG10_PREFIX) for study in studies for name in _objectives(study)]
+    for study in studies:
+        if study.metrics:
+            axes += [column for column in study.table(TRIALS) if "." in column]  # searched keys
+    labels = one_series_per_job(studies, request).default_labels
+    check_entries(request, "labels", [*axes, *labels])
+    check_entries(request, "limits", axes)
+    check_entries(request, "marks", axes)
+    return studies
+
+
+def study_sections(studies: list[JobResult], request: Request, folder: Path) -> list[Section]:
+    """Save the figures of the studies in a folder, and return their sections of the page."""
+    folder.mkdir(parents=True, exist_ok=True)
+    sections = [_comparison_section(studies, request, folder)]
+    for number, study in enumerate(studies, 1):
+        section = _study_section(study, request, folder, f"_{number}" if len(studies) > 1 else "")
+        if len(studies) > 1:
+            section.heading = study.name
+        needs_script = not any(earlier.interactive for earlier in sections)
+        section.interactive = _interactive_front(study, needs_script)
+        sections.append(section)
+    return sections
+
+
+def _comparison_section(studies: list[JobResult], request: Request, folder: Path) -> Section:
+    """Return the notes, and a figure and a table for each group of studies that can be compared."""
+    section = Section(notes=notes_on_jobs(studies))
+    for number, layout in enumerate(comparable(studies, request), 1):
+        with styled(request.settings.style):
+            figure = fronts_sheets(layout).whole()
+            section.figures.append(save(figure, folder / numbered_name("fronts", number))[0])
+        section.tables.append(hypervolume_table(numbered_name("hypervolumes", number), layout))
+    return section
+
+
+def _study_section(study: JobResult, request: Request, folder: Path, suffix: str) -> Section:
+    """Return the section of one study. The names of its files end in the suffix."""
+    if study.status != "finished":
+        advice = "Run the same search again to finish it. Its front is drawn when it ends."
+        return Section(text=advice, warnings=unfinished_job_warnings([study]))
+    trials = study.table(TRIALS)
+    front = study.table(FRONT)
+    with styled(request.settings.style):
+        figures = study_figures(trials, front, study.settings.stored, request.settings)
+        paths = [save(figure, folder / f"{stem}{suffix}")[0] for stem, figure in figures]
+    failed = trials[trials["status"] == "failed"]
+    return Section(
+        text=_describe_study(study),
+        warnings=[f"Trial {trial.trial} failed. {trial.failure}" for trial in failed.itertuples()],
+        figures=paths,
+        tables=[
+            front_table(f"front{suffix}", front, study.settings),
+            importances_table(f"importances{suffix}", study.table(IMPORTANCES)),
+        ],
+    )
+
+
+def _interactive_front(study: JobResult, with_script: bool) -> Markup:
+    """Return the HTML of a front in three dimensions, if it has one. A page needs one script."""
+    if study.status != "finished":
+        return Markup()
+    figure = front_in_space(study.table(TRIALS), study.table(FRONT), study.settings.stored)
+    if not figure:
+        return Markup()
+    return Markup(as_html(figure, whole_page=False, with_script=with_script))
+
+
+def _describe_study(study: JobResult) -> str:
+    """Return a paragraph on what a finished search found."""
+    summary = study.summary
+    sentences = findings(summary, study.settings)
+    if "hypervolume" in summary:
+        sentences.insert(0, _describe_front(study))
+    elif "best_command" in summary:
+        sentences.append(f"To run it: {summary['best_command']}")
+    return " ".join(sentences)
+
+
+def _describe_front(study: JobResult) -> str:
+    """Return sentences on the size of a front, its hypervolume and its reference point."""
+    summary = study.summary
+    objectives = _objectives(study)
+    hypervolume = format_hypervolume(summary["hypervolume"])
+    if "fresh_hypervolume" in summary:
+        hypervolume += f" ({format_hypervolume(summary['fresh_hypervolume'])} on fresh draws)"
+    reference = ", ".join(f"{summary[f'reference_{name}']:.4g}" for name in objectives)
+    return (
+        f"{summary['front_size']} of {summary['trials']} trials are on the front. Its hypervolume "
+        f"is {hypervolume}, from the point ({', '.join(objectives)}) = ({reference})."
+    )
+
+
+def _objectives(study: JobResult) -> list[str]:
+    """Return the names of a study's objectives."""
+    return list(objectives_from_setting(study.settings["search.objectives"]))

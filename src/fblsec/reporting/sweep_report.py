@@ -1,0 +1,82 @@
+"""The section of a report that shows a sweep: its figures, its tables and its notes."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from fblsec.reporting.data.baselines import Baselines, find_baselines
+from fblsec.reporting.data.job_notes import notes_on_jobs, unfinished_job_warnings
+from fblsec.reporting.data.layout import Layout, find_layout, jobs_to_show
+from fblsec.reporting.figures.kinds.distribution import distribution_sheets, metrics_with_a_spread
+from fblsec.reporting.figures.notes import choice_notes
+from fblsec.reporting.figures.style import save, styled
+from fblsec.reporting.figures.sweep_figure import sheets_of
+from fblsec.reporting.page import Section, numbered_name, remove_earlier_files
+from fblsec.reporting.settings import Request
+from fblsec.reporting.tables.sweep_differences import differences_table
+from fblsec.reporting.tables.sweep_results import results_table
+from fblsec.reporting.tables.table import Table
+from fblsec.results.table import ResultsTable
+
+
+def sweep_section(
+    results: ResultsTable, request: Request, folder: Path, stem: str, prefix: str = ""
+) -> Section:
+    """Save the figures of a sweep in a folder, and return its section of the page.
+
+    Args:
+        results: the sweep.
+        request: the report settings.
+        folder: where the files go. It is created only if the settings fit the results.
+        stem: the name of the main figure's files.
+        prefix: put before the names of all other files.
+    """
+    layout = find_layout(results.jobs, request)
+    baselines = find_baselines(layout)
+    with styled(request.settings.style):
+        main_figures = list(sheets_of(baselines) or ())
+        distributions = _distribution_figures(layout) if main_figures else []
+        folder.mkdir(parents=True, exist_ok=True)
+        paths = _save_figures(main_figures, folder, stem)
+        paths += _save_figures(distributions, folder, f"{prefix}distribution")
+    tables = _tables(baselines, folder, prefix)
+
+    jobs = jobs_to_show(results.jobs, request)
+    best_notes = [note for panel in layout.panels for note in choice_notes(layout, panel)]
+    return Section(
+        text="Bands and bars are 95% intervals of the mean over draws; those of a gain are paired.",
+        warnings=unfinished_job_warnings(jobs),
+        notes=[*notes_on_jobs(jobs), *dict.fromkeys(best_notes)],
+        figures=paths,
+        tables=tables,
+    )
+
+
+def _distribution_figures(layout: Layout) -> list[Figure]:
+    """Draw the distributions of jobs at one operating point, which have no curve to show."""
+    is_one_operating_point = layout.x_key is None and len(layout.panels) == 1
+    if layout.request.settings.figure != "curves" or layout.has_plans or not is_one_operating_point:
+        return []
+    return list(distribution_sheets(layout, metrics_with_a_spread(layout)))
+
+
+def _save_figures(figures: Iterable[Figure], folder: Path, stem: str) -> list[Path]:
+    """Save figures under numbered names, in place of an earlier report's. Return the PNG files."""
+    remove_earlier_files(folder, rf"{re.escape(stem)}(_\d+)?\.(png|pdf)")
+    return [
+        save(figure, folder / numbered_name(stem, number))[0]
+        for number, figure in enumerate(figures, 1)
+    ]
+
+
+def _tables(baselines: Baselines, folder: Path, prefix: str) -> list[Table]:
+    """Return the tables of results and of differences. If there are none, delete earlier ones."""
+    tables = [results_table(baselines.layout)]
+    if differences := differences_table(baselines):
+        tables.append(differences)
+    else:
+        remove_earlier_files(folder, rf"{prefix}differences\.(csv|tex)")
+    return [replace(table, name=prefix + table.name) for table in tables]

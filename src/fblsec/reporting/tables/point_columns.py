@@ -1,0 +1,76 @@
+"""The order of a sweep's rows, and the columns that say which point a row is."""
+
+from typing import Any
+
+from fblsec.evaluation.metric_names import (
+    HEADLINE,
+    OBJECTIVE,
+    OBJECTIVE_AT_CAPS,
+    OUTAGE,
+    PLANNED,
+    PROMISED_RATE,
+    RATE_AT_CAPS,
+)
+from fblsec.reporting.data.job_selection import value_of
+from fblsec.reporting.data.layout import Layout, Point
+from fblsec.results.job_result import JobResult
+from fblsec.support.config_text import parse_value
+
+# Labels may change between releases, so programs identify a series by these columns.
+_SERIES_KEYS = ("algorithm.name", "algorithm.phase2", "csi.mode", "threat", "objective")
+_ALWAYS_SHOWN = (
+    *HEADLINE,
+    RATE_AT_CAPS,
+    OBJECTIVE,
+    OBJECTIVE_AT_CAPS,
+    PROMISED_RATE,
+    OUTAGE,
+    PLANNED,
+)
+
+
+def points_in_table_order(layout: Layout) -> list[Point]:
+    """Return the points sorted by panel, then by x, then by series."""
+    series = list(layout.series)
+
+    def position(point: Point) -> tuple[int, int, int]:
+        panel = layout.panels.index(point.panel)
+        return panel, layout.xs.index(point.x), series.index(point.series)
+
+    return sorted(layout.points, key=position)
+
+
+def place_columns(layout: Layout, point: Point) -> dict[str, Any]:
+    """Return a point's panel, its x, the keys that follow x, and its series."""
+    columns: dict[str, Any] = {}
+    if len(layout.panels) > 1:
+        columns["case"] = point.panel
+    if layout.x_key:
+        columns[layout.x_key.removeprefix("system.")] = point.x
+    for key in layout.followers:
+        columns[key.removeprefix("system.")] = _typed_value(point.job, key)
+    columns["algorithm"] = point.series
+    return columns
+
+
+def identifying_columns(layout: Layout, job: JobResult) -> dict[str, Any]:
+    """Return the config values by which a program can tell the series and panels apart."""
+    columns: dict[str, Any] = {key: value_of(job, key) or "" for key in _SERIES_KEYS}
+    for key in sorted([*layout.roles.panels, *layout.roles.series]):
+        if key not in columns and ("." in key or key == "seed"):
+            columns[key] = _typed_value(job, key)
+    return columns
+
+
+def extra_metrics(layout: Layout) -> list[str]:
+    """Return the user's own metrics, and those of `report.metrics` that are not always shown."""
+    logged = {name for job in layout.jobs for name in job.metrics}
+    requested = layout.request.settings.metrics or ()
+    extra = [name for name in requested if name in logged and name not in _ALWAYS_SHOWN]
+    return list(dict.fromkeys([*layout.user_metrics, *extra]))
+
+
+def _typed_value(job: JobResult, key: str) -> Any:
+    """Return a job's value for a CSV cell, or None if it has no such key. A list stays text."""
+    text = value_of(job, key)
+    return parse_value(text) if text else None

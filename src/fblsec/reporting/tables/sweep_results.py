@@ -1,0 +1,144 @@
+"""The table `results`: the metrics of each point of a sweep."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from fblsec.evaluation.metric_names import (
+    CI_SUFFIXES,
+    IDLE_SHARE,
+    OBJECTIVE,
+    OBJECTIVE_AT_CAPS,
+    PLANNED,
+    RATE_AT_CAPS,
+)
+from fblsec.evaluation.metric_specs import METRICS
+from fblsec.reporting.data.labels import key_noun
+from fblsec.reporting.data.layout import Layout, Point
+from fblsec.reporting.tables.cell_formats import general
+from fblsec.reporting.tables.metric_columns import (
+    headline_columns,
+    optional_columns,
+    rate_cell,
+    rate_heading,
+)
+from fblsec.reporting.tables.point_columns import (
+    extra_metrics,
+    identifying_columns,
+    place_columns,
+    points_in_table_order,
+)
+from fblsec.reporting.tables.table import Table
+from fblsec.results.job_result import JobResult
+from fblsec.support.config_text import parse_value
+
+# The order of the released columns of `results.csv`. A new metric follows them by itself.
+_RELEASED_COLUMNS = """
+    planned_value planned_value_ci_low planned_value_ci_high closest_value
+    sum_secrecy_rate sum_secrecy_rate_ci_low sum_secrecy_rate_ci_high
+    max_error_probability max_error_probability_ci_low max_error_probability_ci_high
+    max_information_leakage max_information_leakage_ci_low max_information_leakage_ci_high
+    promised_sum_secrecy_rate secrecy_outage converged_share draws
+    sum_secrecy_rate_at_caps sum_secrecy_rate_at_caps_ci_low sum_secrecy_rate_at_caps_ci_high
+    idle_share power_used promised_sum_secrecy_rate_ci_low promised_sum_secrecy_rate_ci_high
+    min_secrecy_rate min_secrecy_rate_ci_low min_secrecy_rate_ci_high
+"""
+
+
+def results_table(layout: Layout) -> Table:
+    """Return a table with a row for each point. Columns that are empty throughout are left out."""
+    points = points_in_table_order(layout)
+    data = pd.DataFrame(_csv_rows(layout, points)).dropna(axis=1, how="all")
+    caption = "Means over the draws, with the half widths of their 95% intervals."
+    if layout.compares_at_caps:
+        caption += (
+            " The series differ in Phase II, so only their rates at the caps can be compared."
+        )
+    if layout.roles.best:
+        caption += " Each best value was chosen on these same draws."
+    return Table("results", caption, data, _shown_rows(layout, points))
+
+
+def _metric_columns(layout: Layout) -> list[str]:
+    """Return the names of the CSV columns that hold metrics."""
+    columns = _RELEASED_COLUMNS.split()
+    for spec in METRICS.values():
+        if spec.in_results:
+            columns += spec.summary_names
+    columns += [metric + suffix for metric in extra_metrics(layout) for suffix in CI_SUFFIXES]
+    return list(dict.fromkeys(columns))
+
+
+def _csv_rows(layout: Layout, points: list[Point]) -> list[dict[str, Any]]:
+    """Return the rows of `results.csv`."""
+    metric_columns = _metric_columns(layout)
+    has_objective = _has_objective_column(layout)
+    rows = []
+    for point in points:
+        job = point.job
+        numbers = point.scores | job.metrics if has_objective else job.metrics
+        row = place_columns(layout, point)
+        row |= {name: numbers.get(name, math.nan) for name in metric_columns}
+        row["status"] = job.status
+        row["failure"] = job.failure or None
+        if "feasible" in job.metrics:
+            row["binds"] = job.binding
+        rows.append(row | identifying_columns(layout, job) | _best_values(layout, point))
+    return rows
+
+
+def _shown_rows(layout: Layout, points: list[Point]) -> list[dict[str, str]]:
+    """Return the rounded rows of the page and of `results.tex`."""
+    metrics = extra_metrics(layout)
+    show_status = any(job.status != "finished" for job in layout.jobs)
+    show_idle = any(job.metrics.get(IDLE_SHARE) for job in layout.jobs)
+    show_objective = _has_objective_column(layout)
+    rows = []
+    for point in points:
+        row = {name: general(value) for name, value in place_columns(layout, point).items()}
+        for key, value in _best_values(layout, point).items():
+            row[f"best {key_noun(key)}"] = general(value)
+        is_plan = "feasible" in point.job.metrics
+        if is_plan:
+            row |= _plan_columns(point.job)
+        if show_objective:
+            objective = OBJECTIVE_AT_CAPS if layout.compares_at_caps else OBJECTIVE
+            row[rate_heading(objective)] = rate_cell(point.scores, objective)
+        if layout.compares_at_caps and not is_plan:
+            row[rate_heading(RATE_AT_CAPS)] = rate_cell(point.scores, RATE_AT_CAPS)
+        row |= headline_columns(point.scores)
+        row |= optional_columns(point.scores, show_idle, metrics)
+        if show_status:
+            row["status"] = point.job.status
+        rows.append(row)
+    return rows
+
+
+def _has_objective_column(layout: Layout) -> bool:
+    """Return whether any job maximises something other than the unweighted sum rate."""
+    return not all(job.settings.objective.is_unweighted_sum for job in layout.jobs)
+
+
+def _best_values(layout: Layout, point: Point) -> dict[str, Any]:
+    """Return the value that `report.best` chose for each of its keys, or None."""
+    return {
+        key: parse_value(point.chosen[key]) if key in point.chosen else None
+        for key in layout.roles.best
+    }
+
+
+def _plan_columns(job: JobResult) -> dict[str, str]:
+    """Return the cells of a plan's answer, of its interval, and of the binding requirement."""
+    value, low, high = (job.metrics.get(PLANNED + suffix) for suffix in CI_SUFFIXES)
+    if value is None:
+        answer = "none in range"
+        interval = ""
+    else:
+        answer = general(value)
+        interval = " to ".join("out of range" if end is None else f"{end:g}" for end in (low, high))
+    return {
+        f"least {job.settings['plan.variable']}": answer,
+        "95% interval": interval,
+        "binds": job.binding,
+    }
