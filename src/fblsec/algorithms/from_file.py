@@ -12,11 +12,14 @@ from pydantic import Field
 from fblsec.algorithms.base import Algorithm, Design
 from fblsec.algorithms.precoder_checks import checked_precoders
 from fblsec.channels.batch import Sizes
-from fblsec.files.array_selection import FileSet, Names, files_named, state_of
-from fblsec.files.axes import Axes, Axis, Gains, arrange
+from fblsec.files.arranged_arrays import Gains, arrange
+from fblsec.files.array_selection import FileSet, Names, files_named
+from fblsec.files.axes import Axes, Axis
 from fblsec.files.channels.candidates import candidates
-from fblsec.files.channels.suggested_readings import orders_of, overrides
+from fblsec.files.channels.descriptions import overrides
+from fblsec.files.channels.suggested_readings import orders_of
 from fblsec.files.lazy_array import listing
+from fblsec.files.paths import state_of
 from fblsec.model.problem import PAPER_ASSUMPTIONS, Problem
 from fblsec.support.arrays import ComplexArray
 from fblsec.support.errors import InputError

@@ -6,13 +6,15 @@ import os
 import time
 from collections.abc import Sequence
 
-from fblsec.files.array_selection import FileSet, series_in
+from fblsec.files.array_selection import FileSet
 from fblsec.files.channels.array_names import companions
 from fblsec.files.channels.caveats import caveats_of
+from fblsec.files.channels.descriptions import described, overrides
 from fblsec.files.channels.settings import ChannelFile
-from fblsec.files.channels.source import PLAUSIBLE_SNR_DB, Survey, described_snrs
-from fblsec.files.channels.suggested_readings import Hint, described, hints, overrides
+from fblsec.files.channels.suggested_readings import Hint, hints
+from fblsec.files.channels.survey import PLAUSIBLE_SNR_DB, Survey, described_snrs
 from fblsec.files.lazy_array import likeliest_first
+from fblsec.files.paths import series_in
 from fblsec.model.scenario import Scenario
 from fblsec.support.errors import InputError
 

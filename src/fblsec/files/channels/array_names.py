@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 
-from fblsec.files.array_selection import series_in
 from fblsec.files.formats.detection import SUFFIXES
+from fblsec.files.paths import series_in
 
 COVARIANCES = "eavesdropper_covariances"
 _ROLES = {  # the first that matches a word of the name

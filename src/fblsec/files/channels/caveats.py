@@ -3,13 +3,16 @@
 from collections.abc import Iterator
 from contextlib import suppress
 
+from fblsec.files.arranged_arrays import arrange
 from fblsec.files.array_selection import PLUS_J, Found, first_of
-from fblsec.files.axes import Axis, arrange
+from fblsec.files.axes import Axis
 from fblsec.files.channels.array_names import companions
 from fblsec.files.channels.candidates import candidates, wholes_of
+from fblsec.files.channels.descriptions import overrides
+from fblsec.files.channels.layout import Layout
 from fblsec.files.channels.reading import Reading
-from fblsec.files.channels.source import FileSource, Layout, Survey
-from fblsec.files.channels.suggested_readings import overrides
+from fblsec.files.channels.source import FileSource
+from fblsec.files.channels.survey import Survey
 from fblsec.support.errors import InputError
 
 _NARROW = "the draws are not independent, so intervals are too narrow"

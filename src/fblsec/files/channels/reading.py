@@ -6,11 +6,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from fblsec.channels.batch import KNOWLEDGE
+from fblsec.files.arranged_arrays import Gains, arrange, arrange_together
 from fblsec.files.array_selection import FileSet, Name, Selection, first_of
-from fblsec.files.axes import STANDARD, Axis, Gains, arrange, arrange_together, spelled
+from fblsec.files.axes import STANDARD, Axis, spelled
 from fblsec.files.channels.array_names import COVARIANCES, companions, key_of, role_of
 from fblsec.files.channels.candidates import candidates
-from fblsec.files.channels.source import Layout, Split
+from fblsec.files.channels.layout import Layout, Split
 from fblsec.files.lazy_array import listing
 from fblsec.support.errors import InputError
 

@@ -7,13 +7,14 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from fblsec.channels.base import ChannelSettings
 from fblsec.channels.batch import KNOWLEDGE, Channels, ChannelSource, Needs, Sizes
-from fblsec.files.array_selection import FileSet, Names, files_named, state_of
+from fblsec.files.array_selection import FileSet, Names, files_named
 from fblsec.files.axes import Axes
 from fblsec.files.channels.array_names import key_of
 from fblsec.files.channels.caveats import caveats_of
 from fblsec.files.channels.reading import Reading
 from fblsec.files.channels.source import FileSource
 from fblsec.files.channels.suggested_readings import with_hints
+from fblsec.files.paths import state_of
 from fblsec.model.scenario import Decibels, Scenario
 from fblsec.support.errors import InputError
 from fblsec.support.keys import KeySpec, Role

@@ -1,130 +1,27 @@
 """The draws of a channel file, read in pieces once it is settled what its arrays mean."""
 
 import copy
-import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
 
 from fblsec.channels.batch import KNOWLEDGE, Channels, Sizes, require_finite
 from fblsec.channels.covariances import drawn_from
-from fblsec.files.axes import Gains
+from fblsec.files.arranged_arrays import Gains
 from fblsec.files.channels.array_names import COVARIANCES
-from fblsec.model.scenario import Scenario
+from fblsec.files.channels.layout import Layout
+from fblsec.files.channels.survey import PLAUSIBLE_SNR_DB as PLAUSIBLE_SNR_DB  # TEMPORARY-ALIAS
+from fblsec.files.channels.survey import Survey
+from fblsec.files.channels.survey import described_snrs as described_snrs  # TEMPORARY-ALIAS
 from fblsec.support.arrays import ComplexArray, IntArray, RealArray, squared_modulus
 from fblsec.support.errors import InputError
 from fblsec.support.limits import MAX_DRAWS, require_memory
 from fblsec.support.progress_hook import with_progress
-from fblsec.support.randomness import Stream, per_draw
+from fblsec.support.randomness import Stream
 
-PLAUSIBLE_SNR_DB = (-30, 80)
 _PIECE = 2**25  # bytes read at a time
 _SAMPLE = 10_000  # draws behind the median gains
-_UNIFORM = np.random.Generator.random
-
-
-@dataclass(frozen=True)
-class Split:
-    """Which links are users and eavesdroppers. With a seed, these are places in a shuffle."""
-
-    users: Sequence[int]
-    eavesdroppers: Sequence[int]
-    seed: int | None = None
-    each_draw: bool = False
-    skip_blocked: bool = False
-
-    def choose(self, draws: IntArray, receivers: IntArray) -> tuple[IntArray, IntArray]:
-        """The two sets of link indices, each (draws or 1, count)."""
-        users, others = np.array(self.users, int), np.array(self.eavesdroppers, int)
-        if self.seed is None:
-            return users[None], others[None]
-        numbers = draws if self.each_draw else np.zeros(1, int)
-        keys = per_draw(_UNIFORM, receivers.shape, numbers, self.seed, Stream.SPLIT)
-        order = receivers[np.argsort(keys, axis=1)]
-        return order[:, users], order[:, others]
-
-    def sample(self, draws: IntArray, receivers: IntArray, seed: int) -> tuple[IntArray, IntArray]:
-        """Likewise for each draw from a pool, at a cost that does not grow with the pool."""
-        count = len(self.users) + len(self.eavesdroppers)
-        shares = per_draw(_UNIFORM, (count,), draws, seed, Stream.POOL, self.seed or 0)
-        picks = (shares * (len(receivers) - np.arange(count))).astype(int)  # among those left
-        for at in reversed(range(count)):
-            picks[:, at + 1 :] += picks[:, at + 1 :] >= picks[:, at, None]
-        return receivers[picks[:, : len(self.users)]], receivers[picks[:, len(self.users) :]]
-
-
-@dataclass(frozen=True)
-class Layout:
-    """Where the channels are in a file. `eavesdroppers` is `users` if one array holds all."""
-
-    path: str
-    users: Gains
-    eavesdroppers: Gains | None
-    knowledge: Mapping[str, Gains]  # under the names of `KNOWLEDGE`
-    averaged: Sequence[str]  # the covariances that are estimated from the draws instead
-    with_covariances: bool  # whether the draws come with them
-    links: Split
-    antennas: Sequence[int]
-    conjugate: bool
-    amplitude: float
-    draws: int
-
-    @property
-    def covariances(self) -> Gains | None:
-        """The eavesdroppers'."""
-        return self.knowledge.get(COVARIANCES)
-
-    def links_of(self, name: str) -> Gains | None:
-        """The channels that one of `KNOWLEDGE` is about."""
-        return self.users if KNOWLEDGE[name][0] == "user" else self.eavesdroppers
-
-    @property
-    def drawn(self) -> bool:
-        """Whether the eavesdroppers' channels are drawn from their covariances."""
-        return self.covariances is not None and self.eavesdroppers is None
-
-    @property
-    def endless(self) -> bool:
-        """Whether it can give any number of draws."""
-        return self.drawn or (self.links.each_draw and self.users.shape[0] == 1)
-
-    @property
-    def repeats(self) -> bool:
-        """Whether there are more draws than stored ones, which are then used in turn."""
-        return self.draws > self.users.shape[0]
-
-    @property
-    def draw_bytes(self) -> float:
-        """Of one stored draw, as it is read."""
-        every = (self.users, self.eavesdroppers, *self.knowledge.values())
-        arrays = {id(each): each for each in every}
-        return sum(
-            16.0 * math.prod(each.shape[1:]) * math.prod(next(iter(each)).lengths("sum"))
-            for each in filter(None, arrays.values())
-        )
-
-
-@dataclass(frozen=True)
-class Survey:
-    """What a pass over the draws finds. Each pair is for the users and the eavesdroppers."""
-
-    gains: tuple[float, ...]  # of power per antenna: the median over links and draws
-    real: tuple[bool, ...]  # whether there are gains, and none has an imaginary part
-    blocked: float  # the share of links whose gains are all zero
-
-    def snrs_db(self, scenario: Scenario) -> dict[str, float]:
-        """The medians for one antenna at full power, by role; none where the gain is 0."""
-        snrs = {
-            "user": self.gains[0] * scenario.user_snr,
-            "eavesdropper": self.gains[1] * scenario.eavesdropper_snr,
-        }
-        return {role: 10 * math.log10(snr) for role, snr in snrs.items() if 0 < snr < math.inf}
-
-
-def described_snrs(snrs: dict[str, float]) -> str:
-    return ", ".join(f"{snr:.1f} dB for {role}s" for role, snr in snrs.items()) or "none"
 
 
 class FileSource:

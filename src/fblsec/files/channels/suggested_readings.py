@@ -1,24 +1,24 @@
 """The readings that fit a file, likeliest first, as overrides to paste. None leaves data out."""
 
 import itertools
-import json
 import re
 import shlex
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from fblsec.channels.batch import Sizes
 from fblsec.files.array_selection import FileSet, Name, Selection, Several, first_of
 from fblsec.files.axes import STANDARD, Axis
 from fblsec.files.channels.array_names import COVARIANCES, companions
 from fblsec.files.channels.axis_orders import Shape
-from fblsec.files.channels.candidates import Candidate, Names, candidates, choices, wholes_of
+from fblsec.files.channels.candidates import Candidate, candidates, wholes_of
+from fblsec.files.channels.descriptions import described as described  # TEMPORARY-ALIAS
+from fblsec.files.channels.descriptions import overrides
+from fblsec.files.channels.name_choices import Names, choices
 from fblsec.files.channels.reading import Reading
 from fblsec.files.channels.source import FileSource
 from fblsec.support.errors import InputError
-from fblsec.support.settings import flatten
 
 if TYPE_CHECKING:
     from fblsec.files.channels.settings import ChannelFile
@@ -45,25 +45,6 @@ class Hint:
     def example(self) -> bool:
         """Whether the choice of users and eavesdroppers is made up, as no file tells it."""
         return "user_links" in self.changes or "split" in self.changes
-
-
-def described(sizes: Sizes) -> str:
-    draws = f"{sizes.draws:,} draw{'s' * (sizes.draws != 1)}"
-    return "{}, N={} antennas, K={} users, M={} eavesdroppers".format(draws, *sizes[1:])
-
-
-def overrides(group: str, changes: Mapping[str, Any]) -> str:
-    """As they are typed in a shell."""
-
-    def spelled(value: Any) -> str:
-        if isinstance(value, tuple | list):
-            return f"[{','.join(map(spelled, value))}]"
-        plain = r"(?!(null|true|false|inf|nan|[-+.\de_]+)$)[\w/+*.:-]+"
-        bare = isinstance(value, str) and re.fullmatch(plain, value, re.ASCII | re.IGNORECASE)
-        return value if bare else json.dumps(value, ensure_ascii=False)
-
-    pairs = flatten(changes).items()
-    return " ".join(shlex.quote(f"{group}.{key}={spelled(value)}") for key, value in pairs)
 
 
 def with_hints(error: InputError, settings: "ChannelFile", files: FileSet) -> InputError:
