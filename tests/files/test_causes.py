@@ -36,7 +36,7 @@ def zipped(name):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_files_that_are_taken_for_data(tmp_path, name, content, message):
+def test_files_that_are_mistaken_for_data_are_recognised(tmp_path, name, content, message):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(fblsec.InputError, match=message):
         load(tmp_path / name)
@@ -79,21 +79,21 @@ packed.load()
 
 
 @pytest.mark.skipif(not psutil.LINUX, reason="only Linux enforces ulimit -v")
-def test_under_ulimit_a_large_file_is_read_in_pieces_or_refused_for_memory(tmp_path):
+def test_under_ulimit_a_large_file_is_read_in_pieces_or_reported_as_too_large(tmp_path):
     zeros = np.lib.format.open_memmap(tmp_path / "users.npy", "w+", complex, (10_000, 8, 256))
     with zipfile.ZipFile(tmp_path / "packed.npz", "w", zipfile.ZIP_DEFLATED, True, 1) as archive:
         archive.write(zeros.filename, "users.npy")
-    ended = subprocess.run(
+    process = subprocess.run(
         [sys.executable, "-c", LIMITED], cwd=tmp_path, capture_output=True, text=True
     )
-    assert ended.stdout == "10000\n"
-    assert "are free under this process's limit (ulimit -v)" in ended.stderr.splitlines()[-1]
+    assert process.stdout == "10000\n"
+    assert "are free under this process's limit (ulimit -v)" in process.stderr.splitlines()[-1]
 
 
 def test_a_long_check_shows_progress(place, monkeypatch):
     monkeypatch.setattr("fblsec.support.progress_hook._PATIENCE", 0)
     monkeypatch.setattr("fblsec.jobs.progress._LINE_EVERY", -1)
-    monkeypatch.setattr("fblsec.files.channels.source._PIECE", 4 * 16 * 8 * 8)
+    monkeypatch.setattr("fblsec.files.channels.source._PIECE_BYTES", 4 * 16 * 8 * 8)
     channels(10).save("h.npz")
-    said = place.ok("run", "channel=file", "channel.path=h.npz", "algorithm=mrt").err
-    assert "checking h.npz: 4 of 10 draws" in said
+    messages = place.ok("run", "channel=file", "channel.path=h.npz", "algorithm=mrt").err
+    assert "checking h.npz: 4 of 10 draws" in messages

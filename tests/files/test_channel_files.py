@@ -144,10 +144,10 @@ def test_single_precision_covariances_of_low_rank_are_usable(tmp_path):
 
 @pytest.mark.parametrize("window", [100, 3000, 2**25])
 def test_a_large_archive_is_read_in_place_and_in_pieces(tmp_path, monkeypatch, window):
-    monkeypatch.setattr(numpy_files, "_MAP_FROM", 0)
-    monkeypatch.setattr(numpy_files, "_FEW", 1)
-    monkeypatch.setattr(numpy_files, "_WINDOW", window)
-    monkeypatch.setattr("fblsec.files.channels.source._PIECE", 20_000)
+    monkeypatch.setattr(numpy_files, "_MAX_LOADED_MEMBER_BYTES", 0)
+    monkeypatch.setattr(numpy_files, "_MAX_UNMAPPED_VALUES", 1)
+    monkeypatch.setattr(numpy_files, "_MAX_MAPPED_BYTES", window)
+    monkeypatch.setattr("fblsec.files.channels.source._PIECE_BYTES", 20_000)
     batch = channels(11)
     batch.save(tmp_path / "ours.npz")
     fortran = {name: np.asfortranarray(values) for name, values in batch.arrays().items()}
@@ -156,7 +156,7 @@ def test_a_large_archive_is_read_in_place_and_in_pieces(tmp_path, monkeypatch, w
             assert_array_equal(values, batch.arrays()[name])
 
 
-def spoiled(name, index, value):
+def with_bad_value(name, index, value):
     arrays = {key: values.copy() for key, values in channels(4, 3, 2, 2).arrays().items()}
     arrays[name][index] = value
     return arrays
@@ -216,18 +216,22 @@ POOL = {"variable": "H", "axes": AXES}
             "does not fit 5 draws",
         ),
         (
-            spoiled("users", (2, 1, 0), np.nan),
+            with_bad_value("users", (2, 1, 0), np.nan),
             {},
             "users holds NaN or infinity at draw 2, link 1, antenna 0",
         ),
-        (spoiled("eavesdroppers", (3, 0, 2), np.inf), {}, "eavesdroppers holds NaN .* at draw 3"),
         (
-            spoiled("eavesdropper_covariances", (1, 1, 0, 2), 1),
+            with_bad_value("eavesdroppers", (3, 0, 2), np.inf),
+            {},
+            "eavesdroppers holds NaN .* at draw 3",
+        ),
+        (
+            with_bad_value("eavesdropper_covariances", (1, 1, 0, 2), 1),
             {},
             "not Hermitian at draw 1, link 1",
         ),
         (
-            spoiled("eavesdropper_covariances", (3, 0, 1, 1), -1),
+            with_bad_value("eavesdropper_covariances", (3, 0, 1, 1), -1),
             {},
             "not positive semidefinite at draw 3, link 0",
         ),
@@ -241,10 +245,10 @@ def test_ambiguous_or_bad_files_name_the_cause(tmp_path, name, arrays, settings,
 
 
 @pytest.mark.parametrize("name", FORMATS)
-@given(share=st.floats(0, 0.999))
-def test_a_truncated_file_is_refused(tmp_path_factory, name, share):
+@given(fraction=st.floats(0, 0.999))
+def test_a_truncated_file_raises_an_error(tmp_path_factory, name, fraction):
     path = saved(tmp_path_factory.mktemp("cut"), name, **channels(3).arrays())
-    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
+    path.write_bytes(path.read_bytes()[: int(fraction * path.stat().st_size)])
     with pytest.raises(fblsec.InputError, match=name):
         load(path, True)
 
@@ -291,7 +295,7 @@ def test_nothing_is_unpickled(tmp_path):
         ((2, 10**5, 8), "100,000 users"),
     ],
 )
-def test_sizes_past_the_limits_are_refused_from_the_header(tmp_path, shape, message):
+def test_sizes_past_the_limits_are_detected_from_the_header(tmp_path, shape, message):
     with h5py.File(tmp_path / "huge.h5", "w") as file:
         file.create_dataset("users", shape, complex, chunks=(1, 1, 8))
     with pytest.raises(fblsec.InputError, match=message):

@@ -1,4 +1,4 @@
-"""Whatever the layout, the true reading is among the hints, and no hint leaves data out."""
+"""Whatever the layout, the true reading is among the suggested ones, and none leaves data out."""
 
 import re
 import shlex
@@ -11,17 +11,17 @@ from numpy.testing import assert_allclose
 
 import fblsec
 from fblsec.files.array_selection import FileSet
-from fblsec.files.channels.suggested_readings import hints
+from fblsec.files.channels.suggested_readings import suggest_readings
 from tests.files.formats import AXES, FORMATS, MATLAB, load, same, saved
 from tests.problems import channels, gaussian
 
 
 def readings(path):
-    found = hints(fblsec.ChannelFile(path=path), FileSet(str(path)))
-    return [hint.reading.settings for hint in found]
+    suggestions = suggest_readings(fblsec.ChannelFile(path=path), FileSet(str(path)))
+    return [suggestion.reading.settings for suggestion in suggestions]
 
 
-def laid_out(folder, batch, form, names, order, parts, spread):
+def write_layout(folder, batch, form, names, order, parts, spread):
     """Write the batch, and return the path to give. `spread` is how its arrays are cut up."""
     roles = dict(zip(names, (batch.users, batch.eavesdroppers), strict=True))
     if spread == "one array":
@@ -69,7 +69,7 @@ def laid_out(folder, batch, form, names, order, parts, spread):
     order=st.permutations(range(3)),
     parts=st.sampled_from([None, 0, -1, "apart"]),
 )
-def test_the_true_reading_is_among_the_hints(
+def test_the_true_reading_is_among_the_suggestions(
     tmp_path_factory, data, form, sizes, names, order, parts
 ):
     spreads = ["plain", "one array", "two files", "file for each draw"]
@@ -77,7 +77,7 @@ def test_the_true_reading_is_among_the_hints(
     spreads += ["struct"] * (not form.endswith("npz"))
     spreads += ["cell for each draw", "cell for each link"] * (form in MATLAB)
     batch, spread = channels(*sizes), data.draw(st.sampled_from(spreads))
-    path = laid_out(tmp_path_factory.mktemp("any"), batch, form, names, order, parts, spread)
+    path = write_layout(tmp_path_factory.mktemp("any"), batch, form, names, order, parts, spread)
     everyone = np.concatenate([batch.users, batch.eavesdroppers], axis=1)
     true = False
     for reading in readings(path):
@@ -108,7 +108,7 @@ def test_quadrigas_parts_are_joined_and_its_paths_summed(tmp_path):
     assert_allclose(readings(path)[0].load().users, taps.sum(axis=2).transpose(2, 0, 1)[:, :2])
 
 
-def test_covariances_under_another_name_are_never_hinted_away(tmp_path):
+def test_covariances_under_another_name_are_in_every_suggestion(tmp_path):
     batch = channels(5, 6, 3, 2)
     matrices = {"C": batch.eavesdropper_covariances[0], "unit": np.eye(6)}
     path = saved(tmp_path, "plain.npz", users=batch.users, **matrices)
@@ -116,11 +116,11 @@ def test_covariances_under_another_name_are_never_hinted_away(tmp_path):
     with pytest.raises(fblsec.InputError, match="eavesdroppers=drawn") as caught:
         load(path)
     assert "=none" not in str(caught.value)
-    (said,) = fblsec.ChannelFile(path=path, eavesdroppers="none").caveats()
-    assert "channel.eavesdroppers=drawn channel.covariances=C" in said
+    (caveat,) = fblsec.ChannelFile(path=path, eavesdroppers="none").caveats()
+    assert "channel.eavesdroppers=drawn channel.covariances=C" in caveat
 
 
-def pasted(text):
+def printed_overrides(text):
     return [shlex.split(line) for line in text.splitlines() if line.startswith("   channel=")]
 
 
@@ -137,16 +137,18 @@ def test_inspect_needs_no_store_and_its_overrides_paste(place):
     assert "  a0 " in printed
     snr = 119 + 10 * np.log10(np.median((np.abs(batch.users) ** 2).mean(axis=2)))
     assert f"1. 5 draws, N=6 antennas, K=2 users, M=2 eavesdroppers; SNR {snr:.1f} dB" in printed
-    assert len(pasted(printed)) == 6
+    assert len(printed_overrides(printed)) == 6
 
-    rate = place.summary(*pasted(printed)[0], "algorithm=rzf", "store=kept")["sum_secrecy_rate"]
+    rate = place.summary(*printed_overrides(printed)[0], "algorithm=rzf", "store=kept")[
+        "sum_secrecy_rate"
+    ]
     assert rate == fblsec.solve(batch, "rzf").summary()["sum_secrecy_rate"]
-    refusal = place.call("run", *pasted(printed)[0][:2])
-    first = re.search(r"\(1\) 5 draws.*?: (.*?) ; ", refusal.err)[1]
-    assert (refusal.code, shlex.split(first)) == (2, pasted(printed)[0][2:])
+    failure = place.call("run", *printed_overrides(printed)[0][:2])
+    first = re.search(r"\(1\) 5 draws.*?: (.*?) ; ", failure.err)[1]
+    assert (failure.code, shlex.split(first)) == (2, printed_overrides(printed)[0][2:])
 
 
-def test_inspect_takes_unlike_files_of_a_folder_as_one_set(place):
+def test_inspect_takes_different_files_of_a_folder_as_one_set(place):
     batch = channels(5, 6, 3, 2)
     (place.folder / "set").mkdir()
     for number in range(3):
@@ -159,7 +161,7 @@ def test_inspect_takes_unlike_files_of_a_folder_as_one_set(place):
     assert "5 draws, N=6 antennas, K=3 users, M=1 " in place.ok("inspect", "set").out
 
 
-def test_a_refusal_keeps_the_names_given_but_completes_a_real_part(tmp_path):
+def test_an_error_keeps_the_names_given_but_completes_a_real_part(tmp_path):
     h = channels(5, 6, 4).users
     path = saved(tmp_path, "plain.npz", A=h, Hr=h.real, Hi=h.imag)
     with pytest.raises(

@@ -1,4 +1,6 @@
-"""Parts kept apart, cells and structs, several arrays or files, pools, and what is said of them."""
+"""Parts kept apart, cells and structs, several arrays or files, pools, and their warnings."""
+
+import re
 
 import h5py
 import numpy as np
@@ -23,26 +25,26 @@ def caveats(path, **settings):
     return "\n".join(fblsec.ChannelFile(path=path, **settings).caveats())
 
 
-def test_half_of_the_parts_gets_a_warning_that_leads_to_the_whole(tmp_path):
+def test_reading_only_real_parts_gets_a_warning_with_the_remedy(tmp_path):
     path = saved(tmp_path, "plain.npz", H=np.stack([ALL.real, ALL.imag], -1))
-    said = caveats(path, axes=[*AXES, 0], **LINKS)
-    assert "all gains are real" in said
-    assert "channel.axes=[draw,link,antenna,part]" in said
+    warning = caveats(path, axes=[*AXES, 0], **LINKS)
+    assert "all gains are real" in warning
+    assert "channel.axes=[draw,link,antenna,part]" in warning
     assert same(load(path, axes=[*AXES, "part"], **LINKS), BATCH)
 
     path = saved(tmp_path, "v7.mat", H_real=ALL.real, H_imag=ALL.imag)
-    said = caveats(path, variable="H_real", axes=AXES, **LINKS)
-    assert "channel.variable=H_real+1j*H_imag" in said
-    assert "left unused, though shaped like part of the channels: H_imag" in said
+    warning = caveats(path, variable="H_real", axes=AXES, **LINKS)
+    assert "channel.variable=H_real+1j*H_imag" in warning
+    assert re.search(r"unused.*: H_imag", warning)
     whole = {"variable": "H_real+1j*H_imag", "axes": AXES, **LINKS}
     assert same(load(path, **whole), BATCH)
     assert not caveats(path, **whole)
 
 
-def test_only_arrays_shaped_like_channels_are_said_to_be_unused(tmp_path):
+def test_only_arrays_shaped_like_channels_are_reported_as_unused(tmp_path):
     others = {"eve2": G[:, 0], "places": np.ones((5, 2, 3)), "snr": np.ones((5, 6))}
-    said = caveats(saved(tmp_path, "plain.npz", **BATCH.arrays(), **others))
-    assert said == "left unused, though shaped like part of the channels: eve2 (5, 6)"
+    warning = caveats(saved(tmp_path, "plain.npz", **BATCH.arrays(), **others))
+    assert re.fullmatch(r"[^:\n]*unused[^:\n]*: eve2 \(5, 6\)", warning)
 
 
 @pytest.mark.parametrize("form", MATLAB)
@@ -64,7 +66,7 @@ def test_cells_of_structs_of_cells(tmp_path, form):
 
 
 @pytest.mark.parametrize("form", MATLAB)
-def test_an_odd_cell_far_in_is_named(tmp_path, form):
+def test_a_late_cell_of_another_shape_is_named(tmp_path, form):
     path = saved(tmp_path, form, H=[H[0]] * 30 + [np.zeros((0, 0))])
     with pytest.raises(fblsec.InputError, match=r"cell H/30 is \(0, 0\), but H/0 is \(2, 6\)"):
         load(path, eavesdroppers="none", axes=["link", "antenna", "draw"])
@@ -138,11 +140,11 @@ def test_any_span_of_several_draw_axes(tmp_path_factory, lengths, data):
     assert ("intervals are too narrow" in "".join(reading.caveats())) == (lengths.count(1) < 2)
 
 
-def test_doubtful_axes_are_said_until_they_are_confirmed(tmp_path):
+def test_doubtful_axes_get_a_warning_until_they_are_confirmed(tmp_path):
     matrices = BATCH.eavesdropper_covariances[0].transpose(1, 2, 0)
     for extra in ({}, {"eavesdropper_covariances": matrices}):
         path = saved(tmp_path, "v7.mat", users=H.T, eavesdroppers=G.T, **extra)
-        assert "If they are first, as is usual in MATLAB, give 'channel.axes=[ant" in caveats(path)
+        assert re.search(r"MATLAB.*channel.axes=\[antenna,link,draw\]", caveats(path))
         assert not caveats(path, axes=AXES[::-1])
     assert not caveats(saved(tmp_path, "v6.mat", **BATCH.arrays()))  # the covariances settle it
     fblsec.Channels(H, G).save(tmp_path / "ours.mat")
@@ -180,11 +182,11 @@ def test_a_pool_gives_any_number_of_fair_seeded_draws(tmp_path):
     assert fewer.stored_draws >= 100
     assert_array_equal(picks(fewer.read(33, 100)), found[33:100])
     assert not np.array_equal(picks(reading.load(seed=1)), found)
-    (said,) = reading.caveats()
-    assert "not independent, so intervals are too narrow" in said
+    (warning,) = reading.caveats()
+    assert re.search("not independent.*intervals are too narrow", warning)
 
 
-def test_blocked_receivers_are_said_and_may_be_too_many(tmp_path):
+def test_blocked_receivers_get_a_warning_and_may_be_too_many(tmp_path):
     assert "channel.split.skip_blocked=true" in pool(tmp_path).with_draws(99).caveats()[-1]
     with pytest.raises(fblsec.InputError, match=r"up to the 20 links .* not blocked"):
         pool(tmp_path, users=18, skip_blocked=True).load()
@@ -200,7 +202,7 @@ def test_blocked_receivers_are_said_and_may_be_too_many(tmp_path):
         {"variable": "users", "user_links": [0, 1], "eavesdropper_links": []},
     ],
 )
-def test_covariances_alone_are_never_no_eavesdroppers(tmp_path, settings):
+def test_eavesdroppers_with_only_covariances_cannot_be_left_out(tmp_path, settings):
     matrices = BATCH.eavesdropper_covariances
     path = saved(tmp_path, "plain.npz", users=H, eavesdropper_covariances=matrices)
     with pytest.raises(fblsec.InputError, match=r"not their true channels.*eavesdroppers=drawn"):

@@ -48,7 +48,7 @@ def plain(rows, header=HEADER):
     columns=st.permutations(range(6)),
     rng=st.randoms(use_true_random=False),
 )
-def test_as_people_save_it(
+def test_any_encoding_delimiter_and_order_of_rows_and_columns(
     tmp_path_factory, sizes, base, encoding, newline, marks, case, title, wrap, columns, rng
 ):
     batch, (delimiter, decimal) = channels(*sizes), marks
@@ -66,7 +66,7 @@ def test_as_people_save_it(
     assert_array_equal(found.eavesdroppers, batch.eavesdroppers)
 
 
-def test_one_real_draw_and_eavesdroppers_that_count_on(tmp_path):
+def test_one_real_draw_and_eavesdroppers_numbered_after_the_users(tmp_path):
     text = "role,link,antenna,real\nuser,0,0,1\nuser,1,0,2\neavesdropper,2,0,3"
     found = load(tmp_path, text)
     assert (found.users.tolist(), found.eavesdroppers.tolist()) == ([[[1], [2]]], [[[3]]])
@@ -134,7 +134,7 @@ def test_spaces_between_columns_and_numbered_rows(tmp_path, draws, write):
     assert same(load(tmp_path, write(frame if draws > 1 else frame.drop(columns="draw"))), batch)
 
 
-def test_labelled_rows_outrank_leftover_axes(tmp_path):
+def test_labelled_rows_take_precedence_over_axes(tmp_path):
     batch = channels(5, 6, 2, 2)
     (tmp_path / "h.csv").write_text(plain(rows_of(batch)))
     reading = fblsec.ChannelFile(path=tmp_path / "h.csv", axes=["antenna", "link", "draw"])

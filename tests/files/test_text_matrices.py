@@ -23,7 +23,7 @@ def read(path):
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
     ending=st.sampled_from(["", "\n", "\r\n\r\n"]),
 )
-def test_as_programs_spell_it(tmp_path_factory, cell, marks, header, encoding, ending):
+def test_any_notation_of_complex_numbers(tmp_path_factory, cell, marks, header, encoding, ending):
     def spelled(z):
         return cell.format(z.real, "-+"[z.imag > 0], abs(z.imag)).replace(".", marks[1])
 

@@ -1,10 +1,9 @@
-"""Precoders that were computed elsewhere, read from a file."""
+"""The algorithm `file`, which reads precoders that another program has computed."""
 
 import itertools
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import lru_cache
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -12,30 +11,44 @@ from pydantic import Field
 from fblsec.algorithms.base import Algorithm, Design
 from fblsec.algorithms.precoder_checks import checked_precoders
 from fblsec.channels.batch import Sizes
-from fblsec.files.arranged_arrays import Gains, arrange
-from fblsec.files.array_selection import FileSet, Names, files_named
-from fblsec.files.axes import Axes, Axis
-from fblsec.files.channels.candidates import candidates
-from fblsec.files.channels.descriptions import overrides
-from fblsec.files.channels.suggested_readings import orders_of
-from fblsec.files.lazy_array import listing
-from fblsec.files.paths import state_of
+from fblsec.files.arranged_arrays import Arranged, arrange
+from fblsec.files.array_selection import FileSet, Name, NameSetting, referenced_files
+from fblsec.files.axes import Axes, AxesSetting
+from fblsec.files.channels.axis_orders import possible_orders
+from fblsec.files.channels.candidates import find_candidates
+from fblsec.files.channels.caveats import HOW_TO_READ_PARTS
+from fblsec.files.channels.descriptions import shell_overrides
+from fblsec.files.channels.ranking import rank_orders
+from fblsec.files.lazy_array import describe_arrays
+from fblsec.files.paths import cache_key_of_files
 from fblsec.model.problem import PAPER_ASSUMPTIONS, Problem
 from fblsec.support.arrays import ComplexArray
 from fblsec.support.errors import InputError
 from fblsec.support.keys import KeySpec
 from fblsec.support.settings import FilePath
 
-_STANDARD: tuple[Axis, ...] = ("draw", "antenna", "link")
-_HINTS = 3
+_STANDARD_NAME = "precoders"
+_STANDARD_AXES: Axes = ("draw", "antenna", "link")  # of an array with that name
+_MAX_SUGGESTIONS = 3
+_MAX_ARRAYS_TRIED = 3
+# There is a warning if the conjugates score more than `factor * score + margin`.
+_CONJUGATE_FACTOR = 1.2
+_CONJUGATE_MARGIN = 0.05  # bit/s/Hz
 
 
 class Stored(Algorithm):
-    """Precoders computed elsewhere, one for each draw.
+    """Precoders that were computed elsewhere and saved in a file, one for each draw.
 
-    `power` says what `tr(F F^H)` is: a share of the `budget`, a power in `watts`, or of no
-    meaning, so that each draw is `scaled` to use the whole budget. `variable` and `axes` are as
-    for a channel file, with a link for each column of F.
+    Attributes:
+        path: the file, folder or glob pattern.
+        variable: the name of the array, as for a channel file. By default it is the only array,
+            or the one called `precoders`.
+        axes: the meaning of its axes, as for a channel file. A link is a column of the precoder F.
+            An array called `precoders` is by default read as (draws, N, K).
+        conjugate: whether to conjugate the stored precoders.
+        power: what the stored `tr(F F^H)` means. With `budget` it is a fraction of the power
+            budget, and with `watts` a power in watts. With `scaled` it has no meaning, and each
+            draw is scaled to use the whole budget.
 
     Examples:
         >>> import tempfile, fblsec
@@ -48,106 +61,158 @@ class Stored(Algorithm):
 
     name: str = Field(default="file", min_length=1)
     path: Annotated[FilePath, KeySpec(input_file=True)]
-    variable: Names = None
-    axes: Axes = None  # a link is a column of F
+    variable: NameSetting = None
+    axes: AxesSetting = None
     conjugate: bool = False
     power: Literal["budget", "watts", "scaled"] = "budget"
 
     designs_for: ClassVar[frozenset[str]] = frozenset(PAPER_ASSUMPTIONS)
 
     def check(self, sizes: Sizes) -> None:
+        """Raise an error unless the precoders fit the channels. It suggests settings that fit."""
         try:
-            _require_sizes(self.path, self._arrays()[0], sizes, longer=True)
+            _require_sizes(self.path, self._arrays().precoders, sizes)
         except InputError as error:
-            hints = " or ".join(itertools.islice(self._hints(FileSet(self.path), sizes), _HINTS))
-            advice = f". The channels' sizes fit {hints}" if hints else ""
-            raise InputError(error.problem + advice, error.key) from None
+            problem = error.problem
+            suggestions = list(itertools.islice(self._suggest_overrides(sizes), _MAX_SUGGESTIONS))
+            if suggestions:
+                problem += f". The channels' sizes fit {' or '.join(suggestions)}"
+            raise InputError(problem, error.key) from None
 
     @property
     def stored_draws(self) -> int:
-        return self._arrays()[0].shape[0]
+        """The number of draws in the file. A job may use only the first of them."""
+        return self._arrays().precoders.shape[0]
 
     def input_files(self) -> tuple[str, ...]:
-        return files_named(self.path, self.variable)
+        """Return the files at `path`, and any other file that `variable` refers to."""
+        return referenced_files(self.path, self.variable)
 
     def doubts(self, problem: Problem) -> list[str]:
-        """Signs, in these draws, that the file is not read as it was meant."""
-        precoders, found = self.design(problem).precoders, []
-        own, other = (problem.value(f).mean() for f in (precoders, precoders.conj()))
-        if other > 1.2 * own + 0.05:
-            found.append(
-                f"the conjugates of the precoders in {self.path} score {other:.2f} bit/s/Hz "
-                f"against {own:.2f}, on the first {len(problem)} draws. Link j receives h_j^H x "
-                "here; if they were made for the other convention, give "
-                + overrides("algorithm", {"conjugate": not self.conjugate})
+        """Return warnings if the draws of `problem` suggest that the file is read wrongly.
+
+        The signs are that the conjugates of the precoders score much higher, or that the
+        precoders are real although the channels are complex.
+        """
+        precoders = self.design(problem).precoders
+        warnings = []
+        score = problem.value(precoders).mean()
+        conjugate_score = problem.value(precoders.conj()).mean()
+        if conjugate_score > _CONJUGATE_FACTOR * score + _CONJUGATE_MARGIN:
+            override = shell_overrides("algorithm", {"conjugate": not self.conjugate})
+            warnings.append(
+                f"the conjugates of the precoders in {self.path} score {conjugate_score:.2f} "
+                f"bit/s/Hz against {score:.2f}, on the first {len(problem)} draws. Link j receives "
+                f"h_j^H x here; if they were designed for the other convention, give {override}"
             )
         if problem.users.imag.any() and precoders.any() and not precoders.imag.any():
-            found.append(
-                f"all precoders in {self.path} are real, but the channels are not. Parts kept "
-                "apart are read by an axis `part`, or by a name such as A+1j*B"
+            warnings.append(
+                f"all precoders in {self.path} are real, but the channels are complex. "
+                + HOW_TO_READ_PARTS
             )
-        return found
+        return warnings
 
     def design(self, problem: Problem, monitor: Problem | None = None) -> Design:
-        precoders, served = self._arrays()
-        span = int(problem.draws[0]), int(problem.draws[-1]) + 1
-        values = precoders.read(*span).swapaxes(1, 2)
-        values = self._within_budget(values.conj() if self.conjugate else values, problem)
-        advice = "; for other units give algorithm.power=watts or algorithm.power=scaled"
+        """Read the precoders of the problem's draws, and check that they are within the budget."""
+        arrays = self._arrays()
+        start, stop = int(problem.draws[0]), int(problem.draws[-1]) + 1
+        precoders = arrays.precoders.read(start, stop).swapaxes(1, 2)  # (draws, N, columns)
+        if self.conjugate:
+            precoders = precoders.conj()
+        precoders = self._in_units_of_budget(precoders, problem)
+
         if self.power == "watts":
             advice = f", which is the {problem.power_watts:.6g} W of system.power_dbm"
-        return Design(
-            checked_precoders(values, problem, self.path, advice),
-            served.read(*span)[..., 0] != 0 if served else None,
-        )
+        else:
+            advice = "; for other units give algorithm.power=watts or algorithm.power=scaled"
+        precoders = checked_precoders(precoders, problem, self.path, advice)
 
-    def _within_budget(self, values: ComplexArray, problem: Problem) -> ComplexArray:
-        """In units of the budget. What is not finite stays so, to be reported by its draw."""
+        if arrays.served is None:
+            return Design(precoders)
+        return Design(precoders, served=arrays.served.read(start, stop)[..., 0] != 0)
+
+    def _in_units_of_budget(self, precoders: ComplexArray, problem: Problem) -> ComplexArray:
+        """Scale the precoders as `power` says, so that a power of 1 is the whole budget.
+
+        NaN and infinity cause no warning here. They are reported afterwards, with their draw.
+        """
         with np.errstate(all="ignore"):
+            if self.power == "watts":
+                return precoders / np.sqrt(problem.power_watts)
             if self.power == "scaled":
-                norms = np.sqrt(problem.power_set.load(values))[:, None, None]
-                return values / np.where(norms == 0, 1, norms)
-            return values / np.sqrt(problem.power_watts) if self.power == "watts" else values
+                norms = np.sqrt(problem.power_set.load(precoders))[:, None, None]
+                return precoders / np.where(norms == 0, 1, norms)
+        return precoders
 
-    def _arrays(self) -> tuple[Gains, Gains | None]:
-        return _stored_arrays(self, state_of(self.input_files()))
+    def _arrays(self) -> "_StoredSolution":
+        """Return the file's arrays. The file is opened again only if it has changed."""
+        return _open_solution(self, cache_key_of_files(self.input_files()))
 
-    def _hints(self, files: FileSet, sizes: Sizes) -> Iterator[str]:
-        """The arrays and axes that give the channels' sizes."""
-        found = sorted(candidates(files, ()), key=lambda each: each.role != "other")
-        for name in [self.variable] if self.variable else [each.name for each in found[:_HINTS]]:
-            orders = orders_of([name], files)
-            for axes in filter(None, sorted(orders, key=orders.__getitem__)):
-                with suppress(InputError):
-                    _require_sizes(self.path, arrange(files.select(name, ""), axes, ""), sizes)
-                    yield overrides("algorithm", {"variable": name, "axes": axes})
+    def _suggest_overrides(self, sizes: Sizes) -> Iterator[str]:
+        """Yield overrides of `variable` and `axes` with which the precoders fit the channels."""
+        files = FileSet(self.path)
+        names: list[Name]
+        if self.variable:
+            names = [self.variable]
+        else:
+            # Arrays that are named like precoders have the role "other", so those come first.
+            candidates = sorted(find_candidates(files), key=lambda array: array.role != "other")
+            names = [candidate.name for candidate in candidates[:_MAX_ARRAYS_TRIED]]
+        for name in names:
+            for axes in rank_orders(possible_orders([name], files)):
+                if axes and _fits_exactly(files, name, axes, sizes):
+                    yield shell_overrides("algorithm", {"variable": name, "axes": axes})
 
 
-def _require_sizes(path: str, precoders: Gains, sizes: Sizes, longer: bool = False) -> None:
-    """With `longer`, a run may take only the first draws."""
-    draws, streams, antennas = precoders.shape
-    enough = draws >= sizes.draws if longer else draws == sizes.draws
-    if not enough or antennas != sizes.antennas or streams < sizes.users:
+class _StoredSolution(NamedTuple):
+    """The arrays of a file of precoders.
+
+    Attributes:
+        precoders: (draws, columns, N).
+        served: (draws, K, 1), which is not zero for a user whose stream carries a message. It is
+            None unless the file is a solution that this package saved.
+    """
+
+    precoders: Arranged
+    served: Arranged | None
+
+
+@lru_cache(2)
+def _open_solution(settings: Stored, _cache_key: object) -> _StoredSolution:
+    """Open the file and arrange its arrays, once for each value of the cache key."""
+    files = FileSet(settings.path)
+    arrays = files.arrays
+    default_name = next(iter(arrays)) if len(arrays) == 1 else _STANDARD_NAME
+    name = settings.variable or default_name
+    selection = files.select(name, "algorithm.variable")
+    if settings.axes is None and name != _STANDARD_NAME:
         raise InputError(
-            f"{path} holds {draws} draws of {antennas} antennas by {streams} columns, but the "
+            f"{settings.path}: the order of the axes is not known; {describe_arrays(arrays)}; give "
+            "algorithm.axes=[...], with an entry for each axis"
+        )
+    precoders = arrange(selection, settings.axes or _STANDARD_AXES, "algorithm.axes")
+    is_saved_solution = name == _STANDARD_NAME and "served" in arrays and "leakages" in arrays
+    if not is_saved_solution:
+        return _StoredSolution(precoders, served=None)
+    return _StoredSolution(precoders, served=arrange(files.select("served"), ("draw", "link")))
+
+
+def _require_sizes(path: str, precoders: Arranged, sizes: Sizes) -> None:
+    """Raise an error unless the precoders have N antennas, and enough draws and columns."""
+    draws, columns, antennas = precoders.shape
+    if draws < sizes.draws or antennas != sizes.antennas or columns < sizes.users:
+        raise InputError(
+            f"{path} holds {draws} draws of {antennas} antennas by {columns} columns, but the "
             f"channels have {sizes.draws} draws, N={sizes.antennas} and K={sizes.users}; check "
             "algorithm.axes"
         )
 
 
-@lru_cache(2)
-def _stored_arrays(settings: Stored, _state: object) -> tuple[Gains, Gains | None]:
-    """The precoders and, in a solution file of this package, who is served."""
-    files = FileSet(settings.path)
-    arrays = files.arrays
-    name = settings.variable or (next(iter(arrays)) if len(arrays) == 1 else "precoders")
-    chosen, standard = files.select(name, "algorithm.variable"), name == "precoders"
-    if settings.axes is None and not standard:
-        raise InputError(
-            f"{settings.path}: the order of the axes is not known; {listing(arrays)}; give "
-            "algorithm.axes=[...], an entry for each axis"
-        )
-    precoders = arrange(chosen, settings.axes or _STANDARD, "algorithm.axes")
-    if not standard or not {"served", "leakages"} <= set(arrays):
-        return precoders, None
-    return precoders, arrange(files.select("served", ""), ("draw", "link"), "")
+def _fits_exactly(files: FileSet, name: Name, axes: Axes, sizes: Sizes) -> bool:
+    """Return whether an array with these axes fits the channels and has no draws left over."""
+    try:
+        precoders = arrange(files.select(name), axes)
+        _require_sizes(files.path, precoders, sizes)
+    except InputError:
+        return False
+    return precoders.shape[0] == sizes.draws

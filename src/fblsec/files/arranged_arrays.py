@@ -1,4 +1,4 @@
-"""Reading stored arrays as (draws, links, antennas)."""
+"""Reading stored arrays as (draws, links, antennas), whatever the order of their axes."""
 
 import bisect
 import itertools
@@ -9,164 +9,252 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from fblsec.files.array_selection import Found, Selection, Several, first_of
-from fblsec.files.axes import STANDARD, Axis, _fitted
+from fblsec.files.array_selection import ArrayList, NamedArray, Selection
+from fblsec.files.axes import STANDARD_AXES, Axes, Axis, fit_axes, lengths_with_role
 from fblsec.support.arrays import ComplexArray
 from fblsec.support.errors import InputError, explain_read_errors
 
-_ORDER = ("part", "sum", *STANDARD)  # into which the axes are turned as they are read
+_READ_ORDER = (
+    "part",
+    "sum",
+    *STANDARD_AXES,
+)  # values are transposed to this order as they are read
+_DRAW_AXIS = STANDARD_AXES.index("draw")
 
 
 @dataclass(frozen=True)
-class Arranged:
-    """A stored array whose axes are known. A role with no axis has length 1.
+class ArrangedArray:
+    """One stored array together with the meaning of each of its axes.
 
-    Of several axes in one role, the last runs fastest. A covariance is `square`: it has two
-    antenna axes, its row and then its column.
+    A role that has no axis has length 1. Several axes with the same role are flattened into one,
+    in which the last of them varies fastest.
+
+    Attributes:
+        named: the stored array.
+        axes: one entry for each of its axes.
+        square: whether it holds covariances, which have two antenna axes: row, then column.
     """
 
-    found: Found
-    axes: tuple[Axis, ...]
+    named: NamedArray
+    axes: Axes
     square: bool = False
 
     def lengths(self, role: Axis) -> list[int]:
-        return _lengths(self.axes, self.found.shape, role)
+        """Return the lengths of the stored axes that have this role."""
+        return lengths_with_role(self.axes, self.named.shape, role)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return _sizes(self.axes, self.found.shape, self.square)
+        """The shape (draws, links, N), or (draws, links, N, N) for covariances."""
+        return _arranged_shape(self.axes, self.named.shape, self.square)
 
-    def __iter__(self) -> Iterator["Arranged"]:
+    @property
+    def first(self) -> "ArrangedArray":
+        """This array itself, so that it can be used in place of `JoinedArrays`."""
+        return self
+
+    def __iter__(self) -> Iterator["ArrangedArray"]:
+        """Yield this array itself, so that it can be used in place of `JoinedArrays`."""
         yield self
 
     def read(self, start: int, stop: int) -> ComplexArray:
-        """A new array of draws `start` to `stop`, or of the one draw if there is only one."""
-        span = (start, stop) if self.shape[0] > 1 else (0, 1)
-        with explain_read_errors(self.found.path), np.errstate(all="ignore"):
-            boxes = [self._box(iter(box)) for box in _boxes(self.lengths("draw"), *span)]
-            return boxes[0] if len(boxes) == 1 else np.concatenate(boxes)
+        """Return a new array with the draws from `start` up to `stop`, in the order of `shape`.
 
-    def _box(self, draws: Iterator[slice]) -> ComplexArray:
-        index = tuple(
-            next(draws) if axis == "draw" else slice(None) if isinstance(axis, str) else axis
-            for axis in self.axes
-        )
-        named = [_ORDER.index(axis) for axis in self.axes if isinstance(axis, str)]
-        values = np.transpose(self.found.array.take(index), np.argsort(named, kind="stable"))
+        If only one draw is stored, that draw is returned for any range.
+        """
+        if self.shape[0] <= 1:
+            start, stop = 0, 1
+        with explain_read_errors(self.named.path), np.errstate(all="ignore"):
+            all_slices = _slices_for_range(self.lengths("draw"), start, stop)
+            pieces = [self._read_slices(draw_slices) for draw_slices in all_slices]
+            return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+
+    def _read_slices(self, draw_slices: Sequence[slice]) -> ComplexArray:
+        """Return the draws that one slice for each draw axis selects, in the order of `shape`."""
+        remaining_slices = iter(draw_slices)
+        index: list[slice | int] = []
+        for axis in self.axes:
+            if isinstance(axis, int):
+                index.append(axis)
+            elif axis == "draw":
+                index.append(next(remaining_slices))
+            else:
+                index.append(slice(None))
+        values = self.named.array.take(tuple(index))
+
+        ranks = [_READ_ORDER.index(axis) for axis in self.axes if isinstance(axis, str)]
+        values = np.transpose(values, np.argsort(ranks, kind="stable"))
         if "part" in self.axes:
             values = values[0] + 1j * values[1]
         if "sum" in self.axes:
-            values = values.sum(tuple(range(self.axes.count("sum"))), np.complex128)
+            summed_axes = tuple(range(self.axes.count("sum")))
+            values = values.sum(summed_axes, np.complex128)
         return np.array(values, np.complex128, order="C").reshape(-1, *self.shape[1:])
 
 
-def _lengths(axes: tuple[Axis, ...], shape: tuple[int, ...], role: Axis) -> list[int]:
-    return [length for axis, length in zip(axes, shape, strict=True) if axis == role]
+@lru_cache  # thousands of files may have the same axes and shape
+def _arranged_shape(axes: Axes, shape: tuple[int, ...], square: bool) -> tuple[int, ...]:
+    """Return (draws, links, N) for a stored shape, or (draws, links, N, N) if it is `square`."""
+    draws = math.prod(lengths_with_role(axes, shape, "draw"))
+    links = math.prod(lengths_with_role(axes, shape, "link"))
+    antenna_lengths = lengths_with_role(axes, shape, "antenna")
+    if square:
+        return draws, links, *(antenna_lengths or [1, 1])
+    return draws, links, math.prod(antenna_lengths)
 
 
-@lru_cache  # thousands of files may share them
-def _sizes(axes: tuple[Axis, ...], shape: tuple[int, ...], square: bool) -> tuple[int, ...]:
-    draws, links, antennas = (_lengths(axes, shape, role) for role in STANDARD)
-    last = (antennas or [1, 1]) if square else [math.prod(antennas)]
-    return math.prod(draws), math.prod(links), *last
+def _slices_for_range(lengths: list[int], start: int, stop: int) -> Iterator[tuple[slice, ...]]:
+    """Cover a range of flat indices with rectangular regions, and yield each region's slices.
 
-
-def _boxes(lengths: list[int], start: int, stop: int) -> Iterator[tuple[slice, ...]]:
-    """A slice for each axis, so that the boxes hold the places `start` to `stop`, in order."""
+    The flat index runs over axes with these `lengths`, the last axis fastest. For example, with
+    lengths (3, 4) the range from 2 up to 8 is covered by `[0:1, 2:4]` and then `[1:2, 0:4]`.
+    """
     if not lengths:
         yield ()
         return
-    inner = math.prod(lengths[1:])
+    row_size = math.prod(lengths[1:])
     while start < stop:
-        row, within = divmod(start, inner)
-        rows = 0 if within else (stop - start) // inner
-        end = start + rows * inner if rows else min(stop, (row + 1) * inner)
-        for box in _boxes(lengths[1:], within, inner if rows else end - row * inner):
-            yield slice(row, row + (rows or 1)), *box
-        start = end
+        row, offset = divmod(start, row_size)
+        if offset == 0 and stop - start >= row_size:  # as many complete rows as possible
+            rows = (stop - start) // row_size
+            end_in_row = row_size
+        else:  # a part of one row
+            rows = 1
+            end_in_row = min(stop - row * row_size, row_size)
+        for inner_slices in _slices_for_range(lengths[1:], offset, end_in_row):
+            yield slice(row, row + rows), *inner_slices
+        start += rows * (end_in_row - offset)
 
 
 @dataclass(frozen=True)
-class Joined:
-    """Arranged arrays end to end, along the draws (axis 0) or the links (axis 1)."""
+class JoinedArrays:
+    """Arranged arrays that are concatenated along the draws (`axis` 0) or the links (`axis` 1)."""
 
-    members: Sequence["Arranged | Joined"]
+    members: Sequence["ArrangedArray | JoinedArrays"]
     axis: int
 
     @cached_property
-    def _edges(self) -> list[int]:
+    def _offsets(self) -> list[int]:
+        """The index on the joined axis at which each member starts, followed by the total."""
         return [0, *itertools.accumulate(member.shape[self.axis] for member in self.members)]
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
-        first = self.members[0].shape
-        return *first[: self.axis], self._edges[-1], *first[self.axis + 1 :]
+        """The shape (draws, links, N), or (draws, links, N, N) for covariances."""
+        shape = list(self.members[0].shape)
+        shape[self.axis] = self._offsets[-1]
+        return tuple(shape)
 
-    def __iter__(self) -> Iterator[Arranged]:
-        return (each for member in self.members for each in member)
+    @property
+    def first(self) -> ArrangedArray:
+        """The first single array."""
+        return self.members[0].first
+
+    def __iter__(self) -> Iterator[ArrangedArray]:
+        """Yield all single arrays, including those in nested joins."""
+        for member in self.members:
+            yield from member
 
     def read(self, start: int, stop: int) -> ComplexArray:
-        if self.axis or self.shape[0] == 1:
-            return np.concatenate([each.read(start, stop) for each in self.members], self.axis)
-        edges, parts = self._edges, []
-        for at in range(bisect.bisect_right(edges, start) - 1, bisect.bisect_left(edges, stop)):
-            span = max(start, edges[at]) - edges[at], min(stop, edges[at + 1]) - edges[at]
-            parts.append(self.members[at].read(*span))
-        return np.concatenate(parts)
+        """Return the draws from `start` up to `stop`, as `ArrangedArray.read` does."""
+        if self.axis != _DRAW_AXIS or self.shape[0] == 1:
+            return np.concatenate([member.read(start, stop) for member in self.members], self.axis)
+        offsets = self._offsets
+        first_member = bisect.bisect_right(offsets, start) - 1
+        end_member = bisect.bisect_left(offsets, stop)
+        pieces = []
+        for number in range(first_member, end_member):
+            local_start = max(start, offsets[number]) - offsets[number]
+            local_stop = min(stop, offsets[number + 1]) - offsets[number]
+            pieces.append(self.members[number].read(local_start, local_stop))
+        return np.concatenate(pieces)
 
 
-Gains = Arranged | Joined
+Arranged = ArrangedArray | JoinedArrays
 
 
-def arrange(selection: Selection, axes: tuple[Axis, ...], key: str, **known: bool) -> Gains:
-    """Match axes to arrays. `known` is as for `_fitted`, or says that they are `square`."""
-    if isinstance(selection, Found):
-        square = known.pop("square", False)
-        return Arranged(selection, _fitted(selection, axes, key, **known), square)
+def arrange(
+    selection: Selection,
+    axes: Axes,
+    key: str = "",
+    *,
+    square: bool = False,
+    has_draws: bool = False,
+    one_link: bool = False,
+) -> Arranged:
+    """Match the axes to the selected arrays, so that they can be read as (draws, links, antennas).
+
+    `square` says that the arrays hold covariances. The other arguments are as for `fit_axes`.
+    """
+    if isinstance(selection, NamedArray):
+        fitted = fit_axes(selection, axes, key, has_draws=has_draws, one_link=one_link)
+        return ArrangedArray(selection, fitted, square)
     if len(axes) == len(selection.shape) and axes[-1] == "part":
-        raise InputError("two arrays of parts are named as REAL+1j*IMAG, with no part axis", key)
-    role, axes = _joining(selection, axes)
-    if role == "link" and not known.get("square"):
-        known["one_link"] = True
-    members, axis = (
-        [arrange(m, axes, key, **known) for m in selection.members],
-        STANDARD.index(role),
-    )
-    rest = [each.shape[:axis] + each.shape[axis + 1 :] for each in members]
-    for member, given, sizes in zip(members, selection.members, rest, strict=True):
-        if sizes != rest[0]:
-            one, other = first_of(selection), first_of(given)
+        raise InputError(
+            "to combine two arrays of parts, name them as REAL+1j*IMAG and give no part axis", key
+        )
+    role, member_axes = _split_off_list_axis(selection, axes)
+    if role == "link" and not square:
+        one_link = True
+    members = [
+        arrange(member, member_axes, key, square=square, has_draws=has_draws, one_link=one_link)
+        for member in selection.members
+    ]
+    _require_joinable(selection, members, role, key)
+    return JoinedArrays(members, STANDARD_AXES.index(role))
+
+
+def _split_off_list_axis(array_list: ArrayList, axes: Axes) -> tuple[Axis, Axes]:
+    """Return the role of the axis that the list adds, and the axes of the list's members."""
+    if len(axes) == len(array_list.shape) and axes[-1] in ("draw", "link"):
+        return axes[-1], axes[:-1]
+    return array_list.role, axes
+
+
+def _require_joinable(array_list: ArrayList, members: list[Arranged], role: Axis, key: str) -> None:
+    """Raise an error unless the arranged members have equal lengths on all axes but `role`."""
+    axis = STANDARD_AXES.index(role)
+    other_lengths = [member.shape[:axis] + member.shape[axis + 1 :] for member in members]
+    for number, lengths in enumerate(other_lengths):
+        if lengths != other_lengths[0]:
+            first, other = array_list.first, array_list.members[number].first
             raise InputError(
-                f"{one.name} in {one.path} and {other.name} in {other.path} cannot be joined as "
-                f"{role}s: (draws, links, antennas) are {members[0].shape} and {member.shape}",
+                f"{first.name} in {first.path} and {other.name} in {other.path} cannot be joined "
+                f"as {role}s: their (draws, links, antennas) are {members[0].shape} and "
+                f"{members[number].shape}",
                 key,
             )
-    return Joined(members, axis)
 
 
-def _joining(several: Several, axes: tuple[Axis, ...]) -> tuple[Axis, tuple[Axis, ...]]:
-    """The role in which the members are joined, and their own axes."""
-    named = len(axes) == len(several.shape) and axes[-1] in ("draw", "link")
-    return (axes[-1], axes[:-1]) if named else (several.role, axes)
+def arrange_together(selections: Sequence[Selection], axes: Axes, key: str) -> list[Arranged]:
+    """Arrange several selections, such as the users and the eavesdroppers, with the same axes.
 
+    A selection that holds a single link may lack the link axis, if another one has all the axes.
+    """
+    lists = [selection for selection in selections if isinstance(selection, ArrayList)]
+    lists_are_links = any(_split_off_list_axis(listed, axes)[0] == "link" for listed in lists)
+    a_list_has_all_axes = any(len(listed.shape) == len(axes) for listed in lists)
 
-def arrange_together(
-    selections: Sequence[Selection], axes: tuple[Axis, ...], key: str
-) -> list[Gains]:
-    """The same axes for each, of which one may be a single link that has no axis of its own."""
-    lists = [each for each in selections if isinstance(each, Several)]
-    by_link = any(_joining(each, axes)[0] == "link" for each in lists)
-    full_list = any(len(each.shape) == len(axes) for each in lists)
-    full = [shape for each in selections if len(shape := first_of(each).shape) == len(axes)]
-    draws = [n for shape in full for axis, n in zip(axes, shape, strict=True) if axis == "draw"]
-    squeezed = bool(full) and max(draws, default=2) > 1  # else the draw axis is what one lacks
+    first_shapes = [selection.first.shape for selection in selections]
+    full_shapes = [shape for shape in first_shapes if len(shape) == len(axes)]
+    draw_lengths = [
+        length for shape in full_shapes for length in lengths_with_role(axes, shape, "draw")
+    ]
+    # If the arrays that have all axes hold one draw, a shorter array lacks the draw axis instead.
+    single_draw = bool(draw_lengths) and max(draw_lengths) <= 1
+    may_lack_link_axis = bool(full_shapes) and not single_draw
+
     arranged = []
-    for each in selections:
-        own, lacking = axes, len(axes) - len(each.shape)
-        if isinstance(each, Found):
-            each = Several([each], "link") if by_link else each
-        elif full_list and lacking == 1 and "link" in axes[:-1]:
-            own = axes[: axes.index("link")] + axes[axes.index("link") + 1 :]
-        one_link = squeezed and first_of(each).shape not in full
-        arranged.append(arrange(each, own, key, many=bool(full), one_link=one_link))
+    for selection in selections:
+        selection_axes = axes
+        if isinstance(selection, NamedArray):
+            if lists_are_links:
+                selection = ArrayList([selection], "link")
+        elif a_list_has_all_axes and len(selection.shape) == len(axes) - 1 and "link" in axes[:-1]:
+            position = axes.index("link")
+            selection_axes = axes[:position] + axes[position + 1 :]
+        one_link = may_lack_link_axis and selection.first.shape not in full_shapes
+        arranged.append(
+            arrange(selection, selection_axes, key, has_draws=bool(full_shapes), one_link=one_link)
+        )
     return arranged

@@ -1,4 +1,4 @@
-"""An array in a file, known by its header until its values are needed."""
+"""An array in a file, of which only the header is read until its values are needed."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -10,64 +10,97 @@ import numpy as np
 
 from fblsec.support.limits import require_memory
 
-Take = Callable[[tuple[Any, ...]], Any]  # from an index or a slice for each axis to the values
+Index = tuple[Any, ...]  # an integer or a slice for each axis
+Indexer = Callable[[Index], Any]  # returns an array's values at an index
 
-IN_PIECES = "save it as .npy or HDF5 (MATLAB: -v7.3), which are read in pieces"
-_LISTED = 12  # arrays in a message
+LARGE_FILE_ADVICE = "save it as .npy or HDF5 (MATLAB: -v7.3), which are read in pieces"
+_MAX_ARRAYS_IN_MESSAGE = 12
 
 
 @dataclass(frozen=True)
 class StoredArray:
-    """`shape` is as the program that wrote it shows it, and `take` indexes in that order."""
+    """An array in a file: what its header says, and a function that reads its values.
+
+    Attributes:
+        shape: the shape as the program that wrote the file shows it.
+        take: returns the values at an index, whose axes are in the order of `shape`.
+        unusable: empty if the array holds numbers. Otherwise it says, in brackets, what it holds.
+        real: whether the data type has no imaginary part.
+        matlab: whether it comes from MATLAB or Octave, which drop trailing axes of length 1.
+        labelled: whether the file itself says that the axes are draw, link and antenna.
+    """
 
     shape: tuple[int, ...]
-    take: Take
-    unusable: str = ""  # what it holds, if not numbers
-    real: bool = False  # of a type with no imaginary part
-    matlab: bool = False  # from a program that drops last axes of length 1
-    labelled: bool = False  # the file itself says that its axes are draw, link and antenna
+    take: Indexer
+    unusable: str = ""
+    real: bool = False
+    matlab: bool = False
+    labelled: bool = False
 
     @classmethod
-    def of(cls, values: np.ndarray, **marks: bool) -> "StoredArray":
-        kind = values.dtype
-        return cls(values.shape, values.__getitem__, not_numbers(kind), kind.kind != "c", **marks)
+    def from_values(
+        cls, values: np.ndarray, *, matlab: bool = False, labelled: bool = False
+    ) -> "StoredArray":
+        """Wrap an array that is already in memory."""
+        return cls(
+            values.shape,
+            values.__getitem__,
+            unusable=describe_non_numeric(values.dtype),
+            real=values.dtype.kind != "c",
+            matlab=matlab,
+            labelled=labelled,
+        )
 
     @classmethod
-    def other(cls, what: str) -> "StoredArray":
-        """Something that a file holds in place of numbers."""
-        return cls((), np.empty(()).__getitem__, f"({what})")
+    def placeholder(cls, description: str) -> "StoredArray":
+        """Return an unusable array that stands for something other than numbers, such as text."""
+        return cls((), np.empty(()).__getitem__, unusable=f"({description})")
 
 
-def not_numbers(dtype: np.dtype) -> str:
+def describe_non_numeric(dtype: np.dtype) -> str:
+    """Return the text for `StoredArray.unusable`, which is empty if the type is numeric."""
     if dtype.hasobject:
         return "(Python objects, which are never unpickled)"
-    return "" if dtype.kind in "biufc" else f"(of type {dtype}, not numbers)"
+    if dtype.kind in "biufc":
+        return ""
+    return f"(of type {dtype}, not numbers)"
 
 
-def whole(what: str, size: float, load: Callable[[], Any]) -> Take:
-    """Indexing into an array that can only be read whole, which happens on first use."""
+def load_on_first_use(description: str, needed_bytes: float, load: Callable[[], Any]) -> Indexer:
+    """Return an indexer for an array that can only be read as a whole.
+
+    Its first call checks that `needed_bytes` of memory are free, calls `load` and keeps the result.
+    `description` names the array in the error if they are not.
+    """
 
     @cache
-    def values() -> Any:
-        require_memory(size, what, IN_PIECES)
+    def load_once() -> Any:
+        """Return all the values."""
+        require_memory(needed_bytes, description, LARGE_FILE_ADVICE)
         return load()
 
-    return lambda index: values()[index]
+    return lambda index: load_once()[index]
 
 
-def likeliest_first(arrays: Mapping[str, StoredArray]) -> list[str]:
-    """The names, those that may be channels first: complex, with several axes, and large."""
+def names_by_relevance(arrays: Mapping[str, StoredArray]) -> list[str]:
+    """Return the names with the most channel-like arrays first: complex, multi-axis and large."""
 
-    def unlikeliness(name: str) -> tuple[Any, ...]:
+    def sort_key(name: str) -> tuple[Any, ...]:
+        """Return a key that is smaller for an array that is more like channels."""
         array = arrays[name]
-        size, axes = math.prod(array.shape), sum(length > 1 for length in array.shape)
-        return bool(array.unusable), size < 2, array.real, -min(axes, 2), -size
+        size = math.prod(array.shape)
+        long_axes = sum(length > 1 for length in array.shape)
+        return bool(array.unusable), size < 2, array.real, -min(long_axes, 2), -size
 
-    return sorted(arrays, key=unlikeliness)
+    return sorted(arrays, key=sort_key)
 
 
-def listing(arrays: Mapping[str, StoredArray]) -> str:
-    """The arrays and their shapes, for a message."""
-    shown = [f"{n} {arrays[n].unusable or arrays[n].shape}" for n in likeliest_first(arrays)]
-    more = f" and {len(shown) - _LISTED} more" if len(shown) > _LISTED else ""
-    return f"the file holds {', '.join(shown[:_LISTED]) or 'no arrays'}{more}"
+def describe_arrays(arrays: Mapping[str, StoredArray]) -> str:
+    """Return a clause for a message, such as "the file holds H (8, 4, 500), fc (1, 1)"."""
+    if not arrays:
+        return "the file holds no arrays"
+    names = names_by_relevance(arrays)[:_MAX_ARRAYS_IN_MESSAGE]
+    listed = ", ".join(f"{name} {arrays[name].unusable or arrays[name].shape}" for name in names)
+    if len(arrays) > len(names):
+        listed += f" and {len(arrays) - len(names)} more"
+    return f"the file holds {listed}"

@@ -1,4 +1,4 @@
-"""Expanding a path, folder or pattern into a list of data files."""
+"""Expanding a path, a folder or a glob pattern into a list of data files."""
 
 import glob
 import os
@@ -9,50 +9,85 @@ from typing import Any
 from fblsec.files.formats.detection import SUFFIXES
 from fblsec.support.errors import InputError
 
-
-def natural(name: str) -> list[Any]:
-    """The key that sorts `draw2` before `draw10`."""
-    parts = re.split(r"(\d+)", name)
-    return [[int(part) if at % 2 else part for at, part in enumerate(parts)], name]
+_MAX_SERIES_IN_MESSAGE = 6
 
 
-def numbers_as_stars(name: str) -> str:
-    """The pattern for names that differ from this one only in their numbers."""
-    stem, suffix = os.path.splitext(name) if name.lower().endswith(SUFFIXES) else (name, "")
+def natural_sort_key(name: str) -> list[Any]:
+    """Return a key that compares the numbers in names by value, so `draw2` precedes `draw10`."""
+    parts: list[Any] = re.split(r"(\d+)", name)
+    parts[1::2] = map(int, parts[1::2])
+    return [parts, name]
+
+
+def has_data_suffix(name: str) -> bool:
+    """Return whether the name ends in the suffix of a supported file format."""
+    return name.lower().endswith(SUFFIXES)
+
+
+def series_pattern(name: str) -> str:
+    """Return the glob pattern for all names that differ from this one only in their numbers.
+
+    Examples:
+        >>> series_pattern("run12.h5")
+        'run*.h5'
+    """
+    stem, suffix = os.path.splitext(name) if has_data_suffix(name) else (name, "")
     return re.sub(r"\d+", "*", glob.escape(stem)) + suffix
 
 
-def series_in(folder: str) -> dict[str, list[str]]:
-    """The folder's data files in natural order, under the pattern of each series of them."""
-    series: dict[str, list[str]] = {}
-    for name in sorted(os.listdir(folder or "."), key=natural):
-        if name.lower().endswith(SUFFIXES) and not name.startswith("."):
-            series.setdefault(numbers_as_stars(name), []).append(os.path.join(folder, name))
-    return {
-        os.path.join(glob.escape(folder), pattern) if len(files) > 1 else files[0]: files
-        for pattern, files in series.items()
-    }
+def find_file_series(folder: str) -> dict[str, list[str]]:
+    """Group a folder's data files into series whose names differ only in their numbers.
+
+    Returns:
+        The paths of each series in natural order. The key is the series' glob pattern, or the
+        file's path if the series has only one file.
+    """
+    by_pattern: dict[str, list[str]] = {}
+    for name in sorted(os.listdir(folder or "."), key=natural_sort_key):
+        if has_data_suffix(name) and not name.startswith("."):
+            by_pattern.setdefault(series_pattern(name), []).append(os.path.join(folder, name))
+    series = {}
+    for pattern, files in by_pattern.items():
+        key = os.path.join(glob.escape(folder), pattern) if len(files) > 1 else files[0]
+        series[key] = files
+    return series
 
 
-def files_at(path: str) -> list[str]:
-    """The file, or those of a folder or a pattern in natural order."""
+def expand_path(path: str) -> list[str]:
+    """Return the files that a file name, a folder or a glob pattern refers to, in natural order.
+
+    Raises:
+        InputError: if there is no such file, or if a folder holds more than one series of files.
+    """
     if os.path.isdir(path):
-        series = series_in(path)
-        if not series:
-            raise InputError(f"{path} is a folder with no file of {', '.join(SUFFIXES)}")
-        if len(series) > 1:
-            raise InputError(
-                f"{path} is a folder whose files are not one numbered series: "
-                f"{', '.join(list(series)[:6])}; give a file or a pattern, or see fblsec inspect"
-            )
-        return series.popitem()[1]
-    files = [path] if os.path.isfile(path) else list(filter(os.path.isfile, glob.glob(path)))
+        return _files_in_folder(path)
+    if os.path.isfile(path):
+        return [path]
+    files = [match for match in glob.glob(path) if os.path.isfile(match)]
     if not files:
         raise InputError(f"no file matches {path}" if "*" in path else f"{path} does not exist")
-    return sorted(files, key=natural)
+    return sorted(files, key=natural_sort_key)
 
 
-def state_of(files: Sequence[str]) -> tuple[object, ...]:
-    """What tells one state of the files from another, for caches."""
-    states = zip(files, map(os.stat, files), strict=True)
-    return os.getcwd(), *((f, s.st_ino, s.st_size, s.st_mtime_ns) for f, s in states)
+def _files_in_folder(folder: str) -> list[str]:
+    """Return the folder's data files, which must form one numbered series."""
+    series = find_file_series(folder)
+    if not series:
+        raise InputError(f"{folder} is a folder with no file that ends in {', '.join(SUFFIXES)}")
+    if len(series) > 1:
+        patterns = ", ".join(list(series)[:_MAX_SERIES_IN_MESSAGE])
+        raise InputError(
+            f"{folder} is a folder whose files are not one numbered series: {patterns}; "
+            "give a file or a pattern, or run fblsec inspect on the folder"
+        )
+    (files,) = series.values()
+    return files
+
+
+def cache_key_of_files(files: Sequence[str]) -> tuple[object, ...]:
+    """Return a value that changes when one of the files or the working folder changes."""
+    key: list[object] = [os.getcwd()]
+    for file in files:
+        status = os.stat(file)
+        key.append((file, status.st_ino, status.st_size, status.st_mtime_ns))
+    return tuple(key)

@@ -1,4 +1,4 @@
-"""`fblsec inspect`: what a file holds, and each way to read it as channels."""
+"""`fblsec inspect`, which lists a file's arrays and the ways to read them as channels."""
 
 import itertools
 import math
@@ -7,99 +7,154 @@ import time
 from collections.abc import Sequence
 
 from fblsec.files.array_selection import FileSet
-from fblsec.files.channels.array_names import companions
-from fblsec.files.channels.caveats import caveats_of
-from fblsec.files.channels.descriptions import described, overrides
+from fblsec.files.axes import STANDARD_AXES
+from fblsec.files.channels.array_names import find_companion_files
+from fblsec.files.channels.caveats import list_caveats
+from fblsec.files.channels.descriptions import describe_sizes, shell_overrides
 from fblsec.files.channels.settings import ChannelFile
-from fblsec.files.channels.suggested_readings import Hint, hints
-from fblsec.files.channels.survey import PLAUSIBLE_SNR_DB, Survey, described_snrs
-from fblsec.files.lazy_array import likeliest_first
-from fblsec.files.paths import series_in
+from fblsec.files.channels.source import FileSource
+from fblsec.files.channels.suggested_readings import Suggestion, suggest_readings
+from fblsec.files.channels.survey import PLAUSIBLE_SNR_DB, describe_snrs
+from fblsec.files.lazy_array import names_by_relevance
+from fblsec.files.paths import find_file_series
 from fblsec.model.scenario import Scenario
 from fblsec.support.errors import InputError
 
-_SHOWN = 12  # readings
-_SAMPLE_BYTES, _SAMPLE_DRAWS = 2**22, 1000  # behind each median, or one draw if that is more
-_MOST_BYTES, _MOST_SECONDS = 2**25, 1.0  # of a draw, and in all, for readings after the first
+_MAX_READINGS_SHOWN = 12
+# A reading's SNR is a median over its first draws, within these limits but over at least one draw.
+_MAX_SAMPLE_BYTES = 2**22
+_MAX_SAMPLE_DRAWS = 1000
+# After the first reading, SNRs are left out if a draw is larger than this or the time is used up.
+_MAX_BYTES_PER_DRAW = 2**25
+_MAX_SECONDS = 1.0
 
 
 def inspect(paths: Sequence[str], everything: bool = False) -> int:
-    """Several paths are one set, as are the different files of a folder."""
-    paths = [os.path.expanduser(path) for path in paths]
-    if len(paths) == 1 and os.path.isdir(paths[0]) and len(series_in(paths[0])) > 1:
-        paths = list(series_in(paths[0]))
-    files, others = FileSet(paths[0]), paths[1:] or list(companions(paths[0]))
-    for each in (files, *map(FileSet, others)):
-        _list_arrays(each)
+    """Print the arrays of the files and the readings that fit them, and return the exit code.
+
+    Args:
+        paths: files, folders or glob patterns, which together are one data set. So are the files
+            of a single folder.
+        everything: whether to show all readings and all their SNRs, however long that takes.
+    """
+    path, *other_paths = _expand_arguments(paths)
+    files = FileSet(path)
+    other_paths = other_paths or find_companion_files(path)
+    for file_set in (files, *map(FileSet, other_paths)):
+        _print_arrays(file_set)
+
     if "precoders" in files.arrays:
-        print(
-            f"To score its precoders: algorithm=file {overrides('algorithm', {'path': paths[0]})}"
-        )
+        override = shell_overrides("algorithm", {"path": path})
+        print(f"To score its precoders: algorithm=file {override}")
         if "users" not in files.arrays:
             return 0
-    found = hints(ChannelFile(path=paths[0]), files, others)
-    shown = list(itertools.islice(found, None if everything else _SHOWN))
+
+    suggestions = suggest_readings(ChannelFile(path=path), files, other_paths)
+    shown = list(itertools.islice(suggestions, None if everything else _MAX_READINGS_SHOWN))
     if not shown:
-        raise InputError(f"no array of {paths[0]} can be read as channels")
-    scenario, deadline, snrs = Scenario(), math.inf, []
-    print(
-        "Readings that fit, the likeliest first. The file cannot tell which is true: check the "
-        f"sizes.\nSNRs are medians per antenna at {scenario.power_dbm:g} dBm, of the first draws."
-    )
-    for number, hint in enumerate(shown, 1):
-        slow = time.monotonic() > deadline or hint.source.layout.draw_bytes > _MOST_BYTES
-        snrs += _print_reading(number, hint, scenario, everything or number == 1 or not slow)
-        deadline = min(deadline, time.monotonic() + _MOST_SECONDS)
+        raise InputError(f"no array of {path} can be read as channels")
+    snrs = _print_readings(shown, everything)
     print()
-    if next(found, None):
-        print("Less likely readings fit too; --all shows them.")
-    if any(hint.example for hint in shown):
-        print("Which receivers are users and eavesdroppers is an example: put in your own.")
-    if len(shown[0].changes.get("axes", ())) > 3:
-        print("A number in channel.axes takes that index alone, such as one subcarrier.")
-    least, most = PLAUSIBLE_SNR_DB
-    if snrs and not any(least <= snr <= most for snr in snrs):
-        print(
-            "These SNRs are implausible; for normalised data add channel.gain_offset_db=-80 or so."
-        )
-    print("Link j receives h_j^H x; for gains saved as in y = H x, add channel.conjugate=true.")
+    if next(suggestions, None):
+        print("Less likely readings also fit; --all shows them.")
+    _print_advice(shown, snrs)
     return 0
 
 
-def _list_arrays(files: FileSet) -> None:
-    first, arrays = files.files[0], files.arrays
-    series = (
-        f": {len(files.files):,} files, {first.name} to {files.files[-1].name}; the first holds"
-    )
-    print(files.path + series * (len(files.files) > 1))
-    width = max(map(len, arrays), default=0)
-    for name in likeliest_first(arrays):
-        array = arrays[name]
-        kind = array.unusable or f"{array.shape}  {'real' if array.real else 'complex'}"
-        print(f"  {name:{width}}  {kind}")
+def _expand_arguments(arguments: Sequence[str]) -> list[str]:
+    """Expand `~`, and replace a single folder with several series of files by those series."""
+    paths = [os.path.expanduser(argument) for argument in arguments]
+    if len(paths) == 1 and os.path.isdir(paths[0]):
+        series = find_file_series(paths[0])
+        if len(series) > 1:
+            return list(series)
+    return paths
+
+
+def _print_arrays(files: FileSet) -> None:
+    """Print the path, and the name, shape and type of each array in its first file."""
+    if len(files.files) > 1:
+        first, last = files.files[0].name, files.files[-1].name
+        print(f"{files.path}: {len(files.files):,} files, {first} to {last}; the first holds")
+    else:
+        print(files.path)
+    name_width = max(map(len, files.arrays), default=0)
+    for name in names_by_relevance(files.arrays):
+        array = files.arrays[name]
+        number_type = "real" if array.real else "complex"
+        description = array.unusable or f"{array.shape}  {number_type}"
+        print(f"  {name:{name_width}}  {description}")
     print()
 
 
-def _print_reading(number: int, hint: Hint, scenario: Scenario, sample: bool) -> list[float]:
-    """Returns the SNRs that it showed."""
-    source, survey, snrs = hint.source, Survey((0, 0), (False, False), 0), {}
-    found = "SNR not read, to save time (--all reads it)"
-    if sample:
-        fitting = (
-            _SAMPLE_DRAWS if source.layout.repeats else _SAMPLE_BYTES // source.layout.draw_bytes
-        )
+def _print_readings(suggestions: list[Suggestion], everything: bool) -> list[float]:
+    """Print a numbered list of the readings, and return all SNRs that were shown, in dB."""
+    scenario = Scenario()
+    print(
+        "These readings fit, the likeliest first. The file does not say which is right, so check "
+        "the sizes.\n"
+        f"Each SNR is a median per antenna over the first draws, at {scenario.power_dbm:g} dBm."
+    )
+    snrs = []
+    deadline = math.inf
+    for number, suggestion in enumerate(suggestions, 1):
+        has_large_draws = suggestion.source.layout.bytes_per_draw > _MAX_BYTES_PER_DRAW
+        too_slow = has_large_draws or time.monotonic() > deadline
+        read_values = everything or number == 1 or not too_slow
+        snrs += _print_reading(number, suggestion, scenario, read_values)
+        if number == 1:
+            deadline = time.monotonic() + _MAX_SECONDS
+    return snrs
+
+
+def _print_reading(
+    number: int, suggestion: Suggestion, scenario: Scenario, read_values: bool
+) -> list[float]:
+    """Print one reading's sizes, overrides and caveats, and return the SNRs that were shown.
+
+    With `read_values`, the first draws are read to check them and to find the SNRs.
+    """
+    source = suggestion.source
+    survey = None
+    snrs = {}
+    result = "the SNR was not read, to save time (--all reads it)"
+    if read_values:
         try:
-            survey = source.survey_first(
-                min(max(int(fitting), 1), _SAMPLE_DRAWS, source.sizes.draws)
-            )
+            survey = source.survey_first(_sample_size(source))
             snrs = survey.snrs_db(scenario)
-            found = f"SNR {described_snrs(snrs)}"
+            result = f"SNR {describe_snrs(snrs)}"
         except InputError as error:
-            found = f"refused: {error}"
-    print(f"\n{number}. {described(source.sizes)}; {found}")
-    print(f"   channel=file {overrides('channel', {'path': source.layout.path} | hint.changes)}")
+            result = f"error: {error}"
+
+    overrides = shell_overrides("channel", {"path": source.layout.path} | suggestion.changes)
+    print(f"\n{number}. {describe_sizes(source.sizes)}; {result}")
+    print(f"   channel=file {overrides}")
     if not source.sizes.eavesdroppers:
-        print("   note: with no eavesdroppers, the rates say nothing of secrecy")
-    for caveat in caveats_of(hint.reading, source, survey):
+        print("   note: without eavesdroppers, the rates say nothing about secrecy")
+    for caveat in list_caveats(suggestion.reading, source.layout, survey):
         print(f"   note: {caveat}")
     return list(snrs.values())
+
+
+def _sample_size(source: FileSource) -> int:
+    """Return the number of draws from which a reading's SNRs are computed."""
+    draws = min(_MAX_SAMPLE_DRAWS, source.sizes.draws)
+    if source.layout.reuses_draws:  # the stored draws are read as a whole in any case
+        return draws
+    draws_within_limit = int(_MAX_SAMPLE_BYTES // source.layout.bytes_per_draw)
+    return min(draws, max(draws_within_limit, 1))
+
+
+def _print_advice(suggestions: list[Suggestion], snrs: list[float]) -> None:
+    """Print what the user may still have to change in the readings that were shown."""
+    if any(suggestion.has_example_links for suggestion in suggestions):
+        print("The choice of users and eavesdroppers is only an example; replace it with your own.")
+    if len(suggestions[0].changes.get("axes", ())) > len(STANDARD_AXES):
+        print("A number in channel.axes takes only that index of the axis, such as one subcarrier.")
+    lowest, highest = PLAUSIBLE_SNR_DB
+    if snrs and not any(lowest <= snr <= highest for snr in snrs):
+        print(
+            "These SNRs are implausible. For normalised data, add a path loss such as "
+            "channel.gain_offset_db=-80."
+        )
+    print("Link j receives h_j^H x. For gains saved as in y = H x, add channel.conjugate=true.")

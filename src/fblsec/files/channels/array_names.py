@@ -1,68 +1,99 @@
-"""What people's names for arrays and files suggest. It guides hints and warnings, not readings."""
+"""Guessing what an array or a file holds from its name.
+
+The guesses affect only suggestions, warnings and requests to be explicit. They never decide which
+values are read.
+"""
 
 import os
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 
-from fblsec.files.formats.detection import SUFFIXES
-from fblsec.files.paths import series_in
+from fblsec.files.paths import find_file_series, has_data_suffix
 
-COVARIANCES = "eavesdropper_covariances"
-_ROLES = {  # the first that matches a word of the name
+# A name has the first role whose pattern matches one of its words. "other" means not channels.
+_ROLE_PATTERNS = {
     "other": r"h?est|estimated?s?|h?hat|noisy|noise|precoders?|beams?|[wf]|pos.*|loc.*|delays?|tau",
     "eavesdroppers": r"[hg]?(eves?|eav.*|ev?|wiretaps?)|g",
     "users": r"h?(users?|ues?|bobs?|[bu]|legit.*)|h",
 }
-_PARTS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
+_PART_WORD_PAIRS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
+_PART_WORDS = {word for pair in _PART_WORD_PAIRS for word in pair}
+_IMPULSE_RESPONSE = re.compile(
+    r"coeff|delay|(?<![a-z])(cir|taps?|tau|paths?)(?![a-z])", re.IGNORECASE
+)
 
 
-def key_of(array: str) -> str:
-    """The key of the settings that names the array with this standard name."""
-    return "covariances" if array == COVARIANCES else array
-
-
-def _words(name: str) -> list[str]:
+def _split_words(name: str) -> list[str]:
+    """Return a name's words and numbers in lower case: `hBob_2` gives h, bob and 2."""
     return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)]
 
 
-def role_of(name: str) -> str | None:
-    """One of the keys of `_ROLES`, or None if the name does not tell."""
-    words = _words(name)
-    return next((r for r, p in _ROLES.items() if any(re.fullmatch(p, w) for w in words)), None)
+def guess_role(name: str) -> str | None:
+    """Return "users", "eavesdroppers" or "other", or None if the name suggests none of them."""
+    words = _split_words(name)
+    for role, pattern in _ROLE_PATTERNS.items():
+        if any(re.fullmatch(pattern, word) for word in words):
+            return role
+    return None
 
 
-def imaginary_names(name: str) -> Iterator[tuple[str, str]]:
-    """If this were a real part: its partner's name in lower case, and the name of the whole."""
-    for real, imag in _PARTS:
-        for match in re.finditer(real, name, re.IGNORECASE):
-            before, after = name[: match.start()], name[match.end() :]
-            yield f"{before}{imag}{after}".lower(), f"{before} {after}"
+def suggests_impulse_response(name: str) -> bool:
+    """Return whether the name suggests the paths or delays of a channel impulse response."""
+    return bool(_IMPULSE_RESPONSE.search(name))
 
 
-def label_of(path: str) -> str:
+def imaginary_part_names(real_name: str) -> Iterator[tuple[str, str]]:
+    """Yield the possible names of the imaginary part that belongs to a real part.
+
+    Each item is a pair: that name in lower case, and the name without the word for the part.
+    For example, `H_re` gives `("h_im", "H_ ")` among others.
+    """
+    for real_word, imag_word in _PART_WORD_PAIRS:
+        for match in re.finditer(real_word, real_name, re.IGNORECASE):
+            before, after = real_name[: match.start()], real_name[match.end() :]
+            yield f"{before}{imag_word}{after}".lower(), f"{before} {after}"
+
+
+def path_label(path: str) -> str:
+    """Return the last component of a path, without the suffix if it is that of a data file."""
     name = os.path.basename(path.rstrip("/"))
-    return os.path.splitext(name)[0] if name.lower().endswith(SUFFIXES) else name
+    return os.path.splitext(name)[0] if has_data_suffix(name) else name
 
 
-def companions(path: str) -> dict[str, str]:
-    """Files beside this one, named as its other role or its other part; and their labels."""
+def find_companion_files(path: str) -> list[str]:
+    """Return the files in the same folder that, by their names, hold the rest of the channels.
 
-    def rest(label: str) -> list[str]:
-        parts = {word for pair in _PARTS for word in pair}
-        return [word for word in _words(label) if word not in parts and not role_of(word)]
+    For example, `run_eve.npy` is a companion of `run_users.npy`, and `H_im.csv` of `H_re.csv`.
+    If `path` is a glob pattern, so are its companions.
+    """
+    try:
+        series = find_file_series(os.path.dirname(path))
+    except OSError:  # the folder cannot be listed, or is itself a pattern
+        return []
+    label = path_label(path)
+    suffix = os.path.splitext(path)[1]
+    if "*" in label:
+        neighbours = list(series)
+    else:
+        neighbours = [file for files in series.values() for file in files]
+    return [
+        neighbour
+        for neighbour in neighbours
+        if neighbour.endswith(suffix) and _are_companions(label, path_label(neighbour))
+    ]
 
-    def paired(one: str, other: str) -> bool:
-        return other.lower() in dict(imaginary_names(one))
 
-    own, suffix, found = label_of(path), os.path.splitext(path)[1], {}
-    with suppress(OSError):  # a folder that cannot be listed, or that is a pattern
-        for pattern, files in series_in(os.path.dirname(path)).items():
-            for other in [pattern] if "*" in own else files:
-                label = label_of(other)
-                if not other.endswith(suffix) or label == own or rest(label) != rest(own):
-                    continue
-                roles = {role_of(own), role_of(label)}
-                if roles == {"users", "eavesdroppers"} or paired(own, label) or paired(label, own):
-                    found[other] = label
-    return found
+def _are_companions(label: str, other: str) -> bool:
+    """Return whether two names differ only in their role, or in being real and imaginary part."""
+    if label == other or _neutral_words(label) != _neutral_words(other):
+        return False
+    return (
+        {guess_role(label), guess_role(other)} == {"users", "eavesdroppers"}
+        or other.lower() in dict(imaginary_part_names(label))
+        or label.lower() in dict(imaginary_part_names(other))
+    )
+
+
+def _neutral_words(name: str) -> list[str]:
+    """Return the words of a name that stand for neither a role nor a part."""
+    return [word for word in _split_words(name) if word not in _PART_WORDS and not guess_role(word)]

@@ -1,99 +1,161 @@
-"""The orders of axes that fit a shape without leaving any of it out, and how likely each is."""
+"""Listing the values of `axes` that fit an array's shape and leave none of its data out."""
 
 import itertools
-import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from fblsec.files.axes import STANDARD, Axis
+from fblsec.files.array_selection import ArrayList, FileSet, Name, Selection
+from fblsec.files.axes import STANDARD_AXES, Axes, Axis, without_role
+from fblsec.support.errors import InputError
 
-_MOST_AXES = 8  # longer than 1
-_CUSTOMS = {  # a letter for each axis, by whether the array is MATLAB's; the commonest first
-    False: (
-        "dla",
-        "da",
-        "la",
-        "al",
-        "llad",
-        "dllaadd",
-        "dlad",
-        "dlla",
-        "lad",
-        "dal",
-    ),  # DeepMIMO, Sionna
-    True: ("ald", "ad", "al", "lad", "adl", "ladl", "aldd", "ladd", "dla"),
-}
+_MAX_LONG_AXES = 8  # axes longer than 1; beyond this there are too many orders to list
+_LIST_ROLES: Axes = ("draw", "link")  # what a list of arrays or files can run over
 
 
 @dataclass(frozen=True)
-class Shape:
-    """An array's lengths, then those of its lists of names or files, whose roles are `joins`."""
+class ArrayShape:
+    """What the headers say about a selection of arrays.
+
+    Attributes:
+        lengths: the lengths of one stored array's axes, then of the axes that lists add.
+        list_roles: the default role of each axis that a list of names or files adds.
+        real: whether the data type has no imaginary part.
+        matlab: whether the arrays come from MATLAB or Octave.
+        may_have_paths: whether an axis may run over the paths of an impulse response.
+    """
 
     lengths: tuple[int, ...]
-    joins: tuple[Axis, ...]
+    list_roles: Axes
     real: bool
     matlab: bool
-    paths: bool  # whether an axis may run over the paths of an impulse response
+    may_have_paths: bool
 
-    def orders(self) -> Iterator[tuple[float, tuple[Axis, ...]]]:
-        """Each order with its oddness. An axis of length 1 has the index 0."""
-        own = self.lengths[: len(self.lengths) - len(self.joins)]
-        long = [at for at, length in enumerate(own) if length > 1]
-        if len(long) > _MOST_AXES:
-            return
-        parts = [at for at in long if own[at] == 2 and self.real]
-        sums = [None, *long] if self.paths and len(own) > 2 else [None]
-        for part, summed in itertools.product([*parts, None], sums):
-            rest = [at for at in long if at not in (part, summed)]
-            # Real gains are rare: only where they need no role twice are they worth a thought.
-            if (part == summed and part is not None) or (parts and part is None and len(rest) > 3):
-                continue
-            spare = max(len(rest) - 3, 0) + (len(own) - (part is not None) > max(len(long), 3))
-            for roles in itertools.product(STANDARD, repeat=len(rest)):
-                named = dict(zip((*rest, part, summed), (*roles, "part", "sum"), strict=True))
-                axes: list = [named.get(at, 0) for at in range(len(own))]
-                if len(roles) - len(set(roles)) <= spare and _one_array(roles):
-                    for joins in itertools.product(STANDARD[:2], repeat=len(self.joins)):
-                        whole = _filled((*axes, *joins))
-                        yield self._oddness(whole) + 3 * (bool(parts) and part is None), whole
+    @property
+    def stored_lengths(self) -> tuple[int, ...]:
+        """The lengths of one stored array's axes."""
+        return self.lengths[: len(self.lengths) - len(self.list_roles)]
 
-    def _oddness(self, axes: tuple[Axis, ...]) -> float:
-        pairs = list(zip(axes, self.lengths, strict=True))
-        draws, links, antennas = (math.prod(n for a, n in pairs if a == r) for r in STANDARD)
-        own = pairs[: len(pairs) - len(self.joins)]
-        letters = [str(axis)[0] if length > 1 else None for axis, length in own if axis != "part"]
-        customs = [
-            rank
-            for rank, custom in enumerate(_CUSTOMS[self.matlab])
-            if len(custom) == len(letters)
-            and all(a in (None, "s", b) for a, b in zip(letters, custom, strict=True))
-        ]
-        roles = [axis for axis, length in pairs if length > 1]
-        return (
-            (customs[0] / 8 if customs else 2)
-            + (len(roles) - len(set(roles))) / 2
-            + sum(a != b for a, b in zip(axes[len(own) :], self.joins, strict=True))
-            + 2 * (antennas > 256 or antennas < 3)
-            + (antennas > 64) / 2
-            + (antennas % 2) / 2
-            + (links > antennas and draws > 1)
-            + (antennas < links <= 32) / 2
-            + (links > 32 and draws > 1 and not (customs and len(letters) > 3))
-            + (draws == 1 and links <= 32) / 4
-            + ("part" in axes[1 : len(own) - 1]) / 2
-            + (self.paths and axes[2:3] != ("sum",))  # where QuaDRiGa has them
+    @property
+    def long_axes(self) -> list[int]:
+        """The positions of the stored axes that are longer than 1."""
+        return [position for position, length in enumerate(self.stored_lengths) if length > 1]
+
+    @property
+    def possible_part_axes(self) -> list[int]:
+        """The positions of the stored axes that could hold real and imaginary parts."""
+        if not self.real:
+            return []
+        return [position for position, length in enumerate(self.stored_lengths) if length == 2]
+
+
+def possible_orders(
+    names: Iterable[Name], files: FileSet, may_have_paths: bool = False
+) -> dict[Axes | None, list[ArrayShape]]:
+    """Return each value of `axes` that the named arrays could share, with the shapes that allow it.
+
+    The result is empty if a name selects nothing. If the file labels its own axes, no value is
+    needed, and the only key is None.
+    """
+    try:
+        selections = [files.select(name) for name in names if name not in ("none", "drawn")]
+    except InputError:
+        return {}
+    if selections[0].first.array.labelled:
+        return {None: []}
+
+    # An array of one link may have no link axis, or one of length 1. So use only the arrays with
+    # the most axes, and the largest length on each axis.
+    axis_count = max(len(selection.shape) for selection in selections)
+    complete = [selection for selection in selections if len(selection.shape) == axis_count]
+    lengths_by_axis = zip(*(selection.shape for selection in complete), strict=True)
+    lengths = tuple(map(max, lengths_by_axis))
+
+    orders: dict[Axes | None, list[ArrayShape]] = {}
+    for selection in complete:
+        array = selection.first.array
+        shape = ArrayShape(
+            lengths, _default_list_roles(selection), array.real, array.matlab, may_have_paths
         )
+        for axes in _orders_for_shape(shape):
+            orders.setdefault(axes, []).append(shape)
+    return orders
 
 
-def _one_array(roles: tuple[Axis, ...]) -> bool:
-    """Antennas have one axis or, as a panel's rows and columns, two in a row; links up to two."""
-    places = [at for at, role in enumerate(roles) if role == "antenna"]
-    return bool(places) and places[-1] - places[0] < 2 and roles.count("link") <= 2
+def _default_list_roles(selection: Selection) -> Axes:
+    """Return the default role of each axis that the selection's lists add, the innermost first."""
+    if not isinstance(selection, ArrayList):
+        return ()
+    return (*_default_list_roles(selection.members[0]), selection.role)
 
 
-def _filled(axes: tuple[Axis, ...]) -> tuple[Axis, ...]:
-    """Of up to three axes, those of length 1 take the missing roles, which covariances need."""
-    if len(axes) - axes.count("part") > len(STANDARD):
+def _orders_for_shape(shape: ArrayShape) -> Iterator[Axes]:
+    """Yield the possible values of `axes` for one shape."""
+    if len(shape.long_axes) > _MAX_LONG_AXES:
+        return
+    part_options = [*shape.possible_part_axes, None]
+    sum_options: list[int | None] = [None]
+    if shape.may_have_paths and len(shape.stored_lengths) > 2:
+        sum_options += shape.long_axes
+    for part_axis, sum_axis in itertools.product(part_options, sum_options):
+        if part_axis is not None and part_axis == sum_axis:
+            continue
+        for stored_axes in _assign_roles(shape, part_axis, sum_axis):
+            for list_axes in itertools.product(_LIST_ROLES, repeat=len(shape.list_roles)):
+                yield _fill_missing_roles((*stored_axes, *list_axes))
+
+
+def _assign_roles(shape: ArrayShape, part_axis: int | None, sum_axis: int | None) -> Iterator[Axes]:
+    """Yield the ways to make each remaining long axis a draw, link or antenna axis.
+
+    `part_axis` and `sum_axis` are the positions of those two entries, or None if there is no such
+    entry. An axis of length 1 gets the index 0.
+    """
+    axis_count = len(shape.stored_lengths)
+    remaining = [position for position in shape.long_axes if position not in (part_axis, sum_axis)]
+    allowed_repeats = max(len(remaining) - len(STANDARD_AXES), 0)
+    # Real gains are rare. If parts are possible, list real gains only if no role has to repeat.
+    if shape.possible_part_axes and part_axis is None and allowed_repeats:
+        return
+    # In a large shape an axis of length 1 may have one of the roles, so that another repeats.
+    axes_without_part = axis_count if part_axis is None else axis_count - 1
+    if axes_without_part > max(len(shape.long_axes), len(STANDARD_AXES)):
+        allowed_repeats += 1
+
+    axes: list[Axis] = [0] * axis_count
+    if part_axis is not None:
+        axes[part_axis] = "part"
+    if sum_axis is not None:
+        axes[sum_axis] = "sum"
+    for roles in itertools.product(STANDARD_AXES, repeat=len(remaining)):
+        repeats = len(roles) - len(set(roles))
+        if repeats <= allowed_repeats and _are_plausible_roles(roles):
+            for position, role in zip(remaining, roles, strict=True):
+                axes[position] = role
+            yield tuple(axes)
+
+
+def _are_plausible_roles(roles: Axes) -> bool:
+    """Return whether the links have two axes at most, and the antennas one or two adjacent axes.
+
+    Two antenna axes are the rows and columns of a planar array.
+    """
+    antenna_axes = [position for position, role in enumerate(roles) if role == "antenna"]
+    if not antenna_axes:
+        return False
+    return antenna_axes[-1] - antenna_axes[0] <= 1 and roles.count("link") <= 2
+
+
+def _fill_missing_roles(axes: Axes) -> Axes:
+    """Give the unused roles draw and link to axes of length 1, if there are at most three axes.
+
+    Covariances have no axis for an index, so they could not follow the axes otherwise. If there
+    is only one axis of length 1 for both roles, it becomes the link axis.
+    """
+    if len(without_role(axes, "part")) > len(STANDARD_AXES):
         return axes
-    missing = [role for role in STANDARD[:2] if role not in axes]
-    return tuple(missing.pop(-axes[at:].count(0)) if a == 0 else a for at, a in enumerate(axes))
+    unused_roles = [role for role in _LIST_ROLES if role not in axes]
+    filled = list(axes)
+    for position in reversed(range(len(axes))):
+        if axes[position] == 0:
+            filled[position] = unused_roles.pop()
+    return tuple(filled)

@@ -1,146 +1,218 @@
-"""What a reading of a file may get wrong, or what its results do not show."""
+"""Warnings about what a reading of a file may get wrong, or what its results do not show."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 
-from fblsec.files.arranged_arrays import arrange
-from fblsec.files.array_selection import PLUS_J, Found, first_of
-from fblsec.files.axes import Axis
-from fblsec.files.channels.array_names import companions
-from fblsec.files.channels.candidates import candidates, wholes_of
-from fblsec.files.channels.descriptions import overrides
+from fblsec.files.arranged_arrays import ArrangedArray, arrange
+from fblsec.files.array_selection import PLUS_J, NamedArray
+from fblsec.files.axes import Axes
+from fblsec.files.channels.array_names import find_companion_files
+from fblsec.files.channels.candidates import (
+    complex_names_by_part,
+    covariance_names,
+    find_candidates,
+)
+from fblsec.files.channels.descriptions import shell_overrides
 from fblsec.files.channels.layout import Layout
+from fblsec.files.channels.layout_builder import build_layout
 from fblsec.files.channels.reading import Reading
-from fblsec.files.channels.source import FileSource
 from fblsec.files.channels.survey import Survey
 from fblsec.support.errors import InputError
 
-_NARROW = "the draws are not independent, so intervals are too narrow"
-_MANY_ANTENNAS = 64
-_NAMED = 4  # unused arrays in a message
+HOW_TO_READ_PARTS = (
+    "To read real and imaginary parts that are stored separately, use the axis `part` or a name "
+    f"such as A{PLUS_J}B"
+)
+_NOT_INDEPENDENT = "the draws are not independent, so the confidence intervals are too narrow"
+_MAX_USUAL_ANTENNAS = 64
+_MAX_UNUSED_ARRAYS_IN_MESSAGE = 4
 
 
-def caveats_of(reading: Reading, source: FileSource, survey: Survey | None = None) -> list[str]:
-    layout, survey = source.layout, survey or source.survey()
-    return [
-        *_of_axes(reading, layout),
-        *_of_real_gains(reading, survey),
-        *_of_unused_arrays(reading, layout),
-        *_of_unused_covariances(reading, layout),
-        *_of_draws(layout, survey),
-    ]
+def list_caveats(reading: Reading, layout: Layout, survey: Survey | None) -> list[str]:
+    """Return all warnings about a reading. Without a survey, those about values are left out."""
+    caveats = list(_warn_of_doubtful_axes(reading, layout))
+    if survey:
+        caveats += _warn_of_real_gains(reading, survey)
+    caveats += _warn_of_unused_arrays(reading, layout)
+    caveats += _warn_of_unused_covariances(reading, layout)
+    caveats += _warn_of_how_draws_are_made(layout)
+    if survey:
+        caveats += _warn_of_blocked_links(layout, survey)
+    return caveats
 
 
-def _give(**changes: object) -> str:
-    return overrides("channel", changes)
+def _overrides(**values: object) -> str:
+    """Return the overrides that give these values to keys of `channel`."""
+    return shell_overrides("channel", values)
 
 
-def _of_axes(reading: Reading, layout: Layout) -> Iterator[str]:
-    given, axes, first = reading.settings.axes, reading.axes, next(iter(layout.users))
-    found, (draws, links, antennas) = first.found, layout.users.shape
-    if found.array.labelled:
-        if given not in (None, axes):
-            yield "channel.axes is ignored, as each row of the table names its own place"
-    elif given is None and not reading.files.arrays.ours:
-        odd = found.array.matlab or (1 < draws < antennas and antennas > _MANY_ANTENNAS)
-        if (odd and _fits(reading, first.axes[::-1])) or not _fits(reading, axes):
+def _warn_of_doubtful_axes(reading: Reading, layout: Layout) -> Iterator[str]:
+    """Yield a warning if `axes` is ignored, or if the axes may not be what the user intends."""
+    given_axes = reading.settings.axes
+    first = layout.users.first
+    array = f"{first.named.name} {first.named.shape}"
+    draws, links, antennas = layout.users.shape
+
+    if first.named.array.labelled:
+        if given_axes not in (None, reading.axes):
             yield (
-                f"{found.name} {found.shape} is taken to have its antennas last, as its name "
-                f"implies, which gives N={antennas}. If they are first, as is usual in MATLAB, "
-                f"give {_give(axes=first.axes[::-1])}; to confirm this order, "
-                + _give(axes=first.axes)
+                "channel.axes is ignored, because each row of the table gives its own draw, link "
+                "and antenna"
             )
-    elif given and "draw" in given and "draw" not in first.axes and draws == 1 < links:
-        other = tuple("draw" if axis == "link" else axis for axis in first.axes)
+    elif given_axes is None:
+        if _antennas_may_be_first(reading, layout):
+            yield (
+                f"{array} is read with its antennas last, as its standard name implies, which "
+                f"gives N={antennas}. If they are first, as is usual in MATLAB, give "
+                f"{_overrides(axes=first.axes[::-1])}; to confirm the present order, give "
+                f"{_overrides(axes=first.axes)}"
+            )
+    elif "draw" in given_axes and "draw" not in first.axes and draws == 1 and links > 1:
+        links_as_draws = tuple("draw" if axis == "link" else axis for axis in first.axes)
         yield (
-            f"{found.name} {found.shape} has too few axes, and is read as one draw of {links} "
-            f"links. For {links} draws of one link give {_give(axes=other)}; to confirm one draw, "
-            f"{_give(axes=first.axes)}"
+            f"{array} has too few axes, and is read as one draw of {links} links. For {links} "
+            f"draws of one link give {_overrides(axes=links_as_draws)}; to confirm one draw, give "
+            f"{_overrides(axes=first.axes)}"
         )
 
 
-def _fits(reading: Reading, axes: tuple[Axis, ...]) -> bool:
-    """Whether the arrays could be read so, with their covariances if there are any."""
-    other = Reading(reading.settings.replace(axes=axes, draws=None), reading.files)
-    with suppress(InputError):
-        other.layout(covariances=other.has_covariances())
+def _antennas_may_be_first(reading: Reading, layout: Layout) -> bool:
+    """Return whether arrays that were read in the standard order may have the reverse order."""
+    if reading.files.arrays.written_by_fblsec:
+        return False
+    first = layout.users.first
+    draws, _, antennas = layout.users.shape
+    has_unusual_sizes = 1 < draws < antennas and antennas > _MAX_USUAL_ANTENNAS
+    if (first.named.array.matlab or has_unusual_sizes) and _axes_fit(reading, first.axes[::-1]):
         return True
-    return False
+    return not _axes_fit(reading, reading.axes)  # the covariances contradict the standard order
 
 
-def _of_real_gains(reading: Reading, survey: Survey) -> Iterator[str]:
-    if not any(survey.real):
+def _axes_fit(reading: Reading, axes: Axes) -> bool:
+    """Return whether the arrays can be read with these axes, including any covariances."""
+    changed = Reading(reading.settings.replace(axes=axes, draws=None), reading.files)
+    try:
+        build_layout(changed, covariances=changed.has_covariances())
+    except InputError:
+        return False
+    return True
+
+
+def _warn_of_real_gains(reading: Reading, survey: Survey) -> Iterator[str]:
+    """Yield a warning if the gains of the users or of the eavesdroppers have no imaginary parts."""
+    users_are_real, eavesdroppers_are_real = survey.real
+    if users_are_real and eavesdroppers_are_real:
+        gains = "all gains"
+    elif users_are_real:
+        gains = "all gains of the users"
+    elif eavesdroppers_are_real:
+        gains = "all gains of the eavesdroppers"
+    else:
         return
-    whose = "" if all(survey.real) else " of the " + ("users", "eavesdroppers")[survey.real[1]]
-    advice = f"Parts kept apart are read by an axis `part`, or by a name such as A{PLUS_J}B"
-    found = candidates(reading.files, list(companions(reading.files.path)))
-    wholes = wholes_of(found)
-    names = {key: first_of(each).name for key, each in reading.chosen.items()}
-    joined = {key: wholes[name] for key, name in names.items() if wholes.get(name, name) != name}
-    shape = first_of(next(iter(reading.chosen.values()))).shape
-    pairs = [at for at, pair in enumerate(zip(reading.axes, shape, strict=False)) if pair[1] == 2]
-    taken = [at for at in pairs if isinstance(reading.axes[at], int)]
-    if joined:
-        advice = f"To add the imaginary parts give {_give(**joined)}"
-    elif taken:
-        axes = tuple("part" if at == taken[-1] else axis for at, axis in enumerate(reading.axes))
-        advice = f"If axis {taken[-1]} holds real and imaginary parts, give {_give(axes=axes)}"
-    yield f"all gains{whose} are real, which radio channels are not. {advice}"
+    yield f"{gains} are real, but radio channels are complex. {_advice_on_parts(reading)}"
 
 
-def _of_unused_arrays(reading: Reading, layout: Layout) -> Iterator[str]:
-    """Arrays that would fit beside the users."""
-    files, first = reading.files, next(iter(layout.users))
-    known = (each.found for array in layout.knowledge.values() for each in array)
-    selections = [*reading.chosen.values(), *known]
-    used = {name for each in selections for found in each for _, name in found.sources}
+def _advice_on_parts(reading: Reading) -> str:
+    """Return a sentence on how to include the imaginary parts, with overrides if they are found."""
+    candidates = find_candidates(reading.files, find_companion_files(reading.files.path))
+    complex_names = complex_names_by_part(candidates)
+    new_names = {}
+    for field, selection in reading.selections.items():
+        name = selection.first.name
+        if complex_names.get(name, name) != name:
+            new_names[field] = complex_names[name]
+    if new_names:
+        return f"To add the imaginary parts, give {_overrides(**new_names)}"
+
+    # Look for an axis of length 2 of which only one index is taken.
+    shape = next(iter(reading.selections.values())).first.shape
+    indexed_pairs = [
+        position
+        for position, (axis, length) in enumerate(zip(reading.axes, shape, strict=False))
+        if isinstance(axis, int) and length == 2
+    ]
+    if indexed_pairs:
+        position = indexed_pairs[-1]
+        axes = list(reading.axes)
+        axes[position] = "part"
+        return f"If axis {position} holds real and imaginary parts, give {_overrides(axes=axes)}"
+    return HOW_TO_READ_PARTS
+
+
+def _warn_of_unused_arrays(reading: Reading, layout: Layout) -> Iterator[str]:
+    """Yield a warning if the file has unused arrays that are shaped like the users' array."""
+    used_arrays = [named for selection in reading.selections.values() for named in selection]
+    used_arrays += [member.named for array in layout.csi_arrays.values() for member in array]
+    used_names = {name for named in used_arrays for name in named.source_names}
+    csi_names = {reading.settings.covariances, *reading.estimated_csi_names}
+
     unused = []
-    for name, array in files.arrays.items():
-        named = name in (reading.settings.covariances, *reading.known_arrays)
-        taken = named or name in used or f"{name}/value" in used
-        if taken or array.unusable or not all(array.shape) or sum(array.shape) <= len(array.shape):
+    for name, array in reading.files.arrays.items():
+        # In Octave's HDF5 files, `H/value` is another name of `H`.
+        if name in used_names or f"{name}/value" in used_names or name in csi_names:
             continue
-        if first.found.array.real or not array.real or len(first.found.sources) > 1:
-            with suppress(InputError):
-                found = Found(files.files[0], name, array, ())
-                shape = arrange(found, first.axes, "", many=True, one_link=True).shape
-                unused += [name] * (shape[::2] == first.shape[::2])
+        named = NamedArray(reading.files.files[0], name, array, source_names=())
+        if _could_extend(named, layout.users.first):
+            unused.append(f"{name} {array.shape}")
     if unused:
-        shown = ", ".join(f"{name} {files.arrays[name].shape}" for name in unused[:_NAMED])
-        more = f" and {len(unused) - _NAMED} more" * (len(unused) > _NAMED)
-        yield f"left unused, though shaped like part of the channels: {shown}{more}"
+        listed = ", ".join(unused[:_MAX_UNUSED_ARRAYS_IN_MESSAGE])
+        if len(unused) > _MAX_UNUSED_ARRAYS_IN_MESSAGE:
+            listed += f" and {len(unused) - _MAX_UNUSED_ARRAYS_IN_MESSAGE} more"
+        yield f"these arrays are unused, although they are shaped like the channels: {listed}"
 
 
-def _of_unused_covariances(reading: Reading, layout: Layout) -> Iterator[str]:
+def _could_extend(named: NamedArray, users: ArrangedArray) -> bool:
+    """Return whether an array could hold more links, or another part, of the users' channels."""
+    if named.array.unusable or not all(named.shape) or all(length == 1 for length in named.shape):
+        return False
+    users_stored_as_complex = not users.named.array.real and len(users.named.source_names) <= 1
+    if named.array.real and users_stored_as_complex:
+        return False
+    try:
+        arranged = arrange(named, users.axes, has_draws=True, one_link=True)
+    except InputError:
+        return False
+    return arranged.shape[::2] == users.shape[::2]  # the same draws and antennas
+
+
+def _warn_of_unused_covariances(reading: Reading, layout: Layout) -> Iterator[str]:
+    """Yield a warning for each array that looks like covariances, if there are no eavesdroppers."""
     if layout.links.eavesdroppers or layout.eavesdroppers or reading.has_covariances():
         return
-    for each in candidates(reading.files, ()):
-        if each.role == "covariances":
-            yield (
-                f"{each.name} holds covariances, but the rates are for no eavesdroppers. If they "
-                f"are of eavesdroppers, give {_give(eavesdroppers='drawn', covariances=each.name)}"
-            )
-
-
-def _of_draws(layout: Layout, survey: Survey) -> Iterator[str]:
-    stored, receivers, _ = layout.users.shape
-    lengths = [length for length in next(iter(layout.users)).lengths("draw") if length > 1]
-    if len(lengths) > 1:
+    for name in covariance_names(find_candidates(reading.files)):
         yield (
-            f"the draws run over axes of {' x '.join(map(str, lengths))}. Where one is subcarriers "
-            f"or time, {_NARROW}; an index on that axis takes one of them"
+            f"{name} holds covariances, but the rates are computed without eavesdroppers. If the "
+            f"covariances are those of eavesdroppers, give "
+            f"{_overrides(eavesdroppers='drawn', covariances=name)}"
         )
-    if layout.drawn:
+
+
+def _warn_of_how_draws_are_made(layout: Layout) -> Iterator[str]:
+    """Yield warnings if the draws may not be independent, or are not all from the file."""
+    stored_draws, receivers, _ = layout.users.shape
+    draw_lengths = [length for length in layout.users.first.lengths("draw") if length > 1]
+    if len(draw_lengths) > 1:
+        yield (
+            f"the draws run over axes of lengths {' x '.join(map(str, draw_lengths))}. If one of "
+            f"them is subcarriers or time, {_NOT_INDEPENDENT}; give an index for that axis to use "
+            "only one subcarrier or instant"
+        )
+    if layout.eavesdroppers_are_drawn:
         yield "the eavesdroppers' channels are drawn from their covariances, as Rayleigh fading"
-    if layout.repeats and layout.drawn:
-        yield f"the users' {stored:,} stored draws are used in turn: {_NARROW}"
-    elif layout.repeats:
-        yield f"all draws are picked from one pool of {receivers:,} receivers: {_NARROW}"
-    if survey.blocked:
-        split = layout.links.seed is not None and not layout.links.skip_blocked
-        yield (
-            f"{100 * survey.blocked:.3g}% of the links are blocked, with all gains zero: such a "
-            "user gets no rate, and such an eavesdropper hears nothing"
-            + f"; {_give(split={'skip_blocked': True})} leaves them out"
-            * split
-        )
+        if layout.reuses_draws:
+            yield f"the users' {stored_draws:,} stored draws are reused: {_NOT_INDEPENDENT}"
+    if layout.samples_from_pool:
+        yield f"all draws are picked from one pool of {receivers:,} receivers: {_NOT_INDEPENDENT}"
+
+
+def _warn_of_blocked_links(layout: Layout, survey: Survey) -> Iterator[str]:
+    """Yield a warning if some links have only gains of zero."""
+    if not survey.blocked:
+        return
+    warning = (
+        f"{100 * survey.blocked:.3g}% of the links are blocked, with all gains zero: such a user "
+        "gets no rate, and such an eavesdropper receives nothing"
+    )
+    is_random_split = layout.links.seed is not None
+    if is_random_split and not layout.links.skip_blocked:
+        warning += f"; {_overrides(split={'skip_blocked': True})} leaves them out"
+    yield warning

@@ -1,29 +1,29 @@
-"""Sizes and settings as text for messages."""
+"""Sizes and settings as text, for messages about channel and precoder files."""
 
-import json
-import re
-import shlex
 from collections.abc import Mapping
 from typing import Any
 
 from fblsec.channels.batch import Sizes
+from fblsec.support.config_text import format_override
 from fblsec.support.settings import flatten
+from fblsec.support.shell import shell_line
 
 
-def described(sizes: Sizes) -> str:
-    draws = f"{sizes.draws:,} draw{'s' * (sizes.draws != 1)}"
-    return "{}, N={} antennas, K={} users, M={} eavesdroppers".format(draws, *sizes[1:])
+def describe_sizes(sizes: Sizes) -> str:
+    """Return a text such as "500 draws, N=8 antennas, K=4 users, M=2 eavesdroppers"."""
+    draws = "1 draw" if sizes.draws == 1 else f"{sizes.draws:,} draws"
+    return (
+        f"{draws}, N={sizes.antennas} antennas, K={sizes.users} users, "
+        f"M={sizes.eavesdroppers} eavesdroppers"
+    )
 
 
-def overrides(group: str, changes: Mapping[str, Any]) -> str:
-    """As they are typed in a shell."""
+def shell_overrides(group: str, values: Mapping[str, Any]) -> str:
+    """Return overrides that set these keys of a config group, ready to be pasted into a shell.
 
-    def spelled(value: Any) -> str:
-        if isinstance(value, tuple | list):
-            return f"[{','.join(map(spelled, value))}]"
-        plain = r"(?!(null|true|false|inf|nan|[-+.\de_]+)$)[\w/+*.:-]+"
-        bare = isinstance(value, str) and re.fullmatch(plain, value, re.ASCII | re.IGNORECASE)
-        return value if bare else json.dumps(value, ensure_ascii=False)
-
-    pairs = flatten(changes).items()
-    return " ".join(shlex.quote(f"{group}.{key}={spelled(value)}") for key, value in pairs)
+    Examples:
+        >>> shell_overrides("channel", {"users": "H", "split": {"each_draw": True}})
+        'channel.users=H channel.split.each_draw=true'
+    """
+    by_key = flatten(values, f"{group}.")
+    return shell_line(format_override(key, value) for key, value in by_key.items())

@@ -1,49 +1,23 @@
-"""The settings of `channel=file`."""
+"""`ChannelFile`, the public settings of `channel=file` with the methods that read the file."""
 
 from functools import lru_cache
-from typing import Annotated, Any, Literal, Self
+from typing import Self
 
-from pydantic import BeforeValidator, Field, model_validator
-
-from fblsec.channels.base import ChannelSettings
 from fblsec.channels.batch import KNOWLEDGE, Channels, ChannelSource, Needs, Sizes
-from fblsec.files.array_selection import FileSet, Names, files_named
-from fblsec.files.axes import Axes
-from fblsec.files.channels.array_names import key_of
-from fblsec.files.channels.caveats import caveats_of
+from fblsec.files.array_selection import FileSet, referenced_files
+from fblsec.files.channels.caveats import list_caveats
+from fblsec.files.channels.fields import ChannelFileFields
+from fblsec.files.channels.layout_builder import build_layout
 from fblsec.files.channels.reading import Reading
 from fblsec.files.channels.source import FileSource
-from fblsec.files.channels.suggested_readings import with_hints
-from fblsec.files.paths import state_of
-from fblsec.model.scenario import Decibels, Scenario
+from fblsec.files.channels.suggested_readings import add_suggestions
+from fblsec.files.paths import cache_key_of_files
+from fblsec.model.scenario import Scenario
 from fblsec.support.errors import InputError
-from fblsec.support.keys import KeySpec, Role
 from fblsec.support.limits import MAX_DRAWS
-from fblsec.support.settings import FilePath, Settings
 
 
-def _listed(value: Any) -> Any:
-    return (value,) if isinstance(value, int) else value
-
-
-Indices = Annotated[
-    tuple[Annotated[int, Field(ge=0)], ...] | None,
-    BeforeValidator(_listed),
-    Field(description="a list of indices from 0"),
-]
-
-
-class RandomSplit(Settings):
-    """Users and eavesdroppers picked at random from an array of all receivers."""
-
-    users: Annotated[int, Field(ge=1)] | None = None
-    eavesdroppers: Annotated[int, Field(ge=0)] | None = None  # None: all the others
-    seed: Annotated[int, KeySpec(role=Role.SAMPLING)] = Field(default=0, ge=0)
-    each_draw: bool = False
-    skip_blocked: bool = False
-
-
-class ChannelFile(ChannelSettings):
+class ChannelFile(ChannelFileFields):
     """Channels from a file. The manual's page on channel files explains each setting.
 
     Examples:
@@ -54,120 +28,100 @@ class ChannelFile(ChannelSettings):
         Channels(5 draws, N=4, K=4, M=4)
     """
 
-    name: Literal["file"] = "file"
-    path: Annotated[FilePath, KeySpec("Channel file", phrase="{}", noun="file", input_file=True)]
-    users: Names = None
-    eavesdroppers: Names = None  # or "none"; or "drawn", from the covariances
-    covariances: Names = None
-    user_covariances: Names = None  # this and the next four: or "none"
-    user_estimates: Names = None
-    user_error_covariances: Names = None
-    eavesdropper_estimates: Names = None
-    eavesdropper_error_covariances: Names = None
-    variable: Names = None
-    axes: Axes = None
-    user_links: Indices = None
-    eavesdropper_links: Indices = None
-    split: RandomSplit = RandomSplit()
-    antennas: Indices = None
-    conjugate: bool = False
-    gain_offset_db: Annotated[
-        Decibels, KeySpec("Gain offset", unit="dB", phrase="gain offset {} dB", noun="gain offset")
-    ] = 0.0
-    estimate_covariances: bool = False
-    draws: Annotated[
-        Annotated[int, Field(ge=1)] | None, KeySpec(role=Role.SAMPLING, searchable=False)
-    ] = None
-
-    @model_validator(mode="after")
-    def _one_reading(self) -> Self:
-        listed = (self.user_links, self.eavesdropper_links) != (None, None)
-        named = self.covariances or self.user_covariances
-        clashes = {
-            "variable": (self.variable and (self.users or self.eavesdroppers), "channel.users"),
-            "split.users": (self.split.users and listed, "lists of links"),
-            "estimate_covariances": (self.estimate_covariances and named, "covariances"),
-        }
-        for key, (clash, other) in clashes.items():
-            if clash:
-                raise InputError(f"cannot be given together with {other}", key)
-        if self.split.users is None and self.split != RandomSplit():
-            raise InputError("missing; a random split needs the number of users", "split.users")
-        if self.split.skip_blocked and self.split.eavesdroppers is None:
-            raise InputError("missing; skip_blocked needs their number", "split.eavesdroppers")
-        return self
-
     def load(
         self, *, covariances: bool = False, seed: int = 0, estimates: bool = False
     ) -> Channels:
-        """All the draws, in memory; `covariances` asks for those that partial CSI needs.
+        """Read all the draws into memory.
 
-        `estimates` asks for whatever the file holds for estimated CSI. `seed` is for draws from a
-        pool or from covariances.
+        Args:
+            covariances: whether to include the eavesdroppers' covariances, for partial CSI.
+            seed: the seed for draws that are picked from a pool or generated from covariances.
+            estimates: whether to include the arrays that the file holds for estimated CSI.
         """
         source = self.source(covariances, estimates).seeded(seed)
         return source.read(0, source.sizes.draws)
 
     def sizes(self, asked: Sizes, needs: Needs) -> Sizes:
+        """Return the sizes that the file's headers give. The sizes in `asked` are ignored."""
         if needs.eavesdropper_antennas > 1 and self.split.users:
-            problem = "cannot be used with channel.split, which would join unrelated links"
-            remedy = "list each one's antennas in turn in channel.eavesdropper_links"
-            raise InputError(f"{problem}; {remedy}", "system.eavesdropper_antennas")
-        return self._unchecked(needs.covariances, needs.estimates).sizes
-
-    def name_of(self, array: str) -> Any:
-        """The setting that names one of `KNOWLEDGE`."""
-        return getattr(self, key_of(array))
+            raise InputError(
+                "cannot be used with channel.split, which would join unrelated links; list the "
+                "antennas of each eavesdropper consecutively in channel.eavesdropper_links",
+                "system.eavesdropper_antennas",
+            )
+        return self._unchecked_source(needs.covariances, needs.estimates).sizes
 
     def with_draws(self, draws: int) -> Self:
-        """The same reading with this many draws, or with all that the file has if it has fewer."""
-        source = self.replace(draws=None)._unchecked(False)
-        held = source.sizes.draws
-        if source.layout.endless and draws > held:
+        """Return a copy that gives this many draws, or as many as the file can give if fewer."""
+        source = self.replace(draws=None)._unchecked_source(covariances=False)
+        stored = source.sizes.draws
+        if draws < stored:
+            return self.replace(draws=draws)
+        if draws > stored and source.layout.has_unlimited_draws:
             return self.replace(draws=min(draws, MAX_DRAWS))
-        return self.replace(draws=draws if draws < held else None)
+        return self.replace(draws=None)
 
     def input_files(self) -> tuple[str, ...]:
-        names = self.variable, self.users, self.eavesdroppers, *map(self.name_of, KNOWLEDGE)
-        return files_named(self.path, *names)
+        """Return the files at `path`, and any other files that the arrays' names refer to."""
+        csi_names = [self.name_of(array) for array in KNOWLEDGE]
+        return referenced_files(
+            self.path, self.variable, self.users, self.eavesdroppers, *csi_names
+        )
 
     def open(self, asked: Sizes, needs: Needs, seed: int) -> ChannelSource:
+        """Return the source of a job's draws. The file decides the sizes, not `asked`."""
         return self.source(needs.covariances, needs.estimates).seeded(seed)
 
     def caveats(self, covariances: bool = False, estimates: bool = False) -> list[str]:
-        """What a reader of the results must know of this reading, a sentence or two for each."""
-        return caveats_of(Reading(self, self._files()), self.source(covariances, estimates))
+        """Return warnings about how the file is read, which anyone using the results should see.
+
+        The arguments are as for `load`.
+        """
+        reading = Reading(self, self._files())
+        source = self.source(covariances, estimates)
+        return list_caveats(reading, source.layout, source.survey())
 
     def median_snrs(
         self, scenario: Scenario, covariances: bool, estimates: bool = False
     ) -> dict[str, float]:
-        """In dB for one antenna at full power, over links and draws; none where the gain is 0."""
+        """Return `median_user_snr_db` and `median_eavesdropper_snr_db`.
+
+        Each is the SNR of one antenna at full power, as a median over links and draws. It is left
+        out if the median gain is 0.
+        """
         snrs = self.source(covariances, estimates).survey().snrs_db(scenario)
         return {f"median_{role}_snr_db": snr for role, snr in snrs.items()}
 
     def source(self, covariances: bool, estimates: bool = False) -> FileSource:
-        """The file's draws, every value checked."""
-        source = self._unchecked(covariances, estimates)
+        """Check every value, and return a source that reads the draws in pieces.
+
+        The arguments are as for `load`.
+        """
+        source = self._unchecked_source(covariances, estimates)
         source.survey()
         return source
 
     def _files(self) -> FileSet:
-        return _files(self.path, state_of(self.input_files()))
+        """Return the opened files. They are opened again if any of them has changed."""
+        return _cached_files(self.path, cache_key_of_files(self.input_files()))
 
-    def _unchecked(self, covariances: bool, estimates: bool = False) -> FileSource:
-        return _source(self, covariances, estimates, self._files())
+    def _unchecked_source(self, covariances: bool, estimates: bool = False) -> FileSource:
+        """Return the source of the draws without checking their values."""
+        return _cached_source(self, covariances, estimates, self._files())
 
 
 @lru_cache(2)
-def _files(path: str, _state: object) -> FileSet:
+def _cached_files(path: str, _cache_key: object) -> FileSet:
+    """Open the files at a path, once for each value of the cache key."""
     return FileSet(path)
 
 
-@lru_cache(3)  # a sweep reads and checks its file once for each CSI mode
-def _source(
+@lru_cache(3)  # so that a sweep reads and checks its file only once for each CSI mode
+def _cached_source(
     settings: ChannelFile, covariances: bool, estimates: bool, files: FileSet
 ) -> FileSource:
+    """Build the source of the draws, or raise an error that suggests settings that fit."""
     try:
-        return FileSource(Reading(settings, files).layout(covariances, estimates))
+        return FileSource(build_layout(Reading(settings, files), covariances, estimates))
     except InputError as error:
-        raise with_hints(error, settings, files) from None
+        raise add_suggestions(error, settings, files) from None

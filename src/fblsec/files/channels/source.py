@@ -1,189 +1,287 @@
-"""The draws of a channel file, read in pieces once it is settled what its arrays mean."""
+"""Reading the draws of a channel file in pieces, so that the file may be larger than memory."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
 
-from fblsec.channels.batch import KNOWLEDGE, Channels, Sizes, require_finite
+from fblsec.channels.batch import Channels, Sizes, require_finite
 from fblsec.channels.covariances import drawn_from
-from fblsec.files.arranged_arrays import Gains
-from fblsec.files.channels.array_names import COVARIANCES
-from fblsec.files.channels.layout import Layout
+from fblsec.files.arranged_arrays import Arranged
+from fblsec.files.channels.fields import COVARIANCES
+from fblsec.files.channels.layout import COMPLEX_BYTES, Layout, belongs_to_users, holds_matrices
 from fblsec.files.channels.survey import PLAUSIBLE_SNR_DB as PLAUSIBLE_SNR_DB  # TEMPORARY-ALIAS
-from fblsec.files.channels.survey import Survey
-from fblsec.files.channels.survey import described_snrs as described_snrs  # TEMPORARY-ALIAS
-from fblsec.support.arrays import ComplexArray, IntArray, RealArray, squared_modulus
+from fblsec.files.channels.survey import SURVEY_DRAWS, Survey, survey_channels
+from fblsec.files.channels.survey import describe_snrs as describe_snrs  # TEMPORARY-ALIAS
+from fblsec.support.arrays import ComplexArray, IntArray
 from fblsec.support.errors import InputError
 from fblsec.support.limits import MAX_DRAWS, require_memory
 from fblsec.support.progress_hook import with_progress
 from fblsec.support.randomness import Stream
 
-_PIECE = 2**25  # bytes read at a time
-_SAMPLE = 10_000  # draws behind the median gains
+described_snrs = describe_snrs  # TEMPORARY-ALIAS
+_PIECE_BYTES = 2**25  # read at a time
+_WORKING_COPIES = 6  # of a draw that exist while it is read, converted and checked
+_HELD_COPIES = 3  # of the stored draws, if all of them are kept in memory
 
 
 class FileSource:
-    """A `ChannelSource`. It can read `stored_draws` draws, which may be more than `sizes.draws`."""
+    """A `ChannelSource` that reads the draws that a `Layout` describes.
+
+    Attributes:
+        layout: where the channels are in the file.
+        sizes: the sizes of the job.
+        stored_draws: how many draws can be read, which may be more than `sizes.draws`.
+    """
 
     def __init__(self, layout: Layout) -> None:
-        self.layout, self._seed = layout, 0
-        self._survey: Survey | None = None
-        self._held: dict[int, ComplexArray] = {}
-        self._averages: dict[str, ComplexArray] = {}  # each (1, links, N, N)
-        self._receivers = np.zeros(0, int)  # that a random split picks from
-        links, stored = layout.links, layout.users.shape[0]
+        """Check the sizes and the free memory. No values are read yet."""
+        self.layout = layout
         self.sizes = Sizes(
-            layout.draws, *map(len, (layout.antennas, links.users, links.eavesdroppers))
+            draws=layout.draws,
+            antennas=len(layout.antennas),
+            users=len(layout.links.users),
+            eavesdroppers=len(layout.links.eavesdroppers),
         )
-        self.stored_draws = 2 * MAX_DRAWS if layout.repeats else stored
+        # A search is validated on as many further draws as it used, hence twice the limit.
+        self.stored_draws = 2 * MAX_DRAWS if layout.reuses_draws else layout.draws_in_file
         try:
             self.sizes.check()
         except InputError as error:
             raise InputError(f"{layout.path}: {error}; check channel.axes") from None
-        _, antennas, users, others = self.sizes
-        needed = each = layout.draw_bytes
-        for pool in filter(None, map(layout.links_of, layout.averaged)):
-            needed = each = each + 16 * pool.shape[1] * antennas**2
-        what, remedy = f"one draw of {layout.path}", "save fewer links or antennas"
-        if layout.repeats:  # the stored draws are held, and only the chosen links are copied
-            what, needed = f"drawing from {layout.path}", stored * needed / 2
-            matrices = sum(KNOWLEDGE[name][1] for name in (*layout.knowledge, *layout.averaged))
-            each = 16 * antennas * (users + others + matrices * max(users, others) * antennas)
-        require_memory(6 * needed, what, remedy)
-        self._piece = max(int(_PIECE // each), 1)
+        self._require_enough_memory()
+        self._draws_per_piece = max(int(_PIECE_BYTES // self._bytes_per_read_draw()), 1)
+
+        self._seed = 0
+        self._survey: Survey | None = None
+        self._in_memory: dict[int, ComplexArray] = {}  # whole arrays, by their id
+        self._estimated_covariances: dict[str, ComplexArray] = {}  # each (1, links, N, N)
+        self._receivers = np.zeros(0, int)  # the links from which a random split picks
 
     def seeded(self, seed: int) -> Self:
-        """The same source, with this seed for draws from a pool or from covariances."""
-        self.survey()
-        twin = copy.copy(self)
-        twin._seed = seed
-        return twin
+        """Return a copy that uses this seed for draws from a pool or from covariances."""
+        self.survey()  # before copying, so that all copies have its results
+        seeded_source = copy.copy(self)
+        seeded_source._seed = seed
+        return seeded_source
 
     def survey(self) -> Survey:
-        """Check every value that the run will use. Only the first call reads the file."""
+        """Check every stored value that the job uses, and return statistics of the gains.
+
+        Only the first call reads the file.
+        """
         if self._survey is None:
-            stored = self.layout.users.shape[0]
-            self._survey = self.survey_first(min(self.sizes.draws, max(stored, _SAMPLE)))
+            enough_draws = max(self.layout.draws_in_file, SURVEY_DRAWS)
+            self._survey = self.survey_first(min(self.sizes.draws, enough_draws))
         return self._survey
 
     def survey_first(self, draws: int) -> Survey:
-        """The survey of the first draws alone."""
-        self._prepare(draws)
-        gains: tuple[list[RealArray], ...] = ([], [])
-        real = [True, self.sizes.eavesdroppers > 0]
-        for start, stop in self._pass(draws, "checking"):
-            piece = self._read(start, stop, check=True, averages={})
-            for role, values in enumerate((piece.users, piece.eavesdroppers)):
-                real[role] = real[role] and not values.imag.any()
-                if start < _SAMPLE:
-                    gains[role].append(squared_modulus(values).mean(axis=2).ravel())
-        roles = [np.concatenate(each) for each in gains]
-        return Survey(
-            tuple(float(np.median(each)) if each.size else 0.0 for each in roles),
-            tuple(flag and bool(each.any()) for flag, each in zip(real, roles, strict=True)),
-            float(np.mean(np.concatenate(roles) == 0)),
+        """Check only the first `draws` draws, and return statistics of their gains."""
+        self._prepare(min(draws, self.layout.draws_in_file))
+        return survey_channels(
+            self._read_piece(start, stop, check=True, estimated={})
+            for start, stop in self._pieces_with_progress(draws, "checking")
         )
 
     def read(self, start: int, stop: int) -> Channels:
+        """Return the draws from `start` up to `stop`."""
         self.survey()
-        unchecked = stop > self.sizes.draws or (self.layout.repeats and not self.layout.drawn)
-        spans = self._pieces(start, stop)
-        return Channels.joined([self._read(*each, unchecked, self._averages) for each in spans])
+        # Check the draws that the survey has not seen.
+        check = stop > self.sizes.draws or self.layout.samples_from_pool
+        pieces = [
+            self._read_piece(piece_start, piece_stop, check, self._estimated_covariances)
+            for piece_start, piece_stop in self._pieces(start, stop)
+        ]
+        return Channels.joined(pieces)
+
+    def _bytes_per_stored_draw(self) -> float:
+        """Return the memory for one stored draw, including covariances that are estimated."""
+        total = self.layout.bytes_per_draw
+        for name in self.layout.estimated_covariances:
+            if channels := self.layout.channels_for(name):
+                total += COMPLEX_BYTES * channels.shape[1] * self.sizes.antennas**2
+        return total
+
+    def _bytes_per_read_draw(self) -> float:
+        """Return the memory that each draw of a piece needs."""
+        layout = self.layout
+        if not layout.reuses_draws:
+            return self._bytes_per_stored_draw()
+        # The stored draws stay in memory, and only the chosen links are copied.
+        _, antennas, users, eavesdroppers = self.sizes
+        matrix_arrays = sum(
+            map(holds_matrices, (*layout.csi_arrays, *layout.estimated_covariances))
+        )
+        vectors = users + eavesdroppers + matrix_arrays * max(users, eavesdroppers) * antennas
+        return COMPLEX_BYTES * antennas * vectors
+
+    def _require_enough_memory(self) -> None:
+        """Raise an error unless one draw fits in memory, or all stored draws if they are reused."""
+        layout = self.layout
+        if layout.reuses_draws:
+            needed_bytes = _HELD_COPIES * layout.draws_in_file * self._bytes_per_stored_draw()
+            task = f"drawing from {layout.path}"
+        else:
+            needed_bytes = _WORKING_COPIES * self._bytes_per_stored_draw()
+            task = f"one draw of {layout.path}"
+        require_memory(needed_bytes, task, "save fewer links or antennas")
 
     def _pieces(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
-        return ((at, min(at + self._piece, stop)) for at in range(start, stop, self._piece))
+        """Split a range of draws into pieces, and yield the start and stop of each."""
+        for piece_start in range(start, stop, self._draws_per_piece):
+            yield piece_start, min(piece_start + self._draws_per_piece, stop)
 
-    def _pass(self, draws: int, doing: str) -> Iterator[tuple[int, int]]:
-        name = f"{doing} {self.layout.path}"
-        return with_progress(self._pieces(0, draws), name, draws, "draws", self._piece)
+    def _pieces_with_progress(self, draws: int, activity: str) -> Iterator[tuple[int, int]]:
+        """Yield the pieces of the first `draws` draws, and show the progress if it takes long."""
+        title = f"{activity} {self.layout.path}"
+        return with_progress(self._pieces(0, draws), title, draws, "draws", self._draws_per_piece)
 
-    def _prepare(self, draws: int) -> None:
-        """Find what every draw depends on."""
-        layout, stored = self.layout, min(draws, self.layout.users.shape[0])
-        pools = {name: layout.links_of(name) for name in layout.averaged}
-        self._averages = {name: self._average(each, stored) for name, each in pools.items() if each}
-        self._receivers = np.arange(layout.users.shape[1])
-        if layout.links.skip_blocked:
-            heard = np.zeros(len(self._receivers), bool)
-            for span in self._pass(stored, "finding blocked receivers in"):
-                heard |= self._stored(layout.users, *span).any(axis=(0, 2))
-            self._receivers = np.flatnonzero(heard)
-            if heard.sum() < self.sizes.users + self.sizes.eavesdroppers:
-                allowed = f"up to the {heard.sum()} links of {layout.path} that are not blocked"
-                raise InputError(f"cannot be drawn; allowed: {allowed}", "channel.split")
-        if layout.repeats:  # any of them may be drawn
-            require_finite(self._stored(layout.users, 0, stored), layout.path, 0)
+    def _prepare(self, stored_draws: int) -> None:
+        """Compute what all draws depend on, from the first stored draws.
 
-    def _stored(self, array: Gains, start: int, stop: int) -> ComplexArray:
-        """Those stored draws; or all, if there is only one or if they are used in turn."""
+        That is the estimated covariances, and the receivers from which a random split can pick.
+        """
         layout = self.layout
-        if id(array) in self._held:
-            return self._held[id(array)]
-        hold = layout.repeats or array.shape[0] == 1
-        values = array.read(*((0, array.shape[0]) if hold else (start, stop)))
-        if not isinstance(layout.antennas, range):
-            values = values[..., layout.antennas]
-        with np.errstate(all="ignore"):  # what is not finite is reported by its place later
-            if len(array.shape) == 3:
-                values = layout.amplitude * (values.conj() if layout.conjugate else values)
-            else:
-                values = layout.amplitude**2 * values[..., layout.antennas, :]
-        if hold:
-            self._held[id(array)] = values
-        return values
-
-    def _read(self, start: int, stop: int, check: bool, averages: dict[str, Any]) -> Channels:
-        layout, draws = self.layout, np.arange(start, stop)
-        if layout.repeats and not layout.drawn:
-            users, others = layout.links.sample(draws, self._receivers, self._seed)
+        estimated = {}
+        for name in layout.estimated_covariances:
+            if channels := layout.channels_for(name):
+                estimated[name] = self._estimate_covariances(channels, stored_draws)
+        self._estimated_covariances = estimated
+        if layout.links.skip_blocked:
+            self._receivers = self._find_unblocked_receivers(stored_draws)
         else:
-            users, others = layout.links.choose(draws, self._receivers)
-        rows = draws if layout.repeats else draws - start
+            self._receivers = np.arange(layout.users.shape[1])
+        if layout.reuses_draws:  # check all receivers, since any of them may be picked
+            require_finite(self._read_array(layout.users, 0, stored_draws), layout.path, 0)
 
-        def picked(values: ComplexArray, links: IntArray) -> ComplexArray:
-            """`values[draw, links[draw]]`; either may have one draw for all."""
-            return values[rows[:, None] % len(values) if len(values) > 1 else 0, links]
-
-        gains = pool = self._stored(layout.users, start, stop)
-        if layout.eavesdroppers and layout.eavesdroppers is not layout.users:
-            pool = self._stored(layout.eavesdroppers, start, stop)
-        stored = {name: self._stored(each, start, stop) for name, each in layout.knowledge.items()}
-        known: dict[str, Any] = {
-            name: picked(values, users if KNOWLEDGE[name][0] == "user" else others)
-            for name, values in (averages | stored).items()
-        }
-        h = picked(gains, users)
-        if len(h) < len(draws):  # the users of one stored draw, with eavesdroppers drawn anew
-            h = np.repeat(h, len(draws), axis=0)
-            if "user_estimates" in known:
-                known["user_estimates"] = np.broadcast_to(known["user_estimates"], h.shape)
-        g = (
-            np.zeros((len(h), others.shape[1], h.shape[2]))
-            if layout.drawn
-            else picked(pool, others)
-        )
-        try:
-            channels = Channels(h, g, **known, first_draw=start, check=check)
-        except InputError as error:
-            raise InputError(f"{layout.path}: {error}") from None
-        if not layout.drawn:
-            return channels
-        drawn = drawn_from(known[COVARIANCES], draws, self._seed, Stream.FILE_FADING)
-        kept = known if layout.with_covariances else {}
-        return Channels(h, drawn, **kept, first_draw=start, check=False)
-
-    def _average(self, pool: Gains, draws: int) -> ComplexArray:
-        """The mean of `g g^H` over the draws, for each link of the pool."""
+    def _estimate_covariances(self, channels: Arranged, draws: int) -> ComplexArray:
+        """Return each link's mean of `h h^H` over the first draws, with shape (1, links, N, N)."""
         if draws < 2:
             raise InputError(
-                "needs two draws or more; from one it would give away the true channels",
+                "needs two draws or more, because an estimate from one draw would reveal the true "
+                "channels",
                 "channel.estimate_covariances",
             )
-        total = np.zeros((pool.shape[1], *[self.sizes.antennas] * 2), complex)
-        for span in self._pass(draws, "estimating covariances from"):
-            links = self._stored(pool, *span).transpose(1, 2, 0)
+        antennas = self.sizes.antennas
+        mean = np.zeros((channels.shape[1], antennas, antennas), complex)
+        for start, stop in self._pieces_with_progress(draws, "estimating covariances from"):
+            by_link = self._read_array(channels, start, stop).transpose(1, 2, 0)  # links, N, draws
             with np.errstate(all="ignore"):
-                total += links @ links.conj().swapaxes(1, 2) / draws
-        return total[None]
+                mean += by_link @ by_link.conj().swapaxes(1, 2) / draws
+        return mean[None]
+
+    def _find_unblocked_receivers(self, draws: int) -> IntArray:
+        """Return the indices of the links that have a gain other than zero in the first draws."""
+        layout = self.layout
+        has_signal = np.zeros(layout.users.shape[1], bool)
+        for start, stop in self._pieces_with_progress(draws, "finding blocked receivers in"):
+            has_signal |= self._read_array(layout.users, start, stop).any(axis=(0, 2))
+        receivers = np.flatnonzero(has_signal)
+        if len(receivers) < self.sizes.users + self.sizes.eavesdroppers:
+            raise InputError(
+                f"these links cannot be picked; allowed: up to the {len(receivers)} links of "
+                f"{layout.path} that are not blocked",
+                "channel.split",
+            )
+        return receivers
+
+    def _read_array(self, array: Arranged, start: int, stop: int) -> ComplexArray:
+        """Return stored draws of all links, for the chosen antennas, scaled and conjugated as set.
+
+        The shape is (draws, links, N) or (draws, links, N, N). If the array has only one draw, or
+        if its draws are reused, the whole array is returned for any range and kept in memory.
+        """
+        if id(array) in self._in_memory:
+            return self._in_memory[id(array)]
+        layout = self.layout
+        keep_in_memory = layout.reuses_draws or array.shape[0] == 1
+        values = array.read(0, array.shape[0]) if keep_in_memory else array.read(start, stop)
+        if not isinstance(layout.antennas, range):
+            values = values[..., layout.antennas]
+        is_covariance = len(array.shape) == 4
+        with np.errstate(all="ignore"):  # NaN and infinity are reported later, with their position
+            if is_covariance:
+                values = layout.amplitude**2 * values[..., layout.antennas, :]
+            else:
+                values = layout.amplitude * (values.conj() if layout.conjugate else values)
+        if keep_in_memory:
+            self._in_memory[id(array)] = values
+        return values
+
+    def _read_piece(
+        self, start: int, stop: int, check: bool, estimated: Mapping[str, ComplexArray]
+    ) -> Channels:
+        """Return a range of draws that fits in memory, with the chosen users and eavesdroppers.
+
+        Args:
+            start: the first draw.
+            stop: the draw after the last one.
+            check: whether to check that gains are finite and covariances are valid.
+            estimated: estimated covariances to include, by their standard names.
+        """
+        layout = self.layout
+        draws = np.arange(start, stop)
+        if layout.samples_from_pool:
+            chosen = layout.links.sample_from_pool(draws, self._receivers, self._seed)
+        else:
+            chosen = layout.links.indices_for_draws(draws, self._receivers)
+        user_links, eavesdropper_links = chosen
+        rows = draws if layout.reuses_draws else draws - start  # in the results of `_read_array`
+
+        user_values = eavesdropper_values = self._read_array(layout.users, start, stop)
+        if layout.eavesdroppers and layout.eavesdroppers is not layout.users:
+            eavesdropper_values = self._read_array(layout.eavesdroppers, start, stop)
+        csi_values = dict(estimated)
+        for name, array in layout.csi_arrays.items():
+            csi_values[name] = self._read_array(array, start, stop)
+
+        csi: dict[str, Any] = {}
+        for name, values in csi_values.items():
+            links = user_links if belongs_to_users(name) else eavesdropper_links
+            csi[name] = _pick_links(values, rows, links)
+        users = _pick_links(user_values, rows, user_links)
+        if len(users) < len(draws):  # one stored draw of users, with new eavesdroppers each time
+            users = np.repeat(users, len(draws), axis=0)
+            if "user_estimates" in csi:
+                csi["user_estimates"] = np.broadcast_to(csi["user_estimates"], users.shape)
+
+        if not layout.eavesdroppers_are_drawn:
+            eavesdroppers = _pick_links(eavesdropper_values, rows, eavesdropper_links)
+            return self._build_channels(users, eavesdroppers, csi, start, check)
+        # Check the covariances before drawing from them, with zeros in place of the channels.
+        zeros = np.zeros((len(users), self.sizes.eavesdroppers, self.sizes.antennas), complex)
+        self._build_channels(users, zeros, csi, start, check)
+        eavesdroppers = drawn_from(csi[COVARIANCES], draws, self._seed, Stream.FILE_FADING)
+        included_csi = csi if layout.includes_csi else {}
+        return Channels(users, eavesdroppers, **included_csi, first_draw=start, check=False)
+
+    def _build_channels(
+        self,
+        users: ComplexArray,
+        eavesdroppers: ComplexArray,
+        csi: Mapping[str, Any],
+        first_draw: int,
+        check: bool,
+    ) -> Channels:
+        """Return the arrays as `Channels`. If they are invalid, the error names the file."""
+        try:
+            return Channels(users, eavesdroppers, **csi, first_draw=first_draw, check=check)
+        except InputError as error:
+            raise InputError(f"{self.layout.path}: {error}") from None
+
+
+def _pick_links(values: ComplexArray, rows: IntArray, links: IntArray) -> ComplexArray:
+    """Return `values[rows[d], links[d]]` for each draw d. Rows past the end wrap around.
+
+    Args:
+        values: (stored draws or 1, all links, ...).
+        rows: (draws,).
+        links: (draws or 1, chosen links).
+
+    Returns:
+        Shape (draws, chosen links, ...), or (1, ...) if `values` and `links` both have one draw.
+    """
+    if len(values) > 1:
+        return values[rows[:, None] % len(values), links]
+    return values[0, links]

@@ -1,159 +1,254 @@
-"""Channels as a long table: one row for each draw, role, link and antenna."""
+"""Reading channels from a long table, which has one row for each draw, role, link and antenna."""
 
 import csv
-import itertools
 import math
 import re
 from array import array
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fblsec.files.formats.number_parsing import DecimalMarks, refuse_cut_exponent
+from fblsec.files.formats.number_parsing import DecimalMarkChecker, require_complete_last_number
 from fblsec.files.lazy_array import StoredArray
 from fblsec.support.arrays import ComplexArray, IntArray
 from fblsec.support.errors import InputError
 from fblsec.support.progress_hook import with_progress
 
 COLUMNS = ("draw", "role", "link", "antenna", "real", "imag")
-_OPTIONAL = {"draw", "imag"}  # a single draw; real gains
-_ROLES = {"user": 0, "users": 0, "eavesdropper": 1, "eavesdroppers": 1, "eve": 1}
-_ROLE_NAMES = ("user", "eavesdropper")
-HEADER_WITHIN = 50  # lines
-_INDEX = re.compile(r"\+?\d+([.,]\d*)?([eE]\+?\d+)?")
+MAX_HEADER_LINES = 50  # a table must start within this many lines
+ROW_NUMBER_HEADINGS = {"", "unnamed: 0", "index"}  # as pandas and R write them
+
+_OPTIONAL_COLUMNS = {"draw", "imag"}  # not needed for a single draw, or for real gains
+_MIN_KNOWN_COLUMNS = 3  # in a line that is meant as the header
 _DELIMITERS = ",;\t| "
-ROW_NUMBERS = {"", "unnamed: 0", "index"}  # as pandas and R head them
+_MAX_HEADER_LENGTH = 10_000  # a row of a matrix may be longer than the csv module allows in a cell
+_USER, _EAVESDROPPER = 0, 1
+_ROLE_CODES = {
+    "user": _USER,
+    "users": _USER,
+    "eavesdropper": _EAVESDROPPER,
+    "eavesdroppers": _EAVESDROPPER,
+    "eve": _EAVESDROPPER,
+}
+_INDEX_PATTERN = re.compile(r"\+?\d+([.,]\d*)?([eE]\+?\d+)?")
+_INDEX_LIMIT = 1e15  # below this, a float holds every whole number exactly
+_NO_DRAW = -1  # the draw index while a table without that column is being read
+_DRAW, _LINK, _ANTENNA = range(3)  # the columns of `_Rows.indices`
+
+
+class _Header(NamedTuple):
+    """A line that may be the header, split at one delimiter into lower-case column names."""
+
+    line_number: int
+    delimiter: str
+    names: list[str]
+
+
+class _Rows(NamedTuple):
+    """The parsed rows of a table.
+
+    Attributes:
+        roles: (rows,), `_USER` or `_EAVESDROPPER`.
+        line_numbers: (rows,), for messages.
+        indices: (rows, 3), the draw, link and antenna as the file numbers them.
+        gains: (rows,).
+    """
+
+    roles: IntArray
+    line_numbers: IntArray
+    indices: IntArray
+    gains: ComplexArray
+
+    def select(self, rows: np.ndarray) -> "_Rows":
+        """Return the rows that a mask or an array of row numbers selects."""
+        return _Rows(*(column[rows] for column in self))
 
 
 def is_long_csv(lines: list[str]) -> bool:
-    """Whether a line names enough of the columns to be meant as their header."""
-    return any(len(set(header) & set(COLUMNS)) > 2 for *_, header in _headers(lines))
+    """Return whether one of the first lines names enough columns to be meant as the header."""
+    return any(
+        len(set(header.names) & set(COLUMNS)) >= _MIN_KNOWN_COLUMNS
+        for header in _possible_headers(lines)
+    )
 
 
 def read_long_csv(path: Path, lines: list[str]) -> dict[str, StoredArray]:
-    """The arrays `users` and `eavesdroppers`, each (draws, links, antennas)."""
-    indices, gains = array("q"), array("d")
-    marks = DecimalMarks()
-    for number, (draw, role, link, antenna, real, imag) in _rows(path, lines):
+    """Return the arrays `users` and `eavesdroppers`, each with shape (draws, links, antennas)."""
+    rows = _parse_rows(path, lines)
+    if not (rows.roles == _USER).any():
+        raise InputError(f"{path} has no row with the role user")
+    base = min(int(rows.indices.min()), 1)  # all indices count from 0, or all from 1
+    draws = int(rows.indices[:, _DRAW].max()) - base + 1
+    antennas = int(rows.indices[:, _ANTENNA].max()) - base + 1
+
+    def gains_of(role: str, first_link: int) -> ComplexArray:
+        """Return the gains of one role, whose links are numbered from `first_link`."""
+        role_rows = rows.select(rows.roles == _ROLE_CODES[role])
+        links = int(role_rows.indices[:, _LINK].max(initial=base - 1)) - first_link + 1
+        shape = (draws, links, antennas)
+        sorted_rows = role_rows.select(np.lexsort(role_rows.indices.T[::-1]))
+        _require_each_index_once(path, role, sorted_rows, (base, first_link, base), shape)
+        return sorted_rows.gains.reshape(shape)
+
+    users = gains_of("user", base)
+    # The numbers of the eavesdroppers may start again, or continue after those of the users.
+    after_users = base + users.shape[1]
+    eavesdropper_links = rows.indices[rows.roles == _EAVESDROPPER, _LINK]
+    continues = len(eavesdropper_links) > 0 and eavesdropper_links.min() == after_users
+    eavesdroppers = gains_of("eavesdropper", after_users if continues else base)
+    return {
+        "users": StoredArray.from_values(users, labelled=True),
+        "eavesdroppers": StoredArray.from_values(eavesdroppers, labelled=True),
+    }
+
+
+def _parse_rows(path: Path, lines: list[str]) -> _Rows:
+    """Convert the cells of all rows to numbers. An invalid cell raises an error with its line."""
+    integers = array("q")  # five for each row: role, line number, draw, link, antenna
+    parts = array("d")  # two for each row: real, imaginary
+    decimal_marks = DecimalMarkChecker()
+    for line_number, (draw, role, link, antenna, real, imag) in _split_rows(path, lines):
         try:
-            if role.lower() not in _ROLES:
+            if role.lower() not in _ROLE_CODES:
                 raise ValueError(f"role is {role!r}; allowed: user, eavesdropper")
-            place = (_index(draw, "draw") if draw is not None else -1, _index(link, "link"))
-            indices.extend((_ROLES[role.lower()], number, *place, _index(antenna, "antenna")))
-            gains.append(marks.number(real, "real"))
-            gains.append(0.0 if imag is None else marks.number(imag, "imag"))
+            draw_index = _NO_DRAW if draw is None else _parse_index(draw, "draw")
+            indices = (draw_index, _parse_index(link, "link"), _parse_index(antenna, "antenna"))
+            integers.extend((_ROLE_CODES[role.lower()], line_number, *indices))
+            parts.append(decimal_marks.parse_real(real, "real"))
+            parts.append(0.0 if imag is None else decimal_marks.parse_real(imag, "imag"))
         except ValueError as error:
-            raise InputError(f"{path}, line {number}: {error}") from None
-    if not gains:
+            raise InputError(f"{path}, line {line_number}: {error}") from None
+    if not parts:
         raise InputError(f"{path} has a header but no rows")
-    if lines[-1].strip():
-        refuse_cut_exponent(path, len(lines), np.abs(gains))
-    table, values = np.reshape(indices, (-1, 5)), np.array(gains).view(complex)
-    if table[0, 2] < 0:  # no draw column
-        table[:, 2] = table[:, 4].min()
-    arrays = zip(("users", "eavesdroppers"), _assemble(path, table, values), strict=True)
-    return {name: StoredArray.of(each, labelled=True) for name, each in arrays}
+    if lines[-1].strip():  # the file does not end in a line break
+        require_complete_last_number(path, len(lines), np.abs(parts))
+
+    table = np.reshape(integers, (-1, 5))
+    rows = _Rows(table[:, 0], table[:, 1], table[:, 2:], np.array(parts).view(complex))
+    if rows.indices[0, _DRAW] == _NO_DRAW:  # number the only draw like the first antenna
+        rows.indices[:, _DRAW] = rows.indices[:, _ANTENNA].min()
+    return rows
 
 
-def _rows(path: Path, lines: list[str]) -> Iterator[tuple[int, list]]:
-    """Each row's line number and its cells in the order of COLUMNS; None for an absent column."""
-    start, delimiter, header = _find_header(path, lines)
-    places = [header.index(name) if name in header else None for name in COLUMNS]
-    body = with_progress(lines[start:], f"reading {path}", len(lines) - start, "lines")
+def _split_rows(path: Path, lines: list[str]) -> Iterator[tuple[int, list[Any]]]:
+    """Yield each row's line number and its cells in the order of `COLUMNS`.
+
+    The cell of an absent column is None. Blank rows and comments are skipped.
+    """
+    header_line, delimiter, names = _find_header(path, lines)
+    positions = [names.index(name) if name in names else None for name in COLUMNS]
+    last_position = max(position for position in positions if position is not None)
+    body = with_progress(lines[header_line:], f"reading {path}", len(lines) - header_line, "lines")
     if delimiter == " ":
         body = (line.expandtabs(1).strip() for line in body)
     reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True)
     for row in reader:
-        cells, number = [cell.strip() for cell in row], start + reader.line_num
+        cells = [cell.strip() for cell in row]
+        line_number = header_line + reader.line_num
         if not any(cells) or cells[0].partition(" ")[0] == "#":
             continue
-        if delimiter == " " and len(cells) == len(header) + 1 and cells[0].isdecimal():
-            del cells[0]  # the row's number, whose empty heading is lost among the spaces
-        if any(cells[len(header) :]) or len(cells) <= max(place or 0 for place in places):
+        if delimiter == " " and len(cells) == len(names) + 1 and cells[0].isdecimal():
+            del cells[0]  # the row's number, whose empty heading cannot be seen between spaces
+        if any(cells[len(names) :]) or len(cells) <= last_position:
             raise InputError(
-                f"{path}, line {number}: {len(cells)} cells under a header of {len(header)}; the "
-                "row is cut short, or has decimal commas between commas (use semicolons)"
+                f"{path}, line {line_number}: {len(cells)} cells under a header of {len(names)}; "
+                "the row is incomplete, or it has decimal commas and also commas between its "
+                "cells (use semicolons between the cells)"
             )
-        yield number, [None if place is None else cells[place] for place in places]
+        yield line_number, [None if position is None else cells[position] for position in positions]
 
 
-def _headers(lines: list[str]) -> Iterator[tuple[int, str, list[str]]]:
-    """Each of the first lines as a header, cut at each delimiter."""
-    numbered = enumerate(lines[:HEADER_WITHIN], 1)
-    for (number, line), delimiter in itertools.product(numbered, _DELIMITERS):
-        start = line[:10_000]  # a row of a matrix may be longer than a cell is allowed to be
-        start = start.expandtabs(1).lstrip("#% ") if delimiter == " " else start
-        cells = next(csv.reader([start], delimiter=delimiter, skipinitialspace=True), [])
-        header = [cell.lstrip("#").strip().lower() for cell in cells]
-        while header and not header[-1]:
-            header.pop()
-        yield number, delimiter, header
+def _possible_headers(lines: list[str]) -> Iterator[_Header]:
+    """Yield each of the first lines as a header, once for each delimiter."""
+    for line_number, line in enumerate(lines[:MAX_HEADER_LINES], 1):
+        for delimiter in _DELIMITERS:
+            text = line[:_MAX_HEADER_LENGTH]
+            if delimiter == " ":
+                text = text.expandtabs(1).lstrip("#% ")
+            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+            names = [cell.lstrip("#").strip().lower() for cell in cells]
+            while names and not names[-1]:
+                names.pop()
+            yield _Header(line_number, delimiter, names)
 
 
-def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
-    """The first line that names the columns, whatever titles or blank rows come before it."""
-    nearest: set[str] = set()
-    for number, delimiter, header in _headers(lines):
-        found = set(header) & set(COLUMNS)
-        nearest = max(nearest, found, key=len)
-        named = set(header[1:] if header and header[0] in ROW_NUMBERS else header)
-        # With another column beside it, an absent optional one may be there under another name.
-        if found == set(COLUMNS) or (found | _OPTIONAL == set(COLUMNS) and found == named):
-            for name in found:
-                if header.count(name) > 1:
-                    raise InputError(f"{path}, line {number}: the column {name} appears twice")
-            return number, delimiter, header
-    missing = ", ".join(name for name in COLUMNS if name not in nearest)
+def _find_header(path: Path, lines: list[str]) -> _Header:
+    """Return the first line that names the columns. Titles and blank rows may come before it."""
+    best_match: set[str] = set()
+    for header in _possible_headers(lines):
+        known = set(header.names) & set(COLUMNS)
+        if _is_complete_header(header.names):
+            for name in known:
+                if header.names.count(name) > 1:
+                    raise InputError(
+                        f"{path}, line {header.line_number}: the column {name} appears twice"
+                    )
+            return header
+        best_match = max(best_match, known, key=len)
+    missing = ", ".join(name for name in COLUMNS if name not in best_match)
     raise InputError(
-        f"{path}: no header row with the columns {', '.join(COLUMNS)}; lacks {missing}"
+        f"{path} has no header row with the columns {', '.join(COLUMNS)}; the most similar row "
+        f"lacks {missing}"
     )
 
 
-def _index(cell: str, column: str) -> int:
-    """Programs that write every number alike give 3 as 3.0 or 3.0e+00."""
-    value = float(cell.replace(",", ".")) if _INDEX.fullmatch(cell) else math.nan
-    if not (value.is_integer() and value < 1e15):
-        raise ValueError(f"{column} is {cell!r}; allowed: a whole number from 0 or 1")
+def _is_complete_header(names: list[str]) -> bool:
+    """Return whether these column names include all that are needed.
+
+    An optional column may be absent only if there is no unknown column, because that could be the
+    optional one under another name.
+    """
+    if names and names[0] in ROW_NUMBER_HEADINGS:
+        names = names[1:]
+    missing = set(COLUMNS) - set(names)
+    unknown = set(names) - set(COLUMNS)
+    return not missing or (missing <= _OPTIONAL_COLUMNS and not unknown)
+
+
+def _parse_index(cell: str, column: str) -> int:
+    """Return the whole number in a cell. Some programs write 3 as `3.0` or `3.0e+00`."""
+    value = float(cell.replace(",", ".")) if _INDEX_PATTERN.fullmatch(cell) else math.nan
+    if not (value.is_integer() and value < _INDEX_LIMIT):
+        raise ValueError(f"{column} is {cell!r}; allowed: a whole number, counted from 0 or 1")
     return int(value)
 
 
-def _assemble(path: Path, table: IntArray, values: ComplexArray) -> Iterator[ComplexArray]:
-    """The table's columns are role, line, draw, link and antenna."""
-    base = min(int(table[:, 2:].min()), 1)  # all indices count from 0, or all from 1
-    draws, antennas = (int(table[:, column].max()) - base + 1 for column in (2, 4))
-    users = 0
-    for role, name in enumerate(_ROLE_NAMES):
-        chosen = table[:, 0] == role
-        lines, places = table[chosen, 1], table[chosen, 2:]
-        if not role and not len(places):
-            raise InputError(f"{path} has no row with the role user")
-        # Eavesdroppers may count on from the users.
-        goes_on = len(places) and places[:, 1].min() == base + users
-        first = np.array([base, base + users if goes_on else base, base])
-        shape = (draws, int(places[:, 1].max(initial=base - 1) - first[1] + 1), antennas)
-        order = np.lexsort(places.T[::-1])
-        _require_each_once(path, name, lines[order], places[order], first, shape)
-        users = shape[1]
-        yield values[chosen][order].reshape(shape)
-
-
-def _require_each_once(
-    path: Path, role: str, lines: IntArray, places: IntArray, first: IntArray, shape: tuple
+def _require_each_index_once(
+    path: Path, role: str, rows: _Rows, first_index: tuple[int, ...], shape: tuple[int, ...]
 ) -> None:
-    def described(place: IntArray) -> str:
-        return f"draw {place[0]}, {role} {place[1]}, antenna {place[2]}"
+    """Raise an error that names the first repeated or missing (draw, link, antenna), if any.
 
-    repeats = np.flatnonzero((places[1:] == places[:-1]).all(axis=1))
-    if len(repeats):
-        row = repeats[0]
-        where = f"lines {lines[row]} and {lines[row + 1]}"
-        raise InputError(f"{path}, {where}: duplicate rows for {described(places[row])}")
-    if len(places) != math.prod(shape):
-        rest, antenna = np.divmod(np.arange(len(places) + 1), shape[2])
-        expected = np.stack([*np.divmod(rest, shape[1]), antenna], axis=1) + first
-        gaps = np.flatnonzero((places != expected[:-1]).any(axis=1))
+    Args:
+        path: the file, for the message.
+        role: "user" or "eavesdropper", for the message.
+        rows: the rows of that role, sorted by draw, link and antenna.
+        first_index: the numbers of the first draw, link and antenna.
+        shape: the expected (draws, links, antennas).
+    """
+
+    def describe(index: IntArray) -> str:
+        """Return one draw, link and antenna as text."""
+        return f"draw {index[_DRAW]}, {role} {index[_LINK]}, antenna {index[_ANTENNA]}"
+
+    indices = rows.indices
+    repeated = np.flatnonzero((indices[1:] == indices[:-1]).all(axis=1))
+    if len(repeated):
+        row = repeated[0]
         raise InputError(
-            f"{path}: the row for {described(expected[gaps[0] if len(gaps) else -1])} is missing "
-            "(all three indices must count from 0, or all from 1)"
+            f"{path}, lines {rows.line_numbers[row]} and {rows.line_numbers[row + 1]}: "
+            f"duplicate rows for {describe(indices[row])}"
         )
+    if len(indices) == math.prod(shape):
+        return
+    # The indices of a complete table, up to one row beyond the rows that are there.
+    draw_and_link, antenna = np.divmod(np.arange(len(indices) + 1), shape[_ANTENNA])
+    draw, link = np.divmod(draw_and_link, shape[_LINK])
+    expected = np.stack([draw, link, antenna], axis=1) + first_index
+    mismatches = np.flatnonzero((indices != expected[:-1]).any(axis=1))
+    missing = expected[mismatches[0]] if len(mismatches) else expected[-1]
+    raise InputError(
+        f"{path}: the row for {describe(missing)} is missing "
+        "(all three indices must count from 0, or all from 1)"
+    )

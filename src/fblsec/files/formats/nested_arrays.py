@@ -1,128 +1,195 @@
-"""Structs and cells as named arrays, alike in every format that has them.
+"""Giving names to the arrays inside structs and cell arrays, in the same way for every format.
 
-A field is named `sim/H`. Cells add last axes, as `cat` would, and `H/0` is the first alone.
+The field `H` of a struct `sim` is called `sim/H`. The name `H` of a cell array means all its cells,
+stacked along added last axes as MATLAB's `cat` would do. `H/0` means only its first cell.
 """
 
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from fblsec.files.lazy_array import StoredArray
+from fblsec.files.lazy_array import Index, StoredArray
 from fblsec.support.errors import InputError
 
-_SAMPLE = 16  # cells compared beforehand; the others are compared when they are read
-_UNEVEN = "(cells that differ in size or kind; name one by its index from 0)"
+EMPTY_MATRIX = StoredArray.from_values(np.zeros((0, 0)), matlab=True)
+_UNEQUAL_CELLS = StoredArray.placeholder(
+    "cells that differ in size or kind; name one by its index from 0"
+)
+_SAMPLED_CELLS = 16  # are compared when the file is opened; the others when they are read
 
 
 @dataclass(frozen=True)
-class Cells:
-    """`entry` takes an index that runs down the columns first; `held` keeps the file open."""
+class CellArray:
+    """A MATLAB or Octave cell array, or one field of an array of structs.
+
+    Attributes:
+        shape: the shape of the cell array itself.
+        entry: returns the cell at a flat index, which runs down the columns first.
+        keep_open: returns a context manager that keeps the file open while many cells are read.
+    """
 
     shape: tuple[int, ...]
     entry: Callable[[int], "Node"]
-    held: Callable[[], AbstractContextManager[Any]] = nullcontext
+    keep_open: Callable[[], AbstractContextManager[Any]] = nullcontext
 
     def __len__(self) -> int:
         return math.prod(self.shape)
 
     @property
-    def sample(self) -> range:
-        return range(min(len(self), _SAMPLE))
+    def sampled_indices(self) -> range:
+        """The indices of the first cells, which are examined to describe all of them."""
+        return range(min(len(self), _SAMPLED_CELLS))
 
 
-Node = StoredArray | Cells | Mapping[str, "Node"]
+Node = StoredArray | CellArray | Mapping[str, "Node"]  # a mapping is a struct or a group
 
 
-class Arrays(dict[str, StoredArray]):
-    """What a file holds, by name. `find` knows further names, which are not worth listing."""
+class FileArrays(dict[str, StoredArray]):
+    """The arrays of one file, by name.
 
-    ours = False  # whether this package wrote it
+    The dictionary has the names that are worth listing. `find` accepts others too, such as `H/0`.
+
+    Args:
+        tree: the file's variables.
+        find_other: looks up a name that is not in the tree.
+
+    Attributes:
+        written_by_fblsec: whether this package wrote the file.
+    """
 
     def __init__(
         self,
         tree: Mapping[str, Node],
-        unlisted: Callable[[str], StoredArray | None] = lambda _: None,
+        find_other: Callable[[str], StoredArray | None] = lambda name: None,
     ) -> None:
-        self._tree, self._unlisted = tree, unlisted
-        super().__init__({name: found for name in _names(tree) if (found := _find(tree, name))})
+        super().__init__()
+        self.written_by_fblsec = False
+        self._tree = tree
+        self._find_other = find_other
+        for name in _list_names(tree):
+            if array := _find_array(tree, name):
+                self[name] = array
 
     def find(self, name: str) -> StoredArray | None:
+        """Return the array with this name, listed or not, or None if there is none."""
         name = name.lstrip("/")
-        return self.get(name) or _find(self._tree, name) or self._unlisted(name)
+        return self.get(name) or _find_array(self._tree, name) or self._find_other(name)
 
 
-def _joined(first: object, rest: str) -> str:
-    return f"{first}/{rest}" if rest else str(first)
+def _join_name(parent: str | int, child: str) -> str:
+    """Return `parent/child`, or only `parent` if the child's name is empty."""
+    return f"{parent}/{child}" if child else str(parent)
 
 
-def _names(node: Node) -> Iterator[str]:
-    """Of all arrays below the node. Its own name is the empty one."""
+def _list_names(node: Node) -> Iterator[str]:
+    """Yield the relative names of the arrays in a node. The empty name is the node itself."""
     if isinstance(node, Mapping):
-        yield from (_joined(key, name) for key, child in node.items() for name in _names(child))
-    elif isinstance(node, StoredArray) or not len(node):
-        yield ""
+        for field, child in node.items():
+            for name in _list_names(child):
+                yield _join_name(field, name)
+    elif isinstance(node, CellArray) and len(node):
+        yield from _list_names_in_cells(node)
     else:
-        inner = [list(_names(node.entry(index))) for index in node.sample]
-        for name in dict.fromkeys(name for names in inner for name in names):
-            together = None if name[:1].isdecimal() else _find(node, name)
-            if together:
-                yield name
-            if len(node) <= _SAMPLE and (not together or together.unusable == _UNEVEN):
-                yield from (_joined(at, name) for at, names in enumerate(inner) if name in names)
+        yield ""
 
 
-def _find(node: Node, name: str, above: str = "") -> StoredArray | None:
-    first, _, rest = name.partition("/")
+def _list_names_in_cells(cells: CellArray) -> Iterator[str]:
+    """Yield the relative names of the arrays in a cell array that is not empty.
+
+    Single cells are listed only if there are few of them and they cannot be stacked.
+    """
+    names_by_cell = [list(_list_names(cells.entry(index))) for index in cells.sampled_indices]
+    distinct_names = dict.fromkeys(name for names in names_by_cell for name in names)
+    for name in distinct_names:
+        # A name that starts with an index would be taken as an index of this outer cell array.
+        stacked = None if name[:1].isdecimal() else _find_array(cells, name)
+        if stacked:
+            yield name
+        cannot_stack = stacked is None or stacked is _UNEQUAL_CELLS
+        if cannot_stack and len(cells) <= _SAMPLED_CELLS:
+            for index, names in enumerate(names_by_cell):
+                if name in names:
+                    yield _join_name(index, name)
+
+
+def _find_array(node: Node, name: str, prefix: str = "") -> StoredArray | None:
+    """Return the array with this relative name in a node, or None if there is none.
+
+    `prefix` is the node's full name with a final slash, for messages.
+    """
     if isinstance(node, StoredArray):
         return None if name else node
+    head, _, tail = name.partition("/")
     if isinstance(node, Mapping):
-        if name in node:  # which may have slashes of its own
-            first, rest = name, ""
-        return _find(node[first], rest, f"{above}{first}/") if first in node else None
-    if first.isdecimal():
-        inside = int(first) < len(node)
-        return _find(node.entry(int(first)), rest, f"{above}{first}/") if inside else None
+        if name in node:  # the key itself may contain slashes
+            head, tail = name, ""
+        if head not in node:
+            return None
+        return _find_array(node[head], tail, f"{prefix}{head}/")
+    if head.isdecimal():
+        if int(head) >= len(node):
+            return None
+        return _find_array(node.entry(int(head)), tail, f"{prefix}{head}/")
     if not len(node):
-        return None if name else StoredArray.of(np.zeros((0, 0)), matlab=True)
-    return _stacked(node, name, above)
+        return None if name else EMPTY_MATRIX
+    return _stack_cells(node, name, prefix)
 
 
-def _stacked(cells: Cells, name: str, above: str) -> StoredArray | None:
-    """The array of this name from each cell."""
+def _shape_or_problem(array: StoredArray | None) -> tuple[int, ...] | str:
+    """Return the shape of a numeric array, or else a text that says why there is none."""
+    if array is None:
+        return "missing"
+    return array.unusable or array.shape
+
+
+def _stack_cells(cells: CellArray, name: str, prefix: str) -> StoredArray | None:
+    """Return the arrays with this relative name in all cells, stacked along added last axes.
+
+    A row or column of cells adds one axis, and any other cell array adds all its axes. If the
+    sampled cells differ, the result is a placeholder. A later cell that differs raises an error
+    when it is read.
+    """
 
     @cache
-    def member(index: int) -> StoredArray | None:
-        return _find(cells.entry(index), name, f"{above}{index}/")
+    def array_in_cell(cell: int) -> StoredArray | None:
+        """Return the array in the cell with this flat index."""
+        return _find_array(cells.entry(cell), name, f"{prefix}{cell}/")
 
-    def described(array: StoredArray | None) -> object:
-        return array.unusable or array.shape if array else "missing"
-
-    sample = [member(index) for index in cells.sample]
+    sample = [array_in_cell(cell) for cell in cells.sampled_indices]
+    if len({_shape_or_problem(array) for array in sample}) > 1:
+        return _UNEQUAL_CELLS
     first = sample[0]
-    if len(set(map(described, sample))) > 1:
-        return replace(StoredArray.other(""), unusable=_UNEVEN)
-    if not first or first.unusable or len(cells) == 1:
+    if first is None or first.unusable or len(cells) == 1:
         return first
-    added = (len(cells),) if len(cells) in cells.shape else cells.shape
-    places, rank = np.arange(len(cells)).reshape(added, order="F"), len(first.shape)
 
-    def values(place: int, index: tuple[Any, ...]) -> Any:
-        array = member(place)
-        if not array or described(array) != first.shape:
-            odd, usual = (above + _joined(at, name) for at in (place, 0))
-            raise InputError(f"the cell {odd} is {described(array)}, but {usual} is {first.shape}")
+    is_vector = len(cells) in cells.shape
+    added_shape = (len(cells),) if is_vector else cells.shape
+    flat_indices = np.arange(len(cells)).reshape(added_shape, order="F")
+    inner_axes = len(first.shape)
+
+    def take_from_cell(cell: int, index: Index) -> Any:
+        """Return the values at an index of one cell, which must have the first cell's shape."""
+        array = array_in_cell(cell)
+        if array is None or _shape_or_problem(array) != first.shape:
+            raise InputError(
+                f"the cell {prefix}{_join_name(cell, name)} is {_shape_or_problem(array)}, "
+                f"but {prefix}{_join_name(0, name)} is {first.shape}"
+            )
         return array.take(index)
 
-    def take(index: tuple[Any, ...]) -> np.ndarray:
-        chosen = places[index[rank:]]
-        with cells.held():
-            parts = np.array([values(place, index[:rank]) for place in np.ravel(chosen).tolist()])
-        return np.moveaxis(parts, 0, -1).reshape(parts.shape[1:] + np.shape(chosen))
+    def take(index: Index) -> np.ndarray:
+        """Return the values at an index of the stacked array."""
+        inner_index, cell_index = index[:inner_axes], index[inner_axes:]
+        selected = flat_indices[cell_index]
+        with cells.keep_open():
+            pieces = [take_from_cell(cell, inner_index) for cell in np.ravel(selected).tolist()]
+        stacked = np.array(pieces)
+        return np.moveaxis(stacked, 0, -1).reshape(stacked.shape[1:] + np.shape(selected))
 
     real = all(array.real for array in sample if array)
-    return StoredArray(first.shape + added, take, real=real, matlab=True)
+    return StoredArray(first.shape + added_shape, take, real=real, matlab=True)

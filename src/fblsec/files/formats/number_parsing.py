@@ -1,4 +1,4 @@
-"""Numbers in tables of text, as people and their programs spell them."""
+"""Parsing the numbers in text tables, in the notations of different programs and countries."""
 
 import math
 import re
@@ -8,48 +8,66 @@ import numpy as np
 
 from fblsec.support.errors import InputError
 
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")  # 1.234: a decimal, or a thousand
-_PLAIN = str.maketrans({",": ".", "\N{MINUS SIGN}": "-", "_": "?"})
-_UNIT = re.compile(r"\*?(?:im|[ij])(?=\)?$)", re.IGNORECASE)
-_PAIR = re.compile(r"\(([-+.\deE]+), ?([-+.\deE]+)\)")  # as C++ and Fortran print them
-_ROUND_SIGNS = re.compile(r"\s*([-+*()])\s*")
+_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")  # 1.234 may also mean 1234
+# Python would accept 1_000 as a number, so an underscore is turned into an invalid character.
+_TO_PYTHON_NOTATION = str.maketrans({",": ".", "\N{MINUS SIGN}": "-", "_": "?"})
+_IMAGINARY_UNIT = re.compile(r"\*?(?:im|[ij])(?=\)?$)", re.IGNORECASE)
+_PAIR_OF_PARTS = re.compile(r"\(([-+.\deE]+), ?([-+.\deE]+)\)")  # as C++ and Fortran print them
+_SPACED_OPERATOR = re.compile(r"\s*([-+*()])\s*")
+_SUSPICIOUS_RATIO = 100  # of the last gain in a file to all the gains before it
 
 
-def complex_number(cell: str) -> complex | None:
-    """`1+2i`, `(1+2j)`, `1 + 2im`, `1+-2*I`, `(1,2)` and the like; None if it is no number."""
-    pair = _PAIR.fullmatch(cell)
-    plain = (f"{pair[1]}+{pair[2]}j" if pair else cell).translate(_PLAIN)
-    try:
-        value = complex(plain[:-1] + "j" if plain.endswith("i") else plain)
+def parse_complex(cell: str) -> complex | None:
+    """Return the number in a cell, or None if the cell is not a number.
+
+    Notations such as `1+2i`, `(1+2j)`, `1 + 2im`, `1+-2*I` and `(1,2)` are accepted.
+    """
+    pair = _PAIR_OF_PARTS.fullmatch(cell)
+    text = f"{pair[1]}+{pair[2]}j" if pair else cell
+    text = text.translate(_TO_PYTHON_NOTATION)
+    try:  # the common notations, which need no regular expression
+        value = complex(text[:-1] + "j" if text.endswith("i") else text)
     except ValueError:
+        text = _SPACED_OPERATOR.sub(r"\1", text)
+        text = _IMAGINARY_UNIT.sub("j", text).replace("+-", "-")
         try:
-            value = complex(_UNIT.sub("j", _ROUND_SIGNS.sub(r"\1", plain)).replace("+-", "-"))
+            value = complex(text)
         except ValueError:
             return None
-    return None if value == 1j and "1" not in cell else value  # a lone i or im is a label
+    if value == 1j and "1" not in cell:  # `i` or `im` alone is a column's heading
+        return None
+    return value
 
 
-class DecimalMarks:
-    """Reads numbers with either decimal mark, as long as the file leaves no doubt."""
+class DecimalMarkChecker:
+    """Accepts decimal points and decimal commas in one file, unless that is ambiguous.
+
+    A file is ambiguous if it has both a cell with a decimal comma and a cell such as `1.234`, in
+    which the point may separate thousands.
+    """
 
     def __init__(self) -> None:
-        self._comma = self._grouped = ""  # a cell of each kind
+        self._cell_with_comma = ""
+        self._cell_with_thousands = ""
 
-    def see(self, cell: str) -> None:
+    def check(self, cell: str) -> None:
+        """Record the cell's notation, and raise a ValueError if the file is now ambiguous."""
         if "," in cell:
-            self._comma = cell
-        elif _GROUPED.fullmatch(cell):
-            self._grouped = cell
-        if self._comma and self._grouped:
+            self._cell_with_comma = cell
+        elif _MAYBE_THOUSANDS.fullmatch(cell):
+            self._cell_with_thousands = cell
+        if self._cell_with_comma and self._cell_with_thousands:
             raise ValueError(
-                f"{self._grouped!r} may be a decimal or a thousand, as {self._comma!r} has a "
-                "decimal comma; use one decimal mark and no thousands separator"
+                f"{self._cell_with_thousands!r} may be a decimal or a thousand, because "
+                f"{self._cell_with_comma!r} has a decimal comma; use one decimal mark and no "
+                "thousands separator"
             )
 
-    def number(self, cell: str, column: str) -> float:
-        self.see(cell)
+    def parse_real(self, cell: str, column: str) -> float:
+        """Check the cell and return its finite value, or raise a ValueError that names `column`."""
+        self.check(cell)
         try:
-            value = float(cell.translate(_PLAIN))
+            value = float(cell.translate(_TO_PYTHON_NOTATION))
         except ValueError:
             value = math.nan
         if not math.isfinite(value):
@@ -57,13 +75,23 @@ class DecimalMarks:
         return value
 
 
-def refuse_cut_exponent(path: Path, line: int, sizes: np.ndarray) -> None:
-    """A file cut inside its last number, as 1.2e-05 to 1.2, would otherwise read as whole.
+def require_complete_last_number(path: Path, line_number: int, magnitudes: np.ndarray) -> None:
+    """Raise an error if the last gain is so large that it has probably lost its exponent.
 
-    `sizes` are those of all real and imaginary parts, in the file's order.
+    Call this for a file that does not end in a line break. If it was truncated inside its last
+    number, say from 1.2e-05 to 1.2, it would otherwise be read without any error.
+
+    Args:
+        path: the file, for the message.
+        line_number: its last line, for the message.
+        magnitudes: (2 * gains,), of the real and imaginary part of each gain, in the file's order.
     """
-    if len(sizes) > 2 and sizes[-2:].max() > 100 * sizes[:-2].max() > 0:
+    if len(magnitudes) <= 2:
+        return
+    largest_before = magnitudes[:-2].max()
+    if largest_before > 0 and magnitudes[-2:].max() > _SUSPICIOUS_RATIO * largest_before:
         raise InputError(
-            f"{path}, line {line}: the file seems truncated, as it ends with no line break on a "
-            "gain far above all others; if that gain is right, add the line break"
+            f"{path}, line {line_number}: the file seems truncated, because it has no final line "
+            "break and its last gain is far above all others; if that gain is right, add the "
+            "line break"
         )

@@ -1,88 +1,149 @@
-"""The text that Octave's `save` writes by default, whatever the file's suffix."""
+"""Reading the text format that Octave's `save` writes by default, whatever the file's suffix."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from fblsec.files.formats.nested_arrays import Arrays, Cells, Node
-from fblsec.files.lazy_array import StoredArray, whole
+from fblsec.files.formats.nested_arrays import CellArray, FileArrays, Node
+from fblsec.files.lazy_array import StoredArray, load_on_first_use
 from fblsec.support.errors import InputError
 
-VARIABLE = re.compile(r"^[#%] name: (.*\S) *\n+[#%] type: (?:global )?(.*\S) *\n", re.MULTILINE)
-_SIZE = re.compile(r"\s*[#%] (rows|columns|length|ndims): (\d+) *\n")
-_LINE = re.compile(r"\s*(.*)\n")
-_NUMBERS = re.compile(r"(float |u?int\d+ )?(complex )?(diagonal )?(matrix|scalar)|bool( matrix)?")
-_BRACKETS = str.maketrans("(),", "   ")
+_RECORD_START = re.compile(
+    r"^[#%] name: (.*\S) *\n+[#%] type: (?:global )?(.*\S) *\n", re.MULTILINE
+)
+_SIZE_COMMENT = re.compile(r"\s*[#%] (rows|columns|length|ndims): (\d+) *\n")
+_LENGTH_COMMENT = re.compile(r"[#%] length: (\d+)")
+_NEXT_LINE = re.compile(r"\s*(.*)\n")
+_NUMERIC_TYPE = re.compile(
+    r"(float |u?int\d+ )?(complex )?(diagonal )?(matrix|scalar)|bool( matrix)?"
+)
+_PAIRS_TO_SPACES = str.maketrans("(),", "   ")  # a complex number is written as (real,imag)
+_DETECTION_LENGTH = 4096  # characters within which the first variable must start
+_MEMORY_PER_CHARACTER = 8  # bytes needed while the numbers are parsed
 
-Record = tuple[str, str, str]  # a name, a type, and the text up to the next name
+
+class _Record(NamedTuple):
+    """One variable, cell or field: its name, its type, and the text up to the next name."""
+
+    name: str
+    octave_type: str
+    body: str
 
 
-def holds_numbers(kind: str) -> bool:
-    return bool(_NUMBERS.fullmatch(kind))
+class _Body(NamedTuple):
+    """A record's text, split into the sizes in its opening comments and the rest.
+
+    Attributes:
+        shape: the shape of the value.
+        sizes: the numbers given as `rows`, `columns`, `length` or `ndims`, by that word.
+        data: the text after these comments.
+    """
+
+    shape: tuple[int, ...]
+    sizes: dict[str, int]
+    data: str
 
 
-def read_octave(path: Path, text: str) -> Arrays:
+def is_octave_text(text: str) -> bool:
+    """Return whether an Octave variable begins near the start of the text."""
+    return bool(_RECORD_START.search(text, endpos=_DETECTION_LENGTH))
+
+
+def is_numeric_type(octave_type: str) -> bool:
+    """Return whether a type, such as "complex matrix", is a dense array of numbers."""
+    return bool(_NUMERIC_TYPE.fullmatch(octave_type))
+
+
+def read_octave(path: Path, text: str) -> FileArrays:
+    """Return the variables in the text. Their numbers are parsed only when they are needed."""
     if not text.endswith(("\n", ")")):
-        raise InputError(f"{path} is truncated: it ends within a line")
-    _, *pieces = VARIABLE.split(text)
-    records = zip(pieces[::3], pieces[1::3], pieces[2::3], strict=True)
-    return Arrays(dict(_variable(path, record, records) for record in records))
+        raise InputError(f"{path} is truncated: it ends in the middle of a line")
+    _, *pieces = _RECORD_START.split(text)
+    records = map(_Record, pieces[0::3], pieces[1::3], pieces[2::3])
+    return FileArrays({record.name: _read_node(path, record, records) for record in records})
 
 
-def _variable(path: Path, record: Record, following: Iterator[Record]) -> tuple[str, Node]:
-    """The members of a cell or struct are the records that follow its own."""
-    name, kind, body = record
-    shape, sizes, body = _sizes(body)
-
-    def members(count: int) -> list[tuple[str, Node]]:
-        pairs = zip(range(count), following, strict=False)
-        found = [_variable(path, each, following) for _, each in pairs]
-        if len(found) < count:
-            raise InputError(f"{path} is truncated: {name} has {len(found)} of {count} members")
-        return found
-
-    if kind == "cell":
-        return name, Cells(shape, [node for _, node in members(math.prod(shape))].__getitem__)
-    if kind in ("struct", "scalar struct"):
-        return name, dict(members(sizes["length"]))
-    if not holds_numbers(kind):
-        owned = None if "string" in kind else re.search(r"[#%] length: (\d+)", record[2])
-        members(int(owned[1]) if owned else 0)  # such as the variables of a function handle
-        return name, StoredArray.other(f"an Octave {kind}")
-    what = f"{name} in {path}"
-    load = partial(_values, what, kind, body, shape, by_columns="ndims" in sizes)
-    take = whole(what, 8 * len(body), load)
-    return name, StoredArray(shape, take, real="complex" not in kind, matlab=True)
+def _read_node(path: Path, record: _Record, following: Iterator[_Record]) -> Node:
+    """Return a record's value. A cell array or struct takes its members from `following`."""
+    body = _split_body(record.body)
+    if record.octave_type == "cell":
+        members = _read_members(path, record, following, math.prod(body.shape))
+        cells = [node for _, node in members]
+        return CellArray(body.shape, cells.__getitem__)
+    if record.octave_type in ("struct", "scalar struct"):
+        return dict(_read_members(path, record, following, body.sizes["length"]))
+    if not is_numeric_type(record.octave_type):
+        # Skip the records that belong to it, such as the variables of a function handle.
+        # The `length` of a string counts characters, not records.
+        length = _LENGTH_COMMENT.search(record.body)
+        if length and "string" not in record.octave_type:
+            _read_members(path, record, following, int(length[1]))
+        return StoredArray.placeholder(f"an Octave {record.octave_type}")
+    description = f"{record.name} in {path}"
+    load = partial(_parse_values, description, record.octave_type, body)
+    take = load_on_first_use(description, _MEMORY_PER_CHARACTER * len(body.data), load)
+    return StoredArray(body.shape, take, real="complex" not in record.octave_type, matlab=True)
 
 
-def _sizes(body: str) -> tuple[tuple[int, ...], dict[str, int], str]:
-    """The shape, the other sizes in the comments that open the text, and the rest of it."""
-    sizes, shape, at = {}, None, 0
-    while found := _SIZE.match(body, at):
-        sizes[found[1]], at = int(found[2]), found.end()
-        if found[1] == "ndims" and (line := _LINE.match(body, at)):
-            shape, at = tuple(map(int, line[1].split())), line.end()
-    return shape or (sizes.get("rows", 1), sizes.get("columns", 1)), sizes, body[at:]
+def _read_members(
+    path: Path, parent: _Record, following: Iterator[_Record], count: int
+) -> list[tuple[str, Node]]:
+    """Read the next `count` values as the members of `parent`, and return their names and nodes."""
+    members = [
+        (record.name, _read_node(path, record, following))
+        for record in itertools.islice(following, count)
+    ]
+    if len(members) < count:
+        raise InputError(
+            f"{path} is truncated: {parent.name} has {len(members)} of {count} members"
+        )
+    return members
 
 
-def _values(
-    what: str, kind: str, body: str, shape: tuple[int, ...], by_columns: bool
-) -> np.ndarray:
+def _split_body(text: str) -> _Body:
+    """Parse the comments with sizes at the start of a record's text."""
+    sizes = {}
+    shape: tuple[int, ...] = ()
+    position = 0
+    while comment := _SIZE_COMMENT.match(text, position):
+        sizes[comment[1]] = int(comment[2])
+        position = comment.end()
+        if comment[1] == "ndims" and (shape_line := _NEXT_LINE.match(text, position)):
+            shape = tuple(map(int, shape_line[1].split()))
+            position = shape_line.end()
+    if not shape:
+        shape = (sizes.get("rows", 1), sizes.get("columns", 1))
+    return _Body(shape, sizes, text[position:])
+
+
+def _parse_values(description: str, octave_type: str, body: _Body) -> np.ndarray:
+    """Return the numbers of a numeric record as an array with the shape `body.shape`."""
     try:
-        values = np.array(body.translate(_BRACKETS).replace("NA", "NaN").split(), float)
+        values = np.array(body.data.translate(_PAIRS_TO_SPACES).replace("NA", "NaN").split(), float)
     except ValueError as error:
-        raise InputError(f"{what}: {error}") from None
-    count = min(shape) if "diagonal" in kind else math.prod(shape)
-    expected = count * (1 + ("complex" in kind))
+        raise InputError(f"{description}: {error}") from None
+    is_diagonal = "diagonal" in octave_type
+    is_complex = "complex" in octave_type
+
+    expected = min(body.shape) if is_diagonal else math.prod(body.shape)
+    if is_complex:
+        expected *= 2
     if len(values) != expected:
-        raise InputError(f"{what} is truncated or damaged: {len(values):,} of {expected:,} numbers")
-    values = values.view(complex) if "complex" in kind else values
-    if "diagonal" in kind:
-        matrix = np.zeros(shape, values.dtype)
+        raise InputError(
+            f"{description} is truncated or damaged: it has {len(values):,} of {expected:,} numbers"
+        )
+
+    if is_complex:
+        values = values.view(complex)
+    if is_diagonal:
+        matrix = np.zeros(body.shape, values.dtype)
         np.fill_diagonal(matrix, values)
         return matrix
-    return values.reshape(shape, order="F" if by_columns else "C")
+    # With `ndims` Octave writes column by column; with `rows` and `columns`, row by row.
+    return values.reshape(body.shape, order="F" if "ndims" in body.sizes else "C")
