@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from fblsec.algorithms.base import Algorithm, Design
-from fblsec.algorithms.precoder_checks import checked_precoders
+from fblsec.algorithms.precoder_checks import validate_precoders
 from fblsec.channels.batch import Sizes
 from fblsec.files.arranged_arrays import Arranged, arrange
 from fblsec.files.array_selection import FileSet, Name, NameSetting, referenced_files
@@ -125,7 +125,7 @@ class Stored(Algorithm):
             advice = f", which is the {problem.power_watts:.6g} W of system.power_dbm"
         else:
             advice = "; for other units give algorithm.power=watts or algorithm.power=scaled"
-        precoders = checked_precoders(precoders, problem, self.path, advice)
+        precoders = validate_precoders(precoders, problem, self.path, advice)
 
         if arrays.served is None:
             return Design(precoders)
@@ -140,7 +140,7 @@ class Stored(Algorithm):
             if self.power == "watts":
                 return precoders / np.sqrt(problem.power_watts)
             if self.power == "scaled":
-                norms = np.sqrt(problem.power_set.load(precoders))[:, None, None]
+                norms = np.sqrt(problem.power_set.used_fraction(precoders))[:, None, None]
                 return precoders / np.where(norms == 0, 1, norms)
         return precoders
 

@@ -14,11 +14,8 @@ from fblsec.files.axes import STANDARD_AXES, Axes, Axis, fit_axes, lengths_with_
 from fblsec.support.arrays import ComplexArray
 from fblsec.support.errors import InputError, explain_read_errors
 
-_READ_ORDER = (
-    "part",
-    "sum",
-    *STANDARD_AXES,
-)  # values are transposed to this order as they are read
+# Values are transposed to this order as they are read.
+_READ_ORDER = ("part", "sum", *STANDARD_AXES)
 _DRAW_AXIS = STANDARD_AXES.index("draw")
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fblsec.channels.batch import COVARIANCE_TOLERANCE
+from fblsec.channels.array_checks import COVARIANCE_TOLERANCE
 from fblsec.files.array_selection import PLUS_J, FileSet
 from fblsec.files.channels.array_names import guess_role, imaginary_part_names, path_label
 from fblsec.files.channels.fields import COVARIANCES

@@ -3,7 +3,7 @@
 In every function, `users` and `links` are true channels with shape (draws, links, N).
 """
 
-from fblsec.channels.batch import KNOWLEDGE
+from fblsec.channels.batch import CSI_ARRAYS
 from fblsec.files.arranged_arrays import Arranged, arrange
 from fblsec.files.array_selection import Name
 from fblsec.files.axes import Axes, Axis, without_role
@@ -38,7 +38,7 @@ def arrange_estimated_csi(
     """Return the arrays that the file holds for estimated CSI, by their standard names."""
     settings = reading.settings
     arrays = {}
-    for standard_name, (role, holds_matrices) in KNOWLEDGE.items():
+    for standard_name, (role, holds_matrices) in CSI_ARRAYS.items():
         links = users if role == "user" else eavesdroppers
         name = settings.name_of(standard_name)
         is_estimated = settings.estimate_covariances and standard_name == f"{role}_covariances"
@@ -87,11 +87,8 @@ def _arrange_matrices(
 
     draws, _, antennas = users.shape
     link_count = matrices.shape[1] if links is None else links.shape[1]
-    if matrices.shape[0] not in (1, draws) or matrices.shape[1:] != (
-        link_count,
-        antennas,
-        antennas,
-    ):
+    shape_of_one_draw = (link_count, antennas, antennas)
+    if matrices.shape[0] not in (1, draws) or matrices.shape[1:] != shape_of_one_draw:
         raise InputError(
             f"{first.describe()}, read as {format_value(matrices.first.axes)}, does not fit "
             f"{draws} draws of {link_count} links and {antennas} antennas"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fblsec.channels.batch import KNOWLEDGE
+from fblsec.channels.batch import CSI_ARRAYS
 from fblsec.files.arranged_arrays import Arranged
 from fblsec.files.channels.fields import COVARIANCES
 from fblsec.support.arrays import IntArray
@@ -14,18 +14,6 @@ from fblsec.support.randomness import Stream, per_draw
 
 COMPLEX_BYTES = 16
 _UNIFORM = np.random.Generator.random
-
-
-def belongs_to_users(csi_name: str) -> bool:
-    """Return whether an array such as "user_estimates" is about the users, not eavesdroppers."""
-    role, _ = KNOWLEDGE[csi_name]
-    return role == "user"
-
-
-def holds_matrices(csi_name: str) -> bool:
-    """Return whether an array such as "user_covariances" has an (N, N) matrix for each link."""
-    _, matrices = KNOWLEDGE[csi_name]
-    return matrices
 
 
 @dataclass(frozen=True)
@@ -47,7 +35,9 @@ class LinkChoice:
     skip_blocked: bool = False
 
     def indices_for_draws(self, draws: IntArray, receivers: IntArray) -> tuple[IntArray, IntArray]:
-        """Return the link indices of the users, (draws or 1, K), and eavesdroppers, (.., M).
+        """Return the link indices of the users and of the eavesdroppers.
+
+        Their shapes are (draws, K) and (draws, M), with one row if all draws use the same links.
 
         Args:
             draws: the numbers of the draws.
@@ -116,7 +106,7 @@ class Layout:
 
     def channels_for(self, csi_name: str) -> Arranged | None:
         """Return the true channels that an array such as "user_covariances" is about."""
-        return self.users if belongs_to_users(csi_name) else self.eavesdroppers
+        return self.users if CSI_ARRAYS[csi_name].role == "user" else self.eavesdroppers
 
     @property
     def draws_in_file(self) -> int:

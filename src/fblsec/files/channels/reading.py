@@ -6,7 +6,7 @@ Nothing is guessed. If the settings leave a doubt, the error says which setting 
 from dataclasses import dataclass
 from functools import cached_property
 
-from fblsec.channels.batch import KNOWLEDGE
+from fblsec.channels.batch import CSI_ARRAYS
 from fblsec.files.arranged_arrays import Arranged, arrange_together
 from fblsec.files.array_selection import FileSet, Name, Selection
 from fblsec.files.axes import STANDARD_AXES, Axes
@@ -68,7 +68,7 @@ class Reading:
     @property
     def estimated_csi_names(self) -> set[object]:
         """The standard and given names of the arrays for estimated CSI, even if they are unused."""
-        standard_names = set(KNOWLEDGE) - {COVARIANCES}
+        standard_names = set(CSI_ARRAYS) - {COVARIANCES}
         return standard_names | {self.settings.name_of(array) for array in standard_names}
 
     def arrange_gains(self, *extra: Selection, key: str = "channel.axes") -> list[Arranged]:

@@ -3,7 +3,7 @@
 from functools import lru_cache
 from typing import Self
 
-from fblsec.channels.batch import KNOWLEDGE, Channels, ChannelSource, Needs, Sizes
+from fblsec.channels.batch import CSI_ARRAYS, Channels, ChannelSource, Needs, Sizes
 from fblsec.files.array_selection import FileSet, referenced_files
 from fblsec.files.channels.caveats import list_caveats
 from fblsec.files.channels.fields import ChannelFileFields
@@ -63,7 +63,7 @@ class ChannelFile(ChannelFileFields):
 
     def input_files(self) -> tuple[str, ...]:
         """Return the files at `path`, and any other files that the arrays' names refer to."""
-        csi_names = [self.name_of(array) for array in KNOWLEDGE]
+        csi_names = [self.name_of(array) for array in CSI_ARRAYS]
         return referenced_files(
             self.path, self.variable, self.users, self.eavesdroppers, *csi_names
         )

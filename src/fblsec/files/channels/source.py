@@ -6,11 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from fblsec.channels.batch import Channels, Sizes, require_finite
-from fblsec.channels.covariances import drawn_from
+from fblsec.channels.array_checks import require_finite
+from fblsec.channels.batch import CSI_ARRAYS, Channels, Sizes
+from fblsec.channels.covariances import draw_gaussian_channels
 from fblsec.files.arranged_arrays import Arranged
 from fblsec.files.channels.fields import COVARIANCES
-from fblsec.files.channels.layout import COMPLEX_BYTES, Layout, belongs_to_users, holds_matrices
+from fblsec.files.channels.layout import COMPLEX_BYTES, Layout
 from fblsec.files.channels.survey import PLAUSIBLE_SNR_DB as PLAUSIBLE_SNR_DB  # TEMPORARY-ALIAS
 from fblsec.files.channels.survey import SURVEY_DRAWS, Survey, survey_channels
 from fblsec.files.channels.survey import describe_snrs as describe_snrs  # TEMPORARY-ALIAS
@@ -110,9 +111,8 @@ class FileSource:
             return self._bytes_per_stored_draw()
         # The stored draws stay in memory, and only the chosen links are copied.
         _, antennas, users, eavesdroppers = self.sizes
-        matrix_arrays = sum(
-            map(holds_matrices, (*layout.csi_arrays, *layout.estimated_covariances))
-        )
+        csi_names = (*layout.csi_arrays, *layout.estimated_covariances)
+        matrix_arrays = sum(CSI_ARRAYS[name].holds_matrices for name in csi_names)
         vectors = users + eavesdroppers + matrix_arrays * max(users, eavesdroppers) * antennas
         return COMPLEX_BYTES * antennas * vectors
 
@@ -238,7 +238,7 @@ class FileSource:
 
         csi: dict[str, Any] = {}
         for name, values in csi_values.items():
-            links = user_links if belongs_to_users(name) else eavesdropper_links
+            links = user_links if CSI_ARRAYS[name].role == "user" else eavesdropper_links
             csi[name] = _pick_links(values, rows, links)
         users = _pick_links(user_values, rows, user_links)
         if len(users) < len(draws):  # one stored draw of users, with new eavesdroppers each time
@@ -252,7 +252,9 @@ class FileSource:
         # Check the covariances before drawing from them, with zeros in place of the channels.
         zeros = np.zeros((len(users), self.sizes.eavesdroppers, self.sizes.antennas), complex)
         self._build_channels(users, zeros, csi, start, check)
-        eavesdroppers = drawn_from(csi[COVARIANCES], draws, self._seed, Stream.FILE_FADING)
+        eavesdroppers = draw_gaussian_channels(
+            csi[COVARIANCES], draws, self._seed, Stream.FILE_FADING
+        )
         included_csi = csi if layout.includes_csi else {}
         return Channels(users, eavesdroppers, **included_csi, first_draw=start, check=False)
 
