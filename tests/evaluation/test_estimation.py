@@ -1,4 +1,4 @@
-"""Estimated CSI: the law of the estimates, what a design may see, pilots and promises."""
+"""Estimated CSI: the distribution of the estimates, what a design may see, pilots and promises."""
 
 from dataclasses import replace
 
@@ -36,12 +36,12 @@ def test_the_error_is_independent_of_the_estimate_and_has_covariance_t_r():
         error = getattr(truth, name).mean[:, 0] - mean
         assert_allclose(second_moment(error, error) / t, covariance, atol=slack)
         assert_allclose(second_moment(error, mean) / np.sqrt(t), 0, atol=slack)
-        told = fblsec.Links(None, links.uncertainty[:1]).second_moments[0, 0]
-        assert_allclose(told, t * covariance, atol=1e-9 * slack)
+        assumed = fblsec.Links(None, links.uncertainty[:1]).second_moments[0, 0]
+        assert_allclose(assumed, t * covariance, atol=1e-9 * slack)
 
 
 @pytest.mark.parametrize("algorithm", ["joint", "direct", "rzf_eve", "secure_rzf"])
-def test_no_error_is_perfect_csi_and_a_whole_one_is_partial(algorithm):
+def test_no_error_is_perfect_csi_and_an_error_of_0_db_is_partial_csi(algorithm):
     batch = channels()
     with pytest.warns(UserWarning, match="every link is known exactly"):
         exact = fblsec.solve(batch, algorithm, csi="estimated")
@@ -85,10 +85,10 @@ def test_pilots_set_each_users_error_and_shorten_the_block():
     batch, csi = channels(), estimated(pilots=20, pilot_power_dbm=5)
     gains = np.einsum("dknn->dk", batch.covariances_of("user")).real / 8
     t = 1 / (1 + 20 * 10 ** ((5 + 99) / 10) * gains)
-    told = (np.abs(build_problem(batch, SCENARIO, csi).user_links.uncertainty) ** 2).sum(
+    assumed = (np.abs(build_problem(batch, SCENARIO, csi).user_links.uncertainty) ** 2).sum(
         axis=(2, 3)
     )
-    assert_allclose(told, t * 8 * gains * SCENARIO.user_snr)
+    assert_allclose(assumed, t * 8 * gains * SCENARIO.user_snr)
     found = fblsec.solve(batch, "gpi", csi=csi, curves=True)
     shorter = fblsec.score(batch, found.precoders, fblsec.Scenario(blocklength=180))
     assert_allclose(found.secrecy_rates, 0.9 * shorter.secrecy_rates)
@@ -125,14 +125,14 @@ def test_a_design_that_knows_of_the_error_beats_one_that_takes_estimates_as_exac
         fblsec.solve(batch, "rzf", csi=estimated(user_error_db=-30))
 
 
-def test_without_covariances_the_error_is_white_and_that_is_said():
+def test_without_covariances_the_error_is_white_with_a_warning():
     bare = fblsec.Channels(channels().users)
     with pytest.warns(UserWarning, match=r"no user covariances.*\|h\|\^2 I / N"):
         fblsec.solve(bare, "rzf", csi=estimated(user_error_db=-10))
     links = build_problem(bare, SCENARIO, estimated(user_error_db=-10)).user_links
     powers = 0.1 * SCENARIO.user_snr * (np.abs(bare.users) ** 2).mean(axis=2)
-    told = fblsec.Links(None, links.uncertainty).second_moments
-    assert_allclose(told, powers[..., None, None] * np.eye(8))
+    assumed = fblsec.Links(None, links.uncertainty).second_moments
+    assert_allclose(assumed, powers[..., None, None] * np.eye(8))
 
 
 def test_with_no_estimate_of_the_users_their_covariances_still_give_a_rate():

@@ -1,3 +1,5 @@
+"""Promised rates under an outage target."""
+
 import numpy as np
 import pytest
 from scipy.stats import norm

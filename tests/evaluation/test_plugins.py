@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import fblsec
+from fblsec.evaluation.metric_specs import METRICS, source_metric
 from fblsec.examples.fairness import jain_index
 from fblsec.examples.rician import rician
 from fblsec.workflows.simulation import Simulation, simulate
@@ -64,7 +65,7 @@ def test_jains_index_against_closed_forms():
     assert_allclose(jain_index(solution, None), [1, 1 / 4, 1 / 2, 100 / 120, np.nan])
 
 
-def test_a_metric_sees_the_truth_at_the_solutions_levels_and_can_harm_nothing():
+def test_a_metric_gets_copies_of_the_solution_and_of_the_true_problem():
     def gap(solution, problem):
         found = (problem.rates(solution.precoders) - solution.secrecy_rates).sum(axis=1) - 1
         solution.secrecy_rates[:], problem.users[:] = 0, 0
@@ -96,18 +97,24 @@ def test_a_class_serves_as_a_precoder_a_model_or_a_metric():
     assert (summary["power_used"], summary["half"]) == pytest.approx((0.25, summary[RATE] / 2))
 
 
-def measured(function, name="mine"):
+def solve_with_metric(function, name="mine"):
     return fblsec.solve(channels(), "rzf", metrics={name: function})
 
 
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: measured(lambda s, p: s.secrecy_rates), r"metric mine gave shape \(6, 4\)"),
-        (lambda: measured(lambda s, p: None), r"gave shape \(\) of type object"),
-        (lambda: measured(lambda s, p: np.full(6, np.inf)), "infinity at draw 0"),
-        (lambda: measured(lambda s: s), r"called as function\(solution, problem, \*\*options\)"),
-        (lambda: measured(jain_index, "a b"), "cannot name a metric"),
+        (
+            lambda: solve_with_metric(lambda s, p: s.secrecy_rates),
+            r"metric mine gave shape \(6, 4\)",
+        ),
+        (lambda: solve_with_metric(lambda s, p: None), r"gave shape \(\) of type object"),
+        (lambda: solve_with_metric(lambda s, p: np.full(6, np.inf)), "infinity at draw 0"),
+        (
+            lambda: solve_with_metric(lambda s: s),
+            r"called as function\(solution, problem, \*\*options\)",
+        ),
+        (lambda: solve_with_metric(jain_index, "a b"), "cannot name a metric"),
         (lambda: fblsec.CustomChannel(function=lambda s: 1).draw(2), "model custom gave a int"),
         (
             lambda: fblsec.CustomChannel(function=lambda s: channels(32, k=3)).draw(2),
@@ -120,7 +127,7 @@ def measured(function, name="mine"):
         (lambda: rician_model(rows=3).draw(2), "8 antennas do not fill 3 rows"),
     ],
 )
-def test_a_plugin_that_does_not_fit_is_refused_by_name(call, message):
+def test_a_plugin_that_does_not_fit_raises_an_error_that_names_it(call, message):
     with pytest.raises(fblsec.InputError, match=message):
         call()
 
@@ -131,9 +138,14 @@ def test_a_metric_cannot_take_a_name_that_results_use(place):
     taken |= set(place.summary("draws=2", "search=paper", "search.trials=2")) | set(
         fblsec.load_results()
     )
+    # Metrics that are declared after those of version 0.1 reserve no name.
+    later = list(METRICS)[list(METRICS).index("planned_value") + 1 :]
+    later += [METRICS[name].draws_column for name in later]
     for name in taken:
+        if source_metric(name) in later:
+            continue
         with pytest.raises(fblsec.InputError, match="cannot name a metric"):
-            measured(jain_index, name)
+            solve_with_metric(jain_index, name)
 
 
 def test_the_examples_are_swept_reported_and_searched(place):

@@ -1,3 +1,5 @@
+"""`solve` and `simulate`: scores, extreme inputs, repeatability and error messages."""
+
 import subprocess
 import sys
 
@@ -23,12 +25,12 @@ every_kind = pytest.mark.parametrize("algorithm", EVERY_KIND, ids=lambda each: e
 both_modes = pytest.mark.parametrize("csi", ["perfect", "partial"])
 
 
-def assert_sound(solution):
+def assert_finite_and_feasible(solution):
     assert np.isfinite(solution.secrecy_rates).all()
     assert np.isfinite(list(solution.summary().values())).all()
     assert (power_of(solution.precoders) <= 1 + 1e-9).all()
-    for levels in (solution.error_probabilities, solution.leakages):
-        assert ((levels > 0) & (levels <= 2e-6)).all()
+    for probabilities in (solution.error_probabilities, solution.leakages):
+        assert ((probabilities > 0) & (probabilities <= 2e-6)).all()
 
 
 @given(
@@ -37,15 +39,20 @@ def assert_sound(solution):
     power=st.floats(-40, 80),
     blocklength=st.sampled_from([10, 200, np.inf]),
 )
-def test_the_judge_equals_the_papers_definition(sizes, extra, power, blocklength):
-    posed = problem(3, *sizes, power_dbm=power, blocklength=blocklength)
+def test_the_score_equals_the_papers_definition(sizes, extra, power, blocklength):
+    true_problem = problem(3, *sizes, power_dbm=power, blocklength=blocklength)
     precoders = gaussian(np.random.default_rng(0), 3, sizes[0], sizes[1] + extra)
     precoders /= np.sqrt(power_of(precoders))[:, None, None]
     scenario = fblsec.Scenario(power_dbm=power, blocklength=blocklength)
     solution = fblsec.solve(channels(3, *sizes), lambda _: precoders, scenario)
     for d in range(3):
-        links, levels = (posed.users[d], posed.eavesdroppers[d]), posed.error_probabilities[d]
-        expected = secrecy_rates(*links, precoders[d], levels, posed.leakages[d], blocklength)
+        links, errors = (
+            (true_problem.users[d], true_problem.eavesdroppers[d]),
+            true_problem.error_probabilities[d],
+        )
+        expected = secrecy_rates(
+            *links, precoders[d], errors, true_problem.leakages[d], blocklength
+        )
         assert_allclose(solution.secrecy_rates[d], expected, atol=1e-10)
         assert solution.sum_secrecy_rates[d] == pytest.approx(expected[expected > 0].sum())
 
@@ -57,7 +64,7 @@ def test_finite_at_every_power_and_blocklength(algorithm, csi):
     for power in (-40, 0, 40, 80):
         for length in (10, 200, np.inf):
             scenario = fblsec.Scenario(power_dbm=power, blocklength=length)
-            assert_sound(fblsec.solve(channels(8), algorithm, scenario, csi=csi))
+            assert_finite_and_feasible(fblsec.solve(channels(8), algorithm, scenario, csi=csi))
 
 
 @every_kind
@@ -73,7 +80,7 @@ def test_degenerate_channels_have_no_rate(algorithm, csi, power):
     h[4] = 0
     batch = fblsec.Channels(h, g, g[..., None] * g[:, :, None].conj())
     solution = fblsec.solve(batch, algorithm, fblsec.Scenario(power_dbm=power), csi=csi)
-    assert_sound(solution)
+    assert_finite_and_feasible(solution)
     assert (solution.secrecy_rates[:, 0] <= 1e-9).all()
     assert_array_equal(solution.sum_secrecy_rates[[2, 4]], 0)
 
@@ -82,7 +89,7 @@ def test_degenerate_channels_have_no_rate(algorithm, csi, power):
 @both_modes
 def test_no_eavesdroppers(algorithm, csi):
     solution = fblsec.solve(channels(m=0), algorithm, csi=csi)
-    assert_sound(solution)
+    assert_finite_and_feasible(solution)
     assert solution.leakages.shape == (6, 0, 4)
     assert solution.summary()["max_information_leakage"] == 0
 

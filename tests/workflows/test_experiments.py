@@ -1,10 +1,12 @@
+"""The experiments of the paper, and `fblsec reproduce`."""
+
 from pathlib import Path
 
 import pytest
 
 import fblsec
 from fblsec.cli.commands import reproduce
-from fblsec.cli.commands.reproduce import STUDIES
+from fblsec.cli.commands.reproduce import EXPERIMENTS
 from fblsec.paper.claims import CHECKS, CLAIMS
 from fblsec.paper.variations import BEST_START
 from fblsec.paper.verdicts import checks_table, claims_table
@@ -15,7 +17,7 @@ from tests.workplace import ROOT, table
 
 
 def test_reproduce_covers_every_experiment():
-    assert set(STUDIES) == {path.stem for path in (ROOT / "experiments").glob("*.yaml")}
+    assert set(EXPERIMENTS) == {path.stem for path in (ROOT / "experiments").glob("*.yaml")}
 
 
 def assert_no_verdict(ended):
@@ -29,18 +31,18 @@ def assert_no_verdict(ended):
         assert not any(verdict in text for verdict in (">holds", "holds:", "does not hold"))
 
 
-def test_the_quick_mode_draws_every_study_and_judges_none(place):
+def test_the_quick_mode_draws_every_experiment_and_gives_no_verdict(place):
     assert_no_verdict(
         place.process("reproduce", "--quick", "--sensitivity", "draws=8", "--out", "paper")
     )
-    for name in STUDIES:
+    for name in EXPERIMENTS:
         assert Path(f"paper/{name}.pdf").read_bytes().startswith(b"%PDF")
         assert (table(f"paper/{name}_results.csv")["status"] == "finished").all()
-    assert {run.info.run_name for run in place.runs("sweep", "FINISHED")} == set(STUDIES)
+    assert {run.info.run_name for run in place.runs("sweep", "FINISHED")} == set(EXPERIMENTS)
 
-    # The same runs show that each claim finds its results, and finds the print's.
+    # The same runs show that each claim finds its results, those of the published algorithm.
     store = open_store(Location("mlruns"))
-    runs = {name: read_results(store, name).entries for name in STUDIES}
+    runs = {name: read_results(store, name).entries for name in EXPERIMENTS}
     claims, checks = claims_table(runs, {}).data.set_index("claim"), checks_table(runs).data
     assert (len(claims), len(checks)) == (len(CLAIMS), len(CHECKS))
     assert "not checked" not in {*claims["verdict"], *checks["verdict"]}
@@ -60,22 +62,22 @@ def test_the_quick_mode_draws_every_study_and_judges_none(place):
 
 
 @pytest.fixture
-def one_study(monkeypatch):
+def one_experiment(monkeypatch):
     """`reproduce` cut down to the operating point, with two variations."""
     name, kept = "operating_point", (BEST_START, "each algorithm's own R_inf")
-    monkeypatch.setattr(reproduce, "STUDIES", {name: STUDIES[name]})
+    monkeypatch.setattr(reproduce, "EXPERIMENTS", {name: EXPERIMENTS[name]})
     monkeypatch.setattr(reproduce, "CLAIMS", [c for c in CLAIMS if c.experiment == name])
     monkeypatch.setattr(reproduce, "VARIATIONS", {t: reproduce.VARIATIONS[t] for t in kept})
     return "reproduce", "--sensitivity", "--out", "paper", "hydra/launcher=basic"
 
 
 @pytest.mark.parametrize("arguments", [["draws=20"], ["--quick", "draws=1000"]])
-def test_few_draws_or_a_coarse_grid_give_no_verdict(place, one_study, arguments):
-    assert_no_verdict(place.call(*one_study, *arguments))
+def test_few_draws_or_a_coarse_grid_give_no_verdict(place, one_experiment, arguments):
+    assert_no_verdict(place.call(*one_experiment, *arguments))
 
 
-def test_a_full_run_gives_verdicts_and_varies_the_print(place, one_study):
-    assert "does not hold: 1" in place.ok(*one_study).out
+def test_a_full_run_gives_verdicts_and_varies_the_published_algorithm(place, one_experiment):
+    assert "does not hold: 1" in place.ok(*one_experiment).out
     (claim,) = table("paper/claims.csv").query("study == 'operating_point'").to_dict("records")
     assert claim["verdict"] == "does not hold"
     assert "exact Phase II" in claim["likely_cause"]
@@ -95,7 +97,7 @@ def test_a_full_run_gives_verdicts_and_varies_the_print(place, one_study):
     assert list(found) == pytest.approx(expected, rel=1e-9, abs=0)
 
 
-def test_the_prints_settings_do_not_reach_an_algorithm_that_replaces_it(place):
+def test_the_published_settings_do_not_reach_another_algorithm(place):
     point = ("system.antennas=8", "system.power_dbm=20", "draws=2")
     place.ok("run", "-m", "experiment=rate_vs_power", "algorithm=gpi,direct", *point)
     frame = fblsec.load_results("rate_vs_power")
@@ -108,8 +110,8 @@ def test_the_command_line_wins_over_an_experiment(place):
         "run", "-m", "experiment=joint_vs_users", "system.users=3", "algorithm=wmmse,mrt", "draws=2"
     )
     frame = fblsec.load_results("joint_vs_users")
-    cells = {(name, csi) for name in ("wmmse", "mrt") for csi in ("perfect", "partial")}
-    assert sorted(zip(frame["algorithm"], frame["csi"], strict=True)) == sorted(cells)
+    jobs = {(name, csi) for name in ("wmmse", "mrt") for csi in ("perfect", "partial")}
+    assert sorted(zip(frame["algorithm"], frame["csi"], strict=True)) == sorted(jobs)
     assert set(frame["algorithm.phase2"]) == {"paper"}
     command = place.runs("run")[0].data.tags["fblsec.command"].split()[2:]
     assert place.summary(*command)["sum_secrecy_rate"] == frame["sum_secrecy_rate"][0]

@@ -15,7 +15,7 @@ from tests.workplace import table
 
 RATE = "sum_secrecy_rate"
 TUNE = ["search=tune", "draws=24"]
-PRINTED = ["algorithm=gpi", "algorithm.safeguard=false"]
+PUBLISHED = ["algorithm=gpi", "algorithm.safeguard=false"]
 METRIC = "def weakest(solution, problem):\n    return solution.secrecy_rates.min(axis=1)\n"
 
 
@@ -23,7 +23,7 @@ def summary_in(folder):
     return json.loads((folder / "summary.json").read_text())
 
 
-def printed_rates(channels, alpha):
+def published_rates(channels, alpha):
     return fblsec.solve(channels, fblsec.Gpi(safeguard=False, alpha=alpha)).sum_secrecy_rates
 
 
@@ -38,29 +38,29 @@ def test_front_measures_follow_the_directions():
 
 
 def test_tune_finds_the_best_alpha_and_its_paired_gain(place):
-    folder = place.job(*TUNE, *PRINTED)
-    found, both = summary_in(folder), fblsec.OneRing().draw(48)
+    folder = place.job(*TUNE, *PUBLISHED)
+    summary, both = summary_in(folder), fblsec.OneRing().draw(48)
     own = fblsec.OneRing().draw(24)
-    sweep = [printed_rates(own, alpha).mean() for alpha in np.geomspace(0.01, 1000, 201)]
-    assert found[RATE] >= max(sweep) - 0.02
-    assert found[RATE] == table(folder / "trials.csv")[RATE].max()
-    assert place.summary(*shlex.split(found["best_command"])[2:])[RATE] == found[RATE]
+    sweep = [published_rates(own, alpha).mean() for alpha in np.geomspace(0.01, 1000, 201)]
+    assert summary[RATE] >= max(sweep) - 0.02
+    assert summary[RATE] == table(folder / "trials.csv")[RATE].max()
+    assert place.summary(*shlex.split(summary["best_command"])[2:])[RATE] == summary[RATE]
 
-    alpha = float(found["best_setting"].removeprefix("alpha="))
-    fresh = stats.ttest_rel(printed_rates(both, alpha)[24:], printed_rates(both, 10)[24:])
-    ends = [found[f"fresh_gain_over_default_ci_{end}"] for end in ("low", "high")]
+    alpha = float(summary["best_setting"].removeprefix("alpha="))
+    fresh = stats.ttest_rel(published_rates(both, alpha)[24:], published_rates(both, 10)[24:])
+    ends = [summary[f"fresh_gain_over_default_ci_{end}"] for end in ("low", "high")]
     assert_allclose(ends, fresh.confidence_interval())
-    assert found["fresh_gain_over_default"] == pytest.approx(np.mean(ends))
-    assert not {"hypervolume", "knee_trial"} & set(found)
+    assert summary["fresh_gain_over_default"] == pytest.approx(np.mean(ends))
+    assert not {"hypervolume", "knee_trial"} & set(summary)
     assert [direction.name for direction in place.study().directions] == ["MAXIMIZE"]
 
     place.ok("report", place.study().study_name, "--out", "report")
-    assert found["best_command"] in Path("report/index.html").read_text()
+    assert summary["best_command"] in Path("report/index.html").read_text()
 
 
 def test_tune_says_when_its_answer_is_not_to_be_trusted(place):
     fblsec.OneRing().draw(16).save("h.npz")
-    search = ["run", "search=tune", "search.trials=12", *PRINTED]
+    search = ["run", "search=tune", "search.trials=12", *PUBLISHED]
     out = place.ok(*search, "channel=file", "channel.path=h.npz", "search.space.alpha.high=0.1").out
     assert "On the draws that chose it, which flatter it" in out
     assert "at an end of the range of algorithm.alpha" in out
@@ -93,18 +93,18 @@ def test_keys_of_the_system_are_searched_on_paired_draws_with_their_own_r_inf(pl
         ]
         assert run.data.metrics["rate_infinite"] == alone["rate_infinite"]
         assert isinstance(trial.params["blocklength"], int)
-    found = summary_in(folder)
-    assert [found[f"reference_{name}"] for name in study.metric_names] == [0, 30, 12]
+    summary = summary_in(folder)
+    assert [summary[f"reference_{name}"] for name in study.metric_names] == [0, 30, 12]
 
 
 def test_a_key_can_be_minimised_under_a_requirement(place):
     space = ["search.space.alpha=null", "search.space.power_dbm={low:0,high:40}", "algorithm=rzf"]
-    found = place.summary(*TUNE, *space, "search.objectives=power_dbm", "search.least_rate=20")
+    summary = place.summary(*TUNE, *space, "search.objectives=power_dbm", "search.least_rate=20")
     planned = place.summary(
         "plan=power", "plan.least_rate=20", "plan.phase2=none", "algorithm=rzf", "draws=24"
     )
-    assert found[RATE] >= 20
-    assert -0.1 <= found["system.power_dbm"] - planned["planned_value"] < 1
+    assert summary[RATE] >= 20
+    assert -0.1 <= summary["system.power_dbm"] - planned["planned_value"] < 1
 
 
 @pytest.mark.parametrize(
@@ -144,8 +144,8 @@ def test_an_option_of_any_name_is_an_objective(place):
     name, own = r"SNR\(dB\)", ["algorithm=custom", "algorithm.function=own.py:f"]
     space = [f"algorithm.options={{{name}:1}}", f"search.space={{{name}:{{low:0,high:3}}}}"]
     objectives = f"search.objectives={{{RATE}:max,{name}:min}}"
-    found = place.summary(*TUNE, *own, *space, objectives, "search.trials=2")
-    assert found["reference_algorithm.options.SNR(dB)"] == 3
+    summary = place.summary(*TUNE, *own, *space, objectives, "search.trials=2")
+    assert summary["reference_algorithm.options.SNR(dB)"] == 3
     place.ok("report")
 
 
@@ -158,8 +158,8 @@ def test_other_objectives_are_another_study(place, undrawn):
 
 
 def test_without_leakage_no_eavesdropper_is_needed(place):
-    found = place.summary(*TUNE, "system.eavesdroppers=0", "search.trials=2")
-    assert found["mean_rate_gap"] >= 0
+    summary = place.summary(*TUNE, "system.eavesdroppers=0", "search.trials=2")
+    assert summary["mean_rate_gap"] >= 0
 
 
 def test_each_point_has_its_gap_to_direct(place, undrawn):
@@ -188,7 +188,7 @@ def test_hypervolumes_from_different_points_are_not_compared(place, undrawn):
         ("search.objectives=sum_secrecy_rat", f"did you mean {RATE}?"),
         ("search.objectives=power_dbm", "allowed: a searched key (algorithm.alpha)"),
         ("search.objectives=secrecy_outage", "got secrecy_outage"),
-        ("search.objectives=alpha", "algorithm.alpha needs a direction"),
+        ("search.objectives=alpha", "allowed: algorithm.alpha:max or algorithm.alpha:min"),
         ("search.objectives=alpha:up", "allowed: algorithm.alpha:max or"),
         ("search.objectives=[]", "is empty"),
         (f"search.objectives=[{RATE},{RATE}:min]", "twice"),
@@ -196,20 +196,20 @@ def test_hypervolumes_from_different_points_are_not_compared(place, undrawn):
             "search.space.init.choices=[rzf,mrt] search.objectives=init:min",
             "algorithm.init is not a number",
         ),
-        ("search.reference=[0,1]", "one for each objective"),
-        ("search.space.seed={low:0,high:9}", "all trials share their draws"),
-        ("search.space.algorithm.choices=[rzf,gpi]", "sweep over it with -m"),
+        ("search.reference=[0,1]", "search.reference: got 2 values"),
+        ("search.space.seed={low:0,high:9}", "search.space.seed: cannot be searched"),
+        ("search.space.algorithm.choices=[rzf,gpi]", "with -m"),
         ("search.space.powr_dbm={low:0,high:9}", "did you mean power_dbm?"),
         ("search.space.distance_m={low:1,high:9}", "is ambiguous"),
         ("search.space.antennas={low:0,high:9}", "search.space.antennas: got 0"),
         ("algorithm=rzf", "rzf has none of alpha"),
         (
             "channel=file channel.path=h.npz search.space.system.antennas={low:2,high:8}",
-            "the channel file gives this size",
+            "channel file",
         ),
     ],
 )
-def test_a_search_that_cannot_be_is_refused_before_it_begins(place, typed, message):
+def test_an_impossible_search_raises_an_error_before_it_begins(place, typed, message):
     fblsec.OneRing().draw(24).save("h.npz")
     ended = place.call("run", *TUNE, *typed.split())
     assert ended.code == 2

@@ -1,3 +1,5 @@
+"""Searches with the default objectives: fronts, continued studies, workers and failures."""
+
 import itertools
 import json
 import os
@@ -95,7 +97,7 @@ def test_a_continued_study_equals_an_unbroken_one(place, undrawn, sampler):
     assert len(place.client().get_metric_history(parent, "hypervolume")) == 20
 
 
-def test_the_same_name_with_another_problem_is_refused(place, undrawn):
+def test_the_same_name_with_another_problem_raises_an_error(place, undrawn):
     search = ["run", *SEARCH, "search.name=a", "search.trials=2"]
     place.ok(*search)
     changes = {
@@ -111,7 +113,7 @@ def test_the_same_name_with_another_problem_is_refused(place, undrawn):
     assert len(place.study().trials) == 2
 
 
-def test_a_sweep_has_one_study_for_each_cell_with_only_its_parameters(place, undrawn):
+def test_a_sweep_has_one_study_for_each_job_with_only_its_parameters(place, undrawn):
     place.ok(
         "run",
         "-m",
@@ -164,7 +166,7 @@ def test_a_file_gives_fresh_draws_only_if_some_are_left(place):
     assert held_out["fresh_sum_secrecy_rate"].equals(drawn["fresh_sum_secrecy_rate"])
 
 
-def own_search(place, *tags):
+def custom_search(place, *tags):
     place.write("held.py", HOLDING)
     own = ["algorithm=custom", "algorithm.function=held.py:precode", "algorithm.options.tag=0"]
     return [
@@ -177,12 +179,12 @@ def own_search(place, *tags):
 
 
 def test_a_failed_trial_is_recorded_and_the_study_goes_on(place):
-    place.ok(*own_search(place, 0, -50), "search.trials=10")
+    place.ok(*custom_search(place, 0, -50), "search.trials=10")
     failed = place.study().get_trials(states=[TrialState.FAIL])
     assert len(failed) + len(complete(place.study())) == 10
     assert len(failed) == len(place.runs("trial", "FAILED")) > 0
     assert all("exceeds the power budget" in trial.user_attrs["failure"] for trial in failed)
-    ended = place.call(*own_search(place, -50), "search.trials=2")
+    ended = place.call(*custom_search(place, -50), "search.trials=2")
     assert ended.code == 1
     assert "all 2 trials failed; the first: precoder custom exceeds" in ended.err
 
@@ -212,7 +214,7 @@ def test_workers_share_the_total_without_repeats(place):
 
 @pytest.mark.parametrize("interrupt", [False, True], ids=["kill -9", "Ctrl-C"])
 def test_a_stopped_search_continues_to_its_total(place, undrawn, interrupt):
-    search = [*own_search(place, 0, 1), "search.trials=9"]
+    search = [*custom_search(place, 0, 1), "search.trials=9"]
     hold = place.write("hold", "1")
     process = place.start(*search)
     try:
