@@ -117,11 +117,11 @@ def test_a_target_of_5_percent_is_kept(algorithm, threat, csi):
 def test_a_design_that_knows_of_the_error_beats_one_that_takes_estimates_as_exact():
     csi, direct = estimated(user_error_db=-15), fblsec.Direct(phase2="none")
     batch = with_estimates(channels(64), Conditions(csi=csi), seed=0)
-    with pytest.warns(UserWarning, match="taken as exact, but err by about -15 dB"):
+    with pytest.warns(UserWarning, match="taken as exact.*-15 dB"):
         naive = fblsec.solve(batch, direct, csi="estimated")
     aware = fblsec.solve(batch, direct, csi=csi)
     assert aware.sum_secrecy_rates.mean() > naive.sum_secrecy_rates.mean()
-    with pytest.warns(UserWarning, match="err by 1[456] dB more than the design is told"):
+    with pytest.warns(UserWarning, match="1[456] dB more"):
         fblsec.solve(batch, "rzf", csi=estimated(user_error_db=-30))
 
 

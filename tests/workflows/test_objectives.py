@@ -62,9 +62,9 @@ def test_tune_says_when_its_answer_is_not_to_be_trusted(place):
     fblsec.OneRing().draw(16).save("h.npz")
     search = ["run", "search=tune", "search.trials=12", *PUBLISHED]
     out = place.ok(*search, "channel=file", "channel.path=h.npz", "search.space.alpha.high=0.1").out
-    assert "On the draws that chose it, which flatter it" in out
-    assert "at an end of the range of algorithm.alpha" in out
-    assert "no gain is shown" in place.ok(*search, "draws=8", "search.trials=1").out
+    assert "biased" in out
+    assert "range of algorithm.alpha" in out
+    assert "no gain" in place.ok(*search, "draws=8", "search.trials=1").out
 
 
 def test_keys_of_the_system_are_searched_on_paired_draws_with_their_own_r_inf(place):
@@ -178,8 +178,8 @@ def test_each_point_has_its_gap_to_direct(place, undrawn):
 
 def test_hypervolumes_from_different_points_are_not_compared(place, undrawn):
     search = ["run", "-m", "search=paper", "search.trials=1", "draws=4", "search.gap=false"]
-    assert "do not compare" in place.ok(*search, "system.error_caps=1e-6,1e-4").out
-    assert "do not compare" not in place.ok(*search, "system.power_dbm=0,10").out
+    assert "search.reference" in place.ok(*search, "system.error_caps=1e-6,1e-4").out
+    assert "search.reference" not in place.ok(*search, "system.power_dbm=0,10").out
 
 
 @pytest.mark.parametrize(

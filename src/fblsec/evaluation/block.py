@@ -9,9 +9,9 @@ from fblsec.algorithms.alternation import alternate
 from fblsec.algorithms.base import Algorithm, Alternating
 from fblsec.algorithms.direct import Direct
 from fblsec.algorithms.gpi import Gpi
-from fblsec.algorithms.phase2 import Goal
+from fblsec.algorithms.phase2 import Phase2Goal
 from fblsec.channels.batch import Channels
-from fblsec.channels.problem_builder import build_design_and_true_problems, caps_of_draws
+from fblsec.channels.problem_builder import build_design_and_true_problems, tile_caps
 from fblsec.evaluation.outage import rates_with_outage
 from fblsec.evaluation.solution import Solution
 from fblsec.evaluation.user_metrics import Metric
@@ -48,14 +48,14 @@ class _ProblemVariant:
         if not algorithm.works_in_span:
             return self.problem, None
         if self._reduced is None:
-            self._reduced = self.problem.in_span()
+            self._reduced = self.problem.reduce_to_span()
         return self._reduced
 
     def value_at_infinite_blocklength(self, algorithm: Algorithm) -> RealArray:
         """Return the objective (draws,) that the algorithm reaches at infinite blocklength."""
         problem, _ = self.reduced_for(algorithm)
         asymptotic = replace(problem, blocklength=math.inf, data_share=1.0)
-        supported = asymptotic.as_in_the_paper(but=algorithm.designs_for)
+        supported = asymptotic.with_paper_assumptions(keep=algorithm.designs_for)
         precoders = algorithm.design(supported).precoders
         if supported is not asymptotic:
             precoders = asymptotic.project(precoders)
@@ -86,6 +86,7 @@ class Block:
 
     @property
     def truth(self) -> Problem:  # TEMPORARY-ALIAS true_problem
+        """The former name of `true_problem`."""
         return self.true_problem
 
     @classmethod
@@ -99,12 +100,12 @@ class Block:
     def with_caps_of(self, scenario: Scenario) -> "Block":
         """Return the block with this scenario's caps. It keeps its links and its `R_inf`."""
         draws, eavesdroppers, users = self.true_problem.leakages.shape
-        caps = caps_of_draws(scenario, draws, users, eavesdroppers)
-        true_problem = self.true_problem.at_levels(*caps)
+        caps = tile_caps(scenario, draws, users, eavesdroppers)
+        true_problem = self.true_problem.with_probabilities(*caps)
         if self.design_problem is self.true_problem:
             design_problem = true_problem
         else:
-            design_problem = self.design_problem.at_levels(*caps)
+            design_problem = self.design_problem.with_probabilities(*caps)
         return replace(self, design_problem=design_problem, true_problem=true_problem, _variants={})
 
     def solve(self, algorithm: Algorithm, tradeoff: Tradeoff, curves: bool = True) -> Solution:
@@ -120,7 +121,9 @@ class Block:
             curves: whether to keep each draw's convergence curves.
         """
         full = self._variant(self.design_problem)
-        supported = self._variant(self.design_problem.as_in_the_paper(but=algorithm.designs_for))
+        supported = self._variant(
+            self.design_problem.with_paper_assumptions(keep=algorithm.designs_for)
+        )
         if self.design_problem.power_set.per_antenna:
             problem, basis = supported.problem, None
         else:
@@ -190,8 +193,8 @@ class Block:
             curves: the convergence curves, for the solution.
             other_fields: further fields of the solution, such as `iterations`.
         """
-        true_leakages = self.true_problem.eavesdropping.strictest(leakages)
-        problem = self.true_problem.at_levels(error_probabilities, true_leakages)
+        true_leakages = self.true_problem.eavesdropping.strictest_leakages(leakages)
+        problem = self.true_problem.with_probabilities(error_probabilities, true_leakages)
         sinrs = problem.sinrs(precoders)
         solution = Solution(
             draws=problem.draws,
@@ -216,7 +219,7 @@ class Block:
         """Return the promised rates (draws, K); None if the transmitter knows the true problem."""
         if self.design_problem is self.true_problem:
             return None
-        problem = self.design_problem.at_levels(error_probabilities, leakages)
+        problem = self.design_problem.with_probabilities(error_probabilities, leakages)
         if self.outage_target:
             return rates_with_outage(problem, precoders, self.outage_target)
         return problem.rates(precoders)
@@ -243,7 +246,7 @@ class Block:
 
     def _phase2_goal(
         self, variant: _ProblemVariant, algorithm: Algorithm, tradeoff: Tradeoff
-    ) -> Goal:
+    ) -> Phase2Goal:
         """Return what Phase II optimises on a variant: the weights, the caps and `R_inf`."""
         if tradeoff.rate_infinite == "own":
             rate_infinite = variant.value_at_infinite_blocklength(algorithm)
@@ -253,8 +256,8 @@ class Block:
             rate_infinite = self._shared_rate_infinite(variant)
         problem = variant.problem
         error_caps = problem.error_probabilities[0]
-        leakage_caps = problem.eavesdropping.strictest(problem.leakages[0])
-        return Goal(tradeoff, error_caps, leakage_caps, rate_infinite)
+        leakage_caps = problem.eavesdropping.strictest_leakages(problem.leakages[0])
+        return Phase2Goal(tradeoff, error_caps, leakage_caps, rate_infinite)
 
     def _shared_rate_infinite(self, variant: _ProblemVariant) -> RealArray:
         """Return the `R_inf` (draws,) that all algorithms share, computing it on first use.
@@ -263,7 +266,7 @@ class Block:
         """
         key = _variant_key(variant.problem)
         if key not in self.rate_infinite_cache:
-            is_paper_problem = variant.problem.as_in_the_paper() is variant.problem
+            is_paper_problem = variant.problem.with_paper_assumptions() is variant.problem
             algorithm = Gpi() if is_paper_problem else Direct()
             self.rate_infinite_cache[key] = variant.value_at_infinite_blocklength(algorithm)
         return self.rate_infinite_cache[key]

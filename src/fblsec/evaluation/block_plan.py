@@ -80,7 +80,7 @@ def _workspace_bytes(sizes: Sizes, uncertain: int, conditions: Conditions) -> in
     link_entries = (links + uncertain * antennas) * (dimension + 2 * links)
     quasi_newton_entries = 24 * links * dimension
     gain_entries = 4 * links**2
-    receiver_entries = (users + 1) * eavesdroppers * conditions.largest_receiver(eavesdroppers)
+    receiver_entries = (users + 1) * eavesdroppers * conditions.largest_receiver_size(eavesdroppers)
     entries = factor_entries + link_entries + quasi_newton_entries + gain_entries + receiver_entries
     return _COMPLEX_BYTES * LANES * entries
 

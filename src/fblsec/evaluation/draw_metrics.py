@@ -1,21 +1,18 @@
 """The formulas of the built-in metrics that are too long for a line of `metric_specs`.
 
-A function of a `Solution` returns an array of shape (draws,), or None if the metric does not
+A function of a solution returns an array of shape (draws,), or None if the metric does not
 apply to that solution.
 """
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fblsec.evaluation.metric_names import USERS_IN_OUTAGE, USERS_PROMISED
+from fblsec.evaluation.solution_fields import SolutionFields
 from fblsec.model.objective import Objective
 from fblsec.support.arrays import BoolArray, IntArray, RealArray
-
-if TYPE_CHECKING:
-    from fblsec.evaluation.solution import Solution
 
 # In bit/s/Hz. A smaller rate counts as zero, and missing a promise by less is not an outage.
 RATE_TOLERANCE = 1e-9
@@ -41,27 +38,39 @@ def objective_value(objective: Objective, rates: RealArray | None) -> RealArray 
     return objective.combine_clipped(rates)
 
 
-def served_users(solution: "Solution") -> IntArray:
+def sum_secrecy_rates(solution: SolutionFields) -> RealArray:
+    """Return `sum_k max(R_k, 0)` of the true rates."""
+    return _SUM.combine_clipped(solution.secrecy_rates)
+
+
+def idle_draws(solution: SolutionFields) -> BoolArray:
+    """Return whether the transmitter expects no user to have a positive rate."""
+    promised = solution.promised_rates
+    expected = solution.secrecy_rates if promised is None else promised
+    return np.all(expected <= RATE_TOLERANCE, axis=1)
+
+
+def served_users(solution: SolutionFields) -> IntArray:
     """Count the users whom the algorithm selected, or else those with a positive rate."""
     served = solution.secrecy_rates > 0 if solution.served is None else solution.served
     return served.sum(axis=1)
 
 
-def converged(solution: "Solution") -> BoolArray:
+def converged(solution: SolutionFields) -> BoolArray:
     """Return whether each draw converged. An algorithm that does not iterate always does."""
     if solution.converged is None:
         return np.ones(len(solution.draws), bool)
     return solution.converged
 
 
-def users_promised(solution: "Solution") -> IntArray | None:
+def users_promised(solution: SolutionFields) -> IntArray | None:
     """Count the users who were promised a positive rate."""
     if solution.promised_rates is None:
         return None
     return (solution.promised_rates > RATE_TOLERANCE).sum(axis=1)
 
 
-def users_in_outage(solution: "Solution") -> IntArray | None:
+def users_in_outage(solution: SolutionFields) -> IntArray | None:
     """Count the users who were promised a positive rate and whose true rate is below it."""
     if solution.promised_rates is None:
         return None
@@ -78,14 +87,14 @@ def secrecy_outage(table: Mapping[str, np.ndarray]) -> float:
     return int(table[USERS_IN_OUTAGE].sum()) / promises
 
 
-def gap_to_bound(solution: "Solution") -> RealArray | None:
+def gap_to_bound(solution: SolutionFields) -> RealArray | None:
     """Return the proven upper bound minus the sum rate at the caps."""
     if solution.upper_bounds is None or solution.secrecy_rates_at_caps is None:
         return None
     return solution.upper_bounds - _SUM.combine_clipped(solution.secrecy_rates_at_caps)
 
 
-def relative_gap_to_bound(solution: "Solution") -> RealArray | None:
+def relative_gap_to_bound(solution: SolutionFields) -> RealArray | None:
     """Return the gap to the upper bound divided by the bound, or 0 where the bound is zero."""
     gaps = gap_to_bound(solution)
     bounds = solution.upper_bounds

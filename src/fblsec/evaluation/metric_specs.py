@@ -24,11 +24,11 @@ from fblsec.evaluation import draw_metrics
 from fblsec.evaluation import metric_names as names
 from fblsec.evaluation.draw_metrics import clipped_minimum, clipped_sum, objective_value
 from fblsec.evaluation.metric_names import CI_SUFFIXES, LOG10_PREFIX, is_reserved_name
+from fblsec.evaluation.solution_fields import SolutionFields
 from fblsec.model.power_set import PowerSet
 
 if TYPE_CHECKING:
     from fblsec.algorithms.base import Algorithm
-    from fblsec.evaluation.solution import Solution
     from fblsec.model.conditions import Conditions
 
 RATE_UNIT = "bit/s/Hz"
@@ -73,7 +73,7 @@ class MetricSpec:
     scale: Literal["linear", "log"] = "linear"
     number_format: str = ".3g"
     short_label: str = ""
-    per_draw: "Callable[[Solution], np.ndarray | None] | None" = None
+    per_draw: Callable[[SolutionFields], np.ndarray | None] | None = None
     column: str = ""
     from_table: Callable[[Mapping[str, np.ndarray]], float] | None = None
     averaged: bool = True
@@ -112,7 +112,7 @@ class MetricSpec:
 
 def _has_promises(conditions: "Conditions", algorithm: "Algorithm") -> bool:
     """Return whether the design problem differs from the true one, so that rates are promised."""
-    return not conditions.all_known
+    return not conditions.design_problem_is_true
 
 
 def _has_other_objective(conditions: "Conditions", algorithm: "Algorithm") -> bool:
@@ -153,7 +153,7 @@ _DECLARATIONS = [
         names.RATE,
         "Sum secrecy rate",
         short_label="rate",
-        per_draw=lambda solution: solution.sum_secrecy_rates,
+        per_draw=draw_metrics.sum_secrecy_rates,
         at_caps=names.RATE_AT_CAPS,
         promised=names.PROMISED_RATE,
     ),
@@ -238,7 +238,7 @@ _DECLARATIONS = [
         "Share of idle draws",
         better="lower",
         short_label="idle",
-        per_draw=lambda solution: solution.idle,
+        per_draw=draw_metrics.idle_draws,
         column=names.IDLE,
     ),
     _fraction(
@@ -246,7 +246,7 @@ _DECLARATIONS = [
         "Share of the power used",
         better="lower",
         short_label="power used",
-        per_draw=lambda solution: PowerSet().load(solution.precoders),
+        per_draw=lambda solution: PowerSet().used_fraction(solution.precoders),
     ),
     _rate(
         names.PROMISED_RATE,

@@ -1,13 +1,13 @@
 """The result of solving: precoders, error and leakage probabilities and rates for each draw."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fblsec.evaluation.draw_metrics import RATE_TOLERANCE
+from fblsec.evaluation.draw_metrics import idle_draws, sum_secrecy_rates
 from fblsec.evaluation.metric_names import (
     DRAW,
     ERROR,
@@ -20,12 +20,11 @@ from fblsec.evaluation.metric_names import (
     RATE_BOUND,
 )
 from fblsec.evaluation.metric_specs import METRICS, RATE_UNIT, built_in_metrics
+from fblsec.evaluation.solution_fields import SolutionFields
 from fblsec.evaluation.statistics import format_with_interval, summarise
-from fblsec.model.objective import Objective
-from fblsec.support.arrays import BoolArray, ComplexArray, IntArray, RealArray
+from fblsec.support.arrays import BoolArray, RealArray
 from fblsec.support.writing import save_arrays
 
-_SUM = Objective()
 _SAVED_FIELDS = (
     "precoders",
     "error_probabilities",
@@ -38,7 +37,7 @@ _SAVED_FIELDS = (
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class Solution(SolutionFields):
     """The precoders that an algorithm designed for some draws, and their scores.
 
     The first axis of every array is the draw. A field that does not apply to the algorithm is None.
@@ -76,25 +75,6 @@ class Solution:
           max leakage       2e-06
     """
 
-    draws: IntArray
-    precoders: ComplexArray
-    error_probabilities: RealArray
-    leakages: RealArray
-    secrecy_rates: RealArray
-    curves: dict[str, RealArray]
-    promised_rates: RealArray | None = None
-    served: BoolArray | None = None
-    iterations: IntArray | None = None
-    converged: BoolArray | None = None
-    rate_infinite: RealArray | None = None
-    weighted_objective: RealArray | None = None
-    outer_iterations: IntArray | None = None
-    outer_converged: BoolArray | None = None
-    secrecy_rates_at_caps: RealArray | None = None
-    metrics: dict[str, RealArray] = field(default_factory=dict)
-    objective: Objective = field(default_factory=Objective)
-    upper_bounds: RealArray | None = None
-
     def __repr__(self) -> str:
         """Show the sizes and the main metrics."""
         draws, eavesdroppers, users = self.leakages.shape
@@ -128,13 +108,12 @@ class Solution:
     @property
     def sum_secrecy_rates(self) -> RealArray:
         """The sum secrecy rate `sum_k max(R_k, 0)` of each draw, of shape (draws,)."""
-        return _SUM.combine_clipped(self.secrecy_rates)
+        return sum_secrecy_rates(self)
 
     @property
     def idle(self) -> BoolArray:
         """A mask (draws,) of the draws in which the transmitter expects no positive rate."""
-        expected = self.secrecy_rates if self.promised_rates is None else self.promised_rates
-        return np.all(expected <= RATE_TOLERANCE, axis=1)
+        return idle_draws(self)
 
     def table(self) -> dict[str, np.ndarray]:
         """Return the columns of `draws.csv`, each of shape (draws,). Truth values become 0 or 1."""

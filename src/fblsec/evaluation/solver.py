@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from fblsec.algorithms.base import Algorithm
 from fblsec.algorithms.catalogue import as_algorithm
 from fblsec.algorithms.linear import Linear
-from fblsec.algorithms.precoder_checks import checked_precoders
+from fblsec.algorithms.precoder_checks import validate_precoders
 from fblsec.channels.batch import Channels, Sizes
 from fblsec.channels.estimation import estimation_caveats
 from fblsec.evaluation.block import Block
@@ -136,7 +136,7 @@ def score(
 
     def score_block(block: Block, rows: slice) -> Solution:
         """Check and score the precoders of one block."""
-        checked = checked_precoders(all_precoders[rows], block.true_problem, "the precoder")
+        checked = validate_precoders(all_precoders[rows], block.true_problem, "the precoder")
         return block.score(checked, all_errors[rows], all_leakages[rows])
 
     # The blocks are sized as for a linear precoder, since scoring takes no more memory than that.

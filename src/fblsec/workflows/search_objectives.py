@@ -176,7 +176,7 @@ def log10_of_cap(name: str, simulation: Simulation) -> float | None:
     if metric in (ERROR, WORST_ERROR):
         return math.log10(error_caps.max())
     true_eavesdropping = simulation.conditions.eavesdropping(assumed=False)
-    return math.log10(true_eavesdropping.strictest(leakage_caps).max())
+    return math.log10(true_eavesdropping.strictest_leakages(leakage_caps).max())
 
 
 def objective_values(
