@@ -1,4 +1,4 @@
-"""Each use of a library's private API. If one fails after an upgrade, mend the module it names."""
+"""Each use of a library's private API. If one fails after an upgrade, fix the module it names."""
 
 import json
 import re
@@ -26,11 +26,11 @@ from fblsec.support.compilation import when_compiling
 from fblsec.tracking import mlflow_internals, optuna_internals, view_format
 from tests.workplace import closed_port
 
-HYDRA = "Hydra has changed: mend cli/hydra_app/hydra_internals.py"
-OPTUNA = "Optuna has changed: mend tracking/optuna_internals.py"
-MLFLOW = "MLflow has changed: mend tracking/mlflow_internals.py"
-VIEWS = "MLflow's page has changed: mend tracking/view_format.py"
-NUMBA = "Numba has changed: mend algorithms/kernels/lanes.py and support/compilation.py"
+HYDRA = "Hydra has changed: fix cli/hydra_app/hydra_internals.py"
+OPTUNA = "Optuna has changed: fix tracking/optuna_internals.py"
+MLFLOW = "MLflow has changed: fix tracking/mlflow_internals.py"
+VIEWS = "MLflow's page has changed: fix tracking/view_format.py"
+NUMBA = "Numba has changed: fix algorithms/kernels/lanes.py and support/compilation.py"
 
 
 def test_hydra_composes_through_our_source_of_files():
@@ -51,7 +51,7 @@ def test_hydra_applies_values_and_keeps_a_jobs_error():
     assert hydra_internals.job_error(failed) is error, HYDRA
 
 
-def test_hydra_gives_a_callers_state_back():
+def test_hydra_restores_a_callers_state():
     with initialize_config_dir(str(sources.CONF), version_base="1.3"):
         own = GlobalHydra.instance()
         with hydra_internals.isolated_hydra_state():
@@ -59,7 +59,7 @@ def test_hydra_gives_a_callers_state_back():
         assert GlobalHydra.instance() is own
 
 
-def test_mlflow_lets_go_of_a_replaced_database(place, empty_store):
+def test_mlflow_reconnects_to_a_replaced_database(place, empty_store):
     place.client().create_experiment("gone")
     shutil.rmtree("mlruns")
     shutil.copytree(empty_store, "mlruns")
@@ -165,7 +165,7 @@ def test_numba_compiles_packs():
     assert list(rows[:, 0]) == list(range(0, 2 * LANES, 2)), NUMBA
 
 
-def test_numba_tells_once_that_it_compiles_something_of_ours():
+def test_numba_reports_once_that_it_compiles_our_code():
     told, ours = [], njit(lambda x: x + 1)
     ours.__module__ = "fblsec.any"
     with when_compiling(lambda: told.append("now")):

@@ -35,7 +35,7 @@ def test_a_sweep_gives_the_librarys_numbers_and_says_who_did_not_design_for_what
     assert "gpi did not design for" in Path("out/index.html").read_text()
 
 
-def test_an_error_level_is_left_out_of_the_other_modes(place):
+def test_the_estimation_error_is_left_out_of_the_other_csi_modes(place):
     place.ok(
         "run", "-m", "draws=4", "algorithm=rzf", "csi=perfect,estimated", "csi.user_error_db=-9,-30"
     )
@@ -149,7 +149,7 @@ def test_the_least_power_at_which_the_worst_user_gets_two_bits(place):
     assert f"Every user gets it in {(at >= 2).mean():.0%} of the draws" in ended.out
 
 
-def test_a_plan_passes_over_blocks_that_the_pilots_would_fill(place):
+def test_a_plan_skips_blocklengths_that_the_pilots_would_fill(place):
     point = ("draws=8", "algorithm=rzf", "csi=estimated", "csi.pilots=30", "plan=blocklength")
     assert place.summary(*point, "plan.least_rate=5")["planned_value"] > 30
 
@@ -175,7 +175,7 @@ def test_a_plan_passes_over_blocks_that_the_pilots_would_fill(place):
         ),
     ],
 )
-def test_what_cannot_run_is_refused_by_name_before_any_work(place, overrides, message):
+def test_an_invalid_setting_is_named_before_any_work(place, overrides, message):
     channels().save("h.npz")
     ended = place.call("run", *overrides.split())
     assert ended.code == 2

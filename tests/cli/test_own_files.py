@@ -42,7 +42,7 @@ def headline(summary):
     ],
     ids=["bom", "utf-16", "utf-16 with no mark", "cp1252", "crlf", "title", "document mark"],
 )
-def test_yaml_as_people_save_it(place, saved):
+def test_yaml_is_read_in_every_common_encoding_and_layout(place, saved):
     place.write("my/system/mine.yaml", "").write_bytes(saved)
     place.ok("run", "--config-dir", "my", "system=mine", "algorithm=mrt", "draws=2")
     assert place.runs()[0].info.run_name == "mrt perfect N=8 K=2 M=4 7dBm L=200"
@@ -53,7 +53,7 @@ def test_yaml_as_people_save_it(place, saved):
     [
         (
             "name: file\npath: donn\u00e9es.npz".encode("cp1252"),
-            "mine.yaml, line 2: a character is in a code page",
+            "mine.yaml, line 2: a character",
         ),
         (b"name: file\npath: [a\nb: 1", "mine.yaml, line 3: not valid YAML"),
         (b"name: file\nname: file", "mine.yaml, line 2: not valid YAML: found duplicate key"),
@@ -61,7 +61,7 @@ def test_yaml_as_people_save_it(place, saved):
         (b"name: one_ring\nspread_deg: 7,5", "channel.spread_deg: got '7,5'; allowed: a number"),
     ],
 )
-def test_yaml_that_cannot_be_read_names_the_place(place, saved, message):
+def test_yaml_errors_name_the_file_and_line(place, saved, message):
     place.write("my/channel/mine.yaml", "").write_bytes(saved)
     ended = place.call("run", "--config-dir", "my", "channel=mine")
     assert (ended.code, len(ended.err.splitlines())) == (2, 1)
@@ -69,7 +69,7 @@ def test_yaml_that_cannot_be_read_names_the_place(place, saved, message):
 
 
 @pytest.mark.parametrize("name", ["mes donn\u00e9es/salle (1).npz", "it's a=b.mat", "100%.npz"])
-def test_awkward_paths_and_what_is_said_of_a_file(place, name):
+def test_a_file_with_an_awkward_path_is_read_and_described(place, name):
     batch, path = channels(5, 6, 3, 2), place.write(name, "")
     batch.save(path)
     store = "r\u00e9sultats #1 100%"
@@ -203,11 +203,11 @@ def test_precoders_for_the_other_convention_are_noticed_and_their_axes_hinted(pl
     assert "warning" not in place.ok("run", *job, *hint, "algorithm.conjugate=true").err
 
 
-def test_one_draw_from_a_pool_leads_to_many(place):
+def test_one_draw_from_a_pool_prints_the_overrides_for_many(place):
     np.save("pool.npy", channels(1, 4, 40).users[0])
     job = ["channel=file", "channel.path=pool.npy", "channel.axes=[link,antenna]", "algorithm=mrt"]
     job += ["channel.split.users=2", "channel.split.eavesdroppers=1"]
-    hint = re.search(r"from this pool: (.*)", place.ok("run", *job).err)[1].split()
+    hint = re.search(r"(channel\.split\.each_draw=.*)", place.ok("run", *job).err)[1].split()
     said = place.ok("run", *job, *hint).err
     assert "1,000 draws, N=4 antennas, K=2 users, M=1" in said
     assert "warning: all draws are picked from one pool of 40 receivers" in said

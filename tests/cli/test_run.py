@@ -1,3 +1,5 @@
+"""`fblsec run`: single jobs, sweeps, and errors in the config."""
+
 import json
 import shlex
 import subprocess
@@ -130,7 +132,7 @@ def test_what_is_undefined_is_left_out_of_the_summary(place, overrides):
     assert ("log10_max_information_leakage" in summary) != ("sum_secrecy_rate_ci_low" in summary)
 
 
-REFUSALS = [
+INVALID_ARGUMENTS = [
     ("algoritm=gpi", "algoritm: unknown key (did you mean algorithm?); allowed: system,"),
     ("algorithm=wmse", "algorithm: got 'wmse'; allowed: custom, direct,"),
     ("algorithm=null", "algorithm: got 'null'; allowed: custom, direct,"),
@@ -174,8 +176,8 @@ REFUSALS = [
 ]
 
 
-@pytest.mark.parametrize(("arguments", "message"), REFUSALS)
-def test_bad_config_is_refused_in_one_line_before_any_work(place, arguments, message):
+@pytest.mark.parametrize(("arguments", "message"), INVALID_ARGUMENTS)
+def test_an_invalid_config_gives_a_one_line_error_before_any_work(place, arguments, message):
     ended = place.call("run", *arguments.split())
     assert (ended.code, ended.out, len(ended.err.splitlines())) == (2, "", 1), ended.err
     assert message in ended.err

@@ -23,7 +23,8 @@ def matched(problem):
     return problem.project(problem.users.swapaxes(1, 2))
 
 
-def surroundings():
+def process_state():
+    """Return everything in this process that a sweep must leave unchanged."""
     handlers = [signal.getsignal(number) for number in signal.valid_signals()]
     hydras = hydra.compose(overrides=["+a=1"])
     run, uri = mlflow.active_run().info.run_id, mlflow.get_tracking_uri()
@@ -39,14 +40,14 @@ def test_sweeps_leave_the_caller_as_it_was(place, empty_store, monkeypatch):
     shutil.copytree(empty_store, "own")
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{place.folder}/own/mlflow.db")
     with mlflow.start_run() as own, hydra.initialize(version_base="1.3"):
-        before = surroundings()
+        before = process_state()
         frame = fblsec.sweep("algorithm=mine,mrt", "draws=8", "label=a", mine=wandering)
         trials = fblsec.sweep("search=tune", "search.trials=3", "draws=8")
         with pytest.raises(fblsec.InputError, match="did you mean power_dbm"):
             fblsec.sweep("system.powr_dbm=3")
         with pytest.raises(fblsec.InputError, match="got 'mine'"):
             fblsec.sweep("algorithm=mine")
-        assert surroundings() == before
+        assert process_state() == before
     assert not mlflow.get_run(own.info.run_id).data.metrics
     assert frame.equals(fblsec.load_results("a"))
     assert frame["algorithm"].tolist() == ["mine", "mrt"]
@@ -56,7 +57,7 @@ def test_sweeps_leave_the_caller_as_it_was(place, empty_store, monkeypatch):
     assert trials["trial"].tolist() == [0, 1, 2]
 
 
-def test_a_failed_job_has_its_row_and_wrong_arguments_are_refused(place):
+def test_a_failed_job_has_its_row_and_invalid_arguments_raise_errors(place):
     frame = fblsec.sweep("algorithm=mine,rzf", "draws=4", mine=lambda problem: 1 / 0)
     assert frame["status"].tolist() == ["failed", "finished"]
     assert "ZeroDivisionError" in frame["failure"][0]

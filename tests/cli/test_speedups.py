@@ -1,4 +1,4 @@
-"""Each shortcut of a sweep or a search gives what the long way gives."""
+"""Each shortcut of a sweep or a search gives the same result as the code without it."""
 
 import copy
 import re
@@ -18,9 +18,7 @@ from PIL import Image
 
 from fblsec.algorithms.linear import linear_precoders
 from fblsec.channels.models import OneRing
-from fblsec.cli.hydra_app import application as run
-from fblsec.cli.hydra_app import hydra_internals
-from fblsec.cli.hydra_app import sweeper as sweeping
+from fblsec.cli.hydra_app import application, hydra_internals, sweeper
 from fblsec.cli.hydra_app.sweep_composer import Composer
 from fblsec.reporting.figures.job_convergence import plot_run_curves
 from fblsec.tracking import optuna_internals
@@ -44,9 +42,9 @@ def test_each_job_has_the_files_that_hydra_alone_would_write(place, monkeypatch)
             path: yaml.safe_load(path.read_bytes()) for path in Path("s").glob("*/.hydra/*.yaml")
         }
 
-    monkeypatch.setattr(sweeping, "_JOBS_PER_BATCH", 3)
+    monkeypatch.setattr(sweeper, "_JOBS_PER_BATCH", 3)
     ours = written()
-    monkeypatch.setattr(run, "patch_for_fast_configs", nullcontext)
+    monkeypatch.setattr(application, "patch_for_fast_configs", nullcontext)
     monkeypatch.setattr(
         Composer, "load_sweep_config", lambda c, *a: c._loader.load_sweep_config(*a)
     )
@@ -54,7 +52,7 @@ def test_each_job_has_the_files_that_hydra_alone_would_write(place, monkeypatch)
     assert ours == written()
 
 
-def test_a_quick_copy_is_omegaconfs_own():
+def test_the_fast_copy_equals_omegaconfs_copy():
     @dataclass
     class Typed:
         either: int | str = 1
@@ -89,7 +87,7 @@ def test_not_looking_up_the_mode_changes_no_config(place, monkeypatch, mode):
         return re.sub(r"output_dir: .*", "", path.read_text())
 
     ours = written()
-    monkeypatch.setattr(run, "skip_mode_lookup", nullcontext)
+    monkeypatch.setattr(application, "skip_mode_lookup", nullcontext)
     assert ours == written()
     files = [yaml.safe_load(path.read_bytes()) for path in (ROOT / "conf").rglob("*.yaml")]
     assert not [each for each in files if "mode" in each.get("hydra", {})]
@@ -112,13 +110,13 @@ def test_draws_that_only_get_other_caps_give_what_a_run_of_its_own_gives():
         np.testing.assert_equal(draws.run(point).table, simulate(point).table)
 
 
-def test_a_remembered_precoder_follows_neither_its_caller_nor_changed_links():
-    posed = problem(draws=2)
-    linear_precoders("rzf_eve", posed)[:] = 0
-    own = copy.deepcopy(posed)
-    np.testing.assert_equal(linear_precoders("rzf_eve", posed), linear_precoders("rzf_eve", own))
+def test_a_cached_precoder_is_not_corrupted_by_its_caller_or_stale_after_a_change():
+    original = problem(draws=2)
+    linear_precoders("rzf_eve", original)[:] = 0
+    own = copy.deepcopy(original)
+    np.testing.assert_equal(linear_precoders("rzf_eve", original), linear_precoders("rzf_eve", own))
     np.testing.assert_equal(
-        linear_precoders("rzf_eve", posed.without_eavesdroppers()), linear_precoders("rzf", own)
+        linear_precoders("rzf_eve", original.without_eavesdroppers()), linear_precoders("rzf", own)
     )
     own.users[:, 0] = 0
     assert not linear_precoders("rzf", own)[..., 0].any()

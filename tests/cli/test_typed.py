@@ -1,4 +1,4 @@
-"""What was typed is what runs."""
+"""Each override takes effect as it was given, or causes a warning or an error with a hint."""
 
 import json
 import shlex
@@ -41,6 +41,7 @@ OVERRIDES = [
 
 
 def recorded(folder):
+    """Return the parameters, the main metrics and the command of the job in a folder."""
     record, summary = (json.loads((folder / f"{n}.json").read_text()) for n in ("run", "summary"))
     return (
         record["params"],
@@ -49,7 +50,8 @@ def recorded(folder):
     )
 
 
-def typed(overrides, pick):
+def as_arguments(overrides, pick):
+    """Return command-line arguments. `pick` turns a key's values into one text."""
     return [key if values is None else f"{key}={pick(values)}" for key, values in overrides]
 
 
@@ -58,13 +60,15 @@ def typed(overrides, pick):
 @example([OVERRIDES[3], OVERRIDES[0], OVERRIDES[4], OVERRIDES[1]])
 @example([OVERRIDES[14], OVERRIDES[16], OVERRIDES[20], OVERRIDES[19]])
 @settings(max_examples=10, suppress_health_check=list(HealthCheck))
-def test_a_sweeps_cell_equals_the_single_run_and_its_own_command(place, overrides):
+def test_a_sweeps_job_equals_the_single_run_and_its_own_command(place, overrides):
     base = ["draws=3", "algorithm=rzf", "algorithm.phase2=paper"]
-    sweep = place.job("-m", *base, *typed(overrides, ",".join))
-    cells = [recorded(path.parent) for path in sweep.glob("*/run.json")]
+    sweep = place.job("-m", *base, *as_arguments(overrides, ",".join))
+    jobs = [recorded(path.parent) for path in sweep.glob("*/run.json")]
     for pick in (min, max):
-        assert recorded(place.job(*base, *typed(overrides, pick)))[:2] in [c[:2] for c in cells]
-    assert recorded(place.job(*shlex.split(cells[0][2])[2:]))[:2] == cells[0][:2]
+        assert recorded(place.job(*base, *as_arguments(overrides, pick)))[:2] in [
+            job[:2] for job in jobs
+        ]
+    assert recorded(place.job(*shlex.split(jobs[0][2])[2:]))[:2] == jobs[0][:2]
 
 
 def test_two_mappings_for_one_key_both_count(place):
@@ -113,7 +117,7 @@ def test_a_config_file_may_end_in_yml(place):
 
 
 @pytest.mark.parametrize(("value", "base"), [("[1:8]", 60), ("1:30.5", 60), ("[010, 2]", 8)])
-def test_yaml_that_would_be_read_as_another_number_is_refused(place, value, base):
+def test_yaml_that_would_be_read_as_another_number_raises_an_error(place, value, base):
     place.write("my/channel/mine.yaml", f"name: file\npath: h.npz\nantennas: {value}\n")
     ended = place.call("run", "--config-dir", "my", "channel=mine")
     assert ended.code == 2
@@ -180,7 +184,7 @@ def test_any_key_of_a_functions_options_is_logged_and_searched(place):
     assert again[0]["algorithm.options.SNR(dB)"] == "7"
 
 
-def test_mlflows_own_variable_gets_one_line(place, monkeypatch):
+def test_an_ignored_mlflow_variable_gets_one_note(place, monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", "sqlite:///other.db")
     for command in (["run", "-m", "algorithm=rzf,mrt", "draws=2"], ["report"]):
         (line,) = (n for n in place.ok(*command).err.splitlines() if "MLFLOW_TRACKING_URI" in n)
@@ -211,7 +215,7 @@ def test_mlflows_own_variable_gets_one_line(place, monkeypatch):
         ("experiment=least_power plan=null", "plan: cannot be null"),
     ],
 )
-def test_a_refusal_gives_the_spelling_that_was_meant(place, arguments, meant):
+def test_an_error_suggests_the_intended_override(place, arguments, meant):
     ended = place.call("run", *arguments.split())
     assert (ended.code, len(ended.err.splitlines())) == (2, 1)
     assert meant in ended.err

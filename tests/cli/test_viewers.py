@@ -196,7 +196,7 @@ def test_a_trial_and_its_run_link_to_each_other_on_the_ports_in_use(page, links,
     expect(page.get_by_role("link", name="run in MLflow")).to_have_attribute("href", address)
 
 
-def test_the_front_in_space_draws_with_no_network(page, filled):
+def test_the_3d_front_draws_with_no_network(page, filled):
     requested = []
     page.on("request", lambda request: requested.append(urlsplit(request.url).scheme))
     page.goto(next((filled.folder / "outputs").rglob("front_3d.html")).as_uri())
