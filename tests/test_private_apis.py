@@ -74,11 +74,11 @@ def test_optuna_keeps_marks_constraints_and_causes():
     study = optuna.create_study(storage=storage)
     study.enqueue_trial({"x": 1})
     trial = study.ask()
-    optuna_internals.set_mark(storage, trial, "key", 5)
+    optuna_internals.set_system_attribute(storage, trial, "key", 5)
     optuna_internals.show_constraints(storage, trial, [0.5])
     optuna_internals.fail(storage, study.trials[0], "failure", "why")
     (kept,) = study.trials
-    assert optuna_internals.mark_of(kept, "key") == 5, OPTUNA
+    assert optuna_internals.get_system_attribute(kept, "key") == 5, OPTUNA
     assert optuna_internals.enqueued_params(kept) == {"x": 1}, OPTUNA
     assert (kept.state, kept.user_attrs) == (TrialState.FAIL, {"failure": "why"}), OPTUNA
     assert list(serialize_frozen_trial(0, kept, {})["constraints"]) == [0.5], OPTUNA
@@ -110,15 +110,19 @@ def test_the_dashboard_asks_for_importances_where_we_answer():
     path = "/api/studies/0/param_importances"
     request = {"REQUEST_METHOD": "GET", "PATH_INFO": path}
     theirs = json.loads(b"".join(optuna_dashboard.wsgi(storage)(request, lambda *_: None)))
-    assert optuna_internals.asks_for_importances(path) == 0
-    ((bar,),) = optuna_internals.importances_answer([{"x": 1.0}])["param_importances"]
+    assert optuna_internals.study_id_of_importances_request(path) == 0
+    ((bar,),) = optuna_internals.importances_response([{"x": 1.0}])["param_importances"]
     assert bar.items() <= theirs["param_importances"][0][0].items(), OPTUNA
 
 
 def test_mlflows_page_knows_every_name_in_a_saved_view():
     folder = Path(mlflow.__file__).parent / "server/js/build/static/js"
     script = "".join(path.read_text("utf-8") for path in folder.glob("*.js"))
-    charts = [view_format.bars("m"), view_format.points("p", "m"), view_format.lines("m")]
+    charts = [
+        view_format.bar_chart("m"),
+        view_format.scatter_chart("p", "m"),
+        view_format.line_chart("m"),
+    ]
     tag = view_format.View("name", "", "", [], charts).as_tag(0)
     names = {*re.findall(r'"(\w+)\\?":', tag), *re.findall(r'"([A-Z][A-Z_\d]+)\\"', tag)}
     names |= {view_format.VIEW_TAG, view_format.COLOUR_TAG}
@@ -139,7 +143,7 @@ def test_mlflow_keeps_files_where_we_look_and_follows_our_move(place):
     experiment = client.create_experiment("moved", Path("old").resolve().as_uri())
     run = client.create_run(experiment).info.run_id
     client.log_text(run, "kept", "note.txt")
-    assert (mlflow_internals.files_of(Path("old"), run) / "note.txt").is_file(), MLFLOW
+    assert (mlflow_internals.run_artifact_folder(Path("old"), run) / "note.txt").is_file(), MLFLOW
     new = Path(shutil.move("old", "new")).resolve()
     mlflow_internals.move_artifacts(client.tracking_uri, experiment, new, lambda _: True, False)
     assert [each.path for each in place.client().list_artifacts(run)] == ["note.txt"], MLFLOW
@@ -148,7 +152,7 @@ def test_mlflow_keeps_files_where_we_look_and_follows_our_move(place):
 
 def test_mlflows_transport_names_a_refused_connection():
     with closed_port() as port, pytest.raises(MlflowException) as raised:
-        mlflow_internals.ask_health(f"http://127.0.0.1:{port}", 2)
+        mlflow_internals.request_health(f"http://127.0.0.1:{port}", 2)
     assert "NewConnectionError" in str(raised.value), MLFLOW
 
 

@@ -140,7 +140,7 @@ def test_jobs_share_their_channels_and_equal_single_runs(place, monkeypatch):
 
 def test_shared_work_is_bounded_and_ends_with_the_sweep():
     def get(key):
-        return sharing.shared(key, object, lambda _: sharing._MOST_BYTES // 2)
+        return sharing.get_or_compute(key, object, lambda _: sharing.MAX_CACHE_BYTES // 2)
 
     with sharing.sharing_work():
         a, b = get("a"), get("b")
@@ -172,8 +172,8 @@ def _rows(store, run_id):
 
 def test_a_run_has_the_rows_that_mlflows_client_would_write(place):
     quick, usual = Store(Location("mlruns")), Store(Location("mlruns"))
-    usual.rows = None
-    assert quick.rows, "MLflow's tables have changed: mend tracking/mlflow_rows.py"
+    usual.run_tables = None
+    assert quick.run_tables, "MLflow's tables have changed: mend tracking/mlflow_rows.py"
     curves = [
         ("c/x", 2, 1.0),
         ("c/x", 0, 5.0),
@@ -195,7 +195,7 @@ def test_a_run_has_the_rows_that_mlflows_client_would_write(place):
 def test_a_run_that_is_not_the_plain_case_goes_through_the_client(place):
     store = Store(Location("mlruns"))
     begun, deleted = (RunWriter.start(store, "run", {}, {}) for _ in range(2))
-    begun.log({"m": 1}, seconds=5)
+    begun.log({"m": 1}, unix_time=5)
     begun.finish({"m": 1, "n": 2}, [], 5, {})
     assert store.finished_metrics(begun.run_id) == {"m": 1, "n": 2}
     store.client.delete_run(deleted.run_id)

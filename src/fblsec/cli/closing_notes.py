@@ -10,7 +10,6 @@ from fblsec.jobs.job import Outcome
 from fblsec.jobs.progress import say
 from fblsec.reporting.data.caveats import caveats, unused_power
 from fblsec.reporting.data.study_findings import findings
-from fblsec.results.job_settings import JobSettings
 from fblsec.support.shell import shell_line
 from fblsec.tracking.location import Location
 
@@ -35,7 +34,7 @@ def print_closing_output(
     elif show_results:
         print(f"files:  {_short_path(folder)}")
         print(f"browse: {fblsec_command()} ui{location.flags()}")
-        if len(outcomes) > 1 or "trials" in outcomes[0].summary:
+        if len(outcomes) > 1 or outcomes[0].settings.is_study:
             print(f"report: {fblsec_command()} report{location.flags()}")
 
 
@@ -51,7 +50,7 @@ def _print_notes(outcomes: list[Outcome]) -> None:
     """Print what each search found, and what a reader of the table needs to know."""
     for outcome in outcomes:
         _print_search_findings(outcome, show_name=len(outcomes) > 1)
-    jobs = [(JobSettings.from_stored(outcome.params), outcome.summary) for outcome in outcomes]
+    jobs = [(outcome.settings, outcome.summary) for outcome in outcomes]
     for caveat in caveats(jobs):
         print(f"note: {caveat}")
     for warning in unused_power(jobs):
@@ -60,7 +59,7 @@ def _print_notes(outcomes: list[Outcome]) -> None:
 
 def _print_search_findings(outcome: Outcome, show_name: bool) -> None:
     """Print what a search found, and the command for its best setting. Other jobs print nothing."""
-    lines = findings(outcome.summary, JobSettings.from_stored(outcome.params))
+    lines = findings(outcome.summary, outcome.settings)
     if "best_command" in outcome.summary:
         lines.append(f"run it: {outcome.summary['best_command']}")
     indent = ""

@@ -38,13 +38,13 @@ _UNLIMITED_WIDTH = 1000  # characters; a number must never be cut short to fit t
 
 def print_job_table(outcomes: list[Outcome]) -> None:
     """Print one row for each job. Jobs that differ in Phase II also show their rate at the caps."""
-    all_settings = [JobSettings.from_stored(outcome.params) for outcome in outcomes]
-    # A job that crashed in its launcher has no settings.
-    known_settings = [settings for settings in all_settings if settings.algorithm]
+    # A job that failed has no settings.
+    known_settings = [outcome.settings for outcome in outcomes if outcome.settings.algorithm]
     compare_at_caps = differ_in_phase2(known_settings)
     show_status = any(outcome.status != "finished" for outcome in outcomes)
     rows = []
-    for outcome, settings in zip(outcomes, all_settings, strict=True):
+    for outcome in outcomes:
+        settings = outcome.settings
         row = {}
         if compare_at_caps:
             row["Phase II"] = settings.get("algorithm.phase2", "")
@@ -78,7 +78,7 @@ def describe_outcome(outcome: Outcome) -> str:
     """Return a job's result in a few words, followed by its status unless that is "finished"."""
     if outcome.status == "failed":
         return "failed"
-    text = describe_result(outcome.summary, JobSettings.from_stored(outcome.params))
+    text = describe_result(outcome.summary, outcome.settings)
     return text if outcome.status == "finished" else f"{text} ({outcome.status})"
 
 

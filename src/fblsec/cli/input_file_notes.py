@@ -65,7 +65,7 @@ def _precoder_file_warnings(config: Config, algorithm: Stored) -> list[str]:
     """Return the signs that stored precoders do not match the job's channels."""
     try:
         first_draws = config.open_channels().read(0, min(config.sizes.draws, _CHECKED_DRAWS))
-        warnings = algorithm.doubts(config.block(first_draws).truth)
+        warnings = algorithm.doubts(config.build_block(first_draws).true_problem)
         stored_draws = algorithm.stored_draws
     except InputError:  # the job gets the same error, and reports it
         return []

@@ -11,7 +11,7 @@ from fblsec.results.job_result import JobResult
 from fblsec.support.errors import InputError, StoreError
 from fblsec.tracking.location import Location
 from fblsec.tracking.reading import ListedRun
-from fblsec.tracking.run_lookup import latest
+from fblsec.tracking.run_lookup import latest_runs
 from fblsec.tracking.store import Store
 
 _DEFAULT_ROWS = 30
@@ -20,10 +20,10 @@ _MAX_CAUSE_LENGTH = 70
 
 def list_store(location: Location, list_all: bool) -> int:
     """Print a row for each of the latest sweeps, searches and single jobs, and return 0."""
-    say(location.passed_over())
+    say(location.ignored_variables_note())
     store = Store(location, create=False)
     # A limit of 0 reads all runs. One run more than is shown tells whether there are older ones.
-    runs = latest(store, 0 if list_all else _DEFAULT_ROWS + 1)
+    runs = latest_runs(store, 0 if list_all else _DEFAULT_ROWS + 1)
     shown_runs = runs if list_all else runs[:_DEFAULT_ROWS]
     table = new_table("date", "id", "kind", "name", "state", "headline")
     for run in shown_runs:

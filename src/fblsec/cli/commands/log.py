@@ -6,7 +6,7 @@ from fblsec.jobs.progress import say
 from fblsec.results.file_names import SUMMARY
 from fblsec.support.errors import InputError
 from fblsec.tracking.location import Location
-from fblsec.tracking.records import RECORD, publish_late
+from fblsec.tracking.records import RECORD, log_folder_if_missing
 from fblsec.tracking.store import open_store
 
 
@@ -15,9 +15,9 @@ def log(location: Location, folders: list[Path]) -> int:
     job_folders = []
     for folder in folders:
         job_folders += _finished_job_folders(folder)
-    say(location.passed_over())
+    say(location.ignored_variables_note())
     store = open_store(location)
-    logged = sum(publish_late(store, job_folder) for job_folder in job_folders)
+    logged = sum(log_folder_if_missing(store, job_folder) for job_folder in job_folders)
     message = f"logged {logged} of {len(job_folders)} jobs"
     if logged < len(job_folders):
         message += "; the others were already in the store"

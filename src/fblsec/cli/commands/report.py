@@ -34,7 +34,7 @@ def report(location: Location, arguments: list[str], across: list[str], out: Pat
         say(f"warning: {text}")
         page_warnings.append(f"{text[0].upper()}{text[1:]}.")
 
-    say(location.passed_over())
+    say(location.ignored_variables_note())
     results = read_joined(Store(location, create=False), names, across, warn)
     short_ids = [source.run_id[:_ID_LENGTH] for source in results.sources[:_MAX_IDS]]
     folder = out or Path("reports", "-".join([slug(results.name), *short_ids]))

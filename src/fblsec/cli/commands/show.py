@@ -35,7 +35,7 @@ def show(location: Location, arguments: list[str], draw: int, out: Path | None) 
             f"got {' and '.join(names)}; allowed: one name, and KEY=VALUE to select a job"
         )
     name = names[0] if names else None
-    say(location.passed_over())
+    say(location.ignored_variables_note())
     store = Store(location, create=False)
     results = read_results(store, name, lambda text: say(f"warning: {text}"))
     job = _select_job(results, selectors)

@@ -18,7 +18,7 @@ from fblsec.tracking.databases import is_server
 from fblsec.tracking.location import Location
 from fblsec.tracking.mlflow_ui import mlflow_ui
 from fblsec.tracking.store import Store
-from fblsec.tracking.viewer_links import DASHBOARD_PORT, HOST, relinked, runs_link
+from fblsec.tracking.viewer_links import DASHBOARD_PORT, HOST, runs_link, with_rewritten_links
 from fblsec.tracking.views import PROJECT_VIEW, latest_sweep_view, renew_views
 
 _HIGHEST_PORT = 65535
@@ -44,7 +44,7 @@ def serve(location: Location, port: int, dashboard_port: int) -> int:
 
     If the store is on an MLflow server, that server's own UI is used and none is started here.
     """
-    say(location.passed_over())
+    say(location.ignored_variables_note())
     Store(location, create=False)  # raises an error if there is no store
     store = Store(location)  # opened for writing, to mark dead runs and to follow a moved folder
     if hasattr(signal, "SIGHUP"):  # closing the terminal acts like Ctrl-C
@@ -63,7 +63,7 @@ def serve(location: Location, port: int, dashboard_port: int) -> int:
         else:
             local_ui = mlflow_ui(store, free_port(port), dashboard_url)
             mlflow_process, mlflow_url = stack.enter_context(local_ui)
-        application = relinked(dashboard(store), mlflow_url)
+        application = with_rewritten_links(dashboard(store), mlflow_url)
         stack.enter_context(_serving_in_thread(dashboard_server, application))
         _print_links(store, mlflow_url, dashboard_url)
         while mlflow_process is None or mlflow_process.poll() is None:

@@ -112,7 +112,7 @@ def start_command(configs: list[Config], wants_chdir: bool) -> None:
     if wants_chdir:
         say("note: hydra.job.chdir is ignored; all paths are relative to the launch folder")
     invocation.location = configs[0].location
-    say(invocation.location.passed_over())
+    say(invocation.location.ignored_variables_note())
     print_input_notes(configs)
 
 
@@ -171,7 +171,7 @@ def _run_single_job(composed: DictConfig) -> None:
         try:
             with explain_config_errors():
                 requested = Config(**to_plain_values(composed))
-                config = apply_requested_draws(requested, overrides).ready()
+                config = apply_requested_draws(requested, overrides).checked_and_resolved()
             start_command([config], bool(hydra_settings.job.chdir))
         except InputError as error:
             # `run` raises it. If it were raised here, Hydra would print a line of its own first.

@@ -121,7 +121,7 @@ def _check_job(
         del values[group][name]
         return _check_job(values, remaining, dropped_keys)
     try:
-        resolved = apply_requested_draws(requested, overrides).ready()
+        resolved = apply_requested_draws(requested, overrides).checked_and_resolved()
     except InputError as error:
         return CheckedJob(overrides, requested, error)
     unused_keys = find_unused_keys(requested, resolved, overrides)

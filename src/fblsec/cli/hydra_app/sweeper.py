@@ -29,7 +29,7 @@ from fblsec.evaluation.block_plan import default_threads
 from fblsec.jobs.config import Config
 from fblsec.jobs.job import Outcome
 from fblsec.jobs.outputs import clear_folder
-from fblsec.jobs.process_setup import yielding_to_scheduler
+from fblsec.jobs.process_setup import interruptible_by_scheduler
 from fblsec.jobs.progress import say
 from fblsec.jobs.running import run_job
 from fblsec.jobs.sweep_summary import introduce_sweep, summarise_sweep
@@ -39,7 +39,7 @@ from fblsec.support.pinning import Pins, current_pins, pinned
 from fblsec.tracking.run_writer import RunWriter, cause_of, time_stamp
 from fblsec.tracking.store import open_store
 from fblsec.tracking.sweeps import MANIFEST, SweepJob, SweepPosition, begin_sweep
-from fblsec.tracking.views import colours
+from fblsec.tracking.views import colour_tags
 from fblsec.workflows.shared_work import forget_shared_work, sharing_work
 
 _JOBS_PER_BATCH = 50
@@ -74,7 +74,7 @@ class _JobTask:
 
     def __call__(self, composed: DictConfig) -> Outcome:
         """Run the job that Hydra has composed, and print one line about its result."""
-        with yielding_to_scheduler(), pinned(self.pins), contextlib.chdir(self.launch_folder):
+        with interruptible_by_scheduler(), pinned(self.pins), contextlib.chdir(self.launch_folder):
             add_user_folders_to_path(HydraConfig.get())
             number = HydraConfig.get().job.num
             job = current_job(self._build_config(composed), self.names[number], self.program)
@@ -126,7 +126,7 @@ def sweep(
     task = _JobTask(
         sweep_id=sweep_run.run_id,
         names=[entry.name for entry in entries],
-        colours=colours(entries),
+        colours=colour_tags(entries),
         program=invocation.program,
         quiet=invocation.quiet,
         threads=_divide_cores(master.hydra.launcher, len(jobs)),

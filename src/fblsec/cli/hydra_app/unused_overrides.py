@@ -7,7 +7,7 @@ from fblsec.files.channels.settings import ChannelFile
 from fblsec.jobs.config import Config
 from fblsec.jobs.progress import say
 from fblsec.support.settings import is_under
-from fblsec.workflows.search_space import Space
+from fblsec.workflows.search_space import SearchSpace
 
 # A channel file fixes these sizes of the system. The value says how to use fewer.
 _HOW_TO_SELECT = {
@@ -105,7 +105,7 @@ def _unused_phase2_keys(
 def _unused_keys_in_search(config: Config, given_keys: Collection[str]) -> dict[str, str]:
     """Return the keys that a search varies, and the ranges that it ignores, with the reasons."""
     assert config.search is not None
-    space = Space.of(config.search, config)
+    space = SearchSpace.build(config.search, config)
     reasons = {}
     for name, key in space.keys.items():
         # An option of a user's function must be given before it can be searched.
