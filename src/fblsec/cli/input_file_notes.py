@@ -1,9 +1,9 @@
 """Before the first job, describe the user's channel and precoder files and warn about problems."""
 
 from fblsec.algorithms.from_file import Stored
+from fblsec.files.channels.descriptions import describe_sizes
 from fblsec.files.channels.settings import ChannelFile
-from fblsec.files.channels.source import PLAUSIBLE_SNR_DB, described_snrs
-from fblsec.files.channels.suggested_readings import described
+from fblsec.files.channels.survey import PLAUSIBLE_SNR_DB, describe_snrs
 from fblsec.jobs.config import Config
 from fblsec.jobs.progress import say
 from fblsec.support.errors import InputError
@@ -35,8 +35,8 @@ def _describe_channel_file(config: Config, channel: ChannelFile) -> list[str]:
     """Return a line on what was read from a channel file, then any warnings and hints."""
     snrs_db = channel.source(*config.needs[:2]).survey().snrs_db(config.system)
     lines = [
-        f"{channel.path}: {described(config.counts)}; median SNR per antenna at "
-        f"{config.system.power_dbm:g} dBm: {described_snrs(snrs_db)}"
+        f"{channel.path}: {describe_sizes(config.counts)}; median SNR per antenna at "
+        f"{config.system.power_dbm:g} dBm: {describe_snrs(snrs_db)}"
     ]
     lowest, highest = PLAUSIBLE_SNR_DB
     if not all(lowest <= snr_db <= highest for snr_db in snrs_db.values()):

@@ -6,13 +6,19 @@ from pathlib import Path
 
 from fblsec.cli.hydra_app.application import invocation, run
 from fblsec.jobs.progress import say
-from fblsec.paper.claims import CLAIMS, Claim, Runs
-from fblsec.paper.variations import BEST_START, VARIATIONS, bears_on
-from fblsec.paper.verdicts import Varied, checks_table, claims_table, sensitivity_table, tally
+from fblsec.paper.claims import CLAIMS, Claim, JobsByExperiment
+from fblsec.paper.variations import BEST_START, VARIATIONS, affects_job
+from fblsec.paper.verdicts import (
+    JobsByVariation,
+    checks_table,
+    claims_table,
+    count_verdicts,
+    sensitivity_table,
+)
 from fblsec.reporting.data.labels import capitalise_first
 from fblsec.reporting.page import Section, write_page
-from fblsec.reporting.report import sweep_section
 from fblsec.reporting.settings import Request
+from fblsec.reporting.sweep_report import sweep_section
 from fblsec.results.job_result import JobResult
 from fblsec.results.table import ResultsTable
 from fblsec.support.config_text import format_override, parse_value
@@ -84,7 +90,7 @@ def reproduce(
 
 
 def report_verdicts(
-    runs: Runs, varied: Varied, overrides: list[str], sensitivity: bool
+    runs: JobsByExperiment, varied: JobsByVariation, overrides: list[str], sensitivity: bool
 ) -> tuple[str, Section]:
     """Check the claims, and return a line for the terminal and the section for the page.
 
@@ -101,7 +107,7 @@ def report_verdicts(
     tables = [claims_table(runs, varied, changes), checks_table(runs, changes)]
     if sensitivity:
         tables.append(sensitivity_table(runs, varied))
-    counts = tally(runs, varied)
+    counts = count_verdicts(runs, varied)
     text = f"Verdicts on the paper's {len(CLAIMS)} claims: {counts}"
     return " ".join([counts, *warnings]), Section("Claims", text, warnings, tables=tables)
 
@@ -140,7 +146,9 @@ class _ExperimentRunner:
         say(f"{label}: {len(invocation.outcomes)} jobs in {seconds:.0f} s")
         return read_results(open_store(self.location), invocation.sweep_id)
 
-    def run_variation(self, title: str, base: Runs, claims: list[Claim]) -> Runs:
+    def run_variation(
+        self, title: str, base: JobsByExperiment, claims: list[Claim]
+    ) -> JobsByExperiment:
         """Return the jobs of these claims' experiments under one variation.
 
         Only the series that the variation can affect are run again. The others come from `base`.
@@ -150,7 +158,9 @@ class _ExperimentRunner:
         varied = {}
         for experiment in dict.fromkeys(claim.experiment for claim in claims):
             jobs = base[experiment]
-            affected = list(dict.fromkeys(_variant(job) for job in jobs if bears_on(change, job)))
+            affected = list(
+                dict.fromkeys(_variant(job) for job in jobs if affects_job(change, job))
+            )
             varied[experiment] = [job for job in jobs if _variant(job) not in affected]
             if affected:
                 overrides = [format_override("hydra.sweeper.variants", affected), *change_overrides]
@@ -182,11 +192,13 @@ def _write_experiment_section(experiment: str, results: ResultsTable, out: Path)
     return replace(section, heading=f"{experiment}: {request.settings.title}", text="")
 
 
-def _run_variations(runner: _ExperimentRunner, runs: Runs, sensitivity: bool) -> Varied:
+def _run_variations(
+    runner: _ExperimentRunner, runs: JobsByExperiment, sensitivity: bool
+) -> JobsByVariation:
     """Run every variation, or without `sensitivity` only the best start for the failing claims."""
     if sensitivity:
         return {title: runner.run_variation(title, runs, CLAIMS) for title in VARIATIONS}
-    failing = [claim for claim in CLAIMS if not claim.judge(runs).holds]
+    failing = [claim for claim in CLAIMS if not claim.evaluate(runs).holds]
     return {BEST_START: runner.run_variation(BEST_START, runs, failing)}
 
 
