@@ -1,14 +1,16 @@
-"""How results are drawn: `report.KEY` in a config or for `fblsec report`, or keywords of `plot`."""
+"""The settings of a report: `report.KEY` in a config or a command, or the keywords of `plot`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from fblsec.algorithms.catalogue import ALGORITHMS
-from fblsec.evaluation.statistics import is_built_in
-from fblsec.reporting.data.labels import LEVELS, METRIC_LABELS
+from fblsec.evaluation.metric_specs import METRICS, is_built_in, metric_spec
+from fblsec.reporting.data.labels import USERS_RATE
+from fblsec.reporting.figures.kinds import DEFAULT_KIND, kind_names
+from fblsec.reporting.style_files import read_style
 from fblsec.support.config_text import format_value
 from fblsec.support.errors import InputError
 from fblsec.support.keys import keys_matching
@@ -19,146 +21,232 @@ from fblsec.workflows.channel_catalogue import CHANNELS
 if TYPE_CHECKING:
     from fblsec.workflows.simulation import Simulation
 
+AxisLimits = dict[str, tuple[float | None, float | None]]
 
-def _listed(value: Any) -> Any:
+
+def _as_sequence(value: Any) -> Any:
+    """Wrap a single value in a tuple. Leave lists, tuples and None as they are."""
     return value if isinstance(value, list | tuple | None) else (value,)
 
 
-def _dotted(value: Any) -> Any:
-    """`report.limits.csi.pilots=...` arrives nested. Null takes an entry, or all of them, away."""
+def _with_dotted_keys(value: Any) -> Any:
+    """Flatten a mapping, because `report.limits.csi.pilots=...` arrives nested.
+
+    An entry that is null is removed, and null itself gives an empty mapping.
+    """
     if not isinstance(value, Mapping | None):
         return value
-    return {key: each for key, each in flatten(value or {}).items() if each is not None}
+    return {key: entry for key, entry in flatten(value or {}).items() if entry is not None}
 
 
-def _as_texts(value: Any) -> Any:
-    if not isinstance(found := _dotted(value), dict):
-        return found
-    return {key: tuple(map(format_value, _listed(each))) for key, each in found.items()}
+def _as_job_selection(value: Any) -> Any:
+    """Flatten a mapping of keys to values, and write each value as an override does."""
+    selection = _with_dotted_keys(value)
+    if not isinstance(selection, dict):
+        return selection
+    return {key: tuple(map(format_value, _as_sequence(entry))) for key, entry in selection.items()}
 
 
-def _rising(limits: dict[str, tuple[float | None, float | None]]) -> Any:
+def _check_kind(name: Any) -> str:
+    """Raise an error unless a kind of figure has this name."""
+    if name not in kind_names():
+        raise InputError(invalid_choice(format_value(name), kind_names()))
+    return name
+
+
+def _check_limits(limits: AxisLimits) -> AxisLimits:
+    """Raise an error if the lower limit of an axis is not below its upper limit."""
     for name, (low, high) in limits.items():
         if low is not None and high is not None and low >= high:
             raise InputError(f"got [{low:g}, {high:g}]; allowed: the lower end first", name)
     return limits
 
 
-def _above_0(marks: dict[str, float]) -> dict[str, float]:
-    for name in (name for name, value in marks.items() if name in LEVELS and value <= 0):
-        raise InputError(f"got {marks[name]:g}; allowed: a probability above 0", name)
+def _check_marks(marks: dict[str, float]) -> dict[str, float]:
+    """Raise an error if a mark on a logarithmic axis is not positive."""
+    for name, value in marks.items():
+        if metric_spec(name).scale == "log" and value <= 0:
+            raise InputError(f"got {value:g}; allowed: a probability above 0", name)
     return marks
 
 
-Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
-Jobs = Annotated[dict[str, tuple[str, ...]], BeforeValidator(_as_texts)]
-_KEYS = "a list of swept keys"
+Names = Annotated[tuple[str, ...], BeforeValidator(_as_sequence)]
+JobSelection = Annotated[dict[str, tuple[str, ...]], BeforeValidator(_as_job_selection)]
+_Label = Annotated[str, Field(min_length=1)]
+_Inches = Annotated[float, Field(ge=2, le=30)]
+_Size = Annotated[tuple[_Inches, ...], Field(min_length=1, max_length=2)]
+_SWEPT_KEYS = "a list of swept keys"
 
 
 class FigureSettings(Settings):
-    """Where the report's own choice will not do. The manual's page on reports explains each."""
+    """The user's choices for a report. Where a setting is None or empty, the report chooses.
+
+    Attributes:
+        title: the title of the page and of its figures.
+        figure: the kind of figure, which is the name of a module in `figures/kinds/`.
+        metrics: the metrics to draw.
+        x: the swept key along the horizontal axis.
+        series: the swept keys whose values become separate series.
+        panels: the swept keys whose values become separate panels.
+        best: the swept keys of which only the best value is shown.
+        only: the values of keys that a job must have to be shown.
+        baseline: the series with which the others are compared.
+        gain: whether to draw gains over the baseline, or the metrics for which to draw them.
+        labels: new texts for algorithms, series, panels and axes.
+        limits: the two ends of each named axis. An end that is None stays automatic.
+        marks: for each named metric, a value at which a reference line is drawn.
+        size: the width, or the width and the height, in inches.
+        style: the name or the file of a matplotlib style.
+        notes: whether to write notes under the figure.
+    """
 
     title: str | None = None
-    figure: Literal["curves", "distribution", "together", "convergence", "table"] = "curves"
-    metrics: Annotated[tuple[str, ...] | None, BeforeValidator(_listed)] = Field(
+    figure: Annotated[str, BeforeValidator(_check_kind)] = Field(
+        default=DEFAULT_KIND, description=", ".join(kind_names())
+    )
+    metrics: Annotated[tuple[str, ...] | None, BeforeValidator(_as_sequence)] = Field(
         default=None, description="a list of logged metrics, or null"
     )
     x: str | None = Field(default=None, description="a swept key, or null")
-    series: Names | None = Field(default=None, description=_KEYS)
-    panels: Names | None = Field(default=None, description=_KEYS)
-    best: Names | None = Field(default=None, description=_KEYS)
-    only: Jobs = Field(default={}, description="keys with values, as in {algorithm:[direct,rzf]}")
-    baseline: str | Jobs | None = Field(
+    series: Names | None = Field(default=None, description=_SWEPT_KEYS)
+    panels: Names | None = Field(default=None, description=_SWEPT_KEYS)
+    best: Names | None = Field(default=None, description=_SWEPT_KEYS)
+    only: JobSelection = Field(
+        default={}, description="keys with values, as in {algorithm:[direct,rzf]}"
+    )
+    baseline: str | JobSelection | None = Field(
         default=None, description="an algorithm, a series' label, or keys with values"
     )
     gain: bool | Names | None = Field(default=None, description="true, false, or a list of metrics")
-    labels: Annotated[dict[str, Annotated[str, Field(min_length=1)]], BeforeValidator(_dotted)] = (
-        Field(default={}, description="names with their texts, as in {rzf:Baseline,x:Power}")
+    labels: Annotated[dict[str, _Label], BeforeValidator(_with_dotted_keys)] = Field(
+        default={}, description="names with their texts, as in {rzf:Baseline,x:Power}"
     )
     limits: Annotated[
-        dict[str, tuple[float | None, float | None]],
-        BeforeValidator(_dotted),
-        AfterValidator(_rising),
+        AxisLimits, BeforeValidator(_with_dotted_keys), AfterValidator(_check_limits)
     ] = Field(default={}, description="axes with their ends, as in {x:[0,30],gain:[null,2]}")
-    marks: Annotated[dict[str, float], BeforeValidator(_dotted), AfterValidator(_above_0)] = Field(
-        default={}, description="metrics with a number each, as in {sum_secrecy_rate:40}"
+    marks: Annotated[
+        dict[str, float], BeforeValidator(_with_dotted_keys), AfterValidator(_check_marks)
+    ] = Field(default={}, description="metrics with a number each, as in {sum_secrecy_rate:40}")
+    size: Annotated[_Size | None, BeforeValidator(_as_sequence)] = Field(
+        default=None, description="a width, or [width,height], from 2 to 30 inches"
     )
-    size: Annotated[
-        Annotated[
-            tuple[Annotated[float, Field(ge=2, le=30)], ...], Field(min_length=1, max_length=2)
-        ]
-        | None,
-        BeforeValidator(_listed),
-    ] = Field(default=None, description="a width, or [width,height], from 2 to 30 inches")
     style: FilePath | None = Field(default=None, description="a matplotlib style's name or file")
     notes: bool = True
 
     def check_names(self, config: "Simulation") -> None:
-        """Refuse, before any work, what no sweep of this config could draw."""
-        for setting in ("x", "series", "panels", "best", "only"):
-            given = getattr(self, setting)
-            keys = _keys_of(config) if given else []
-            for name in [given] if isinstance(given, str) else given or ():
-                open_ended = ".options." in name or name.rpartition(".")[2].isdecimal()
-                if not open_ended and not keys_matching(name, keys):
-                    hint = did_you_mean(name, [key.rpartition(".")[2] for key in keys])
-                    problem = f"got {name!r}{hint}; allowed: a key that the sweep varies"
-                    raise InputError(problem, f"report.{setting}")
-        known = [*METRIC_LABELS, *config.metrics, *(self.best or ())]
-        for name in self.metrics or ():
-            chosen = any(
-                keys_matching(name, [k]) or keys_matching(k, [name]) for k in self.best or ()
-            )
-            if name not in known and not chosen and not is_built_in(name):
-                raise InputError(invalid_choice(name, known), "report.metrics")
-        if self.style:
-            from fblsec.reporting.figures.style import read_style  # only then is matplotlib loaded
+        """Raise an error if a key, a metric or the style cannot exist in any sweep of this config.
 
+        This is called before any job runs, so that a misspelling costs no time.
+        """
+        self._check_key_names(config)
+        self._check_metric_names(config)
+        if self.style:
             read_style(self.style)
 
+    def _check_key_names(self, config: "Simulation") -> None:
+        """Raise an error if a setting names a config key that does not exist."""
+        for setting in ("x", "series", "panels", "best", "only"):
+            value = getattr(self, setting)
+            if not value:
+                continue
+            keys = _possible_keys(config)
+            names = [value] if isinstance(value, str) else value
+            for name in names:
+                if _is_free_form(name) or keys_matching(name, keys):
+                    continue
+                hint = did_you_mean(name, [key.rpartition(".")[2] for key in keys])
+                problem = f"got {name!r}{hint}; allowed: a key that the sweep varies"
+                raise InputError(problem, f"report.{setting}")
 
-def _keys_of(config: "Simulation") -> list[str]:
-    """With those of every built-in algorithm and channel, which other jobs of a sweep may have."""
-    groups: dict[str, Any] = {"algorithm": ALGORITHMS, "channel": CHANNELS}
-    theirs = [
-        f"{g}.{k}" for g, kinds in groups.items() for c in kinds.values() for k in c.model_fields
-    ]
-    return [*flatten(config.model_dump(exclude={"report"})), *type(config).model_fields, *theirs]
+    def _check_metric_names(self, config: "Simulation") -> None:
+        """Raise an error if `metrics` has a name that is neither a metric nor a key of `best`."""
+        best_keys = self.best or ()
+        known = [*METRICS, USERS_RATE, *config.metrics, *best_keys]
+        for name in self.metrics or ():
+            is_best_key = any(
+                keys_matching(name, [key]) or keys_matching(key, [name]) for key in best_keys
+            )
+            if name not in known and not is_best_key and not is_built_in(name):
+                raise InputError(invalid_choice(name, known), "report.metrics")
+
+
+def _is_free_form(key: str) -> bool:
+    """Return whether a key is a user's own option or an item of a list, which no class declares."""
+    return ".options." in key or key.rpartition(".")[2].isdecimal()
+
+
+def _possible_keys(config: "Simulation") -> list[str]:
+    """Return the config's keys, and those that other built-in algorithms and channels have."""
+    keys = [*flatten(config.model_dump(exclude={"report"})), *type(config).model_fields]
+    classes_by_group: dict[str, Any] = {"algorithm": ALGORITHMS, "channel": CHANNELS}
+    for group, classes in classes_by_group.items():
+        for settings_class in classes.values():
+            keys += [f"{group}.{name}" for name in settings_class.model_fields]
+    return keys
 
 
 @dataclass(frozen=True)
 class Request:
-    """The settings that a sweep stored, under those that are `given` now.
+    """The settings that a sweep stored, overridden by those that the user gives now.
 
-    What is given must fit the results. What was stored may not, as when an experiment has been run
-    with other algorithms, and is then `passed_over`.
+    A setting that is given now must fit the results. A stored one may not fit, for example if an
+    experiment was run with other algorithms. It is then ignored with a warning.
+
+    Attributes:
+        settings: the merged settings.
+        given: the settings that the user gives now, as they were given.
+        warnings: a message for each stored setting that was ignored.
     """
 
     settings: FigureSettings = field(default_factory=FigureSettings)
     given: Mapping[str, Any] = field(default_factory=dict)
-    passed_over: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, stored: Mapping[str, Any], given: Mapping[str, Any] | None = None) -> "Request":
-        """A mapping that is given adds to the stored one, as in a config."""
-        values = dict(stored)
-        for key, value in (given or {}).items():
-            before = values.get(key)
-            adds = isinstance(value, Mapping) and isinstance(before, Mapping) and key != "baseline"
-            values[key] = {**before, **flatten(value)} if adds and before else value
+    def from_stored(cls, stored: Mapping[str, Any], given: Mapping[str, Any] | None = None) -> Self:
+        """Merge the given settings into the stored ones.
+
+        As in a config, a given mapping adds its entries to the stored mapping. A given baseline
+        replaces the stored one.
+        """
+        given = given or {}
+        merged = dict(stored)
+        for setting, value in given.items():
+            earlier = merged.get(setting)
+            are_mappings = isinstance(value, Mapping) and isinstance(earlier, Mapping)
+            if are_mappings and earlier and setting != "baseline":
+                merged[setting] = {**earlier, **flatten(value)}
+            else:
+                merged[setting] = value
         try:
-            return cls(FigureSettings(**values), given or {})
+            return cls(FigureSettings(**merged), given)
         except InputError as error:
             raise InputError(error.problem, f"report.{error.key}") from None
 
     def is_given(self, setting: str, entry: str = "") -> bool:
-        given = self.given.get(setting)
-        return given is not None and (not entry or entry in flatten(given))
+        """Return whether the user gives a setting now, or one entry of it if it is a mapping."""
+        value = self.given.get(setting)
+        if value is None:
+            return False
+        return not entry or entry in flatten(value)
 
-    def refuse(self, setting: str, problem: str, entry: str = "") -> None:
-        """`entry` is the name at fault, where the setting is a mapping."""
+    def reject_or_ignore(self, setting: str, problem: str, entry: str = "") -> None:
+        """Raise an error for a setting that does not fit. If it was only stored, add a warning.
+
+        Args:
+            setting: its name, without `report.`.
+            problem: why it does not fit the results.
+            entry: the entry at fault, if the setting is a mapping.
+        """
         if self.is_given(setting, entry):
             raise InputError(problem, f"report.{setting}")
-        text = f"the stored report.{setting} is passed over: {problem}"
-        if text not in self.passed_over:
-            self.passed_over.append(text)
+        warning = f"the stored report.{setting} is ignored: {problem}"
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+    @property
+    def passed_over(self) -> list[str]:  # TEMPORARY-ALIAS warnings
+        return self.warnings
+
+    of = from_stored  # TEMPORARY-ALIAS
+    refuse = reject_or_ignore  # TEMPORARY-ALIAS

@@ -1,97 +1,152 @@
-"""Several studies' fronts in one figure, and their hypervolumes from one point."""
+"""Compare several searches: their fronts in one figure, and their hypervolumes in one table."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from fblsec.reporting.data.labels import listing
-from fblsec.reporting.data.layout import Layout, Point, as_series
-from fblsec.reporting.data.study_findings import volume
-from fblsec.reporting.figures.axes import styles_of
-from fblsec.reporting.figures.grid import Group, Plot, Sheets
-from fblsec.reporting.figures.study_figures import as_drawn, label_axes
-from fblsec.reporting.figures.style import unjoined
+from fblsec.reporting.data.labels import join_names
+from fblsec.reporting.data.layout import Layout, one_series_per_job
+from fblsec.reporting.data.study_findings import format_hypervolume
+from fblsec.reporting.figures.grid import FigureSet, Plot, PlotGroup
+from fblsec.reporting.figures.line_styles import markers_only, series_styles
+from fblsec.reporting.figures.study_figures import finish_objective_axes, plotted_values
+from fblsec.reporting.figures.trial_groups import FRESH_PREFIX, study_objectives
 from fblsec.reporting.settings import Request
 from fblsec.reporting.tables.table import Figures, Table, general
-from fblsec.tracking.reading import FRONT, JobResult
+from fblsec.results.file_names import FRONT
+from fblsec.results.job_result import JobResult
 from fblsec.workflows.pareto import hypervolume, on_front
-from fblsec.workflows.search_objectives import UP, Objectives, objectives_of
+from fblsec.workflows.search_objectives import MAXIMIZE
+
+_HYPERVOLUME_HEADINGS = {"hypervolume": "hypervolume", "fresh_hypervolume": "on fresh draws"}
 
 
-def comparable(studies: Sequence[JobResult], request: Request) -> list[Layout]:
-    """Each set of two or more finished studies with the same several objectives."""
-    alike: dict[tuple[tuple[str, str], ...], list[JobResult]] = {}
-    for study in (each for each in studies if each.metrics):
-        alike.setdefault(tuple(objectives_of(study.cell.params).items()), []).append(study)
-    return [as_series(each, request) for names, each in alike.items() if names[1:] and each[1:]]
+def group_comparable_studies(studies: Sequence[JobResult], request: Request) -> list[Layout]:
+    """Return a layout for each set of finished searches whose fronts can be compared.
+
+    Such a set has at least two searches, which have the same two or more objectives.
+    """
+    by_objectives: dict[tuple[tuple[str, str], ...], list[JobResult]] = {}
+    for study in studies:
+        if study.metrics:
+            objectives = tuple(study_objectives(study.settings).items())
+            by_objectives.setdefault(objectives, []).append(study)
+    return [
+        one_series_per_job(group, request)
+        for objectives, group in by_objectives.items()
+        if len(objectives) > 1 and len(group) > 1
+    ]
 
 
-def _objectives(layout: Layout) -> Objectives:
-    return objectives_of(layout.entries[0].cell.params)
-
-
-def fronts_sheets(layout: Layout) -> Sheets:
-    """The first objective against each of the others."""
-    first, *rest = _objectives(layout)
-    stacks = [[Plot(partial(_draw, layout, other, first), height=2.3)] for other in rest]
-    notes = ["A line joins the points that no other of its front beats in a plot's two objectives."]
-    notes += ["The faint ones are better in another."] * (len(rest) > 1)
-    if empty := [cell.series for cell in layout.cells if cell.entry.table(FRONT).empty]:
-        notes.append(f"No trial meets the requirements: {listing(empty)}.")
-    return Sheets([Group(stacks, notes)], styles_of(layout), layout.request.settings)
-
-
-def _draw(layout: Layout, x: str, y: str, axes: Axes) -> None:
-    styles, up = styles_of(layout), [_objectives(layout)[name] == UP for name in (x, y)]
-    for cell in layout.cells:
-        front, style = cell.entry.table(FRONT).sort_values(x), styles[cell.series]
-        best = on_front(front[[x, y]].to_numpy(float), up)
-        xs, ys = as_drawn(front, x), as_drawn(front, y)
-        style = style | {"markersize": 0.8 * style["markersize"]}
-        axes.plot(xs[~best], ys[~best], **unjoined(style, alpha=0.25, zorder=1.5))
-        axes.plot(xs[best], ys[best], drawstyle="steps-pre" if up[0] else "steps-post", **style)
-    label_axes(axes, x, y, layout.request.settings)
+def build_front_comparison(layout: Layout) -> FigureSet:
+    """Return plots of the first objective against each other one, with a series for each front."""
+    first, *others = _is_maximised(layout)
+    columns = [[Plot(partial(_draw_fronts, layout, x, first), height=2.3)] for x in others]
+    notes = ["A line joins a front's points that are Pareto-optimal in the plot's two objectives."]
+    if len(others) > 1:
+        notes.append("The faint points are better in another objective.")
+    if empty := [point.series for point in layout.points if point.job.table(FRONT).empty]:
+        notes.append(f"No trial meets the requirements for {join_names(empty)}.")
+    return FigureSet([PlotGroup(columns, notes)], series_styles(layout), layout.request.settings)
 
 
 def hypervolume_table(name: str, layout: Layout) -> Table:
-    """Each study has a reference point of its own; the worst of them serves all."""
-    objectives = _objectives(layout)
-    up = [way == UP for way in objectives.values()]
-    corner = [
-        (min if rises else max)(each.metrics[f"reference_{n}"] for each in layout.entries)
-        for n, rises in zip(objectives, up, strict=True)
-    ]
+    """Return the table of each search's hypervolume, measured from a common reference point.
 
-    def of(cell: Point, prefix: str) -> float:
-        front, names = cell.entry.table(FRONT), [prefix + n for n in objectives]
-        if names[0] not in front:
-            return math.nan
-        kept = front[front[f"{prefix}feasible"] == 1] if prefix else front
-        return hypervolume(kept[names].to_numpy(float), corner, up)
+    Each search stored a reference point of its own. The common one has the worst of their values
+    in each objective.
+    """
+    is_maximised = _is_maximised(layout)
+    reference = {}
+    for objective, maximised in is_maximised.items():
+        values = [job.metrics[f"reference_{objective}"] for job in layout.jobs]
+        reference[objective] = min(values) if maximised else max(values)
 
-    data = pd.DataFrame(
-        {"series": cell.series, "study": cell.entry.cell.name}
-        | {key: int(cell.entry.metrics[key]) for key in ("trials", "front_size")}
-        | {"hypervolume": of(cell, ""), "fresh_hypervolume": of(cell, "fresh_")}
-        | {f"reference_{n}": value for n, value in zip(objectives, corner, strict=True)}
-        for cell in layout.cells
+    rows = []
+    for point in layout.points:
+        front = point.job.table(FRONT)
+        rows.append(
+            {
+                "series": point.series,
+                "study": point.job.name,
+                "trials": int(point.job.metrics["trials"]),
+                "front_size": int(point.job.metrics["front_size"]),
+                "hypervolume": _front_hypervolume(front, reference, is_maximised),
+                "fresh_hypervolume": _front_hypervolume(front, reference, is_maximised, fresh=True),
+                **{f"reference_{objective}": value for objective, value in reference.items()},
+            }
+        )
+
+    coordinates = ", ".join(f"{value:.4g}" for value in reference.values())
+    caption = (
+        f"All hypervolumes are measured from the point ({', '.join(reference)}) = ({coordinates}). "
+        "Each comes from one search, so it has no interval."
     )
-    shown = [
-        {"series": row["series"], "trials": general(row["trials"])}
-        | {"on the front": general(row["front_size"])}
-        | {
-            words: Figures(volume(row[key]))
-            for key, words in (("hypervolume",) * 2, ("fresh_hypervolume", "on fresh draws"))
-            if not np.isnan(row[key])
-        }
-        for row in data.to_dict("records")
-    ]
-    point = f"({', '.join(objectives)}) = ({', '.join(f'{value:.4g}' for value in corner)})"
-    caption = f"Hypervolumes, all from the point {point}. Each is of one search, with no interval."
-    if data["trials"].nunique() > 1:
-        caption += " The studies differ in their trials, and more trials give a larger front."
-    return Table(name, caption, data, shown)
+    if len({row["trials"] for row in rows}) > 1:
+        caption += " The studies differ in their number of trials, and more give a larger front."
+    return Table(name, caption, pd.DataFrame(rows), [_format_row(row) for row in rows])
+
+
+def _is_maximised(layout: Layout) -> dict[str, bool]:
+    """Map each objective of the layout's searches to whether it is maximised."""
+    objectives = study_objectives(layout.jobs[0].settings)
+    return {name: direction == MAXIMIZE for name, direction in objectives.items()}
+
+
+def _draw_fronts(layout: Layout, x: str, y: str, axes: Axes) -> None:
+    """Draw each front in two objectives. Points that are dominated in these two are faint."""
+    styles = series_styles(layout)
+    is_maximised = _is_maximised(layout)
+    steps = "steps-pre" if is_maximised[x] else "steps-post"
+    for point in layout.points:
+        front = point.job.table(FRONT).sort_values(x)
+        optimal = on_front(front[[x, y]].to_numpy(float), [is_maximised[x], is_maximised[y]])
+        xs, ys = plotted_values(front, x), plotted_values(front, y)
+        style = dict(styles[point.series])
+        style["markersize"] *= 0.8
+        axes.plot(xs[~optimal], ys[~optimal], **markers_only(style, alpha=0.25, zorder=1.5))
+        axes.plot(xs[optimal], ys[optimal], drawstyle=steps, **style)
+    finish_objective_axes(axes, x, y, layout.request.settings)
+
+
+def _front_hypervolume(
+    front: pd.DataFrame,
+    reference: Mapping[str, float],
+    is_maximised: Mapping[str, bool],
+    *,
+    fresh: bool = False,
+) -> float:
+    """Return a front's hypervolume, or NaN if it lacks the columns.
+
+    Args:
+        fresh: whether to use the values on fresh draws, of the points that are feasible on them.
+    """
+    prefix = FRESH_PREFIX if fresh else ""
+    columns = [prefix + objective for objective in reference]
+    if columns[0] not in front:
+        return math.nan
+    if fresh:
+        front = front[front[f"{FRESH_PREFIX}feasible"] == 1]
+    points = front[columns].to_numpy(float)
+    return hypervolume(points, list(reference.values()), list(is_maximised.values()))
+
+
+def _format_row(row: Mapping[str, Any]) -> dict[str, str]:
+    """Return a row of the table of hypervolumes as the page shows it."""
+    shown = {
+        "series": row["series"],
+        "trials": general(row["trials"]),
+        "on the front": general(row["front_size"]),
+    }
+    for column, heading in _HYPERVOLUME_HEADINGS.items():
+        if not math.isnan(row[column]):
+            shown[heading] = Figures(format_hypervolume(row[column]))
+    return shown
+
+
+comparable = group_comparable_studies  # TEMPORARY-ALIAS
+fronts_sheets = build_front_comparison  # TEMPORARY-ALIAS

@@ -1,80 +1,147 @@
-"""What a reader must be told under a sweep's figure."""
+"""The notes under a sweep's figure, which say what a reader cannot see in the plots."""
 
 from collections.abc import Sequence
 from typing import Any
 
-from fblsec.evaluation.statistics import IDLE_SHARE
+from fblsec.evaluation.metric_names import IDLE_SHARE
+from fblsec.evaluation.metric_specs import metric_spec
 from fblsec.reporting.data.job_selection import number_of
-from fblsec.reporting.data.labels import LEVELS, METRIC_LABELS, noun
+from fblsec.reporting.data.labels import describe_value, key_noun
 from fblsec.reporting.data.layout import Layout, Point
-from fblsec.reporting.data.series_labels import MARKS
-from fblsec.reporting.figures.axes import x_notes, x_words
+from fblsec.reporting.data.series_labels import CSI_SUFFIXES
+from fblsec.reporting.figures.probability_axis import is_probability
+from fblsec.reporting.figures.x_axis import describe_xs, keys_equal_to_x
+from fblsec.results.job_result import JobResult
 
-_IDLE = 0.01  # a share of draws that is worth a note
-_MOST = 4  # places that a note lists
-
-
-def figure_notes(layout: Layout, panel: str, metrics: Sequence[str]) -> list[str]:
-    levels = any(metric in LEVELS for metric in metrics)
-    notes = [*_gaps(layout, panel, levels), *x_notes(layout), *choice_notes(layout, panel)]
-    idlest = max(layout.within(panel), key=lambda cell: cell.scores.get(IDLE_SHARE, 0))
-    if levels and (share := idlest.scores.get(IDLE_SHARE, 0)) >= _IDLE:
-        most = f"up to {share:.0%} for {idlest.series}"
-        notes.append(f"Error and leakage leave out draws in which nobody has a rate: {most}.")
-    if any(MARKS["partial"] in label for label in layout.series):
-        notes.append("(Cov): only the eavesdroppers' covariances are known.")
-    return notes
+_NOTABLE_IDLE_FRACTION = 0.01
+_MOST_LISTED = 4  # series in one note
 
 
-def _listed(layout: Layout, found: dict[str, list[Any]], panel: str) -> str:
-    """Each of these with its values of x."""
-    parts = [
-        what + (f" at {x_words(layout, list(dict.fromkeys(xs)))}" if layout.x_key else "")
-        for what, xs in found.items()
+def figure_notes(layout: Layout, panel: str, metrics: Sequence[str] = ()) -> list[str]:
+    """Return all notes for the plots of these metrics in one panel."""
+    shows_probabilities = any(map(is_probability, metrics))
+    return [
+        *_missing_result_notes(layout, panel, shows_probabilities),
+        *context_notes(layout, panel, shows_probabilities),
     ]
-    more = f"; and {len(parts) - _MOST} more in the table" * (len(parts) > _MOST)
-    return f"{f' ({panel})' * bool(panel)}: {'; '.join(parts[:_MOST])}{more}."
 
 
-def _gaps(layout: Layout, panel: str, levels: bool) -> list[str]:
-    """Which points of the curves have no result."""
-    gaps: dict[str, list[Any]] = {}
-    for cell in layout.within(panel) if layout.x_key else ():
-        state: str = cell.entry.status
-        if cell.entry.metrics.get("feasible") == 0:
-            state = "none in range"
-        elif cell.entry.metrics.get(IDLE_SHARE) == 1 and levels:
-            state = "idle in every draw"
-        if state != "finished":
-            gaps.setdefault(f"{cell.series} {state}", []).append(cell.x)
-    return [f"No result{_listed(layout, gaps, panel)}"] if gaps else []
-
-
-def choice_notes(layout: Layout, panel: str) -> list[str]:
-    """On `report.best`."""
-    cells = [cell for cell in layout.within(panel) if cell.rivals]
-    if not cells:
-        return []
-    by = METRIC_LABELS[layout.chosen_by(panel)].partition(" (")[0].lower()
-    notes = [f"Best: of the values swept, by the {by} on these same draws, which flatters it."]
-    for key in layout.roles.best:
-        ends: dict[str, list[Any]] = {}
-        for cell in (cell for cell in cells if _at_an_end(cell, key)):
-            ends.setdefault(layout.series[cell.series].short, []).append(cell.x)
-        if ends:
-            notes.append(
-                f"The best {noun(key)} is at an end of its range{_listed(layout, ends, panel)}"
-            )
+def context_notes(layout: Layout, panel: str, shows_probabilities: bool = False) -> list[str]:
+    """Return the notes for one panel, except the one on missing results."""
+    notes = [*_follower_notes(layout), *best_value_notes(layout, panel)]
+    if shows_probabilities:
+        notes += _idle_draw_notes(layout, panel)
+    suffix = CSI_SUFFIXES["partial"]
+    if any(suffix in label for label in layout.series):
+        notes.append(f"{suffix} means that only the eavesdroppers' covariances are known.")
     return notes
 
 
-def _at_an_end(cell: Point, key: str) -> bool:
-    """Where a value beyond might be better. None lies under 0, or under a pilot for each user."""
-    own = cell.scores.get(key)
-    if own is None:
+def is_infeasible_plan(job: JobResult) -> bool:
+    """Return whether a job is a plan in whose range no value meets the requirements."""
+    return bool(job.metrics) and not job.has_answer
+
+
+def best_value_notes(layout: Layout, panel: str) -> list[str]:
+    """Return the caveats on the values that `report.best` chose in one panel."""
+    points = [point for point in layout.points_in(panel) if point.candidates]
+    if not points:
+        return []
+    metric = metric_spec(layout.primary_metric(panel)).label.lower()
+    notes = [
+        f"The best swept value was chosen by the {metric} on these same draws, so the result is "
+        "biased in its favour."
+    ]
+    for key in layout.roles.best:
+        xs_by_series: dict[str, list[Any]] = {}
+        for point in points:
+            if _is_at_end_of_range(point, key):
+                label = layout.series[point.series].short_label
+                xs_by_series.setdefault(label, []).append(point.x)
+        if xs_by_series:
+            opening = f"The best {key_noun(key)} is at an end of its range"
+            notes.append(_list_places(opening, layout, panel, xs_by_series))
+    return notes
+
+
+def _is_at_end_of_range(point: Point, key: str) -> bool:
+    """Return whether a better value of a key might lie outside the swept range.
+
+    No value lies below 0, except in decibels, and there cannot be fewer pilots than users.
+    """
+    chosen = point.scores.get(key)
+    if chosen is None:
         return False
-    tried = [value for entry in cell.rivals if (value := number_of(entry, key)) is not None]
-    least = {"csi.pilots": number_of(cell.entry, "system.users")}.get(key, 0)
-    return own == max(tried) or (
-        own == min(tried) and (own != least or key.endswith(("db", "dbm")))
-    )
+    numbers = [number_of(job, key) for job in point.candidates]
+    swept = [number for number in numbers if number is not None]
+    if chosen == max(swept):
+        return True
+    least_possible = point.job.settings.number("system.users") if key == "csi.pilots" else 0
+    can_be_lower = chosen != least_possible or key.endswith(("db", "dbm"))
+    return chosen == min(swept) and can_be_lower
+
+
+def _missing_result_notes(layout: Layout, panel: str, shows_probabilities: bool) -> list[str]:
+    """Return a note that explains the gaps in the curves, if there are any."""
+    if not layout.x_key:
+        return []
+    xs_by_reason: dict[str, list[Any]] = {}
+    for point in layout.points_in(panel):
+        job = point.job
+        if is_infeasible_plan(job):
+            reason = "has no answer in the plan's range"
+        elif shows_probabilities and job.metrics.get(IDLE_SHARE) == 1:
+            reason = "is idle in every draw"
+        elif job.status != "finished":
+            reason = job.status
+        else:
+            continue
+        xs_by_reason.setdefault(f"{point.series} {reason}", []).append(point.x)
+    return [_list_places("No result", layout, panel, xs_by_reason)] if xs_by_reason else []
+
+
+def _follower_notes(layout: Layout) -> list[str]:
+    """Return a note for each key that changes along x but is not in the axis label."""
+    notes = []
+    for key in layout.followers:
+        if key in keys_equal_to_x(layout):
+            continue
+        text_at = {}
+        for point in layout.points:
+            if text := point.job.settings.text(key):
+                text_at[point.x] = text
+        if values := ", ".join(text_at[x] for x in layout.xs if x in text_at):
+            notes.append(f"Another setting changes along x: {describe_value(key, values)}.")
+    return notes
+
+
+def _idle_draw_notes(layout: Layout, panel: str) -> list[str]:
+    """Return a note if the probabilities leave out a notable fraction of the draws."""
+    most_idle = max(layout.points_in(panel), key=lambda point: point.scores.get(IDLE_SHARE, 0))
+    fraction = most_idle.scores.get(IDLE_SHARE, 0)
+    if fraction < _NOTABLE_IDLE_FRACTION:
+        return []
+    return [
+        "Error and leakage leave out the draws in which no user has a positive rate: "
+        f"up to {fraction:.0%} for {most_idle.series}."
+    ]
+
+
+def _list_places(
+    opening: str, layout: Layout, panel: str, xs_by_subject: dict[str, list[Any]]
+) -> str:
+    """Return a note such as `No result (N = 8): ZF failed at K = 9; RZF missing at K = 4.`"""
+    items = []
+    for subject, xs in xs_by_subject.items():
+        if layout.x_key:
+            items.append(f"{subject} at {describe_xs(layout, list(dict.fromkeys(xs)))}")
+        else:
+            items.append(subject)
+    if len(items) > _MOST_LISTED:
+        items[_MOST_LISTED:] = [f"and {len(items) - _MOST_LISTED} more in the table"]
+    if panel:
+        opening += f" ({panel})"
+    return f"{opening}: {'; '.join(items)}."
+
+
+choice_notes = best_value_notes  # TEMPORARY-ALIAS

@@ -1,240 +1,168 @@
-"""The picture of one draw: who stands where, each stream's beam, and who hears what."""
+"""The figure of one draw: a map, the power at each receiver, and each stream's beam pattern."""
 
 import math
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from fblsec.channels.steering import steering_vectors
-from fblsec.reporting.data.job_selection import USUAL, value_of
-from fblsec.reporting.data.series_labels import full_label, words_for
-from fblsec.reporting.data.single_draw import Snapshot
-from fblsec.reporting.figures.grid import COLUMN, PAGE, blank, finished
-from fblsec.reporting.figures.style import save, styled, typeset_words
-from fblsec.reporting.page import Section, write_page
+from fblsec.model.conditions import Threat
+from fblsec.model.scenario import Scenario
+from fblsec.reporting.data.series_labels import describe_setting, full_label
+from fblsec.reporting.data.single_draw import SingleDraw
+from fblsec.reporting.figures.draw_geometry import (
+    MAP_LEGEND,
+    MOST_NAMES,
+    decibels,
+    draw_map,
+    draw_patterns,
+    pattern_grid,
+    pattern_notes,
+    streams_with_patterns,
+)
+from fblsec.reporting.figures.frame import COLUMN_WIDTH, PAGE_WIDTH, finish_figure, new_figure
+from fblsec.reporting.figures.text import typeset_text
 from fblsec.reporting.settings import FigureSettings
-from fblsec.reporting.tables.table import Table, fixed, percent
-from fblsec.support.arrays import RealArray
+from fblsec.results.job_settings import JobSettings
 
-_USER: dict[str, Any] = {"color": "#0077BB", "marker": "o", "linestyle": ""}
-_EAVESDROPPER: dict[str, Any] = {"color": "#CC3311", "marker": "x", "linestyle": ""}
-_ANTENNA: dict[str, Any] = {"color": "black", "marker": "^", "linestyle": ""}
-_ANGLES = np.radians(np.arange(0, 360.01, 0.25))
-_DEPTH = 40  # dB from the rim of a pattern to its centre
-_SILENT = -30  # dB under the noise, where a number is no longer given
-_ACROSS, _MOST_PATTERNS, _MOST_NUMBERS, _MOST_NAMES = 4, 16, 10, 24
+_NEGLIGIBLE_DB = -30  # relative to the noise; a lower power is shown as a dot
+_MOST_NUMBERED_STREAMS = 10  # with more streams, the cells are too small for numbers
+_PATTERN_HEIGHT = 1.95  # inches
 
 
-def decibels(power: RealArray) -> RealArray:
-    return 10 * np.log10(np.maximum(power, 1e-30))
+def single_draw_figure(draw: SingleDraw) -> Figure:
+    """Return the figure of one draw.
+
+    The received powers are always shown. The map needs the receivers' positions, and the beam
+    patterns need the positions of the antennas as well.
+    """
+    channels = draw.channels
+    has_map = channels.user_positions is not None and channels.eavesdropper_positions is not None
+    has_patterns = has_map and channels.array_positions is not None
+    streams = streams_with_patterns(draw)
+    heights = [min(max(2.7, 0.8 + 0.15 * len(draw.receivers)), 4.4)]
+    if has_patterns:
+        rows, _ = pattern_grid(len(streams))
+        heights.append(_PATTERN_HEIGHT * rows)
+    settings = FigureSettings(title=single_draw_title(draw))
+    figure = new_figure(PAGE_WIDTH if has_map else COLUMN_WIDTH, sum(heights), settings)
+    subfigures = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+
+    notes = _received_power_notes(draw)
+    if not has_map:
+        _draw_received_powers(subfigures[0].subplots(), draw, "Received power")
+        return finish_figure(figure, {}, notes, settings)
+
+    map_axes, power_axes = subfigures[0].subplots(1, 2)
+    _draw_received_powers(power_axes, draw, "(b) Received power")
+    draw_map(map_axes, draw)
+    if has_patterns:
+        draw_patterns(subfigures[1], draw, streams)
+        notes += pattern_notes(draw, len(streams))
+    else:
+        notes.append("There are no beam patterns, because these channels have no array.")
+    return finish_figure(figure, MAP_LEGEND, notes, settings)
 
 
-def scene_figure(shot: Snapshot) -> Figure:
-    """The map needs positions, and the patterns an array too. Who hears what needs neither."""
-    channels, streams = shot.channels, len(shot.powers())
-    mapped = channels.user_positions is not None and channels.eavesdropper_positions is not None
-    beams = mapped and channels.array_positions is not None
-    shown = [
-        *range(streams)[: _MOST_PATTERNS - 1],
-        *range(streams)[_MOST_PATTERNS - 1 :][-1:],
-    ] * beams
-    across = _ACROSS + (len(shown) == _ACROSS + 1)
-    rows = math.ceil(len(shown) / across)
-    heights = [min(max(2.7, 0.8 + 0.15 * len(shot.receivers)), 4.4), *[1.95 * rows] * beams]
-    settings = FigureSettings(title=title_of(shot))
-    figure = blank(PAGE if mapped else COLUMN, sum(heights), settings)
-    parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
-    top = parts[0].subplots(1, 1 + mapped, squeeze=False)[0]
-    _draw_heard(top[-1], shot, "(b) " * mapped)
-    notes = _heard_notes(shot)
-    if not mapped:
-        return finished(figure, {}, notes, settings)
-    _draw_map(top[0], shot)
-    gains = decibels(shot.pattern(_ANGLES)) if beams else np.zeros((1, 0))
-    for place, stream in enumerate(shown):
-        axes = parts[1].add_subplot(rows, across, place + 1, projection="polar")
-        _draw_pattern(axes, shot, stream, gains[:, stream], 5 * math.ceil(gains.max() / 5))
-        axes.set_title(f"({chr(99 + place)}) {axes.get_title()}", pad=15)
-    notes += _pattern_notes(shot, len(shown)) if beams else ["These channels have no array."]
-    legend = {"Access point": _ANTENNA, "User": _USER, "Eavesdropper": _EAVESDROPPER}
-    return finished(figure, legend, notes, settings)
+def single_draw_title(draw: SingleDraw) -> str:
+    """Return a title that names the algorithm, the draw, the sizes and any unusual conditions."""
+    sizes = draw.channels.sizes
+    eavesdroppers = sizes.eavesdroppers // draw.problem.eavesdropping.antennas
+    power_dbm = 10 * math.log10(draw.problem.power_watts) + 30
+    parts = [
+        f"N = {sizes.antennas}",
+        f"K = {sizes.users}",
+        f"M = {eavesdroppers}",
+        f"P = {power_dbm:.4g} dBm",
+        *(describe_setting(draw.job, key) for key in _changed_model_keys(draw.job.settings)),
+    ]
+    return f"{full_label(draw.job)}; draw {draw.channels.first_draw} ({', '.join(parts)})"
 
 
-def title_of(shot: Snapshot) -> str:
-    job, watts = shot.job, shot.problem.power_watts
-    unusual = [k for k, usual in USUAL.items() if value_of(job, k) != usual and "assumed" not in k]
-    antennas, users, links = shot.channels.sizes[1:]
-    sizes = f"N = {antennas}, K = {users}, M = {links // shot.problem.eavesdropping.antennas}"
-    point = [sizes, f"P = {10 * math.log10(watts) + 30:.4g} dBm"]
-    point += [words_for(job, key) for key in unusual]
-    return f"{full_label(job)}; draw {shot.channels.first_draw} ({', '.join(point)})"
+def _changed_model_keys(settings: JobSettings) -> list[str]:
+    """Return the keys in which the true problem's model differs from the default one."""
+    scenario = settings.conditions.scenario
+    default = Scenario()
+    is_changed = {
+        "threat": settings.threat.name != Threat().name,
+        "objective": not settings.objective.is_sum,
+        "objective.weights": settings.objective.weights is not None,
+        "system.power_constraint": scenario.power_constraint != default.power_constraint,
+        "system.dispersion": scenario.dispersion != default.dispersion,
+        "system.eavesdropper_antennas": scenario.eavesdropper_antennas > 1,
+    }
+    return [key for key, changed in is_changed.items() if changed]
 
 
-def _places(shot: Snapshot) -> tuple[RealArray, RealArray]:
-    """Of the users, and of each eavesdropper once."""
-    users, links = shot.channels.user_positions, shot.channels.eavesdropper_positions
-    assert users is not None
-    assert links is not None
-    return users[0], links[0, :: shot.problem.eavesdropping.antennas]
-
-
-def _bearings(places: RealArray) -> RealArray:
-    return np.arctan2(places[:, 1], places[:, 0])
-
-
-def _draw_map(axes: Axes, shot: Snapshot) -> None:
-    groups = _places(shot)
-    reach = 1.15 * np.abs(np.vstack(groups)).max() or 1.0
-    axes.plot(0, 0, **_ANTENNA, markersize=6)
-    taken = list(np.vstack([*groups, [0, 0]]))
-    for places, style, letter in zip(groups, (_USER, _EAVESDROPPER), "UE", strict=True):
-        axes.plot(*places.T, **style)
-        for number, place in enumerate(places if len(places) <= _MOST_NAMES else (), 1):
-            turns = np.exp(2j * np.pi * np.arange(12) / 12)
-            spots = place + 0.1 * reach * np.column_stack([turns.real, turns.imag])
-            room = np.linalg.norm(spots[:, None] - taken, axis=2)
-            taken.append(spots[np.argmin((1 / (room + 1e-9 * reach) ** 4).sum(axis=1))])
-            name: dict[str, Any] = {
-                "ha": "center",
-                "va": "center",
-                "color": style["color"],
-                "size": "small",
-            }
-            axes.text(taken[-1][0], taken[-1][1], f"{letter}{number}", **name)
-    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), xlabel="$x$ (m)", ylabel="$y$ (m)")
-    axes.set_aspect("equal")
-    axes.set_title("(a) Who stands where", loc="left")
-
-
-def _draw_heard(axes: Axes, shot: Snapshot, mark: str) -> None:
-    heard, users = decibels(shot.heard()), shot.users
-    top = max(heard.max(), 10)
-    image = axes.imshow(heard, "Blues", vmin=-10, vmax=top, aspect="auto", interpolation="none")
+def _draw_received_powers(axes: Axes, draw: SingleDraw, title: str) -> None:
+    """Draw a heat map of the power that each receiver (row) gets from each stream (column)."""
+    powers = decibels(draw.received_powers())
+    receivers, streams = powers.shape
+    darkest = max(powers.max(), 10)
+    image = axes.imshow(
+        powers, "Blues", vmin=-10, vmax=darkest, aspect="auto", interpolation="none"
+    )
     axes.figure.colorbar(image, ax=axes, pad=0.02, label="Power over the noise (dB)", extend="min")
-    small = heard.shape[1] <= _MOST_NUMBERS and len(heard) <= _MOST_NAMES
-    for (row, column), value in np.ndenumerate(heard) if small else ():
-        text = typeset_words(str(round(value))) if value > _SILENT else "\N{MIDDLE DOT}"
-        colour = "white" if value > 0.6 * top - 4 else "black"
-        axes.text(column, row, text, ha="center", va="center_baseline", color=colour)
-    for k in range(users):
-        axes.add_patch(Rectangle((k - 0.5, k - 0.5), 1, 1, fill=False, linewidth=0.9))
-    axes.axhline(users - 0.5, color="black", linewidth=0.6)
-    streams = [f"{k + 1}" + f"\n{rate:.1f}" * small for k, rate in enumerate(shot.rates)]
-    for axis, names in (
-        (axes.xaxis, [*streams, "artificial\nnoise"][: heard.shape[1]]),
-        (axes.yaxis, shot.receivers),
-    ):
-        every = math.ceil(len(names) / _MOST_NAMES)
-        axis.set_ticks(range(len(names))[::every], names[::every])
-    axes.set_xlabel("Stream" + ", and its secrecy rate (bit/s/Hz)" * small)
+
+    stream_names = [str(user + 1) for user in range(draw.users)]
+    x_label = "Stream"
+    if streams <= _MOST_NUMBERED_STREAMS and receivers <= MOST_NAMES:
+        _write_powers(axes, powers, darkest)
+        stream_names = [f"{user + 1}\n{rate:.1f}" for user, rate in enumerate(draw.rates)]
+        x_label += ", and its secrecy rate (bit/s/Hz)"
+        title += f" (\N{MIDDLE DOT} is below \N{MINUS SIGN}{-_NEGLIGIBLE_DB} dB)"
+    if streams > draw.users:
+        stream_names.append("artificial\nnoise")
+
+    for user in range(draw.users):
+        axes.add_patch(Rectangle((user - 0.5, user - 0.5), 1, 1, fill=False, linewidth=0.9))
+    axes.axhline(draw.users - 0.5, color="black", linewidth=0.6)
+    _name_ticks(axes.xaxis, stream_names)
+    _name_ticks(axes.yaxis, draw.receivers)
+    axes.set_xlabel(x_label)
     axes.tick_params(length=0)
     axes.grid(False)
-    axes.set_title(
-        f"{mark}Who hears what" + " (\N{MIDDLE DOT} is under \N{MINUS SIGN}30 dB)" * small,
-        loc="left",
-    )
+    axes.set_title(title, loc="left")
 
 
-def _draw_pattern(axes: Any, shot: Snapshot, stream: int, gains: RealArray, top: float) -> None:
-    centre, (users, listeners) = top - _DEPTH, map(_bearings, _places(shot))
-    radii = np.maximum(gains, centre)
-    axes.plot(_ANGLES, radii, color="black", linewidth=0.7)
-    axes.fill(_ANGLES, radii, color="black", alpha=0.1, linewidth=0)
-    for angles, style in ((users, _USER), (listeners, _EAVESDROPPER)):
-        axes.vlines(angles, centre, top, style["color"], linewidth=0.4, linestyle=":")
-        axes.plot(angles, [top] * len(angles), **style, markerfacecolor="white", clip_on=False)
-    if stream < shot.users:
-        axes.plot([users[stream]] * 2, [centre, top], color=_USER["color"])
-        axes.plot(users[stream], top, **_USER, markersize=5, clip_on=False)
-    rings = [top - 30, top - 20, top - 10]
-    axes.set_ylim(centre, top)
-    axes.set_rgrids(rings, [typeset_words(f"{ring:g}") for ring in rings], 100, size="x-small")
-    axes.set_thetagrids(range(0, 360, 90), size="small")
-    axes.tick_params(axis="x", pad=1)
-    name = f"Stream {stream + 1}" if stream < shot.users else "Artificial noise"
-    axes.set_title(f"{name}, {shot.powers()[stream]:.0%}")
+def _write_powers(axes: Axes, powers: np.ndarray, darkest: float) -> None:
+    """Write each power in dB into its cell, in white where the cell is dark."""
+    for (row, column), power in np.ndenumerate(powers):
+        text = typeset_text(str(round(power))) if power > _NEGLIGIBLE_DB else "\N{MIDDLE DOT}"
+        colour = "white" if power > 0.6 * darkest - 4 else "black"
+        axes.text(column, row, text, ha="center", va="center_baseline", color=colour)
 
 
-def _heard_notes(shot: Snapshot) -> list[str]:
-    notes = ["A frame marks a user's own stream; all else that it hears is interference."]
-    threat, links = shot.problem.eavesdropping, shot.channels.sizes.eavesdroppers
+def _name_ticks(axis: Axis, names: list[str]) -> None:
+    """Name the rows or the columns. If there are many, name only some, evenly spaced."""
+    stride = math.ceil(len(names) / MOST_NAMES)
+    axis.set_ticks(range(0, len(names), stride), names[::stride])
+
+
+def _received_power_notes(draw: SingleDraw) -> list[str]:
+    """Return the notes that say which of the received powers are interference."""
+    threat = draw.problem.eavesdropping
+    links = draw.channels.sizes.eavesdroppers
+    notes = ["A frame marks a user's own stream. All other streams interfere with it."]
     if links and threat.cancelling:
-        notes.append("The eavesdroppers take away the other users' streams.")
+        notes.append("The eavesdroppers cancel the other users' streams.")
     elif links:
-        notes.append("The other streams mask each one from the eavesdroppers too.")
+        notes.append("The streams also interfere with each other at the eavesdroppers.")
     if threat.receiver_size(links) > 1:
-        notes.append(
-            "They combine all their rows." if threat.colluding else "Each combines its rows."
-        )
+        if threat.colluding:
+            notes.append("The eavesdroppers combine all their antennas (rows).")
+        else:
+            notes.append("Each eavesdropper combines its own antennas (rows).")
     return notes
 
 
-def _pattern_notes(shot: Snapshot, shown: int) -> list[str]:
-    array, channels = shot.channels.array_positions, shot.channels.users[0]
-    assert array is not None
-    notes = [
-        "A pattern's title has its share of the power, and its solid ray points at its user. It is "
-        "in the horizontal plane, in dB over one antenna at full power."
-    ]
-    if len(shot.powers()) > shown:
-        notes.append(f"They are of {shown} of the {len(shot.powers())} streams.")
-    if np.linalg.matrix_rank(array[:, :2] - array[0, :2]) == 1:
-        notes.append("An array along a line sends the same to both of its sides.")
-    sight = steering_vectors(array, _bearings(_places(shot)[0]))
-    along = np.abs((sight.conj() * channels).sum(axis=1)) ** 2 / len(array)
-    if (along < 0.99 * (np.abs(channels) ** 2).sum(axis=1)).any():
-        notes.append(
-            "These channels are not one horizontal ray each, so peaks and nulls need not lie in "
-            "the receivers' directions; (b) is what arrives."
-        )
-    return notes
+scene_figure = single_draw_figure  # TEMPORARY-ALIAS
 
 
-def scene_tables(shot: Snapshot) -> list[Table]:
-    sinrs, heard = shot.problem.sinrs(shot.precoders), decibels(shot.heard())
-    leaked = sinrs.eavesdroppers[0].max(axis=0, initial=0)
-    streams = pd.DataFrame(
-        {
-            "stream": np.arange(shot.users) + 1,
-            "power_share": shot.powers()[: shot.users],
-            "user_sinr_db": decibels(sinrs.users[0]),
-            "eavesdropper_sinr_db": decibels(leaked),
-            "secrecy_rate": shot.rates,
-        }
-    )
-    shown = [
-        {"stream": str(row["stream"]), "power": percent(row["power_share"])}
-        | {"user's SINR (dB)": _level(row["user_sinr_db"])}
-        | {"best eavesdropper's SINR (dB)": _level(row["eavesdropper_sinr_db"])}
-        | {"secrecy rate (bit/s/Hz)": fixed(row["secrecy_rate"])}
-        for row in streams.to_dict("records")
-    ]
-    names = [*(f"stream_{k + 1}_db" for k in range(shot.users)), "noise_db"][: heard.shape[1]]
-    arriving = pd.DataFrame(heard, pd.Index(shot.receivers, name="receiver"), names).reset_index()
-    rows = [
-        {key: value if key == "receiver" else _level(value) for key, value in row.items()}
-        for row in arriving.to_dict("records")
-    ]
-    return [
-        Table("streams", "On the true channels, under the true threat.", streams, shown),
-        Table("heard", "The power that arrives, over the receiver's own noise.", arriving, rows),
-    ]
+def write_scene(draw: SingleDraw, folder: Path) -> Path:  # TEMPORARY-ALIAS single_draw_page.py
+    from fblsec.reporting.figures.single_draw_page import write_single_draw_page
 
-
-def _level(value: float) -> str:
-    return fixed(value) if value > -100 else "none"
-
-
-def write_scene(shot: Snapshot, folder: Path) -> Path:
-    """Returns the page."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with styled():
-        figures = save(scene_figure(shot), folder / "draw")[:1]
-    text = "One draw, which need not be typical; a report has the means."
-    section = Section(text=text, figures=figures, tables=scene_tables(shot))
-    return write_page(title_of(shot), [section], folder)
+    return write_single_draw_page(draw, folder)

@@ -1,90 +1,107 @@
-"""The figure that a sweep's settings ask for, once they are known to fit its results."""
+"""Check a report's settings against a sweep's results, and build the figures that they ask for."""
 
 from collections.abc import Iterable, Sequence
 
-from fblsec.evaluation.statistics import CI_SUFFIXES, HEADLINE
 from fblsec.reporting.data.baselines import Baselines
-from fblsec.reporting.data.labels import USERS_RATE
 from fblsec.reporting.data.layout import Layout
-from fblsec.reporting.figures.axes import GAIN, X
-from fblsec.reporting.figures.grid import Sheets
-from fblsec.reporting.figures.kinds.convergence import convergence_sheets, has_curves
-from fblsec.reporting.figures.kinds.curves import metrics_that_vary, sweep_sheets
-from fblsec.reporting.figures.kinds.distribution import distribution_sheets, metrics_with_a_spread
-from fblsec.reporting.figures.kinds.table import table_sheets
-from fblsec.reporting.figures.kinds.together import together_sheets
+from fblsec.reporting.figures.axes import GAIN_AXIS, X_AXIS
+from fblsec.reporting.figures.figure_kind import FigureKind, load_kind
+from fblsec.reporting.figures.grid import FigureSet
+from fblsec.reporting.figures.kinds import DEFAULT_KIND, kind_names
 from fblsec.reporting.settings import Request
 from fblsec.support.keys import keys_matching
 from fblsec.support.suggestions import invalid_choice
 
 
-def sheets_of(against: Baselines) -> Sheets | None:
-    """None if no job has a result."""
-    layout, request = against.layout, against.layout.request
-    if not any(entry.metrics for entry in layout.entries):
+def build_sweep_figures(baselines: Baselines) -> FigureSet | None:
+    """Return the figures that `report.figure` asks for, or None if no job has a result.
+
+    If the sweep stored a kind that does not suit its results, the default kind is drawn.
+    """
+    layout = baselines.layout
+    request = layout.request
+    if not any(job.metrics for job in layout.jobs):
         return None
-    kind = request.settings.figure
-    if kind == "convergence" and not any(map(has_curves, layout.cells)):
-        request.refuse("figure", "got 'convergence', but none of these algorithms iterates")
-        kind = "curves"
-    if kind == "distribution" and not any(cell.scores for cell in layout.cells):
-        request.refuse("figure", "got 'distribution', but no plan found a value in its range")
-        kind = "curves"
-    if kind != "curves" and request.given.get("gain"):
-        request.refuse("gain", f"is drawn under curves, and not with report.figure={kind}")
-    if kind in ("together", "convergence"):
-        if "metrics" in request.given:
-            request.refuse("metrics", f"report.figure={kind} has its own; allowed here: null")
-        _check_names(layout, HEADLINE if kind == "together" else ())
-        return (together_sheets if kind == "together" else convergence_sheets)(layout)
-    metrics = _metrics(layout, over_draws=kind == "distribution")
-    _check_names(layout, metrics)
-    if kind == "distribution":
-        return distribution_sheets(layout, metrics)
-    if kind == "table":
-        return table_sheets(layout, metrics)
-    sheets = sweep_sheets(layout, metrics, against)
-    gains = any(stack[1:] for group in sheets.groups for stack in group.stacks)
-    if request.settings.gain and not gains:
-        request.refuse("gain", "needs two series with a metric that has a value for each draw")
-    return sheets
+    name = request.settings.figure
+    kind = load_kind(name)(layout, baselines)
+    if reason := kind.why_unsuitable():
+        request.reject_or_ignore("figure", f"got {name!r}, but {reason}")
+        name = DEFAULT_KIND
+        kind = load_kind(name)(layout, baselines)
+
+    if request.given.get("gain") and not kind.takes_gains:
+        with_gains = " or ".join(other for other in kind_names() if load_kind(other).takes_gains)
+        problem = f"report.figure={name} draws no gains; they need report.figure={with_gains}"
+        request.reject_or_ignore("gain", problem)
+    if "metrics" in request.given and not kind.takes_metrics:
+        problem = f"report.figure={name} always draws the same metrics; allowed here: null"
+        request.reject_or_ignore("metrics", problem)
+
+    metrics = _requested_metrics(kind) or kind.default_metrics()
+    _check_axis_and_label_names(kind, metrics)
+    return kind.build(metrics)
 
 
-def _metrics(layout: Layout, over_draws: bool) -> list[str]:
-    known = [name for cell in layout.cells for name in cell.scores]
-    known = [
-        n for n in known if not n.endswith(CI_SUFFIXES[1:]) and not n.startswith("convergence/")
-    ]
-    if over_draws:
-        known = [USERS_RATE, *(n for cell in layout.cells for n in cell.draws if n in cell.scores)]
-    known, metrics = [*known, *layout.roles.best * (not over_draws)], []
-    for name in layout.request.settings.metrics or ():
-        found = [name] if name in known else keys_matching(name, set(known) & {*layout.roles.best})
-        if len(found) != 1:
-            hint = ", which needs report.figure=distribution" * (name == USERS_RATE)
-            problem = invalid_choice(name, sorted(known)).replace(";", f"{hint};", 1)
-            layout.request.refuse("metrics", problem)
-        metrics += found
-    own = metrics_with_a_spread if over_draws else metrics_that_vary
-    return list(dict.fromkeys(metrics)) or own(layout)
+def _requested_metrics(kind: FigureKind) -> list[str]:
+    """Return the metrics in `report.metrics`. A shortened key of `report.best` is completed."""
+    if not kind.takes_metrics or not kind.settings.metrics:
+        return []
+    allowed = kind.allowed_metrics()
+    best_keys = [key for key in kind.layout.roles.best if key in allowed]
+    metrics = []
+    for name in kind.settings.metrics:
+        matches = [name] if name in allowed else keys_matching(name, best_keys)
+        if len(matches) != 1:
+            problem = invalid_choice(name, sorted(allowed))
+            if other_kinds := _kinds_that_draw(name, kind.layout):
+                hint = f", which needs report.figure={' or '.join(other_kinds)};"
+                problem = problem.replace(";", hint, 1)
+            kind.layout.request.reject_or_ignore("metrics", problem)
+        metrics += matches
+    return list(dict.fromkeys(metrics))
 
 
-def _check_names(layout: Layout, metrics: Sequence[str]) -> None:
-    request, settings = layout.request, layout.request.settings
-    axes = [*metrics, *[X, layout.x_key or X] * bool(layout.x_key)]
-    axes += [GAIN, *(f"{GAIN}.{name}" for name in metrics)] * (settings.figure == "curves")
-    values = [] if layout.roles.numeric else list(filter(None, layout.xs))
-    check_entries(request, "labels", [*layout.names, *values, *axes])
-    check_entries(request, "limits", axes)
-    check_entries(request, "marks", metrics)
-    for name in settings.gain if isinstance(settings.gain, tuple) else ():
-        if name not in metrics and "gain" in request.given:
-            request.refuse("gain", invalid_choice(name, metrics, "the metrics drawn: "))
+def _kinds_that_draw(metric: str, layout: Layout) -> list[str]:
+    """Return the names of the kinds that can draw a metric of these results."""
+    names = []
+    for name in kind_names():
+        kind = load_kind(name)(layout)
+        if kind.takes_metrics and not kind.why_unsuitable() and metric in kind.allowed_metrics():
+            names.append(name)
+    return names
 
 
-def check_entries(request: Request, setting: str, allowed: Iterable[str]) -> None:
-    """Those that are given now. A stored one may be for a metric that is not drawn this time."""
-    names = list(allowed)
+def _check_axis_and_label_names(kind: FigureKind, metrics: Sequence[str]) -> None:
+    """Raise an error if `labels`, `limits`, `marks` or `gain` names something that is not drawn."""
+    layout = kind.layout
+    request = layout.request
+    axis_names = list(metrics)
+    if layout.x_key:
+        axis_names += [X_AXIS, layout.x_key]
+    if kind.takes_gains:
+        axis_names += [GAIN_AXIS, *(f"{GAIN_AXIS}.{metric}" for metric in metrics)]
+    tick_names = [] if layout.roles.numeric else [x for x in layout.xs if x]
+
+    check_entry_names(request, "labels", [*layout.default_labels, *tick_names, *axis_names])
+    check_entry_names(request, "limits", axis_names)
+    check_entry_names(request, "marks", metrics)
+    if isinstance(request.settings.gain, tuple) and "gain" in request.given:
+        for name in request.settings.gain:
+            if name not in metrics:
+                problem = invalid_choice(name, metrics, "the metrics drawn: ")
+                request.reject_or_ignore("gain", problem)
+
+
+def check_entry_names(request: Request, setting: str, allowed: Iterable[str]) -> None:
+    """Raise an error if a mapping such as `report.limits` is given an entry that is not allowed.
+
+    Stored entries are not checked, because they may be for a metric that is not drawn this time.
+    """
+    allowed = list(allowed)
     for name in getattr(request.settings, setting):
-        if name not in names and request.is_given(setting, name):
-            request.refuse(setting, invalid_choice(name, names), name)
+        if name not in allowed and request.is_given(setting, name):
+            request.reject_or_ignore(setting, invalid_choice(name, allowed), name)
+
+
+sheets_of = build_sweep_figures  # TEMPORARY-ALIAS
+check_entries = check_entry_names  # TEMPORARY-ALIAS

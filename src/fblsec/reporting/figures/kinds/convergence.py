@@ -1,63 +1,89 @@
 """`report.figure=convergence`: the mean convergence curves of a sweep's jobs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from fblsec.reporting.data.key_roles import MODE
-from fblsec.reporting.data.labels import listing
-from fblsec.reporting.data.layout import Layout, Point
-from fblsec.reporting.figures import axes as scales
-from fblsec.reporting.figures.grid import Group, Plot, Sheets
+from fblsec.reporting.data.labels import join_names
+from fblsec.reporting.data.layout import Point
+from fblsec.reporting.figures.figure_kind import FigureKind
+from fblsec.reporting.figures.grid import FigureSet, Plot, PlotGroup
 from fblsec.reporting.figures.notes import figure_notes
-from fblsec.reporting.figures.style import Style
-from fblsec.tracking.records import CURVES
+from fblsec.reporting.figures.x_axis import title_at_x
+from fblsec.results.file_names import CURVES
 
-_CURVES = {
+_CURVE_LABELS = {
     "inner/log2_lambda": r"$\log_2\lambda(\bar{\mathbf{f}})$ (bit/s/Hz)",
     "inner/sum_secrecy_rate": "True rate (bit/s/Hz)",
 }
-
-
-_OWN_OBJECTIVE = (
-    r"Under partial CSI, $\log_2\lambda$ is on the eavesdroppers' mean powers. These understate "
-    "what they overhear where the other streams, not noise, mask it. So at high power it can lie "
-    "higher, while the true rate is lower."
+_MOST_MARKERS = 20  # on one curve
+_PARTIAL_CSI_NOTE = (
+    r"Under partial CSI, $\log_2\lambda$ uses the eavesdroppers' mean powers. These underestimate "
+    "an eavesdropper's SINR when interference, not noise, limits it. At high power, "
+    r"$\log_2\lambda$ can therefore be higher while the true rate is lower."
 )
 
 
-def has_curves(cell: Point) -> bool:
-    return any(f"convergence/{name}" in cell.entry.metrics for name in _CURVES)
+class Convergence(FigureKind):
+    """For each panel and value of x, `log2 lambda` and the true rate against the iteration."""
+
+    takes_metrics = False
+
+    def why_unsuitable(self) -> str | None:
+        """Return a reason if no job has a convergence curve."""
+        return None if _logged_curves(self.layout.points) else "none of these algorithms iterates"
+
+    def default_metrics(self) -> list[str]:
+        """Return no metrics, because convergence curves are drawn instead."""
+        return []
+
+    def build(self, metrics: Sequence[str]) -> FigureSet:
+        """Return one group of plots for each panel and value of x."""
+        layout = self.layout
+        points = [point for point in layout.points if _logged_curves([point])]
+        curves = _logged_curves(points)
+        drawn_labels = {point.series for point in points}
+        legend = {label: style for label, style in self.styles.items() if label in drawn_labels}
+
+        notes = ["The curves are means over the draws. A draw that has stopped keeps its value."]
+        csi_modes = {point.job.settings.csi_mode for point in points}
+        if {"perfect", "partial"} <= csi_modes and len(curves) > 1:
+            notes.append(_PARTIAL_CSI_NOTE)
+        if absent := [label for label in self.styles if label not in legend]:
+            notes.append(f"There are no iterations to show for {join_names(absent)}.")
+
+        groups = []
+        for panel, x in dict.fromkeys((point.panel, point.x) for point in points):
+            shown = [point for point in points if (point.panel, point.x) == (panel, x)]
+            title = title_at_x(layout, panel, x)
+            column = [Plot(partial(self._draw, shown, curve), title, 1.5) for curve in curves]
+            groups.append(PlotGroup([column], [*notes, *figure_notes(layout, panel)]))
+        return FigureSet(groups, legend, self.settings, "Iteration $t$", min_plot_width=1.7)
+
+    def _draw(self, points: Sequence[Point], curve: str, axes: Axes) -> None:
+        """Draw one convergence curve of each point.
+
+        There are no bands. They would show how the draws differ from each other, and would hide
+        the improvement that all draws share.
+        """
+        for point in points:
+            table = point.job.table(CURVES)
+            steps = table[table["curve"] == curve]
+            style = dict(self.styles[point.series])
+            style["markersize"] *= 0.7
+            style["markevery"] = len(steps) // _MOST_MARKERS + 1
+            axes.plot(steps["step"], steps["mean"], **style)
+        axes.set_ylabel(_CURVE_LABELS[curve])
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 
-def convergence_sheets(layout: Layout) -> Sheets:
-    """For each panel and x, `log2 lambda` and the true rate against the iteration."""
-    groups, styles = [], scales.styles_of(layout)
-    drawn = [cell for cell in layout.cells if has_curves(cell)]
-    names = [n for n in _CURVES if any(f"convergence/{n}" in c.entry.metrics for c in drawn)]
-    notes = ["Means over draws; a draw that has stopped holds its last value."]
-    if {"perfect", "partial"} <= {cell.entry.cell.params[MODE] for cell in drawn} and names[1:]:
-        notes.append(_OWN_OBJECTIVE)
-    legend = {label: styles[label] for label in styles if any(c.series == label for c in drawn)}
-    if others := [label for label in styles if label not in legend]:
-        notes.append(f"No iterations to show: {listing(others)}.")
-    for panel, x in dict.fromkeys((cell.panel, cell.x) for cell in drawn):
-        cells = [cell for cell in drawn if (cell.panel, cell.x) == (panel, x)]
-        title = ", ".join(filter(None, [panel, layout.x_key and scales.x_words(layout, [x])]))
-        plots = [Plot(partial(_draw_steps, cells, styles, name), title, 1.5) for name in names]
-        groups.append(Group([plots], [*notes, *figure_notes(layout, panel, ())]))
-    return Sheets(groups, legend, layout.request.settings, "Iteration $t$", narrowest=1.7)
-
-
-def _draw_steps(cells: Sequence[Point], styles: Mapping[str, Style], name: str, axes: Axes) -> None:
-    """With no bands: they are of the level, and would hide the change that every draw shares."""
-    for cell in cells:
-        table = cell.entry.table(CURVES)
-        curve, style = table[table["curve"] == name], styles[cell.series]
-        small = {"markersize": 0.7 * style["markersize"], "markevery": len(curve) // 20 + 1}
-        axes.plot(curve["step"], curve["mean"], **style | small)
-    axes.set_ylabel(_CURVES[name])
-    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+def _logged_curves(points: Sequence[Point]) -> list[str]:
+    """Return the names of the convergence curves that any of these jobs logged."""
+    return [
+        curve
+        for curve in _CURVE_LABELS
+        if any(f"convergence/{curve}" in point.job.metrics for point in points)
+    ]

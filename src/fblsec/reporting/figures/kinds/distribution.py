@@ -1,109 +1,168 @@
-"""Distribution functions: of the users' secrecy rates, and of any metric over the draws."""
+"""`report.figure=distribution`: empirical distribution functions over the users or the draws."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from fblsec.evaluation.statistics import WORST, counted
-from fblsec.reporting.data.job_selection import has_phase2
-from fblsec.reporting.data.labels import LEVELS, USERS_RATE, listing
+from fblsec.evaluation.metric_specs import RATE_UNIT
+from fblsec.evaluation.statistics import counted_draws
+from fblsec.reporting.data.labels import USERS_RATE, join_names
 from fblsec.reporting.data.layout import Layout, Point
-from fblsec.reporting.figures import axes as scales
-from fblsec.reporting.figures.grid import Group, Plot, Sheets
+from fblsec.reporting.figures.axes import finish_metric_axis, metric_label
+from fblsec.reporting.figures.figure_kind import FigureKind
+from fblsec.reporting.figures.grid import IN_PLOT, FigureSet, Plot, PlotGroup
 from fblsec.reporting.figures.notes import figure_notes
-from fblsec.reporting.figures.probability_axis import floor_strip, typeset
-from fblsec.reporting.figures.style import Style
+from fblsec.reporting.figures.probability_axis import (
+    FLOOR_TOLERANCE,
+    PROBABILITY_METRICS,
+    add_floor_strip,
+    is_probability,
+    needs_floor_strip,
+    phase2_floor,
+)
+from fblsec.reporting.figures.text import typeset_scientific
+from fblsec.reporting.figures.x_axis import title_at_x
 
-_STEPS = 2000  # of one curve; more would not show
-_MARKERS = 5
-_OWN, _AT_CAPS = "secrecy_rates", "secrecy_rates_at_caps"
-
-
-def metrics_with_a_spread(layout: Layout) -> list[str]:
-    """Without Phase II the levels are at their caps in every draw."""
-    return [USERS_RATE, *(WORST if any(map(has_phase2, layout.entries)) else ())]
-
-
-def distribution_sheets(layout: Layout, metrics: Sequence[str]) -> Sheets:
-    """A plot for each panel, value of x and metric."""
-    groups, styles = [], scales.styles_of(layout)
-    for panel in layout.panels:
-        notes = figure_notes(layout, panel, metrics)
-        for x in layout.xs:
-            cells = [cell for cell in layout.within(panel) if cell.x == x and cell.scores]
-            title = ", ".join(filter(None, [panel, layout.x_key and scales.x_words(layout, [x])]))
-            draw = partial(_draw, layout, styles, cells)
-            stacks = [[Plot(partial(draw, m), title)] for m in metrics]
-            groups += [Group(stacks, notes)] * bool(cells)
-    return Sheets(groups, styles, layout.request.settings)
+_MOST_STEPS = 2000  # of one curve; more would not be visible
+_MARKERS = 5  # on one curve
+# Arrays of `solution.npz`, each of shape (draws, K).
+_RATES = "secrecy_rates"
+_RATES_AT_CAPS = "secrecy_rates_at_caps"
 
 
-def _users_rates(layout: Layout, cells: Sequence[Point]) -> tuple[list[np.ndarray], bool]:
-    """Clipped; and whether they are at the caps, as they must be to compare unequal series."""
-    stored = [cell.entry.arrays(_OWN, _AT_CAPS) for cell in cells]
-    names = [_AT_CAPS if has_phase2(cell.entry) else _OWN for cell in cells]
-    at_caps = layout.unequal and all(name in each for name, each in zip(names, stored, strict=True))
-    chosen = zip(stored, names if at_caps else [_OWN] * len(cells), strict=True)
-    return [np.maximum(each[name], 0).ravel() for each, name in chosen], at_caps
+class Distribution(FigureKind):
+    """A plot for each panel, value of x and metric, with a distribution for each series."""
+
+    def why_unsuitable(self) -> str | None:
+        """Return a reason if no job has draws to show."""
+        if any(point.scores for point in self.layout.points):
+            return None
+        return "no plan found a value in its range"
+
+    def default_metrics(self) -> list[str]:
+        """Return the users' rate, and the error and leakage probabilities if they can vary."""
+        if self.has_phase2:
+            return [USERS_RATE, *PROBABILITY_METRICS]
+        return [USERS_RATE]
+
+    def allowed_metrics(self) -> list[str]:
+        """Return the users' rate, and every score that has a value for each draw."""
+        metrics = [USERS_RATE]
+        for point in self.layout.points:
+            metrics += [column for column in point.draws if column in point.scores]
+        return list(dict.fromkeys(metrics))
+
+    def build(self, metrics: Sequence[str]) -> FigureSet:
+        """Return one group of plots for each panel and value of x that has results."""
+        layout = self.layout
+        groups = []
+        for panel in layout.panels:
+            notes = figure_notes(layout, panel, metrics)
+            for x in layout.xs:
+                points = [point for point in layout.points_in(panel) if point.x == x]
+                points = [point for point in points if point.scores]
+                if not points:
+                    continue
+                title = title_at_x(layout, panel, x)
+                columns = [[Plot(partial(self._draw, points, metric), title)] for metric in metrics]
+                groups.append(PlotGroup(columns, notes))
+        return FigureSet(groups, self.styles, self.settings)
+
+    def _draw(self, points: Sequence[Point], metric: str, axes: Axes) -> list[str]:
+        """Draw a metric's distribution at each point, label the axes, and return notes."""
+        label = metric_label(self.layout, points[0].panel, metric)
+        notes = []
+        if metric == USERS_RATE:
+            population = "users"
+            samples, at_caps = self._users_rates(points)
+            if at_caps and metric not in self.settings.labels:
+                label = f"A user's rate at the caps ({RATE_UNIT})"
+            elif self.layout.compares_at_caps and not at_caps:
+                notes.append(
+                    f"The rates{IN_PLOT} cannot be compared, because each series has its own "
+                    "error and leakage probabilities."
+                )
+        else:
+            population = "draws"
+            samples = [_values_over_draws(point, metric) for point in points]
+        axes.set(xlabel=label, ylabel=f"Fraction of {population} at or below", ylim=(-0.02, 1.02))
+        return notes + self._draw_samples(axes, points, samples, metric)
+
+    def _draw_samples(
+        self, axes: Axes, points: Sequence[Point], samples: list[np.ndarray], metric: str
+    ) -> list[str]:
+        """Draw the distribution of each point's sample, scale the axis, and return notes."""
+        floor = phase2_floor(points)
+        has_strip = is_probability(metric) and needs_floor_strip(np.concatenate(samples), floor)
+        values_by_label = {}
+        lines = []
+        for index, (point, sample) in enumerate(zip(points, samples, strict=True)):
+            if not len(sample):
+                continue
+            values, fractions = empirical_cdf(sample)
+            values_by_label[point.series] = values
+            # Each series has its markers at other heights, so that equal curves stay visible.
+            heights = (np.arange(_MARKERS) + (index + 0.5) / len(points)) / _MARKERS
+            marked = np.searchsorted(fractions, heights).tolist()
+            if has_strip:  # values at the floor must not widen the automatic range
+                values = np.where(values > FLOOR_TOLERANCE * floor, values, np.nan)
+            style = self.styles[point.series] | {"markevery": marked}
+            lines += axes.plot(values, fractions, drawstyle="steps-post", **style)
+        finish_metric_axis(axes, "x", metric, self.settings)
+
+        notes = []
+        if has_strip:
+            strip = add_floor_strip(axes, "x")
+            for line, values in zip(lines, values_by_label.values(), strict=True):
+                line.set_xdata(np.where(values > FLOOR_TOLERANCE * floor, values, strip))
+            notes.append(f"Phase II's floor is {typeset_scientific(floor)}.")
+        low, high = axes.get_xlim()
+        cut = [label for label, xs in values_by_label.items() if xs[0] < low or xs[-1] > high]
+        if cut and metric in self.settings.limits:
+            notes.append(f"Some values are outside the axis range{IN_PLOT}: {join_names(cut)}.")
+        if empty := [point.series for point in points if point.series not in values_by_label]:
+            notes.append(f"There are no values{IN_PLOT} for {join_names(empty)}.")
+        return notes
+
+    def _users_rates(self, points: Sequence[Point]) -> tuple[list[np.ndarray], bool]:
+        """Return each point's clipped rates, of shape (draws * K,), and whether these are at caps.
+
+        Series that differ in Phase II can be compared only at the caps. Old jobs did not store
+        those rates.
+        """
+        stored = [point.job.arrays(_RATES, _RATES_AT_CAPS) for point in points]
+        rates_at_caps = []
+        for point, arrays in zip(points, stored, strict=True):
+            name = _RATES_AT_CAPS if point.job.settings.has_phase2 else _RATES
+            if name in arrays:
+                rates_at_caps.append(arrays[name])
+        at_caps = self.layout.compares_at_caps and len(rates_at_caps) == len(points)
+        all_rates = rates_at_caps if at_caps else [arrays[_RATES] for arrays in stored]
+        return [np.maximum(rates, 0).ravel() for rates in all_rates], at_caps
 
 
-def _over_draws(cell: Point, metric: str) -> np.ndarray:
-    if metric not in cell.draws:
+def _values_over_draws(point: Point, metric: str) -> np.ndarray:
+    """Return a metric in the draws that count for it. A probability of 0 cannot be drawn."""
+    if metric not in point.draws:
         return np.zeros(0)
-    values = cell.draws[metric].to_numpy(float)[counted(cell.draws, metric)]
-    return values[values > 0] if metric in LEVELS else values
+    values = point.draws[metric].to_numpy(float)[counted_draws(point.draws, metric)]
+    return values[values > 0] if is_probability(metric) else values
 
 
-def _draw(
-    layout: Layout, styles: Mapping[str, Style], cells: Sequence[Point], metric: str, axes: Axes
-) -> list[str]:
-    settings, notes = layout.request.settings, []
-    label = scales.metric_label(layout, cells[0].panel, metric)
-    if metric == USERS_RATE:
-        samples, at_caps = _users_rates(layout, cells)
-        if at_caps and metric not in settings.labels:
-            label = "A user's rate at the caps (bit/s/Hz)"
-        elif layout.unequal and not at_caps:
-            notes.append("The rates {} are at each series' own levels, so they do not compare.")
-    else:
-        samples = [_over_draws(cell, metric) for cell in cells]
-    floor = 0.0
-    if metric in LEVELS:
-        floor, every = _floor(cells), np.concatenate(samples)
-        rest = every[every > 1.01 * floor]
-        floor *= bool(rest.size and rest.size < every.size and rest.min() > 1e4 * floor)
-    lines = {}
-    for index, (cell, values) in enumerate(zip(cells, samples, strict=True)):
-        if len(values):
-            xs, shares = steps(values)
-            marked = (np.arange(_MARKERS) + (index + 0.5) / len(cells)) / _MARKERS
-            style = styles[cell.series] | {"markevery": np.searchsorted(shares, marked).tolist()}
-            shown = np.where(xs > 1.01 * floor, xs, np.nan) if floor else xs
-            lines[cell.series] = xs, axes.plot(shown, shares, drawstyle="steps-post", **style)[0]
-    whom = "users" if metric == USERS_RATE else "draws"
-    axes.set(xlabel=label, ylabel=f"Share of {whom} at or below", ylim=(-0.02, 1.02))
-    scales.set_metric_axis(axes, "x", metric, settings)
-    if floor:
-        place = floor_strip(axes, "x")
-        for xs, line in lines.values():
-            line.set_xdata(np.where(xs > 1.01 * floor, xs, place))
-        notes.append(f"Phase II's floor is {typeset(floor)}.")
-    low, high = axes.get_xlim()
-    cut = [label for label, (xs, _) in lines.items() if xs[0] < low or xs[-1] > high]
-    if cut and metric in settings.limits:
-        notes.append(f"Runs off the scale {{}}: {listing(cut)}.")
-    if lacking := [cell.series for cell in cells if cell.series not in lines]:
-        notes.append(f"No values {{}}: {listing(lacking)}.")
-    return notes
+def empirical_cdf(sample: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return sorted values, and the fraction of the sample at or below each of them.
+
+    The least value appears twice, first with the fraction 0. A large sample is thinned evenly.
+    """
+    ranks = np.unique(np.linspace(0, len(sample), _MOST_STEPS + 1).round().astype(int))
+    return np.sort(sample)[np.maximum(ranks - 1, 0)], ranks / len(sample)
 
 
-def _floor(cells: Sequence[Point]) -> float:
-    return max(float(cell.entry.cell.params["tradeoff.floor"]) for cell in cells)
+def metrics_with_a_spread(layout: Layout) -> list[str]:  # TEMPORARY-ALIAS default_metrics()
+    return Distribution(layout).default_metrics()
 
 
-def steps(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Sorted values, and the share at or below each, from 0 on. A long list is thinned evenly."""
-    ranks = np.unique(np.linspace(0, len(values), _STEPS + 1).round().astype(int))
-    return np.sort(values)[np.maximum(ranks - 1, 0)], ranks / len(values)
+def distribution_sheets(layout: Layout, m: Sequence[str]) -> FigureSet:  # TEMPORARY-ALIAS build()
+    return Distribution(layout).build(m)

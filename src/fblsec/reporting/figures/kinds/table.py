@@ -2,82 +2,116 @@
 
 import math
 from collections.abc import Sequence
+from decimal import Decimal
 from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from fblsec.evaluation.statistics import CI_SUFFIXES
-from fblsec.reporting.data.labels import LEVELS, PLANNED, RATES
-from fblsec.reporting.data.layout import Layout, Point
-from fblsec.reporting.figures import axes as scales
-from fblsec.reporting.figures.grid import COLUMN, Group, Plot, Sheets, width_of, wrapped
-from fblsec.reporting.figures.notes import figure_notes
-from fblsec.reporting.figures.probability_axis import typeset
-from fblsec.reporting.figures.style import ink
+from fblsec.evaluation.metric_names import CI_SUFFIXES, PLANNED
+from fblsec.evaluation.metric_specs import metric_spec
+from fblsec.reporting.data.layout import Point
+from fblsec.reporting.figures.axes import metric_label
+from fblsec.reporting.figures.figure_kind import FigureKind
+from fblsec.reporting.figures.frame import COLUMN_WIDTH
+from fblsec.reporting.figures.grid import FigureSet, Plot, PlotGroup
+from fblsec.reporting.figures.notes import context_notes, is_infeasible_plan
+from fblsec.reporting.figures.probability_axis import is_probability
+from fblsec.reporting.figures.style import text_colour
+from fblsec.reporting.figures.text import count_lines, text_width, typeset_scientific, wrap_text
+from fblsec.reporting.figures.x_axis import describe_xs
+
+_COLUMN_GAP = 0.1  # inches
 
 
-def table_sheets(layout: Layout, metrics: Sequence[str]) -> Sheets:
-    """A row for each series and a column for each x, for results that no curve would show."""
-    groups = []
-    for panel in layout.panels:
-        plots = []
-        for metric in metrics:
-            rows = _rows(layout, panel, metric)
-            label = scales.metric_label(layout, panel, metric)
-            height = 0.2 + sum(0.07 + 0.115 * _lines(row) for row in rows)
-            plots.append(
-                Plot(partial(_draw_table, rows), f"{panel}: " * bool(panel) + label, height)
-            )
-        notes = ["In brackets, the 95% interval."]
-        notes += ['After "none", what fails at the value in range that comes closest.'] * any(
-            cell.entry.metrics.get("feasible") == 0 for cell in layout.within(panel)
-        )
-        notes += [n for n in figure_notes(layout, panel, ()) if not n.startswith("No result")]
-        groups.append(Group([[plot] for plot in plots], notes))
-    return Sheets(groups, {}, layout.request.settings, narrowest=math.inf)
+class TableFigure(FigureKind):
+    """A row for each series and a column for each x. It suits results too close for curves."""
+
+    def build(self, metrics: Sequence[str]) -> FigureSet:
+        """Return a table for each panel and metric, all below each other."""
+        groups = []
+        for panel in self.layout.panels:
+            columns = [[self._table_plot(panel, metric)] for metric in metrics]
+            notes = ["The 95% intervals are in brackets."]
+            if any(is_infeasible_plan(point.job) for point in self.layout.points_in(panel)):
+                notes.append(
+                    '"none" means that no value in the range meets the requirements. It is '
+                    "followed by what fails at the closest value."
+                )
+            groups.append(PlotGroup(columns, notes + context_notes(self.layout, panel)))
+        return FigureSet(groups, {}, self.settings, min_plot_width=math.inf)
+
+    def _table_plot(self, panel: str, metric: str) -> Plot:
+        """Return the table of one metric in one panel."""
+        rows = self._rows(panel, metric)
+        label = metric_label(self.layout, panel, metric)
+        title = f"{panel}: {label}" if panel else label
+        height = 0.2 + sum(0.07 + 0.115 * _lines_in_row(row) for row in rows)
+        return Plot(partial(_draw_table, rows), title, height)
+
+    def _rows(self, panel: str, metric: str) -> list[list[str]]:
+        """Return the wrapped texts of the table's heading and of its rows."""
+        layout = self.layout
+        headings = [describe_xs(layout, [x]) if layout.x_key else "value" for x in layout.xs]
+        rows = [["", *headings]]
+        for label in layout.series:
+            texts = {point.x: _cell_text(point, metric) for point in layout.curve(panel, label)}
+            if texts:
+                rows.append([label, *(texts.get(x, "") for x in layout.xs)])
+        table_width = self.settings.size[0] if self.settings.size else COLUMN_WIDTH
+        cell_width = table_width / len(rows[0]) - _COLUMN_GAP
+        return [[wrap_text(text, cell_width) for text in row] for row in rows]
 
 
-def _rows(layout: Layout, panel: str, metric: str) -> list[list[str]]:
-    inches = (layout.request.settings.size or [COLUMN])[0] / (len(layout.xs) + 1) - 0.1
-    rows = [["", *(scales.x_words(layout, [x]) if layout.x_key else "value" for x in layout.xs)]]
-    for series in layout.series:
-        if cells := {cell.x: cell for cell in layout.line(panel, series)}:
-            rows.append(
-                [series, *(_text(cells[x], metric) if x in cells else "" for x in layout.xs)]
-            )
-    return [[wrapped(text, inches) for text in row] for row in rows]
+def _cell_text(point: Point, metric: str) -> str:
+    """Return a point's value with its interval, or the reason why it has no value."""
+    if is_infeasible_plan(point.job):
+        return f"none: {point.job.binding}"
+    if not point.scores:
+        return point.job.status
+    if metric not in point.scores:
+        return ""
+    value, *ends = (point.scores.get(metric + suffix) for suffix in CI_SUFFIXES)
+    text = _format_number(point, metric, value)
+    if all(end is None for end in ends):
+        return text
+    low, high = (_format_number(point, metric, end) for end in ends)
+    return f"{text} ({low} to {high})"
 
 
-def _lines(row: Sequence[str]) -> int:
-    return 1 + max(text.count("\n") for text in row)
-
-
-def _text(cell: Point, metric: str) -> str:
-    if cell.entry.metrics.get("feasible") == 0:
-        return f"none: {cell.entry.tags['fblsec.binding']}"
-    if metric not in cell.scores:
-        return "" if cell.scores else cell.entry.status
-    digits = ".2f" if metric in RATES else ".3g"
+def _format_number(point: Point, metric: str, number: float | None) -> str:
+    """Format a value of a metric. None is an end of a plan's interval outside the plan's range."""
+    if number is None:
+        return "the range's end"
+    if is_probability(metric):
+        return typeset_scientific(float(f"{number:.2e}"))
     if metric == PLANNED:
-        digits = f".{len(cell.entry.cell.params['plan.resolution'].partition('.')[2])}f"
-    value, low, high = (
-        "?" if n is None else typeset(float(f"{n:.2e}")) if metric in LEVELS else format(n, digits)
-        for n in (cell.scores.get(metric + end) for end in CI_SUFFIXES)
-    )
-    return (
-        value
-        if low == high == "?"
-        else f"{value} ({low} to {high})".replace("?", "the range's end")
-    )
+        resolution = Decimal(str(point.job.settings["plan.resolution"])).normalize()
+        decimals = max(-int(resolution.as_tuple().exponent), 0)
+        return f"{number:.{decimals}f}"
+    spec = metric_spec(metric)
+    return format(number, spec.number_format if spec.is_rate else ".3g")
+
+
+def _lines_in_row(row: Sequence[str]) -> int:
+    """Return the number of lines in a row's tallest cell."""
+    return max(map(count_lines, row))
 
 
 def _draw_table(rows: Sequence[Sequence[str]], axes: Axes) -> None:
-    edges = np.cumsum([0, *(0.6 + _lines(row) for row in rows)])
-    lefts = np.cumsum([0, *(0.1 + max(map(width_of, each)) for each in zip(*rows, strict=True))])
-    for row, middle in zip(rows, (edges[1:] + edges[:-1]) / 2, strict=True):
-        for left, text in zip(lefts, row, strict=False):
+    """Draw the texts, with rules above and below the heading and below the last row."""
+    row_heights = [0.6 + _lines_in_row(row) for row in rows]
+    column_widths = [
+        _COLUMN_GAP + max(map(text_width, column)) for column in zip(*rows, strict=True)
+    ]
+    row_edges = np.cumsum([0, *row_heights])
+    column_edges = np.cumsum([0, *column_widths])
+    row_middles = (row_edges[1:] + row_edges[:-1]) / 2
+    for row, middle in zip(rows, row_middles, strict=True):
+        for text, left in zip(row, column_edges[:-1], strict=True):
             axes.text(left + 0.02, middle, text, va="center", linespacing=1.1)
-    axes.hlines(edges[[0, 1, -1]], 0, lefts[-1], ink(), linewidth=[0.8, 0.4, 0.8], clip_on=False)
-    axes.set(xlim=(0, lefts[-1]), ylim=(edges[-1], 0))
+    right = column_edges[-1]
+    rules = row_edges[[0, 1, -1]]
+    axes.hlines(rules, 0, right, text_colour(), linewidth=[0.8, 0.4, 0.8], clip_on=False)
+    axes.set(xlim=(0, right), ylim=(row_edges[-1], 0))
     axes.set_axis_off()

@@ -1,74 +1,100 @@
-"""Figures that a sweep gets by asking: the three metrics together, convergence, and a table."""
+"""`report.figure=together`: the sum rate against the error probability and against the leakage."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from fblsec.evaluation.statistics import HEADLINE, RATE, WORST
-from fblsec.reporting.data.labels import listing
-from fblsec.reporting.data.layout import Layout
-from fblsec.reporting.figures import axes as scales
-from fblsec.reporting.figures.grid import Group, Plot, Sheets
-from fblsec.reporting.figures.kinds.curves import band, span_of
+from fblsec.evaluation.metric_names import HEADLINE, RATE
+from fblsec.reporting.data.labels import join_names
+from fblsec.reporting.figures.axes import finish_metric_axis, metric_label
+from fblsec.reporting.figures.bands import band_of, value_span
+from fblsec.reporting.figures.figure_kind import FigureKind
+from fblsec.reporting.figures.grid import IN_PLOT, FigureSet, Plot, PlotGroup
 from fblsec.reporting.figures.notes import figure_notes
-from fblsec.reporting.figures.style import Style, typeset_words
+from fblsec.reporting.figures.probability_axis import is_probability
+from fblsec.reporting.figures.text import typeset_text
+from fblsec.reporting.figures.x_axis import describe_xs
 
-_BESIDE: dict[str, Any] = {"textcoords": "offset points", "fontsize": "small"}
-_LINE = 0.007  # of a plot's range
-
-
-def together_sheets(layout: Layout) -> Sheets:
-    """Each series as a path through rate, error and leakage, seen from two sides."""
-    styles, groups = scales.styles_of(layout), []
-    for panel in layout.panels:
-        draw = partial(_draw_paths, layout, styles, panel)
-        plots = [Plot(partial(draw, metric), panel, 2.4) for metric in WORST]
-        notes = figure_notes(layout, panel, HEADLINE)
-        if layout.x_key:
-            notes.insert(0, f"Each path runs through {scales.x_words(layout, layout.xs)}.")
-        groups.append(Group([[plot] for plot in plots], notes))
-    return Sheets(groups, styles, layout.request.settings)
+_LINE_WIDTH = 0.007  # as a fraction of a plot's range
 
 
-def _draw_paths(
-    layout: Layout, styles: Mapping[str, Style], panel: str, metric: str, axes: Axes
-) -> list[str]:
-    highest: dict[Any, tuple[float, float]] = {}
-    paths = {}
-    for series, style in styles.items():
-        cells = layout.line(panel, series)
-        (rates, low, high), levels = band(cells, RATE), band(cells, metric)[0]
-        levels = np.where(levels > 0, levels, np.nan)
-        axes.vlines(levels, low, high, color=style["color"], linewidth=0.6)
-        axes.plot(levels, rates, **style)
-        if len(cells) == len(layout.xs):
-            paths[series] = np.array([rates, np.log(levels)])
-        for cell, point in zip(cells, zip(rates, levels, strict=True), strict=True):
-            if layout.x_key and np.isfinite(point).all():
-                highest[cell.x] = max(highest.get(cell.x, point), point)
-    for x, (rate, level) in highest.items():
-        text = typeset_words(scales.x_words(layout, [x]).removeprefix("P = "))
-        axes.annotate(text, (level, rate), (4, 3), **_BESIDE)
-    axes.set(xlabel=scales.metric_label(layout, panel, metric), xscale="log")
-    axes.set_ylabel(scales.metric_label(layout, panel, RATE))
-    axes.margins(0.13, 0.08)
-    for which, name in (("x", metric), ("y", RATE)):
-        scales.set_metric_axis(axes, which, name, layout.request.settings)
-    return [f"On top of each other {{}}: {listing(each)}." for each in _coinciding(paths)]
+class Together(FigureKind):
+    """Each series as a path through rate, error probability and leakage, seen from two sides."""
+
+    takes_metrics = False
+
+    def default_metrics(self) -> list[str]:
+        """Return the sum rate, the error probability and the leakage."""
+        return list(HEADLINE)
+
+    def build(self, metrics: Sequence[str]) -> FigureSet:
+        """Return a plot for each panel and each of the two probabilities."""
+        layout = self.layout
+        groups = []
+        for panel in layout.panels:
+            columns = [
+                [Plot(partial(self._draw, panel, metric), panel, height=2.4)]
+                for metric in filter(is_probability, metrics)
+            ]
+            notes = figure_notes(layout, panel, metrics)
+            if layout.x_key:
+                notes.insert(0, f"Each path passes through {describe_xs(layout, layout.xs)}.")
+            groups.append(PlotGroup(columns, notes))
+        return FigureSet(groups, self.styles, self.settings)
+
+    def _draw(self, panel: str, metric: str, axes: Axes) -> list[str]:
+        """Draw the rate against one probability, and return notes on paths that hide each other."""
+        layout = self.layout
+        highest_at_x: dict[Any, tuple[float, float]] = {}  # (rate, probability)
+        complete_paths = {}
+        for label, style in self.styles.items():
+            points = layout.curve(panel, label)
+            rates, low, high = band_of(points, RATE)
+            probabilities = band_of(points, metric)[0]
+            probabilities = np.where(probabilities > 0, probabilities, np.nan)
+            axes.vlines(probabilities, low, high, color=style["color"], linewidth=0.6)
+            axes.plot(probabilities, rates, **style)
+            if len(points) == len(layout.xs):
+                complete_paths[label] = np.array([rates, np.log(probabilities)])
+            for point, rate, probability in zip(points, rates, probabilities, strict=True):
+                position = (rate, probability)
+                if layout.x_key and np.isfinite(position).all():
+                    highest_at_x[point.x] = max(highest_at_x.get(point.x, position), position)
+
+        for x, (rate, probability) in highest_at_x.items():
+            text = typeset_text(describe_xs(layout, [x]).removeprefix("P = "))
+            axes.annotate(
+                text, (probability, rate), (4, 3), textcoords="offset points", fontsize="small"
+            )
+        axes.set(xlabel=metric_label(layout, panel, metric), xscale="log")
+        axes.set_ylabel(metric_label(layout, panel, RATE))
+        axes.margins(0.13, 0.08)
+        finish_metric_axis(axes, "x", metric, self.settings)
+        finish_metric_axis(axes, "y", RATE, self.settings)
+        return [
+            f"{join_names(labels)} lie on top of each other{IN_PLOT}."
+            for labels in _coinciding_paths(complete_paths)
+        ]
 
 
-def _coinciding(paths: Mapping[str, np.ndarray]) -> list[list[str]]:
-    """Groups that, at most of their points, are nearer each other than a line is wide."""
-    spans = [span_of(path[side] for path in paths.values()) or 1 for side in (0, 1)]
+def _coinciding_paths(paths: Mapping[str, np.ndarray]) -> list[list[str]]:
+    """Return the groups of paths that are less than a line's width apart at most of their points.
+
+    Args:
+        paths: for each label, the rates and the logarithms of the probabilities; (2, values of x).
+    """
+    spans = [value_span(path[row] for path in paths.values()) or 1 for row in (0, 1)]
+    tolerances = _LINE_WIDTH * np.array(spans)[:, None]
     groups: list[list[str]] = []
     for label, path in paths.items():
-        near = (_LINE * np.array(spans) > np.abs(path - paths[group[0]]).T for group in groups)
-        same = [group for group, at in zip(groups, near, strict=True) if at.all(1).mean() > 0.5]
-        if same:
-            same[0].append(label)
+        for group in groups:
+            is_near = (np.abs(path - paths[group[0]]) < tolerances).all(axis=0)
+            if is_near.mean() > 0.5:
+                group.append(label)
+                break
         else:
             groups.append([label])
-    return [group for group in groups if group[1:]]
+    return [group for group in groups if len(group) > 1]
