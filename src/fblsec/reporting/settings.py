@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -203,7 +203,9 @@ class Request:
     warnings: list[str] = field(default_factory=list)
 
     @classmethod
-    def from_stored(cls, stored: Mapping[str, Any], given: Mapping[str, Any] | None = None) -> Self:
+    def from_stored(
+        cls, stored: Mapping[str, Any], given: Mapping[str, Any] | None = None
+    ) -> "Request":
         """Merge the given settings into the stored ones.
 
         As in a config, a given mapping adds its entries to the stored mapping. A given baseline
