@@ -1,3 +1,5 @@
+"""Stored sweeps, for the tests of figures that go through the real commands."""
+
 import shutil
 
 import pytest
@@ -5,38 +7,33 @@ import pytest
 from tests.workplace import Workplace
 
 NO_PHASE2 = "algorithm.phase2=none"
-SWEEPS = {
-    "power": "algorithm=gpi,rzf,zf,mrt system.power_dbm=10,30",
-    "modes": "algorithm=gpi,rzf csi=perfect,partial",
+STORED_SWEEPS = {
+    "power": "algorithm=rzf,mrt system.power_dbm=10,30",
     "threats": f"threat=paper,cancelling algorithm=direct threat.assumed=null,paper {NO_PHASE2}",
-    "pilots": "algorithm=rzf csi=estimated csi.pilot_power_dbm=0 csi.pilots=4,16,40 "
-    "system.blocklength=50,400",
-    "noise": "algorithm=rzf,secure_rzf threat=cancelling algorithm.noise_share=0,0.5",
     "fair": f"objective=max_min algorithm=rzf,direct {NO_PHASE2}",
-    "floor": "algorithm=rzf,zf_eve algorithm.phase2=paper system.users=2,5 "
-    "system.eavesdroppers=${system.users}",
-    "alpha": "algorithm=gpi algorithm.alpha=1,10",
+    "users": "algorithm=rzf system.users=2,5 system.eavesdroppers=${system.users}",
     "fronts": "algorithm=rzf,mrt search=pareto search.trials=4 search.gap=false",
 }
 
 
 @pytest.fixture(scope="session")
-def _swept(tmp_path_factory, empty_store):
-    place, done = Workplace(tmp_path_factory.mktemp("swept")), set()
+def shared_workplace(tmp_path_factory, empty_store):
+    """Return one working folder for all tests, and the labels of the sweeps in its store."""
+    place = Workplace(tmp_path_factory.mktemp("swept"))
     shutil.copytree(empty_store, place.folder / "mlruns")
-    return place, done
+    return place, set()
 
 
 @pytest.fixture
-def swept(_swept, monkeypatch):
-    """Gives a working folder whose store has the sweeps named. Each is run once for all tests."""
-    place, done = _swept
+def stored_sweep(shared_workplace, monkeypatch):
+    """Return a function that runs a sweep, unless an earlier test did, and returns its folder."""
+    place, finished = shared_workplace
     monkeypatch.chdir(place.folder)
 
-    def having(*labels):
-        for label in set(labels) - done:
-            place.ok("run", "-m", "draws=24", f"label={label}", *SWEEPS[label].split())
-            done.add(label)
+    def run_once(label):
+        if label not in finished:
+            place.ok("run", "-m", "draws=24", f"label={label}", *STORED_SWEEPS[label].split())
+            finished.add(label)
         return place
 
-    return having
+    return run_once

@@ -1,4 +1,7 @@
-"""What figures show, held to the stored numbers; and the user's own choices."""
+"""Figures show the computed numbers, and follow the user's settings.
+
+Most tests draw sweeps that are computed in memory. Those at the end use the commands and a store.
+"""
 
 import shlex
 
@@ -10,136 +13,89 @@ from PIL import Image
 from scipy import stats
 
 import fblsec
+from fblsec.cli.hydra_app.report_arguments import split_names_and_settings
+from fblsec.evaluation.metric_names import ERROR, LEAKAGE, RATE
 from fblsec.reporting.data.baselines import find_baselines
 from fblsec.reporting.data.layout import find_layout
-from fblsec.reporting.figures.kinds.distribution import steps
-from fblsec.tracking.loading import read_named
+from fblsec.reporting.figures.kinds.distribution import empirical_cdf
+from fblsec.support.errors import InputError
+from tests.reporting.sweeps import (
+    DRAWS,
+    job_of,
+    legend,
+    notes,
+    one_line,
+    plot,
+    report,
+    sweep,
+    titles,
+)
 from tests.workplace import table
 
-RATE, ERROR, LEAKAGE = "sum_secrecy_rate", "max_error_probability", "max_information_leakage"
 
-
-def legend(figure):
-    return [" ".join(text.get_text().split()) for text in figure.legends[0].get_texts()]
-
-
-def notes(figure):
-    return " ".join(figure.get_supxlabel().split())
-
-
-def titles(figure):
-    return [" ".join(axes.get_title("left").split()) for axes in figure.axes]
-
-
-def job(label, **values):
-    frame = fblsec.load_results(label)
-    for key, value in values.items():
-        frame = frame[frame[next(c for c in frame if f".{c}".endswith(f".{key}"))] == value]
-    (row,) = (row for _, row in frame.iterrows())
-    return row
-
-
-def test_overlapping_curves_get_their_paired_gain(swept):
-    swept("power")
-    figure = fblsec.plot("power")
-    assert isinstance(figure, Figure)
+def test_overlapping_curves_get_their_paired_gain():
+    figure = plot("power")
     assert titles(figure) == ["(a)", "(b) Gain over Algorithm 1, safeguarded"]
-    assert notes(figure) == "Runs below the scale in (b): MRT."
-    gain = fblsec.plot("power", baseline="zf").axes[1]
-    ours, theirs = (
-        fblsec.load_draws(job("power", algorithm=name, power_dbm=30))[RATE]
-        for name in ("gpi", "zf")
-    )
-    assert gain.lines[0].get_ydata()[1] == pytest.approx((ours - theirs).mean())
+    assert "below" in notes(figure)
+    assert notes(figure).endswith("in (b): MRT.")
+    gain = plot("power", baseline="zf").axes[1]
+    gpi, zf = (job_of("power", name, "system.power_dbm", 30).draws[RATE] for name in ("gpi", "zf"))
+    assert gain.lines[0].get_ydata()[1] == pytest.approx((gpi - zf).mean())
     corners = gain.collections[0].get_paths()[0].vertices
     ends = sorted({y for x, y in corners if x == 30})
-    assert ends == pytest.approx(stats.ttest_rel(ours, theirs).confidence_interval())
-    assert len(fblsec.plot("power", gain=False).axes) == 1
-    assert len(fblsec.plot("power", only={"algorithm": ["gpi", "mrt"]}).axes) == 1
+    assert ends == pytest.approx(stats.ttest_rel(gpi, zf).confidence_interval())
+    assert len(plot("power", gain=False).axes) == 1
+    assert len(plot("power", only={"algorithm": ["gpi", "mrt"]}).axes) == 1
 
 
-def test_a_baseline_knows_what_its_series_knows(swept, tmp_path):
-    place = swept("modes")
-    place.ok("report", "modes", "report.baseline=rzf", "--out", tmp_path)
+def test_a_baseline_has_the_same_csi_as_its_series(tmp_path):
+    report("modes", tmp_path, baseline="rzf")
     rows = table(tmp_path / "differences.csv")
     assert dict(zip(rows["algorithm"], rows["minus"], strict=True)) == {
         "Algorithm 1, safeguarded": "RZF",
         "Algorithm 1 (Cov), safeguarded": "RZF (Cov)",
     }
     assert (tmp_path / "distribution.pdf").is_file()
-    entries = read_named("modes", "mlruns", None, "fblsec", ()).entries
-    against = find_baselines(find_layout(entries))
-    assert against.title("") == "Algorithm 1, safeguarded, with the same CSI"
-    cost = fblsec.plot("modes", baseline={"csi": "perfect"}).axes[1].lines[3].get_xdata()[0]
-    known, unknown = (job("modes", algorithm="gpi", csi=m)[RATE] for m in ("perfect", "partial"))
-    assert cost == pytest.approx(unknown - known)
+    baselines = find_baselines(find_layout(sweep("modes").jobs))
+    assert baselines.title("") == "Algorithm 1, safeguarded, with the same CSI"
+    gain = plot("modes", baseline={"csi": "perfect"}).axes[1].lines[3].get_xdata()[0]
+    perfect, partial = (job_of("modes", "gpi", "csi.mode", m) for m in ("perfect", "partial"))
+    assert gain == pytest.approx(partial.metrics[RATE] - perfect.metrics[RATE])
 
 
-def test_a_sweep_of_alpha_shows_its_differences(swept):
-    swept("alpha")
-    rate, gain = fblsec.plot("alpha").axes
-    low, high = fblsec.load_results("alpha")[RATE]
+def test_a_sweep_of_alpha_shows_its_differences():
+    rate, gain = plot("alpha").axes
+    low, high = (job.metrics[RATE] for job in sweep("alpha").jobs)
     assert rate.get_ylim()[0] > 0.8 * low
     assert list(gain.lines[0].get_ydata()) == pytest.approx([0, high - low])
     assert np.ptp(gain.get_ylim()) < 4 * abs(high - low)
 
 
-def test_threats_are_named_in_words_and_can_take_any_role(swept):
-    swept("threats")
-    figure = fblsec.plot("threats")
-    designs = ["Direct, designed for the true threat", "Direct, designed for the paper's threat"]
-    assert legend(figure) == designs
-    ticks = [text.get_text() for text in figure.axes[0].get_xticklabels()]
-    assert ticks == ["The paper's threat", "Cancelling"]
-    frame = fblsec.load_results("threats")
-    assert list(frame["threat"]) == ["paper"] * 2 + ["cancelling"] * 2
-    assert list(figure.axes[0].lines[1].get_ydata()) == list(frame[RATE][1::2])
-    apart = fblsec.plot("threats", panels="threat", gain=False)
-    assert titles(apart) == ["(a) the paper's threat", "(b) cancelling eavesdroppers"]
-    turned = fblsec.plot("threats", series="threat", x="assumed")
-    assert legend(turned) == ["Direct, the paper's threat", "Direct, cancelling eavesdroppers"]
-
-
-def test_the_best_number_of_pilots_is_chosen_and_drawn(swept, tmp_path):
-    place, frame = swept("pilots"), fblsec.load_results("pilots")
+def test_the_best_number_of_pilots_is_chosen_and_drawn(tmp_path):
+    frame = sweep("pilots").frame()
     best = frame.loc[frame.groupby("system.blocklength")[RATE].idxmax()]
     assert best["csi.pilots"].nunique() == 2
-    figure = fblsec.plot("pilots", best="pilots", metrics=[RATE, "pilots"])
+    figure = plot("pilots", best="pilots", metrics=[RATE, "pilots"])
     rate, pilots = figure.axes
     assert list(rate.lines[0].get_ydata()) == list(best[RATE])
     assert list(pilots.lines[0].get_ydata()) == list(best["csi.pilots"])
     assert pilots.get_ylabel() == "Best number of pilots"
-    assert "on these same draws" in notes(figure)
-    assert ("at an end of its range" in notes(figure)) == (best["csi.pilots"].max() == 40)
-    place.ok("report", "pilots", "report.best=[csi.pilots]", "--out", tmp_path)
+    assert "same draws" in notes(figure)
+    assert ("end of its range" in notes(figure)) == (best["csi.pilots"].max() == 40)
+    report("pilots", tmp_path, best=["csi.pilots"])
     assert list(table(tmp_path / "results.csv")["csi.pilots"]) == list(best["csi.pilots"])
 
 
-def test_each_baseline_takes_its_own_best_noise_share(swept):
-    swept("noise")
-    points = fblsec.plot("noise", best="noise_share", gain=False).axes[0]
-    best = fblsec.load_results("noise").groupby("algorithm")[RATE].max()
-    assert [line.get_xdata()[0] for line in points.lines[1::2]] == list(best)
-    names = [" ".join(text.get_text().split()) for text in points.get_yticklabels()]
+def test_each_algorithm_takes_its_own_best_noise_share():
+    axes = plot("noise", best="noise_share", gain=False).axes[0]
+    best = sweep("noise").frame().groupby("algorithm")[RATE].max()
+    assert [line.get_xdata()[0] for line in axes.lines[1::2]] == list(best)
+    names = [one_line(text.get_text()) for text in axes.get_yticklabels()]
     assert names == ["RZF, best noise share", "Secure RZF, best noise share"]
 
 
-def test_the_objective_leads_where_it_is_not_the_sum(swept, tmp_path):
-    swept("fair").ok("report", "fair", "--out", tmp_path)
-    rzf, direct = (row for _, row in fblsec.load_results("fair").iterrows())
-    (row,) = table(tmp_path / "differences.csv").to_dict("records")
-    assert (row["compared"], row["verdict"]) == ("objective_value", "higher")
-    assert row[f"{RATE}_difference"] < 0
-    stored = table(tmp_path / "results.csv")
-    assert list(stored["min_secrecy_rate"]) == [rzf["objective_value"], direct["objective_value"]]
-    assert fblsec.plot("fair").axes[0].get_xlabel() == "Weakest user's rate (bit/s/Hz)"
-    assert direct["objective"] == "max_min"
-    assert fblsec.load_solution(direct).summary()["objective_value"] == direct["objective_value"]
-
-
-def test_whole_numbers_get_no_line_a_follower_no_panel_and_the_floor_a_name(swept):
-    swept("floor")
-    figure = fblsec.plot("floor", metrics=LEAKAGE, gain=False)
+def test_counts_are_not_joined_and_values_at_the_floor_get_a_strip():
+    figure = plot("floor", metrics=LEAKAGE, gain=False)
     (axes,) = figure.axes
     assert axes.get_xlabel() == "Users $K$ = Eavesdroppers $M$"
     assert {line.get_linestyle() for line in axes.lines} == {"None"}
@@ -148,62 +104,41 @@ def test_whole_numbers_get_no_line_a_follower_no_panel_and_the_floor_a_name(swep
     assert axes.get_ylim()[0] > 1e-14
 
 
-def test_a_level_is_compared_by_its_ratio(swept):
-    swept("floor")
-    ratios = fblsec.plot("floor", metrics=ERROR, gain=True).axes[1]
-    ours, theirs = (
-        fblsec.load_draws(job("floor", algorithm=n, users=5)) for n in ("zf_eve", "rzf")
-    )
-    assert not ours["idle"].any()
-    pair = ours[ERROR], theirs[ERROR]
+def test_a_probability_is_compared_by_its_ratio():
+    ratios = plot("floor", metrics=ERROR, gain=True).axes[1]
+    zf_eve, rzf = (job_of("floor", name, "system.users", 5).draws for name in ("zf_eve", "rzf"))
+    assert not zf_eve["idle"].any()
+    pair = zf_eve[ERROR], rzf[ERROR]
     assert ratios.lines[1].get_ydata()[1] == pytest.approx(pair[0].mean() / pair[1].mean())
     error = stats.bootstrap(
         pair, lambda a, b: a.mean() / b.mean(), paired=True, rng=0
     ).standard_error
     (_, low), (_, high) = ratios.collections[1].get_segments()[1]
-    assert (high - low) / 2 == pytest.approx(stats.t.ppf(0.975, 23) * error, rel=0.1)
+    assert (high - low) / 2 == pytest.approx(stats.t.ppf(0.975, DRAWS - 1) * error, rel=0.1)
 
 
-def test_distributions_are_of_every_user_and_draw(swept):
-    swept("floor")
-    rates, errors, _ = fblsec.plot("floor", figure="distribution", only={"users": 5}).axes
-    row = job("floor", algorithm="rzf", users=5)
-    clipped = np.maximum(fblsec.load_solution(row).secrecy_rates, 0)
-    for axes, values in ((rates, clipped), (errors, fblsec.load_draws(row)[ERROR])):
-        xs, shares = axes.lines[0].get_data()
+def test_distributions_are_of_every_user_and_draw():
+    rates, errors, _ = plot("floor", figure="distribution", only={"users": 5}).axes
+    job = job_of("floor", "rzf", "system.users", 5)
+    clipped = np.maximum(job.arrays("secrecy_rates")["secrecy_rates"], 0)
+    for axes, values in ((rates, clipped), (errors, job.draws[ERROR])):
+        xs, fractions = axes.lines[0].get_data()
         assert list(xs[1:]) == sorted(np.ravel(values))
-        assert shares == pytest.approx(np.arange(np.size(values) + 1) / np.size(values))
+        assert fractions == pytest.approx(np.arange(np.size(values) + 1) / np.size(values))
     assert errors.get_xscale() == "log"
 
 
 def test_a_thinned_distribution_stays_exact_at_its_steps():
     values = np.random.default_rng(0).normal(size=12_345)
-    xs, shares = steps(values)
+    xs, fractions = empirical_cdf(values)
     assert len(xs) < 2500
-    assert shares[1:] == pytest.approx(stats.ecdf(values).cdf.evaluate(xs[1:]))
+    assert fractions[1:] == pytest.approx(stats.ecdf(values).cdf.evaluate(xs[1:]))
 
 
-def test_several_fronts_share_a_figure_and_a_reference_point(swept, tmp_path):
-    swept("fronts").ok("report", "fronts", "--out", tmp_path)
-    assert legend(fblsec.plot("fronts")) == ["RZF", "MRT"]
-    assert (tmp_path / "fronts.pdf").is_file()
-    names, signs = [RATE, f"log10_{ERROR}", f"log10_{LEAKAGE}"], np.array([-1, 1, 1])
-    trials = fblsec.load_results("fronts", trials=True)
-    for row in table(tmp_path / "hypervolumes.csv").to_dict("records"):
-        points = trials[trials["study"] == row["study"]][names].to_numpy() * signs
-        corner = [row[f"reference_{name}"] for name in names] * signs
-        assert row["hypervolume"] == pytest.approx(moocore.hypervolume(points, ref=corner))
-    alone = fblsec.plot("fronts", only={"algorithm": "rzf"}).axes[0]
-    front = trials.query("algorithm == 'rzf' and on_front == 1")
-    assert sorted(alone.collections[-1].get_array()) == pytest.approx(
-        sorted(front[LEAKAGE]), rel=1e-12, abs=0
-    )
-
-
-def test_the_users_choices_reach_the_figure(swept, tmp_path):
-    place, style = swept("power"), tmp_path / "mine.mplstyle"
+def test_the_users_choices_reach_the_figure(tmp_path):
+    style = tmp_path / "mine.mplstyle"
     style.write_text("font.size: 11\naxes.prop_cycle: cycler(color=['red', 'green'])\n")
-    figure = fblsec.plot(
+    figure = plot(
         "power",
         metrics="served_users",
         only={"algorithm": ["gpi", "rzf"]},
@@ -225,20 +160,12 @@ def test_the_users_choices_reach_the_figure(swept, tmp_path):
     figure.savefig(tmp_path / "own.pdf")
     assert b"/Type3" not in (tmp_path / "own.pdf").read_bytes()
 
-    typed = "report.size=[5,4] 'report.title=A, b' report.labels.rzf=Base metrics=served_users"
-    place.ok("report", "power", "--out", tmp_path, *shlex.split(typed))
-    assert Image.open(tmp_path / "figure.png").size == (1500, 1200)
-    assert "<h1>A, b</h1>" in (tmp_path / "index.html").read_text()
-    assert "Base" in set(table(tmp_path / "results.csv").dropna(subset="served_users")["algorithm"])
 
-
-def test_a_report_leaves_no_figure_of_the_one_before(swept, tmp_path):
-    place = swept("power")
+def test_a_report_removes_the_figures_of_the_one_before(tmp_path):
     (tmp_path / "figure_9.png").write_text("mine")
-    apart = ("report.panels=power_dbm", f"report.metrics=[{RATE},served_users]")
-    place.ok("report", "power", *apart, "--out", tmp_path)
+    report("power", tmp_path, panels="power_dbm", metrics=[RATE, "served_users"])
     assert (tmp_path / "figure_2.png").is_file()
-    place.ok("report", "power", "report.only.algorithm=rzf", "--out", tmp_path)
+    report("power", tmp_path, only={"algorithm": "rzf"})
     assert not list(tmp_path.glob("differences.*"))
     assert {path.name for path in tmp_path.glob("*.png")} == {"figure.png", "figure_9.png"}
 
@@ -260,20 +187,91 @@ def test_a_report_leaves_no_figure_of_the_one_before(swept, tmp_path):
         ("report.size=100", "from 2 to 30 inches"),
         ("report.size=[3.5,2]", "allowed for this figure"),
         ("report.marks.max_error_probability=0", "a probability above 0"),
+        ("report.figure=tabel", "did you mean table?); allowed: convergence, curves, distribution"),
         ("report.style=gplot", "did you mean ggplot?"),
     ],
 )
-def test_a_setting_that_does_not_fit_is_refused_by_name(swept, tmp_path, setting, message):
-    ended = swept("power").call("report", "power", setting, "--out", tmp_path / "out")
-    assert (ended.code, message in ended.err) == (2, True), ended.err
+def test_a_setting_that_does_not_fit_raises_an_error_and_writes_nothing(tmp_path, setting, message):
+    with pytest.raises(InputError) as error:
+        report("power", tmp_path / "out", **split_names_and_settings([setting])[1])
+    assert message in str(error.value)
     assert not (tmp_path / "out").exists()
 
 
-def test_a_sweeps_own_settings_are_checked_first_and_passed_over_if_they_do_not_fit(place):
-    sweep = ("run", "-m", "algorithm=rzf,mrt", "draws=4")
-    assert "did you mean pilots?" in place.call(*sweep, "report.best=[pilot]").err
+def test_the_command_takes_settings_and_exits_with_2_if_one_is_wrong(stored_sweep, tmp_path):
+    place = stored_sweep("power")
+    assert isinstance(fblsec.plot("power"), Figure)
+    for setting in ("report.metric=x", "report.baseline=wmmse"):
+        ended = place.call("report", "power", setting, "--out", tmp_path / "out")
+        assert (ended.code, setting.partition("=")[0] in ended.err) == (2, True), ended.err
+        assert not (tmp_path / "out").exists()
+
+    typed = "report.size=[5,4] 'report.title=A, b' report.labels.rzf=Base metrics=served_users"
+    place.ok("report", "power", "--out", tmp_path, *shlex.split(typed))
+    assert Image.open(tmp_path / "figure.png").size == (1500, 1200)
+    assert "<h1>A, b</h1>" in (tmp_path / "index.html").read_text()
+    assert "Base" in set(table(tmp_path / "results.csv").dropna(subset="served_users")["algorithm"])
+
+
+def test_a_key_that_is_interpolated_from_x_is_named_on_the_axis(stored_sweep):
+    stored_sweep("users")
+    (axes,) = fblsec.plot("users").axes
+    assert axes.get_xlabel() == "Users $K$ = Eavesdroppers $M$"
+
+
+def test_threats_are_named_in_words_and_can_take_any_role(stored_sweep):
+    stored_sweep("threats")
+    figure = fblsec.plot("threats")
+    designs = ["Direct, designed for the true threat", "Direct, designed for the paper's threat"]
+    assert legend(figure) == designs
+    ticks = [text.get_text() for text in figure.axes[0].get_xticklabels()]
+    assert ticks == ["The paper's threat", "Cancelling"]
+    frame = fblsec.load_results("threats")
+    assert list(frame["threat"]) == ["paper"] * 2 + ["cancelling"] * 2
+    assert list(figure.axes[0].lines[1].get_ydata()) == list(frame[RATE][1::2])
+    apart = fblsec.plot("threats", panels="threat", gain=False)
+    assert titles(apart) == ["(a) the paper's threat", "(b) cancelling eavesdroppers"]
+    turned = fblsec.plot("threats", series="threat", x="assumed")
+    assert legend(turned) == ["Direct, the paper's threat", "Direct, cancelling eavesdroppers"]
+
+
+def test_an_objective_other_than_the_sum_is_the_primary_metric(stored_sweep, tmp_path):
+    stored_sweep("fair").ok("report", "fair", "--out", tmp_path)
+    rzf, direct = (row for _, row in fblsec.load_results("fair").iterrows())
+    (row,) = table(tmp_path / "differences.csv").to_dict("records")
+    assert (row["compared"], row["verdict"]) == ("objective_value", "higher")
+    assert row[f"{RATE}_difference"] < 0
+    stored = table(tmp_path / "results.csv")
+    assert list(stored["min_secrecy_rate"]) == [rzf["objective_value"], direct["objective_value"]]
+    assert fblsec.plot("fair").axes[0].get_xlabel() == "Weakest user's rate (bit/s/Hz)"
+    assert direct["objective"] == "max_min"
+    assert fblsec.load_solution(direct).summary()["objective_value"] == direct["objective_value"]
+
+
+def test_several_fronts_share_a_figure_and_a_reference_point(stored_sweep, tmp_path):
+    stored_sweep("fronts").ok("report", "fronts", "--out", tmp_path)
+    assert legend(fblsec.plot("fronts")) == ["RZF", "MRT"]
+    assert (tmp_path / "fronts.pdf").is_file()
+    names, signs = [RATE, f"log10_{ERROR}", f"log10_{LEAKAGE}"], np.array([-1, 1, 1])
+    trials = fblsec.load_results("fronts", trials=True)
+    for row in table(tmp_path / "hypervolumes.csv").to_dict("records"):
+        points = trials[trials["study"] == row["study"]][names].to_numpy() * signs
+        corner = [row[f"reference_{name}"] for name in names] * signs
+        assert row["hypervolume"] == pytest.approx(moocore.hypervolume(points, ref=corner))
+    alone = fblsec.plot("fronts", only={"algorithm": "rzf"}).axes[0]
+    front = trials.query("algorithm == 'rzf' and on_front == 1")
+    assert sorted(alone.collections[-1].get_array()) == pytest.approx(
+        sorted(front[LEAKAGE]), rel=1e-12, abs=0
+    )
+
+
+def test_a_sweeps_own_settings_are_checked_first_and_ignored_if_they_do_not_fit(place):
+    command = ("run", "-m", "algorithm=rzf,mrt", "draws=4")
+    assert "did you mean pilots?" in place.call(*command, "report.best=[pilot]").err
     assert not place.runs()
-    place.ok(*sweep, "report.baseline=zf", "report.metrics=[min_secrecy_rate]", "report.gain=false")
-    with pytest.warns(UserWarning, match="the stored report.baseline is passed over"):
+    place.ok(
+        *command, "report.baseline=zf", "report.metrics=[min_secrecy_rate]", "report.gain=false"
+    )
+    with pytest.warns(UserWarning, match=r"stored report\.baseline"):
         (axes,) = fblsec.plot().axes
     assert axes.get_xlabel() == "Weakest user's rate (bit/s/Hz)"

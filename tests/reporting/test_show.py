@@ -6,35 +6,52 @@ import numpy as np
 import pytest
 
 import fblsec
+from fblsec.reporting.data.single_draw import load_single_draw
+from fblsec.reporting.figures.single_draw import single_draw_figure
+from fblsec.reporting.figures.style import figure_style
+from tests.results.in_memory import simulated_sweep
 from tests.workplace import table
 
 ANGLES = [-50, -10, 20, 65]
-ARRAYS = {
-    "linear": "channel.spread_deg=0",
-    "circular": "channel.spread_deg=0 channel.array=circular",
-    "planar": "channel=rician channel.options={k_factor_db:200,height_m:0}",
-}
 
 
 def patterns(figure):
-    """For each stream, the gain in dB that is drawn at each angle in degrees."""
+    """Return, for each stream, the gain in dB that is drawn at each angle in degrees."""
     lines = [axes.lines[0] for axes in figure.axes if axes.name == "polar"]
     return [
-        dict(zip(np.degrees(n.get_xdata()).round(2), n.get_ydata(), strict=True)) for n in lines
+        dict(zip(np.degrees(line.get_xdata()).round(2), line.get_ydata(), strict=True))
+        for line in lines
     ]
 
 
-@pytest.mark.parametrize("array", ARRAYS)
-def test_a_matched_beam_peaks_at_its_user_and_zf_has_nulls_at_the_others(place, array):
-    fixed = f"channel.geometry.users.angle_deg={ANGLES}".replace(" ", "")
-    place.ok("run", "-m", "algorithm=mrt,zf", "draws=3", fixed, *ARRAYS[array].split())
-    matched, nulling = (
-        patterns(fblsec.show(row, 2)) for _, row in fblsec.load_results().iterrows()
-    )
+@pytest.mark.parametrize("array", ["linear", "circular"])
+def test_beam_patterns_of_a_horizontal_array(array):
+    fixed = {
+        "draws": 3,
+        "channel.geometry.users.angle_deg": ANGLES,
+        "channel.spread_deg": 0,
+        "channel.array": array,
+    }
+    jobs = simulated_sweep({"algorithm": ["mrt", "zf"]}, fixed).jobs
+    with figure_style():
+        figures = [single_draw_figure(load_single_draw(job, 2)) for job in jobs]
+    check_peaks_and_nulls(*figures)
+
+
+def test_beam_patterns_of_a_planar_array(place):
+    angles = f"channel.geometry.users.angle_deg={ANGLES}".replace(" ", "")
+    channel = ("channel=rician", "channel.options={k_factor_db:200,height_m:0}")
+    place.ok("run", "-m", "algorithm=mrt,zf", "draws=3", angles, *channel)
+    check_peaks_and_nulls(*(fblsec.show(row, 2) for _, row in fblsec.load_results().iterrows()))
+
+
+def check_peaks_and_nulls(mrt_figure, zf_figure):
+    """Check that an MRT beam peaks at its user, and that a ZF beam has nulls at the others."""
+    matched, nulling = patterns(mrt_figure), patterns(zf_figure)
     assert len(matched) == len(nulling) == len(ANGLES)
     for angle, beam, zf in zip(np.mod(ANGLES, 360), matched, nulling, strict=True):
         assert beam[angle] == pytest.approx(max(beam.values()), abs=1e-9)
-        assert beam[angle] == pytest.approx(10 * np.log10(8 / 4))  # N times its share of the power
+        assert beam[angle] == pytest.approx(10 * np.log10(8 / 4))  # N times its power fraction
         assert max(beam[angle - 2], beam[angle + 2]) < beam[angle]
         centre = min(zf.values())
         assert zf[angle] > centre + 25
@@ -43,7 +60,7 @@ def test_a_matched_beam_peaks_at_its_user_and_zf_has_nulls_at_the_others(place, 
         ]
 
 
-def test_what_each_antenna_hears_is_on_the_true_channels(place):
+def test_the_received_powers_are_on_the_true_channels(place):
     point = ["algorithm=rzf", "algorithm.noise_share=0.3", "csi=estimated", "csi.pilots=8"]
     point += ["system.eavesdroppers=2", "system.eavesdropper_antennas=2", "threat=worst", "seed=3"]
     place.ok("run", "-m", *point, "draws=70", "system.power_dbm=0,20")
@@ -62,7 +79,7 @@ def test_what_each_antenna_hears_is_on_the_true_channels(place):
     assert Path("out/draw.pdf").is_file()
 
 
-def test_a_file_shows_who_hears_what_alone_and_only_while_it_is_the_same(place):
+def test_a_channel_file_shows_only_received_powers_and_must_be_unchanged(place):
     fblsec.OneRing().draw(4).save("h.npz")
     place.ok("run", "channel=file", "channel.path=h.npz", "algorithm=wmmse")
     heard, _colours = fblsec.show().axes
