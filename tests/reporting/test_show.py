@@ -7,7 +7,7 @@ import pytest
 
 import fblsec
 from fblsec.reporting.data.single_draw import load_single_draw
-from fblsec.reporting.figures.single_draw import single_draw_figure
+from fblsec.reporting.figures.single_draw_figure import single_draw_figure
 from fblsec.reporting.figures.style import figure_style
 from tests.results.in_memory import simulated_sweep
 from tests.workplace import table

@@ -16,7 +16,8 @@ from fblsec.reporting.figures.line_styles import markers_only, series_styles
 from fblsec.reporting.figures.study_figures import finish_objective_axes, plotted_values
 from fblsec.reporting.figures.trial_groups import FRESH_PREFIX, study_objectives
 from fblsec.reporting.settings import Request
-from fblsec.reporting.tables.table import Figures, Table, general
+from fblsec.reporting.tables.cell_formats import NumberText, general
+from fblsec.reporting.tables.table import Table
 from fblsec.results.file_names import FRONT
 from fblsec.results.job_result import JobResult
 from fblsec.workflows.pareto import hypervolume, on_front
@@ -144,7 +145,7 @@ def _format_row(row: Mapping[str, Any]) -> dict[str, str]:
     }
     for column, heading in _HYPERVOLUME_HEADINGS.items():
         if not math.isnan(row[column]):
-            shown[heading] = Figures(format_hypervolume(row[column]))
+            shown[heading] = NumberText(format_hypervolume(row[column]))
     return shown
 
 

@@ -1,7 +1,6 @@
 """The figure of one draw: a map, the power at each receiver, and each stream's beam pattern."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -157,12 +156,3 @@ def _received_power_notes(draw: SingleDraw) -> list[str]:
         else:
             notes.append("Each eavesdropper combines its own antennas (rows).")
     return notes
-
-
-scene_figure = single_draw_figure  # TEMPORARY-ALIAS
-
-
-def write_scene(draw: SingleDraw, folder: Path) -> Path:  # TEMPORARY-ALIAS single_draw_page.py
-    from fblsec.reporting.figures.single_draw_page import write_single_draw_page
-
-    return write_single_draw_page(draw, folder)

@@ -7,10 +7,11 @@ import pandas as pd
 
 from fblsec.reporting.data.single_draw import SingleDraw
 from fblsec.reporting.figures.draw_geometry import decibels
-from fblsec.reporting.figures.single_draw import single_draw_figure, single_draw_title
+from fblsec.reporting.figures.single_draw_figure import single_draw_figure, single_draw_title
 from fblsec.reporting.figures.style import figure_style, save_figure
 from fblsec.reporting.page import Section, write_page
-from fblsec.reporting.tables.table import Table, fixed, percent
+from fblsec.reporting.tables.cell_formats import fixed, percent
+from fblsec.reporting.tables.table import Table
 
 _ZERO_DB = -100  # a lower power is only rounding error, and is shown as "none"
 
