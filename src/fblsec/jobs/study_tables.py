@@ -9,6 +9,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from fblsec.evaluation import metric_names as names
 from fblsec.evaluation.metric_specs import METRICS
+from fblsec.results.upgrade import metrics_of_old_trial
 from fblsec.tracking.shared_study import (
     FAILURE,
     RUN_ID,
@@ -73,15 +74,9 @@ def _trial_metrics(trial: FrozenTrial, space: SearchSpace, store: Store) -> dict
     """Return the metrics and objective values of a complete trial."""
     metrics = stored_summary(trial)
     if not metrics:  # an old trial has them only in its MLflow run, which may have been deleted
-        metrics = _metrics_of_old_trial(trial.values)
+        metrics = metrics_of_old_trial(trial.values)
         metrics |= store.finished_metrics(trial.user_attrs.get(RUN_ID)) or {}
     return metrics | dict(zip(space.objectives, trial.values, strict=True))
-
-
-def _metrics_of_old_trial(values: Sequence[float]) -> dict[str, float]:
-    """Return the headline metrics from the three objective values of a first-release trial."""
-    rate, log10_error, log10_leakage = values
-    return {names.RATE: rate, names.ERROR: 10**log10_error, names.LEAKAGE: 10**log10_leakage}
 
 
 def reported_metrics(metrics: Mapping[str, float], space: SearchSpace) -> dict[str, float]:

@@ -14,7 +14,7 @@ from fblsec.reporting.data.layout import Layout, find_layout
 from fblsec.reporting.figures.kinds.curves import metrics_that_vary, sweep_figures
 from fblsec.reporting.figures.style import styled
 from fblsec.reporting.settings import Request
-from fblsec.reporting.tables.sweep_tables import results_table
+from fblsec.reporting.tables.sweep_results import results_table
 from fblsec.reporting.tables.table import Table
 from fblsec.tracking.reading import read_results
 from fblsec.tracking.run_writer import RunWriter, cause_of
