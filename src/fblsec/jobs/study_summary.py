@@ -21,6 +21,7 @@ from fblsec.jobs.study_tables import (
 from fblsec.jobs.study_validation import DrawsTable, StudyValidator
 from fblsec.reporting.figures.study_figures import save_front_figures
 from fblsec.results.file_names import DRAWS, FRONT, GAP, IMPORTANCES, SUMMARY, TRIALS
+from fblsec.results.job_settings import JobSettings
 from fblsec.support.config_text import override_value
 from fblsec.support.errors import InputError, StoreError
 from fblsec.support.writing import write_json
@@ -205,9 +206,8 @@ def _write_files(
     (folder / SUMMARY).unlink(missing_ok=True)  # the folder must not look finished meanwhile
     for name, table in tables.items():
         write_table(folder / name, table)
-    figures = save_front_figures(
-        tables[TRIALS], tables[FRONT], job.config.params(), folder, job.name
-    )
+    settings = JobSettings.from_stored(job.config.params())
+    figures = save_front_figures(tables[TRIALS], tables[FRONT], settings, folder, job.name)
     write_json(folder / SUMMARY, summary)
     return [*(folder / name for name in tables), folder / SUMMARY, *figures]
 

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from fblsec.jobs.progress import say
 from fblsec.reporting.data.layout import Layout, find_layout
-from fblsec.reporting.figures.kinds.curves import metrics_that_vary, sweep_figures
-from fblsec.reporting.figures.style import styled
+from fblsec.reporting.figures.kinds.curves import Curves
+from fblsec.reporting.figures.style import figure_style
 from fblsec.reporting.settings import Request
 from fblsec.reporting.tables.sweep_results import results_table
 from fblsec.reporting.tables.table import Table
@@ -54,7 +54,7 @@ def _add_table_and_figure(sweep: RunWriter, folder: Path) -> None:
     results = read_results(sweep.store, sweep.run_id)
     if results.jobs[0].is_study or not any(job.metrics for job in results.jobs):
         return
-    layout = find_layout(results.jobs, Request.of(results.report_settings))
+    layout = find_layout(results.jobs, Request.from_stored(results.report_settings))
     table = results_table(layout)
     table.save(folder)
     sweep.attach(sorted(folder.iterdir()))
@@ -73,8 +73,9 @@ def _add_table_and_figure(sweep: RunWriter, folder: Path) -> None:
 
 def _save_first_figure(layout: Layout, path: Path) -> None:
     """Save the first figure of the sweep's report, with only its first metric."""
-    with styled():
-        figure = next(sweep_figures(layout, metrics_that_vary(layout)[:1]))
+    with figure_style():
+        curves = Curves(layout)
+        figure = next(iter(curves.build(curves.default_metrics()[:1])))
         figure.savefig(path, dpi=_FIGURE_DPI)
 
 

@@ -118,9 +118,5 @@ def _height_of_rows(labels: list[str]) -> float:
     return 0.55 + max(len(labels), 2) * (0.06 + 0.09 * lines)
 
 
-def metrics_that_vary(layout: Layout) -> list[str]:  # TEMPORARY-ALIAS Curves().default_metrics()
-    return Curves(layout).default_metrics()
-
-
 def sweep_figures(layout: Layout, m: Sequence[str]) -> Iterator[Figure]:  # TEMPORARY-ALIAS
     return iter(Curves(layout).build(m))
