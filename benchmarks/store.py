@@ -10,7 +10,7 @@ from pathlib import Path
 from benchmarks.common import best_times, print_against_target
 from fblsec.cli.main import main
 from fblsec.tracking.location import Location
-from fblsec.tracking.records import Record, publish
+from fblsec.tracking.records import Record, log_folder
 from fblsec.tracking.store import Store
 from fblsec.tracking.tags import FINGERPRINT
 
@@ -29,7 +29,7 @@ def log_runs(store, record, count, look_up=False):
         if look_up:
             store.finished("a fingerprint that no run has")
         copy = replace(record, tags=record.tags | {FINGERPRINT: f"other{number}"})
-        publish(copy.start(store), copy, JOB_FOLDER)
+        log_folder(copy.start(store), copy, JOB_FOLDER)
 
 
 def open_and_log_runs(location, record, count):

@@ -8,8 +8,8 @@ import sys
 import pytest
 
 import fblsec
-from fblsec.algorithms.catalogue import ALGORITHMS, label_of
-from fblsec.algorithms.config_files import config_file
+from fblsec.algorithms.catalogue import ALGORITHMS, algorithm_label
+from fblsec.algorithms.config_files import config_file_text
 from tests.workplace import ROOT
 
 SOURCE = ROOT / "src"
@@ -194,11 +194,13 @@ def test_private_apis_stay_in_their_modules():
 
 @pytest.mark.parametrize("name", ALGORITHMS)
 def test_an_algorithms_config_file_is_written_from_its_class(name):
-    assert (ROOT / f"conf/algorithm/{name}.yaml").read_text() == config_file(name), "run make conf"
+    assert (ROOT / f"conf/algorithm/{name}.yaml").read_text() == config_file_text(name), (
+        "run make conf"
+    )
 
 
 def test_labels_come_from_the_classes():
-    labels = [label_of(name) for name in ("joint", "fbl_se_max", "rzf_eve", "mine")]
+    labels = [algorithm_label(name) for name in ("joint", "fbl_se_max", "rzf_eve", "mine")]
     assert labels == [fblsec.Joint.label, "FBL-SE-MAX", "RZF-EVE", "mine"]
 
 

@@ -15,7 +15,7 @@ import pytest
 import requests
 from playwright.sync_api import expect, sync_playwright
 
-from fblsec.evaluation.statistics import RATE, RATE_AT_CAPS
+from fblsec.evaluation.metric_names import RATE, RATE_AT_CAPS
 from fblsec.tracking.viewer_links import run_link
 from tests.workplace import Workplace, finish, kill, table
 

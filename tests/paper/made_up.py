@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from fblsec.evaluation.statistics import ERROR, LEAKAGE, RATE, summarise
+from fblsec.evaluation.metric_names import ERROR, LEAKAGE, RATE
+from fblsec.evaluation.statistics import summarise
 from fblsec.paper.sweep_evidence import Sweep
 from fblsec.results.file_names import DRAWS
 from fblsec.results.job_result import JobResult

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fblsec.evaluation.statistics import CI_SUFFIXES, ERROR, LEAKAGE, RATE
+from fblsec.evaluation.metric_names import CI_SUFFIXES, ERROR, LEAKAGE, RATE
 from fblsec.paper import measures
 from fblsec.paper.evidence import Evidence, NoResultError, above, all_positive, below, majority_of
 from fblsec.paper.sweep_evidence import Sweep

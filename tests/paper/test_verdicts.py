@@ -2,8 +2,8 @@
 
 import pytest
 
-from fblsec.cli.commands.reproduce import _verdicts
-from fblsec.evaluation.statistics import RATE
+from fblsec.cli.commands.reproduce import report_verdicts
+from fblsec.evaluation.metric_names import RATE
 from fblsec.paper.claims import BASELINES, CHECKS, CLAIMS
 from fblsec.paper.variations import BEST_START, VARIATIONS, affects_job
 from fblsec.paper.verdicts import checks_table, claims_table, count_verdicts, sensitivity_table
@@ -88,7 +88,7 @@ def test_the_sensitivity_table_has_a_verdict_for_each_choice():
 
 def test_verdicts_under_a_users_own_setting_say_so():
     typed = ["seed=3", "system.blocklength=50", "resume=true"]
-    line, section = _verdicts(against_m(6, 9), {}, typed, sensitivity=False)
+    line, section = report_verdicts(against_m(6, 9), {}, typed, sensitivity=False)
     assert "for system.blocklength=50, not for the paper's setting" in line
     assert section.warnings[0] in line
     assert set(section.tables[0].data["overrides"]) == {"system.blocklength=50"}

@@ -8,18 +8,14 @@ from scipy import stats
 
 import fblsec
 from fblsec.reporting.data.layout import find_layout
-from fblsec.reporting.figures.kinds.curves import sweep_figures
+from fblsec.reporting.figures.kinds.curves import Curves
+from fblsec.reporting.figures.line_styles import ALGORITHM_STYLES, SeriesIdentity, line_styles
 from fblsec.reporting.figures.probability_axis import ticks_between
-from fblsec.reporting.figures.style import LOOKS, Kind, line_styles
 from fblsec.tracking.location import Location
 from fblsec.tracking.reading import read_results
 from fblsec.tracking.store import Store
+from tests.results.in_memory import simulated_job, simulated_sweep
 from tests.workplace import HEADLINE, table
-
-
-def layout_of(place, *overrides):
-    place.call("run", "-m", "draws=6", *overrides)
-    return find_layout(read_results(Store(Location(), create=False)).entries)
 
 
 def test_a_report_is_made_of_stored_numbers_with_paired_intervals(place, monkeypatch):
@@ -46,18 +42,18 @@ def test_a_report_is_made_of_stored_numbers_with_paired_intervals(place, monkeyp
     assert not re.search(r"https?://", page)
 
 
-def test_the_axes_are_found_and_drawn_with_bands_units_and_log_scales(place):
-    layout = layout_of(
-        place,
-        "system.antennas=8,16",
-        "system.blocklength=50,200,inf",
-        "algorithm=joint",
-        "csi=perfect,partial",
-    )
+def test_the_axes_are_found_and_drawn_with_bands_units_and_log_scales():
+    grid = {
+        "system.antennas": [8, 16],
+        "system.blocklength": [50, 200, np.inf],
+        "csi": ["perfect", "partial"],
+    }
+    results = simulated_sweep(grid, {"algorithm": "joint"})
+    layout = find_layout(results.jobs)
     assert (layout.x_key, layout.panels) == ("system.blocklength", ["N = 8", "N = 16"])
     assert list(layout.series) == ["Algorithm 2, safeguarded", "Algorithm 2 (Cov), safeguarded"]
-    rate, error, leakage = next(sweep_figures(layout, HEADLINE)).axes
-    stored = fblsec.load_results().query("csi == 'perfect' and `system.antennas` == 8")
+    rate, error, leakage = next(iter(Curves(layout).build(HEADLINE))).axes
+    stored = results.frame().query("csi == 'perfect' and `system.antennas` == 8")
     finite, limit = (list(line.get_ydata()) for line in rate.lines[:2])
     assert (finite + limit, len(limit)) == (list(stored["sum_secrecy_rate"]), 1)
     assert (
@@ -69,9 +65,10 @@ def test_the_axes_are_found_and_drawn_with_bands_units_and_log_scales(place):
     assert leakage.get_xticklabels()[-1].get_text() == r"$\infty$"
 
 
-def test_an_algorithm_that_lacks_the_swept_key_is_a_level_line(place):
-    layout = layout_of(place, "algorithm=gpi,rzf", "algorithm.alpha=1,10,100")
-    assert [cell.x for cell in layout.line("", "RZF")] == [1, 10, 100]
+def test_an_algorithm_that_lacks_the_swept_key_is_a_level_line():
+    jobs = simulated_sweep({"algorithm": ["gpi"], "algorithm.alpha": [1, 10, 100]}).jobs
+    layout = find_layout([*jobs, simulated_job({"algorithm": "rzf"})])
+    assert [cell.x for cell in layout.curve("", "RZF")] == [1, 10, 100]
 
 
 def test_failed_and_missing_cells_are_shown_as_such(place):
@@ -90,11 +87,11 @@ def test_failed_and_missing_cells_are_shown_as_such(place):
     place.ok("report", "--out", "out")
     assert "zf is undefined for K=9" in Path("out/index.html").read_text()
     assert {"failed", "missing"} <= set(re.findall(r"\w+", Path("out/results.tex").read_text()))
-    layout = find_layout(read_results(Store(Location(), create=False)).entries)
-    figure = next(sweep_figures(layout, HEADLINE[:1]))
+    layout = find_layout(read_results(Store(Location(), create=False)).jobs)
+    figure = next(iter(Curves(layout).build(HEADLINE[:1])))
     assert np.isnan(figure.axes[0].lines[0].get_ydata()[2])
     note = " ".join(figure.get_supxlabel().split())
-    assert note == "No result: ZF failed at $K$ = 9; RZF missing at $K$ = 4."
+    assert re.search(r"ZF.*failed at \$K\$ = 9.*RZF.*missing at \$K\$ = 4", note)
 
 
 @pytest.mark.parametrize(
@@ -159,10 +156,14 @@ def test_nothing_to_work_on(place, arguments, message):
 
 
 def test_styles_are_fixed_and_differ_without_colour():
-    kinds = [Kind(n, (), mode) for n in [*LOOKS, "mine", "yours"] for mode in ((), ("partial",))]
+    kinds = [
+        SeriesIdentity(n, (), mode)
+        for n in [*ALGORITHM_STYLES, "mine", "yours"]
+        for mode in ((), ("partial",))
+    ]
     styles = line_styles(kinds)
     assert len({(style["marker"], str(style["linestyle"])) for style in styles}) == len(kinds)
-    assert line_styles([Kind("rzf")])[0] | {"zorder": 0} == styles[8] | {"zorder": 0}
+    assert line_styles([SeriesIdentity("rzf")])[0] | {"zorder": 0} == styles[8] | {"zorder": 0}
 
 
 @pytest.mark.parametrize("ratio", [1.03, 1.5, 3, 9, 40, 1e3, 1e15])

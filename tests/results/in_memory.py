@@ -44,7 +44,7 @@ def config_with(values):
     config = Config(algorithm=values.pop("algorithm", "rzf"), draws=16)
     if "csi" in values:
         values["csi.mode"] = values.pop("csi")
-    return config.with_values(values).ready()
+    return config.with_values(values).checked_and_resolved()
 
 
 def simulated_job(overrides, fixed=()):

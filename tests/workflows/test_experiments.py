@@ -42,7 +42,7 @@ def test_the_quick_mode_draws_every_experiment_and_gives_no_verdict(place):
 
     # The same runs show that each claim finds its results, those of the published algorithm.
     store = open_store(Location("mlruns"))
-    runs = {name: read_results(store, name).entries for name in EXPERIMENTS}
+    runs = {name: read_results(store, name).jobs for name in EXPERIMENTS}
     claims, checks = claims_table(runs, {}).data.set_index("claim"), checks_table(runs).data
     assert (len(claims), len(checks)) == (len(CLAIMS), len(CHECKS))
     assert "not checked" not in {*claims["verdict"], *checks["verdict"]}

@@ -138,6 +138,3 @@ def _curve_point(
     """Return the current point (draws,) of each curve, with rates scored on the true problem."""
     true_problem = truth.with_probabilities(problem.error_probabilities, problem.leakages)
     return {"weighted_objective": objective.copy(), **curve_values(true_problem, design.precoders)}
-
-
-Rounds = AlternationResult  # TEMPORARY-ALIAS

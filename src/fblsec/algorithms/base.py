@@ -168,6 +168,3 @@ class Alternating(Algorithm):
     @abstractmethod
     def refine(self, problem: Problem, previous: Design) -> Design:
         """Return precoders for the problem's new probabilities, starting from `previous`."""
-
-
-curve_scores = curve_values  # TEMPORARY-ALIAS

@@ -57,6 +57,3 @@ def as_algorithm(value: Any) -> Algorithm:
         return Custom(name=getattr(value, "__name__", "custom"), function=value)
     values = value if isinstance(value, Mapping) else {"name": value}
     return algorithm_class(values)(**values)
-
-
-label_of = algorithm_label  # TEMPORARY-ALIAS

@@ -37,7 +37,5 @@ def write_config_files(folder: Path) -> None:
         (folder / f"{name}.yaml").write_text(config_file_text(name))
 
 
-config_file = config_file_text  # TEMPORARY-ALIAS
-
 if __name__ == "__main__":
     write_config_files(Path(sys.argv[1]))

@@ -233,7 +233,3 @@ def _probabilities_at(quantiles: RealArray, caps: RealArray, floor: float) -> Re
     z = np.expand_dims(quantiles, tuple(range(1, 1 + caps.ndim)))
     threshold = np.where(z >= q_inverse(floor), floor, ndtr(-z))
     return np.where(z <= q_inverse(caps), caps, np.minimum(caps, threshold))
-
-
-Goal = Phase2Goal  # TEMPORARY-ALIAS
-optimal_levels = optimal_probabilities  # TEMPORARY-ALIAS

@@ -68,6 +68,3 @@ def _check_power(precoders: ComplexArray, problem: Problem, origin: str, advice:
         f"{origin} exceeds the power budget at draw {draw}: "
         f"tr(F F^H) = {fraction:.6g}; allowed: up to 1{advice}"
     )
-
-
-checked_precoders = validate_precoders  # TEMPORARY-ALIAS

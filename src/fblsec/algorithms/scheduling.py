@@ -58,7 +58,3 @@ def _add_best_user(problem: Problem, served: BoolArray) -> tuple[BoolArray, Real
     values_by_user = [problem.value(rzf_for_served(problem, served | added)) for added in only_user]
     values = np.where(served, -np.inf, np.stack(values_by_user, axis=1))
     return served | only_user[values.argmax(axis=1)], values.max(axis=1)
-
-
-rzf_for = rzf_for_served  # TEMPORARY-ALIAS
-scheduled = schedule_users  # TEMPORARY-ALIAS

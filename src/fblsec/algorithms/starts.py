@@ -74,8 +74,3 @@ def _random_beams(problem: Problem, columns: int, seed: int, index: int) -> Comp
     shape = (columns, problem.users.shape[2])
     beams = per_draw(complex_normal, shape, problem.draws, problem.seed, Stream.START, seed, index)
     return unit_power(unit_power(beams.swapaxes(1, 2), axis=1))
-
-
-NOISE_SHARE = INITIAL_NOISE_FRACTION  # TEMPORARY-ALIAS
-starts = initial_precoders  # TEMPORARY-ALIAS
-with_noise = add_noise_columns  # TEMPORARY-ALIAS

@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fblsec.channels.array_checks import (
-    COVARIANCE_TOLERANCE as COVARIANCE_TOLERANCE,  # TEMPORARY-ALIAS
+    as_batch,
+    as_positions,
+    require_covariances,
+    require_finite,
 )
-from fblsec.channels.array_checks import as_batch, as_positions, require_covariances, require_finite
 from fblsec.support.arrays import ComplexArray, RealArray
 from fblsec.support.errors import InputError
 from fblsec.support.limits import MAX_ANTENNAS, MAX_DRAWS, MAX_LINKS
@@ -310,6 +312,3 @@ def _as_csi_array(
         if check:
             require_finite(array, name, first_draw)
     return np.broadcast_to(array, shape)
-
-
-KNOWLEDGE = CSI_ARRAYS  # TEMPORARY-ALIAS

@@ -37,6 +37,3 @@ def draw_gaussian_channels(
     roots = scaled_eigenvectors @ eigenvectors.conj().swapaxes(-1, -2)
     fading = per_draw(complex_normal, covariances.shape[1:3], draws, seed, stream)
     return (roots @ fading[..., None])[..., 0]
-
-
-drawn_from = draw_gaussian_channels  # TEMPORARY-ALIAS

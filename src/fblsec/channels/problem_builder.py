@@ -114,6 +114,3 @@ def _scale_by_snr(values: ComplexArray, snr: float, role: str, first_draw: int) 
             "Check the power, and that the gains include the path loss"
         )
     return read_only(scaled)
-
-
-caps_of_draws = tile_caps  # TEMPORARY-ALIAS

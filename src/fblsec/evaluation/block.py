@@ -84,11 +84,6 @@ class Block:
     rate_infinite_cache: dict[tuple[Any, ...], RealArray] = field(default_factory=dict)
     _variants: dict[tuple[Any, ...], _ProblemVariant] = field(default_factory=dict)
 
-    @property
-    def truth(self) -> Problem:  # TEMPORARY-ALIAS true_problem
-        """The former name of `true_problem`."""
-        return self.true_problem
-
     @classmethod
     def from_channels(
         cls, channels: Channels, conditions: Conditions, seed: int, metrics: Mapping[str, Metric]

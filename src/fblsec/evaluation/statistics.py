@@ -8,31 +8,17 @@ import numpy as np
 from scipy.special import stdtrit
 
 from fblsec.evaluation import metric_names as names
-from fblsec.evaluation.metric_names import CI_SUFFIXES as CI_SUFFIXES  # TEMPORARY-ALIAS
-from fblsec.evaluation.metric_names import DRAWS_MET as DRAWS_MET  # TEMPORARY-ALIAS
-from fblsec.evaluation.metric_names import ERROR as ERROR  # TEMPORARY-ALIAS
-from fblsec.evaluation.metric_names import GAP_TO_BOUND as GAP_TO_BOUND  # TEMPORARY-ALIAS
-from fblsec.evaluation.metric_names import HEADLINE as HEADLINE  # TEMPORARY-ALIAS
-from fblsec.evaluation.metric_names import IDLE as IDLE  # TEMPORARY-ALIAS
-from fblsec.evaluation.metric_names import IDLE_SHARE as IDLE_SHARE  # TEMPORARY-ALIAS
-from fblsec.evaluation.metric_names import LEAKAGE as LEAKAGE  # TEMPORARY-ALIAS
-from fblsec.evaluation.metric_names import MIN_SECRECY_RATE as MIN_SECRECY_RATE  # TEMPORARY-ALIAS
-from fblsec.evaluation.metric_names import OBJECTIVE as OBJECTIVE  # TEMPORARY-ALIAS
-from fblsec.evaluation.metric_names import OBJECTIVE_AT_CAPS as OBJECTIVE_AT_CAPS  # TEMPORARY-ALIAS
-from fblsec.evaluation.metric_names import PROMISED_MIN_RATE as PROMISED_MIN_RATE  # TEMPORARY-ALIAS
-from fblsec.evaluation.metric_names import PROMISED_RATE as PROMISED_RATE  # TEMPORARY-ALIAS
-from fblsec.evaluation.metric_names import RATE as RATE  # TEMPORARY-ALIAS
-from fblsec.evaluation.metric_names import RATE_AT_CAPS as RATE_AT_CAPS  # TEMPORARY-ALIAS
-from fblsec.evaluation.metric_names import RATE_BOUND as RATE_BOUND  # TEMPORARY-ALIAS
-from fblsec.evaluation.metric_names import RELATIVE_GAP as RELATIVE_GAP  # TEMPORARY-ALIAS
-from fblsec.evaluation.metric_specs import METRICS, MetricSpec, built_in_metrics, metric_spec
-from fblsec.evaluation.metric_specs import is_built_in as is_built_in  # TEMPORARY-ALIAS
+from fblsec.evaluation.metric_specs import (
+    METRICS,
+    MetricSpec,
+    built_in_metrics,
+    metric_spec,
+)
 
 # For each metric that also logs its largest value over the draws, the name of that value.
 WORST = {spec.name: spec.worst for spec in METRICS.values() if spec.worst}
 # For each column of `draws.csv` whose mean has another name, the name of that mean.
 METRIC_OF_COLUMN = {spec.column: spec.name for spec in METRICS.values() if spec.column}
-RENAMED = METRIC_OF_COLUMN  # TEMPORARY-ALIAS
 
 
 def half_width(deviation: np.ndarray | float, count: int) -> np.ndarray | float:
@@ -72,9 +58,6 @@ def format_with_interval(summary: Mapping[str, Any], metric: str, digits: str = 
     return f"{mean:{digits}} +- {high - mean:{half_width_digits}}"
 
 
-with_interval = format_with_interval  # TEMPORARY-ALIAS
-
-
 def counted_draws(table: Any, column: str) -> np.ndarray:
     """Return a mask, of shape (draws,), of the draws over which a column is averaged.
 
@@ -84,9 +67,6 @@ def counted_draws(table: Any, column: str) -> np.ndarray:
     if column in (names.ERROR, names.LEAKAGE) and names.IDLE in table:
         return np.asarray(table[names.IDLE]) == 0
     return ~np.isnan(np.asarray(table[column], float))
-
-
-counted = counted_draws  # TEMPORARY-ALIAS
 
 
 def paired_difference(first: Any, second: Any, metric: str) -> tuple[float, float, float]:

@@ -111,6 +111,3 @@ def user_metric_names(*keys_of_jobs: Iterable[str]) -> list[str]:
             if match and match[1] not in names:
                 names.append(match[1])
     return names
-
-
-metric_names = user_metric_names  # TEMPORARY-ALIAS

@@ -96,8 +96,6 @@ class Config(RunOptions, Simulation):
                 config.caveats()  # raises an error if the file's estimates contradict the settings
         return config
 
-    ready = checked_and_resolved  # TEMPORARY-ALIAS
-
     def _with_sizes_and_phase2(self) -> "Config":
         """Return a copy with the real sizes, and with the Phase II that a search or plan needs."""
         sizes = self.sizes

@@ -1,6 +1,5 @@
 """The input and the output of running one job."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -93,7 +92,3 @@ class Outcome:
     def in_store(self) -> bool:
         """Whether the store holds a finished run of the job."""
         return self.status in ("finished", "resumed")
-
-    @property
-    def params(self) -> Mapping[str, str]:  # TEMPORARY-ALIAS settings.stored
-        return self.settings.stored

@@ -96,6 +96,3 @@ def interruptible_by_scheduler() -> Iterator[None]:
         raise interrupt.args[0] from None
     finally:
         signal.signal(signal_number, handler)
-
-
-yielding_to_scheduler = interruptible_by_scheduler  # TEMPORARY-ALIAS

@@ -176,7 +176,3 @@ class Conditions:
         if antennas > 1:
             overrides.append(f"system.eavesdropper_antennas={antennas}")
         return overrides
-
-    all_known = design_problem_is_true  # TEMPORARY-ALIAS
-    largest_receiver = largest_receiver_size  # TEMPORARY-ALIAS
-    departures = differences_from_paper  # TEMPORARY-ALIAS

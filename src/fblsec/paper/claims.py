@@ -11,7 +11,6 @@ from fblsec.paper.sweep_evidence import Sweep
 from fblsec.results.job_result import JobResult
 
 JobsByExperiment = Mapping[str, Sequence[JobResult]]
-Runs = JobsByExperiment  # TEMPORARY-ALIAS
 
 # Series, as `Sweep` names them.
 LINEAR = ("rzf", "rzf_eve", "zf", "zf_eve", "mrt")
@@ -65,8 +64,6 @@ class Claim:
             return self.check(Sweep(jobs.get(self.experiment, ()), x_key))
         except NoResultError:
             return Finding("not checked")
-
-    judge = evaluate  # TEMPORARY-ALIAS
 
 
 def _published(alpha: float) -> str:

@@ -39,6 +39,3 @@ def affects_job(change: Change, job: JobResult) -> bool:
     if not all(key in settings for key in change):
         return False
     return any(settings[key] != parse_value(text) for key, text in change.items())
-
-
-bears_on = affects_job  # TEMPORARY-ALIAS

@@ -17,7 +17,6 @@ from fblsec.reporting.tables.table import Table
 from fblsec.results.job_result import JobResult
 
 JobsByVariation = Mapping[str, JobsByExperiment]
-Varied = JobsByVariation  # TEMPORARY-ALIAS
 
 _NO_EVIDENCE = Evidence(math.nan, math.nan, math.nan)
 # The verdicts that are better than "does not hold", with the words that follow "It".
@@ -162,6 +161,3 @@ def _form_of_algorithm(jobs: Sequence[JobResult]) -> str:
 def _finding_columns(finding: Finding) -> dict[str, Any]:
     """Return the CSV cells of a finding: its value, interval, place and verdict."""
     return asdict(finding.evidence or _NO_EVIDENCE) | {"verdict": finding.verdict}
-
-
-tally = count_verdicts  # TEMPORARY-ALIAS

@@ -10,12 +10,15 @@ from matplotlib.figure import Figure
 from fblsec.reporting.data.baselines import find_baselines
 from fblsec.reporting.data.layout import find_layout
 from fblsec.reporting.data.single_draw import load_single_draw
-from fblsec.reporting.figures.front_comparison import comparable, fronts_sheets
-from fblsec.reporting.figures.grid import Sheets
-from fblsec.reporting.figures.single_draw import scene_figure
-from fblsec.reporting.figures.study_figures import front_sheets
-from fblsec.reporting.figures.style import styled
-from fblsec.reporting.figures.sweep_figure import sheets_of
+from fblsec.reporting.figures.front_comparison import (
+    build_front_comparison,
+    group_comparable_studies,
+)
+from fblsec.reporting.figures.grid import FigureSet
+from fblsec.reporting.figures.single_draw_figure import single_draw_figure
+from fblsec.reporting.figures.study_figures import build_front_figures
+from fblsec.reporting.figures.style import figure_style
+from fblsec.reporting.figures.sweep_figure import build_sweep_figures
 from fblsec.reporting.settings import Request
 from fblsec.reporting.study_report import studies_to_show
 from fblsec.results.file_names import FRONT, TRIALS
@@ -59,15 +62,15 @@ def plot(
         >>> figure.savefig("power.pdf")  # doctest: +SKIP
     """
     results = read_named(name, store, mlflow, project, across)
-    request = Request.of(results.report_settings, settings)
-    with styled(request.settings.style):
+    request = Request.from_stored(results.report_settings, settings)
+    with figure_style(request.settings.style):
         build = _figures_of_studies if results.studies else _figures_of_sweep
         figures = build(results, request)
         if figures is None:
             raise InputError(f"{results.name} has no finished job, so there is nothing to draw")
-        figure = figures.whole()
+        figure = figures.single_figure()
         figure.draw_without_rendering()  # ticks take their style when they are first drawn
-    for text in request.passed_over:
+    for text in request.warnings:
         warnings.warn(text, stacklevel=2)
     return figure
 
@@ -97,18 +100,18 @@ def show(
         >>> fblsec.show(fblsec.load_results("power").iloc[0], draw=3)  # doctest: +SKIP
     """
     single_draw = load_single_draw(read_job(run, store, mlflow, project), draw)
-    with styled():
-        figure = scene_figure(single_draw)
+    with figure_style():
+        figure = single_draw_figure(single_draw)
         figure.draw_without_rendering()
     return figure
 
 
-def _figures_of_sweep(results: ResultsTable, request: Request) -> Sheets | None:
+def _figures_of_sweep(results: ResultsTable, request: Request) -> FigureSet | None:
     """Return the plots of a sweep, or None if no job has finished."""
-    return sheets_of(find_baselines(find_layout(results.jobs, request)))
+    return build_sweep_figures(find_baselines(find_layout(results.jobs, request)))
 
 
-def _figures_of_studies(results: ResultsTable, request: Request) -> Sheets | None:
+def _figures_of_studies(results: ResultsTable, request: Request) -> FigureSet | None:
     """Return the plots of one study's front or of several fronts, or None if none has finished."""
     studies = [study for study in studies_to_show(results, request) if study.metrics]
     if not studies:
@@ -116,9 +119,9 @@ def _figures_of_studies(results: ResultsTable, request: Request) -> Sheets | Non
     if len(studies) == 1:
         (study,) = studies
         trials = study.table(TRIALS)
-        return front_sheets(trials, study.table(FRONT), study.settings.stored, request.settings)
-    layouts = comparable(studies, request)
+        return build_front_figures(trials, study.table(FRONT), study.settings, request.settings)
+    layouts = group_comparable_studies(studies, request)
     if len(layouts) != 1 or len(layouts[0].jobs) != len(studies):
         problem = "these studies do not share several objectives, so each has its own figure"
         raise InputError(f"{problem}; name one, or select it with only=")
-    return fronts_sheets(layouts[0])
+    return build_front_comparison(layouts[0])

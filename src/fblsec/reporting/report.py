@@ -9,7 +9,7 @@ from fblsec.reporting.data.labels import capitalise_first
 from fblsec.reporting.page import Section, write_page
 from fblsec.reporting.settings import Request
 from fblsec.reporting.study_report import studies_to_show, study_sections
-from fblsec.reporting.sweep_report import sweep_section as sweep_section  # TEMPORARY-ALIAS
+from fblsec.reporting.sweep_report import sweep_section
 from fblsec.reporting.tables.table import Table
 from fblsec.results.table import ResultsTable
 from fblsec.support.keys import Role
@@ -24,7 +24,7 @@ def write_report(
         sections = study_sections(studies_to_show(results, request), request, folder)
     else:
         sections = [sweep_section(results, request, folder, "figure")]
-    ignored_settings = [f"{capitalise_first(text)}." for text in request.passed_over]
+    ignored_settings = [f"{capitalise_first(text)}." for text in request.warnings]
     sections[0].notes = [*notes, *ignored_settings, *sections[0].notes]
     title = request.settings.title or results.name
     return write_page(title, [*sections, _settings_section(results)], folder)

@@ -245,10 +245,3 @@ class Request:
         warning = f"the stored report.{setting} is ignored: {problem}"
         if warning not in self.warnings:
             self.warnings.append(warning)
-
-    @property
-    def passed_over(self) -> list[str]:  # TEMPORARY-ALIAS warnings
-        return self.warnings
-
-    of = from_stored  # TEMPORARY-ALIAS
-    refuse = reject_or_ignore  # TEMPORARY-ALIAS

@@ -8,10 +8,15 @@ from fblsec.evaluation.metric_names import LOG10_PREFIX
 from fblsec.reporting.data.job_notes import notes_on_jobs, unfinished_job_warnings
 from fblsec.reporting.data.layout import jobs_to_show, one_series_per_job
 from fblsec.reporting.data.study_findings import findings, format_hypervolume
-from fblsec.reporting.figures.front_comparison import comparable, fronts_sheets, hypervolume_table
-from fblsec.reporting.figures.study_figures import as_html, front_in_space, study_figures
-from fblsec.reporting.figures.style import save, styled
-from fblsec.reporting.figures.sweep_figure import check_entries
+from fblsec.reporting.figures.front_3d import front_3d_figure, plotly_html
+from fblsec.reporting.figures.front_comparison import (
+    build_front_comparison,
+    group_comparable_studies,
+    hypervolume_table,
+)
+from fblsec.reporting.figures.study_figures import study_figures
+from fblsec.reporting.figures.style import figure_style, save_figure
+from fblsec.reporting.figures.sweep_figure import check_entry_names
 from fblsec.reporting.page import Section, numbered_name
 from fblsec.reporting.settings import Request
 from fblsec.reporting.tables.study_tables import front_table, importances_table
@@ -26,16 +31,16 @@ _SWEEP_SETTINGS = ("figure", "metrics", "x", "series", "panels", "best", "baseli
 def studies_to_show(results: ResultsTable, request: Request) -> list[JobResult]:
     """Check the report settings, and return the studies that `report.only` keeps."""
     for setting in filter(request.is_given, _SWEEP_SETTINGS):
-        request.refuse(setting, "is for sweeps; a study is drawn by its objectives")
+        request.reject_or_ignore(setting, "is for sweeps; a study is drawn by its objectives")
     studies = jobs_to_show(results.studies, request)
     axes = [name.removeprefix(LOG10_PREFIX) for study in studies for name in _objectives(study)]
     for study in studies:
         if study.metrics:
             axes += [column for column in study.table(TRIALS) if "." in column]  # searched keys
     labels = one_series_per_job(studies, request).default_labels
-    check_entries(request, "labels", [*axes, *labels])
-    check_entries(request, "limits", axes)
-    check_entries(request, "marks", axes)
+    check_entry_names(request, "labels", [*axes, *labels])
+    check_entry_names(request, "limits", axes)
+    check_entry_names(request, "marks", axes)
     return studies
 
 
@@ -56,10 +61,10 @@ def study_sections(studies: list[JobResult], request: Request, folder: Path) -> 
 def _comparison_section(studies: list[JobResult], request: Request, folder: Path) -> Section:
     """Return the notes, and a figure and a table for each group of studies that can be compared."""
     section = Section(notes=notes_on_jobs(studies))
-    for number, layout in enumerate(comparable(studies, request), 1):
-        with styled(request.settings.style):
-            figure = fronts_sheets(layout).whole()
-            section.figures.append(save(figure, folder / numbered_name("fronts", number))[0])
+    for number, layout in enumerate(group_comparable_studies(studies, request), 1):
+        with figure_style(request.settings.style):
+            figure = build_front_comparison(layout).single_figure()
+            section.figures.append(save_figure(figure, folder / numbered_name("fronts", number))[0])
         section.tables.append(hypervolume_table(numbered_name("hypervolumes", number), layout))
     return section
 
@@ -71,9 +76,9 @@ def _study_section(study: JobResult, request: Request, folder: Path, suffix: str
         return Section(text=advice, warnings=unfinished_job_warnings([study]))
     trials = study.table(TRIALS)
     front = study.table(FRONT)
-    with styled(request.settings.style):
-        figures = study_figures(trials, front, study.settings.stored, request.settings)
-        paths = [save(figure, folder / f"{stem}{suffix}")[0] for stem, figure in figures]
+    with figure_style(request.settings.style):
+        figures = study_figures(trials, front, study.settings, request.settings)
+        paths = [save_figure(figure, folder / f"{stem}{suffix}")[0] for stem, figure in figures]
     failed = trials[trials["status"] == "failed"]
     return Section(
         text=_describe_study(study),
@@ -90,10 +95,10 @@ def _interactive_front(study: JobResult, with_script: bool) -> Markup:
     """Return the HTML of a front in three dimensions, if it has one. A page needs one script."""
     if study.status != "finished":
         return Markup()
-    figure = front_in_space(study.table(TRIALS), study.table(FRONT), study.settings.stored)
+    figure = front_3d_figure(study.table(TRIALS), study.table(FRONT), study.settings)
     if not figure:
         return Markup()
-    return Markup(as_html(figure, whole_page=False, with_script=with_script))
+    return Markup(plotly_html(figure, whole_page=False, with_script=with_script))
 
 
 def _describe_study(study: JobResult) -> str:

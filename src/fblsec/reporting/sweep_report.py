@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from fblsec.reporting.data.baselines import Baselines, find_baselines
 from fblsec.reporting.data.job_notes import notes_on_jobs, unfinished_job_warnings
 from fblsec.reporting.data.layout import Layout, find_layout, jobs_to_show
-from fblsec.reporting.figures.kinds.distribution import distribution_sheets, metrics_with_a_spread
-from fblsec.reporting.figures.notes import choice_notes
-from fblsec.reporting.figures.style import save, styled
-from fblsec.reporting.figures.sweep_figure import sheets_of
+from fblsec.reporting.figures.kinds.distribution import Distribution
+from fblsec.reporting.figures.notes import best_value_notes
+from fblsec.reporting.figures.style import figure_style, save_figure
+from fblsec.reporting.figures.sweep_figure import build_sweep_figures
 from fblsec.reporting.page import Section, numbered_name, remove_earlier_files
 from fblsec.reporting.settings import Request
 from fblsec.reporting.tables.sweep_differences import differences_table
@@ -36,8 +36,8 @@ def sweep_section(
     """
     layout = find_layout(results.jobs, request)
     baselines = find_baselines(layout)
-    with styled(request.settings.style):
-        main_figures = list(sheets_of(baselines) or ())
+    with figure_style(request.settings.style):
+        main_figures = list(build_sweep_figures(baselines) or ())
         distributions = _distribution_figures(layout) if main_figures else []
         folder.mkdir(parents=True, exist_ok=True)
         paths = _save_figures(main_figures, folder, stem)
@@ -45,7 +45,7 @@ def sweep_section(
     tables = _tables(baselines, folder, prefix)
 
     jobs = jobs_to_show(results.jobs, request)
-    best_notes = [note for panel in layout.panels for note in choice_notes(layout, panel)]
+    best_notes = [note for panel in layout.panels for note in best_value_notes(layout, panel)]
     return Section(
         text="Bands and bars are 95% intervals of the mean over draws; those of a gain are paired.",
         warnings=unfinished_job_warnings(jobs),
@@ -60,14 +60,14 @@ def _distribution_figures(layout: Layout) -> list[Figure]:
     is_one_operating_point = layout.x_key is None and len(layout.panels) == 1
     if layout.request.settings.figure != "curves" or layout.has_plans or not is_one_operating_point:
         return []
-    return list(distribution_sheets(layout, metrics_with_a_spread(layout)))
+    return list(Distribution(layout).build_default())
 
 
 def _save_figures(figures: Iterable[Figure], folder: Path, stem: str) -> list[Path]:
     """Save figures under numbered names, in place of an earlier report's. Return the PNG files."""
     remove_earlier_files(folder, rf"{re.escape(stem)}(_\d+)?\.(png|pdf)")
     return [
-        save(figure, folder / numbered_name(stem, number))[0]
+        save_figure(figure, folder / numbered_name(stem, number))[0]
         for number, figure in enumerate(figures, 1)
     ]
 

@@ -81,35 +81,6 @@ class JobResult:
         """Whether the job is a search, whose results are an Optuna study."""
         return self.settings.is_study
 
-    @property
-    def objective(self) -> Any:  # TEMPORARY-ALIAS settings.objective
-        return self.settings.objective
-
-    @property
-    def groups(self) -> dict[str, str]:  # TEMPORARY-ALIAS settings.group_names
-        return self.settings.group_names
-
-    @property
-    def cell(self) -> Any:  # TEMPORARY-ALIAS name, overrides, settings
-        from types import SimpleNamespace
-
-        return SimpleNamespace(
-            name=self.name,
-            fingerprint=self.fingerprint,
-            overrides=self.overrides,
-            params=self.settings.stored,
-        )
-
-    @property
-    def tags(self) -> dict[str, str]:  # TEMPORARY-ALIAS failure, binding, channel_caveats...
-        return {
-            "fblsec.failure": self.failure,
-            "fblsec.binding": self.binding,
-            "fblsec.caveats": "\n".join(self.channel_caveats),
-            "fblsec.command": self.command,
-            "fblsec.kind": "trial" if self.is_trial else "run",
-        }
-
     def require_finished(self) -> JobFiles:
         """Return the job's files, or raise an error if the job did not finish."""
         if self.status != "finished" or self.files is None:

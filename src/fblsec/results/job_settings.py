@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import yaml
 
-from fblsec.evaluation.user_metrics import metric_names
+from fblsec.evaluation.user_metrics import user_metric_names
 from fblsec.model.conditions import Conditions, Threat
 from fblsec.model.objective import Objective
 from fblsec.model.scenario import Csi, Scenario
@@ -141,7 +141,7 @@ class JobSettings(Mapping[str, Any]):
     @cached_property
     def user_metrics(self) -> list[str]:
         """The names of the user's own metrics."""
-        return metric_names(self.texts)
+        return user_metric_names(self.texts)
 
     @cached_property
     def group_names(self) -> dict[str, str]:

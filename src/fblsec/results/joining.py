@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
-from fblsec.evaluation.statistics import HEADLINE
+from fblsec.evaluation.metric_names import HEADLINE
 from fblsec.results.job_result import JobResult
 from fblsec.results.job_settings import is_file_hash
 from fblsec.results.table import SHORT_ID, ResultsTable, Warn

@@ -38,14 +38,6 @@ class ResultsTable:
     parts: Mapping[str, "ResultsTable"] = field(default_factory=dict)
 
     @property
-    def entries(self) -> list[JobResult]:  # TEMPORARY-ALIAS jobs
-        return self.jobs
-
-    @property
-    def hints(self) -> Mapping[str, Any]:  # TEMPORARY-ALIAS report_settings
-        return self.report_settings
-
-    @property
     def sources(self) -> list["ResultsTable"]:
         """The tables that were joined, or only this one."""
         return list(self.parts.values()) or [self]

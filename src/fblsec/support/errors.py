@@ -37,10 +37,6 @@ class InputChangedError(InputError):
     """An input file changed while the command was running."""
 
 
-RefusedError = StoreConflictError  # TEMPORARY-ALIAS
-ChangedError = InputChangedError  # TEMPORARY-ALIAS
-
-
 class StoreError(RuntimeError):
     """The store cannot be reached or written. The message is one line, with no password in it."""
 

@@ -12,7 +12,6 @@ from fblsec.support.arrays import ComplexArray, IntArray
 
 # This many consecutive draws use one generator. Changing it changes the results of every seed.
 DRAWS_PER_GENERATOR = 32
-GROUP = DRAWS_PER_GENERATOR  # TEMPORARY-ALIAS
 
 
 class Stream(IntEnum):
@@ -30,8 +29,6 @@ class Stream(IntEnum):
     CUSTOM_CHANNEL = 9
     USER_ESTIMATES = 10
     EAVESDROPPER_ESTIMATES = 11
-    USER_PLACES = USER_POSITIONS  # TEMPORARY-ALIAS
-    EAVESDROPPER_PLACES = EAVESDROPPER_POSITIONS  # TEMPORARY-ALIAS
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:

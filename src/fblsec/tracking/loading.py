@@ -3,11 +3,12 @@
 import os
 import warnings
 from collections.abc import Collection, Sequence
+from dataclasses import fields
 
 import pandas as pd
 
+from fblsec.evaluation.metric_names import RATE_BOUND
 from fblsec.evaluation.solution import Solution
-from fblsec.evaluation.statistics import RATE_BOUND
 from fblsec.results.file_names import DRAWS
 from fblsec.results.job_result import JobResult
 from fblsec.results.joining import join
@@ -15,7 +16,7 @@ from fblsec.results.table import ResultsTable, Warn
 from fblsec.support.errors import InputError
 from fblsec.tracking.location import Location
 from fblsec.tracking.reading import read_results
-from fblsec.tracking.run_lookup import latest_group
+from fblsec.tracking.run_lookup import latest_sweep_or_search_id
 from fblsec.tracking.store import Store
 
 Folder = str | os.PathLike[str]
@@ -46,7 +47,7 @@ def read_named(
         raise InputError("is an empty list; allowed: a name, several, or None", "name")
     across_keys = [across] if isinstance(across, str) else across
     opened = _open_store(store, mlflow, project)
-    names = [name or latest_group(opened) for name in names]
+    names = [name or latest_sweep_or_search_id(opened) for name in names]
     return read_joined(opened, names, across_keys, _warn)
 
 
@@ -146,7 +147,7 @@ def load_solution(
     if job.is_trial:
         raise InputError(f"a trial keeps no solution; this command computes it: {job.command}")
     table = {name: column.to_numpy() for name, column in job.table(DRAWS).items()}
-    arrays = job.arrays(*Solution.__annotations__)
+    arrays = job.arrays(*(field.name for field in fields(Solution)))
     arrays |= {name: table[name] for name in _NUMBER_COLUMNS if name in table}
     arrays |= {name: table[name].astype(bool) for name in _BOOLEAN_COLUMNS if name in table}
     if RATE_BOUND in table:

@@ -71,5 +71,3 @@ class Location:
                 "set project= to choose another"
             )
         return "\n".join(notes)
-
-    passed_over = ignored_variables_note  # TEMPORARY-ALIAS

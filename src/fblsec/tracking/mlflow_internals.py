@@ -117,7 +117,3 @@ def move_artifacts(
                 uri=run_artifact_folder(artifact_root, run_id).as_uri(),
                 id=run_id,
             )
-
-
-ask_health = request_health  # TEMPORARY-ALIAS
-files_of = run_artifact_folder  # TEMPORARY-ALIAS

@@ -105,9 +105,3 @@ def importances_response(objectives: Iterable[Mapping[str, float]]) -> dict[str,
     for importances in objectives:
         charts.append([{"name": name, "importance": value} for name, value in importances.items()])
     return {"param_importances": charts}
-
-
-set_mark = set_system_attribute  # TEMPORARY-ALIAS
-mark_of = get_system_attribute  # TEMPORARY-ALIAS
-asks_for_importances = study_id_of_importances_request  # TEMPORARY-ALIAS
-importances_answer = importances_response  # TEMPORARY-ALIAS

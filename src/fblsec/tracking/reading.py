@@ -8,25 +8,17 @@ from typing import Any
 
 from mlflow.entities import Run
 
-from fblsec.results.file_names import BEST_KNOWN as BEST_KNOWN  # TEMPORARY-ALIAS
-from fblsec.results.file_names import FRONT as FRONT  # TEMPORARY-ALIAS
-from fblsec.results.file_names import GAIN as GAIN  # TEMPORARY-ALIAS
-from fblsec.results.file_names import GAP as GAP  # TEMPORARY-ALIAS
-from fblsec.results.file_names import IMPORTANCES as IMPORTANCES  # TEMPORARY-ALIAS
-from fblsec.results.file_names import TRIALS as TRIALS  # TEMPORARY-ALIAS
-from fblsec.results.job_result import JobResult as JobResult  # TEMPORARY-ALIAS
-from fblsec.results.job_result import Status
+from fblsec.results.job_result import JobResult, Status
 from fblsec.results.job_settings import JobSettings
-from fblsec.results.table import SHORT_ID, Warn
-from fblsec.results.table import ResultsTable as ResultsTable  # TEMPORARY-ALIAS
+from fblsec.results.table import SHORT_ID, ResultsTable, Warn
 from fblsec.support.version import require_known_format
 from fblsec.tracking.liveness import has_died
 from fblsec.tracking.run_files import RunFiles
-from fblsec.tracking.run_lookup import find_run, worked_on
+from fblsec.tracking.run_lookup import find_run, last_started
 from fblsec.tracking.run_writer import params_of
 from fblsec.tracking.store import Store
 from fblsec.tracking.sweeps import MANIFEST, SweepJob, runs_of
-from fblsec.tracking.tags import CAUSE, CAVEATS, COMMAND, FINGERPRINT, FORMAT, KIND, PROCESS
+from fblsec.tracking.tags import CAUSE, CAVEATS, COMMAND, FINGERPRINT, FORMAT, HEARTBEAT, KIND
 
 _BINDING = "fblsec.binding"  # every text in a job's summary is logged as such a tag
 _STATUSES: dict[str, Status] = {
@@ -104,7 +96,7 @@ def _job_result(store: Store, job: SweepJob, run: Run | None) -> JobResult:
 def status_of(run: Run) -> Status:
     """Return a run's status. A run whose process has ended without closing it was interrupted."""
     status = _STATUSES.get(run.info.status, "failed")
-    if status == "running" and has_died(run.data.tags[PROCESS]):
+    if status == "running" and has_died(run.data.tags[HEARTBEAT]):
         return "interrupted"
     return status
 
@@ -119,7 +111,7 @@ class ListedRun:
     def columns(self) -> dict[str, str]:
         """Return the cells of the line, by their headings."""
         return {
-            "date": f"{worked_on(self.run):%Y-%m-%d %H:%M}",
+            "date": f"{last_started(self.run):%Y-%m-%d %H:%M}",
             "id": self.run.info.run_id[:SHORT_ID],
             "kind": self.run.data.tags[KIND],
             "name": self.run.info.run_name,
@@ -129,8 +121,3 @@ class ListedRun:
     def jobs(self) -> list[JobResult]:
         """Read the jobs of the sweep, or the one job of any other run."""
         return results_of(self.store, self.run).jobs
-
-    entries = jobs  # TEMPORARY-ALIAS
-
-
-Listed = ListedRun  # TEMPORARY-ALIAS

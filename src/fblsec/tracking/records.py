@@ -13,8 +13,6 @@ from typing import Any
 
 from fblsec.files.csv_tables import read_table
 from fblsec.results.file_names import CURVES, RECORD, SUMMARY
-from fblsec.results.file_names import DRAWS as DRAWS  # TEMPORARY-ALIAS
-from fblsec.results.file_names import SOLUTION as SOLUTION  # TEMPORARY-ALIAS
 from fblsec.support.errors import explain_read_errors
 from fblsec.support.version import require_known_format
 from fblsec.support.writing import atomic_copy, write_json
@@ -133,7 +131,3 @@ def _read_curves(path: Path) -> list[CurvePoint]:
     table = read_table(path)
     rows = zip(table["curve"], table["step"], table["mean"], strict=True)
     return [CurvePoint(f"convergence/{curve}", step, mean) for curve, step, mean in rows]
-
-
-publish = log_folder  # TEMPORARY-ALIAS
-publish_late = log_folder_if_missing  # TEMPORARY-ALIAS

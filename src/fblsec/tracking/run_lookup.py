@@ -110,8 +110,3 @@ def _describe(run: Run) -> str:
     if LAST_STARTED in run.data.tags:  # only a run without a parent can be found by a short id
         run_id = run_id[:SHORT_ID]
     return f"the {run.data.tags[KIND]} {run_id} of {last_started(run):%Y-%m-%d %H:%M}"
-
-
-latest = latest_runs  # TEMPORARY-ALIAS
-latest_group = latest_sweep_or_search_id  # TEMPORARY-ALIAS
-worked_on = last_started  # TEMPORARY-ALIAS

@@ -52,6 +52,3 @@ VIEW_CHECKED = "fblsec.settled"
 # Tags of a trial: the name of its study, and its number there.
 STUDY_NAME = "optuna.study"
 TRIAL_NUMBER = "optuna.trial"
-
-PROCESS = HEARTBEAT  # TEMPORARY-ALIAS
-TOUCHED = LAST_STARTED  # TEMPORARY-ALIAS

@@ -156,8 +156,3 @@ def _width(column: Column) -> int:
     if column.kind == "metrics":
         return max(len(column.name), _METRIC_CHARACTERS)
     return len(column.name)
-
-
-bars = bar_chart  # TEMPORARY-ALIAS
-points = scatter_chart  # TEMPORARY-ALIAS
-lines = line_chart  # TEMPORARY-ALIAS

@@ -87,6 +87,3 @@ def _read_response(
             chunks.close()
     status, headers = start_arguments[:2]
     return status, headers, body
-
-
-relinked = with_rewritten_links  # TEMPORARY-ALIAS

@@ -328,7 +328,3 @@ def _has_comparable_steps(run: Run) -> bool:
     """Return whether a run's convergence curve can share its axis of steps with other runs."""
     algorithm = JobSettings.from_stored(run.data.params).algorithm
     return not counts_stages_as_steps(algorithm, run.data.metrics)
-
-
-colours = colour_tags  # TEMPORARY-ALIAS
-view_of = sweep_view_key  # TEMPORARY-ALIAS

@@ -144,9 +144,6 @@ def solve_plan(
     )
 
 
-answer = solve_plan  # TEMPORARY-ALIAS
-
-
 @dataclass
 class _Planner:
     """The search over a plan's grid. It simulates each grid point at most once.

@@ -13,7 +13,6 @@ from fblsec.evaluation.metric_names import (
     OBJECTIVE_AT_CAPS,
     RATE,
     RATE_AT_CAPS,
-    SECONDS,
     WORST_ERROR,
     WORST_LEAKAGE,
 )
@@ -31,13 +30,9 @@ Objectives = dict[str, str]
 
 MAXIMIZE = "maximize"
 MINIMIZE = "minimize"
-UP = MAXIMIZE  # TEMPORARY-ALIAS
-DOWN = MINIMIZE  # TEMPORARY-ALIAS
 _LOG10_PROBABILITIES = [LOG10_PREFIX + ERROR, LOG10_PREFIX + LEAKAGE]
 # What a stored study optimised if its `search.objectives` is null.
 DEFAULT_OBJECTIVES = {RATE: MAXIMIZE, **dict.fromkeys(_LOG10_PROBABILITIES, MINIMIZE)}
-OBJECTIVES = DEFAULT_OBJECTIVES  # TEMPORARY-ALIAS
-UNREPEATABLE = SECONDS  # TEMPORARY-ALIAS
 
 _KEY = "search.objectives"
 _DIRECTION_OF_WORD = {
@@ -67,20 +62,11 @@ def objectives_from_setting(entries: Sequence[str] | None) -> Objectives:
     return objectives
 
 
-def objectives_of(params: Mapping[str, str]) -> Objectives:  # TEMPORARY-ALIAS
-    """Return the objectives of a stored search from MLflow's strings."""
-    text = params.get(_KEY, "null")
-    return objectives_from_setting(None if text == "null" else text[1:-1].split(","))
-
-
 def objectives_as_setting(objectives: Objectives) -> tuple[str, ...] | None:
     """Return resolved objectives as `search.objectives` stores them; None for the default three."""
     if list(objectives.items()) == list(DEFAULT_OBJECTIVES.items()):
         return None
     return tuple(f"{name}:{direction}" for name, direction in objectives.items())
-
-
-spell = objectives_as_setting  # TEMPORARY-ALIAS
 
 
 def resolve_objectives(

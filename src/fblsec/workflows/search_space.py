@@ -77,8 +77,6 @@ class SearchSpace:
         space._check_objectives(search, all(sizes.eavesdroppers for sizes in all_sizes))
         return space
 
-    of = build  # TEMPORARY-ALIAS
-
     @property
     def phase2_weights(self) -> dict[str, Dimension]:
         """The dimensions that are continuous ranges of Phase II's weights."""
@@ -130,8 +128,6 @@ class SearchSpace:
                 distinct_trials.append(trial)
         return distinct_trials
 
-    opening = initial_trials  # TEMPORARY-ALIAS
-
     def suggest(self, trial: "optuna.Trial") -> dict[str, Any]:
         """Let Optuna sample a trial's parameters, and return their values by dotted key."""
         values: dict[str, Any] = {}
@@ -149,8 +145,6 @@ class SearchSpace:
         }
         return " and ".join(key for key, value in values.items() if value in ranges.get(key, ()))
 
-    at_limits = describe_keys_at_limits  # TEMPORARY-ALIAS
-
     def reference_point(
         self, search: Search, seen: Mapping[str, Any] | None = None
     ) -> tuple[float, ...]:
@@ -165,8 +159,6 @@ class SearchSpace:
         if search.reference:
             return search.reference
         return tuple(self._worst_value(name, seen or {}) for name in self.objectives)
-
-    reference = reference_point  # TEMPORARY-ALIAS
 
     def _worst_value(self, objective: str, seen: Mapping[str, Any]) -> float:
         """Return the worst value of an objective.
@@ -217,9 +209,6 @@ class SearchSpace:
             allowed = f"one for each objective: [{', '.join(self.objectives)}]"
             problem = f"got {len(search.reference)} values; allowed: {allowed}"
             raise InputError(problem, "search.reference")
-
-
-Space = SearchSpace  # TEMPORARY-ALIAS
 
 
 def _is_clipped_rate(objective: str, user_metrics: Collection[str]) -> bool:

@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 MAX_CACHE_BYTES = 2**27
-_MOST_BYTES = MAX_CACHE_BYTES  # TEMPORARY-ALIAS
 
 
 @dataclass
@@ -71,6 +70,3 @@ def get_or_compute(key: str, compute: Callable[[], T], bytes_of: Callable[[T], i
             _, (_, dropped_size) = _cache.entries.popitem(last=False)
             _cache.total_bytes -= dropped_size
     return value
-
-
-shared = get_or_compute  # TEMPORARY-ALIAS

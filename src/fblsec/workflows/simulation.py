@@ -193,8 +193,6 @@ class Simulation(Settings):
         metrics = {f"metrics.{name}": metric for name, metric in self.metrics.items()}
         return {"channel": self.channel, "algorithm": self.algorithm, **metrics}
 
-    parts = parts_with_files  # TEMPORARY-ALIAS
-
     @property
     def plugins(self) -> list[Plugin]:
         """The channel model, the algorithm and the metrics, as far as they are a user's code."""
@@ -224,8 +222,6 @@ class Simulation(Settings):
             kept_bytes=kept_per_draw * sizes.draws,
         )
 
-    blocks = plan_blocks  # TEMPORARY-ALIAS
-
     def open_channels(self) -> ChannelSource:
         """Return the source from which the run's draws are read."""
         return self.channel.open(self.sizes, self.needs, self.seed)
@@ -249,8 +245,6 @@ class Simulation(Settings):
                 f"{key} {self.conditions}", dict, lambda _: cache_bytes
             )
         return block
-
-    block = build_block  # TEMPORARY-ALIAS
 
     def caveats(self) -> list[str]:
         """Return the warnings about the channels and their estimates that go with the results."""

@@ -26,7 +26,9 @@ def report(location: Location, arguments: list[str], across: list[str], out: Pat
     from fblsec.reporting.settings import Request
 
     names, settings = split_names_and_settings(arguments)
-    Request.of({}, settings)  # raises an error for an invalid setting before the store is opened
+    Request.from_stored(
+        {}, settings
+    )  # raises an error for an invalid setting before the store is opened
     page_warnings = []
 
     def warn(text: str) -> None:
@@ -38,9 +40,9 @@ def report(location: Location, arguments: list[str], across: list[str], out: Pat
     results = read_joined(Store(location, create=False), names, across, warn)
     short_ids = [source.run_id[:_ID_LENGTH] for source in results.sources[:_MAX_IDS]]
     folder = out or Path("reports", "-".join([slug(results.name), *short_ids]))
-    request = Request.of(results.report_settings, settings)
+    request = Request.from_stored(results.report_settings, settings)
     page = write_report(results, folder, request, page_warnings)
-    for text in request.passed_over:
+    for text in request.warnings:
         say(f"warning: {text}")
     print(f"{results.name}: {page}")
     return 0

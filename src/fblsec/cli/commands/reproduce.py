@@ -48,7 +48,6 @@ EXPERIMENTS = {
     "operating_point": "system.power_dbm=33.3",
     "least_power": "plan.resolution=0.5",
 }
-STUDIES = EXPERIMENTS  # TEMPORARY-ALIAS
 _QUICK_DRAWS = 50
 _MIN_DRAWS_FOR_VERDICTS = 1000
 
@@ -110,9 +109,6 @@ def report_verdicts(
     counts = count_verdicts(runs, varied)
     text = f"Verdicts on the paper's {len(CLAIMS)} claims: {counts}"
     return " ".join([counts, *warnings]), Section("Claims", text, warnings, tables=tables)
-
-
-_verdicts = report_verdicts  # TEMPORARY-ALIAS
 
 
 @dataclass
@@ -186,9 +182,9 @@ def _variant(job: JobResult) -> str:
 
 def _write_experiment_section(experiment: str, results: ResultsTable, out: Path) -> Section:
     """Write one experiment's figure and tables, and return its section of the page."""
-    request = Request.of(results.report_settings)
+    request = Request.from_stored(results.report_settings)
     section = sweep_section(results, request, out, experiment, prefix=f"{experiment}_")
-    section.notes += [f"{capitalise_first(text)}." for text in request.passed_over]
+    section.notes += [f"{capitalise_first(text)}." for text in request.warnings]
     return replace(section, heading=f"{experiment}: {request.settings.title}", text="")
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from fblsec.jobs.progress import say
 from fblsec.reporting.data.job_selection import select_jobs
 from fblsec.reporting.data.single_draw import load_single_draw
-from fblsec.reporting.figures.single_draw import write_scene
+from fblsec.reporting.figures.single_draw_page import write_single_draw_page
 from fblsec.reporting.page import slug
 from fblsec.results.job_result import JobResult
 from fblsec.results.table import ResultsTable, swept_keys
@@ -44,7 +44,7 @@ def show(location: Location, arguments: list[str], draw: int, out: Path | None) 
         sys.path.append(str(Path.cwd()))
     single_draw = load_single_draw(job, draw)
     folder = out or Path("reports", f"{slug(job.name)}-{str(job.run_id)[:_ID_LENGTH]}-draw{draw}")
-    print(f"{job.name}: {write_scene(single_draw, folder)}")
+    print(f"{job.name}: {write_single_draw_page(single_draw, folder)}")
     return 0
 
 

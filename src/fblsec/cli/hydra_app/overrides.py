@@ -155,6 +155,3 @@ def _conceal_nested(value: Any) -> Any:
     if isinstance(value, list):
         return [_conceal_nested(item) for item in value]
     return conceal_unresolved(value) if isinstance(value, str) else value
-
-
-prepared = prepare_override  # TEMPORARY-ALIAS

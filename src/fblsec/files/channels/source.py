@@ -12,16 +12,17 @@ from fblsec.channels.covariances import draw_gaussian_channels
 from fblsec.files.arranged_arrays import Arranged
 from fblsec.files.channels.fields import COVARIANCES
 from fblsec.files.channels.layout import COMPLEX_BYTES, Layout
-from fblsec.files.channels.survey import PLAUSIBLE_SNR_DB as PLAUSIBLE_SNR_DB  # TEMPORARY-ALIAS
-from fblsec.files.channels.survey import SURVEY_DRAWS, Survey, survey_channels
-from fblsec.files.channels.survey import describe_snrs as describe_snrs  # TEMPORARY-ALIAS
+from fblsec.files.channels.survey import (
+    SURVEY_DRAWS,
+    Survey,
+    survey_channels,
+)
 from fblsec.support.arrays import ComplexArray, IntArray
 from fblsec.support.errors import InputError
 from fblsec.support.limits import MAX_DRAWS, require_memory
 from fblsec.support.progress_hook import with_progress
 from fblsec.support.randomness import Stream
 
-described_snrs = describe_snrs  # TEMPORARY-ALIAS
 _PIECE_BYTES = 2**25  # read at a time
 _WORKING_COPIES = 6  # of a draw that exist while it is read, converted and checked
 _HELD_COPIES = 3  # of the stored draws, if all of them are kept in memory

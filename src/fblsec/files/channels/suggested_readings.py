@@ -23,7 +23,6 @@ from fblsec.files.channels.source import FileSource
 from fblsec.support.errors import InputError
 from fblsec.support.shell import shell_line
 
-described = describe_sizes  # TEMPORARY-ALIAS
 _MAX_SUGGESTIONS_IN_ERROR = 4
 _MAX_COVARIANCES_TRIED = 2
 # No other choice of arrays or axes would correct an error in one of these fields.

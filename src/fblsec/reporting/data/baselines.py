@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from fblsec.evaluation.statistics import counted, mean_with_interval, paired_difference
+from fblsec.evaluation.statistics import counted_draws, mean_with_interval, paired_difference
 from fblsec.reporting.data.job_selection import select_jobs
 from fblsec.reporting.data.key_roles import ALGORITHM_NAME, ASSUMED_THREAT
 from fblsec.reporting.data.labels import capitalise_first, describe_value, join_names
@@ -49,10 +49,6 @@ class Baselines:
     layout: Layout
     baseline_of: Mapping[Point, Point]
     along_x: bool = False
-
-    @property
-    def of(self) -> Mapping[Point, Point]:  # TEMPORARY-ALIAS baseline_of
-        return self.baseline_of
 
     def series_labels(self, panel: str) -> list[str]:
         """Return the labels of the series that are baselines in a panel."""
@@ -129,13 +125,10 @@ class Baselines:
         key = str(self.layout.x_key)
         return describe_value(key, point.job.settings.text(key) or "")
 
-    series = series_labels  # TEMPORARY-ALIAS
-    tables = paired_draws  # TEMPORARY-ALIAS
-
 
 def _mean(draws: pd.DataFrame, metric: str) -> float:
     """Return the mean of a metric over the draws that count for it."""
-    return mean_with_interval(draws[metric].to_numpy()[counted(draws, metric)])[0]
+    return mean_with_interval(draws[metric].to_numpy()[counted_draws(draws, metric)])[0]
 
 
 def _describe_several_baselines(all_phrases: list[dict[str, str]]) -> str:
@@ -164,7 +157,7 @@ def find_baselines(layout: Layout) -> Baselines:
         try:
             return _requested_baselines(layout, requested)
         except InputError as error:
-            layout.request.refuse("baseline", error.problem)
+            layout.request.reject_or_ignore("baseline", error.problem)
     if len(layout.series) == 1 and is_under(layout.x_key or "", "algorithm"):
         first_points = [point for point in layout.points if point.x == layout.xs[0]]
         return _match_to_baselines(layout, first_points, along_x=True)

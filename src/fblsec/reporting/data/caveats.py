@@ -5,7 +5,7 @@ from typing import Any
 
 from fblsec.algorithms.catalogue import ALGORITHMS
 from fblsec.evaluation.metric_names import DRAWS_MET, IDLE_SHARE, RATE_BOUND
-from fblsec.evaluation.primary_metric import differ_in_phase2 as _differ_in_phase2
+from fblsec.evaluation.primary_metric import differ_in_phase2
 from fblsec.model.problem import PAPER_ASSUMPTIONS
 from fblsec.results.job_settings import JobSettings
 
@@ -23,17 +23,9 @@ _CONSEQUENCES = {
 }
 
 
-def _typed(jobs: Iterable[Any]) -> Jobs:  # TEMPORARY-ALIAS pass JobSettings
-    return [(s if isinstance(s, JobSettings) else JobSettings.from_stored(s), m) for s, m in jobs]
-
-
-def differ_in_phase2(params: Iterable[Any]) -> bool:  # TEMPORARY-ALIAS evaluation.primary_metric
-    return _differ_in_phase2(JobSettings.from_stored(p) for p in params if "algorithm.phase2" in p)
-
-
-def caveats(jobs: Iterable[Any]) -> list[str]:
+def caveats(jobs: Iterable[SettingsAndMetrics]) -> list[str]:
     """Return what a reader must know to compare these jobs. Unfinished jobs are ignored."""
-    finished = [(settings, metrics) for settings, metrics in _typed(jobs) if metrics]
+    finished = [(settings, metrics) for settings, metrics in jobs if metrics]
     checks = (
         _on_unequal_phase2,
         _on_unequal_reference_points,
@@ -46,10 +38,10 @@ def caveats(jobs: Iterable[Any]) -> list[str]:
     return [sentence for check in checks for sentence in check(finished)]
 
 
-def unused_power(jobs: Iterable[Any]) -> list[str]:
+def unused_power(jobs: Iterable[SettingsAndMetrics]) -> list[str]:
     """Return a warning for each user's precoder that leaves power unused, as a wrong scale does."""
     warnings = []
-    for settings, metrics in _typed(jobs):
+    for settings, metrics in jobs:
         used = metrics.get("power_used", 1.0)
         if used >= _FULL_POWER or settings["system.power_constraint"] != "total":
             continue
@@ -74,7 +66,7 @@ def active_noise_keys(settings: JobSettings) -> list[str]:
 
 def _on_unequal_phase2(jobs: Jobs) -> list[str]:
     """Warn that jobs with different forms of Phase II give up different amounts of rate."""
-    if not _differ_in_phase2(settings for settings, _ in jobs):
+    if not differ_in_phase2(settings for settings, _ in jobs):
         return []
     if any(settings.is_plan or settings.is_study for settings, _ in jobs):
         advice = "To compare them, give"
@@ -145,7 +137,7 @@ def _on_ignored_conditions(jobs: Jobs) -> list[str]:
         algorithm = ALGORITHMS.get(settings.algorithm)
         if algorithm is None:
             continue
-        for part, override in settings.conditions.departures().items():
+        for part, override in settings.conditions.differences_from_paper().items():
             if part in PAPER_ASSUMPTIONS and part not in algorithm.designs_for:
                 ignored.setdefault(part, []).append((settings.algorithm, override))
 

@@ -24,20 +24,6 @@ KEY_ALIASES = {
 NAMED_GROUPS = ("threat", "objective")  # each is one value, although it has several keys
 _NAME_KEYS = {"algorithm": "algorithm.name", "csi": "csi.mode", "channel": "channel.name"}
 
-USUAL = {  # TEMPORARY-ALIAS for figures/single_draw.py: use key defaults or Conditions
-    "threat": "paper",
-    "threat.assumed": "null",
-    "objective": "sum",
-    "objective.weights": "null",
-    "system.power_constraint": "total",
-    "system.dispersion": "iid",
-    "system.eavesdropper_antennas": "1",
-}
-
-
-def has_phase2(job: JobResult) -> bool:  # TEMPORARY-ALIAS job.settings.has_phase2
-    return job.settings.has_phase2
-
 
 def value_of(job: JobResult, key: str) -> str | None:
     """Return a job's value as an override writes it, or None if the job has no such key."""
@@ -115,6 +101,3 @@ def _accepted_texts(job: JobResult, key: str) -> list[str]:
     """Return the texts that select a job. A group is selected by its name or by its file's name."""
     texts = [value_of(job, _NAME_KEYS.get(key, key)), job.overrides.get(key)]
     return [text for text in texts if text is not None]
-
-
-picked = select_jobs  # TEMPORARY-ALIAS

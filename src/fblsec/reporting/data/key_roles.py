@@ -25,7 +25,6 @@ CSI_MODE = "csi.mode"
 SAFEGUARD = "algorithm.safeguard"
 PHASE2 = "algorithm.phase2"
 ASSUMED_THREAT = "threat.assumed"
-MODE = CSI_MODE  # TEMPORARY-ALIAS
 
 # These keys say which method a series shows. The others are parameters of that method.
 _IDENTITY_KEYS = (ALGORITHM_NAME, CSI_MODE, SAFEGUARD, PHASE2, ASSUMED_THREAT)
@@ -163,14 +162,14 @@ def _requested_roles(varied: list[str], request: Request) -> dict[str, list[str]
             matches = keys_matching(KEY_ALIASES.get(name, name), allowed)
             if len(matches) != 1:
                 problem = invalid_choice(name, matches or allowed, "one of the swept keys ")
-                request.refuse(role, problem)
+                request.reject_or_ignore(role, problem)
                 continue
             key = matches[0]
             if key not in role_of_key:
                 role_of_key[key] = role
                 requested[role].append(key)
             elif role_of_key[key] != role:
-                request.refuse(role, f"{key} is in report.{role_of_key[key]} already")
+                request.reject_or_ignore(role, f"{key} is in report.{role_of_key[key]} already")
     return requested
 
 

@@ -2,21 +2,13 @@
 
 import re
 
-from fblsec.evaluation.metric_names import OUTAGE as OUTAGE  # TEMPORARY-ALIAS
-from fblsec.evaluation.metric_names import PLANNED as PLANNED  # TEMPORARY-ALIAS
 from fblsec.evaluation.metric_specs import METRICS
-from fblsec.workflows.key_catalogue import declared_keys, key_spec
+from fblsec.workflows.key_catalogue import key_spec
 
 # Each user's rate in each draw. It has a distribution, but it is not a metric of a job.
 USERS_RATE = "secrecy_rate"
 _USERS_RATE_LABEL = "A user's secrecy rate (bit/s/Hz)"
 _PREPOSITIONS = {"true": "with", "false": "without", "null": "no"}
-
-LEVELS = [n for n, m in METRICS.items() if m.scale == "log"]  # TEMPORARY-ALIAS spec.scale
-RATES = [n for n, m in METRICS.items() if m.is_rate]  # TEMPORARY-ALIAS spec.is_rate
-COUNTS = [k for k, s in declared_keys().items() if s.count]  # TEMPORARY-ALIAS key_spec().count
-METRIC_LABELS = {n: m.axis_label for n, m in METRICS.items()}  # TEMPORARY-ALIAS spec.axis_label
-METRIC_LABELS[USERS_RATE] = _USERS_RATE_LABEL  # TEMPORARY-ALIAS
 
 
 def capitalise_first(text: str) -> str:
@@ -68,9 +60,3 @@ def join_names(names: list[str], most: int = 6) -> str:
         return "".join(names)
     separator = "; " if any("," in name for name in names) else ", "
     return f"{separator.join(names[:-1])} and {names[-1]}"
-
-
-capital = capitalise_first  # TEMPORARY-ALIAS
-noun = key_noun  # TEMPORARY-ALIAS
-phrase = describe_value  # TEMPORARY-ALIAS
-listing = join_names  # TEMPORARY-ALIAS

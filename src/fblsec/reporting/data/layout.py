@@ -63,14 +63,6 @@ class Point:
         """The job's table of draws, which is empty if it has no results."""
         return self.job.draws
 
-    @property
-    def entry(self) -> JobResult:  # TEMPORARY-ALIAS job
-        return self.job
-
-    @property
-    def rivals(self) -> tuple[JobResult, ...]:  # TEMPORARY-ALIAS candidates
-        return self.candidates
-
 
 @dataclass(frozen=True)
 class Layout:
@@ -167,37 +159,6 @@ class Layout:
         """Return the settings of the jobs in one panel."""
         return [point.job.settings for point in self.points_in(panel)]
 
-    @property
-    def cells(self) -> list[Point]:  # TEMPORARY-ALIAS points
-        return self.points
-
-    @property
-    def entries(self) -> list[JobResult]:  # TEMPORARY-ALIAS jobs
-        return self.jobs
-
-    @property
-    def names(self) -> list[str]:  # TEMPORARY-ALIAS default_labels
-        return self.default_labels
-
-    @property
-    def unequal(self) -> bool:  # TEMPORARY-ALIAS compares_at_caps
-        return self.compares_at_caps
-
-    @property
-    def own_metrics(self) -> list[str]:  # TEMPORARY-ALIAS user_metrics
-        return self.user_metrics
-
-    @property
-    def planned(self) -> bool:  # TEMPORARY-ALIAS has_plans
-        return self.has_plans
-
-    discrete = is_discrete  # TEMPORARY-ALIAS
-    within = points_in  # TEMPORARY-ALIAS
-    line = curve  # TEMPORARY-ALIAS
-    line_of = points_of  # TEMPORARY-ALIAS
-    lead = primary_rate  # TEMPORARY-ALIAS
-    chosen_by = primary_metric  # TEMPORARY-ALIAS
-
 
 def find_layout(jobs: Sequence[JobResult], request: Request | None = None) -> Layout:
     """Arrange the jobs of a sweep as the report settings ask, and by default where they do not."""
@@ -222,7 +183,7 @@ def jobs_to_show(jobs: Sequence[JobResult], request: Request) -> list[JobResult]
             shown = select_jobs(jobs, applied | {key: values})
             applied[key] = values
         except InputError as error:
-            request.refuse("only", error.problem, key)
+            request.reject_or_ignore("only", error.problem, key)
     return shown
 
 
@@ -327,7 +288,3 @@ def _best_point(points: list[Point], metric: str) -> Point:
         candidates=tuple(point.job for point in points) if best.chosen else (),
         chosen=best.chosen if has_winner else {},
     )
-
-
-as_series = one_series_per_job  # TEMPORARY-ALIAS
-only = jobs_to_show  # TEMPORARY-ALIAS

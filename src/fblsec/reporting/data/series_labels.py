@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from fblsec.algorithms.catalogue import ALGORITHMS, label_of
+from fblsec.algorithms.catalogue import ALGORITHMS, algorithm_label
 from fblsec.reporting.data.caveats import NOISE_KEYS, active_noise_keys
 from fblsec.reporting.data.job_selection import is_null, value_of, values_of
 from fblsec.reporting.data.key_roles import (
@@ -30,7 +30,6 @@ from fblsec.support.settings import is_under
 from fblsec.workflows.simulation import SIZE_KEYS
 
 CSI_SUFFIXES = {"partial": "(Cov)", "estimated": "(estimated CSI)"}  # the paper writes "(Cov)"
-MARKS = CSI_SUFFIXES  # TEMPORARY-ALIAS
 _SYSTEM_PRESETS = ("n8_k4_m4", "n8_k4_m8", "n16_k4_m4", "n64_k16_m16")
 PAPER_ALGORITHMS = ("gpi", "joint")
 _BEST_VALUE = "the best"  # stands for the value of a key of `report.best`
@@ -78,9 +77,6 @@ class Series:
             for key, value in self.values.items()
             if not is_under(key, "algorithm")
         )
-
-    short = short_label  # TEMPORARY-ALIAS
-    setting = conditions  # TEMPORARY-ALIAS
 
 
 def join_phrases(phrases: dict[str, str]) -> str:
@@ -278,9 +274,9 @@ class Labeller:
         """Return an algorithm's label. Mark a user's precoder that has a built-in one's label."""
         if name in self.user_labels:
             return self.user_labels[name]
-        if name not in ALGORITHMS and name in map(label_of, ALGORITHMS):
+        if name not in ALGORITHMS and name in map(algorithm_label, ALGORITHMS):
             return f"{name} (own)"
-        return label_of(name)
+        return algorithm_label(name)
 
     def _values(self, job: JobResult, keys: list[str]) -> dict[str, str]:
         """Return the job's values of these keys, without perfect CSI and a threat that is known."""
@@ -304,6 +300,3 @@ def _is_searched(job: JobResult, key: str) -> bool:
     """Return whether a search varies the key, so that the job's own value is only its start."""
     names = (key, key.rpartition(".")[2])
     return any(f"search.space.{name}.choices" in job.settings for name in names)
-
-
-words_for = describe_setting  # TEMPORARY-ALIAS

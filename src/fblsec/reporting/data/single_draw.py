@@ -83,10 +83,6 @@ class SingleDraw:
         noise = powers[:, self.users :].sum(axis=1)
         return np.column_stack([powers[:, : self.users], noise])
 
-    heard = received_powers  # TEMPORARY-ALIAS
-    powers = transmit_powers  # TEMPORARY-ALIAS
-    pattern = beam_pattern  # TEMPORARY-ALIAS
-
 
 def load_single_draw(job: JobResult, draw: int) -> SingleDraw:
     """Load one draw of a job's precoders, and generate its channels, which are not stored.
@@ -118,7 +114,7 @@ def load_single_draw(job: JobResult, draw: int) -> SingleDraw:
     _, problem = build_design_and_true_problems(channels, simulation.conditions, simulation.seed)
     if problem.leakages[0].shape != leakages.shape:
         raise changed
-    problem = problem.at_levels(errors[None], leakages[None])
+    problem = problem.with_probabilities(errors[None], leakages[None])
     recomputed = problem.rates(precoders)[0]
     if not np.allclose(recomputed, rates, rtol=_RATE_TOLERANCE, atol=_RATE_TOLERANCE):
         raise changed
@@ -132,7 +128,3 @@ def _simulation_of(job: JobResult) -> Simulation:
         answer = job.metrics.get(PLANNED, job.metrics.get("closest_value"))
         values["system"][job.settings["plan.variable"]] = answer
     return Simulation(**values)
-
-
-Snapshot = SingleDraw  # TEMPORARY-ALIAS
-take_snapshot = load_single_draw  # TEMPORARY-ALIAS

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fblsec.evaluation.metric_names import LOG10_PREFIX, RATE
-from fblsec.evaluation.statistics import with_interval
+from fblsec.evaluation.statistics import format_with_interval
 from fblsec.results.file_names import GAIN, GAP
 from fblsec.results.job_settings import JobSettings
 from fblsec.workflows.search_objectives import objectives_from_setting
@@ -15,13 +15,11 @@ def format_hypervolume(value: float) -> str:
     return f"{value:.1f}" if value >= 10 else f"{value:.3g}"
 
 
-def findings(summary: Mapping[str, Any], settings: Any) -> list[str]:
+def findings(summary: Mapping[str, Any], settings: JobSettings) -> list[str]:
     """Return sentences on a search's best setting and on its gap to `direct`.
 
     The list is empty for a job that is not a search.
     """
-    if not isinstance(settings, JobSettings):  # TEMPORARY-ALIAS pass JobSettings
-        settings = JobSettings.from_stored(settings)
     sentences = []
     if "best_trial" in summary:
         (objective,) = objectives_from_setting(settings["search.objectives"])
@@ -58,7 +56,7 @@ def _describe_gain(summary: Mapping[str, Any], objective: str) -> str:
         opening = "On the draws that chose it, where the result is biased in its favour,"
     gain = prefix + GAIN
 
-    amount = with_interval(summary, gain, ".3g")
+    amount = format_with_interval(summary, gain, ".3g")
     if RATE in objective:
         amount += " bit/s/Hz"
     if objective.startswith(LOG10_PREFIX):
@@ -77,6 +75,3 @@ def _describe_gain(summary: Mapping[str, Any], objective: str) -> str:
     return (
         f"{opening} it gives {best:.4g} and the default {default:.4g}: a gain of {amount}{verdict}."
     )
-
-
-volume = format_hypervolume  # TEMPORARY-ALIAS

@@ -17,7 +17,7 @@ from fblsec.reporting.figures.trial_groups import (
     FRONT,
     GROUP_STYLES,
     KNEE,
-    SearchSettings,
+    JobSettings,
     group_trials,
     study_objectives,
 )
@@ -38,7 +38,7 @@ _CAMERA = {"eye": {"x": -1.5, "y": -1.5, "z": 0.6}, "center": {"z": -0.12}}
 _COLOUR_SCALE = "Viridis"
 
 
-def front_3d_figure(trials: pd.DataFrame, front: pd.DataFrame, job: SearchSettings) -> Any:
+def front_3d_figure(trials: pd.DataFrame, front: pd.DataFrame, job: JobSettings) -> Any:
     """Return a Plotly figure of the trials, or None unless the search has three objectives.
 
     Pointing at a trial shows its values.

@@ -147,7 +147,3 @@ def _format_row(row: Mapping[str, Any]) -> dict[str, str]:
         if not math.isnan(row[column]):
             shown[heading] = NumberText(format_hypervolume(row[column]))
     return shown
-
-
-comparable = group_comparable_studies  # TEMPORARY-ALIAS
-fronts_sheets = build_front_comparison  # TEMPORARY-ALIAS

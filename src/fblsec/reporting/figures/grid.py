@@ -91,8 +91,6 @@ class FigureSet:
             width *= min(len(self._split_into_pages()), _MOST_PAGES_SIDE_BY_SIDE)
         return self._draw_figure(self.groups, width)
 
-    whole = single_figure  # TEMPORARY-ALIAS
-
     @property
     def _width(self) -> float:
         """The width of one figure in inches."""
@@ -186,6 +184,3 @@ def _name_plots(note: str, letters: list[str]) -> str:
     """Replace `IN_PLOT` in a note by the letters of the plots to which it applies."""
     where = f" in {', '.join(letters)}" if any(letters) else ""
     return note.replace(IN_PLOT, where, 1)
-
-
-Sheets = FigureSet  # TEMPORARY-ALIAS

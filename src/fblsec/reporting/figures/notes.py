@@ -142,6 +142,3 @@ def _list_places(
     if panel:
         opening += f" ({panel})"
     return f"{opening}: {'; '.join(items)}."
-
-
-choice_notes = best_value_notes  # TEMPORARY-ALIAS

@@ -24,7 +24,6 @@ from fblsec.reporting.figures.trial_groups import (
     FRESH,
     FRONT,
     GROUP_STYLES,
-    SearchSettings,
     group_trials,
     study_objectives,
 )
@@ -40,7 +39,7 @@ TrialGroups = Mapping[str, pd.DataFrame]
 
 
 def save_front_figures(
-    trials: pd.DataFrame, front: pd.DataFrame, job: SearchSettings, folder: Path, title: str
+    trials: pd.DataFrame, front: pd.DataFrame, job: JobSettings, folder: Path, title: str
 ) -> list[Path]:
     """Write all figures of a finished search into its folder, and return their paths."""
     # Another search in the same folder may have left files that this one does not overwrite.
@@ -58,7 +57,7 @@ def save_front_figures(
 
 
 def study_figures(
-    trials: pd.DataFrame, front: pd.DataFrame, job: SearchSettings, settings: FigureSettings
+    trials: pd.DataFrame, front: pd.DataFrame, job: JobSettings, settings: FigureSettings
 ) -> Iterator[tuple[str, Figure]]:
     """Yield the figure of the front and that of the hypervolume, each with its file's stem.
 
@@ -73,7 +72,7 @@ def study_figures(
 
 
 def build_front_figures(
-    trials: pd.DataFrame, front: pd.DataFrame, job: SearchSettings, settings: FigureSettings
+    trials: pd.DataFrame, front: pd.DataFrame, job: JobSettings, settings: FigureSettings
 ) -> FigureSet:
     """Return plots of the first objective against each other one, or else against each key.
 
@@ -83,8 +82,6 @@ def build_front_figures(
         job: the settings of the search.
         settings: the report's settings.
     """
-    if not isinstance(job, JobSettings):  # TEMPORARY-ALIAS pass JobSettings
-        job = JobSettings.from_stored(job)
     first, *others = study_objectives(job)
     groups = group_trials(trials, front, single_objective=not others)
     draw = partial(_draw_trials, groups=groups, settings=settings)
@@ -198,8 +195,3 @@ def _draw_hypervolume(trials: pd.DataFrame, objectives: list[str], axes: Axes) -
     axes.step(range(1, len(trials) + 1), trials["hypervolume"], where="post", color=text_colour())
     axes.set(xlabel="Trials", ylabel=label)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-
-
-front_sheets = build_front_figures  # TEMPORARY-ALIAS
-front_in_space = front_3d.front_3d_figure  # TEMPORARY-ALIAS front_3d.py
-as_html = front_3d.plotly_html  # TEMPORARY-ALIAS front_3d.py

@@ -10,7 +10,6 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from fblsec.reporting.figures import line_styles as _moved  # TEMPORARY-ALIAS
 from fblsec.reporting.style_files import read_style
 from fblsec.support.writing import atomic_write
 
@@ -98,10 +97,3 @@ def save_figure(figure: Figure, stem: Path) -> list[Path]:
         figure.set_layout_engine(None)  # the layout takes most of the time, so compute it once
         paths.append(path)
     return paths
-
-
-styled = figure_style  # TEMPORARY-ALIAS
-save = save_figure  # TEMPORARY-ALIAS
-LOOKS = _moved.ALGORITHM_STYLES  # TEMPORARY-ALIAS line_styles.py
-Kind = _moved.SeriesIdentity  # TEMPORARY-ALIAS line_styles.py
-line_styles = _moved.line_styles  # TEMPORARY-ALIAS line_styles.py

@@ -101,7 +101,3 @@ def check_entry_names(request: Request, setting: str, allowed: Iterable[str]) ->
     for name in getattr(request.settings, setting):
         if name not in allowed and request.is_given(setting, name):
             request.reject_or_ignore(setting, invalid_choice(name, allowed), name)
-
-
-sheets_of = build_sweep_figures  # TEMPORARY-ALIAS
-check_entries = check_entry_names  # TEMPORARY-ALIAS

@@ -1,6 +1,5 @@
 """Sort the trials of a search into the groups that its figures show, such as the front."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -9,8 +8,6 @@ from fblsec.evaluation.metric_names import RATE
 from fblsec.results.file_names import BEST_KNOWN
 from fblsec.results.job_settings import JobSettings
 from fblsec.workflows.search_objectives import Objectives, objectives_from_setting
-
-SearchSettings = JobSettings | Mapping[str, str]  # TEMPORARY-ALIAS JobSettings
 
 FRESH_PREFIX = "fresh_"  # of the columns of `front.csv` that were measured on fresh draws
 
@@ -45,10 +42,8 @@ GROUP_STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-def study_objectives(job: SearchSettings) -> Objectives:
+def study_objectives(job: JobSettings) -> Objectives:
     """Return the objectives of a stored search, each with its direction."""
-    if not isinstance(job, JobSettings):  # TEMPORARY-ALIAS pass JobSettings
-        job = JobSettings.from_stored(job)
     return objectives_from_setting(job.get("search.objectives"))
 
 

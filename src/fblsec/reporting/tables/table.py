@@ -10,13 +10,8 @@ from typing import Any
 import pandas as pd
 
 from fblsec.reporting.tables.cell_formats import NumberText
-from fblsec.reporting.tables.cell_formats import fixed as fixed  # TEMPORARY-ALIAS
-from fblsec.reporting.tables.cell_formats import general as general  # TEMPORARY-ALIAS
-from fblsec.reporting.tables.cell_formats import percent as percent  # TEMPORARY-ALIAS
 from fblsec.support.version import FORMAT_VERSION
 from fblsec.support.writing import write_text
-
-Figures = NumberText  # TEMPORARY-ALIAS
 
 _LATEX_ESCAPES = {
     **{sign: "\\" + sign for sign in "&%$#_{}"},

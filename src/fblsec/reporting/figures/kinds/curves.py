@@ -1,11 +1,8 @@
 """`report.figure=curves`: each metric along x with its 95% band, and gains over the baseline."""
 
-from collections.abc import Iterator, Sequence
-
-from matplotlib.figure import Figure
+from collections.abc import Sequence
 
 from fblsec.evaluation.metric_names import OBJECTIVE, OBJECTIVE_AT_CAPS, RATE, RATE_AT_CAPS
-from fblsec.reporting.data.layout import Layout
 from fblsec.reporting.figures.bands import value_span
 from fblsec.reporting.figures.figure_kind import FigureKind
 from fblsec.reporting.figures.gain_plot import GainPlot
@@ -116,7 +113,3 @@ def _height_of_rows(labels: list[str]) -> float:
     """Return the height in inches of a plot that has a row for each of these labels."""
     lines = max(count_lines(wrap_text(label, ROW_LABEL_WIDTH)) for label in labels)
     return 0.55 + max(len(labels), 2) * (0.06 + 0.09 * lines)
-
-
-def sweep_figures(layout: Layout, m: Sequence[str]) -> Iterator[Figure]:  # TEMPORARY-ALIAS
-    return iter(Curves(layout).build(m))

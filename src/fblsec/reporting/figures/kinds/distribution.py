@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from fblsec.evaluation.metric_specs import RATE_UNIT
 from fblsec.evaluation.statistics import counted_draws
 from fblsec.reporting.data.labels import USERS_RATE, join_names
-from fblsec.reporting.data.layout import Layout, Point
+from fblsec.reporting.data.layout import Point
 from fblsec.reporting.figures.axes import finish_metric_axis, metric_label
 from fblsec.reporting.figures.figure_kind import FigureKind
 from fblsec.reporting.figures.grid import IN_PLOT, FigureSet, Plot, PlotGroup
@@ -158,11 +158,3 @@ def empirical_cdf(sample: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     ranks = np.unique(np.linspace(0, len(sample), _MOST_STEPS + 1).round().astype(int))
     return np.sort(sample)[np.maximum(ranks - 1, 0)], ranks / len(sample)
-
-
-def metrics_with_a_spread(layout: Layout) -> list[str]:  # TEMPORARY-ALIAS default_metrics()
-    return Distribution(layout).default_metrics()
-
-
-def distribution_sheets(layout: Layout, m: Sequence[str]) -> FigureSet:  # TEMPORARY-ALIAS build()
-    return Distribution(layout).build(m)

@@ -1,3 +1,0 @@
-"""TEMPORARY-ALIAS"""
-
-from fblsec.reporting.tables.sweep_results import results_table as results_table  # TEMPORARY-ALIAS
