@@ -8,13 +8,13 @@ from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
 import fblsec
-from fblsec.algorithms.kernels.balancing import even_out, renew
 from fblsec.algorithms.kernels.inputs import inputs_of
+from fblsec.algorithms.kernels.lane_queue import load, store
 from fblsec.algorithms.kernels.lanes import LANES, complex_zeros, real_zeros, splat
 from fblsec.algorithms.kernels.objective import Smoothing, evaluate, new_objective, slope
-from fblsec.algorithms.kernels.packs import rows_of
-from fblsec.algorithms.kernels.reception import new_reception
-from fblsec.algorithms.kernels.seats import load, store
+from fblsec.algorithms.kernels.sinr import new_reception
+from fblsec.algorithms.kernels.smooth_maximum import even_out, renew
+from fblsec.algorithms.kernels.vector_math import rows_of
 from fblsec.algorithms.linear import linear_precoders
 from fblsec.model.rates import capacity, q_inverse, rate_std, user_rates
 from tests.problems import (

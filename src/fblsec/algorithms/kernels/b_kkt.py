@@ -9,10 +9,10 @@ half. That takes `K log2 K` rank-one updates, and no pivot can fall below the ri
 
 import numpy as np
 
+from fblsec.algorithms.kernels.covariance_sum import factor_sum, take_sum
 from fblsec.algorithms.kernels.lanes import Pack, Packs, any_lane, maximum, splat
 from fblsec.algorithms.kernels.ldl import Factors, add_outer, new_factors, set_diagonal, substitute
-from fblsec.algorithms.kernels.reception import Reception, Shape, rows_for, streams_for
-from fblsec.algorithms.kernels.summed import factor_sum, take_sum
+from fblsec.algorithms.kernels.sinr import Reception, Shape, rows_for, streams_for
 from fblsec.support.compilation import allocator, inner_step
 
 

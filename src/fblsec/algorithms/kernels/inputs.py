@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fblsec.algorithms.kernels.packs import rows_of
-from fblsec.algorithms.kernels.reception import Shape
+from fblsec.algorithms.kernels.sinr import Shape
+from fblsec.algorithms.kernels.vector_math import rows_of
 from fblsec.model.links import Links
 from fblsec.model.problem import Problem
 from fblsec.model.rates import q_inverse

@@ -6,11 +6,10 @@ to fit, whatever its norm, and the climb needs no constraint.
 
 from typing import NamedTuple
 
-from fblsec.algorithms.kernels.balancing import Balance, antenna_load, new_balance, soft_maximum
-from fblsec.algorithms.kernels.combining import Combiners, add_gradient, new_combiners, overhear
+from fblsec.algorithms.kernels.covariance_sum import new_covariances
 from fblsec.algorithms.kernels.lanes import Pack, Packs, any_lane, real_zeros, splat
-from fblsec.algorithms.kernels.packs import exp, log
-from fblsec.algorithms.kernels.reception import (
+from fblsec.algorithms.kernels.mmse import Combiners, add_gradient, new_combiners, overhear
+from fblsec.algorithms.kernels.sinr import (
     Reception,
     Shape,
     find_gradient,
@@ -19,7 +18,13 @@ from fblsec.algorithms.kernels.reception import (
     smooth_secrecy_rate,
     streams_for,
 )
-from fblsec.algorithms.kernels.summed import new_covariances
+from fblsec.algorithms.kernels.smooth_maximum import (
+    Balance,
+    antenna_load,
+    new_balance,
+    soft_maximum,
+)
+from fblsec.algorithms.kernels.vector_math import exp, log
 from fblsec.support.compilation import allocator, step
 
 

@@ -8,8 +8,8 @@ from fblsec.algorithms.kernels.b_kkt import (
     new_tree,
     solve_from_root,
 )
-from fblsec.algorithms.kernels.balancing import antenna_load
-from fblsec.algorithms.kernels.combining import Combiners, new_combiners, overhear
+from fblsec.algorithms.kernels.covariance_sum import find_covariances, new_covariances
+from fblsec.algorithms.kernels.lane_queue import Seats, exchange, load, new_seats, store
 from fblsec.algorithms.kernels.lanes import (
     LANES,
     Mask,
@@ -24,8 +24,8 @@ from fblsec.algorithms.kernels.lanes import (
     sqrt,
     where,
 )
-from fblsec.algorithms.kernels.packs import LN2, combine, copy, dot, log, move
-from fblsec.algorithms.kernels.reception import (
+from fblsec.algorithms.kernels.mmse import Combiners, new_combiners, overhear
+from fblsec.algorithms.kernels.sinr import (
     Reception,
     Shape,
     find_gradient,
@@ -36,8 +36,8 @@ from fblsec.algorithms.kernels.reception import (
     smooth_secrecy_rate,
     streams_for,
 )
-from fblsec.algorithms.kernels.seats import Seats, exchange, load, new_seats, store
-from fblsec.algorithms.kernels.summed import find_covariances, new_covariances
+from fblsec.algorithms.kernels.smooth_maximum import antenna_load
+from fblsec.algorithms.kernels.vector_math import LN2, combine, copy, dot, log, move
 from fblsec.support.arrays import RealArray
 from fblsec.support.compilation import inner_step, kernel, step
 

@@ -12,8 +12,8 @@ from fblsec.algorithms.kernels.b_kkt import (
     new_tree,
     solve_from_root,
 )
-from fblsec.algorithms.kernels.balancing import even_out, renew
-from fblsec.algorithms.kernels.combining import add_curvature
+from fblsec.algorithms.kernels.covariance_sum import find_covariances
+from fblsec.algorithms.kernels.lane_queue import exchange, load, new_seats, store
 from fblsec.algorithms.kernels.lanes import (
     Mask,
     Pack,
@@ -27,11 +27,11 @@ from fblsec.algorithms.kernels.lanes import (
     where,
 )
 from fblsec.algorithms.kernels.ldl import Factors
+from fblsec.algorithms.kernels.mmse import add_curvature
 from fblsec.algorithms.kernels.objective import Objective, Smoothing, evaluate, new_objective, slope
-from fblsec.algorithms.kernels.packs import LN2, TINY, combine, copy, dot, move
-from fblsec.algorithms.kernels.reception import Reception, Shape, new_reception
-from fblsec.algorithms.kernels.seats import exchange, load, new_seats, store
-from fblsec.algorithms.kernels.summed import find_covariances
+from fblsec.algorithms.kernels.sinr import Reception, Shape, new_reception
+from fblsec.algorithms.kernels.smooth_maximum import even_out, renew
+from fblsec.algorithms.kernels.vector_math import LN2, TINY, combine, copy, dot, move
 from fblsec.support.arrays import RealArray
 from fblsec.support.compilation import kernel, step
 

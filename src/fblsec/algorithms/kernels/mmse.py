@@ -32,9 +32,9 @@ from fblsec.algorithms.kernels.ldl import (
     set_diagonal,
     substitute,
 )
-from fblsec.algorithms.kernels.packs import copy, log
-from fblsec.algorithms.kernels.products import add_rows
-from fblsec.algorithms.kernels.reception import Reception, Shape, rows_for
+from fblsec.algorithms.kernels.matrix_products import add_rows
+from fblsec.algorithms.kernels.sinr import Reception, Shape, rows_for
+from fblsec.algorithms.kernels.vector_math import copy, log
 from fblsec.support.compilation import allocator, step
 
 

@@ -2,6 +2,7 @@ import numpy as np
 from numba import njit
 from numpy.testing import assert_allclose, assert_array_equal
 
+from fblsec.algorithms.kernels.lane_queue import exchange, load, new_seats, store
 from fblsec.algorithms.kernels.lanes import (
     any_lane,
     complex_zeros,
@@ -11,8 +12,7 @@ from fblsec.algorithms.kernels.lanes import (
     splat,
     where,
 )
-from fblsec.algorithms.kernels.packs import exp, log, rows_of
-from fblsec.algorithms.kernels.seats import exchange, load, new_seats, store
+from fblsec.algorithms.kernels.vector_math import exp, log, rows_of
 from tests.problems import gaussian
 
 

@@ -17,7 +17,7 @@ from fblsec.algorithms.kernels.lanes import (
     splat,
     where,
 )
-from fblsec.algorithms.kernels.packs import exp, log
+from fblsec.algorithms.kernels.vector_math import exp, log
 from fblsec.support.compilation import allocator, step
 
 LEAST_PRIOR = 1e-3  # of an even share, so that an entry that was slack can come back

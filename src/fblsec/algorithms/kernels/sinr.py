@@ -19,8 +19,8 @@ from fblsec.algorithms.kernels.lanes import (
     splat,
     sqrt,
 )
-from fblsec.algorithms.kernels.packs import LN2, exp, log, sums_of_others
-from fblsec.algorithms.kernels.products import add_rows, find_amplitudes
+from fblsec.algorithms.kernels.matrix_products import add_rows, find_amplitudes
+from fblsec.algorithms.kernels.vector_math import LN2, exp, log, sums_of_others
 from fblsec.support.compilation import allocator, inner_step
 
 

@@ -17,8 +17,8 @@ from fblsec.algorithms.kernels.lanes import (
     where,
 )
 from fblsec.algorithms.kernels.ldl import Factors
-from fblsec.algorithms.kernels.products import TILE
-from fblsec.algorithms.kernels.reception import Reception, Shape, rows_for
+from fblsec.algorithms.kernels.matrix_products import TILE
+from fblsec.algorithms.kernels.sinr import Reception, Shape, rows_for
 from fblsec.support.compilation import allocator, step
 
 _MOST_OVER_RIDGE = 1e7  # for the trace of the sum, which then rounds to 1e-9 of the ridge
