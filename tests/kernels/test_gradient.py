@@ -8,13 +8,17 @@ from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
 import fblsec
-from fblsec.algorithms.kernels.inputs import inputs_of
-from fblsec.algorithms.kernels.lane_queue import load, store
+from fblsec.algorithms.kernels.inputs import as_real_rows, kernel_inputs
+from fblsec.algorithms.kernels.lane_queue import load_lanes, store_lanes
 from fblsec.algorithms.kernels.lanes import LANES, complex_zeros, real_zeros, splat
-from fblsec.algorithms.kernels.objective import Smoothing, evaluate, new_objective, slope
-from fblsec.algorithms.kernels.sinr import new_reception
-from fblsec.algorithms.kernels.smooth_maximum import even_out, renew
-from fblsec.algorithms.kernels.vector_math import rows_of
+from fblsec.algorithms.kernels.objective import (
+    Smoothing,
+    compute_gradient,
+    compute_value,
+    new_objective,
+)
+from fblsec.algorithms.kernels.sinr import new_signals
+from fblsec.algorithms.kernels.smooth_maximum import reset_softmax, update_priors
 from fblsec.algorithms.linear import linear_precoders
 from fblsec.model.rates import capacity, q_inverse, rate_std, user_rates
 from tests.problems import (
@@ -29,7 +33,7 @@ from tests.problems import (
 
 
 def numerical_gradient(function, f, step=1e-6):
-    """The derivative in conj(f), by central differences."""
+    """Return the derivative in conj(f), by central differences."""
     units = np.eye(f.size).reshape(f.size, *f.shape)
     parts = [
         np.array([function(f + step * u * e) - function(f - step * u * e) for e in units])
@@ -59,25 +63,27 @@ FIRST = np.zeros(LANES, int)  # the first draw, in every lane
 
 @njit
 def compiled_value_and_gradient(shape, links, backoffs, served, smoothing, precoders, values):
-    heard, size = new_reception(shape), (shape.streams, shape.antennas)
-    objective, value = new_objective(shape, heard), real_zeros((1,))
+    signals, size = new_signals(shape), (shape.streams, shape.antennas)
+    objective, value = new_objective(shape, signals), real_zeros((1,))
     beams, gradient = complex_zeros(size), complex_zeros(size)
-    load(heard.h, links, FIRST)
-    load(objective.backoff, backoffs, FIRST)
-    load(objective.served, served, FIRST)
-    load(beams, precoders, FIRST)
-    for balance in (objective.users, objective.antennas):
-        even_out(balance, splat(1.0) > 0.0)
-        renew(balance, splat(1.0) > 0.0)
+    load_lanes(signals.h, links, FIRST)
+    load_lanes(objective.backoff, backoffs, FIRST)
+    load_lanes(objective.user_weights, served, FIRST)
+    load_lanes(beams, precoders, FIRST)
+    for state in (objective.users, objective.antennas):
+        reset_softmax(state, splat(1.0) > 0.0)
+        update_priors(state, splat(1.0) > 0.0)
     a, b, c, d = smoothing
-    value[0] = evaluate(heard, beams, objective, Smoothing(splat(a), splat(b), splat(c), splat(d)))
-    slope(gradient, heard, beams, objective)
-    store(gradient, precoders, FIRST)
-    store(value, values, FIRST)
+    value[0] = compute_value(
+        signals, beams, objective, Smoothing(splat(a), splat(b), splat(c), splat(d))
+    )
+    compute_gradient(gradient, signals, beams, objective)
+    store_lanes(gradient, precoders, FIRST)
+    store_lanes(value, values, FIRST)
 
 
 def assert_gradient(posed, served, over_users=0.0):
-    """Of the model's own rates, with each maximum smoothed, on five streams of which two jam."""
+    """Check the kernel against the model's smoothed rates, on five streams of which two jam."""
     alpha, over_antennas, coding = 3.0, 4.0, (200, posed.dispersion)
     beams = gaussian(np.random.default_rng(0), 1, 5, 4)
     beams /= np.linalg.norm(beams)
@@ -86,21 +92,23 @@ def assert_gradient(posed, served, over_users=0.0):
     def smooth(x):
         loads = 4 * (np.abs(x) ** 2).sum(axis=(0, 1))
         power = over_antennas if posed.power_set.per_antenna else 1
-        heard = posed.sinrs(x.swapaxes(1, 2) / np.mean(loads**power) ** (0.5 / power))
-        leaked = heard.eavesdroppers[:, ::size]
-        levels = posed.leakages.reshape(1, -1, size, 3).min(axis=2)
-        terms = capacity(leaked) + rate_std(leaked, *coding) * q_inverse(levels)
-        wanted = user_rates(heard.users, posed.error_probabilities, *coding)
+        sinrs = posed.sinrs(x.swapaxes(1, 2) / np.mean(loads**power) ** (0.5 / power))
+        leaked = sinrs.eavesdroppers[:, ::size]
+        leakages = posed.leakages.reshape(1, -1, size, 3).min(axis=2)
+        terms = capacity(leaked) + rate_std(leaked, *coding) * q_inverse(leakages)
+        wanted = user_rates(sinrs.users, posed.error_probabilities, *coding)
         rates = served * (wanted - logsumexp(alpha * terms, axis=1) / alpha)
         return (
             -3 * logsumexp(-over_users * rates, b=1 / 3) / over_users if over_users else rates.sum()
         )
 
     value, expected = smooth(beams), np.log(2) * numerical_gradient(smooth, beams)
-    smoothing, found = (alpha, 0.0, over_users, over_antennas), np.empty((1, 1))
-    inputs = inputs_of(posed, 5)
-    compiled_value_and_gradient(*inputs, np.array([served]), smoothing, rows_of(beams), found)
-    assert found[0, 0] == pytest.approx(value, abs=1e-10)
+    smoothing, compiled = (alpha, 0.0, over_users, over_antennas), np.empty((1, 1))
+    inputs = kernel_inputs(posed, 5)
+    compiled_value_and_gradient(
+        *inputs, np.array([served]), smoothing, as_real_rows(beams), compiled
+    )
+    assert compiled[0, 0] == pytest.approx(value, abs=1e-10)
     assert_allclose(beams, expected, atol=1e-6 * np.abs(expected).max())
 
 
@@ -144,5 +152,5 @@ def test_a_step_at_80_dbm_keeps_its_digits():
             b_kkt += weighted(h, block, k) + weighted(g, block)
         blocks.append([complex(x) for x in mpmath.lu_solve(b_kkt, a_kkt * f)])
     expected = np.transpose(blocks) / np.linalg.norm(blocks)
-    found = fblsec.Gpi(safeguard=False, max_iterations=1).design(posed).precoders[0]
-    assert_allclose(found, expected, atol=1e-9)
+    compiled = fblsec.Gpi(safeguard=False, max_iterations=1).design(posed).precoders[0]
+    assert_allclose(compiled, expected, atol=1e-9)

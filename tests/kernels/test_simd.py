@@ -1,8 +1,16 @@
+"""Arithmetic on SIMD values agrees with NumPy in every lane."""
+
 import numpy as np
 from numba import njit
 from numpy.testing import assert_allclose, assert_array_equal
 
-from fblsec.algorithms.kernels.lane_queue import exchange, load, new_seats, store
+from fblsec.algorithms.kernels.inputs import as_real_rows
+from fblsec.algorithms.kernels.lane_queue import (
+    load_lanes,
+    new_lane_queue,
+    refill_lanes,
+    store_lanes,
+)
 from fblsec.algorithms.kernels.lanes import (
     any_lane,
     complex_zeros,
@@ -12,28 +20,28 @@ from fblsec.algorithms.kernels.lanes import (
     splat,
     where,
 )
-from fblsec.algorithms.kernels.vector_math import exp, log, rows_of
+from fblsec.algorithms.kernels.vector_math import exp, log
 from tests.problems import gaussian
 
 
 @njit
 def log_and_exp(rows):
     values = real_zeros((2,))
-    seats = new_seats(len(rows))
-    while any_lane(exchange(seats, splat(1.0) > 0.0, False)):
-        load(values, rows, seats.seated)
+    queue = new_lane_queue(len(rows))
+    while any_lane(refill_lanes(queue, splat(1.0) > 0.0, False)):
+        load_lanes(values, rows, queue.current)
         values[0], values[1] = log(values[0]), exp(values[1])
-        store(values, rows, seats.seated)
+        store_lanes(values, rows, queue.current)
 
 
 @njit
 def complex_arithmetic(rows):
     z = complex_zeros((2,))
-    seats = new_seats(len(rows))
-    while any_lane(exchange(seats, splat(1.0) > 0.0, True)):
-        load(z, rows, seats.seated)
+    queue = new_lane_queue(len(rows))
+    while any_lane(refill_lanes(queue, splat(1.0) > 0.0, True)):
+        load_lanes(z, rows, queue.current)
         z[0], z[1] = conj(z[0]) * z[1] - 2.0 * z[1], where(inner(z[0], z[1]) > 0.0, z[0], z[1])
-        store(z, rows, seats.seated)
+        store_lanes(z, rows, queue.current)
 
 
 def test_log_and_exp_are_exact_to_rounding():
@@ -46,9 +54,9 @@ def test_log_and_exp_are_exact_to_rounding():
     assert_allclose(rows[:, 1], np.exp(y), rtol=1e-15)
 
 
-def test_complex_packs_act_lane_by_lane():
+def test_complex_values_act_lane_by_lane():
     z = gaussian(np.random.default_rng(1), 13, 2)
     a, b = z.T.copy()
-    complex_arithmetic(rows_of(z))
+    complex_arithmetic(as_real_rows(z))
     assert_allclose(z[:, 0], a.conj() * b - 2 * b, rtol=1e-14)
     assert_array_equal(z[:, 1], np.where((a.conj() * b).real > 0, a, b))

@@ -1,4 +1,4 @@
-"""The ways in which functions of this package are compiled."""
+"""Decorators that compile the functions of this package with Numba."""
 
 import hashlib
 import os
@@ -12,32 +12,22 @@ import numba
 from llvmlite import binding
 from numba.core import event
 
-njit: Any = numba.njit  # its annotations leave out the options used here
+njit: Any = numba.njit  # its type annotations leave out the options used here
 
-
-def _processor() -> str:
-    """What Numba compiles for."""
-    name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
-    with suppress(RuntimeError):  # LLVM cannot tell the features on every system
-        features = features or binding.get_host_cpu_features().flatten()
-    return f"{name or binding.get_host_cpu_name()} {features}"
-
-
-@cache
-def _digest(folder: Path) -> str:
-    sources = b"".join(path.read_bytes() for path in (Path(__file__), *sorted(folder.glob("*.py"))))
-    return hashlib.sha256(sources + _processor().encode()).hexdigest()[:12]
+# A function that only compiled code calls needs no wrappers, which saves compilation time.
+_NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """An entry point: called from Python, cached on disk, and run without the GIL.
+    """Compile a function that is called from Python. It is cached on disk and releases the GIL.
 
-    Numba renews a cached function only when its own file changes, not when a step that it calls
-    does. The digest of its whole folder in the cache's file name covers those too. It also
-    covers the processor: Numba's index has no lock, so nodes that shared one could be handed each
-    other's machine code.
+    Numba recompiles a cached function when its own file changes, but not when a subroutine in
+    another file does. So the cache's file name includes a hash of the function's whole folder.
+
+    The hash also covers the processor. Numba's cache index has no lock, so cluster nodes that
+    shared one index could receive each other's machine code.
     """
-    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
+    function.__qualname__ += f"_{_cache_key(Path(function.__code__.co_filename).parent)}"
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return njit(function, cache=True, **options)
@@ -45,34 +35,53 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return njit(function, **options)
 
 
-def step(function: Callable[..., Any], inline: bool = False) -> Callable[..., Any]:
-    """A part of a kernel. It allocates nothing, so it needs no reference counting."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": inline}
-    return njit(function, error_model="numpy", _nrt=False, **options)
+def subroutine(function: Callable[..., Any], inline: bool = False) -> Callable[..., Any]:
+    """Compile a function that kernels call. It has no reference counting, so it cannot allocate."""
+    return njit(function, error_model="numpy", _nrt=False, forceinline=inline, **_NO_WRAPPERS)
 
 
-def inner_step(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A step so short that passing its arrays would cost as much. It is copied into its callers."""
-    return step(function, inline=True)
+def inline_subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a subroutine into its callers. Use it where passing the arrays would be costly."""
+    return subroutine(function, inline=True)
 
 
 def allocator(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A part of a kernel that returns new arrays."""
-    return njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    """Compile a function that kernels call and that returns new arrays."""
+    return njit(function, **_NO_WRAPPERS)
 
 
-class _Watch(event.Listener):
-    def __init__(self, tell: Callable[[], None]) -> None:
-        self._tell = cache(tell)
+def when_compiling(notify: Callable[[], None]) -> AbstractContextManager[None]:
+    """Return a context that calls `notify` once, when the first kernel is not in the cache."""
+    return event.install_listener("numba:compile", _CompilationListener(notify))
+
+
+class _CompilationListener(event.Listener):
+    """A listener that reports the first compilation of a function of this package."""
+
+    def __init__(self, notify: Callable[[], None]) -> None:
+        self._notify_once = cache(notify)
 
     def on_start(self, started: Any) -> None:
+        """Notify the caller if the function that is being compiled belongs to fblsec."""
         if started.data["dispatcher"].__module__.startswith("fblsec."):
-            self._tell()
+            self._notify_once()
 
     def on_end(self, ended: Any) -> None:
-        """Numba's interface asks for it."""
+        """Do nothing. Numba's interface requires this method."""
 
 
-def when_compiling(tell: Callable[[], None]) -> AbstractContextManager[None]:
-    """Calls `tell` once, as soon as a kernel is not found in the cache."""
-    return event.install_listener("numba:compile", _Watch(tell))
+@cache
+def _cache_key(folder: Path) -> str:
+    """Return a short hash of this file, the Python files of a folder, and the target processor."""
+    paths = [Path(__file__), *sorted(folder.glob("*.py"))]
+    sources = b"".join(path.read_bytes() for path in paths)
+    return hashlib.sha256(sources + _target_processor().encode()).hexdigest()[:12]
+
+
+def _target_processor() -> str:
+    """Return the name and the features of the processor for which Numba compiles."""
+    name = os.environ.get("NUMBA_CPU_NAME") or binding.get_host_cpu_name()
+    features = os.environ.get("NUMBA_CPU_FEATURES")
+    with suppress(RuntimeError):  # on some systems LLVM cannot detect the features
+        features = features or binding.get_host_cpu_features().flatten()
+    return f"{name} {features}"

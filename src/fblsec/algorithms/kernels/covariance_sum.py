@@ -1,47 +1,59 @@
-"""The root of `B_KKT` from the eavesdroppers' covariances, for large arrays.
+"""A faster way to factor the root of `B_KKT`, for many antennas and uncertain eavesdroppers.
 
-Adding their rows one by one takes `M rank N^2` products in every step. Summing the covariances and
-factoring once takes `M N^2 / 4 + N^3 / 6`, but rounds relative to the largest of them.
+Adding the eavesdroppers' rows one by one takes `M rank N^2` products in every step. Summing their
+covariances `R_m` and factoring the sum takes `M N^2 / 4 + N^3 / 6`. However, its rounding error is
+relative to the largest covariance, so it is used only where the ridge is large enough.
 """
 
 from fblsec.algorithms.kernels.lanes import (
     Mask,
-    Pack,
-    Packs,
+    Simd,
+    SimdArray,
     add_product,
     complex_zeros,
     conj,
     inner,
-    pair,
+    make_complex,
     splat,
     where,
 )
-from fblsec.algorithms.kernels.ldl import Factors
-from fblsec.algorithms.kernels.matrix_products import TILE
-from fblsec.algorithms.kernels.sinr import Reception, Shape, rows_for
-from fblsec.support.compilation import allocator, step
+from fblsec.algorithms.kernels.ldl import LdlFactors
+from fblsec.algorithms.kernels.matrix_products import ANTENNAS_PER_TILE
+from fblsec.algorithms.kernels.sinr import Shape, Signals, link_rows
+from fblsec.support.compilation import allocator, subroutine
 
-_MOST_OVER_RIDGE = 1e7  # for the trace of the sum, which then rounds to 1e-9 of the ridge
+_MAX_TRACE_OVER_RIDGE = 1e7  # the rounding error of the sum is then at most 1e-9 of the ridge
 
 
 @allocator
-def new_covariances(shape: Shape) -> Packs:
-    """[m, n, i] is entry (i, n) of `R_m`, for i >= n. The last is for their sum."""
-    return complex_zeros(((shape.links + 1) * shape.summed, shape.antennas, shape.antennas))
+def new_covariances(shape: Shape) -> SimdArray:
+    """Allocate (M + 1, N, N) for the covariances and their sum, or nothing if they are not used.
+
+    Entry [m, n, i] is entry (i, n) of `R_m`, for i >= n.
+    """
+    count = shape.links + 1 if shape.sum_covariances else 0
+    return complex_zeros((count, shape.antennas, shape.antennas))
 
 
-@step
-def find_covariances(covariances: Packs, heard: Reception) -> None:
-    h, zero = heard.h, pair(splat(0.0), splat(0.0))
+@subroutine
+def compute_covariances(covariances: SimdArray, signals: Signals) -> None:
+    """Set each `R_m` to the sum of `h h^H` over the rows of eavesdropper m.
+
+    It works on four rows p, q, r and s at a time, as `matrix_products.py` does. If fewer remain,
+    the last row is repeated with the weight 0.
+    """
+    h = signals.h
+    zero = make_complex(splat(0.0), splat(0.0))
     for m in range(len(covariances) - 1):
-        rows, R = rows_for(heard.shape.users + m, heard.shape), covariances[m]
+        R = covariances[m]
+        rows = link_rows(signals.shape.users + m, signals.shape)
         last = rows.stop - 1
         for n in range(len(R)):
             for i in range(n, len(R)):
                 R[n, i] = zero
-        for start in range(0, len(R), TILE):
-            stop = min(start + TILE, len(R))
-            for first in range(rows.start, rows.stop, 4):  # as in `products.py`; spare rows add 0
+        for start in range(0, len(R), ANTENNAS_PER_TILE):
+            stop = min(start + ANTENNAS_PER_TILE, len(R))
+            for first in range(rows.start, rows.stop, 4):
                 p, q, r, s = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
                 for n in range(stop):
                     a, b = conj(h[p, n]), (q - p) * conj(h[q, n])
@@ -51,35 +63,41 @@ def find_covariances(covariances: Packs, heard: Reception) -> None:
                         R[n, i] = add_product(add_product(x, c, h[r, i]), d, h[s, i])
 
 
-@step
-def factor_sum(covariances: Packs, heard: Reception, ridge: Pack) -> Mask:
-    """`L D L^H = ridge I + sum_m c_m R_m`, with D on the diagonal. Returns where to trust it."""
-    B, trace, one = covariances[-1], splat(0.0), pair(splat(1.0), splat(0.0))
+@subroutine
+def factor_covariance_sum(covariances: SimdArray, signals: Signals, ridge: Simd) -> Mask:
+    """Factor `ridge I + sum_m c_m R_m = L D L^H`, and return the lanes where that is accurate.
+
+    The result goes into the last matrix of `covariances`, with D on its diagonal.
+    """
+    B = covariances[-1]
+    trace = splat(0.0)
+    one = make_complex(splat(1.0), splat(0.0))  # `inner(z, one)` is the real part of z
     for n in range(len(B)):
         for i in range(n, len(B)):
             B[n, i] = splat(0.0) * one
         for m in range(len(covariances) - 1):
-            c = heard.c[heard.shape.users + m]
+            c = signals.c[signals.shape.users + m]
             for i in range(n, len(B)):
                 B[n, i] += c * covariances[m, n, i]
         trace += inner(B[n, n], one)
         B[n, n] += ridge * one
         for j in range(n):
-            x = -inner(B[j, j], one) * conj(B[j, n])
+            multiplier = -inner(B[j, j], one) * conj(B[j, n])
             for i in range(n, len(B)):
-                B[n, i] = add_product(B[n, i], x, B[j, i])
+                B[n, i] = add_product(B[n, i], multiplier, B[j, i])
         over_D = 1.0 / inner(B[n, n], one)
         for i in range(n + 1, len(B)):
             B[n, i] *= over_D
-    return trace < _MOST_OVER_RIDGE * ridge
+    return trace < _MAX_TRACE_OVER_RIDGE * ridge
 
 
-@step
-def take_sum(tree: Factors, covariances: Packs, trusted: Mask) -> None:
-    """Into the root, in the lanes that are trusted."""
-    B, one = covariances[-1], pair(splat(1.0), splat(0.0))
+@subroutine
+def copy_sum_to_root(tree: LdlFactors, covariances: SimdArray, lanes: Mask) -> None:
+    """Copy the result of `factor_covariance_sum` to the root of the tree, in these lanes."""
+    B = covariances[-1]
+    one = make_complex(splat(1.0), splat(0.0))
     for n in range(len(B)):
         over_D = 1.0 / inner(B[n, n], one)
-        tree.inverse_pivots[0, n] = where(trusted, over_D, tree.inverse_pivots[0, n])
+        tree.inverse_pivots[0, n] = where(lanes, over_D, tree.inverse_pivots[0, n])
         for i in range(n + 1, len(B)):
-            tree.lower[0, n, i] = where(trusted, B[n, i], tree.lower[0, n, i])
+            tree.lower[0, n, i] = where(lanes, B[n, i], tree.lower[0, n, i])

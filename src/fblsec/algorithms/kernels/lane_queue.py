@@ -1,7 +1,8 @@
-"""Which draw is in which lane. A draw that is done leaves at once, and the next takes its lane.
+"""The assignment of draws to SIMD lanes. When a draw finishes, the next one takes its lane at once.
 
-Draws differ in their number of steps, so eight that waited for each other would idle for a third of
-the time. A draw that has just arrived stays where it is for one step, which finds its value.
+Draws need different numbers of steps. If eight draws waited for each other, the lanes would be idle
+for a third of the time. A newly loaded draw does not move in its first step, which only computes
+its starting value.
 """
 
 from typing import NamedTuple
@@ -11,71 +12,87 @@ import numpy as np
 from fblsec.algorithms.kernels.lanes import (
     LANES,
     Mask,
-    Packs,
+    SimdArray,
     any_lane,
-    numbers_of,
+    as_scalars,
     real_zeros,
     where,
 )
 from fblsec.support.arrays import IntArray, RealArray
-from fblsec.support.compilation import allocator, step
+from fblsec.support.compilation import allocator, subroutine
 
-NOBODY = -1
-_STRETCH = 128  # numbers, whose packs stay in the cache until every lane has had its turn
+NO_DRAW = -1
+_LOAD_TILE = 128  # this many SIMD values stay in the cache until every lane has been filled
 
 
-class Seats(NamedTuple):
-    seated: IntArray  # (LANES,): a draw or NOBODY, as in the next two
-    leaving: IntArray  # at the last `exchange`
-    arriving: IntArray
-    waiting: IntArray  # the first draw that has had no seat, and the number of draws
-    flags: Packs  # (1,)
+class LaneQueue(NamedTuple):
+    """The draw in each lane, and the draws that still wait. An empty lane has `NO_DRAW`.
+
+    Attributes:
+        current: (LANES,), the draw in each lane.
+        finished: (LANES,), the draw that left each lane in the last `refill_lanes`.
+        started: (LANES,), the draw that entered each lane in the last `refill_lanes`.
+        waiting: its first two entries are the next draw to start and the number of draws.
+        flags: (1,), working space for converting between a mask and one number for each lane.
+    """
+
+    current: IntArray
+    finished: IntArray
+    started: IntArray
+    waiting: IntArray
+    flags: SimdArray
 
 
 @allocator
-def new_seats(draws: int) -> Seats:
-    lanes = np.empty((4, LANES), np.int64)
-    for i in range(lanes.size):
-        lanes.flat[i] = NOBODY
-    lanes[3, 0], lanes[3, 1] = 0, draws
-    return Seats(lanes[0], lanes[1], lanes[2], lanes[3], real_zeros((1,)))
+def new_lane_queue(draws: int) -> LaneQueue:
+    """Return a queue in which all lanes are empty and this many draws wait."""
+    table = np.empty((4, LANES), np.int64)
+    for i in range(table.size):
+        table.flat[i] = NO_DRAW
+    table[3, 0], table[3, 1] = 0, draws
+    return LaneQueue(table[0], table[1], table[2], table[3], real_zeros((1,)))
 
 
-@step
-def exchange(seats: Seats, done: Mask, together: bool) -> Mask:
-    """Returns the lanes that get a new draw. `together` waits until all are done."""
-    seats.flags[0] = where(done, 0.0 if together and any_lane(~done) else 1.0, 0.0)
-    flags = numbers_of(seats.flags)[0]
+@subroutine
+def refill_lanes(queue: LaneQueue, done: Mask, wait_for_all: bool) -> Mask:
+    """Give the lanes that are done to waiting draws, and return the lanes that got a new draw.
+
+    With `wait_for_all`, no lane changes until every lane is done.
+    """
+    must_wait = wait_for_all and any_lane(~done)
+    queue.flags[0] = where(done, 0.0 if must_wait else 1.0, 0.0)
+    flags = as_scalars(queue.flags)[0]
     for lane in range(LANES):
-        seats.leaving[lane] = seats.seated[lane] if flags[lane] else NOBODY
-        seats.arriving[lane] = NOBODY
+        queue.finished[lane] = queue.current[lane] if flags[lane] else NO_DRAW
+        queue.started[lane] = NO_DRAW
         if flags[lane]:
-            if seats.waiting[0] < seats.waiting[1]:
-                seats.arriving[lane] = seats.waiting[0]
-                seats.waiting[0] += 1
-            seats.seated[lane] = seats.arriving[lane]
-        flags[lane] = seats.arriving[lane] != NOBODY
-    return seats.flags[0] > 0.0
+            if queue.waiting[0] < queue.waiting[1]:
+                queue.started[lane] = queue.waiting[0]
+                queue.waiting[0] += 1
+            queue.current[lane] = queue.started[lane]
+        flags[lane] = queue.started[lane] != NO_DRAW
+    return queue.flags[0] > 0.0
 
 
-@step
-def load(packs: Packs, rows: RealArray, draws: IntArray) -> None:
-    """Fill each lane with the row of its draw. A lane with NOBODY stays as it is."""
-    numbers, size = numbers_of(packs), rows.shape[1]
-    for first in range(0, size, _STRETCH):
+@subroutine
+def load_lanes(target: SimdArray, rows: RealArray, draws: IntArray) -> None:
+    """Copy row `draws[lane]` into each lane of `target`. A lane with `NO_DRAW` is not changed."""
+    scalars = as_scalars(target)
+    for first in range(0, rows.shape[1], _LOAD_TILE):
         for lane in range(LANES):
-            if draws[lane] != NOBODY:
-                row, part = rows[draws[lane], first : first + _STRETCH], numbers[first:]
+            if draws[lane] != NO_DRAW:
+                row = rows[draws[lane], first : first + _LOAD_TILE]
+                tile = scalars[first:]
                 for i in range(len(row)):
-                    part[i, lane] = row[i]
+                    tile[i, lane] = row[i]
 
 
-@step
-def store(packs: Packs, rows: RealArray, draws: IntArray) -> None:
-    """Write each lane to the row of its draw."""
-    numbers = numbers_of(packs)
+@subroutine
+def store_lanes(source: SimdArray, rows: RealArray, draws: IntArray) -> None:
+    """Copy each lane of `source` into row `draws[lane]`. A lane with `NO_DRAW` is skipped."""
+    scalars = as_scalars(source)
     for lane in range(LANES):
-        if draws[lane] != NOBODY:
+        if draws[lane] != NO_DRAW:
             row = rows[draws[lane]]
             for i in range(len(row)):
-                row[i] = numbers[i, lane]
+                row[i] = scalars[i, lane]

@@ -1,49 +1,66 @@
-"""The leakage level of Phase II when the true maximum over eavesdroppers is kept.
+"""The leakage of Phase II for the sum rate, with the true maximum over eavesdroppers.
 
-It stands for Lemma 3's `xi`, in `z = Q^-1(xi)`. Arrays are (M, K) for each draw: `R` is
-`log2(1 + rho_mk)` here, `spread` is `sqrt(V_mk / L)`, and `z_cap` is `Q^-1` of the cap.
+This replaces the closed form for the largest leakage, xi, in Lemma 3. In `z = Q^-1(xi)` it
+minimises the convex function
+
+    sum_k max_m [R_mk + std_mk max(z, cap_mk)] + price Q(z)
+
+For one draw the arrays are (M, K). Here `R` is `log2(1 + rho_mk)`, `std` is `sqrt(V_mk / L)`, and
+`cap` is `Q^-1` of the cap on the leakage.
 """
 
 import math
 
 from fblsec.support.arrays import RealArray
-from fblsec.support.compilation import kernel, step
+from fblsec.support.compilation import kernel, subroutine
 
 
-@step
-def _slope(R: RealArray, spread: RealArray, z_cap: RealArray, z: float) -> float:
-    """The right derivative in z of `sum_k max_m (R + spread max(z, z_cap))`."""
+@subroutine
+def _loss_slope(R: RealArray, std: RealArray, cap: RealArray, z: float) -> float:
+    """Return the right derivative in z of `sum_k max_m [R_mk + std_mk max(z, cap_mk)]`."""
     total = 0.0
     for k in range(R.shape[1]):
-        largest, slope = -math.inf, 0.0
+        largest = -math.inf
+        slope = 0.0
         for m in range(R.shape[0]):
-            term = R[m, k] + spread[m, k] * max(z, z_cap[m, k])
+            term = R[m, k] + std[m, k] * max(z, cap[m, k])
             if term > largest:
-                largest, slope = term, (spread[m, k] if z >= z_cap[m, k] else 0.0)
+                largest = term
+                slope = std[m, k] if z >= cap[m, k] else 0.0
         total += slope
     return total
 
 
 @kernel
-def bisect_levels(
+def bisect_leakage_quantile(
     R: RealArray,
-    spread: RealArray,
-    z_cap: RealArray,
+    std: RealArray,
+    cap: RealArray,
     prices: RealArray,
     lowest: float,
     highest: float,
     z_best: RealArray,
 ) -> None:
-    """For each draw, the least z in [lowest, highest] at which `slope(z) >= price phi(z)`.
+    """Find, for each draw, the smallest z at which the slope of the loss reaches `price pdf(z)`.
 
-    The left side rises with z and the right side falls, so bisection finds it to the last bit.
+    Here pdf is the standard normal density. The slope rises with z and the density falls, so
+    bisection finds z to the last bit.
+
+    Args:
+        R: (draws, M, K).
+        std: (draws, M, K).
+        cap: (M, K).
+        prices: (draws,).
+        lowest: the smallest z allowed.
+        highest: the largest z allowed.
+        z_best: (draws,). It receives the result.
     """
     for draw in range(len(z_best)):
         low, high = lowest, highest
         middle = low
         while middle < high:
-            pull = prices[draw] * math.exp(-0.5 * middle * middle) / math.sqrt(2 * math.pi)
-            if _slope(R[draw], spread[draw], z_cap, middle) >= pull:
+            marginal_gain = prices[draw] * math.exp(-0.5 * middle * middle) / math.sqrt(2 * math.pi)
+            if _loss_slope(R[draw], std[draw], cap, middle) >= marginal_gain:
                 high = middle
             else:
                 low = middle

@@ -1,176 +1,235 @@
-"""Algorithm 1: generalised power iteration on the paper's surrogate."""
+"""Algorithm 1: generalised power iteration on the surrogate, a lower bound on the sum rate."""
 
 from typing import NamedTuple
 
 from fblsec.algorithms.kernels.b_kkt import (
+    compute_coefficients,
     factor_root,
-    find_coefficients,
-    new_tree,
-    solve_from_root,
+    new_factor_tree,
+    solve_b_kkt,
 )
-from fblsec.algorithms.kernels.covariance_sum import find_covariances, new_covariances
-from fblsec.algorithms.kernels.lane_queue import Seats, exchange, load, new_seats, store
+from fblsec.algorithms.kernels.covariance_sum import compute_covariances, new_covariances
+from fblsec.algorithms.kernels.lane_queue import (
+    LaneQueue,
+    load_lanes,
+    new_lane_queue,
+    refill_lanes,
+    store_lanes,
+)
 from fblsec.algorithms.kernels.lanes import (
     LANES,
     Mask,
-    Pack,
-    Packs,
+    Simd,
+    SimdArray,
     any_lane,
+    as_scalars,
     complex_zeros,
     maximum,
-    numbers_of,
     real_zeros,
     splat,
     sqrt,
     where,
 )
-from fblsec.algorithms.kernels.mmse import Combiners, new_combiners, overhear
+from fblsec.algorithms.kernels.mmse import MmseReceivers, compute_mmse_sinr, new_mmse_receivers
 from fblsec.algorithms.kernels.sinr import (
-    Reception,
     Shape,
-    find_gradient,
-    largest_wiretap,
-    listen,
-    new_reception,
-    score_terms,
+    Signals,
+    compute_rate_gradient,
+    compute_rate_terms,
+    compute_sinr,
+    decoded_streams,
+    max_eavesdropper_term,
+    new_signals,
     smooth_secrecy_rate,
-    streams_for,
 )
 from fblsec.algorithms.kernels.smooth_maximum import antenna_load
-from fblsec.algorithms.kernels.vector_math import LN2, combine, copy, dot, log, move
+from fblsec.algorithms.kernels.vector_math import (
+    LN2,
+    copy,
+    dot,
+    log,
+    scaled_sum,
+    step_and_normalise,
+)
 from fblsec.support.arrays import RealArray
-from fblsec.support.compilation import inner_step, kernel, step
+from fblsec.support.compilation import inline_subroutine, kernel, subroutine
 
 CURVES = ("log2_lambda", "surrogate", "sum_secrecy_rate", "step_size")
-LEAST_OMEGA = 0.05
-LEAST_RHO = 1e-8  # for rho_tilde: q grows without bound as it nears 0
-MOST_HALVINGS = 20
+MIN_OMEGA = 0.05
+MIN_RHO_TILDE = 1e-8  # q of Lemma 1 grows without bound as rho_tilde approaches 0
+MAX_HALVINGS = 20
+_STEPS, _LAST_STEP_SIZE = 0, 1  # the columns of `outcomes`
 
 
 class Options(NamedTuple):
+    """The settings of Algorithm 1.
+
+    Attributes:
+        alpha: the sharpness of the LogSumExp.
+        rho_tilde: the SINR at which Lemma 1 is tight. 0 stands for the current SINR.
+        safeguard: whether to halve a step until the surrogate does not fall.
+        tolerance: a draw stops once a step changes f by no more than this.
+        max_iterations: a draw also stops after this many steps.
+    """
+
     alpha: float
-    rho_tilde: float  # where Lemma 1 is tight; 0 stands for the current SINR
+    rho_tilde: float
     safeguard: bool
     tolerance: float
     max_iterations: int
 
 
-class Tangents(NamedTuple):
-    """Lemma 1 makes each term `omega R -+ psi`, minus for a user; all are (receivers, K)."""
+class Surrogate(NamedTuple):
+    """The lower bound of Lemma 1, in which each term is `omega R -+ psi`, with minus for a user.
 
-    backoff: Packs
-    omega: Packs
-    psi: Packs
-    served: Packs  # (K,) ones: the paper serves every user
-    rates: Packs  # (K,): each user's part of the surrogate
-
-
-class Judge(NamedTuple):
-    """The true links under the true threat, which only the curves are scored on."""
-
-    heard: Reception
-    combiners: Combiners
-    backoff: Packs
-
-
-@step
-def _linearise(tangents: Tangents, heard: Reception, fixed_rho: float) -> None:
-    """Lemma 1: `sqrt(V) <= q ln(1 + rho) + r`, with equality at `rho_tilde`.
-
-    Where a user's `omega = 1 - backoff q` would be under LEAST_OMEGA, `rho_tilde` moves up to
-    where it equals that. The bound holds at any point, and B_KKT stays positive definite. The
-    awgn dispersion is half of the paper's at the SINR `(1 + rho)^2 - 1`, so it has a tangent too.
+    Attributes:
+        backoff: (receivers, K). `omega` and `psi` have the same shape.
+        user_weights: (K,), all 1, because the paper serves every user.
+        rates: (K,), each user's part of the surrogate.
     """
-    users, awgn = heard.shape.users, heard.shape.awgn
-    for j in range(len(heard.fAf)):
+
+    backoff: SimdArray
+    omega: SimdArray
+    psi: SimdArray
+    user_weights: SimdArray
+    rates: SimdArray
+
+
+class TrueProblem(NamedTuple):
+    """The true channels under the true threat. They are used only to score the curves."""
+
+    signals: Signals
+    mmse: MmseReceivers
+    backoff: SimdArray
+
+
+@subroutine
+def _linearise(surrogate: Surrogate, signals: Signals, fixed_rho: float) -> None:
+    """Fill `omega` and `psi` from Lemma 1: `sqrt(V) <= q ln(1 + rho) + r`, tight at `rho_tilde`.
+
+    `rho_tilde` is `fixed_rho`, or the current SINR if that is 0. If a user's
+    `omega = 1 - backoff q` would be below MIN_OMEGA, `rho_tilde` is raised until they are equal.
+    The bound holds for any `rho_tilde`, and this keeps B_KKT positive definite.
+
+    The awgn dispersion is half of the paper's dispersion at the SINR `(1 + rho)^2 - 1`, so the same
+    bound applies to it.
+    """
+    users, awgn = signals.shape.users, signals.shape.awgn
+    for j in range(len(signals.fAf)):
         sign = -1.0 if j < users else 1.0
-        for k in streams_for(j, users):
-            backoff = tangents.backoff[j, k]
-            rho_tilde = splat(fixed_rho) if fixed_rho > 0 else maximum(heard.rho[j, k], LEAST_RHO)
-            stretch = 1.0
-            if awgn:  # R doubles
-                rho_tilde, backoff, stretch = rho_tilde * (2.0 + rho_tilde), backoff * 2**0.5, 0.5
+        for k in decoded_streams(j, users):
+            backoff = surrogate.backoff[j, k]
+            if fixed_rho > 0:
+                rho_tilde = splat(fixed_rho)
+            else:
+                rho_tilde = maximum(signals.rho[j, k], MIN_RHO_TILDE)
+            psi_scale = 1.0
+            if awgn:  # R is twice as large at the transformed SINR
+                rho_tilde = rho_tilde * (2.0 + rho_tilde)
+                backoff = backoff * 2**0.5
+                psi_scale = 0.5
             if j < users:
-                over_q = backoff * (1 / (1 - LEAST_OMEGA))
+                over_q = backoff * (1 / (1 - MIN_OMEGA))  # the smallest 1 / q allowed
                 rho_tilde = maximum(rho_tilde, 0.5 * (sqrt(1.0 + 2.0 * over_q * over_q) - 1.0))
             q = 1.0 / sqrt(2.0 * rho_tilde * (1.0 + rho_tilde))
             r_over_q = 2.0 * rho_tilde - log(1.0 + rho_tilde)
-            tangents.omega[j, k] = 1.0 + sign * backoff * q
-            tangents.psi[j, k] = backoff * q * r_over_q * stretch
+            surrogate.omega[j, k] = 1.0 + sign * backoff * q
+            surrogate.psi[j, k] = backoff * q * r_over_q * psi_scale
 
 
-@inner_step
-def _surrogate(heard: Reception, tangents: Tangents, alpha: float) -> Pack:
-    """The lower bound `sum_k R_k^{sec,lb}` that follows Lemma 1: `log2 lambda - sum_k psi_k`."""
-    for j in range(len(heard.fAf)):
-        for k in streams_for(j, heard.shape.users):
-            omega, psi = tangents.omega[j, k], tangents.psi[j, k]
-            heard.term[j, k] = omega * heard.R[j, k] + (-psi if j < heard.shape.users else psi)
-            heard.omega[j, k] = omega
-    return smooth_secrecy_rate(heard, alpha, tangents.served, tangents.rates)
+@inline_subroutine
+def _surrogate_value(signals: Signals, surrogate: Surrogate, alpha: float) -> Simd:
+    """Return the lower bound `sum_k R_k^{sec,lb} = log2 lambda - sum_k psi_k`, in bit/s/Hz."""
+    users = signals.shape.users
+    for j in range(len(signals.fAf)):
+        for k in decoded_streams(j, users):
+            omega, psi = surrogate.omega[j, k], surrogate.psi[j, k]
+            signals.term[j, k] = omega * signals.R[j, k] + (-psi if j < users else psi)
+            signals.omega[j, k] = omega
+    return smooth_secrecy_rate(signals, alpha, surrogate.user_weights, surrogate.rates)
 
 
-@inner_step
+@inline_subroutine
 def _take_step(
-    f_next: Packs,
-    f: Packs,
-    direction: Packs,
-    value: Pack,
+    f_next: SimdArray,
+    f: SimdArray,
+    direction: SimdArray,
+    value: Simd,
     running: Mask,
-    heard: Reception,
-    tangents: Tangents,
+    signals: Signals,
+    surrogate: Surrogate,
     options: Options,
-) -> Pack:
-    """Move the whole way, or with the safeguard halve the way until the surrogate does not fall.
+) -> Simd:
+    """Set `f_next` to `f + direction`, normalised, and return the surrogate there.
 
-    A lane that finds no such length stays where it is. Returns the surrogate at `f_next`.
+    With the safeguard, the step is halved until the surrogate is at least `value`. A lane that
+    finds no such step stays at f.
     """
-    length, halvings = splat(1.0), 0
+    length = splat(1.0)
+    halvings = 0
     while True:
-        move(f_next, f, length, direction, running)
-        listen(heard, f_next, splat(1.0))
-        reached = _surrogate(heard, tangents, options.alpha)
-        fell = running & ~(reached >= value)
-        if not (options.safeguard and any_lane(fell)):
-            return reached
-        length = where(fell, 0.5 * length, length)
+        step_and_normalise(f_next, f, length, direction, running)
+        compute_sinr(signals, f_next, splat(1.0))
+        new_value = _surrogate_value(signals, surrogate, options.alpha)
+        decreased = running & ~(new_value >= value)
+        if not (options.safeguard and any_lane(decreased)):
+            return new_value
+        length = where(decreased, 0.5 * length, length)
         halvings += 1
-        if halvings > MOST_HALVINGS:
-            running = running & ~fell
+        if halvings > MAX_HALVINGS:
+            running = running & ~decreased
 
 
-@step
-def _record(
-    entry: Packs, value: Pack, step_size: Pack, f: Packs, judge: Judge, tangents: Tangents
+@subroutine
+def _compute_curve_point(
+    point: SimdArray,
+    value: Simd,
+    step_size: Simd,
+    f: SimdArray,
+    truth: TrueProblem,
+    surrogate: Surrogate,
 ) -> None:
-    """One entry of each of CURVES. The rate is the score: clipped, and on the true channels."""
-    truth, noise = judge.heard, splat(1.0)
-    for n in range(f.shape[1] if truth.shape.per_antenna else 0):
-        noise = maximum(noise, antenna_load(f, n))
-    listen(truth, f, noise)
-    if truth.shape.combined:
-        overhear(judge.combiners, truth, noise)
-    score_terms(truth, judge.backoff, 0.0)
-    score, sum_psi = splat(0.0), splat(0.0)
-    for k in range(truth.shape.users):
-        score += maximum(truth.term[k, k] - largest_wiretap(truth.term, k), 0.0)
-        sum_psi += tangents.psi[k, k]
-    entry[0], entry[1] = value + sum_psi * (1 / LN2), value
-    entry[2], entry[3] = score * (1 / LN2), step_size
+    """Fill `point` with the current value of each of CURVES.
+
+    The sum secrecy rate is scored on the true problem, with each user's rate clipped at 0.
+    """
+    signals = truth.signals
+    noise = splat(1.0)
+    if signals.shape.per_antenna:
+        for n in range(f.shape[1]):
+            noise = maximum(noise, antenna_load(f, n))
+    compute_sinr(signals, f, noise)
+    if signals.shape.mmse_links:
+        compute_mmse_sinr(truth.mmse, signals, noise)
+    compute_rate_terms(signals, truth.backoff, 0.0)
+    sum_rate, sum_psi = splat(0.0), splat(0.0)
+    for k in range(signals.shape.users):
+        sum_rate += maximum(signals.term[k, k] - max_eavesdropper_term(signals.term, k), 0.0)
+        sum_psi += surrogate.psi[k, k]
+    point[0] = value + sum_psi * (1 / LN2)
+    point[1] = value
+    point[2] = sum_rate * (1 / LN2)
+    point[3] = step_size
 
 
-@step
-def _write_entries(curves: RealArray, entry: Packs, seats: Seats) -> None:
-    """Each lane's into its draw's curves, at the step that ends `entry`; none if that is -1."""
-    values, size = numbers_of(entry), len(CURVES)
+@subroutine
+def _store_curve_point(curves: RealArray, point: SimdArray, queue: LaneQueue) -> None:
+    """Copy each lane's point into the curves of its draw.
+
+    The last entry of `point` is the number of the step. A lane where it is -1 is skipped.
+    """
+    values = as_scalars(point)
+    size = len(CURVES)
     for lane in range(LANES):
-        if values[size, lane] >= 0:
+        step = values[size, lane]
+        if step >= 0:
             for i in range(size):
-                curves[seats.seated[lane], size * int(values[size, lane]) + i] = values[i, lane]
+                curves[queue.current[lane], size * int(step) + i] = values[i, lane]
 
 
-@step
-def _all_equal(rows: RealArray) -> bool:
+@subroutine
+def _all_rows_equal(rows: RealArray) -> bool:
+    """Return whether every draw has the same row."""
     for draw in range(1, len(rows)):
         for i in range(rows.shape[1]):
             if rows[draw, i] != rows[0, i]:
@@ -179,7 +238,7 @@ def _all_equal(rows: RealArray) -> bool:
 
 
 @kernel
-def iterate(
+def run_power_iteration(
     shape: Shape,
     h_rows: RealArray,
     backoff_rows: RealArray,
@@ -191,65 +250,91 @@ def iterate(
     outcomes: RealArray,
     curves: RealArray,
 ) -> None:
-    """Run Algorithm 1 on each draw. Every array has a row for each draw.
+    """Run Algorithm 1 on each draw. Every array has one row for each draw.
 
-    `f_rows` holds the starts, (streams, N) of norm 1, and receives the results. `outcomes`
-    receives the number of steps and the size of the last. `curves` receives CURVES at the start
-    and after each step, unless its rows are empty; only they read the `true_` arrays.
+    Args:
+        shape: with `h_rows` and `backoff_rows`, the `KernelInputs` of the design problem.
+        true_shape: with `true_h_rows` and `true_backoff_rows`, those of the true problem. They
+            are used only for the curves.
+        options: the settings.
+        f_rows: the starting precoders, (streams, N) of norm 1. It receives the results.
+        outcomes: it receives the number of steps and the size of the last step.
+        curves: (max_iterations + 1, CURVES) in each row. It receives the values at the start and
+            after each step. If its rows are empty, no curves are computed.
     """
-    heard, truth, tree = new_reception(shape), new_reception(true_shape), new_tree(shape)
-    judge = Judge(truth, new_combiners(true_shape), real_zeros(truth.term.shape))
-    terms, served, rates = heard.term.shape, real_zeros((shape.users,)), real_zeros((shape.users,))
-    tangents = Tangents(real_zeros(terms), real_zeros(terms), real_zeros(terms), served, rates)
+    signals = new_signals(shape)
+    tree = new_factor_tree(shape)
+    covariances = new_covariances(shape)
+    true_signals = new_signals(true_shape)
+    true_backoff = real_zeros(true_signals.term.shape)
+    truth = TrueProblem(true_signals, new_mmse_receivers(true_shape), true_backoff)
+    surrogate = Surrogate(
+        backoff=real_zeros(signals.term.shape),
+        omega=real_zeros(signals.term.shape),
+        psi=real_zeros(signals.term.shape),
+        user_weights=real_zeros((shape.users,)),
+        rates=real_zeros((shape.users,)),
+    )
     size = (shape.streams, shape.antennas)
     f, f_next, direction = complex_zeros(size), complex_zeros(size), complex_zeros(size)
-    outcome, entry, seats = real_zeros((2,)), real_zeros((len(CURVES) + 1,)), new_seats(len(h_rows))
-    covariances, zero, one = new_covariances(shape), splat(0.0), splat(1.0)
+    outcome = real_zeros((2,))
+    curve_point = real_zeros((len(CURVES) + 1,))
+    queue = new_lane_queue(len(h_rows))
+
+    zero, one = splat(0.0), splat(1.0)
     for k in range(shape.users):
-        served[k] = one
-    value, running, same_backoff, linearised = zero, one < zero, _all_equal(backoff_rows), False
+        surrogate.user_weights[k] = one
+    value = zero
+    running = one < zero  # false in every lane
+    # With a fixed rho_tilde and the same backoffs in every draw, one linearisation serves them all.
+    same_backoff = _all_rows_equal(backoff_rows)
+    linearised = False
 
     while True:
-        arrived = exchange(seats, ~running, shape.summed)
-        store(f, f_rows, seats.leaving)
-        store(outcome, outcomes, seats.leaving)
-        if any_lane(arrived):
-            load(heard.h, h_rows, seats.arriving)
-            load(truth.h, true_h_rows, seats.arriving)
-            load(judge.backoff, true_backoff_rows, seats.arriving)
-            load(tangents.backoff, backoff_rows, seats.arriving)
-            load(f, f_rows, seats.arriving)
-            find_covariances(covariances, heard)
+        started = refill_lanes(queue, ~running, shape.sum_covariances)
+        store_lanes(f, f_rows, queue.finished)
+        store_lanes(outcome, outcomes, queue.finished)
+        if any_lane(started):
+            load_lanes(signals.h, h_rows, queue.started)
+            load_lanes(true_signals.h, true_h_rows, queue.started)
+            load_lanes(truth.backoff, true_backoff_rows, queue.started)
+            load_lanes(surrogate.backoff, backoff_rows, queue.started)
+            load_lanes(f, f_rows, queue.started)
+            compute_covariances(covariances, signals)
             if options.rho_tilde > 0 and not (linearised and same_backoff):
-                _linearise(tangents, heard, options.rho_tilde)
+                _linearise(surrogate, signals, options.rho_tilde)
                 linearised = True
         elif not any_lane(running):
             return
 
         if any_lane(running):
             # Lines 3 to 5 of Algorithm 1: B^-1 A f = f + B^-1 (A - B) f, normalised.
-            radial = find_gradient(direction, heard)
+            d_noise = compute_rate_gradient(direction, signals)
             for i in range(f.size):
-                direction.flat[i] += radial * f.flat[i]
-            factor_root(tree, covariances, heard, find_coefficients(heard))
-            solve_from_root(direction, tree, heard)
-            move(f_next, f, one, direction, running)
-            combine(direction, one, f_next, -one, f)
-        # That is the print. The safeguard may go only part of the way there.
-        value = _take_step(f_next, f, direction, value, running, heard, tangents, options)
+                direction.flat[i] += d_noise * f.flat[i]
+            factor_root(tree, covariances, signals, compute_coefficients(signals))
+            solve_b_kkt(direction, tree, signals)
+            step_and_normalise(f_next, f, one, direction, running)
+            scaled_sum(direction, one, f_next, -one, f)
+        # `direction` is now the step of the published algorithm. The safeguard may shorten it.
+        value = _take_step(f_next, f, direction, value, running, signals, surrogate, options)
         if options.rho_tilde == 0:
-            _linearise(tangents, heard, options.rho_tilde)
-            value = _surrogate(heard, tangents, options.alpha)
+            _linearise(surrogate, signals, options.rho_tilde)
+            value = _surrogate_value(signals, surrogate, options.alpha)
 
-        combine(direction, one, f_next, -one, f)
+        scaled_sum(direction, one, f_next, -one, f)
         step_size = sqrt(dot(direction, direction))
         copy(f, f_next)
-        outcome[0] = where(arrived, zero, outcome[0] + where(running, one, zero))
-        outcome[1] = where(running, step_size, outcome[1])
+        outcome[_STEPS] = where(started, zero, outcome[_STEPS] + where(running, one, zero))
+        outcome[_LAST_STEP_SIZE] = where(running, step_size, outcome[_LAST_STEP_SIZE])
         if curves.shape[1]:
-            _record(entry, value, step_size, f, judge, tangents)
-            entry[len(CURVES)] = where(running | arrived, outcome[0], -one)
-            _write_entries(curves, entry, seats)
-        # Line 2: stop once |f(t) - f(t-1)| is within the tolerance.
-        running = running & (step_size > options.tolerance) & (outcome[0] < options.max_iterations)
-        running = running | arrived
+            _compute_curve_point(curve_point, value, step_size, f, truth, surrogate)
+            curve_point[len(CURVES)] = where(running | started, outcome[_STEPS], -one)
+            _store_curve_point(curves, curve_point, queue)
+        # Line 2 of Algorithm 1: stop once |f(t) - f(t-1)| is within the tolerance.
+        has_steps_left = outcome[_STEPS] < options.max_iterations
+        running = running & (step_size > options.tolerance) & has_steps_left
+        running = running | started
+
+
+iterate = run_power_iteration  # TEMPORARY-ALIAS

@@ -1,1 +1,1 @@
-"""Compiled loops for channels: sums over rays, and factors of covariances."""
+"""Compiled loops for channels: sums over rays, factors of covariances, and scaling."""

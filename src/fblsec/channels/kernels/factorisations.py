@@ -1,59 +1,62 @@
-"""Factorisations, one draw at a time, of matrices that may well be singular."""
+"""Cholesky factors of covariance matrices, which may be singular."""
 
 import math
 
 import numpy as np
 
-from fblsec.support.arrays import ComplexArray
-from fblsec.support.compilation import kernel, step
+from fblsec.support.arrays import ComplexArray, RealArray
+from fblsec.support.compilation import kernel, subroutine
 
-_ROUNDING = 2.0**-52
+_MACHINE_EPSILON = 2.0**-52
 
 
 @kernel
 def factor_covariances(matrices: ComplexArray, rows: ComplexArray) -> None:
-    """Cholesky with pivoting: `R = sum_r g_r g_r^H`, down to rounding.
+    """Factor each matrix as `R = sum_r g_r g_r^H`, up to rounding, by Cholesky with pivoting.
 
-    Both arrays are (count, N, N). `rows` starts at zero and receives each g_r as a row; those
-    past the rank stay zero.
+    Args:
+        matrices: (count, N, N), the covariances R.
+        rows: (count, N, N), all zero. Row r receives `g_r`. The rows beyond the rank stay zero.
     """
     size = matrices.shape[1]
-    left = np.empty(size)
+    residual = np.empty(size)  # the diagonal of R minus the rows found so far
     for index in range(len(matrices)):
-        matrix, factor, trace = matrices[index], rows[index], 0.0
+        matrix, factor = matrices[index], rows[index]
+        trace = 0.0
         for i in range(size):
-            left[i] = matrix[i, i].real
-            trace += left[i]
-        for rank in range(size):
+            residual[i] = matrix[i, i].real
+            trace += residual[i]
+        for r in range(size):
             pivot = 0
             for i in range(size):
-                pivot = i if left[i] > left[pivot] else pivot
-            if left[pivot] <= 4 * _ROUNDING * trace:
+                pivot = i if residual[i] > residual[pivot] else pivot
+            if residual[pivot] <= 4 * _MACHINE_EPSILON * trace:
                 break
             for i in range(size):
-                factor[rank, i] = matrix[pivot, i].conjugate()
-            for earlier in range(rank):
-                _subtract(factor[rank], factor[earlier, pivot].conjugate(), factor[earlier])
-            _finish_row(factor[rank], left, pivot)
+                factor[r, i] = matrix[pivot, i].conjugate()
+            for earlier in range(r):
+                _subtract_multiple(factor[r], factor[earlier, pivot].conjugate(), factor[earlier])
+            _finish_row(factor[r], residual, pivot)
 
 
-@step
-def _subtract(row: ComplexArray, share: complex, other: ComplexArray) -> None:
-    """A loop of its own, which the compiler turns into vector instructions."""
+@subroutine
+def _subtract_multiple(row: ComplexArray, multiplier: complex, other: ComplexArray) -> None:
+    """Subtract `multiplier * other` from `row`. The compiler vectorises this separate loop."""
     for i in range(len(row)):
-        row[i] -= share * other[i]
+        row[i] -= multiplier * other[i]
 
 
-@step
-def _finish_row(row: ComplexArray, left: np.ndarray, pivot: int) -> None:
-    """Scale by the pivot's root, and take the row's power off the diagonal that is left.
+@subroutine
+def _finish_row(row: ComplexArray, residual: RealArray, pivot: int) -> None:
+    """Divide the row (N,) by the square root of the pivot, and subtract `|row|^2` from `residual`.
 
-    No entry of a positive semidefinite matrix's factor exceeds the root of the pivot. Holding
-    to that keeps a slightly indefinite input, such as one in single precision, from blowing up.
+    For a positive semidefinite matrix, no entry of the result exceeds the square root of the pivot.
+    Entries are clipped to that size. This keeps the factor bounded if the input is slightly
+    indefinite, as it can be after storage in single precision.
     """
-    largest = left[pivot]
+    pivot_value = residual[pivot]
     for i in range(len(row)):
         power = row[i].real ** 2 + row[i].imag ** 2
-        row[i] *= 1 / math.sqrt(max(largest, power / largest))
-        left[i] -= row[i].real ** 2 + row[i].imag ** 2
-    left[pivot] = 0.0
+        row[i] *= 1 / math.sqrt(max(pivot_value, power / pivot_value))
+        residual[i] -= row[i].real ** 2 + row[i].imag ** 2
+    residual[pivot] = 0.0
