@@ -18,8 +18,8 @@ from numba import njit
 from omegaconf import OmegaConf
 from optuna.trial import TrialState
 
+from fblsec.algorithms.kernels.lane_queue import load_lanes, store_lanes
 from fblsec.algorithms.kernels.lanes import LANES, real_zeros
-from fblsec.algorithms.kernels.seats import load, store
 from fblsec.cli.hydra_app import config_sources as sources
 from fblsec.cli.hydra_app import hydra_internals
 from fblsec.support.compilation import when_compiling
@@ -160,9 +160,9 @@ def test_numba_compiles_packs():
     @njit
     def doubled(rows, draws):
         packs = real_zeros((1,))
-        load(packs, rows, draws)
+        load_lanes(packs, rows, draws)
         packs[0] = 2.0 * packs[0]
-        store(packs, rows, draws)
+        store_lanes(packs, rows, draws)
 
     rows = np.arange(float(LANES))[:, None].copy()
     doubled(rows, np.arange(LANES))

@@ -15,9 +15,8 @@ from pydantic import Field
 
 from fblsec.algorithms.base import Alternating, Design, Phase2, curve_values
 from fblsec.algorithms.gpi import Alpha, FblSeMax, Gpi, Iterative
-from fblsec.algorithms.kernels.inputs import inputs_of
-from fblsec.algorithms.kernels.packs import rows_of
-from fblsec.algorithms.kernels.quasi_newton import ascend
+from fblsec.algorithms.kernels.inputs import as_real_rows, kernel_inputs
+from fblsec.algorithms.kernels.quasi_newton import run_lbfgs
 from fblsec.algorithms.linear import SecureRzf, linear_precoders, unit_power
 from fblsec.algorithms.scheduling import rzf_for_served, schedule_users
 from fblsec.algorithms.starts import INITIAL_NOISE_FRACTION, add_noise_columns
@@ -297,11 +296,11 @@ class Direct(Alternating, Iterative):
         # The kernel writes its results into these two arrays.
         beams = np.array(unit_power(start).swapaxes(1, 2), order="C")
         outcomes = np.empty((draws, 2))
-        ascend(
-            *inputs_of(problem, streams),
-            rows_of(_scaled_weights(problem.objective) * served),
+        run_lbfgs(
+            *kernel_inputs(problem, streams),
+            as_real_rows(_scaled_weights(problem.objective) * served),
             np.array(stage_rows),
-            rows_of(beams),
+            as_real_rows(beams),
             outcomes,
         )
         result = _Candidate.evaluate(problem, beams.swapaxes(1, 2))

@@ -10,9 +10,8 @@ import numpy as np
 from pydantic import Field
 
 from fblsec.algorithms.base import Algorithm, Alternating, Design, Phase2
-from fblsec.algorithms.kernels.inputs import inputs_of
-from fblsec.algorithms.kernels.packs import rows_of
-from fblsec.algorithms.kernels.power_iteration import CURVES, Options, iterate
+from fblsec.algorithms.kernels.inputs import as_real_rows, kernel_inputs
+from fblsec.algorithms.kernels.power_iteration import CURVES, Options, run_power_iteration
 from fblsec.algorithms.linear import require_enough_antennas
 from fblsec.algorithms.starts import (
     INITIAL_NOISE_FRACTION,
@@ -100,7 +99,7 @@ class PowerIteration(Iterative):
     ) -> Design:
         """Run the power iteration from precoders (draws, N, streams) of power 1."""
         draws, _, streams = start.shape
-        design_inputs = inputs_of(problem, streams)
+        design_inputs = kernel_inputs(problem, streams)
         true_inputs: tuple
         if monitor is None:
             # No curves are wanted, so the kernel gets a true problem with no receivers.
@@ -108,7 +107,7 @@ class PowerIteration(Iterative):
             true_inputs = (design_inputs.shape._replace(users=0, links=0), no_values, no_values)
             curve_length = 0
         else:
-            true_inputs = inputs_of(monitor, streams)
+            true_inputs = kernel_inputs(monitor, streams)
             curve_length = self.max_iterations + 1
         # The kernel reads 0 as "the current SINR".
         linearisation = 0.0 if self.linearisation == "current" else self.linearisation
@@ -117,13 +116,13 @@ class PowerIteration(Iterative):
         beams = np.array(start.swapaxes(1, 2), order="C")
         outcomes = np.empty((draws, 2))
         curves = np.empty((draws, curve_length, len(CURVES)))
-        iterate(
+        run_power_iteration(
             *design_inputs,
             *true_inputs,
             Options(alpha, linearisation, self.safeguard, self.tolerance, self.max_iterations),
-            rows_of(beams),
+            as_real_rows(beams),
             outcomes,
-            rows_of(curves),
+            as_real_rows(curves),
         )
         steps = outcomes[:, 0].astype(int)
         last_step_sizes = outcomes[:, 1]

@@ -18,8 +18,8 @@ from typing import Literal, NamedTuple, assert_never
 import numpy as np
 from scipy.special import ndtr
 
-from fblsec.algorithms.kernels.least_rate_levels import bisect_both_levels
-from fblsec.algorithms.kernels.wiretap_level import bisect_levels
+from fblsec.algorithms.kernels.phase2_leakage import bisect_leakage_quantile
+from fblsec.algorithms.kernels.phase2_max_min import bisect_max_min_quantiles
 from fblsec.model.problem import Problem, Sinrs
 from fblsec.model.rates import capacity, q_inverse, rate_std
 from fblsec.model.scenario import Tradeoff
@@ -171,7 +171,7 @@ def _sum_rate_quantiles(
         stds = terms.stds[:, 1:].reshape(draws, -1)
         quantiles[:, 1] = _lemma_3_quantile(stds, terms.caps[1:].ravel(), leakage.price)
     else:
-        bisect_levels(
+        bisect_leakage_quantile(
             np.ascontiguousarray(terms.capacities[:, 1:]),
             np.ascontiguousarray(terms.stds[:, 1:]),
             q_inverse(terms.caps[1:]),
@@ -187,7 +187,7 @@ def _max_min_quantiles(
 ) -> RealArray:
     """Return `Q^-1(tau)` and `Q^-1(xi)`, as the columns of (draws, 2), for the smallest rate."""
     quantiles = np.zeros((len(terms.stds), 2))
-    bisect_both_levels(
+    bisect_max_min_quantiles(
         terms.capacities,
         terms.stds,
         q_inverse(terms.caps),

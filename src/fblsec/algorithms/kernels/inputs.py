@@ -86,6 +86,3 @@ def _nonzero_rows(links: Links) -> ComplexArray:
     while rank > 1 and not rows[:, :, rank - 1].any():
         rank -= 1
     return rows[:, :, :rank]
-
-
-inputs_of = kernel_inputs  # TEMPORARY-ALIAS

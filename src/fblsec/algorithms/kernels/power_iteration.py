@@ -335,6 +335,3 @@ def run_power_iteration(
         has_steps_left = outcome[_STEPS] < options.max_iterations
         running = running & (step_size > options.tolerance) & has_steps_left
         running = running | started
-
-
-iterate = run_power_iteration  # TEMPORARY-ALIAS

@@ -281,6 +281,3 @@ def run_lbfgs(
         running = new_stage | (improving & (stage_steps < settings[_MAX_STEPS]))
         value = new_value
         iteration += 1
-
-
-ascend = run_lbfgs  # TEMPORARY-ALIAS
