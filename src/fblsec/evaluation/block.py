@@ -12,12 +12,13 @@ from fblsec.algorithms.gpi import Gpi
 from fblsec.algorithms.phase2 import Phase2Goal
 from fblsec.channels.batch import Channels
 from fblsec.channels.problem_builder import build_design_and_true_problems, tile_caps
-from fblsec.evaluation.outage import rates_with_outage
+from fblsec.evaluation.promises import make_promises
 from fblsec.evaluation.solution import Solution
 from fblsec.evaluation.user_metrics import Metric
 from fblsec.model.conditions import Conditions
 from fblsec.model.links import Links
 from fblsec.model.problem import Problem
+from fblsec.model.promise import rate_terms
 from fblsec.model.scenario import Scenario, Tradeoff
 from fblsec.support.arrays import ComplexArray, RealArray
 
@@ -70,7 +71,7 @@ class Block:
         design_problem: what the transmitter believes, with error and leakage at their caps.
         true_problem: the real channels and threat, also at the caps. It is the same object as
             `design_problem` if the transmitter knows everything.
-        outage_target: the allowed probability that a true rate is below the promised one.
+        outage_target: the allowed probability that a user's promised code fails.
         metrics: the user's own metrics by name.
         given_rate_infinite: (draws,), `R_inf` if the user gave it.
         rate_infinite_cache: `R_inf` (draws,) of each variant for which it has been computed.
@@ -191,6 +192,15 @@ class Block:
         true_leakages = self.true_problem.eavesdropping.strictest_leakages(leakages)
         problem = self.true_problem.with_probabilities(error_probabilities, true_leakages)
         sinrs = problem.sinrs(precoders)
+        if self.design_problem is not self.true_problem:
+            promises = make_promises(
+                self.design_problem.with_probabilities(error_probabilities, leakages),
+                self.design_problem,
+                precoders,
+                self.outage_target,
+                rate_terms(problem, sinrs),
+            )
+            other_fields |= promises._asdict()
         solution = Solution(
             draws=problem.draws,
             precoders=precoders,
@@ -198,7 +208,6 @@ class Block:
             leakages=problem.leakages,
             secrecy_rates=problem.rates_at(sinrs),
             secrecy_rates_at_caps=self.true_problem.rates_at(sinrs),
-            promised_rates=self._promised_rates(precoders, error_probabilities, leakages),
             curves=curves or {},
             objective=problem.objective,
             **other_fields,
@@ -207,17 +216,6 @@ class Block:
             name: metric.measure(name, solution, problem) for name, metric in self.metrics.items()
         }
         return replace(solution, metrics=user_values)
-
-    def _promised_rates(
-        self, precoders: ComplexArray, error_probabilities: RealArray, leakages: RealArray
-    ) -> RealArray | None:
-        """Return the promised rates (draws, K); None if the transmitter knows the true problem."""
-        if self.design_problem is self.true_problem:
-            return None
-        problem = self.design_problem.with_probabilities(error_probabilities, leakages)
-        if self.outage_target:
-            return rates_with_outage(problem, precoders, self.outage_target)
-        return problem.rates(precoders)
 
     def _variant(self, problem: Problem) -> _ProblemVariant:
         """Return the block's variant for this form of the design problem, creating it once."""

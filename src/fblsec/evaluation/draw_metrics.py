@@ -4,12 +4,8 @@ A function of a solution returns an array of shape (draws,), or None if the metr
 apply to that solution.
 """
 
-import math
-from collections.abc import Mapping
-
 import numpy as np
 
-from fblsec.evaluation.metric_names import USERS_IN_OUTAGE, USERS_PROMISED
 from fblsec.evaluation.solution_fields import SolutionFields
 from fblsec.model.objective import Objective
 from fblsec.support.arrays import BoolArray, IntArray, RealArray
@@ -71,20 +67,15 @@ def users_promised(solution: SolutionFields) -> IntArray | None:
 
 
 def users_in_outage(solution: SolutionFields) -> IntArray | None:
-    """Count the users who were promised a positive rate and whose true rate is below it."""
+    """Count the users who were promised a positive rate and whose code fails."""
     if solution.promised_rates is None:
         return None
+    if solution.in_outage is not None:
+        return solution.in_outage.sum(axis=1)
+    # Older releases did not keep the two rates of a code, so only their difference is compared.
     has_promise = solution.promised_rates > RATE_TOLERANCE
     below_promise = solution.secrecy_rates < solution.promised_rates - RATE_TOLERANCE
     return (has_promise & below_promise).sum(axis=1)
-
-
-def secrecy_outage(table: Mapping[str, np.ndarray]) -> float:
-    """Return the fraction of all promises in a table of draws that failed; NaN if none was made."""
-    promises = int(table[USERS_PROMISED].sum()) if USERS_PROMISED in table else 0
-    if not promises:
-        return math.nan
-    return int(table[USERS_IN_OUTAGE].sum()) / promises
 
 
 def gap_to_bound(solution: SolutionFields) -> RealArray | None:

@@ -24,6 +24,7 @@ from fblsec.evaluation import draw_metrics
 from fblsec.evaluation import metric_names as names
 from fblsec.evaluation.draw_metrics import clipped_minimum, clipped_sum, objective_value
 from fblsec.evaluation.metric_names import CI_SUFFIXES, LOG10_PREFIX, is_reserved_name
+from fblsec.evaluation.outage import outage_with_interval
 from fblsec.evaluation.solution_fields import SolutionFields
 from fblsec.model.power_set import PowerSet
 
@@ -50,8 +51,9 @@ class MetricSpec:
         per_draw: gives its values, of shape (draws,), from a `Solution`, or None if it does not
             apply to that solution. The metric is the mean of these values.
         column: the name of these values in `draws.csv`, if it is not the metric's name.
-        from_table: computes a metric that is not a mean from the whole table of draws. NaN
-            leaves it out. A metric with neither function is logged by the job that knows it.
+        from_table: computes a metric that is not a mean from the whole table of draws, with the
+            two ends of its interval if it has one. NaN leaves a value out. A metric with neither
+            function is logged by the job that knows it.
         averaged: False for a column of `draws.csv` that is not in the summary.
         has_interval: whether the mean has a 95% confidence interval. If it has one, a draw
             whose value is NaN is left out.
@@ -75,7 +77,7 @@ class MetricSpec:
     short_label: str = ""
     per_draw: Callable[[SolutionFields], np.ndarray | None] | None = None
     column: str = ""
-    from_table: Callable[[Mapping[str, np.ndarray]], float] | None = None
+    from_table: Callable[[Mapping[str, np.ndarray]], float | tuple[float, ...]] | None = None
     averaged: bool = True
     has_interval: bool = True
     never_negative: bool = False
@@ -322,7 +324,8 @@ _DECLARATIONS = [
         "Secrecy outage",
         better="lower",
         short_label="outage",
-        from_table=draw_metrics.secrecy_outage,
+        from_table=outage_with_interval,
+        has_interval=True,
         applies=_has_promises,
     ),
     _diagnostic(names.SECONDS, "Time for all draws", unit="s", better="lower"),

@@ -1,63 +1,92 @@
-"""The promised rate under an outage target: a rate that holds with a given probability."""
+"""The measured outage of a run: its 95% interval, and whether it agrees with the target."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+from scipy.special import betaincinv
 
-from fblsec.model.links import Links
-from fblsec.model.problem import Problem, Sinrs
-from fblsec.model.rates import stream_sinrs
-from fblsec.support.arrays import ComplexArray, RealArray
-from fblsec.support.randomness import Stream, complex_normal, generator
+from fblsec.evaluation.metric_names import IDLE_SHARE, OUTAGE, USERS_IN_OUTAGE, USERS_PROMISED
 
-# The promised rate is the sampled rate of this rank, counted from the smallest.
-_RANK = 20
+# A target is missed if the whole interval lies above this multiple of it. The margin keeps a sound
+# design from failing by chance in one run out of 40, or because a long run resolves a tiny excess.
+TARGET_MARGIN = 1.1
+_TAIL_PROBABILITY = 0.025
+# The estimate of the correlation within a draw starts from this many imagined draws whose users
+# all fail together. They matter only if few real draws show anything about it.
+_PRIOR_DRAWS = 1
 
 
-def rates_with_outage(problem: Problem, precoders: ComplexArray, target: float) -> RealArray:
-    """Return the rates (draws, K) that the true secrecy rates fall below with probability `target`.
+def outage_with_interval(table: Mapping[str, np.ndarray]) -> tuple[float, float, float]:
+    """Return the fraction of the promises in a table of draws that failed, and its 95% interval.
 
-    The uncertain links are sampled n times from what is known of them, as independent circular
-    Gaussians. The true channel is a further sample of the same distribution, so its rate is below
-    the j-th smallest of the n sampled rates with probability `j / (n + 1)`. Here j is `_RANK`, and
-    n is the smallest number for which that probability is at most the target.
+    The users of one draw share their eavesdroppers, so they are not independent trials. The
+    interval is Clopper and Pearson's for an effective number of independent promises. All three
+    values are NaN if no promise was made.
+    """
+    if USERS_PROMISED not in table or not table[USERS_PROMISED].any():
+        return math.nan, math.nan, math.nan
+    has_promise = table[USERS_PROMISED] > 0
+    promises = table[USERS_PROMISED][has_promise]
+    failures = table[USERS_IN_OUTAGE][has_promise]
+    outage = int(failures.sum()) / int(promises.sum())
+    effective_count = promises.sum() / _design_effect(promises, failures, outage)
+    return outage, *_binomial_interval(outage, effective_count)
+
+
+def _design_effect(promises: np.ndarray, failures: np.ndarray, outage: float) -> float:
+    """Return the factor by which the correlation within draws raises the variance of the outage.
+
+    It lies between 1, for independent users, and the value for users who always fail together.
+    If no user fails, or every user does, the draws say nothing about it, and the latter is used.
 
     Args:
-        problem: the design problem, at the chosen error and leakage probabilities.
-        precoders: (draws, N, streams).
-        target: the allowed outage probability of each user.
+        promises: (draws,), the number of users with a promise, which is at least 1.
+        failures: (draws,), how many of them were in outage.
+        outage: the ratio of the two sums.
     """
-    samples = math.ceil(_RANK / target) - 1
-    users = problem.users.shape[1]
-    promised_rates = np.empty((len(problem), users))
-    for row, draw in enumerate(problem.draws):
-        one_draw = problem.take(np.array([row]))
-        rng = generator(problem.seed, Stream.OUTAGE, draw)
-        # The eavesdroppers are sampled first. Another order would change the random numbers.
-        at_eavesdroppers = _sample_gains(one_draw.eavesdropper_links, precoders[row], samples, rng)
-        at_users = _sample_gains(one_draw.user_links, precoders[row], samples, rng)
-        user_sinrs = np.diagonal(stream_sinrs(at_users, users), axis1=1, axis2=2)
-        eavesdropper_sinrs = one_draw.eavesdropping.sinrs(at_eavesdroppers, users)
-        rates = one_draw.rates_at(Sinrs(user_sinrs, eavesdropper_sinrs))
-        rates = np.broadcast_to(rates, (samples, users))
-        promised_rates[row] = np.partition(rates, _RANK - 1, axis=0)[_RANK - 1]
-    return promised_rates
+    largest = float(np.square(promises, dtype=float).sum() / promises.sum())
+    draws = len(promises)
+    informative_draws = min(int((failures > 0).sum()), int((failures < promises).sum()))
+    if not informative_draws or draws == 1:
+        return largest
+    variance = np.square(failures - outage * promises).sum() * draws / (draws - 1)
+    variance_if_independent = promises.sum() * outage * (1 - outage)
+    measured = min(max(variance / variance_if_independent, 1), largest)
+    return float(np.average([measured, largest], weights=[informative_draws, _PRIOR_DRAWS]))
 
 
-def _sample_gains(
-    links: Links, precoder: ComplexArray, samples: int, rng: np.random.Generator
-) -> ComplexArray:
-    """Sample the complex gains `h^H F` of one draw's links for a precoder F (N, streams).
+def _binomial_interval(fraction: float, count: float) -> tuple[float, float]:
+    """Return the Clopper-Pearson 95% interval of a fraction of `count` independent trials."""
+    events = fraction * count
+    others = count - events
+    low = betaincinv(events, others + 1, _TAIL_PROBABILITY) if fraction > 0 else 0.0
+    high = betaincinv(events + 1, others, 1 - _TAIL_PROBABILITY) if fraction < 1 else 1.0
+    return float(low), float(high)
 
-    The result has shape (samples, links, 1, streams), with a single sample if the links are exact.
+
+def lowest_plausible_outage(summary: Mapping[str, Any]) -> float:
+    """Return the low end of the interval of a run's outage, or 0 if the run promised nothing.
+
+    Older releases stored no interval. Each draw with a promise then counts as a single trial.
     """
-    gains = 0 if links.mean is None else links.mean.conj() @ precoder
-    if links.uncertainty is not None:
-        # With h = mean + sum_r z_r u_r, the gain h^H f has the terms conj(z_r) u_r^H f.
-        # conj(z) has the same distribution as z, so z is used in its place.
-        directions = links.uncertainty[0]
-        rank = directions.any(axis=(0, 2)).sum()
-        fading = complex_normal(rng, (len(directions), samples, rank))
-        random_gains = fading @ (directions[:, :rank].conj() @ precoder)
-        gains = gains + random_gains.swapaxes(0, 1)
-    return np.asarray(gains)[:, :, None]
+    if not summary.get(OUTAGE):
+        return 0.0
+    if f"{OUTAGE}_ci_low" in summary:
+        return summary[f"{OUTAGE}_ci_low"]
+    draws_with_promise = summary.get("draws", 1) * (1 - summary.get(IDLE_SHARE, 0))
+    low, _ = _binomial_interval(summary[OUTAGE], max(draws_with_promise, 1))
+    return low
+
+
+def misses_outage_target(summary: Mapping[str, Any], target: float | None) -> bool:
+    """Return whether a run's measured outage is clearly above its target, if it has one.
+
+    Examples:
+        >>> misses_outage_target({"secrecy_outage": 1.0, "draws": 16}, 0.05)
+        True
+        >>> misses_outage_target({"secrecy_outage": 0.125, "draws": 16}, 0.05)
+        False
+    """
+    return target is not None and lowest_plausible_outage(summary) > TARGET_MARGIN * target

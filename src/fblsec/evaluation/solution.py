@@ -33,6 +33,10 @@ _SAVED_FIELDS = (
     "promised_rates",
     "served",
     "secrecy_rates_at_caps",
+    "promised_rates_at_caps",
+    "codeword_rates",
+    "redundancy_rates",
+    "in_outage",
 )
 
 
@@ -65,6 +69,14 @@ class Solution(SolutionFields):
         metrics: the user's own metrics by name, each (draws,).
         objective: what was maximised.
         upper_bounds: (draws,), a proven bound on the clipped sum rate at the caps.
+        promised_rates_at_caps: (draws, K), the promised rates with every error and leakage
+            probability at its cap. This and the next three are None if there are no promised
+            rates, and in results of older releases.
+        codeword_rates: (draws, K), the rate Rb of each user's code, in bit/s/Hz.
+        redundancy_rates: (draws, K), the part Re of it that is random. The promised rate is
+            `Rb - Re`. With pilots, both are multiplied by the fraction of symbols that carry data.
+        in_outage: (draws, K), whether a code with a positive promised rate fails on the true
+            channels: the user cannot decode Rb, or an eavesdropper needs more than Re.
 
     Examples:
         >>> import fblsec

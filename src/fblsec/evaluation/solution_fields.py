@@ -31,3 +31,7 @@ class SolutionFields:
     metrics: dict[str, RealArray] = field(default_factory=dict)
     objective: Objective = field(default_factory=Objective)
     upper_bounds: RealArray | None = None
+    promised_rates_at_caps: RealArray | None = None
+    codeword_rates: RealArray | None = None
+    redundancy_rates: RealArray | None = None
+    in_outage: BoolArray | None = None

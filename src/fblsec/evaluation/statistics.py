@@ -114,7 +114,8 @@ def summarise(
         summary |= _worst_and_log_entries(spec, table, summary[spec.name])
     for spec in built_in:
         if spec.from_table:
-            summary[spec.name] = spec.from_table(table)
+            values = np.atleast_1d(spec.from_table(table)).tolist()
+            summary.update(zip(spec.summary_names, values, strict=True))
     return {name: value for name, value in summary.items() if not math.isnan(value)}
 
 

@@ -1,0 +1,68 @@
+"""The codes that the transmitter promises for a block of draws, and whether they hold."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fblsec.evaluation.draw_metrics import RATE_TOLERANCE
+from fblsec.model.problem import Problem
+from fblsec.model.promise import RateTerms, codes_with_outage, rate_terms
+from fblsec.support.arrays import BoolArray, ComplexArray, RealArray
+
+
+class Promises(NamedTuple):
+    """The fields of a `Solution` that describe its promises. Each has the shape (draws, K)."""
+
+    promised_rates: RealArray
+    promised_rates_at_caps: RealArray
+    codeword_rates: RealArray
+    redundancy_rates: RealArray
+    in_outage: BoolArray
+
+
+def make_promises(
+    problem: Problem,
+    at_caps: Problem,
+    precoders: ComplexArray,
+    target: float | None,
+    true_terms: RateTerms,
+) -> Promises:
+    """Choose each user's code from what the transmitter knows, and try it on the true channels.
+
+    Args:
+        problem: the design problem, at the chosen error and leakage probabilities.
+        at_caps: the same problem with these probabilities at their caps.
+        precoders: (draws, N, streams).
+        target: the outage target. With None, the codes are computed from mean powers.
+        true_terms: U and E (draws, K) on the true problem. They have no effect on the codes.
+    """
+    errors_at_caps = np.array_equal(problem.error_probabilities, at_caps.error_probabilities)
+    leakages_at_caps = np.array_equal(problem.leakages, at_caps.leakages)
+    problems = [problem] if errors_at_caps and leakages_at_caps else [problem, at_caps]
+
+    sinrs = problem.sinrs(precoders)
+    if target:
+        codes = codes_with_outage(problems, precoders, target)
+    else:
+        codes = [rate_terms(variant, sinrs) for variant in problems]
+    share = problem.data_share
+    rates = [share * (code.user - code.eavesdropper) for code in codes]
+
+    # The term of an exact link is computed again in the same way as the true one. Otherwise, at a
+    # very high SNR, a difference in rounding would count as an outage.
+    known_terms = rate_terms(problem, sinrs)
+    codeword, redundancy = codes[0]
+    if problem.user_links.exact:
+        codeword = known_terms.user
+    if problem.eavesdropper_links.exact:
+        redundancy = known_terms.eavesdropper
+
+    cannot_decode = true_terms.user < codeword - RATE_TOLERANCE
+    leaks = true_terms.eavesdropper > redundancy + RATE_TOLERANCE
+    return Promises(
+        promised_rates=rates[0],
+        promised_rates_at_caps=rates[-1],
+        codeword_rates=share * codeword,
+        redundancy_rates=share * redundancy,
+        in_outage=(rates[0] > RATE_TOLERANCE) & (cannot_decode | leaks),
+    )
