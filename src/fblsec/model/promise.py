@@ -113,26 +113,38 @@ def code_with_split_target(trial: RateTerms, fresh: RateTerms, target: float) ->
     """Return Rb and Re (K,) when both U and E are uncertain.
 
     The two kinds of outage are independent, so the target p is split as
-    `(1 - p_user) (1 - p_eve) = 1 - p`. Each user gets the split that gives the largest `Rb - Re` on
-    the trial samples. That largest value is biased upward, so Rb and Re are taken from the fresh
-    samples, which had no part in the choice.
+    `(1 - p_user) (1 - p_eve) = 1 - p`. Each user gets the split that gives the largest `Rb - Re`
+    under this model of the two tails, whose slopes s are estimated from the trial samples:
+
+    ```
+    Rb = constant + s_user ln(p_user),   Re = constant - s_eve ln(p_eve)
+    ```
+
+    That is less noisy than comparing the samples' quantiles. The model affects only the rate, and
+    not the outage: Rb and Re come from the fresh samples, which had no part in the choice.
 
     Args:
-        trial: samples (any number, K) of U and E.
+        trial: samples (count, K) of U and E. More than `1 / target` are needed.
         fresh: further samples. More than `2 / target` are needed.
         target: p.
     """
-    fresh_count = len(fresh.user)
-    user_ranks, eavesdropper_ranks = _rank_pairs(fresh_count, target)
-    # The "weibull" method places the j-th of n samples at j / (n + 1), as the ranks do.
-    codeword_rates = np.quantile(
-        trial.user, user_ranks / (fresh_count + 1), axis=0, method="weibull"
+    user_ranks, eavesdropper_ranks = _rank_pairs(len(fresh.user), target)
+    user_gains = np.outer(np.log(user_ranks), _tail_slope(trial.user, target))
+    eavesdropper_gains = np.outer(
+        np.log(eavesdropper_ranks), _tail_slope(-trial.eavesdropper, target)
     )
-    redundancies = np.quantile(
-        trial.eavesdropper, 1 - eavesdropper_ranks / (fresh_count + 1), axis=0, method="weibull"
-    )
-    best = (codeword_rates - redundancies).argmax(axis=0)
+    best = (user_gains + eavesdropper_gains).argmax(axis=0)
     return code_at_ranks(fresh, user_ranks[best], eavesdropper_ranks[best])
+
+
+def _tail_slope(samples: RealArray, fraction: float) -> RealArray:
+    """Return how fast (K,) the low quantiles of samples (count, K) grow with `ln(probability)`.
+
+    For an exponential tail, this is the mean distance of the lowest samples from the next one.
+    """
+    tail_count = math.ceil(fraction * len(samples))
+    ordered = np.sort(samples, axis=0)
+    return ordered[tail_count] - ordered[:tail_count].mean(axis=0)
 
 
 def _rank_pairs(samples: int, target: float) -> tuple[IntArray, IntArray]:
