@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from fblsec.algorithms.alternation import alternate
-from fblsec.algorithms.base import Algorithm, Alternating
+from fblsec.algorithms.base import Algorithm, Alternating, Design
 from fblsec.algorithms.direct import Direct
 from fblsec.algorithms.gpi import Gpi
 from fblsec.algorithms.phase2 import Phase2Goal
@@ -26,6 +28,11 @@ from fblsec.support.arrays import ComplexArray, RealArray
 def _variant_key(problem: Problem) -> tuple[Any, ...]:
     """Return what tells apart the variants of a block's problem: threat, objective, power limit."""
     return problem.eavesdropping, problem.objective, problem.power_set
+
+
+def _at_infinite_blocklength(problem: Problem) -> Problem:
+    """Return the problem with an infinite L, of which the pilots take no part."""
+    return replace(problem, blocklength=math.inf, data_share=1.0)
 
 
 @dataclass(eq=False)
@@ -55,7 +62,7 @@ class _ProblemVariant:
     def value_at_infinite_blocklength(self, algorithm: Algorithm) -> RealArray:
         """Return the objective (draws,) that the algorithm reaches at infinite blocklength."""
         problem, _ = self.reduced_for(algorithm)
-        asymptotic = replace(problem, blocklength=math.inf, data_share=1.0)
+        asymptotic = _at_infinite_blocklength(problem)
         supported = asymptotic.with_paper_assumptions(keep=algorithm.designs_for)
         precoders = algorithm.design(supported).precoders
         if supported is not asymptotic:
@@ -132,7 +139,7 @@ class Block:
         # Phase II on the problem that the algorithm supports.
         rounds = None
         if algorithm.phase2 != "none" and (supported is full or isinstance(algorithm, Alternating)):
-            goal = self._phase2_goal(supported, algorithm, tradeoff)
+            goal = self._phase2_goal(supported, algorithm, tradeoff, problem, design)
             rounds = alternate(algorithm, algorithm.phase2, goal, problem, design, true_problem)
             design = rounds.design
 
@@ -144,7 +151,7 @@ class Block:
 
         # Phase II on the full problem, with the precoders held fixed.
         if algorithm.phase2 != "none" and supported is not full:
-            goal = self._phase2_goal(full, algorithm, tradeoff)
+            goal = self._phase2_goal(full, algorithm, tradeoff, self.design_problem, design)
             last = alternate(
                 None, algorithm.phase2, goal, self.design_problem, design, self.true_problem
             )
@@ -238,28 +245,58 @@ class Block:
         return replace(problem, user_links=user_links, eavesdropper_links=eavesdropper_links)
 
     def _phase2_goal(
-        self, variant: _ProblemVariant, algorithm: Algorithm, tradeoff: Tradeoff
+        self,
+        variant: _ProblemVariant,
+        algorithm: Algorithm,
+        tradeoff: Tradeoff,
+        problem: Problem,
+        design: Design,
     ) -> Phase2Goal:
-        """Return what Phase II optimises on a variant: the weights, the caps and `R_inf`."""
-        if tradeoff.rate_infinite == "own":
-            rate_infinite = variant.value_at_infinite_blocklength(algorithm)
-        elif self.given_rate_infinite is not None:
-            rate_infinite = self.given_rate_infinite
-        else:
-            rate_infinite = self._shared_rate_infinite(variant)
-        problem = variant.problem
+        """Return what Phase II optimises on a variant: the weights, the caps and `R_inf`.
+
+        `problem` is the variant's problem in the basis in which the design is written.
+        """
+        rate_infinite = self.given_rate_infinite
+        if rate_infinite is None:
+            rate_infinite = self._rate_infinite(variant, algorithm, tradeoff, problem, design)
         error_caps = problem.error_probabilities[0]
         leakage_caps = problem.eavesdropping.strictest_leakages(problem.leakages[0])
         return Phase2Goal(tradeoff, error_caps, leakage_caps, rate_infinite)
 
-    def _shared_rate_infinite(self, variant: _ProblemVariant) -> RealArray:
+    def _rate_infinite(
+        self,
+        variant: _ProblemVariant,
+        algorithm: Algorithm,
+        tradeoff: Tradeoff,
+        problem: Problem,
+        design: Design,
+    ) -> RealArray:
+        """Return the `R_inf` (draws,) of a design. The arguments are those of `_phase2_goal`.
+
+        Artificial noise can give a rate where the algorithm behind `R_inf` finds little or none.
+        Phase II would then leave the probabilities at or near their caps. So where a design with
+        noise beats `R_inf`, the design's own value at infinite blocklength is used.
+        """
+        has_noise = design.precoders.shape[2] > problem.users.shape[1]
+        if tradeoff.rate_infinite == "own":
+            reference = variant.value_at_infinite_blocklength(algorithm)
+        else:
+            reference = self._shared_rate_infinite(variant, has_noise)
+        if not has_noise:
+            return reference
+        beats_reference = problem.value(design.precoders) > reference
+        own_value = _at_infinite_blocklength(problem).value(design.precoders)
+        return np.where(beats_reference, own_value, reference)
+
+    def _shared_rate_infinite(self, variant: _ProblemVariant, has_noise: bool) -> RealArray:
         """Return the `R_inf` (draws,) that all algorithms share, computing it on first use.
 
-        It comes from `gpi` at its defaults on the paper's problem, and from `direct` on any other.
+        It comes from `gpi` at its defaults on the paper's problem. On any other it comes from
+        `direct`, which uses artificial noise if the design does.
         """
-        key = _variant_key(variant.problem)
+        is_paper_problem = variant.problem.with_paper_assumptions() is variant.problem
+        algorithm = Gpi() if is_paper_problem else Direct(artificial_noise=has_noise)
+        key = (*_variant_key(variant.problem), has_noise and not is_paper_problem)
         if key not in self.rate_infinite_cache:
-            is_paper_problem = variant.problem.with_paper_assumptions() is variant.problem
-            algorithm = Gpi() if is_paper_problem else Direct()
             self.rate_infinite_cache[key] = variant.value_at_infinite_blocklength(algorithm)
         return self.rate_infinite_cache[key]

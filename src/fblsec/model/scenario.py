@@ -172,8 +172,9 @@ class Csi(Settings):
     Attributes:
         mode: "perfect" knows every channel. "partial" knows the users' channels, but only the
             covariances of the eavesdroppers'. "estimated" has estimates with the errors below.
-        outage_target: if it is set, each user is promised the rate that its true rate falls below
-            with this probability. Otherwise the promised rate is computed from mean powers.
+        outage_target: if it is set, each user is promised the rate of a code that fails with this
+            probability, because the user cannot decode it or because it leaks. Otherwise the
+            promised rate is computed from mean powers.
         user_error_db: the error of the users' estimates. None means that they are exact.
         eavesdropper_error_db: the same for the eavesdroppers. 0 dB equals partial CSI.
         pilots: the number n of pilot symbols, as an alternative to `user_error_db`. A user then
@@ -272,7 +273,8 @@ class Tradeoff(Settings):
         floor: the smallest probability that Phase II sets.
         rate_infinite: which rate at infinite blocklength is `R_inf`. "own" is that of the algorithm
             that runs. "shared" is the same for all algorithms: that of `gpi` with its defaults, or
-            of `direct` if the problem is not the paper's.
+            of `direct` if the problem is not the paper's. For a design with artificial noise,
+            `direct` uses noise too, and a draw in which the design beats `R_inf` gets its own.
 
     Examples:
         >>> import fblsec
