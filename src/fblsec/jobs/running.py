@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fblsec.evaluation.metric_names import DRAWS_MET, MIN_SECRECY_RATE, PLANNED
+from fblsec.evaluation.primary_metric import sendable_rate
 from fblsec.files.channels.settings import ChannelFile
 from fblsec.files.csv_tables import read_table, write_table
 from fblsec.jobs.config import Config
@@ -18,6 +19,7 @@ from fblsec.jobs.process_setup import set_up_worker_process
 from fblsec.jobs.progress import progress, say
 from fblsec.results.file_names import DRAWS, SUMMARY
 from fblsec.results.job_settings import JobSettings
+from fblsec.results.plan_answer import is_open_below
 from fblsec.support.errors import InputError, StoreConflictError, StoreError
 from fblsec.support.passwords import scrub
 from fblsec.support.writing import write_text
@@ -188,7 +190,7 @@ def _compute_into_folder(job: Job, record: Record) -> dict[str, Any]:
         if not summary["feasible"]:
             summary[_CLOSEST_VALUE] = summary.pop(PLANNED)
         elif plan.least_user_rate:
-            summary[DRAWS_MET] = _fraction_of_draws_with_rate(result, plan.least_user_rate)
+            summary[DRAWS_MET] = _fraction_of_draws_with_rate(result, config, plan.least_user_rate)
     if isinstance(config.channel, ChannelFile):
         needs = config.needs
         summary |= config.channel.median_snrs(config.system, needs.covariances, needs.estimates)
@@ -209,6 +211,8 @@ def _run_plan(job: Job, plan: Plan) -> dict[str, Any]:
         "feasible": int(plan_answer.feasible),
         "binding": " and ".join(plan_answer.binding) or "nothing",
     }
+    if plan_answer.feasible and is_open_below(plan_answer.value, plan.variable, plan.low):
+        return summary  # the least value lies somewhere below the range, so it has no interval
     low, high = plan_answer.interval
     if low is not None:
         summary[f"{PLANNED}_ci_low"] = low
@@ -217,6 +221,6 @@ def _run_plan(job: Job, plan: Plan) -> dict[str, Any]:
     return summary
 
 
-def _fraction_of_draws_with_rate(result: Result, user_rate: float) -> float:
-    """Return the fraction of draws in which every user has at least this secrecy rate."""
-    return float((result.table[MIN_SECRECY_RATE] >= user_rate).mean())
+def _fraction_of_draws_with_rate(result: Result, config: Config, user_rate: float) -> float:
+    """Return the fraction of draws in which every user can be sent at least this secrecy rate."""
+    return float((result.table[sendable_rate(MIN_SECRECY_RATE, config)] >= user_rate).mean())

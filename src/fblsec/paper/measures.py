@@ -124,6 +124,8 @@ def _least_power(sweep: Sweep, series: str, x: Any) -> Evidence:
     """Return a plan's answer in dBm. It is infinite if no power in the plan's range is enough."""
     job = sweep.job_at(series, x)
     value, low, high = (job.metrics.get(PLANNED + suffix, math.inf) for suffix in CI_SUFFIXES)
+    if math.isfinite(value) and math.isinf(low):  # the low end of the range has no interval
+        low = high = value
     return Evidence(value, low, high, f"{job.binding} binds")
 
 

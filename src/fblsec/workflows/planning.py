@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal, Self, TypeVar
 
 import pandas as pd
@@ -13,18 +14,27 @@ from fblsec.evaluation.metric_names import (
     IDLE_SHARE,
     MIN_SECRECY_RATE,
     OBJECTIVE,
+    OUTAGE,
     PROMISED_MIN_RATE,
     PROMISED_RATE,
 )
 from fblsec.files.channels.settings import ChannelFile
 from fblsec.support.errors import InputError
-from fblsec.workflows.requirements import Estimate, Requirements
+from fblsec.workflows.requirements import OUTAGE_REQUIREMENT, Estimate, Requirements
 from fblsec.workflows.simulation import Simulation, simulate
 
 S = TypeVar("S", bound=Simulation)
 
 # The table of evaluations has the metrics whose names begin with one of these.
-_TABULATED = (*HEADLINE, PROMISED_RATE, IDLE_SHARE, MIN_SECRECY_RATE, PROMISED_MIN_RATE, OBJECTIVE)
+_TABULATED = (
+    *HEADLINE,
+    PROMISED_RATE,
+    IDLE_SHARE,
+    MIN_SECRECY_RATE,
+    PROMISED_MIN_RATE,
+    OBJECTIVE,
+    OUTAGE,
+)
 # This many grid points just below the answer must be seen to fail.
 _FAILING_POINTS_BELOW = 2
 
@@ -160,32 +170,54 @@ class _Planner:
     def least_feasible_index(self, estimate: Estimate) -> int | None:
         """Return the least grid index that meets the requirements, or None if the scan finds none.
 
-        A coarse scan goes up to the first point that meets them, and bisection refines it. The
-        metrics need not be monotonic, so the points just below the result are then tried too.
+        The outage is checked last. It is noisy, and under a wrong assumption it grows with the
+        power, so a scan for all requirements at once could step over the window that meets them.
+        Only if it fails where the others are first met does the search go on from there.
         """
-        failing = -1
-        for feasible in self.plan.scan_indices():
-            if self._meets(feasible, estimate):
+        least = self._first_index(partial(self._meets_limits, estimate=estimate), start=0)
+        if least is None or self._meets(least, estimate):
+            return least
+        return self._first_index(partial(self._meets, estimate=estimate), start=least + 1)
+
+    def _first_index(self, passes: Callable[[int], bool], start: int) -> int | None:
+        """Return the least grid index from `start` on that passes a test, or None if none is found.
+
+        A coarse scan goes up to the first point that passes, and bisection refines it. The metrics
+        need not be monotonic, so the points just below the result are then tried too.
+        """
+        failing = start - 1
+        for passing in self.plan.scan_indices():
+            if passing < start:
+                continue
+            if passes(passing):
                 break
-            failing = feasible
+            failing = passing
         else:
             return None
-        while feasible - failing > 1:
-            middle = (failing + feasible) // 2
-            if self._meets(middle, estimate):
-                feasible = middle
+        while passing - failing > 1:
+            middle = (failing + passing) // 2
+            if passes(middle):
+                passing = middle
             else:
                 failing = middle
         while True:
-            just_below = range(max(feasible - _FAILING_POINTS_BELOW, 0), feasible)
-            also_feasible = [index for index in just_below if self._meets(index, estimate)]
-            if not also_feasible:
-                return feasible
-            feasible = also_feasible[0]
+            just_below = range(max(passing - _FAILING_POINTS_BELOW, start), passing)
+            also_passing = [index for index in just_below if passes(index)]
+            if not also_passing:
+                return passing
+            passing = also_passing[0]
 
     def closest_index(self) -> int:
-        """Return the simulated grid index whose largest shortfall is smallest."""
-        return min(self._simulated(), key=lambda index: max(self._shortfalls(index).values()))
+        """Return the simulated grid index that comes closest to meeting the requirements.
+
+        That is the least one at which only the outage fails or, if there is none, the one whose
+        largest shortfall of a limit is smallest.
+        """
+        simulated = self._simulated()
+        within_limits = [index for index in simulated if self._meets_limits(index, "mean")]
+        if within_limits:
+            return min(within_limits)
+        return min(simulated, key=lambda index: self._largest_limit_shortfall(index, "mean"))
 
     def failing_requirements(self, index: int) -> list[str]:
         """Return the names of the requirements that fail at a grid point."""
@@ -198,7 +230,9 @@ class _Planner:
         for index in self._simulated():
             failing_here = self.failing_requirements(index)
             always_failing = [name for name in always_failing if name in failing_here]
-        return always_failing or failing
+        # A broken promise is named in any case, since meeting the other limits would not help.
+        blocking = [name for name in failing if name in (*always_failing, OUTAGE_REQUIREMENT)]
+        return blocking if always_failing else failing
 
     def evaluations(self) -> pd.DataFrame:
         """Return a row for each simulated grid point, in increasing order of the variable."""
@@ -219,6 +253,15 @@ class _Planner:
     def _meets(self, index: int, estimate: Estimate) -> bool:
         """Return whether a grid point meets all requirements."""
         return max(self._shortfalls(index, estimate).values()) <= 0
+
+    def _meets_limits(self, index: int, estimate: Estimate) -> bool:
+        """Return whether a grid point meets all requirements except that on the outage."""
+        return self._largest_limit_shortfall(index, estimate) <= 0
+
+    def _largest_limit_shortfall(self, index: int, estimate: Estimate) -> float:
+        """Return the largest shortfall at a grid point, without that of the outage."""
+        shortfalls = self._shortfalls(index, estimate)
+        return max(value for name, value in shortfalls.items() if name != OUTAGE_REQUIREMENT)
 
     def _shortfalls(self, index: int, estimate: Estimate = "mean") -> dict[str, float]:
         """Return each requirement's shortfall at a grid point, simulating the point on first use.

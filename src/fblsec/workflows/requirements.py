@@ -9,6 +9,7 @@ from pydantic import Field
 from fblsec.algorithms.base import Algorithm
 from fblsec.evaluation.metric_names import ERROR, LEAKAGE, MIN_SECRECY_RATE, RATE
 from fblsec.evaluation.metric_specs import METRICS
+from fblsec.evaluation.outage import TARGET_MARGIN, lowest_plausible_outage
 from fblsec.evaluation.primary_metric import HasOutageTarget, sendable_rate
 from fblsec.model.scenario import Probability
 from fblsec.support.keys import KeySpec
@@ -17,11 +18,17 @@ from fblsec.support.settings import Settings
 # Which value of a metric is used: its mean, or the better or the worse end of its 95% interval.
 Estimate = Literal["mean", "optimistic", "pessimistic"]
 
+# The name of the requirement that the measured outage agrees with the outage target.
+OUTAGE_REQUIREMENT = "outage"
+
 _SMALLEST_VALUE = 1e-300  # takes the place of 0 in a logarithm
 
 
 class Requirements(Settings):
     """Limits on the means over the draws. None sets no limit.
+
+    Under an outage target, the rates are the promised ones. They mean nothing if the promise is not
+    kept, so any limit also requires that the measured outage is not clearly above the target.
 
     Attributes:
         least_rate: the lowest sum secrecy rate, in bit/s/Hz.
@@ -67,7 +74,8 @@ class Requirements(Settings):
         Args:
             summary: the metrics of a run.
             job: its settings. Under an outage target, the promised rates must meet the limits.
-            estimate: whether to use the means or the ends of their 95% intervals.
+            estimate: whether to use the means or the ends of their 95% intervals. The outage
+                always uses the low end, because a sound design has a mean near the target.
         """
         metrics_and_limits = {
             "rate": (sendable_rate(RATE, job), self.least_rate),
@@ -83,7 +91,15 @@ class Requirements(Settings):
             log_ratio = math.log(limit) - math.log(max(value, _SMALLEST_VALUE))
             higher_is_better = METRICS[metric].better == "higher"
             shortfalls[requirement] = log_ratio if higher_is_better else -log_ratio
+        if shortfalls and job.outage_target:
+            shortfalls[OUTAGE_REQUIREMENT] = outage_shortfall(summary, job.outage_target)
         return shortfalls
+
+
+def outage_shortfall(summary: Mapping[str, float], target: float) -> float:
+    """Return the shortfall of the outage, which is above 0 if the run clearly misses the target."""
+    outage = max(lowest_plausible_outage(summary), _SMALLEST_VALUE)
+    return math.log(outage / (TARGET_MARGIN * target))
 
 
 def _estimated_value(summary: Mapping[str, float], metric: str, estimate: Estimate) -> float:

@@ -33,9 +33,12 @@ from fblsec.reporting.figures.probability_axis import (
 )
 from fblsec.reporting.figures.text import typeset_scientific, wrap_text
 from fblsec.reporting.figures.x_axis import XAxis, describe_xs, set_up_x_axis
+from fblsec.results.plan_answer import StoredAnswer
 
 ROW_LABEL_WIDTH = 1.45  # inches, for the label of a series in a plot that has no x
 _BAR_WIDTH = 0.7  # points
+_ARROW_LENGTH = 12  # points
+_ARROW_MARGIN = 0.15  # the fraction of an axis that is added to make room for arrows
 _LONGEST_LOG_BAR = 100  # a probability's interval is cut off at its mean divided by this
 _NEAR_ZERO = 0.15  # a rate's axis starts at 0 if its low end is under this fraction of its high end
 
@@ -117,6 +120,8 @@ class MetricPlot:
                 notes.append(f"There are no values to draw{IN_PLOT}.")
         if self._at_floor:
             notes += self._draw_floor_markers(axes, x_axis)
+        if self.metric == PLANNED:
+            notes += self._mark_open_answers(axes, x_axis)
         return notes
 
     def draw_bands(self, axes: Axes, bands: Bands, shifted: Collection[str]) -> XAxis | None:
@@ -209,6 +214,36 @@ class MetricPlot:
                 subject = label
             notes.append(f"Phase II reaches its floor of {floor}{IN_PLOT}: {subject}.")
         return notes
+
+    def _mark_open_answers(self, axes: Axes, x_axis: XAxis | None) -> list[str]:
+        """Draw an arrow at each plan's answer that may be lower, and return a note on them."""
+        labels = list(self.bands)
+        texts = []
+        for point in self.layout.points_in(self.panel):
+            answer = StoredAnswer(point.job.settings, point.job.metrics)
+            if not answer.is_open_below:
+                continue
+            index = labels.index(point.series)
+            transform = axes.transData
+            position: tuple[float, float]
+            if not x_axis:
+                position = (point.scores[PLANNED], index)
+                tip = (-_ARROW_LENGTH, 0)
+            else:
+                position = (x_axis.positions[point.x], point.scores[PLANNED])
+                tip = (0, -_ARROW_LENGTH)
+                if self.layout.is_discrete or math.isinf(point.x):
+                    transform = x_axis.side_by_side(index, len(labels))
+            arrow = {"arrowstyle": "<-", "color": self.styles[point.series]["color"], "shrinkA": 0}
+            axes.annotate("", position, tip, transform, "offset points", arrowprops=arrow)
+            texts.append(answer.text_with_unit())
+        if not texts:
+            return []
+        axes.set(**{f"{self.direction}margin": _ARROW_MARGIN})
+        return [
+            f"An arrow{IN_PLOT} marks an answer of {join_names(list(dict.fromkeys(texts)))}: the "
+            "requirements are already met at the low end of the plan's range."
+        ]
 
     def _draw_rows(self, axes: Axes, bands: Bands) -> None:
         """Draw each series as a labelled row that has a marker and a horizontal interval."""

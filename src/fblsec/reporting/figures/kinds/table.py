@@ -20,6 +20,7 @@ from fblsec.reporting.figures.probability_axis import is_probability
 from fblsec.reporting.figures.style import text_colour
 from fblsec.reporting.figures.text import count_lines, text_width, typeset_scientific, wrap_text
 from fblsec.reporting.figures.x_axis import describe_xs
+from fblsec.results.plan_answer import StoredAnswer
 
 _COLUMN_GAP = 0.1  # inches
 
@@ -71,24 +72,26 @@ def _cell_text(point: Point, metric: str) -> str:
         return point.job.status
     if metric not in point.scores:
         return ""
-    value, *ends = (point.scores.get(metric + suffix) for suffix in CI_SUFFIXES)
-    text = _format_number(point, metric, value)
-    if all(end is None for end in ends):
-        return text
-    low, high = (_format_number(point, metric, end) for end in ends)
-    return f"{text} ({low} to {high})"
+    if metric == PLANNED:
+        return _answer_text(point)
+    names = [metric + suffix for suffix in CI_SUFFIXES if metric + suffix in point.scores]
+    value, *ends = (_format_number(metric, point.scores[name]) for name in names)
+    return f"{value} ({' to '.join(ends)})" if ends else value
 
 
-def _format_number(point: Point, metric: str, number: float | None) -> str:
-    """Format a value of a metric. None is an end of a plan's interval outside the plan's range."""
-    if number is None:
-        return "the range's end"
+def _answer_text(point: Point) -> str:
+    """Return a plan's answer and its interval, with as many decimals as its grid has."""
+    resolution = Decimal(str(point.job.settings["plan.resolution"])).normalize()
+    digits = f".{max(-int(resolution.as_tuple().exponent), 0)}f"
+    answer = StoredAnswer(point.job.settings, point.job.metrics)
+    interval = answer.interval_text(digits)
+    return f"{answer.text(digits)} ({interval})" if interval else answer.text(digits)
+
+
+def _format_number(metric: str, number: float) -> str:
+    """Format a value of a metric."""
     if is_probability(metric):
         return typeset_scientific(float(f"{number:.2e}"))
-    if metric == PLANNED:
-        resolution = Decimal(str(point.job.settings["plan.resolution"])).normalize()
-        decimals = max(-int(resolution.as_tuple().exponent), 0)
-        return f"{number:.{decimals}f}"
     spec = metric_spec(metric)
     return format(number, spec.number_format if spec.is_rate else ".3g")
 
