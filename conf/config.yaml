@@ -34,6 +34,7 @@ tradeoff:
   rate_infinite: shared  # shared: all algorithms use one R_inf; own: each uses its own
 
 metrics: {}  # your own metrics, each as NAME: file.py:function
+primary_metric: null  # the metric that decides comparisons; null: a suitable rate is chosen
 
 draws: 1000  # random channel realisations; a channel file uses all of its own unless you set this
 seed: 0

@@ -1,5 +1,5 @@
 # Search for the Pareto front of several objectives.
-objectives: null  # such as [sum_secrecy_rate,power_dbm:min]; null: rate, error and leakage
+objectives: null  # such as [sum_secrecy_rate,power_dbm:min]; null: primary metric, error, leakage
 trials: 100  # the total for the study; a search with the same name continues that study
 name: null  # the study's name; null: derived from the settings
 sampler: tpe  # tpe, nsga2 or random

@@ -1,5 +1,5 @@
 # Find the alpha that gives the highest rate. Other keys can be searched with it, or instead of it.
-objectives: objective_value  # the job's objective, which is sum_secrecy_rate by default
+objectives: primary_metric  # by default the job's rate; under an outage target, the promised rate
 trials: 30
 phase2: none  # do not add a Phase II to an algorithm that has none
 space:

@@ -1,6 +1,6 @@
 """Present the results of jobs in the terminal: as a table, or in a few words for one job."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rich import box
@@ -9,10 +9,12 @@ from rich.table import Table
 from rich.text import Text
 
 from fblsec.evaluation.metric_names import (
+    CI_SUFFIXES,
     DRAWS_MET,
     ERROR,
     IDLE_SHARE,
     LEAKAGE,
+    LOG10_PREFIX,
     MIN_SECRECY_RATE,
     OBJECTIVE,
     OUTAGE,
@@ -22,13 +24,19 @@ from fblsec.evaluation.metric_names import (
     RATE_BOUND,
     RELATIVE_GAP,
 )
-from fblsec.evaluation.metric_specs import metric_spec
-from fblsec.evaluation.primary_metric import differ_in_phase2, primary_metric
+from fblsec.evaluation.metric_specs import RATE_UNIT, metric_spec
+from fblsec.evaluation.primary_metric import (
+    differ_in_phase2,
+    logged_name,
+    primary_metric,
+    sendable_rate,
+)
 from fblsec.evaluation.statistics import format_with_interval
 from fblsec.jobs.job import Outcome
 from fblsec.reporting.data.study_findings import format_hypervolume
 from fblsec.results.job_settings import JobSettings
 from fblsec.workflows.key_catalogue import key_spec
+from fblsec.workflows.search_objectives import objectives_from_setting
 
 Summary = Mapping[str, Any]  # the content of a job's `summary.json`
 Row = dict[str, str]  # the text of each cell, by its column's heading
@@ -37,19 +45,18 @@ _UNLIMITED_WIDTH = 1000  # characters; a number must never be cut short to fit t
 
 
 def print_job_table(outcomes: list[Outcome]) -> None:
-    """Print one row for each job. Jobs that differ in Phase II also show their rate at the caps."""
+    """Print one row for each job. The first number in it is the primary metric."""
     # A job that failed has no settings.
     known_settings = [outcome.settings for outcome in outcomes if outcome.settings.algorithm]
-    compare_at_caps = differ_in_phase2(known_settings)
+    show_phase2 = differ_in_phase2(known_settings)
     show_status = any(outcome.status != "finished" for outcome in outcomes)
     rows = []
     for outcome in outcomes:
         settings = outcome.settings
         row = {}
-        if compare_at_caps:
+        if show_phase2:
             row["Phase II"] = settings.get("algorithm.phase2", "")
-        row |= _columns(outcome.summary, settings, compare_at_caps)
-        row |= _user_metric_columns(outcome.summary, settings)
+        row |= _columns(outcome.summary, settings, known_settings)
         if show_status:
             row["status"] = outcome.status
         rows.append(row)
@@ -84,38 +91,64 @@ def describe_outcome(outcome: Outcome) -> str:
 
 def describe_result(summary: Summary, settings: JobSettings) -> str:
     """Return a finished job's result in a few words, such as "24.50 +- 0.31 bit/s/Hz"."""
-    rate = metric_spec(RATE)
+    cells = _columns(summary, settings, [settings])
     if settings.is_study:
-        cells = _search_columns(summary)
-        if RATE in summary and "knee_trial" not in summary:
-            cells[rate.heading] = _with_interval(summary, RATE)
-        return ", ".join(f"{heading} {text}" for heading, text in cells.items())
-    heading, text = next(iter(_columns(summary, settings).items()))
-    return f"{text} {rate.unit}" if heading == _heading(RATE) else f"{heading} {text}"
+        headings = list(_search_columns(summary))
+        if "best_trial" in summary:
+            headings = list(cells)[: len(headings) + 1]  # and the value of the objective
+        return ", ".join(_in_words(heading, cells[heading]) for heading in headings)
+    heading, text = next(iter(cells.items()))
+    return f"{text} {RATE_UNIT}" if heading == _heading(RATE) else _in_words(heading, text)
 
 
-def _columns(summary: Summary, settings: JobSettings, at_caps: bool = False) -> Row:
-    """Return a job's cells. Except for a search, the first one is its primary metric.
+def _in_words(heading: str, text: str) -> str:
+    """Return a cell with its heading, such as "rate 24.50 +- 0.31"."""
+    return f"{heading.removesuffix(f', {RATE_UNIT}')} {text}"
+
+
+def _columns(summary: Summary, settings: JobSettings, table: Sequence[JobSettings]) -> Row:
+    """Return a job's cells. The first metric among them is the primary one.
 
     The other metrics of a plan are those at its answer. Those of a search are at its best trial,
     or at the knee of its front.
 
     Args:
-        at_caps: whether the primary metric is taken with error and leakage at their caps.
+        table: the settings of all the jobs in the table.
     """
     if not summary:
         return {}
-    primary = primary_metric([settings], at_caps=at_caps)
     row = {}
     if settings.is_study:
         row = _search_columns(summary)
-    elif primary == PLANNED:
+    elif settings.is_plan:
         row = _plan_columns(summary, settings)
-    elif primary in summary:
-        row[_heading(primary)] = _with_interval(summary, primary)
-    if RATE in summary and _has_answer(summary):
-        row |= _metric_columns(summary)
-    return row
+    if RATE not in summary or not _has_answer(summary):
+        return row
+
+    prefix = "knee " if "knee_trial" in summary else ""
+    leading = _leading_metric(settings, table)
+    if leading in settings.user_metrics:
+        row[leading] = ""  # this only reserves its place
+    elif leading is not None:
+        value = _with_interval(summary, logged_name(leading, settings, summary))
+        row[prefix + _heading(leading)] = value
+    cells = _metric_columns(summary, prefix) | _user_metric_columns(summary, settings)
+    return row | cells
+
+
+def _leading_metric(settings: JobSettings, table: Sequence[JobSettings]) -> str | None:
+    """Return the metric that a row shows first, or None if the usual order will do.
+
+    It is the first objective of a search, and the rate that a plan requires. Jobs with different
+    objectives are not compared with each other, as in the panels of a report.
+    """
+    if settings.is_study:
+        objective = next(iter(objectives_from_setting(settings["search.objectives"])))
+        return None if "." in objective else objective.removeprefix(LOG10_PREFIX)
+    if settings.is_plan:
+        return sendable_rate(RATE, settings) if settings.outage_target else None
+    same_objective = [other for other in table if other.objective == settings.objective]
+    return primary_metric(same_objective, at_caps=differ_in_phase2(table))
 
 
 def _plan_columns(summary: Summary, settings: JobSettings) -> Row:
@@ -144,9 +177,11 @@ def _search_columns(summary: Summary) -> Row:
     return row
 
 
-def _metric_columns(summary: Summary) -> Row:
-    """Return the rates, the error and leakage probabilities, and the other metrics that apply."""
-    prefix = "knee " if "knee_trial" in summary else ""
+def _metric_columns(summary: Summary, prefix: str) -> Row:
+    """Return the rates, the error and leakage probabilities, and the other metrics that apply.
+
+    The prefix goes before the headings of the rates.
+    """
     row = {}
     for metric in (OBJECTIVE, RATE):
         if metric in summary:
@@ -161,19 +196,21 @@ def _metric_columns(summary: Summary) -> Row:
     if summary.get(IDLE_SHARE):
         row[_heading(IDLE_SHARE)] = _small_percentage(summary[IDLE_SHARE], digits=3)
     if PROMISED_RATE in summary:
-        for metric in (PROMISED_RATE, OUTAGE):
-            row[_heading(metric)] = _without_interval(summary, metric)
+        row[prefix + _heading(PROMISED_RATE)] = _with_interval(summary, PROMISED_RATE)
+        row[_heading(OUTAGE)] = _without_interval(summary, OUTAGE)
+        if f"{OUTAGE}_ci_high" in summary:
+            low, high = (f"{summary[OUTAGE + suffix]:.1%}" for suffix in CI_SUFFIXES[1:])
+            row[_heading(OUTAGE)] += f" ({low} to {high})"
     return row
 
 
 def _user_metric_columns(summary: Summary, settings: JobSettings) -> Row:
-    """Return a cell for each of the user's own metrics."""
-    if not _has_answer(summary):
-        return {}
-    specs = [metric_spec(name, settings.user_metrics) for name in settings.user_metrics]
-    return {
-        spec.heading: format_with_interval(summary, spec.name, spec.number_format) for spec in specs
-    }
+    """Return a cell for each of the user's own metrics, with the count if draws are left out."""
+    row = {}
+    for name in settings.user_metrics:
+        number_format = metric_spec(name, settings.user_metrics).number_format
+        row[name] = format_with_interval(summary, name, number_format, settings["draws"])
+    return row
 
 
 def _has_answer(summary: Summary) -> bool:

@@ -9,10 +9,13 @@ RATE = "sum_secrecy_rate"
 RATE_AT_CAPS = "sum_secrecy_rate_at_caps"
 UNCLIPPED_RATE = "sum_secrecy_rate_unclipped"
 PROMISED_RATE = "promised_sum_secrecy_rate"
+PROMISED_RATE_AT_CAPS = "promised_sum_secrecy_rate_at_caps"
 MIN_SECRECY_RATE = "min_secrecy_rate"
 PROMISED_MIN_RATE = "promised_min_secrecy_rate"
 OBJECTIVE = "objective_value"
 OBJECTIVE_AT_CAPS = "objective_value_at_caps"
+PROMISED_OBJECTIVE = "promised_objective_value"
+PROMISED_OBJECTIVE_AT_CAPS = "promised_objective_value_at_caps"
 RATE_BOUND = "rate_bound"
 GAP_TO_BOUND = "rate_gap_to_bound"
 RELATIVE_GAP = "relative_gap_to_bound"
@@ -38,6 +41,8 @@ USERS_IN_OUTAGE = "users_in_outage"
 
 # These follow a metric's name, for its mean and for the two ends of its 95% interval.
 CI_SUFFIXES = ("", "_ci_low", "_ci_high")
+# This follows the name of a user's metric, for the number of draws in which it has a value.
+COUNT_SUFFIX = "_count"
 # This precedes a metric's name, for the logarithm of its value.
 LOG10_PREFIX = "log10_"
 

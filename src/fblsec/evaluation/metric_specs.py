@@ -122,6 +122,11 @@ def _has_other_objective(conditions: "Conditions", algorithm: "Algorithm") -> bo
     return not conditions.objective.is_unweighted_sum
 
 
+def _has_promised_objective(conditions: "Conditions", algorithm: "Algorithm") -> bool:
+    """Return whether rates are promised, and the objective is not the unweighted sum rate."""
+    return _has_promises(conditions, algorithm) and _has_other_objective(conditions, algorithm)
+
+
 def _iterates(conditions: "Conditions", algorithm: "Algorithm") -> bool:
     """Return whether the algorithm is iterative."""
     return hasattr(algorithm, "max_iterations")
@@ -234,6 +239,7 @@ _DECLARATIONS = [
         "Rate at the caps",
         short_label="rate at the caps",
         per_draw=lambda solution: clipped_sum(solution.secrecy_rates_at_caps),
+        promised=names.PROMISED_RATE_AT_CAPS,
     ),
     _fraction(
         names.IDLE_SHARE,
@@ -255,6 +261,7 @@ _DECLARATIONS = [
         "Promised rate",
         short_label="promised",
         per_draw=lambda solution: clipped_sum(solution.promised_rates),
+        at_caps=names.PROMISED_RATE_AT_CAPS,
         applies=_has_promises,
     ),
     _column_only(names.USERS_PROMISED, "Users promised", per_draw=draw_metrics.users_promised),
@@ -280,6 +287,7 @@ _DECLARATIONS = [
         per_draw=lambda solution: objective_value(solution.objective, solution.secrecy_rates),
         applies=_has_other_objective,
         at_caps=names.OBJECTIVE_AT_CAPS,
+        promised=names.PROMISED_OBJECTIVE,
     ),
     _rate(
         names.OBJECTIVE_AT_CAPS,
@@ -288,6 +296,7 @@ _DECLARATIONS = [
         per_draw=lambda solution: objective_value(
             solution.objective, solution.secrecy_rates_at_caps
         ),
+        promised=names.PROMISED_OBJECTIVE_AT_CAPS,
         applies=_has_other_objective,
     ),
     _of_the_bound(
@@ -339,6 +348,33 @@ _DECLARATIONS = [
         number_format="g",
         short_label="least",
         searchable=False,
+    ),
+    _rate(
+        names.PROMISED_RATE_AT_CAPS,
+        "Promised rate at the caps",
+        short_label="promised at the caps",
+        per_draw=lambda solution: clipped_sum(solution.promised_rates_at_caps),
+        applies=_has_promises,
+        in_results=False,
+    ),
+    _rate(
+        names.PROMISED_OBJECTIVE,
+        "Promised objective",
+        short_label="promised objective",
+        per_draw=lambda solution: objective_value(solution.objective, solution.promised_rates),
+        applies=_has_promised_objective,
+        at_caps=names.PROMISED_OBJECTIVE_AT_CAPS,
+        in_results=False,
+    ),
+    _rate(
+        names.PROMISED_OBJECTIVE_AT_CAPS,
+        "Promised objective at the caps",
+        short_label="promised objective at the caps",
+        per_draw=lambda solution: objective_value(
+            solution.objective, solution.promised_rates_at_caps
+        ),
+        applies=_has_promised_objective,
+        in_results=False,
     ),
 ]
 METRICS = {spec.name: spec for spec in _DECLARATIONS}

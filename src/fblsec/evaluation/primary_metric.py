@@ -1,11 +1,24 @@
-"""The one place that chooses the primary metric, by which jobs are compared."""
+"""The one place that chooses the primary metric, by which jobs are compared.
 
-from collections.abc import Iterable, Sequence
+In order of precedence, it is:
+
+1. the answer of a plan;
+2. the first entry of `report.metrics`;
+3. the setting `primary_metric`;
+4. a rate that suits the jobs: see `automatic_rate`.
+"""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Protocol
 
 from fblsec.evaluation.metric_names import OBJECTIVE, PLANNED, RATE
 from fblsec.evaluation.metric_specs import METRICS, metric_spec
+from fblsec.model.conditions import Conditions
 from fblsec.model.objective import Objective
+from fblsec.support.errors import InputError
+from fblsec.support.suggestions import invalid_choice
+
+_DIRECTIONS = {"max": "higher", "min": "lower"}
 
 
 class HasOutageTarget(Protocol):
@@ -24,6 +37,10 @@ class ComparedJob(HasOutageTarget, Protocol):
         """What the job maximises."""
 
     @property
+    def conditions(self) -> Conditions:
+        """Its operating point, CSI, threat and objective."""
+
+    @property
     def phase2(self) -> str:
         """The variant of Phase II, or "none"."""
 
@@ -31,43 +48,89 @@ class ComparedJob(HasOutageTarget, Protocol):
     def is_plan(self) -> bool:
         """Whether the job is a plan."""
 
+    @property
+    def primary_metric(self) -> str | None:
+        """The setting of that name: `NAME`, `NAME:max`, `NAME:min`, or None for automatic."""
+
+    @property
+    def user_metrics(self) -> list[str]:
+        """The names of the user's own metrics."""
+
 
 def primary_metric(
     jobs: Sequence[ComparedJob], *, requested: str | None = None, at_caps: bool | None = None
 ) -> str:
     """Return the name of the metric by which these jobs are compared.
 
-    Plans are compared by their answer. Other jobs are compared by the requested metric if it is a
-    rate, and otherwise by `primary_rate`.
-
     Args:
         jobs: the jobs that are compared with each other.
-        requested: the metric that the user named first, if any.
-        at_caps: as for `primary_rate`.
+        requested: the first entry of `report.metrics`, if any. It is ignored if no value of it is
+            better than another, as for a config key or the number of draws.
+        at_caps: as for `automatic_rate`.
     """
     if any(job.is_plan for job in jobs):
         return PLANNED
-    if requested is not None and metric_spec(requested).is_rate:
+    if requested is not None and better_direction(requested, jobs):
         return requested
-    return primary_rate(jobs, at_caps=at_caps)
+    configured = {job.primary_metric.partition(":")[0] for job in jobs if job.primary_metric}
+    if len(configured) == 1:  # joined sweeps may disagree
+        return configured.pop()
+    return automatic_rate(jobs, at_caps=at_caps)
 
 
-def primary_rate(jobs: Sequence[ComparedJob], *, at_caps: bool | None = None) -> str:
-    """Return the objective's value if the jobs share a weighted or max-min one, else the sum rate.
+def automatic_rate(
+    jobs: Sequence[ComparedJob], *, at_caps: bool | None = None, promised: bool | None = None
+) -> str:
+    """Return the rate that compares these jobs fairly.
+
+    It is the objective's value if they share a weighted or max-min objective, and otherwise the
+    sum rate.
 
     Args:
         jobs: the jobs that are compared with each other.
         at_caps: whether to take the rate with error and leakage probabilities at their caps.
             None does so if the jobs differ in Phase II.
+        promised: whether to take the promised rate. None does so if a job has an outage target,
+            because that is then the only rate that can be sent.
     """
     objectives = [job.objective for job in jobs]
     share_objective = bool(objectives) and all(other == objectives[0] for other in objectives)
     metric = OBJECTIVE if share_objective and not objectives[0].is_unweighted_sum else RATE
+    if promised is None:
+        promised = any(job.outage_target for job in jobs)
+    if promised:
+        metric = METRICS[metric].promised or metric
     if at_caps is None:
         at_caps = differ_in_phase2(jobs)
     if at_caps:
-        return METRICS[metric].at_caps or metric
+        metric = METRICS[metric].at_caps or metric
     return metric
+
+
+def better_direction(metric: str, jobs: Sequence[ComparedJob]) -> str | None:
+    """Return whether a "higher" or a "lower" value of a metric is better, or None if neither is.
+
+    Higher is better for a user's own metric, unless `primary_metric=NAME:min` says otherwise.
+    """
+    for job in jobs:
+        name, _, direction = (job.primary_metric or "").partition(":")
+        if name == metric and direction:
+            return _DIRECTIONS[direction]
+    if any(metric in job.user_metrics for job in jobs):
+        return "higher"
+    return metric_spec(metric).better
+
+
+def check_primary_metric(setting: str, user_metrics: Collection[str]) -> None:
+    """Raise an error unless the setting names a metric and it is clear which values are better."""
+    name, colon, direction = setting.partition(":")
+    allowed = [spec.name for spec in METRICS.values() if spec.averaged and spec.name != PLANNED]
+    allowed += user_metrics
+    if name not in allowed:
+        raise InputError(invalid_choice(name, allowed, "null, or one of "), "primary_metric")
+    needs_direction = name not in user_metrics and METRICS[name].better is None
+    if (colon or needs_direction) and direction not in _DIRECTIONS:
+        raise InputError(f"got {setting}; allowed: {name}:max or {name}:min", "primary_metric")
 
 
 def differ_in_phase2(jobs: Iterable[ComparedJob]) -> bool:
@@ -79,16 +142,32 @@ def differ_in_phase2(jobs: Iterable[ComparedJob]) -> bool:
     return len({job.phase2 for job in jobs}) > 1
 
 
-def search_rate(trials: Sequence[ComparedJob]) -> str:
-    """Return the rate that a search maximises unless `search.objectives` says otherwise.
+def search_metric(trials: Sequence[ComparedJob]) -> str:
+    """Return the metric that a search optimises unless `search.objectives` says otherwise.
 
     Each trial is scored by its own objective, even if the search varies the objective.
 
     Args:
         trials: some settings that a trial may have, which together span the search space.
     """
-    rates = [primary_rate([trial]) for trial in trials]
-    return next((rate for rate in rates if rate != RATE), RATE)
+    if trials[0].primary_metric:
+        return primary_metric(trials)
+    with_objective = [trial for trial in trials if not trial.objective.is_unweighted_sum]
+    has_target = any(trial.outage_target for trial in trials)
+    return automatic_rate(with_objective[:1] or trials[:1], promised=has_target)
+
+
+def gap_metric(job: ComparedJob, objectives: Collection[str]) -> str | None:
+    """Return the rate in which a search's front is compared with the algorithm `direct`.
+
+    It is the job's objective, and it is promised if the search optimises a promised rate. The
+    result is None if the search does not optimise the rate or the objective, as `direct` does.
+    """
+    for promised in (True, False):
+        rates = [METRICS[rate].promised if promised else rate for rate in (RATE, OBJECTIVE)]
+        if any(rate in objectives for rate in rates):
+            return automatic_rate([job], promised=promised)
+    return None
 
 
 def sendable_rate(metric: str, job: HasOutageTarget) -> str:
@@ -98,4 +177,40 @@ def sendable_rate(metric: str, job: HasOutageTarget) -> str:
     """
     if job.outage_target:
         return metric_spec(metric).promised or metric
+    return metric
+
+
+def true_counterpart(metric: str) -> str:
+    """Return the rate on the true channels for a promised rate, and any other name unchanged."""
+    return next((spec.name for spec in METRICS.values() if spec.promised == metric), metric)
+
+
+def is_promised(metric: str) -> bool:
+    """Return whether a metric is a rate as the transmitter computes it."""
+    return true_counterpart(metric) != metric
+
+
+def without_caps(metric: str) -> str:
+    """Return the rate after Phase II for a rate at the caps, and any other name unchanged."""
+    return next((spec.name for spec in METRICS.values() if spec.at_caps == metric), metric)
+
+
+def logged_name(metric: str, job: ComparedJob, logged: Mapping[str, object]) -> str:
+    """Return the name under which a job has logged a metric's value.
+
+    A job does not log a rate that only repeats another one. The unweighted sum objective is the
+    sum rate. A transmitter that knows the true problem promises the true rate. Without Phase II,
+    the error and leakage probabilities are at their caps.
+
+    Args:
+        logged: the job's metrics or columns. If they have the metric, its own name is returned.
+    """
+    if metric in logged or metric not in METRICS or not METRICS[metric].is_rate:
+        return metric
+    if job.objective.is_unweighted_sum:
+        metric = metric.replace(OBJECTIVE, RATE)
+    if is_promised(metric) and job.conditions.design_problem_is_true:
+        metric = true_counterpart(metric)
+    if metric not in logged and job.phase2 == "none":
+        metric = without_caps(metric)
     return metric

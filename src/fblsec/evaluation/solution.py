@@ -114,7 +114,7 @@ class Solution(SolutionFields):
         if self.idle.any():
             rows["idle draws"] = f"{self.idle.sum():,}"
         for name in self.metrics:
-            rows[name] = format_with_interval(summary, name, ".4g")
+            rows[name] = format_with_interval(summary, name, ".4g", len(self.draws))
         return rows
 
     @property

@@ -42,20 +42,35 @@ def mean_with_interval(values: np.ndarray) -> tuple[float, float, float]:
     return mean, mean - half, mean + half
 
 
-def format_with_interval(summary: Mapping[str, Any], metric: str, digits: str = ".2f") -> str:
+def format_with_interval(
+    summary: Mapping[str, Any], metric: str, digits: str = ".2f", draws: int | None = None
+) -> str:
     """Return a metric of a summary as text such as `24.50 +- 0.31`, or "undefined" if it is absent.
 
-    `digits` is the format of the mean. The half-width has the same format if that is fixed-point,
-    and otherwise two significant digits.
+    Args:
+        digits: the format of the mean. The half-width has the same format if that is fixed-point,
+            and otherwise two significant digits.
+        draws: the number of draws. A mean over fewer draws is followed by its count.
     """
     if metric not in summary:
         return "undefined"
     mean = summary[metric]
-    high = summary.get(f"{metric}_ci_high")
-    if high is None:
-        return format(mean, digits)
-    half_width_digits = digits if digits.endswith("f") else ".2g"
-    return f"{mean:{digits}} +- {high - mean:{half_width_digits}}"
+    text = format(mean, digits)
+    if (high := summary.get(f"{metric}_ci_high")) is not None:
+        half_width_digits = digits if digits.endswith("f") else ".2g"
+        text += f" +- {high - mean:{half_width_digits}}"
+    if (count := partial_count(summary, metric, draws)) is not None:
+        text += f" ({count} of {draws} draws)"
+    return text
+
+
+def partial_count(summary: Mapping[str, Any], metric: str, draws: float | None) -> int | None:
+    """Return in how many draws a user's metric has a value, or None unless some are left out."""
+    name = metric + names.COUNT_SUFFIX
+    is_another_metric = f"{name}_ci_low" in summary  # the user may have chosen this very name
+    if draws is not None and not is_another_metric and summary.get(name, math.nan) < draws:
+        return int(summary[name])
+    return None
 
 
 def counted_draws(table: Any, column: str) -> np.ndarray:
@@ -116,6 +131,10 @@ def summarise(
         if spec.from_table:
             values = np.atleast_1d(spec.from_table(table)).tolist()
             summary.update(zip(spec.summary_names, values, strict=True))
+    for spec in averaged:
+        if spec not in built_in:
+            count = int(counted_draws(table, spec.name).sum())
+            summary.setdefault(spec.name + names.COUNT_SUFFIX, count)
     return {name: value for name, value in summary.items() if not math.isnan(value)}
 
 

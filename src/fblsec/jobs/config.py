@@ -20,8 +20,12 @@ from fblsec.tracking.provenance import code_version, digest
 from fblsec.workflows.key_catalogue import affects_results, key_spec
 from fblsec.workflows.planning import Plan
 from fblsec.workflows.run_options import RunOptions
-from fblsec.workflows.search import Search
-from fblsec.workflows.search_objectives import objectives_as_setting
+from fblsec.workflows.search import Search, SearchWithAutomaticMetric
+from fblsec.workflows.search_objectives import (
+    DEFAULT_OBJECTIVES,
+    objective_entries,
+    uses_automatic_metric,
+)
 from fblsec.workflows.search_space import SearchSpace
 from fblsec.workflows.simulation import Simulation
 
@@ -86,8 +90,7 @@ class Config(RunOptions, Simulation):
             config.plan_blocks(keep_draws=bool(config.search))  # raises an error if it cannot run
         config.pin_inputs()
         if config.search:
-            objectives = objectives_as_setting(SearchSpace.build(config.search, config).objectives)
-            config = config.replace(search=config.search.replace(objectives=objectives))
+            config = config._with_full_objectives(config.search)
         if config.export == "mat":
             config._check_mat_file_size()
         if isinstance(config.channel, ChannelFile):
@@ -95,6 +98,15 @@ class Config(RunOptions, Simulation):
             if config.needs.estimates:
                 config.caveats()  # raises an error if the file's estimates contradict the settings
         return config
+
+    def _with_full_objectives(self, search: Search) -> "Config":
+        """Return a copy whose search lists the full name and the direction of each objective."""
+        objectives = SearchSpace.build(search, self).objectives
+        if search.objectives is None and objectives == DEFAULT_OBJECTIVES:
+            return self
+        if uses_automatic_metric(search.objectives, self):
+            search = SearchWithAutomaticMetric(**dict(search))
+        return self.replace(search=search.replace(objectives=objective_entries(objectives)))
 
     def _with_sizes_and_phase2(self) -> "Config":
         """Return a copy with the real sizes, and with the Phase II that a search or plan needs."""

@@ -10,12 +10,12 @@ from fblsec.jobs.config import Config
 from fblsec.jobs.job import Job, Outcome
 from fblsec.jobs.outputs import clear_folder
 from fblsec.jobs.progress import progress
-from fblsec.jobs.study_continuation import open_study
+from fblsec.jobs.study_continuation import open_study, with_stored_objectives
 from fblsec.jobs.study_identity import study_fingerprint
 from fblsec.jobs.study_summary import summarise_study
 from fblsec.jobs.trial_worker import TrialWorker
 from fblsec.jobs.worker_processes import extra_worker_processes
-from fblsec.results.job_settings import SEARCHED
+from fblsec.results.job_settings import SEARCHED, JobSettings
 from fblsec.tracking.run_writer import RunWriter
 from fblsec.tracking.shared_study import RUN_ID, SharedStudy
 from fblsec.tracking.tags import FINGERPRINT, NOTE
@@ -38,6 +38,7 @@ def run_search(job: Job, search: Search) -> Outcome:
 
     This process is one of the `search.workers` that run trials.
     """
+    job, search = with_stored_objectives(job, search)
     threads = job.config.threads or default_threads(search.workers)
     worker_config = job.config.replace(threads=threads)
     draws = SharedDraws(worker_config)
@@ -59,7 +60,8 @@ def run_search(job: Job, search: Search) -> Outcome:
         worker.warn_if_not_reproducible()
         summary = summarise_study(job, search, space, study, parent, draws)
         parent.end()
-    return Outcome(job.name, "finished", job.folder, summary)
+    settings = JobSettings.from_stored(job.config.params())
+    return Outcome(job.name, "finished", job.folder, summary, settings=settings)
 
 
 def _open_parent_run(job: Job, study: SharedStudy, space: SearchSpace) -> RunWriter:

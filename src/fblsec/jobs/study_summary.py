@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from fblsec.evaluation import metric_names as names
+from fblsec.evaluation.primary_metric import gap_metric
 from fblsec.files.csv_tables import read_table, write_table
 from fblsec.jobs.job import Job
 from fblsec.jobs.study_tables import (
@@ -141,9 +142,7 @@ def _validate_front(
         summary |= validator.gain_over_default(best, draws)
         summary["best_at_limit"] = space.describe_keys_at_limits(front_values[0])
 
-    # A comparison with `direct` makes sense only if the search optimises what `direct` does.
-    optimises_rate = names.RATE in space.objectives or names.OBJECTIVE in space.objectives
-    if search.gap and optimises_rate:
+    if search.gap and gap_metric(job.config, space.objectives):
         stored_tables = (_stored_draws(store, run_id) for run_id in front["run_id"])
         front = front.join(pd.DataFrame(validator.gaps_to_direct(points, stored_tables, draws)))
     if GAP in front:

@@ -89,6 +89,7 @@ def reported_metrics(metrics: Mapping[str, float], space: SearchSpace) -> dict[s
     optional_columns = list(_OPTIONAL_COLUMNS)
     for name in (*space.simulation.metrics, *space.objectives):
         optional_columns += [name + suffix for suffix in names.CI_SUFFIXES]
+    optional_columns += [name + names.COUNT_SUFFIX for name in space.simulation.metrics]
     return selected | {name: metrics[name] for name in optional_columns if name in metrics}
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from fblsec.algorithms.direct import Direct
 from fblsec.evaluation.metric_names import CI_SUFFIXES, ERROR, LEAKAGE
-from fblsec.evaluation.primary_metric import primary_metric
+from fblsec.evaluation.primary_metric import gap_metric, logged_name
 from fblsec.evaluation.statistics import paired_difference, summarise
 from fblsec.jobs.progress import progress, say
 from fblsec.results.file_names import BEST_KNOWN, GAIN, GAP
@@ -138,7 +138,7 @@ class StudyValidator:
         return result.table if result else None
 
     def _gap_to_direct(self, point: Simulation, table: DrawsTable, draws: SharedDraws) -> Metrics:
-        """Return the primary metric of `direct`, and its paired difference from the point's."""
+        """Return the rate of `direct`, and its paired difference from the point's."""
         summary = summarise(table, point.metrics)
         if ERROR not in summary:  # every draw is idle, so there are no probabilities to match
             return {}
@@ -148,7 +148,7 @@ class StudyValidator:
         except InputError as error:
             say(f"{self.name}: direct cannot run here, so a point has no gap: {error}")
             return {}
-        metric = primary_metric([point])
+        metric = logged_name(str(gap_metric(point, self.objectives)), point, table)
         gap = paired_difference(direct_result.table, table, metric)
         return {BEST_KNOWN: direct_result.summary[metric], **_metric_with_interval(GAP, gap)}
 

@@ -10,14 +10,15 @@ import pandas as pd
 
 from fblsec.evaluation.metric_names import (
     CI_SUFFIXES,
-    OBJECTIVE,
-    OBJECTIVE_AT_CAPS,
-    RATE,
-    RATE_AT_CAPS,
+    COUNT_SUFFIX,
+    PROMISED_OBJECTIVE,
 )
-from fblsec.evaluation.statistics import METRIC_OF_COLUMN
+from fblsec.evaluation.metric_specs import METRICS
+from fblsec.evaluation.primary_metric import logged_name
+from fblsec.evaluation.statistics import METRIC_OF_COLUMN, mean_with_interval
 from fblsec.results.file_names import DRAWS
 from fblsec.results.job_settings import JobSettings
+from fblsec.results.upgrade import lacks_promised_objective
 from fblsec.support.config_text import parse_value
 from fblsec.support.errors import InputError
 
@@ -111,15 +112,15 @@ class JobResult:
 
     @cached_property
     def scores(self) -> dict[str, float]:
-        """The metrics to compare: the logged ones, and those that equal a logged one."""
+        """The metrics to compare: the logged ones, and those that follow from what was stored."""
         if not self.has_answer:
             return {}
-        scores = {}
-        for name, equal in self._equal_metrics().items():
+        scores = self._derived_metrics() | self.metrics
+        for name, logged in self._equal_metrics(scores).items():
             for suffix in CI_SUFFIXES:
-                if equal + suffix in self.metrics:
-                    scores[name + suffix] = self.metrics[equal + suffix]
-        return {**scores, **self.metrics}
+                if logged + suffix in scores:
+                    scores[name + suffix] = scores[logged + suffix]
+        return scores
 
     @cached_property
     def draws(self) -> pd.DataFrame:
@@ -129,31 +130,35 @@ class JobResult:
         """
         if not self.has_answer:
             return pd.DataFrame()
-        table = self.table(DRAWS)
-        sources = self._equal_metrics() | {
-            metric: column for column, metric in METRIC_OF_COLUMN.items()
-        }
-        added = {
-            name: table[column]
-            for name, column in sources.items()
-            if column in table and name not in table
-        }
-        return table.assign(**added)
+        table = self.table(DRAWS).assign(**self._derived_columns)
+        sources = self._equal_metrics(dict(table.items()))
+        for column, metric in METRIC_OF_COLUMN.items():
+            if column in table and metric not in table:
+                sources[metric] = column
+        return table.assign(**{name: table[column] for name, column in sources.items()})
 
-    def _equal_metrics(self) -> dict[str, str]:
-        """Map each metric that the job need not have logged to the metric that it equals.
+    def _equal_metrics(self, logged: Mapping[Any, object]) -> dict[str, str]:
+        """Map each rate that the job has not logged to the logged one that it equals, if any."""
+        equal = {name: logged_name(name, self.settings, logged) for name in METRICS}
+        return {name: other for name, other in equal.items() if name != other and other in logged}
 
-        Without Phase II the probabilities stay at their caps, and the unweighted sum objective is
-        the sum rate.
-        """
-        equal = {}
-        if not self.settings.has_phase2:
-            equal[RATE_AT_CAPS] = RATE
-            equal[OBJECTIVE_AT_CAPS] = OBJECTIVE
-        if self.settings.objective.is_unweighted_sum:
-            equal[OBJECTIVE] = RATE
-            equal[OBJECTIVE_AT_CAPS] = equal.get(RATE_AT_CAPS, RATE_AT_CAPS)
-        return equal
+    @cached_property
+    def _derived_columns(self) -> dict[str, np.ndarray]:
+        """The columns of `draws.csv` that the job's release lacked and that its solution gives."""
+        if self.is_study or self.is_trial or not lacks_promised_objective(self.metrics):
+            return {}
+        promised_rates = self.arrays("promised_rates")["promised_rates"]
+        return {PROMISED_OBJECTIVE: self.settings.objective.combine_clipped(promised_rates)}
+
+    def _derived_metrics(self) -> dict[str, float]:
+        """Return the metrics that the job's release did not log, and that its files give."""
+        metrics: dict[str, float] = {}
+        for name, values in self._derived_columns.items():
+            metrics |= zip(METRICS[name].summary_names, mean_with_interval(values), strict=True)
+        for name in self.settings.user_metrics:
+            if name + COUNT_SUFFIX not in self.metrics and not self.is_study:
+                metrics[name + COUNT_SUFFIX] = int(self.table(DRAWS)[name].count())
+        return metrics
 
     def row(self) -> dict[str, Any]:
         """Return the job's row of `fblsec.load_results`."""
@@ -168,7 +173,8 @@ class JobResult:
             if key not in self.settings.stored and key not in self.settings.group_names:
                 row[key] = parse_value(text) if "." in key else text  # a group's file is a name
         for key, text in self.settings.stored.items():
-            row[key] = parse_value(text)
+            if key not in self.settings.user_metrics:  # a newer key must not hide a user's metric
+                row[key] = parse_value(text)
         row["failure"] = self.failure
         row["run_id"] = self.run_id
         return row

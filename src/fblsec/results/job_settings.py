@@ -103,6 +103,11 @@ class JobSettings(Mapping[str, Any]):
         """The outage target, or None if the job has none."""
         return self.number("csi.outage_target")
 
+    @property
+    def primary_metric(self) -> str | None:
+        """The setting `primary_metric`, or None if the metric is chosen automatically."""
+        return self["primary_metric"]
+
     @cached_property
     def threat(self) -> Threat:
         """The true threat, and the one that the design assumes."""

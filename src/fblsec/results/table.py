@@ -1,13 +1,15 @@
 """The results table: the jobs of a sweep, a search or a single run, or of several of them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
+from fblsec.evaluation.primary_metric import check_primary_metric
 from fblsec.results.file_names import TRIALS
 from fblsec.results.job_result import JobResult
+from fblsec.results.job_settings import JobSettings
 from fblsec.support.config_text import parse_value
 from fblsec.support.errors import InputError
 
@@ -47,6 +49,21 @@ class ResultsTable:
         """Each study once, although several jobs of a sweep may have worked on the same one."""
         by_fingerprint = {job.fingerprint: job for job in self.jobs if job.is_study}
         return list(by_fingerprint.values())
+
+    def with_primary_metric(self, setting: str) -> "ResultsTable":
+        """Return the table as if its jobs had been run with this value of `primary_metric`."""
+        if self.studies:
+            raise InputError(
+                "does not apply to a study, which keeps its objectives", "primary_metric"
+            )
+        if parse_value(setting) is not None:
+            user_metrics = [name for job in self.jobs for name in job.settings.user_metrics]
+            check_primary_metric(setting, user_metrics)
+        jobs = []
+        for job in self.jobs:
+            settings = JobSettings.from_stored({**job.settings.stored, "primary_metric": setting})
+            jobs.append(replace(job, settings=settings))
+        return replace(self, jobs=jobs)
 
     def frame(self) -> pd.DataFrame:
         """Return a row for each job. For a single finished search, return a row for each trial."""

@@ -7,7 +7,15 @@ add the value that reproduces the behaviour before it.
 
 from collections.abc import Mapping, Sequence
 
-from fblsec.evaluation.metric_names import ERROR, LEAKAGE, RATE, RATE_AT_CAPS
+from fblsec.evaluation.metric_names import (
+    ERROR,
+    LEAKAGE,
+    OBJECTIVE,
+    PROMISED_OBJECTIVE,
+    PROMISED_RATE,
+    RATE,
+    RATE_AT_CAPS,
+)
 
 _EVERY_JOB = {
     "system.eavesdropper_antennas": "1",
@@ -23,6 +31,7 @@ _EVERY_JOB = {
     "objective.name": "sum",
     "objective.weights": "null",
     "tradeoff.rate_infinite": "shared",
+    "primary_metric": "null",
 }
 
 # Each entry applies to the jobs that have the key under which it stands.
@@ -67,6 +76,11 @@ def counts_stages_as_steps(algorithm: str, metrics: Mapping[str, float]) -> bool
     The first release stored the curves of `direct` in that way. Its jobs have no rate at the caps.
     """
     return algorithm == "direct" and RATE in metrics and RATE_AT_CAPS not in metrics
+
+
+def lacks_promised_objective(metrics: Mapping[str, float]) -> bool:
+    """Return whether a job is older than the metric `promised_objective_value`, and needs it."""
+    return PROMISED_RATE in metrics and OBJECTIVE in metrics and PROMISED_OBJECTIVE not in metrics
 
 
 def metrics_of_old_trial(values: Sequence[float]) -> dict[str, float]:

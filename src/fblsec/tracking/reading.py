@@ -21,6 +21,7 @@ from fblsec.tracking.sweeps import MANIFEST, SweepJob, runs_of
 from fblsec.tracking.tags import CAUSE, CAVEATS, COMMAND, FINGERPRINT, FORMAT, HEARTBEAT, KIND
 
 _BINDING = "fblsec.binding"  # every text in a job's summary is logged as such a tag
+_OBJECTIVES_KEY = "search.objectives"
 _STATUSES: dict[str, Status] = {
     "FINISHED": "finished",
     "RUNNING": "running",
@@ -78,7 +79,7 @@ def _job_result(store: Store, job: SweepJob, run: Run | None) -> JobResult:
     finished = status == "finished"
     return JobResult(
         name=job.name,
-        settings=JobSettings.from_stored(job.params),
+        settings=JobSettings.from_stored(_params_in_effect(job, run)),
         status=status,
         metrics=run.data.metrics if run and finished else {},  # a broken run has no results
         overrides=job.overrides,
@@ -91,6 +92,16 @@ def _job_result(store: Store, job: SweepJob, run: Run | None) -> JobResult:
         channel_caveats=tuple(tags.get(CAVEATS, "").splitlines()),
         files=RunFiles(store, run.info.run_id) if run else None,
     )
+
+
+def _params_in_effect(job: SweepJob, run: Run | None) -> dict[str, str]:
+    """Return a job's parameters. A continued study keeps its own objectives."""
+    if run is None or "search.sampler" not in run.data.params:
+        return job.params
+    stored = JobSettings.from_stored(run.data.params).texts[_OBJECTIVES_KEY]
+    if stored == JobSettings.from_stored(job.params).text(_OBJECTIVES_KEY):
+        return job.params
+    return job.params | {_OBJECTIVES_KEY: stored}
 
 
 def status_of(run: Run) -> Status:

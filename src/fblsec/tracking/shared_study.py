@@ -16,7 +16,7 @@ import sqlalchemy
 from optuna.storages import RDBStorage
 from optuna.trial import FrozenTrial, Trial, TrialState
 
-from fblsec.support.version import FORMAT_VERSION, require_known_format
+from fblsec.support.version import FORMAT_VERSION, __version__, require_known_format
 from fblsec.tracking import optuna_internals as internals
 from fblsec.tracking.databases import checked_connection_url, ensure_sqlite, is_server, store_errors
 from fblsec.tracking.liveness import has_died, heartbeat, sending_heartbeats
@@ -37,6 +37,7 @@ _SUMMARY = "fblsec.scores"  # a copy of its metrics, which remains if its run is
 _POSITION = "fblsec.turn"  # see `SharedStudy.claim_trial`
 
 # A user attribute of each study. The dashboard shows it on the page with the plot of importances.
+_CREATED_BY = "created_by"  # a study's user attribute: the version that started it
 _IMPORTANCES_NOTE = "Trust importances.csv. fblsec ui plots it; a plain optuna-dashboard does not."
 
 _SQLITE_TIMEOUT_SECONDS = 120
@@ -73,6 +74,18 @@ def stored_problems(store: Store) -> dict[str, dict[str, str]]:
     with store_errors("cannot list the studies"):
         studies = storage.get_all_studies()
     return {study.study_name: study.user_attrs.get("problem", {}) for study in studies}
+
+
+def problems_of_earlier_releases(store: Store) -> dict[str, dict[str, str]]:
+    """Return the problem of each study that was started before version 0.2.0, by its name."""
+    storage = open_storage(store)
+    with store_errors("cannot list the studies"):
+        studies = storage.get_all_studies()
+    return {
+        study.study_name: study.user_attrs["problem"]
+        for study in studies
+        if "problem" in study.user_attrs and _CREATED_BY not in study.user_attrs
+    }
 
 
 def stored_summary(trial: FrozenTrial) -> dict[str, float]:
@@ -125,6 +138,7 @@ class SharedStudy:
                 self.study.set_metric_names(list(objectives))
                 self.study.set_user_attr("format_version", FORMAT_VERSION)
                 self.study.set_user_attr("problem", dict(problem))
+                self.study.set_user_attr(_CREATED_BY, __version__)
                 self.study.set_user_attr("importances", _IMPORTANCES_NOTE)
                 attributes = self.study.user_attrs
         require_known_format(attributes.get("format_version", 1), f"the study {name}")

@@ -9,8 +9,22 @@ from collections.abc import Sequence
 from matplotlib.colors import TABLEAU_COLORS
 from mlflow.entities import Run
 
-from fblsec.evaluation.metric_names import ERROR, IDLE_SHARE, LEAKAGE, LOG10_PREFIX, PLANNED, RATE
-from fblsec.evaluation.primary_metric import differ_in_phase2, primary_metric, primary_rate
+from fblsec.evaluation.metric_names import (
+    ERROR,
+    IDLE_SHARE,
+    LEAKAGE,
+    LOG10_PREFIX,
+    OUTAGE,
+    PLANNED,
+    RATE,
+)
+from fblsec.evaluation.metric_specs import metric_spec
+from fblsec.evaluation.primary_metric import (
+    differ_in_phase2,
+    is_promised,
+    primary_metric,
+    true_counterpart,
+)
 from fblsec.results.job_settings import JobSettings
 from fblsec.results.table import swept_keys
 from fblsec.results.upgrade import counts_stages_as_steps
@@ -268,9 +282,11 @@ def _columns(
     columns = _param_columns(swept[:_MAX_PARAMS_BEFORE_METRICS])
     if any(job.is_plan for job in jobs):
         columns += _metric_columns([PLANNED, "feasible"])
-    compared_rate = primary_rate(jobs)
-    if compared_rate != RATE:
-        columns += _metric_columns([compared_rate])
+    primary = _primary_metric(jobs)
+    if primary not in (RATE, PLANNED):
+        columns += _metric_columns([primary])
+    if any(job.outage_target for job in jobs):
+        columns += _metric_columns([OUTAGE])
     if differ_in_phase2(jobs):
         columns += _param_columns([_PHASE2_KEY])
     columns += _metric_columns([RATE])
@@ -281,7 +297,13 @@ def _columns(
     columns += _metric_columns(_user_metrics(jobs))
     columns += _param_columns(swept[_MAX_PARAMS_BEFORE_METRICS:])
     columns += _metric_columns(["hypervolume"])
-    return columns
+    return list(dict.fromkeys(columns))
+
+
+def _primary_metric(jobs: Sequence[JobSettings]) -> str:
+    """Return the primary metric of a view. It is a plan's answer only if all jobs are plans."""
+    compared_jobs = [job for job in jobs if not job.is_plan] or jobs
+    return primary_metric(compared_jobs, at_caps=differ_in_phase2(jobs))
 
 
 def _param_columns(keys: Sequence[str]) -> list[Column]:
@@ -308,12 +330,16 @@ def _user_metrics(jobs: Sequence[JobSettings]) -> list[str]:
 
 def _charts(x_key: str | None, jobs: Sequence[JobSettings], runs: Sequence[Run]) -> list[Chart]:
     """Return the charts of a view: scatter plots against `x_key`, or bar charts if it is None."""
-    # Only plans have a planned value, so it cannot compare them with other jobs.
-    compared_jobs = [job for job in jobs if not job.is_plan] or jobs
-    metrics = [primary_metric(compared_jobs, at_caps=differ_in_phase2(jobs))]
+    primary = _primary_metric(jobs)
+    metrics = [primary]
+    if is_promised(primary) and not all(job.outage_target for job in jobs):
+        metrics.append(true_counterpart(primary))  # a job with perfect CSI logs only this one
+    metrics += [ERROR, LEAKAGE, *_user_metrics(jobs)]
     # MLflow would label every small probability as 0.00, so their logarithms are drawn.
-    metrics += [LOG10_PREFIX + ERROR, LOG10_PREFIX + LEAKAGE]
-    metrics += _user_metrics(jobs)
+    metrics = [
+        LOG10_PREFIX + name if metric_spec(name, _user_metrics(jobs)).scale == "log" else name
+        for name in dict.fromkeys(metrics)
+    ]
 
     if x_key:
         charts = [scatter_chart(param_name(x_key), metric) for metric in metrics]

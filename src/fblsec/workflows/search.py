@@ -156,7 +156,8 @@ class Search(Requirements):
     """The `search` group of the config. Its requirements are constraints on the trials.
 
     Attributes:
-        objectives: each as `name` or `name:direction`; None for the rate, error and leakage.
+        objectives: each as `name` or `name:direction`; None for the primary metric, the error
+            and the leakage.
         trials: the total number of trials, including those that the study already has.
         name: the study's name; None derives one from the settings.
         sampler: Optuna's sampler.
@@ -233,3 +234,10 @@ def _is_group_of_parameters(value: Any) -> bool:
     if any(key in Dimension.model_fields for key in value):
         return False
     return all(isinstance(item, Mapping | None) for item in value.values())
+
+
+class SearchWithAutomaticMetric(Search):
+    """A search whose `objectives` have been filled in with the automatic primary metric.
+
+    Unlike objectives that the user has named, these give way to those of an existing study.
+    """

@@ -9,15 +9,12 @@ from fblsec.evaluation.metric_names import (
     ERROR,
     LEAKAGE,
     LOG10_PREFIX,
-    OBJECTIVE,
-    OBJECTIVE_AT_CAPS,
     RATE,
-    RATE_AT_CAPS,
     WORST_ERROR,
     WORST_LEAKAGE,
 )
 from fblsec.evaluation.metric_specs import built_in_metrics, metric_spec
-from fblsec.evaluation.primary_metric import search_rate
+from fblsec.evaluation.primary_metric import better_direction, logged_name, search_metric
 from fblsec.evaluation.statistics import paired_difference
 from fblsec.support.errors import InputError
 from fblsec.support.settings import flatten
@@ -40,8 +37,8 @@ _DIRECTION_OF_WORD = {
     **dict.fromkeys(["min", "minimise", MINIMIZE], MINIMIZE),
 }
 _DIRECTION_OF_BETTER = {"higher": MAXIMIZE, "lower": MINIMIZE, None: None}
-# A run whose objective is the unweighted sum logs the objective's value as the sum rate.
-_NAME_UNDER_SUM_OBJECTIVE = {OBJECTIVE: RATE, OBJECTIVE_AT_CAPS: RATE_AT_CAPS}
+_WORD_OF_BETTER = {"higher": "max", "lower": "min", None: ""}
+_PRIMARY = "primary_metric"  # as an objective, it stands for the primary metric
 
 
 def objectives_from_setting(entries: Sequence[str] | None) -> Objectives:
@@ -66,6 +63,11 @@ def objectives_as_setting(objectives: Objectives) -> tuple[str, ...] | None:
     """Return resolved objectives as `search.objectives` stores them; None for the default three."""
     if list(objectives.items()) == list(DEFAULT_OBJECTIVES.items()):
         return None
+    return objective_entries(objectives)
+
+
+def objective_entries(objectives: Objectives) -> tuple[str, ...]:
+    """Return each objective as `name:direction`."""
     return tuple(f"{name}:{direction}" for name, direction in objectives.items())
 
 
@@ -79,7 +81,7 @@ def resolve_objectives(
     rate if that is the objective of every trial.
 
     Args:
-        requested: `search.objectives`. None gives the rate, the error and the leakage.
+        requested: `search.objectives`. None gives the primary metric, the error and the leakage.
         keys: the dotted key of each searched parameter, by its name in `search.space`.
         simulations: some settings that a trial may have, which together span the search space.
     """
@@ -92,9 +94,12 @@ def resolve_objectives(
     full_keys |= {key: key for key in keys.values()}
 
     objectives: Objectives = {}
-    for entry in requested or [search_rate(simulations), *_LOG10_PROBABILITIES]:
+    for entry in requested or _default_entries(simulations):
         name, _, word = entry.partition(":")
-        name = _full_name(name, metrics, full_keys)
+        if name == _PRIMARY and name not in metrics:
+            name = search_metric(simulations)
+            word = word or _WORD_OF_BETTER[better_direction(name, simulations)]
+        name = _full_name(name, metrics, full_keys, simulations[0])
         if name not in metrics and name not in full_keys:
             raise _unknown_objective(name, list(metrics), list(keys.values()))
         direction = _DIRECTION_OF_WORD.get(word) if word else _default_direction(name, metrics)
@@ -105,6 +110,18 @@ def resolve_objectives(
             raise InputError(f"names {name} twice", _KEY)
         objectives[name] = direction
     return objectives
+
+
+def _default_entries(simulations: Sequence[Simulation]) -> list[str]:
+    """Return the primary metric, followed by the error and the leakage unless it is one of them."""
+    primary = search_metric(simulations)
+    first = f"{primary}:{_WORD_OF_BETTER[better_direction(primary, simulations)]}"
+    return [first, *(name for name in _LOG10_PROBABILITIES if name != LOG10_PREFIX + primary)]
+
+
+def uses_automatic_metric(requested: Sequence[str] | None, simulation: Simulation) -> bool:
+    """Return whether it is left to fblsec to choose the rate that a search optimises."""
+    return simulation.primary_metric is None and (requested is None or _PRIMARY in requested)
 
 
 def _logged_metrics(simulation: Simulation) -> dict[str, str | None]:
@@ -125,10 +142,14 @@ def _logged_metrics(simulation: Simulation) -> dict[str, str | None]:
     return directions
 
 
-def _full_name(name: str, metrics: Mapping[str, str | None], full_keys: Mapping[str, str]) -> str:
+def _full_name(
+    name: str,
+    metrics: Mapping[str, str | None],
+    full_keys: Mapping[str, str],
+    simulation: Simulation,
+) -> str:
     """Return the dotted key or the logged metric for which an objective's name stands."""
-    if name not in metrics:
-        name = _NAME_UNDER_SUM_OBJECTIVE.get(name, name)
+    name = logged_name(name, simulation, metrics)
     if name in full_keys:
         return full_keys[name]
     if name not in metrics and metric_spec(name).scale == "log":
@@ -178,10 +199,8 @@ def objective_values(
     for name in objectives:
         if "." in name:
             value = settings[name]
-        elif name in summary:
-            value = summary[name]
         else:
-            value = summary.get(_NAME_UNDER_SUM_OBJECTIVE.get(name, name))
+            value = summary.get(logged_name(name, simulation, summary))
         if value is None:
             value = log10_of_cap(name, simulation)
         if value is None or math.isnan(value):

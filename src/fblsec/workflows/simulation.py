@@ -4,11 +4,11 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator, Field, SerializeAsAny
+from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from fblsec.algorithms.base import Algorithm
 from fblsec.algorithms.catalogue import as_algorithm
@@ -22,6 +22,7 @@ from fblsec.evaluation.block import Block
 from fblsec.evaluation.block_plan import BlockPlan, bytes_per_draw, uncertain_links
 from fblsec.evaluation.mean_curves import MeanCurves
 from fblsec.evaluation.metric_names import SECONDS
+from fblsec.evaluation.primary_metric import check_primary_metric
 from fblsec.evaluation.solution import Solution
 from fblsec.evaluation.solver import plan_blocks
 from fblsec.evaluation.statistics import summarise
@@ -89,6 +90,7 @@ class Simulation(Settings):
         seed: for the channels and all other random numbers.
         threads: None for all usable cores. It changes only the speed.
         chunk: the number of draws in a block; None to choose it. It changes only the speed.
+        primary_metric: the metric by which results are compared; None to choose it.
     """
 
     system: Annotated[System, KeySpec(role=Role.CONDITION)] = System()
@@ -134,6 +136,21 @@ class Simulation(Settings):
     chunk: Annotated[
         Annotated[int, Field(ge=1)] | None, KeySpec(role=Role.EXECUTION, searchable=False)
     ] = None
+    primary_metric: Annotated[str | None, KeySpec(role=Role.OUTPUT, searchable=False)] = Field(
+        default=None, description="the name of a metric, or null"
+    )
+
+    @model_validator(mode="after")
+    def _check_primary_metric(self) -> Self:
+        """Raise an error if `primary_metric` is neither a built-in metric nor one of the user's."""
+        if self.primary_metric is not None:
+            check_primary_metric(self.primary_metric, self.user_metrics)
+        return self
+
+    @property
+    def user_metrics(self) -> list[str]:
+        """The names of the user's own metrics."""
+        return list(self.metrics)
 
     @property
     def phase2(self) -> str:

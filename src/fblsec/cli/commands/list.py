@@ -4,8 +4,9 @@ from rich.text import Text
 
 from fblsec.cli.closing_notes import fblsec_command
 from fblsec.cli.closing_table import describe_result, new_table, print_table
-from fblsec.evaluation.metric_names import PLANNED, RATE
+from fblsec.evaluation.metric_names import RATE
 from fblsec.evaluation.metric_specs import metric_spec
+from fblsec.evaluation.primary_metric import primary_metric
 from fblsec.jobs.progress import say
 from fblsec.results.job_result import JobResult
 from fblsec.support.errors import InputError, StoreError
@@ -60,15 +61,15 @@ def _describe_sweep(jobs: list[JobResult]) -> str:
     if settings.is_study:
         trials = sum(job.metrics["trials"] for job in finished)
         return f"{count} studies, {trials:.0f} trials"
-    # A sweep may mix objectives, so the range is that of the sum rate, which every job has.
-    metric = metric_spec(PLANNED if settings.is_plan else RATE)
-    values = [job.metrics[metric.name] for job in finished if metric.name in job.metrics]
+    metric = metric_spec(primary_metric([job.settings for job in jobs]), settings.user_metrics)
+    values = [job.scores[metric.name] for job in finished if metric.name in job.scores]
     if not values:
         return f"{count} jobs"
     value_range = _format_range(values)
     if settings.is_plan:
         return f"{count} jobs, {metric.heading} {settings['plan.variable']} {value_range}"
-    return f"{count} jobs, {value_range} {metric.unit}"
+    name = "" if metric.name == RATE else f"{metric.heading} "
+    return f"{count} jobs, {name}{value_range} {metric.unit}".strip()
 
 
 def _format_range(values: list[float]) -> str:

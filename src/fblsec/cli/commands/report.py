@@ -25,10 +25,9 @@ def report(location: Location, arguments: list[str], across: list[str], out: Pat
     from fblsec.reporting.report import write_report
     from fblsec.reporting.settings import Request
 
+    arguments, primary_metric = _take_primary_metric(arguments)
     names, settings = split_names_and_settings(arguments)
-    Request.from_stored(
-        {}, settings
-    )  # raises an error for an invalid setting before the store is opened
+    Request.from_stored({}, settings)  # an invalid setting fails before the store is opened
     page_warnings = []
 
     def warn(text: str) -> None:
@@ -38,6 +37,8 @@ def report(location: Location, arguments: list[str], across: list[str], out: Pat
 
     say(location.ignored_variables_note())
     results = read_joined(Store(location, create=False), names, across, warn)
+    if primary_metric is not None:
+        results = results.with_primary_metric(primary_metric)
     short_ids = [source.run_id[:_ID_LENGTH] for source in results.sources[:_MAX_IDS]]
     folder = out or Path("reports", "-".join([slug(results.name), *short_ids]))
     request = Request.from_stored(results.report_settings, settings)
@@ -46,3 +47,13 @@ def report(location: Location, arguments: list[str], across: list[str], out: Pat
         say(f"warning: {text}")
     print(f"{results.name}: {page}")
     return 0
+
+
+def _take_primary_metric(arguments: list[str]) -> tuple[list[str], str | None]:
+    """Return the other arguments, and the value of the last `primary_metric=...`, if any."""
+    prefix = "primary_metric="
+    values = [
+        argument.removeprefix(prefix) for argument in arguments if argument.startswith(prefix)
+    ]
+    others = [argument for argument in arguments if not argument.startswith(prefix)]
+    return others, values[-1] if values else None

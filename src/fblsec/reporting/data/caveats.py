@@ -4,8 +4,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from fblsec.algorithms.catalogue import ALGORITHMS
-from fblsec.evaluation.metric_names import DRAWS_MET, IDLE_SHARE, RATE_BOUND
+from fblsec.evaluation.metric_names import DRAWS_MET, IDLE_SHARE, OUTAGE, RATE_BOUND
+from fblsec.evaluation.outage import misses_outage_target
 from fblsec.evaluation.primary_metric import differ_in_phase2
+from fblsec.evaluation.statistics import partial_count
 from fblsec.model.problem import PAPER_ASSUMPTIONS
 from fblsec.results.job_settings import JobSettings
 
@@ -29,6 +31,8 @@ def caveats(jobs: Iterable[SettingsAndMetrics]) -> list[str]:
     checks = (
         _on_unequal_phase2,
         _on_unequal_reference_points,
+        _on_broken_promises,
+        _on_partial_means,
         _on_idle_draws,
         _on_combined_uncertain_links,
         _on_bound_with_noise,
@@ -62,6 +66,59 @@ def unused_power(jobs: Iterable[SettingsAndMetrics]) -> list[str]:
 def active_noise_keys(settings: JobSettings) -> list[str]:
     """Return the keys that turn artificial noise on in a job."""
     return [key for key in NOISE_KEYS if settings.get(key)]
+
+
+def strictest_outage_target(all_settings: Iterable[JobSettings]) -> float | None:
+    """Return the lowest outage target of these jobs, or None if none has one."""
+    return min(filter(None, (settings.outage_target for settings in all_settings)), default=None)
+
+
+def breaks_promise(settings: JobSettings, metrics: Mapping[str, Any], target: float | None) -> bool:
+    """Return whether a job's measured outage is clearly above its target.
+
+    Args:
+        target: applies if the job has no target of its own, but is compared with jobs that have.
+    """
+    target = settings.outage_target or target
+    return target is not None and misses_outage_target(metrics, target)
+
+
+def _on_broken_promises(jobs: Jobs) -> list[str]:
+    """Warn if a promised rate is shown that fails more often than the outage target allows."""
+    target = strictest_outage_target(settings for settings, _ in jobs)
+    broken = [
+        (settings, metrics)
+        for settings, metrics in jobs
+        if metrics.get("feasible", True) and breaks_promise(settings, metrics, target)
+    ]
+    if not broken:
+        return []
+    algorithms = ", ".join(dict.fromkeys(settings.algorithm for settings, _ in broken))
+    worst = max(metrics[OUTAGE] for _, metrics in broken)
+    sentence = (
+        f"The measured outage of {algorithms} is above the target, up to {worst:.0%}. Such a "
+        "promised rate cannot be sent, however high it is."
+    )
+    if any(settings.threat.assumed not in (None, settings.threat.name) for settings, _ in broken):
+        sentence += " The design assumes another threat than the true one (threat.assumed)."
+    if any(settings.outage_target is None for settings, _ in broken):
+        sentence += " A job without csi.outage_target promises the rate that mean powers give."
+    return [sentence]
+
+
+def _on_partial_means(jobs: Jobs) -> list[str]:
+    """Warn if a user's metric has no value in some draws, so that its mean leaves them out."""
+    fewest: dict[str, tuple[int, int]] = {}  # the count and the number of draws, by metric
+    for settings, metrics in jobs:
+        for name in settings.user_metrics:
+            count = partial_count(metrics, name, settings["draws"])
+            if count is not None and (name not in fewest or count < fewest[name][0]):
+                fewest[name] = count, settings["draws"]
+    return [
+        f"{name} is NaN in some draws, so its mean is over as few as {count} of {draws} draws. "
+        "Means over different draws cannot be compared directly."
+        for name, (count, draws) in fewest.items()
+    ]
 
 
 def _on_unequal_phase2(jobs: Jobs) -> list[str]:

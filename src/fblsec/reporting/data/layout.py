@@ -7,8 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from fblsec.evaluation.metric_specs import metric_spec
-from fblsec.evaluation.primary_metric import differ_in_phase2, primary_metric, primary_rate
+from fblsec.evaluation.metric_names import RATE
+from fblsec.evaluation.primary_metric import (
+    automatic_rate,
+    better_direction,
+    differ_in_phase2,
+    primary_metric,
+    without_caps,
+)
 from fblsec.reporting.data.job_selection import number_of, select_jobs, value_of, values_of
 from fblsec.reporting.data.key_roles import (
     ALGORITHM_NAME,
@@ -144,16 +150,36 @@ class Layout:
         """Return a job's points in one panel. A job that lacks the key along x is at every x."""
         return [point for point in self.points_in(panel) if point.job is job]
 
-    def primary_rate(self, panel: str) -> str:
-        """Return the rate by which the series of a panel are compared by default."""
-        return primary_rate(self._settings_in(panel), at_caps=self.compares_at_caps)
-
     def primary_metric(self, panel: str) -> str:
-        """Return the metric by which `report.best` chooses in a panel."""
+        """Return the metric by which the figures, the tables and `report.best` compare a panel."""
+        return self._primary_metrics[panel]
+
+    @cached_property
+    def _primary_metrics(self) -> dict[str, str]:
+        """The primary metric of each panel."""
         requested = next(iter(self.request.settings.metrics or ()), None)
-        return primary_metric(
-            self._settings_in(panel), requested=requested, at_caps=self.compares_at_caps
-        )
+        if requested is not None and not any(requested in job.scores for job in self.jobs):
+            requested = None
+        return {
+            panel: primary_metric(
+                self._settings_in(panel), requested=requested, at_caps=self.compares_at_caps
+            )
+            for panel in self.panels
+        }
+
+    @property
+    def primary_metrics(self) -> list[str]:
+        """The primary metrics of all panels, each once. An objective comes before a sum rate."""
+        return sorted(set(self._primary_metrics.values()), key=lambda name: (RATE in name, name))
+
+    def true_rate(self, panel: str) -> str:
+        """Return the rate on the true channels that suits the jobs of a panel."""
+        jobs = self._settings_in(panel)
+        return automatic_rate(jobs, at_caps=self.compares_at_caps, promised=False)
+
+    def better_direction(self, metric: str) -> str | None:
+        """Return whether a "higher" or a "lower" value of a metric is better, if either is."""
+        return better_direction(metric, [job.settings for job in self.jobs])
 
     def _settings_in(self, panel: str) -> list[JobSettings]:
         """Return the settings of the jobs in one panel."""
@@ -272,15 +298,18 @@ def _keep_best_points(layout: Layout) -> Layout:
     points_by_place: dict[tuple[str, str, Any], list[Point]] = {}
     for point in layout.points:
         points_by_place.setdefault((point.panel, point.series, point.x), []).append(point)
-    metrics = {panel: layout.primary_metric(panel) for panel in layout.panels}
-    best = [_best_point(points, metrics[points[0].panel]) for points in points_by_place.values()]
+    best = [_best_point(layout, points) for points in points_by_place.values()]
     return replace(layout, points=best)
 
 
-def _best_point(points: list[Point], metric: str) -> Point:
-    """Return the point with the best value of a metric, or the first if none has a value."""
+def _best_point(layout: Layout, points: list[Point]) -> Point:
+    """Return the point with the best primary metric, or the first if none has a value."""
+    metric = layout.primary_metric(points[0].panel)
+    if not any(metric in point.scores for point in points):
+        # An old job may lack the rate at the caps. These points all have the same Phase II.
+        metric = without_caps(metric)
     values = {point: point.scores[metric] for point in points if metric in point.scores}
-    choose = min if metric_spec(metric).better == "lower" else max
+    choose = min if layout.better_direction(metric) == "lower" else max
     best = choose(values, key=lambda point: values[point], default=points[0])
     has_winner = len(values) == 1 or len(set(values.values())) > 1
     return replace(

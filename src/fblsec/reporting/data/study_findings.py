@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fblsec.evaluation.metric_names import LOG10_PREFIX, RATE
-from fblsec.evaluation.statistics import format_with_interval
+from fblsec.evaluation.metric_names import LOG10_PREFIX
+from fblsec.evaluation.metric_specs import RATE_UNIT, metric_spec, source_metric
+from fblsec.evaluation.statistics import format_with_interval, partial_count
 from fblsec.results.file_names import GAIN, GAP
 from fblsec.results.job_settings import JobSettings
 from fblsec.workflows.search_objectives import objectives_from_setting
@@ -23,7 +24,7 @@ def findings(summary: Mapping[str, Any], settings: JobSettings) -> list[str]:
     sentences = []
     if "best_trial" in summary:
         (objective,) = objectives_from_setting(settings["search.objectives"])
-        sentences += _describe_best_trial(summary, objective)
+        sentences += _describe_best_trial(summary, objective, settings["draws"])
     if f"mean_{GAP}" in summary:
         gap = f"{summary[f'mean_{GAP}']:.2f} bit/s/Hz"
         if summary["front_size"] > 1:
@@ -32,9 +33,12 @@ def findings(summary: Mapping[str, Any], settings: JobSettings) -> list[str]:
     return sentences
 
 
-def _describe_best_trial(summary: Mapping[str, Any], objective: str) -> list[str]:
+def _describe_best_trial(summary: Mapping[str, Any], objective: str, draws: int) -> list[str]:
     """Return sentences on the best trial of a search that has one objective."""
-    sentences = [f"Best {objective}: {summary[objective]:.4g}, at {summary['best_setting']}."]
+    value = f"{summary[objective]:.4g}"
+    if (count := partial_count(summary, objective, draws)) is not None:
+        value += f" (the mean over {count} of {draws} draws)"
+    sentences = [f"Best {objective}: {value}, at {summary['best_setting']}."]
     is_config_key = "." in objective  # its value does not depend on the draws
     has_gain = GAIN in summary or f"fresh_{GAIN}" in summary
     if has_gain and not is_config_key:
@@ -57,8 +61,8 @@ def _describe_gain(summary: Mapping[str, Any], objective: str) -> str:
     gain = prefix + GAIN
 
     amount = format_with_interval(summary, gain, ".3g")
-    if RATE in objective:
-        amount += " bit/s/Hz"
+    if metric_spec(source_metric(objective)).unit == RATE_UNIT:
+        amount += f" {RATE_UNIT}"
     if objective.startswith(LOG10_PREFIX):
         amount += " decades"
     if f"{gain}_ci_low" in summary:

@@ -3,7 +3,13 @@
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from fblsec.evaluation.metric_names import OBJECTIVE, OBJECTIVE_AT_CAPS, PLANNED, RATE
+from fblsec.evaluation.metric_names import (
+    OBJECTIVE,
+    OBJECTIVE_AT_CAPS,
+    PLANNED,
+    PROMISED_RATE,
+    RATE,
+)
 from fblsec.evaluation.metric_specs import RATE_UNIT, metric_spec
 from fblsec.reporting.data.labels import axis_label, key_noun
 from fblsec.reporting.data.layout import Layout
@@ -36,6 +42,8 @@ def _default_label(layout: Layout, panel: str, metric: str) -> str:
     jobs = [point.job.settings for point in layout.points_in(panel)]
     if metric == RATE and layout.compares_at_caps:
         return f"Rate after any Phase II ({RATE_UNIT})"
+    if metric == PROMISED_RATE and layout.compares_at_caps:
+        return f"Promised rate after Phase II ({RATE_UNIT})"
     if metric == PLANNED:
         variable = axis_label(str(jobs[0].planned_key))
         return f"Least {variable[0].lower()}{variable[1:]}"

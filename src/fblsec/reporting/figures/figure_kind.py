@@ -7,8 +7,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import ClassVar
 
-from fblsec.evaluation.metric_names import CI_SUFFIXES, PLANNED, RATE
-from fblsec.evaluation.primary_metric import sendable_rate
+from fblsec.evaluation.metric_names import CI_SUFFIXES, PLANNED, PROMISED_RATE, RATE
 from fblsec.reporting.data.baselines import Baselines
 from fblsec.reporting.data.layout import Layout
 from fblsec.reporting.figures import kinds
@@ -53,17 +52,18 @@ class FigureKind(ABC):
         return None
 
     def default_metrics(self) -> list[str]:
-        """Return the metrics to draw if the user names none. The primary rate comes first."""
+        """Return the metrics to draw if the user names none. The primary metric comes first."""
         layout = self.layout
         if layout.has_plans:
             return [PLANNED]
-        # In alphabetical order, an objective comes before the sum rate.
-        primary_rates = sorted({layout.primary_rate(panel) for panel in layout.panels})
         metrics = [
-            rate for rate in primary_rates if any(rate in point.scores for point in layout.points)
+            metric
+            for metric in layout.primary_metrics
+            if any(metric in point.scores for point in layout.points)
         ]
+        if any(job.settings.outage_target for job in layout.jobs):
+            metrics.append(PROMISED_RATE)
         metrics.append(RATE)
-        metrics += [sendable_rate(RATE, job.settings) for job in layout.jobs]
         if self.has_phase2:
             metrics += [metric for metric in PROBABILITY_METRICS if self._varies(metric)]
         return list(dict.fromkeys([*metrics, *layout.user_metrics]))

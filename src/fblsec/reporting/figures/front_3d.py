@@ -50,7 +50,7 @@ def front_3d_figure(trials: pd.DataFrame, front: pd.DataFrame, job: JobSettings)
 
     column_of_axis = dict(zip("zxy", objectives, strict=True))
     figure = go.Figure()
-    for name, group in group_trials(trials, front).items():
+    for name, group in group_trials(trials, front, job).items():
         coordinates = {axis: list(group[column]) for axis, column in column_of_axis.items()}
         marker = {"color": GROUP_STYLES[name]["color"], **_MARKERS.get(name, _OTHER_MARKER)}
         if name == FRONT:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from fblsec.evaluation.metric_names import IDLE_SHARE
-from fblsec.evaluation.metric_specs import metric_spec
 from fblsec.reporting.data.job_selection import number_of
 from fblsec.reporting.data.labels import describe_value, key_noun
 from fblsec.reporting.data.layout import Layout, Point
+from fblsec.reporting.data.metric_notes import describe_best, metric_notes
 from fblsec.reporting.data.series_labels import CSI_SUFFIXES
 from fblsec.reporting.figures.probability_axis import is_probability
 from fblsec.reporting.figures.x_axis import describe_xs, keys_equal_to_x
@@ -23,6 +23,7 @@ def figure_notes(layout: Layout, panel: str, metrics: Sequence[str] = ()) -> lis
     return [
         *_missing_result_notes(layout, panel, shows_probabilities),
         *context_notes(layout, panel, shows_probabilities),
+        *metric_notes(layout, panel, metrics),
     ]
 
 
@@ -47,10 +48,9 @@ def best_value_notes(layout: Layout, panel: str) -> list[str]:
     points = [point for point in layout.points_in(panel) if point.candidates]
     if not points:
         return []
-    metric = metric_spec(layout.primary_metric(panel)).label.lower()
     notes = [
-        f"The best swept value was chosen by the {metric} on these same draws, so the result is "
-        "biased in its favour."
+        f"The best swept value is the one with the {describe_best(layout, panel)} on these same "
+        "draws, so the result is biased in its favour."
     ]
     for key in layout.roles.best:
         xs_by_series: dict[str, list[Any]] = {}

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from fblsec.evaluation.metric_names import CI_SUFFIXES, LOG10_PREFIX, RATE
+from fblsec.evaluation.metric_names import CI_SUFFIXES, LOG10_PREFIX
+from fblsec.evaluation.primary_metric import automatic_rate, gap_metric
 from fblsec.reporting.data.labels import axis_label
 from fblsec.reporting.figures import front_3d
 from fblsec.reporting.figures.axes import finish_metric_axis
@@ -83,8 +84,8 @@ def build_front_figures(
         settings: the report's settings.
     """
     first, *others = study_objectives(job)
-    groups = group_trials(trials, front, single_objective=not others)
-    draw = partial(_draw_trials, groups=groups, settings=settings)
+    groups = group_trials(trials, front, job)
+    draw = partial(_draw_trials, groups=groups, job=job, settings=settings)
     drawings = []
     if others:
         for x in others:
@@ -97,7 +98,9 @@ def build_front_figures(
         for key in keys:
             drawings.append(partial(draw, x=key, y=first, x_scale=_search_scale(job, key)))
         if not keys:  # the only searched key is itself the objective
-            drawings.append(partial(draw, x=first, y=RATE, x_scale=_search_scale(job, first)))
+            drawings.append(
+                partial(draw, x=first, y=automatic_rate([job]), x_scale=_search_scale(job, first))
+            )
     columns = [[Plot(drawing, height=_PLOT_HEIGHT)] for drawing in drawings]
     legend = {name: markers_only(GROUP_STYLES[name]) for name in groups}
     return FigureSet([PlotGroup(columns)], legend, settings, min_plot_width=3.5)
@@ -139,6 +142,7 @@ def _draw_trials(
     axes: Axes,
     *,
     groups: TrialGroups,
+    job: JobSettings,
     settings: FigureSettings,
     x: str,
     y: str,
@@ -150,7 +154,7 @@ def _draw_trials(
         axes.set_xscale(x_scale)
     interval_columns = [y + suffix for suffix in CI_SUFFIXES[1:]]
     for name, group in groups.items():
-        if name == DIRECT and RATE not in (x, y):
+        if name == DIRECT and gap_metric(job, study_objectives(job)) not in (x, y):
             continue  # these points differ from the front only in their rate
         trials = group.dropna(subset=[x, y])
         style = markers_only(GROUP_STYLES[name])

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from fblsec.evaluation.metric_names import RATE
+from fblsec.evaluation.primary_metric import gap_metric
 from fblsec.results.file_names import BEST_KNOWN
 from fblsec.results.job_settings import JobSettings
 from fblsec.workflows.search_objectives import Objectives, objectives_from_setting
@@ -48,7 +49,7 @@ def study_objectives(job: JobSettings) -> Objectives:
 
 
 def group_trials(
-    trials: pd.DataFrame, front: pd.DataFrame, *, single_objective: bool = False
+    trials: pd.DataFrame, front: pd.DataFrame, job: JobSettings
 ) -> dict[str, pd.DataFrame]:
     """Return the groups that are not empty, in the order in which they are drawn.
 
@@ -58,14 +59,16 @@ def group_trials(
     finished = trials[trials["status"] == "finished"]
     dominated = finished[(finished["on_front"] == 0) & (finished["feasible"] == 1)]
     groups = {INFEASIBLE: finished[finished["feasible"] == 0]}
-    if single_objective:
+    objectives = study_objectives(job)
+    if len(objectives) == 1:
         groups[FEASIBLE] = dominated
         groups[BEST] = front
     else:
         groups[DOMINATED] = dominated
         groups[FRESH] = _on_fresh_draws(front)
-        if BEST_KNOWN in front:
-            groups[DIRECT] = front.assign(**{RATE: front[BEST_KNOWN]})
+        rate = gap_metric(job, objectives)
+        if BEST_KNOWN in front and rate in objectives:
+            groups[DIRECT] = front.assign(**{rate: front[BEST_KNOWN]})
         groups[FRONT] = front
         groups[KNEE] = front[front["knee"] == 1]
     groups[FIRST] = finished[finished["trial"] == trials["trial"].min()]

@@ -1,20 +1,22 @@
 """The shown columns of metrics, which the tables of sweeps and of studies have in common."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from fblsec.evaluation.metric_names import (
+    CI_SUFFIXES,
     ERROR,
     IDLE_SHARE,
     LEAKAGE,
     OUTAGE,
-    PROMISED_RATE,
     RATE,
     RATE_BOUND,
 )
 from fblsec.evaluation.metric_specs import METRICS
+from fblsec.evaluation.statistics import partial_count
 from fblsec.reporting.tables.cell_formats import (
+    NumberText,
     fixed,
     mean_and_half_width,
     percent,
@@ -27,7 +29,9 @@ Scores = Mapping[Any, Any]
 
 def rate_heading(metric: str) -> str:
     """Return the heading of a built-in rate, such as `rate at the caps (bit/s/Hz)`."""
-    return f"{METRICS[metric].heading} ({METRICS[metric].unit})"
+    spec = METRICS[metric]
+    name = spec.heading if metric == RATE else spec.label.lower()
+    return f"{name} ({spec.unit})"
 
 
 def rate_cell(scores: Scores, metric: str) -> str:
@@ -35,26 +39,42 @@ def rate_cell(scores: Scores, metric: str) -> str:
     return fixed(*mean_and_half_width(scores, metric))
 
 
+def rate_columns(scores: Scores, rates: Iterable[str], prefix: str = "") -> dict[str, str]:
+    """Return the cells of some built-in rates. A prefix is one such as `fresh_`."""
+    heading_prefix = prefix.replace("_", " ")
+    return {heading_prefix + rate_heading(rate): rate_cell(scores, prefix + rate) for rate in rates}
+
+
 def headline_columns(scores: Scores, prefix: str = "") -> dict[str, str]:
     """Return the cells of the rate, the error and the leakage. A prefix is one such as `fresh_`."""
     heading_prefix = prefix.replace("_", " ")
-    return {
-        heading_prefix + rate_heading(RATE): rate_cell(scores, prefix + RATE),
+    return rate_columns(scores, [RATE], prefix) | {
         heading_prefix + "max. error": scientific(scores.get(prefix + ERROR, math.nan)),
         heading_prefix + "max. leakage": scientific(scores.get(prefix + LEAKAGE, math.nan)),
     }
 
 
-def optional_columns(scores: Scores, show_idle: bool, metrics: Sequence[str]) -> dict[str, str]:
-    """Return the cells of the idle draws, of any promised rate or bound, and of more metrics."""
+def optional_columns(
+    scores: Scores, show_idle: bool, metrics: Sequence[str], draws: int | None
+) -> dict[str, str]:
+    """Return the cells of the idle draws, of any outage or bound, and of more metrics.
+
+    Args:
+        draws: the number of draws. A mean over fewer draws is followed by its count.
+    """
     row = {}
     if show_idle:
         row["idle"] = percent(scores.get(IDLE_SHARE, math.nan))
-    if PROMISED_RATE in scores:
-        row["promised rate"] = fixed(scores[PROMISED_RATE])
-        row["outage"] = fixed(scores.get(OUTAGE, math.nan))
+    if OUTAGE in scores:
+        row["outage"] = percent(scores[OUTAGE])
+        if f"{OUTAGE}_ci_high" in scores:
+            low, high = (percent(scores[OUTAGE + suffix]) for suffix in CI_SUFFIXES[1:])
+            row["outage"] = NumberText(f"{row['outage']} ({low} to {high})")
     if RATE_BOUND in scores:
         row["upper bound"] = fixed(scores[RATE_BOUND])
     for metric in metrics:
         row[metric] = significant(*mean_and_half_width(scores, metric))
+        count = partial_count(scores, metric, draws)
+        if count is not None:
+            row[metric] = NumberText(f"{row[metric]} ({count} of {draws} draws)".strip())
     return row

@@ -1,5 +1,6 @@
 """The order of a sweep's rows, and the columns that say which point a row is."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from fblsec.evaluation.metric_names import (
@@ -9,8 +10,10 @@ from fblsec.evaluation.metric_names import (
     OUTAGE,
     PLANNED,
     PROMISED_RATE,
+    RATE,
     RATE_AT_CAPS,
 )
+from fblsec.evaluation.metric_specs import metric_spec
 from fblsec.reporting.data.job_selection import value_of
 from fblsec.reporting.data.layout import Layout, Point
 from fblsec.results.job_result import JobResult
@@ -18,15 +21,7 @@ from fblsec.support.config_text import parse_value
 
 # Labels may change between releases, so programs identify a series by these columns.
 _SERIES_KEYS = ("algorithm.name", "algorithm.phase2", "csi.mode", "threat", "objective")
-_ALWAYS_SHOWN = (
-    *HEADLINE,
-    RATE_AT_CAPS,
-    OBJECTIVE,
-    OBJECTIVE_AT_CAPS,
-    PROMISED_RATE,
-    OUTAGE,
-    PLANNED,
-)
+_ALWAYS_SHOWN = (*HEADLINE, PROMISED_RATE, OUTAGE, PLANNED)
 
 
 def points_in_table_order(layout: Layout) -> list[Point]:
@@ -62,12 +57,48 @@ def identifying_columns(layout: Layout, job: JobResult) -> dict[str, Any]:
     return columns
 
 
+def best_values(layout: Layout, point: Point) -> dict[str, Any]:
+    """Return the value that `report.best` chose for each of its keys, or None."""
+    return {
+        key: parse_value(point.chosen[key]) if key in point.chosen else None
+        for key in layout.roles.best
+    }
+
+
+def key_headings(keys: Sequence[str], name_of: Callable[[str], str]) -> dict[str, str]:
+    """Return a short heading for each key. Keys that would share one keep their full names."""
+    names = [name_of(key) for key in keys]
+    return {
+        key: name if names.count(name) == 1 else key for key, name in zip(keys, names, strict=True)
+    }
+
+
 def extra_metrics(layout: Layout) -> list[str]:
-    """Return the user's own metrics, and those of `report.metrics` that are not always shown."""
+    """Return the user's own metrics, and other requested ones that no table shows anyway."""
     logged = {name for job in layout.jobs for name in job.metrics}
-    requested = layout.request.settings.metrics or ()
-    extra = [name for name in requested if name in logged and name not in _ALWAYS_SHOWN]
+    shown = {*_ALWAYS_SHOWN, *leading_rates(layout)}
+    requested = [*layout.primary_metrics, *(layout.request.settings.metrics or ())]
+    extra = [name for name in requested if name in logged and name not in shown]
     return list(dict.fromkeys([*layout.user_metrics, *extra]))
+
+
+def leading_rates(layout: Layout) -> list[str]:
+    """Return the rates that a table shows before the sum rate, starting with the primary one."""
+    rates = [
+        metric
+        for metric in layout.primary_metrics
+        if metric_spec(metric, layout.user_metrics).is_rate
+    ]
+    if has_other_objective(layout):
+        rates.append(OBJECTIVE_AT_CAPS if layout.compares_at_caps else OBJECTIVE)
+    if layout.compares_at_caps and not layout.has_plans:
+        rates.append(RATE_AT_CAPS)
+    return [rate for rate in dict.fromkeys(rates) if rate != RATE]
+
+
+def has_other_objective(layout: Layout) -> bool:
+    """Return whether any job maximises something other than the unweighted sum rate."""
+    return not all(job.settings.objective.is_unweighted_sum for job in layout.jobs)
 
 
 def _typed_value(job: JobResult, key: str) -> Any:

@@ -4,13 +4,25 @@ from typing import Any
 
 import pandas as pd
 
-from fblsec.evaluation.metric_names import IDLE_SHARE, RATE
+from fblsec.evaluation.metric_names import IDLE_SHARE, PROMISED_RATE, RATE
+from fblsec.evaluation.metric_specs import metric_spec
+from fblsec.evaluation.primary_metric import gap_metric
 from fblsec.reporting.tables.cell_formats import fixed, general
-from fblsec.reporting.tables.metric_columns import headline_columns, optional_columns, rate_cell
+from fblsec.reporting.tables.metric_columns import (
+    headline_columns,
+    optional_columns,
+    rate_cell,
+    rate_columns,
+)
+from fblsec.reporting.tables.point_columns import key_headings
 from fblsec.reporting.tables.table import Table
 from fblsec.results.file_names import GAP
 from fblsec.results.job_settings import JobSettings
-from fblsec.workflows.search_objectives import DEFAULT_OBJECTIVES, objectives_from_setting
+from fblsec.workflows.search_objectives import (
+    DEFAULT_OBJECTIVES,
+    Objectives,
+    objectives_from_setting,
+)
 
 _FRESH = "fresh_"  # the prefix of what was measured again on draws that the search did not see
 
@@ -18,44 +30,52 @@ _FRESH = "fresh_"  # the prefix of what was measured again on draws that the sea
 def front_table(name: str, front: pd.DataFrame, settings: JobSettings) -> Table:
     """Return the table of the trials on the front. With one objective, that is the best trial."""
     objectives = objectives_from_setting(settings["search.objectives"])
-    is_pareto = len(objectives) > 1
-    other_objectives = [
-        metric for metric in objectives if metric not in DEFAULT_OBJECTIVES and "." not in metric
-    ]
-    metrics = list(dict.fromkeys([*settings.user_metrics, *other_objectives]))
-    show_idle = IDLE_SHARE in front and bool(front[IDLE_SHARE].any())
-    shown = [_front_row(trial, is_pareto, show_idle, metrics) for trial in front.to_dict("records")]
-    caption = _front_caption(front, is_pareto) if shown else "No trial meets the requirements."
+    shown = [_front_row(trial, front, settings) for trial in front.to_dict("records")]
+    caption = (
+        _front_caption(front, objectives, settings) if shown else "No trial meets the requirements."
+    )
     return Table(name, caption, front, shown)
 
 
-def _front_row(
-    trial: dict[Any, Any], is_pareto: bool, show_idle: bool, metrics: list[str]
-) -> dict[str, str]:
+def _front_row(trial: dict[Any, Any], front: pd.DataFrame, settings: JobSettings) -> dict[str, str]:
     """Return the shown cells of one trial: its number, its metrics and its searched values."""
-    is_knee = is_pareto and trial["knee"]
+    objectives = objectives_from_setting(settings["search.objectives"])
+    is_knee = len(objectives) > 1 and trial["knee"]
     row = {"trial": f"{trial['trial']} (knee)" if is_knee else general(trial["trial"])}
+
+    other_objectives = [name for name in objectives if name not in DEFAULT_OBJECTIVES]
+    rates = [name for name in other_objectives if metric_spec(name, settings.user_metrics).is_rate]
+    row |= rate_columns(trial, rates)
     row |= headline_columns(trial)
     if GAP in trial:
         row["gap to direct"] = rate_cell(trial, GAP)
-    row |= optional_columns(trial, show_idle, metrics)
+    if PROMISED_RATE in trial:
+        row |= rate_columns(trial, [PROMISED_RATE])
+    metrics = [name for name in other_objectives if name not in rates and "." not in name]
+    metrics = list(dict.fromkeys([*settings.user_metrics, *metrics]))
+    show_idle = IDLE_SHARE in front and bool(front[IDLE_SHARE].any())
+    row |= optional_columns(trial, show_idle, metrics, settings.get("draws"))
     if _FRESH + RATE in trial:
+        row |= rate_columns(trial, rates, _FRESH)
         row |= headline_columns(trial, _FRESH)
-    for key, value in trial.items():
-        if "." in key and not key.startswith(_FRESH):
-            row[key.rpartition(".")[2]] = general(value)
+
+    keys = [column for column in trial if "." in column and not column.startswith(_FRESH)]
+    for key, heading in key_headings(keys, lambda key: key.rpartition(".")[2]).items():
+        row[heading] = general(trial[key])
     return row
 
 
-def _front_caption(front: pd.DataFrame, is_pareto: bool) -> str:
+def _front_caption(front: pd.DataFrame, objectives: Objectives, settings: JobSettings) -> str:
     """Return the caption of a front that has at least one trial."""
-    caption = "The front" if is_pareto else "The best trial"
+    caption = "The front" if len(objectives) > 1 else "The best trial"
+    caption += f" by {', '.join(objectives)}"
     caption += ", on the search's draws"
     caption += " and on fresh ones." if _FRESH + RATE in front else "."
     if GAP in front:
+        rate = metric_spec(str(gap_metric(settings, objectives))).label.lower()
         caption += (
-            " The gap is the rate that direct gains when its caps are set to the trial's error and "
-            "leakage probabilities."
+            f" The gap is what direct gains in the {rate} when its caps are set to the trial's "
+            "error and leakage probabilities."
         )
     return caption + " The CSV file has a command for each row."
 

@@ -1,5 +1,6 @@
 """The table `differences`: each point of a sweep minus its baseline, paired draw by draw."""
 
+import math
 from typing import Any
 
 import pandas as pd
@@ -11,11 +12,17 @@ from fblsec.evaluation.metric_names import (
     RATE,
     RATE_AT_CAPS,
 )
+from fblsec.evaluation.metric_specs import metric_spec
+from fblsec.evaluation.primary_metric import is_promised, without_caps
+from fblsec.evaluation.statistics import partial_count
 from fblsec.reporting.data.baselines import UNKNOWN, Baselines, Interval
 from fblsec.reporting.data.layout import Point
+from fblsec.reporting.data.metric_notes import has_broken_promise, metric_noun
 from fblsec.reporting.tables.cell_formats import fixed, general, significant
 from fblsec.reporting.tables.point_columns import (
+    best_values,
     extra_metrics,
+    identifying_columns,
     place_columns,
     points_in_table_order,
 )
@@ -33,58 +40,97 @@ def differences_table(baselines: Baselines) -> Table | None:
     for point in points_in_table_order(layout):
         is_baseline = baselines.baseline_of.get(point) is point
         if not is_baseline and baselines.paired_draws(point, RATE):
-            csv_row, shown_row = _rows(baselines, point, metrics)
-            csv_rows.append(csv_row)
-            shown_rows.append(shown_row)
+            csv_rows.append(_csv_row(baselines, point, metrics))
+            shown_rows.append(_shown_row(baselines, point, metrics))
     if not csv_rows:
         return None
     caption = "Differences draw by draw, with paired 95% intervals."
-    if layout.compares_at_caps:
+    compared = [metric_noun(layout, metric) for metric in layout.primary_metrics]
+    caption += f" The verdict is on the {' or the '.join(compared)}."
+    if any(without_caps(metric) != metric for metric in layout.primary_metrics):
         caption += " The series differ in Phase II, so their precoders are scored at the caps."
     return Table("differences", caption, pd.DataFrame(csv_rows), shown_rows)
 
 
-def _rows(
-    baselines: Baselines, point: Point, metrics: list[str]
-) -> tuple[dict[str, Any], dict[str, str]]:
-    """Return a point's row of the CSV file and its shown row. Both have these extra metrics."""
+def _csv_row(baselines: Baselines, point: Point, metrics: list[str]) -> dict[str, Any]:
+    """Return a point's row of the CSV file, with the differences in these extra metrics too."""
     layout = baselines.layout
-    compared = layout.primary_rate(point.panel)
-    differences = {
-        metric: baselines.difference(point, metric)
-        for metric in dict.fromkeys([compared, *HEADLINE, RATE_AT_CAPS, MIN_SECRECY_RATE, *metrics])
-        if baselines.paired_draws(point, metric)
-    }
-    verdict = _verdict(differences.get(compared))
-    place = place_columns(layout, point)
-    place["minus"] = baselines.name(baselines.baseline_of[point])
+    baseline = baselines.baseline_of[point]
+    compared = layout.primary_metric(point.panel)
+    row = place_columns(layout, point) | {"minus": baselines.name(baseline)}
+    true_rate = layout.true_rate(point.panel)
+    names = [compared, true_rate, *HEADLINE, RATE_AT_CAPS, MIN_SECRECY_RATE, *metrics]
+    for metric in dict.fromkeys(names):
+        if difference := _difference(baselines, point, metric):
+            for suffix, value in zip(CI_SUFFIXES, difference, strict=True):
+                row[f"{metric}_difference{suffix}"] = value
+    row["compared"] = compared
+    row["verdict"] = _verdict(baselines, point, compared)
+    row["caveat"] = _caveat(baselines, point, compared)
+    row |= identifying_columns(layout, point.job) | best_values(layout, point)
+    for key, value in identifying_columns(layout, baseline.job).items():
+        row[f"minus.{key}"] = value
+    return row
 
-    csv_row = dict(place)
-    for metric, interval in differences.items():
-        for suffix, value in zip(CI_SUFFIXES, interval, strict=True):
-            csv_row[f"{metric}_difference{suffix}"] = value
-    csv_row["compared"] = compared
-    csv_row["verdict"] = verdict
 
-    quantity = "rate" if compared in (RATE, RATE_AT_CAPS) else "objective"
-    at_caps = " at the caps" if layout.compares_at_caps else ""
-    primary = differences.get(compared, UNKNOWN)
-    shown_row = {name: general(value) for name, value in place.items()}
-    shown_row[f"{quantity} difference{at_caps} (bit/s/Hz)"] = fixed(
-        primary.mean, primary.half_width
-    )
-    shown_row[f"{quantity} is"] = verdict
+def _shown_row(baselines: Baselines, point: Point, metrics: list[str]) -> dict[str, str]:
+    """Return a point's rounded row. Its headings name the metric that is compared."""
+    layout = baselines.layout
+    compared = layout.primary_metric(point.panel)
+    row = {name: general(value) for name, value in place_columns(layout, point).items()}
+    row["minus"] = baselines.name(baselines.baseline_of[point])
+
+    spec = metric_spec(compared, layout.user_metrics)
+    noun = metric_noun(layout, compared)
+    difference = _difference(baselines, point, compared) or UNKNOWN
+    format_cell = fixed if spec.is_rate else significant
+    unit = f" ({spec.unit})" if spec.unit else ""
+    row[f"difference in {noun}{unit}"] = format_cell(difference.mean, difference.half_width)
+    row[f"{noun} is"] = _verdict(baselines, point, compared)
+    if caveat := _caveat(baselines, point, compared):
+        row["caveat"] = caveat
     for metric in metrics:
-        if metric in differences:
-            interval = differences[metric]
-            shown_row[f"{metric} difference"] = significant(interval.mean, interval.half_width)
-    return csv_row, shown_row
+        if metric != compared and (other := _difference(baselines, point, metric)):
+            row[f"difference in {metric}"] = significant(other.mean, other.half_width)
+    return row
 
 
-def _verdict(difference: Interval | None) -> str:
-    """Return "higher" or "lower" if the whole interval is on one side of 0."""
+def _difference(baselines: Baselines, point: Point, metric: str) -> Interval | None:
+    """Return a point's metric minus its baseline's, or None if one of them lacks it.
+
+    A metric that is not a mean over the draws, such as a running time, has no paired interval.
+    """
+    if baselines.paired_draws(point, metric):
+        return baselines.difference(point, metric)
+    baseline = baselines.baseline_of[point]
+    if metric in point.scores and metric in baseline.scores:
+        return Interval(point.scores[metric] - baseline.scores[metric], math.nan, math.nan)
+    return None
+
+
+def _verdict(baselines: Baselines, point: Point, metric: str) -> str:
+    """Return "higher" or "lower" if the whole interval of the difference is on one side of 0."""
+    difference = _difference(baselines, point, metric)
     if difference is None:
-        return "not comparable: run again to log the rate at the caps"
+        if without_caps(metric) != metric:
+            return "not comparable: run again to log the rate at the caps"
+        return f"not comparable: {metric} is missing"
     if difference.low > 0:
         return "higher"
     return "lower" if difference.high < 0 else "not resolved"
+
+
+def _caveat(baselines: Baselines, point: Point, metric: str) -> str:
+    """Return why a verdict would mislead if it were quoted alone, or "" if it would not."""
+    layout = baselines.layout
+    pair = (point, baselines.baseline_of[point])
+    if is_promised(metric):
+        broken = dict.fromkeys(side.series for side in pair if has_broken_promise(layout, side))
+        if broken:
+            return f"the outage is above the target for {' and '.join(broken)}"
+    counts = [partial_count(side.scores, metric, len(side.draws)) for side in pair]
+    if any(count is not None for count in counts):
+        return "the means leave out the draws that have no value"
+    if not baselines.paired_draws(point, metric) and _difference(baselines, point, metric):
+        return "this metric has no paired interval"
+    return ""

@@ -7,31 +7,34 @@ import pandas as pd
 
 from fblsec.evaluation.metric_names import (
     CI_SUFFIXES,
+    COUNT_SUFFIX,
     IDLE_SHARE,
-    OBJECTIVE,
-    OBJECTIVE_AT_CAPS,
     PLANNED,
-    RATE_AT_CAPS,
+    PROMISED_RATE,
 )
-from fblsec.evaluation.metric_specs import METRICS
+from fblsec.evaluation.metric_specs import METRICS, source_metric
+from fblsec.evaluation.primary_metric import is_promised
 from fblsec.reporting.data.labels import key_noun
 from fblsec.reporting.data.layout import Layout, Point
+from fblsec.reporting.data.metric_notes import describe_best
 from fblsec.reporting.tables.cell_formats import general
 from fblsec.reporting.tables.metric_columns import (
     headline_columns,
     optional_columns,
-    rate_cell,
-    rate_heading,
+    rate_columns,
 )
 from fblsec.reporting.tables.point_columns import (
+    best_values,
     extra_metrics,
+    has_other_objective,
     identifying_columns,
+    key_headings,
+    leading_rates,
     place_columns,
     points_in_table_order,
 )
 from fblsec.reporting.tables.table import Table
 from fblsec.results.job_result import JobResult
-from fblsec.support.config_text import parse_value
 
 # The order of the released columns of `results.csv`. A new metric follows them by itself.
 _RELEASED_COLUMNS = """
@@ -56,7 +59,8 @@ def results_table(layout: Layout) -> Table:
             " The series differ in Phase II, so only their rates at the caps can be compared."
         )
     if layout.roles.best:
-        caption += " Each best value was chosen on these same draws."
+        criteria = dict.fromkeys(describe_best(layout, panel) for panel in layout.panels)
+        caption += f" Each best value has the {' or '.join(criteria)} on these same draws."
     return Table("results", caption, data, _shown_rows(layout, points))
 
 
@@ -66,25 +70,38 @@ def _metric_columns(layout: Layout) -> list[str]:
     for spec in METRICS.values():
         if spec.in_results:
             columns += spec.summary_names
-    columns += [metric + suffix for metric in extra_metrics(layout) for suffix in CI_SUFFIXES]
+    for metric in [*extra_metrics(layout), *layout.primary_metrics]:
+        columns += [metric + suffix for suffix in CI_SUFFIXES]
+    columns += [metric + COUNT_SUFFIX for metric in layout.user_metrics]
     return list(dict.fromkeys(columns))
+
+
+def _csv_numbers(layout: Layout, point: Point) -> dict[str, float]:
+    """Return a job's logged metrics, and the other scores by which it is compared."""
+    numbers = dict(point.job.metrics)
+    with_objectives = has_other_objective(layout)
+    compared = (*layout.primary_metrics, *layout.user_metrics)
+    for name, value in point.scores.items():
+        metric = source_metric(name).removesuffix(COUNT_SUFFIX)
+        if metric in compared or (with_objectives and not is_promised(metric)):
+            numbers.setdefault(name, value)
+    return numbers
 
 
 def _csv_rows(layout: Layout, points: list[Point]) -> list[dict[str, Any]]:
     """Return the rows of `results.csv`."""
     metric_columns = _metric_columns(layout)
-    has_objective = _has_objective_column(layout)
     rows = []
     for point in points:
         job = point.job
-        numbers = point.scores | job.metrics if has_objective else job.metrics
+        numbers = _csv_numbers(layout, point)
         row = place_columns(layout, point)
         row |= {name: numbers.get(name, math.nan) for name in metric_columns}
         row["status"] = job.status
         row["failure"] = job.failure or None
         if "feasible" in job.metrics:
             row["binds"] = job.binding
-        rows.append(row | identifying_columns(layout, job) | _best_values(layout, point))
+        rows.append(row | identifying_columns(layout, job) | best_values(layout, point))
     return rows
 
 
@@ -93,39 +110,25 @@ def _shown_rows(layout: Layout, points: list[Point]) -> list[dict[str, str]]:
     metrics = extra_metrics(layout)
     show_status = any(job.status != "finished" for job in layout.jobs)
     show_idle = any(job.metrics.get(IDLE_SHARE) for job in layout.jobs)
-    show_objective = _has_objective_column(layout)
+    rates = leading_rates(layout)
+    best_headings = key_headings(layout.roles.best, key_noun)
     rows = []
     for point in points:
+        job = point.job
         row = {name: general(value) for name, value in place_columns(layout, point).items()}
-        for key, value in _best_values(layout, point).items():
-            row[f"best {key_noun(key)}"] = general(value)
-        is_plan = "feasible" in point.job.metrics
-        if is_plan:
-            row |= _plan_columns(point.job)
-        if show_objective:
-            objective = OBJECTIVE_AT_CAPS if layout.compares_at_caps else OBJECTIVE
-            row[rate_heading(objective)] = rate_cell(point.scores, objective)
-        if layout.compares_at_caps and not is_plan:
-            row[rate_heading(RATE_AT_CAPS)] = rate_cell(point.scores, RATE_AT_CAPS)
+        for key, value in best_values(layout, point).items():
+            row[f"best {best_headings[key]}"] = general(value)
+        if "feasible" in job.metrics:
+            row |= _plan_columns(job)
+        row |= rate_columns(point.scores, rates)
         row |= headline_columns(point.scores)
-        row |= optional_columns(point.scores, show_idle, metrics)
+        if PROMISED_RATE in job.metrics:
+            row |= rate_columns(point.scores, [PROMISED_RATE])
+        row |= optional_columns(point.scores, show_idle, metrics, job.settings.get("draws"))
         if show_status:
             row["status"] = point.job.status
         rows.append(row)
     return rows
-
-
-def _has_objective_column(layout: Layout) -> bool:
-    """Return whether any job maximises something other than the unweighted sum rate."""
-    return not all(job.settings.objective.is_unweighted_sum for job in layout.jobs)
-
-
-def _best_values(layout: Layout, point: Point) -> dict[str, Any]:
-    """Return the value that `report.best` chose for each of its keys, or None."""
-    return {
-        key: parse_value(point.chosen[key]) if key in point.chosen else None
-        for key in layout.roles.best
-    }
 
 
 def _plan_columns(job: JobResult) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from fblsec.evaluation.metric_names import OBJECTIVE, OBJECTIVE_AT_CAPS, RATE, RATE_AT_CAPS
+from fblsec.evaluation.primary_metric import logged_name
 from fblsec.reporting.figures.bands import value_span
 from fblsec.reporting.figures.figure_kind import FigureKind
 from fblsec.reporting.figures.gain_plot import GainPlot
@@ -13,8 +13,6 @@ from fblsec.reporting.figures.notes import figure_notes
 from fblsec.reporting.figures.text import count_lines, wrap_text
 from fblsec.reporting.figures.x_axis import x_label
 from fblsec.support.settings import is_under
-
-_SAME_UNDER_SUM_OBJECTIVE = {OBJECTIVE: RATE, OBJECTIVE_AT_CAPS: RATE_AT_CAPS}
 
 
 class Curves(FigureKind):
@@ -58,16 +56,20 @@ class Curves(FigureKind):
         return PlotGroup(columns, notes)
 
     def _distinct_metrics(self, panel: str, metrics: Sequence[str]) -> list[str]:
-        """Return the metrics, without an objective that would repeat the sum rate in this panel."""
-        points = self.layout.points_in(panel)
-        same_as = {}
-        if all(point.job.settings.objective.is_unweighted_sum for point in points):
-            same_as = {
-                objective: rate
-                for objective, rate in _SAME_UNDER_SUM_OBJECTIVE.items()
-                if rate in metrics
-            }
-        return list(dict.fromkeys(same_as.get(metric, metric) for metric in metrics))
+        """Return the metrics of one panel, without a rate that would repeat another one there.
+
+        Unless the user has ordered them, the panel's own primary metric comes first.
+        """
+        jobs = [point.job for point in self.layout.points_in(panel) if point.scores]
+        distinct = []
+        for metric in metrics:
+            names = {logged_name(metric, job.settings, job.metrics) for job in jobs}
+            is_repeat = len(names) == 1 and names <= set(metrics)
+            distinct.append(names.pop() if is_repeat else metric)
+        primary = self.layout.primary_metric(panel)
+        if not self.settings.metrics and primary in distinct:
+            distinct.insert(0, primary)
+        return list(dict.fromkeys(distinct))
 
     def _plot_column(self, plot: MetricPlot, is_first_metric: bool) -> list[Plot]:
         """Return the plot of a metric, followed by the plot of its gain if one is wanted."""

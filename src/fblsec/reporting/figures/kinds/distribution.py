@@ -6,7 +6,9 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from fblsec.evaluation.metric_names import PROMISED_RATE
 from fblsec.evaluation.metric_specs import RATE_UNIT
+from fblsec.evaluation.primary_metric import is_promised
 from fblsec.evaluation.statistics import counted_draws
 from fblsec.reporting.data.labels import USERS_RATE, join_names
 from fblsec.reporting.data.layout import Point
@@ -28,8 +30,6 @@ from fblsec.reporting.figures.x_axis import title_at_x
 _MOST_STEPS = 2000  # of one curve; more would not be visible
 _MARKERS = 5  # on one curve
 # Arrays of `solution.npz`, each of shape (draws, K).
-_RATES = "secrecy_rates"
-_RATES_AT_CAPS = "secrecy_rates_at_caps"
 
 
 class Distribution(FigureKind):
@@ -76,10 +76,11 @@ class Distribution(FigureKind):
         notes = []
         if metric == USERS_RATE:
             population = "users"
-            samples, at_caps = self._users_rates(points)
-            if at_caps and metric not in self.settings.labels:
-                label = f"A user's rate at the caps ({RATE_UNIT})"
-            elif self.layout.compares_at_caps and not at_caps:
+            promised = is_promised(self.layout.primary_metric(points[0].panel))
+            samples, at_caps = self._users_rates(points, promised)
+            if metric not in self.settings.labels:
+                label = _users_rate_label(promised, at_caps) or label
+            if self.layout.compares_at_caps and not at_caps:
                 notes.append(
                     f"The rates{IN_PLOT} cannot be compared, because each series has its own "
                     "error and leakage probabilities."
@@ -126,21 +127,39 @@ class Distribution(FigureKind):
             notes.append(f"There are no values{IN_PLOT} for {join_names(empty)}.")
         return notes
 
-    def _users_rates(self, points: Sequence[Point]) -> tuple[list[np.ndarray], bool]:
+    def _users_rates(
+        self, points: Sequence[Point], promised: bool
+    ) -> tuple[list[np.ndarray], bool]:
         """Return each point's clipped rates, of shape (draws * K,), and whether these are at caps.
 
         Series that differ in Phase II can be compared only at the caps. Old jobs did not store
         those rates.
+
+        Args:
+            promised: whether to take the promised rates of the jobs that have them.
         """
-        stored = [point.job.arrays(_RATES, _RATES_AT_CAPS) for point in points]
+        rates = []
         rates_at_caps = []
-        for point, arrays in zip(points, stored, strict=True):
-            name = _RATES_AT_CAPS if point.job.settings.has_phase2 else _RATES
-            if name in arrays:
-                rates_at_caps.append(arrays[name])
+        for point in points:
+            has_promise = promised and PROMISED_RATE in point.job.metrics
+            name = "promised_rates" if has_promise else "secrecy_rates"
+            name_at_caps = f"{name}_at_caps" if point.job.settings.has_phase2 else name
+            arrays = point.job.arrays(name, name_at_caps)
+            rates.append(arrays[name])
+            if name_at_caps in arrays:
+                rates_at_caps.append(arrays[name_at_caps])
         at_caps = self.layout.compares_at_caps and len(rates_at_caps) == len(points)
-        all_rates = rates_at_caps if at_caps else [arrays[_RATES] for arrays in stored]
-        return [np.maximum(rates, 0).ravel() for rates in all_rates], at_caps
+        chosen = rates_at_caps if at_caps else rates
+        return [np.maximum(values, 0).ravel() for values in chosen], at_caps
+
+
+def _users_rate_label(promised: bool, at_caps: bool) -> str | None:
+    """Return the axis label of the users' rates, or None if they are the ordinary ones."""
+    if not promised and not at_caps:
+        return None
+    noun = "promised rate" if promised else "rate"
+    where = " at the caps" if at_caps else ""
+    return f"A user's {noun}{where} ({RATE_UNIT})"
 
 
 def _values_over_draws(point: Point, metric: str) -> np.ndarray:

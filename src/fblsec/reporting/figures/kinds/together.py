@@ -1,4 +1,4 @@
-"""`report.figure=together`: the sum rate against the error probability and against the leakage."""
+"""`report.figure=together`: the rate against the error probability and against the leakage."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from fblsec.evaluation.metric_names import HEADLINE, RATE
+from fblsec.evaluation.metric_names import ERROR, LEAKAGE
+from fblsec.evaluation.metric_specs import metric_spec
+from fblsec.evaluation.primary_metric import automatic_rate, without_caps
 from fblsec.reporting.data.labels import join_names
 from fblsec.reporting.figures.axes import finish_metric_axis, metric_label
 from fblsec.reporting.figures.bands import band_of, value_span
@@ -27,8 +29,17 @@ class Together(FigureKind):
     takes_metrics = False
 
     def default_metrics(self) -> list[str]:
-        """Return the sum rate, the error probability and the leakage."""
-        return list(HEADLINE)
+        """Return the rate, the error probability and the leakage."""
+        rates = dict.fromkeys(map(self._rate, self.layout.panels))
+        return [*rates, ERROR, LEAKAGE]
+
+    def _rate(self, panel: str) -> str:
+        """Return the rate that is drawn: the primary one, after Phase II."""
+        metric = without_caps(self.layout.primary_metric(panel))
+        if metric_spec(metric).is_rate:
+            return metric
+        jobs = [point.job.settings for point in self.layout.points_in(panel)]
+        return automatic_rate(jobs, at_caps=False)
 
     def build(self, metrics: Sequence[str]) -> FigureSet:
         """Return a plot for each panel and each of the two probabilities."""
@@ -50,9 +61,10 @@ class Together(FigureKind):
         layout = self.layout
         highest_at_x: dict[Any, tuple[float, float]] = {}  # (rate, probability)
         complete_paths = {}
+        rate_metric = self._rate(panel)
         for label, style in self.styles.items():
             points = layout.curve(panel, label)
-            rates, low, high = band_of(points, RATE)
+            rates, low, high = band_of(points, rate_metric)
             probabilities = band_of(points, metric)[0]
             probabilities = np.where(probabilities > 0, probabilities, np.nan)
             axes.vlines(probabilities, low, high, color=style["color"], linewidth=0.6)
@@ -70,10 +82,10 @@ class Together(FigureKind):
                 text, (probability, rate), (4, 3), textcoords="offset points", fontsize="small"
             )
         axes.set(xlabel=metric_label(layout, panel, metric), xscale="log")
-        axes.set_ylabel(metric_label(layout, panel, RATE))
+        axes.set_ylabel(metric_label(layout, panel, rate_metric))
         axes.margins(0.13, 0.08)
         finish_metric_axis(axes, "x", metric, self.settings)
-        finish_metric_axis(axes, "y", RATE, self.settings)
+        finish_metric_axis(axes, "y", rate_metric, self.settings)
         return [
             f"{join_names(labels)} lie on top of each other{IN_PLOT}."
             for labels in _coinciding_paths(complete_paths)
