@@ -1,4 +1,4 @@
-"""Whatever the layout, the true reading is among the suggested ones, and none leaves data out."""
+"""Whatever the layout, the true reading is among the suggested ones, and none loses data."""
 
 import re
 import shlex
@@ -11,13 +11,15 @@ from numpy.testing import assert_allclose
 
 import fblsec
 from fblsec.files.array_selection import FileSet
+from fblsec.files.channels.known_sizes import KnownSizes
 from fblsec.files.channels.suggested_readings import suggest_readings
 from tests.files.formats import AXES, FORMATS, MATLAB, load, same, saved
 from tests.problems import channels, gaussian
 
 
-def readings(path):
-    suggestions = suggest_readings(fblsec.ChannelFile(path=path), FileSet(str(path)))
+def readings(path, **sizes):
+    settings = fblsec.ChannelFile(path=path)
+    suggestions = suggest_readings(settings, FileSet(str(path)), known=KnownSizes(**sizes))
     return [suggestion.reading.settings for suggestion in suggestions]
 
 
@@ -83,29 +85,37 @@ def test_the_true_reading_is_among_the_suggestions(
     for reading in readings(path):
         found = reading.load()
         gains = np.concatenate([found.users, found.eavesdroppers], axis=1)
-        if not reading.split.users:
+        # The arrays of a series are also offered one at a time.
+        names = (reading.users, reading.eavesdroppers, reading.variable)
+        is_merged = any(
+            isinstance(name, tuple) or "*" in str(name).replace("j*", "") for name in names
+        )
+        is_whole = is_merged or not spread.startswith("array for")
+        if is_whole and not reading.split.users:
             assert_allclose(np.linalg.norm(gains), np.linalg.norm(everyone))
         true |= np.array_equal(gains, everyone) if spread == "one array" else same(found, batch)
     assert true
 
 
-def test_sionnas_axes_come_first_and_keep_every_subcarrier(tmp_path):
+def test_sionnas_axes_are_found_with_every_subcarrier(tmp_path):
     values = gaussian(np.random.default_rng(0), 10, 4, 1, 1, 8, 1, 12)
-    best = readings(saved(tmp_path, "plain.npz", h_freq=values))[0]
+    (best,) = readings(saved(tmp_path, "plain.npz", h_freq=values), antennas=8, draws=120, users=2)
     assert best.axes == ("draw", "link", 0, 0, "antenna", 0, "draw")
     assert best.load().sizes == (120, 8, 2, 2)
 
 
-def test_deepmimos_receivers_come_first(tmp_path):
+def test_deepmimos_receivers_are_found(tmp_path):
     users = [{"channel": each} for each in gaussian(np.random.default_rng(0), 40, 1, 16, 8)]
-    best = readings(saved(tmp_path, "v7.mat", dataset=[{"user": users}]))[0]
+    path = saved(tmp_path, "v7.mat", dataset=[{"user": users}])
+    best = readings(path, antennas=16, draws=8)[0]
     assert (best.variable, best.axes) == ("dataset/user/channel", (0, "antenna", "draw", "link"))
 
 
 def test_quadrigas_parts_are_joined_and_its_paths_summed(tmp_path):
     taps = gaussian(np.random.default_rng(0), 4, 8, 3, 20)  # receiver, antenna, path, snapshot
     path = saved(tmp_path, "v7.mat", coeff_re=taps.real, coeff_im=taps.imag, delay=taps.real**2)
-    assert_allclose(readings(path)[0].load().users, taps.sum(axis=2).transpose(2, 0, 1)[:, :2])
+    best = readings(path, antennas=8, draws=20)[0]
+    assert_allclose(best.load().users, taps.sum(axis=2).transpose(2, 0, 1)[:, :2])
 
 
 def test_covariances_under_another_name_are_in_every_suggestion(tmp_path):

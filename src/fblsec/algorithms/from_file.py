@@ -18,7 +18,6 @@ from fblsec.files.channels.axis_orders import possible_orders
 from fblsec.files.channels.candidates import find_candidates
 from fblsec.files.channels.caveats import HOW_TO_READ_PARTS
 from fblsec.files.channels.descriptions import shell_overrides
-from fblsec.files.channels.ranking import rank_orders
 from fblsec.files.lazy_array import describe_arrays
 from fblsec.files.paths import cache_key_of_files
 from fblsec.model.problem import PAPER_ASSUMPTIONS, Problem
@@ -159,7 +158,7 @@ class Stored(Algorithm):
             candidates = sorted(find_candidates(files), key=lambda array: array.role != "other")
             names = [candidate.name for candidate in candidates[:_MAX_ARRAYS_TRIED]]
         for name in names:
-            for axes in rank_orders(possible_orders([name], files)):
+            for axes in possible_orders([name], files):
                 if axes and _fits_exactly(files, name, axes, sizes):
                     yield shell_overrides("algorithm", {"variable": name, "axes": axes})
 

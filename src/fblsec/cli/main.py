@@ -71,8 +71,10 @@ def _dispatch(arguments: list[str], program: tuple[str, ...]) -> int:
     options = parse_arguments(arguments)
     if options.command == "inspect":
         from fblsec.cli.commands.inspect import inspect
+        from fblsec.files.channels.known_sizes import KnownSizes
 
-        return inspect(options.files, options.all)
+        known = KnownSizes(options.antennas, options.users, options.eavesdroppers, options.draws)
+        return inspect(options.files, options.all, known)
     return _run_store_command(options)
 
 

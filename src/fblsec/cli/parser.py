@@ -154,7 +154,14 @@ def _add_inspect_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a file, folder or pattern; several are read as one data set",
     )
-    parser.add_argument("--all", action="store_true", help="also show unlikely ways to read it")
+    parser.add_argument("--all", action="store_true", help="show every way to read it")
+    sizes = parser.add_argument_group("sizes that you know; only readings that have them are shown")
+    sizes.add_argument("--antennas", type=int, metavar="N", help="the transmitter's antennas")
+    sizes.add_argument("--users", type=int, metavar="K", help="the users in one draw")
+    sizes.add_argument(
+        "--eavesdroppers", type=int, metavar="M", help="the eavesdroppers in one draw"
+    )
+    sizes.add_argument("--draws", type=int, metavar="COUNT", help="the channel draws")
 
 
 def _add_ui_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,8 +7,8 @@ and what their axes mean. Each module depends only on those before it:
 2. `reading`, `csi_arrays` and `layout_builder` apply them to the arrays' headers, which gives a
    `layout`. They never guess.
 3. `source` reads the draws that a layout describes.
-4. `name_choices` and `axis_orders` list the possible readings, `ranking` orders them, and
-   `suggested_readings` keeps those that work. This serves `fblsec inspect` and error messages.
+4. `name_choices` and `axis_orders` list the possible readings, and `suggested_readings` keeps those
+   that work and have the `known_sizes`. This serves `fblsec inspect` and error messages.
 5. `caveats` warns of what a reading may get wrong.
 6. `settings` has the public class `ChannelFile`.
 """

@@ -16,30 +16,32 @@ _ROLE_PATTERNS = {
     "eavesdroppers": r"[hg]?(eves?|eav.*|ev?|wiretaps?)|g",
     "users": r"h?(users?|ues?|bobs?|[bu]|legit.*)|h",
 }
+# These words mean signals or parameters, unless the name also has a word for a channel.
+_NOT_CHANNELS = r"[xy]|received?|sig|signals?|pilots?|symbols?|[adz]o[ad]|toa|angles?|labels?"
+_CHANNELS = r"[hg]|ch|chan.*|csi|cir|cfr|coeff.*"
 _PART_WORD_PAIRS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
 _PART_WORDS = {word for pair in _PART_WORD_PAIRS for word in pair}
-_IMPULSE_RESPONSE = re.compile(
-    r"coeff|delay|(?<![a-z])(cir|taps?|tau|paths?)(?![a-z])", re.IGNORECASE
-)
 
 
-def _split_words(name: str) -> list[str]:
+def split_words(name: str) -> list[str]:
     """Return a name's words and numbers in lower case: `hBob_2` gives h, bob and 2."""
     return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)]
 
 
 def guess_role(name: str) -> str | None:
     """Return "users", "eavesdroppers" or "other", or None if the name suggests none of them."""
-    words = _split_words(name)
+    words = split_words(name)
+    if _has_word(words, _NOT_CHANNELS) and not _has_word(words, _CHANNELS):
+        return "other"
     for role, pattern in _ROLE_PATTERNS.items():
-        if any(re.fullmatch(pattern, word) for word in words):
+        if _has_word(words, pattern):
             return role
     return None
 
 
-def suggests_impulse_response(name: str) -> bool:
-    """Return whether the name suggests the paths or delays of a channel impulse response."""
-    return bool(_IMPULSE_RESPONSE.search(name))
+def _has_word(words: list[str], pattern: str) -> bool:
+    """Return whether one of the words matches the pattern as a whole."""
+    return any(re.fullmatch(pattern, word) for word in words)
 
 
 def imaginary_part_names(real_name: str) -> Iterator[tuple[str, str]]:
@@ -96,4 +98,4 @@ def _are_companions(label: str, other: str) -> bool:
 
 def _neutral_words(name: str) -> list[str]:
     """Return the words of a name that stand for neither a role nor a part."""
-    return [word for word in _split_words(name) if word not in _PART_WORDS and not guess_role(word)]
+    return [word for word in split_words(name) if word not in _PART_WORDS and not guess_role(word)]

@@ -1,11 +1,13 @@
-"""Listing the values of `axes` that fit an array's shape and leave none of its data out."""
+"""Listing the values of `axes` that fit an array's shape."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from fblsec.files.array_selection import ArrayList, FileSet, Name, Selection
 from fblsec.files.axes import STANDARD_AXES, Axes, Axis, without_role
+from fblsec.files.channels.path_axes import find_path_axes
 from fblsec.support.errors import InputError
 
 _MAX_LONG_AXES = 8  # axes longer than 1; beyond this there are too many orders to list
@@ -21,14 +23,14 @@ class ArrayShape:
         list_roles: the default role of each axis that a list of names or files adds.
         real: whether the data type has no imaginary part.
         matlab: whether the arrays come from MATLAB or Octave.
-        may_have_paths: whether an axis may run over the paths of an impulse response.
+        path_axes: the positions of the axes of which one seems to run over paths.
     """
 
     lengths: tuple[int, ...]
     list_roles: Axes
     real: bool
     matlab: bool
-    may_have_paths: bool
+    path_axes: tuple[int, ...]
 
     @property
     def stored_lengths(self) -> tuple[int, ...]:
@@ -48,20 +50,18 @@ class ArrayShape:
         return [position for position, length in enumerate(self.stored_lengths) if length == 2]
 
 
-def possible_orders(
-    names: Iterable[Name], files: FileSet, may_have_paths: bool = False
-) -> dict[Axes | None, list[ArrayShape]]:
-    """Return each value of `axes` that the named arrays could share, with the shapes that allow it.
+def possible_orders(names: Iterable[Name], files: FileSet) -> list[Axes | None]:
+    """Return each value of `axes` that the named arrays could share.
 
     The result is empty if a name selects nothing. If the file labels its own axes, no value is
-    needed, and the only key is None.
+    needed, and the only item is None. See `_listing_key` for the order of the result.
     """
     try:
         selections = [files.select(name) for name in names if name not in ("none", "drawn")]
     except InputError:
-        return {}
+        return []
     if selections[0].first.array.labelled:
-        return {None: []}
+        return [None]
 
     # An array of one link may have no link axis, or one of length 1. So use only the arrays with
     # the most axes, and the largest length on each axis.
@@ -70,15 +70,42 @@ def possible_orders(
     lengths_by_axis = zip(*(selection.shape for selection in complete), strict=True)
     lengths = tuple(map(max, lengths_by_axis))
 
-    orders: dict[Axes | None, list[ArrayShape]] = {}
+    orders: list[Axes | None] = []
     for selection in complete:
         array = selection.first.array
-        shape = ArrayShape(
-            lengths, _default_list_roles(selection), array.real, array.matlab, may_have_paths
-        )
-        for axes in _orders_for_shape(shape):
-            orders.setdefault(axes, []).append(shape)
-    return orders
+        path_axes = tuple(find_path_axes(selection.first, files))
+        list_roles = _default_list_roles(selection)
+        shape = ArrayShape(lengths, list_roles, array.real, array.matlab, path_axes)
+        orders += sorted(_orders_for_shape(shape), key=partial(_listing_key, shape))
+    return list(dict.fromkeys(orders))
+
+
+def indexed_axes(axes: Axes, lengths: Sequence[int]) -> list[int]:
+    """Return the positions of the axes that are longer than 1, but of which one index is taken."""
+    pairs = enumerate(zip(axes, lengths, strict=False))
+    return [position for position, (axis, length) in pairs if isinstance(axis, int) and length > 1]
+
+
+def _listing_key(shape: ArrayShape, axes: Axes) -> tuple[object, ...]:
+    """Return a key that lists plain orders before those that need a warning or an explanation.
+
+    The lengths of the axes play no part, as they do not tell which order is right. Plain orders
+    are listed from (draw, link, antenna) on, which MATLAB shows in reverse.
+    """
+    stored_axes = axes[: len(shape.stored_lengths)]
+    roles = [axis for axis in stored_axes if axis in STANDARD_AXES]
+    if shape.matlab:
+        roles.reverse()
+    has_real_gains = bool(shape.possible_part_axes) and "part" not in axes
+    sums_as_expected = ("sum" in axes) == bool(shape.path_axes)
+    return (
+        has_real_gains,
+        not sums_as_expected,
+        len(roles) - len(set(roles)),
+        len(indexed_axes(axes, shape.lengths)),
+        axes[len(stored_axes) :] != shape.list_roles,
+        [STANDARD_AXES.index(role) for role in roles],
+    )
 
 
 def _default_list_roles(selection: Selection) -> Axes:
@@ -92,46 +119,67 @@ def _orders_for_shape(shape: ArrayShape) -> Iterator[Axes]:
     """Yield the possible values of `axes` for one shape."""
     if len(shape.long_axes) > _MAX_LONG_AXES:
         return
-    part_options = [*shape.possible_part_axes, None]
-    sum_options: list[int | None] = [None]
-    if shape.may_have_paths and len(shape.stored_lengths) > 2:
-        sum_options += shape.long_axes
-    for part_axis, sum_axis in itertools.product(part_options, sum_options):
-        if part_axis is not None and part_axis == sum_axis:
-            continue
-        for stored_axes in _assign_roles(shape, part_axis, sum_axis):
+    for part_axis in [*shape.possible_part_axes, None]:
+        for stored_axes in _stored_orders(shape, part_axis):
             for list_axes in itertools.product(_LIST_ROLES, repeat=len(shape.list_roles)):
                 yield _fill_missing_roles((*stored_axes, *list_axes))
 
 
-def _assign_roles(shape: ArrayShape, part_axis: int | None, sum_axis: int | None) -> Iterator[Axes]:
-    """Yield the ways to make each remaining long axis a draw, link or antenna axis.
+def _stored_orders(shape: ArrayShape, part_axis: int | None) -> Iterator[Axes]:
+    """Yield the possible entries for the stored axes, with the parts on this axis or on none.
 
-    `part_axis` and `sum_axis` are the positions of those two entries, or None if there is no such
-    entry. An axis of length 1 gets the index 0.
+    An array with more axes than draw, link and antenna has others, such as paths, subcarriers or
+    time. They can join one of the three roles, be summed, or be reduced to their first index.
     """
-    axis_count = len(shape.stored_lengths)
-    remaining = [position for position in shape.long_axes if position not in (part_axis, sum_axis)]
-    allowed_repeats = max(len(remaining) - len(STANDARD_AXES), 0)
-    # Real gains are rare. If parts are possible, list real gains only if no role has to repeat.
-    if shape.possible_part_axes and part_axis is None and allowed_repeats:
-        return
-    # In a large shape an axis of length 1 may have one of the roles, so that another repeats.
-    axes_without_part = axis_count if part_axis is None else axis_count - 1
-    if axes_without_part > max(len(shape.long_axes), len(STANDARD_AXES)):
-        allowed_repeats += 1
+    parts: dict[int, Axis] = {} if part_axis is None else {part_axis: "part"}
+    free_axes = [position for position in shape.long_axes if position != part_axis]
+    ignores_parts = bool(shape.possible_part_axes) and part_axis is None
+    axis_count = len(shape.stored_lengths) - len(parts)
+    has_other_axes = axis_count > len(STANDARD_AXES) and not ignores_parts
 
-    axes: list[Axis] = [0] * axis_count
-    if part_axis is not None:
-        axes[part_axis] = "part"
-    if sum_axis is not None:
-        axes[sum_axis] = "sum"
-    for roles in itertools.product(STANDARD_AXES, repeat=len(remaining)):
+    sum_axes = [position for position in shape.path_axes if position != part_axis]
+    if not sum_axes and has_other_axes and len(free_axes) > len(STANDARD_AXES):
+        sum_axes = free_axes
+    for sum_axis in [None, *sum_axes]:
+        fixed = dict(parts)
+        if sum_axis is not None:
+            fixed[sum_axis] = "sum"
+        remaining = [position for position in free_axes if position != sum_axis]
+        allowed_repeats = max(len(remaining) - len(STANDARD_AXES), 0)
+        # Real gains are rare. If parts are possible, list real gains only if no role has to repeat.
+        if ignores_parts and allowed_repeats:
+            continue
+        # In a large shape an axis of length 1 may have one of the roles, so that another repeats.
+        if axis_count > max(len(shape.long_axes), len(STANDARD_AXES)):
+            allowed_repeats += 1
+        for axes in _assign_roles(shape, fixed, remaining, allowed_repeats):
+            if not (has_other_axes and _takes_paths_as_links_or_antennas(shape, axes)):
+                yield axes
+
+        sums_as_expected = (sum_axis is not None) == bool(shape.path_axes)
+        if has_other_axes and sums_as_expected:
+            for count in range(2, min(len(remaining), len(STANDARD_AXES) + 1)):
+                for kept_axes in itertools.combinations(remaining, count):
+                    yield from _assign_roles(shape, fixed, kept_axes, allowed_repeats=0)
+
+
+def _takes_paths_as_links_or_antennas(shape: ArrayShape, axes: Axes) -> bool:
+    """Return whether the only axis that can run over paths is read as links or antennas."""
+    return len(shape.path_axes) == 1 and axes[shape.path_axes[0]] in ("link", "antenna")
+
+
+def _assign_roles(
+    shape: ArrayShape, fixed: Mapping[int, Axis], positions: Sequence[int], allowed_repeats: int
+) -> Iterator[Axes]:
+    """Yield the ways to make the axes at these positions draw, link or antenna axes.
+
+    `fixed` has the entries of some other axes, by position. All the rest get the index 0.
+    """
+    for roles in itertools.product(STANDARD_AXES, repeat=len(positions)):
         repeats = len(roles) - len(set(roles))
         if repeats <= allowed_repeats and _are_plausible_roles(roles):
-            for position, role in zip(remaining, roles, strict=True):
-                axes[position] = role
-            yield tuple(axes)
+            entries = {**fixed, **dict(zip(positions, roles, strict=True))}
+            yield tuple(entries.get(position, 0) for position in range(len(shape.stored_lengths)))
 
 
 def _are_plausible_roles(roles: Axes) -> bool:

@@ -14,10 +14,13 @@ from fblsec.channels.array_checks import COVARIANCE_TOLERANCE
 from fblsec.files.array_selection import PLUS_J, FileSet
 from fblsec.files.channels.array_names import guess_role, imaginary_part_names, path_label
 from fblsec.files.channels.fields import COVARIANCES
+from fblsec.files.formats.nested_arrays import UNEQUAL_CELLS, FileArrays
 from fblsec.files.lazy_array import StoredArray, names_by_relevance
 from fblsec.files.paths import expand_path
 from fblsec.support.errors import InputError, explain_read_errors
 from fblsec.support.limits import MAX_ANTENNAS
+
+_MAX_SINGLE_CELLS = 32
 
 
 @dataclass(frozen=True)
@@ -28,11 +31,18 @@ class Candidate:
         name: the name by which a setting selects it.
         label: the words from which its role is guessed: its own name, its file's name, or both.
         array: its header.
+        is_single_cell: whether it is one of several cells that differ in size.
     """
 
     name: str
     label: str
     array: StoredArray
+    is_single_cell: bool = False
+
+    @property
+    def is_vector(self) -> bool:
+        """Whether only one of its axes is longer than 1."""
+        return sum(length > 1 for length in self.array.shape) == 1
 
     @cached_property
     def role(self) -> str | None:
@@ -41,7 +51,7 @@ class Candidate:
         "covariances" means those of the eavesdroppers. The users' covariances count as "other".
         """
         role_by_name = guess_role(self.label)
-        if self.name == COVARIANCES or _looks_like_covariance(self.array):
+        if self.name == COVARIANCES or looks_like_covariance(self.array):
             return "covariances" if role_by_name in (None, "eavesdroppers") else "other"
         return role_by_name
 
@@ -61,7 +71,7 @@ class Candidate:
         )
 
 
-def _looks_like_covariance(array: StoredArray) -> bool:
+def looks_like_covariance(array: StoredArray) -> bool:
     """Return whether the first matrix is Hermitian with a positive diagonal, and not the identity.
 
     Each pair of adjacent axes of equal length is tried as the rows and columns.
@@ -106,8 +116,9 @@ def _candidates_at(path: str, files: FileSet, label_by_file: bool) -> Iterator[C
         arrays = files.open(Path(expand_path(path)[0]))
     except InputError:
         return
-    only_array = len(arrays) == 1
-    for array_name, array in arrays.items():
+    cells = _unequal_cells(arrays)
+    only_array = len(arrays) == 1 and not cells
+    for array_name, array in (arrays | cells).items():
         if array.unusable or math.prod(array.shape) <= 1:
             continue
         name = label = array_name
@@ -115,7 +126,22 @@ def _candidates_at(path: str, files: FileSet, label_by_file: bool) -> Iterator[C
             name = path if only_array else f"{path}:{array_name}"
         if label_by_file:
             label = path_label(path) if only_array else f"{path_label(path)} {array_name}"
-        yield Candidate(name, label, array)
+        yield Candidate(name, label, array, is_single_cell=array_name in cells)
+
+
+def _unequal_cells(arrays: FileArrays) -> dict[str, StoredArray]:
+    """Return the first cells, by name, of each cell array whose cells cannot be stacked."""
+    cells = {}
+    for name, array in arrays.items():
+        if array is not UNEQUAL_CELLS:
+            continue
+        parts = name.split("/")
+        # In an array of structs, the index comes before the name of the field.
+        for position, index in itertools.product(range(len(parts)), range(_MAX_SINGLE_CELLS)):
+            cell_name = "/".join([*parts[: position + 1], str(index), *parts[position + 1 :]])
+            if cell := arrays.find(cell_name):
+                cells[cell_name] = cell
+    return cells
 
 
 def _merge_parts(by_name: dict[str, Candidate]) -> None:

@@ -10,11 +10,15 @@ from fblsec.files.channels.candidates import (
     complex_names_by_part,
     covariance_names,
     find_candidates,
+    looks_like_covariance,
 )
 from fblsec.files.channels.descriptions import shell_overrides
+from fblsec.files.channels.fields import COVARIANCES
 from fblsec.files.channels.layout import Layout
 from fblsec.files.channels.layout_builder import build_layout
+from fblsec.files.channels.path_axes import find_path_axes
 from fblsec.files.channels.reading import Reading
+from fblsec.files.channels.repeated_draws import Repeats
 from fblsec.files.channels.survey import Survey
 from fblsec.support.errors import InputError
 
@@ -30,11 +34,14 @@ _MAX_UNUSED_ARRAYS_IN_MESSAGE = 4
 def list_caveats(reading: Reading, layout: Layout, survey: Survey | None) -> list[str]:
     """Return all warnings about a reading. Without a survey, those about values are left out."""
     caveats = list(_warn_of_doubtful_axes(reading, layout))
+    caveats += _warn_of_unsummed_paths(reading, layout)
     if survey:
         caveats += _warn_of_real_gains(reading, survey)
     caveats += _warn_of_unused_arrays(reading, layout)
     caveats += _warn_of_unused_covariances(reading, layout)
     caveats += _warn_of_how_draws_are_made(layout)
+    if survey and survey.repeats:
+        caveats += _warn_of_repeated_draws(survey.repeats)
     if survey:
         caveats += _warn_of_blocked_links(layout, survey)
     return caveats
@@ -97,6 +104,31 @@ def _axes_fit(reading: Reading, axes: Axes) -> bool:
     return True
 
 
+def _warn_of_unsummed_paths(reading: Reading, layout: Layout) -> Iterator[str]:
+    """Yield a warning if the paths of an impulse response seem to be taken as whole channels."""
+    first = layout.users.first
+    path_axes = find_path_axes(first.named, reading.files)
+    roles = [first.axes[position] for position in path_axes]
+    takes_one_path = any(isinstance(role, int) for role in roles)
+    if not path_axes or takes_one_path or "sum" in first.axes:
+        return
+    array = f"{first.named.name} {first.named.shape}"
+    if len(path_axes) > 1:
+        yield (
+            f"{array} may be an impulse response, but no axis is summed. A single path is not a "
+            "channel: if an axis runs over paths or taps, write sum for it in channel.axes"
+        )
+        return
+    (position,) = path_axes
+    has_all_axes = reading.axes[: len(first.axes)] == first.axes
+    axes = list(reading.axes if has_all_axes else first.axes)
+    axes[position] = "sum"
+    yield (
+        f"axis {position} of {array} seems to run over paths, but is read as {roles[0]}s. A single "
+        f"path is not a channel: to add the paths up, give {_overrides(axes=axes)}"
+    )
+
+
 def _warn_of_real_gains(reading: Reading, survey: Survey) -> Iterator[str]:
     """Yield a warning if the gains of the users or of the eavesdroppers have no imaginary parts."""
     users_are_real, eavesdroppers_are_real = survey.real
@@ -143,7 +175,7 @@ def _warn_of_unused_arrays(reading: Reading, layout: Layout) -> Iterator[str]:
     used_arrays = [named for selection in reading.selections.values() for named in selection]
     used_arrays += [member.named for array in layout.csi_arrays.values() for member in array]
     used_names = {name for named in used_arrays for name in named.source_names}
-    csi_names = {reading.settings.covariances, *reading.estimated_csi_names}
+    csi_names = {COVARIANCES, reading.settings.covariances, *reading.estimated_csi_names}
 
     unused = []
     for name, array in reading.files.arrays.items():
@@ -151,7 +183,7 @@ def _warn_of_unused_arrays(reading: Reading, layout: Layout) -> Iterator[str]:
         if name in used_names or f"{name}/value" in used_names or name in csi_names:
             continue
         named = NamedArray(reading.files.files[0], name, array, source_names=())
-        if _could_extend(named, layout.users.first):
+        if _could_extend(named, layout.users.first) and not looks_like_covariance(array):
             unused.append(f"{name} {array.shape}")
     if unused:
         listed = ", ".join(unused[:_MAX_UNUSED_ARRAYS_IN_MESSAGE])
@@ -202,6 +234,26 @@ def _warn_of_how_draws_are_made(layout: Layout) -> Iterator[str]:
             yield f"the users' {stored_draws:,} stored draws are reused: {_NOT_INDEPENDENT}"
     if layout.samples_from_pool:
         yield f"all draws are picked from one pool of {receivers:,} receivers: {_NOT_INDEPENDENT}"
+
+
+def _warn_of_repeated_draws(repeats: Repeats) -> Iterator[str]:
+    """Yield a warning if stored draws, or their users or eavesdroppers, are copies of others."""
+    compared = repeats.compared
+    if repeats.whole and repeats.whole == compared - 1:
+        yield (
+            f"all {compared:,} draws that were compared are identical: the draws are not "
+            "independent, so the results are those of one draw and the confidence intervals are "
+            "meaningless"
+        )
+    elif repeats.whole:
+        yield f"{repeats.whole:,} of {compared:,} draws repeat an earlier draw: {_NOT_INDEPENDENT}"
+    for role, count in (("users", repeats.users), ("eavesdroppers", repeats.eavesdroppers)):
+        if count > repeats.whole:
+            yield (
+                f"the {role}' channels repeat those of an earlier draw in {count:,} of "
+                f"{compared:,} draws: the draws are not independent, so the confidence intervals "
+                f"hold only for these channels of the {role}"
+            )
 
 
 def _warn_of_blocked_links(layout: Layout, survey: Survey) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from fblsec.channels.covariances import draw_gaussian_channels
 from fblsec.files.arranged_arrays import Arranged
 from fblsec.files.channels.fields import COVARIANCES
 from fblsec.files.channels.layout import COMPLEX_BYTES, Layout
+from fblsec.files.channels.repeated_draws import MAX_COMPARED_DRAWS, RepeatCounter
 from fblsec.files.channels.survey import (
     SURVEY_DRAWS,
     Survey,
@@ -81,10 +83,23 @@ class FileSource:
     def survey_first(self, draws: int) -> Survey:
         """Check only the first `draws` draws, and return statistics of their gains."""
         self._prepare(min(draws, self.layout.draws_in_file))
-        return survey_channels(
-            self._read_piece(start, stop, check=True, estimated={})
-            for start, stop in self._pieces_with_progress(draws, "checking")
-        )
+        counter = RepeatCounter()
+        survey = survey_channels(self._checked_pieces(draws, counter))
+        return replace(survey, repeats=counter.count())
+
+    def _checked_pieces(self, draws: int, counter: RepeatCounter) -> Iterator[Channels]:
+        """Yield the first draws in checked pieces, and add those that are stored to the counter."""
+        layout = self.layout
+        compared_draws = min(layout.draws_in_file, MAX_COMPARED_DRAWS)
+        for start, stop in self._pieces_with_progress(draws, "checking"):
+            piece = self._read_piece(start, stop, check=True, estimated={})
+            count = min(stop, compared_draws) - start
+            if count > 0 and layout.links.each_draw:  # other picks would hide a repeated draw
+                receivers = self._read_array(layout.users, start, start + count)
+                counter.add(receivers, receivers)
+            elif count > 0:
+                counter.add(piece.users[:count], piece.eavesdroppers[:count])
+            yield piece
 
     def read(self, start: int, stop: int) -> Channels:
         """Return the draws from `start` up to `stop`."""

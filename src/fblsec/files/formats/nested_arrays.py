@@ -17,7 +17,7 @@ from fblsec.files.lazy_array import Index, StoredArray
 from fblsec.support.errors import InputError
 
 EMPTY_MATRIX = StoredArray.from_values(np.zeros((0, 0)), matlab=True)
-_UNEQUAL_CELLS = StoredArray.placeholder(
+UNEQUAL_CELLS = StoredArray.placeholder(
     "cells that differ in size or kind; name one by its index from 0"
 )
 _SAMPLED_CELLS = 16  # are compared when the file is opened; the others when they are read
@@ -110,7 +110,7 @@ def _list_names_in_cells(cells: CellArray) -> Iterator[str]:
         stacked = None if name[:1].isdecimal() else _find_array(cells, name)
         if stacked:
             yield name
-        cannot_stack = stacked is None or stacked is _UNEQUAL_CELLS
+        cannot_stack = stacked is None or stacked is UNEQUAL_CELLS
         if cannot_stack and len(cells) <= _SAMPLED_CELLS:
             for index, names in enumerate(names_by_cell):
                 if name in names:
@@ -162,7 +162,7 @@ def _stack_cells(cells: CellArray, name: str, prefix: str) -> StoredArray | None
 
     sample = [array_in_cell(cell) for cell in cells.sampled_indices]
     if len({_shape_or_problem(array) for array in sample}) > 1:
-        return _UNEQUAL_CELLS
+        return UNEQUAL_CELLS
     first = sample[0]
     if first is None or first.unusable or len(cells) == 1:
         return first

@@ -1,0 +1,197 @@
+"""`fblsec inspect` asks for sizes instead of guessing, and a run warns of doubtful draws."""
+
+import re
+import shlex
+
+import numpy as np
+import pytest
+
+import fblsec
+from tests.files.formats import saved
+from tests.problems import channels, gaussian
+
+
+def gains(*shape):
+    """Return complex gains of a plausible size, which differ for each shape."""
+    return 1e-5 * gaussian(np.random.default_rng(shape), *shape)
+
+
+def offered(text):
+    """Return the overrides of each reading that was printed."""
+    return [shlex.split(line) for line in text.splitlines() if line.startswith("   channel=")]
+
+
+def value_of(key, overrides):
+    """Return the value of a key of `channel` in a reading, or None."""
+    return dict(override.split("=", 1) for override in overrides).get(f"channel.{key}")
+
+
+def rzf_rate(place, overrides):
+    """Run RZF on a reading, and return its sum secrecy rate."""
+    return place.summary(*overrides, "algorithm=rzf")["sum_secrecy_rate"]
+
+
+def expected_rate(users, eavesdroppers):
+    """Return RZF's sum secrecy rate on arrays that are not read from a file."""
+    summary = fblsec.solve(fblsec.Channels(users, eavesdroppers), "rzf").summary()
+    return pytest.approx(summary["sum_secrecy_rate"])
+
+
+def caveats(folder, settings=None, **arrays):
+    """Return the warnings about a file with these arrays, as one text."""
+    path = saved(folder, "plain.npz", **arrays)
+    return "\n".join(fblsec.ChannelFile(path=path, **settings or {}).caveats())
+
+
+@pytest.mark.parametrize(
+    ("flags", "sizes", "count"),
+    [
+        ("--antennas 6", "N=6 ", 2),
+        ("--draws 20", "20 draws", 2),
+        ("--antennas 9 --draws 20 --users 5", "20 draws, N=9 antennas, K=5 users, M=1 ", 1),
+        ("--antennas 9 --draws 20 --eavesdroppers 0", "K=6 users, M=0 ", 1),
+        ("--antennas 9 --draws 20 --users 2 --eavesdroppers 1", "K=2 users, M=1 ", 1),
+    ],
+)
+def test_only_readings_with_the_given_sizes_are_listed(place, flags, sizes, count):
+    saved(place.folder, "plain.npz", H=gains(20, 6, 9))
+    printed = place.ok("inspect", "plain.npz", *flags.split()).out
+    headings = re.findall(r"(?m)^\d+\. .*", printed)
+    assert len(headings) == count
+    assert all(sizes in heading for heading in headings)
+    assert ("?" in printed) == (count > 1)
+
+
+def test_sizes_that_no_reading_has_give_the_possible_ones(place):
+    saved(place.folder, "plain.npz", H=gains(20, 3, 9), G=gains(20, 2, 9))
+    ended = place.call("inspect", "plain.npz", "--antennas", 16)
+    assert ended.code == 2
+    assert re.search(r"--antennas 16.*--antennas 9 or 20; --users 3; --eavesdroppers 2", ended.err)
+    assert "--users: got 0" in place.call("inspect", "plain.npz", "--users", 0).err
+
+
+@pytest.mark.parametrize("shape", [(20, 6, 9), (20, 6, 9, 5)])
+def test_inspect_and_a_failed_run_ask_for_the_sizes(place, shape):
+    saved(place.folder, "plain.npz", H=gains(*shape))
+    failure = place.call("run", "channel=file", "channel.path=plain.npz")
+    assert failure.code == 2
+    for text in (place.ok("inspect", "plain.npz").out, failure.err):
+        assert re.search(r"(?s)\?.*fblsec inspect plain.npz --antennas", text)
+        assert "likel" not in text
+
+
+@pytest.mark.parametrize("form", ["plain.npz", "v7.mat"])
+def test_the_standard_layout_needs_no_question(place, form):
+    users, eavesdroppers = gains(20, 3, 9), gains(20, 3, 9)[::-1]
+    saved(place.folder, form, users=users, eavesdroppers=eavesdroppers)
+    printed = place.ok("inspect", form).out
+    (reading,) = offered(printed)
+    assert "?" not in printed
+    assert rzf_rate(place, reading) == expected_rate(users, eavesdroppers)
+    assert len(offered(place.ok("inspect", form, "--all").out)) == 6
+
+
+@pytest.mark.parametrize("signals", [("y_bob", "y_eve"), ("bob_out", "eve_out")])
+def test_received_signals_are_not_merged_into_channels(place, signals):
+    users, eavesdroppers = gains(3, 8), gains(2, 8)
+    others = dict(zip(signals, (gains(3, 40), gains(2, 40)), strict=True))
+    saved(place.folder, "v7.mat", H_bob=users, H_eve=eavesdroppers, **others)
+    for reading in offered(place.ok("inspect", "--all", "v7.mat").out):
+        assert "[" not in f"{value_of('users', reading)} {value_of('variable', reading)}"
+    (reading,) = offered(place.ok("inspect", "v7.mat", "--antennas", 8, "--users", 3).out)
+    assert rzf_rate(place, reading) == expected_rate(users, eavesdroppers)
+
+
+def test_single_arrays_come_before_merged_ones(place):
+    series = {f"h{number}": number * gains(30, 8) for number in (1, 2, 3)}
+    saved(place.folder, "plain.npz", **series, other=gains(30, 8))
+    printed = place.ok("inspect", "plain.npz", "--antennas", 8, "--draws", 30).out
+    names = [value_of("variable", reading) for reading in offered(printed)]
+    assert names == ["h1", "h2", "h3", "other", "[h1,h2,h3]"]
+
+
+@pytest.mark.parametrize("antennas", [(16, 32, 64), (16, 16, 32), range(5, 25)])
+def test_cells_of_different_sizes_are_each_offered_alone(place, antennas):
+    cells = [gains(count, 4) for count in antennas]
+    saved(place.folder, "v7.mat", H_all=cells)
+    readings = offered(place.ok("inspect", "v7.mat").out)
+    names = {value_of("variable", reading) for reading in readings}
+    assert names == {f"H_all/{index}" for index in range(len(cells))}
+    assert rzf_rate(place, readings[0]) == expected_rate(cells[0].T[:2], cells[0].T[2:])
+
+
+def test_sionnas_paths_are_summed_and_give_a_warning_as_draws(place):
+    paths = gains(6, 1, 1, 8, 25, 1)
+    saved(place.folder, "plain.npz", a=paths, tau=np.abs(gains(6, 1, 25)))
+    summed, *others = offered(place.ok("inspect", "plain.npz", "--antennas", 8).out)
+    narrowband = paths.sum(axis=4).reshape(6, 8)
+    assert rzf_rate(place, summed) == expected_rate(narrowband[:3], narrowband[3:])
+    assert "paths" not in place.ok("run", *summed, "algorithm=rzf").err
+
+    as_draws = next(other for other in others if "sum" not in value_of("axes", other))
+    warning = place.ok("run", *as_draws, "algorithm=rzf").err
+    assert re.search(r"warning: axis 4 .* paths.*\[link,0,0,antenna,sum,0\]", warning)
+
+
+@pytest.mark.parametrize("path_counts", [(5, 5, 5, 5), (5, 7, 1, 6)])
+def test_quadrigas_receivers_are_joined_whatever_their_numbers_of_paths(place, path_counts):
+    receivers = [
+        {"coeff": number * gains(1, 8, count, 10), "delay": np.abs(gains(count, 10))}
+        for number, count in enumerate(path_counts, 1)
+    ]
+    saved(place.folder, "v7.mat", c=receivers)
+    sizes = ["--antennas", 8, "--draws", 10, "--users", 2, "--eavesdroppers", 2]
+    readings = offered(place.ok("inspect", "v7.mat", *sizes).out)
+    narrowband = np.stack([receiver["coeff"][0].sum(axis=1).T for receiver in receivers], axis=1)
+    assert rzf_rate(place, readings[0]) == expected_rate(narrowband[:, :2], narrowband[:, 2:])
+
+
+def test_an_unnamed_fourth_axis_can_be_summed_or_indexed(place):
+    saved(place.folder, "plain.npz", H=gains(20, 3, 8, 5), G=gains(20, 2, 8, 5))
+    printed = place.ok("inspect", "plain.npz", "--antennas", 8, "--draws", 20, "--users", 3).out
+    axes = {value_of("axes", reading) for reading in offered(printed)}
+    assert axes == {"[draw,link,antenna,0]", "[draw,link,antenna,sum]"}
+
+
+def test_a_narrowband_channel_is_not_taken_for_paths(tmp_path):
+    settings = {"users": "H", "eavesdroppers": "none", "axes": ["draw", "link", "antenna"]}
+    assert not caveats(tmp_path, settings, H=gains(20, 3, 8), tau=np.ones((20, 3, 25)))
+
+
+def test_identical_draws_give_a_warning_that_is_stored(place):
+    arrays = {"users": gains(1, 2, 4), "eavesdroppers": gains(1, 1, 4)}
+    saved(place.folder, "plain.npz", **{name: a.repeat(30, 0) for name, a in arrays.items()})
+    ended = place.ok("run", "channel=file", "channel.path=plain.npz", "algorithm=rzf")
+    (run,) = place.runs()
+    for text in (ended.err, run.data.tags["fblsec.caveats"]):
+        assert re.search(r"30 draws.*identical.*not independent", text)
+
+
+def test_repeated_draws_are_counted_across_pieces(tmp_path, monkeypatch):
+    monkeypatch.setattr("fblsec.files.channels.source._PIECE_BYTES", 1000)
+    users, eavesdroppers = gains(30, 2, 4), gains(30, 1, 4)
+    tiled = np.arange(30) % 12
+    assert not caveats(tmp_path, users=users, eavesdroppers=eavesdroppers)
+    warning = caveats(tmp_path, users=users[tiled], eavesdroppers=eavesdroppers[tiled])
+    assert re.fullmatch(r"18 of 30 draws repeat.*not independent.*", warning)
+    warning = caveats(tmp_path, users=users[tiled], eavesdroppers=eavesdroppers)
+    assert re.fullmatch(r"the users' .* 18 of 30 draws.*not independent.*", warning)
+
+
+def test_a_random_split_does_not_hide_identical_draws(tmp_path):
+    split = {"users": 2, "eavesdroppers": 2, "each_draw": True}
+    assert "identical" in caveats(tmp_path, {"split": split}, users=gains(1, 40, 4).repeat(9, 0))
+
+
+def test_blocked_draws_are_not_repeats(tmp_path):
+    eavesdroppers = gains(30, 1, 4)
+    eavesdroppers[::3] = 0
+    assert "repeat" not in caveats(tmp_path, users=gains(30, 2, 4), eavesdroppers=eavesdroppers)
+
+
+@pytest.mark.parametrize(("draws", "eavesdroppers"), [(1, 1), (3, 3)])
+def test_shared_covariances_are_not_reported_as_unused_channels(tmp_path, draws, eavesdroppers):
+    batch = channels(draws, 6, 2, eavesdroppers)
+    arrays = {"users": batch.users, "eavesdroppers": batch.eavesdroppers}
+    covariances = batch.eavesdropper_covariances[0]
+    assert not caveats(tmp_path, **arrays, eavesdropper_covariances=covariances)
