@@ -18,8 +18,7 @@ class FblsecSweeper(Sweeper):
     """
 
     def __init__(self, params: dict[str, Any] | None, variants: list[str] | None) -> None:
-        self._params = dict(params or {})
-        self._variants = list(variants or [])
+        """Ignore both arguments. The sweep reads them from the config, with their ties intact."""
 
     def setup(self, *, hydra_context: Any, task_function: Any, config: Any) -> None:
         """Keep Hydra's context and config. The sweep uses a task function of its own."""
@@ -30,4 +29,4 @@ class FblsecSweeper(Sweeper):
         """Run the sweep, with the overrides of the command line."""
         from fblsec.cli.hydra_app.sweeper import sweep
 
-        sweep(self._context, self._master, self._params, self._variants, arguments)
+        sweep(self._context, self._master, arguments)

@@ -77,8 +77,11 @@ def new_table(*headings: str) -> Table:
 
 
 def print_table(table: Table) -> None:
-    """Print a table at its full width, whatever the width of the terminal."""
-    Console(width=_UNLIMITED_WIDTH).print(table)
+    """Print a table at its full width, whatever the width of the terminal.
+
+    Every heading and cell is plain text, so a user's `x[n]` or `:a:` is not read as Rich's markup.
+    """
+    Console(width=_UNLIMITED_WIDTH, markup=False, emoji=False).print(table)
 
 
 def describe_outcome(outcome: Outcome) -> str:

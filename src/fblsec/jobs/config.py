@@ -9,6 +9,7 @@ from pydantic import model_validator
 from fblsec.channels.models import ChannelModel
 from fblsec.evaluation.block_plan import uncertain_links
 from fblsec.files.channels.settings import ChannelFile
+from fblsec.jobs.tie_checks import check_followers
 from fblsec.reporting.settings import FigureSettings
 from fblsec.support.config_text import format_value
 from fblsec.support.errors import InputError
@@ -26,13 +27,14 @@ from fblsec.workflows.search_objectives import (
     objective_entries,
     uses_automatic_metric,
 )
-from fblsec.workflows.search_space import SearchSpace
+from fblsec.workflows.search_space import SearchSpace, searched_keys
 from fblsec.workflows.simulation import Simulation
+from fblsec.workflows.ties import TiedSettings
 
 _BYTES_PER_COMPLEX = 16
 
 
-class Config(RunOptions, Simulation):
+class Config(TiedSettings, RunOptions, Simulation):
     """The whole config of one job, as Hydra composes it.
 
     The job is a search if `search` is set, a plan if `plan` is set, and otherwise a single
@@ -84,6 +86,8 @@ class Config(RunOptions, Simulation):
             search or a plan needs, and with the full names and directions of a search's objectives.
         """
         config = self._with_sizes_and_phase2()
+        if config.has_ties:
+            check_followers(config, config.varied_keys(), "plan" if config.plan else "search")
         if config.plan:
             config.plan.check(config)
         else:
@@ -107,6 +111,21 @@ class Config(RunOptions, Simulation):
         if uses_automatic_metric(search.objectives, self):
             search = SearchWithAutomaticMetric(**dict(search))
         return self.replace(search=search.replace(objectives=objective_entries(objectives)))
+
+    def varied_keys(self) -> list[str]:
+        """Return the dotted keys that the job's plan or search varies."""
+        if self.plan:
+            return [f"system.{self.plan.variable}"]
+        return list(searched_keys(self.search, self).values()) if self.search else []
+
+    def varied_followers(self) -> dict[str, str]:
+        """Return the expression of each key that follows what the plan or search varies."""
+        if not self.has_ties:
+            return {}
+        followers: dict[str, str] = {}
+        for key in self.varied_keys():
+            followers |= self.followers([key])
+        return followers
 
     def _with_sizes_and_phase2(self) -> "Config":
         """Return a copy with the real sizes, and with the Phase II that a search or plan needs."""
@@ -160,6 +179,10 @@ class Config(RunOptions, Simulation):
         for group in ("search", "plan"):
             if tree[group] is None:
                 del tree[group]
+        followers = self.varied_followers()
+        if followers:  # such a job differs from one in which these keys stay at their first values
+            ties = [f"{key}={expression}" for key, expression in followers.items()]
+            tree["plan" if self.plan else "search"]["ties"] = " ".join(ties)
         for key, part in self.parts_with_files.items():
             paths = part.input_files()
             if paths:
@@ -206,6 +229,7 @@ class Config(RunOptions, Simulation):
             "system": f"n{system.antennas}_k{system.users}_m{system.eavesdroppers}",
         }
         shown_system_keys = {*system_words, "eavesdroppers"}
+        shown_system_keys -= {key.removeprefix("system.") for key in self.varied_followers()}
         for key, value in (swept or {}).items():
             if key.removeprefix("system.") in shown_system_keys or shown_groups.get(key) == value:
                 continue
@@ -217,7 +241,7 @@ class Config(RunOptions, Simulation):
     def _system_words(self) -> dict[str, str]:
         """Return the words of the title that describe the system, by the name of their key.
 
-        A value that a plan or a search varies is left out. K and M are both under "users".
+        A value that changes during a plan or a search is left out. K and M are both under "users".
         """
         system = self.system
         words = {
@@ -228,10 +252,10 @@ class Config(RunOptions, Simulation):
         }
         if self.plan:
             del words[self.plan.variable]
-        if self.search:
-            for key in self.search.space:
-                name = key.removeprefix("system.")
-                words.pop("users" if name == "eavesdroppers" else name, None)
+        searched = self.search.space if self.search else ()
+        for key in (*searched, *self.varied_followers()):
+            name = key.removeprefix("system.")
+            words.pop("users" if name == "eavesdroppers" else name, None)
         return words
 
 

@@ -16,6 +16,8 @@ from fblsec.tracking.tags import CAVEATS, COMMAND, KIND
 if TYPE_CHECKING:
     from fblsec.tracking.sweeps import SweepPosition
 
+_KEYS_OF_SEARCH = ("search", "label")  # the command of a trial leaves these out
+
 
 @dataclass(frozen=True)
 class Job:
@@ -56,13 +58,24 @@ class Job:
         """
         # A search may have chosen Phase II itself, so the command must name it.
         trial_values = {"algorithm.phase2": self.config.algorithm.phase2, **searched_values}
+        # It also gives the value of each key that is tied to one which it changes or leaves out.
+        followers = self.config.followers([*trial_values, *_KEYS_OF_SEARCH])
+        trial_values |= self.config.tied_values(followers, searched_values)
         arguments = list(self.command)
         for override in self.overrides:
             key = override.partition("=")[0].lstrip("+~")
-            if key not in trial_values and key.split(".")[0] not in ("search", "label"):
+            if key not in trial_values and key.split(".")[0] not in _KEYS_OF_SEARCH:
                 arguments.append(override)
         arguments += [format_override(key, value) for key, value in trial_values.items()]
+        if self._may_have_search_from_file():
+            arguments.append(format_override("search", None))
         return shell_line(arguments)
+
+    def _may_have_search_from_file(self) -> bool:
+        """Return whether the search may remain when the overrides of `search` are left out."""
+        keys = [override.partition("=")[0].lstrip("+") for override in self.overrides]
+        has_other_file = any(key.partition(".")[0] not in Config.model_fields for key in keys)
+        return has_other_file or "--config-name" in self.command or "search" not in keys
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from rich.console import Console
-from rich.markup import escape
-from rich.progress import MofNCompleteColumn, Progress
+from rich.progress import MofNCompleteColumn, Progress, TextColumn
 
 # The pause between two lines of progress is at least `_LINE_EVERY` seconds, and at least this
 # fraction of the time that has passed, so that a long job writes few lines.
@@ -39,8 +38,9 @@ def progress(name: str, total: int | None, unit: str) -> Iterator[Callable[[int]
     if not sys.stderr.isatty() or multiprocessing.parent_process() is not None:
         yield _line_printer(name, total, unit)
         return
-    columns: Any = (*Progress.get_default_columns(), MofNCompleteColumn(), unit)
-    label = escape(textwrap.shorten(name, _MAX_BAR_LABEL_LENGTH, placeholder="..."))
+    label_column = TextColumn("{task.description}", markup=False)  # `[n]` in a name is no style
+    columns: Any = (label_column, *Progress.get_default_columns()[1:], MofNCompleteColumn(), unit)
+    label = textwrap.shorten(name, _MAX_BAR_LABEL_LENGTH, placeholder="...")
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(label, total=total)
         yield lambda done: bar.update(task, completed=done)

@@ -1,6 +1,7 @@
 """Run one job. An error in the job becomes its outcome, so that the rest of a sweep continues."""
 
 import itertools
+import json
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
@@ -30,6 +31,7 @@ from fblsec.tracking.tags import FINGERPRINT, LAST_STARTED
 from fblsec.workflows.planning import Plan, solve_plan
 from fblsec.workflows.replay import replay_draws
 from fblsec.workflows.simulation import Result
+from fblsec.workflows.ties import TIED_VALUES
 
 _PLAN_TABLE = "plan.csv"
 # In the summary of a plan that is not feasible, this replaces `planned_value`.
@@ -45,15 +47,13 @@ def run_job(job: Job) -> Outcome:
     try:
         with _recording_failure_to_start(job, InputError):
             job = replace(job, config=job.config.checked_and_resolved())
-        settings = JobSettings.from_stored(job.config.params())
         if job.config.search:
             from fblsec.jobs.searching import run_search  # importing Optuna is slow
 
             with _recording_failure_to_start(job, StoreConflictError):
-                outcome = run_search(job, job.config.search)
-        else:
-            outcome = _run_simulation_or_plan(job)
-        return replace(outcome, settings=settings)
+                return run_search(job, job.config.search)
+        settings = JobSettings.from_stored(job.config.params())
+        return replace(_run_simulation_or_plan(job), settings=settings)
     except (Exception, SystemExit) as error:  # a user's function may call sys.exit
         return _failed_outcome(job, error)
 
@@ -179,7 +179,10 @@ def _compute_into_folder(job: Job, record: Record) -> dict[str, Any]:
     plan_summary = {}
     if plan:
         plan_summary = _run_plan(job, plan)
+        followers = config.varied_followers()
         config = plan.at(config, plan_summary[PLANNED])
+        if followers:
+            plan_summary[TIED_VALUES] = json.dumps(config.tied_values(followers, {}))
 
     with progress(job.name, config.draws, "draws") as on_progress:
         result, files = simulate_into(job.folder, config, on_progress)

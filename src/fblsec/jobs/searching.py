@@ -16,6 +16,7 @@ from fblsec.jobs.study_summary import summarise_study
 from fblsec.jobs.trial_worker import TrialWorker
 from fblsec.jobs.worker_processes import extra_worker_processes
 from fblsec.results.job_settings import SEARCHED, JobSettings
+from fblsec.support.settings import is_under
 from fblsec.tracking.run_writer import RunWriter
 from fblsec.tracking.shared_study import RUN_ID, SharedStudy
 from fblsec.tracking.tags import FINGERPRINT, NOTE
@@ -101,7 +102,8 @@ def _parent_params(config: Config, space: SearchSpace) -> dict[str, str]:
     would be shown next to a rate that was found at another power.
     """
     params = {key: value for key, value in config.params().items() if key not in _UNLOGGED_KEYS}
-    for key in space.keys.values():
-        if not key.startswith(_GROUPS_LOGGED_WITH_DEFAULTS):
+    varied_keys = [*space.keys.values(), *config.varied_followers()]
+    for key in params:
+        if is_under(key, *varied_keys) and not key.startswith(_GROUPS_LOGGED_WITH_DEFAULTS):
             params[key] = SEARCHED
     return params

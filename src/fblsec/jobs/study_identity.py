@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from fblsec.jobs.config import Config
 from fblsec.support.config_text import format_value
-from fblsec.support.settings import flatten
+from fblsec.support.settings import flatten, is_under
 from fblsec.tracking.provenance import digest
 from fblsec.workflows.search import Search
 from fblsec.workflows.search_objectives import objectives_as_setting
@@ -25,6 +25,12 @@ def study_problem(config: Config, search: Search) -> dict[str, str]:
         space.keys[name] for name, dimension in space.dimensions.items() if not dimension.only_if
     }
     problem = {key: value for key, value in config.problem().items() if key not in always_searched}
+    # A key that follows a searched one is given by its expression, since each trial changes it.
+    for key, expression in config.varied_followers().items():
+        if key in always_searched:
+            continue
+        problem = {name: text for name, text in problem.items() if not is_under(name, key)}
+        problem[key] = expression
 
     settings = search.model_dump(include={"least_rate", "most_error", "most_leakage", "reference"})
     # The next two are left out at their defaults, because the first release did not have them.
@@ -53,7 +59,7 @@ def problem_differences(
     if not stored_problem:
         return ["it was not made by fblsec"]
     new_problem = study_problem(config, search)
-    keys_at_default = config.unchanged_keys()
+    keys_at_default = config.unchanged_keys() - config.varied_followers().keys()
     differences = []
     for key in {**new_problem, **stored_problem}:
         if stored_problem.get(key) == new_problem.get(key):

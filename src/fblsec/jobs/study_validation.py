@@ -175,7 +175,8 @@ def _direct_at_same_probabilities(point: Simulation, summary: Metrics) -> Simula
         values["system.leakage_caps"] = summary[LEAKAGE]
     values["algorithm"] = Direct(phase2="none", artificial_noise=bool(uses_noise))
     values["metrics"] = {}
-    return point.with_values(values)
+    # No tied key may follow these changes, since all other conditions must stay the same.
+    return Simulation.with_values(point, values)
 
 
 def _metric_with_interval(name: str, mean_low_high: Sequence[float]) -> Metrics:

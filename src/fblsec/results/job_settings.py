@@ -174,6 +174,8 @@ def as_number(value: Any) -> float | None:
 @lru_cache(maxsize=2**14)
 def _parse_setting(key: str, text: str) -> Any:
     """Return the value that `format_value` wrote as this text. Names and paths stay text."""
+    if key in ("label", "project", "search.name") and text != "null":
+        return text
     is_name = key in ("algorithm.name", "channel.name")
     if is_name or is_file_hash(key) or key_spec(key).input_file:
         return text

@@ -12,6 +12,7 @@ from fblsec.support.errors import InputError
 MAX_ANTENNAS = 4096
 MAX_LINKS = 1024  # applies to users and to eavesdroppers separately
 MAX_DRAWS = 100_000_000
+MAX_JOBS = 100_000  # in one sweep
 MAX_SNR_DB = 200.0  # of one link; up to here, rounding errors stay far below the noise
 
 _MEBIBYTE = 2**20

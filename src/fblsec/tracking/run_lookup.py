@@ -74,6 +74,11 @@ def find_run(store: Store, name: str | None, warn: Warn) -> Run:
     return chosen
 
 
+def has_run(store: Store, name: str) -> bool:
+    """Return whether the store holds a run with this name, label or id."""
+    return bool(_matching_runs(store, name))
+
+
 def _matching_runs(store: Store, name: str) -> list[Run]:
     """Return fblsec's runs that match `name` as a full id, else as a name, else as a short id."""
     matches = []

@@ -20,6 +20,7 @@ from fblsec.evaluation.metric_names import (
 )
 from fblsec.files.channels.settings import ChannelFile
 from fblsec.support.errors import InputError
+from fblsec.support.settings import is_under
 from fblsec.workflows.requirements import OUTAGE_REQUIREMENT, Estimate, Requirements
 from fblsec.workflows.simulation import Simulation, simulate
 
@@ -71,6 +72,8 @@ class Plan(Requirements):
 
     def at(self, simulation: S, value: Any) -> S:
         """Return a copy of the simulation with the plan's variable at this value."""
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)  # a tied key gets 8, as from `system.antennas=8`, and not 8.0
         return simulation.with_values({f"system.{self.variable}": value})
 
     def check(self, simulation: Simulation) -> None:
@@ -83,7 +86,8 @@ class Plan(Requirements):
             try:
                 self.at(simulation, value)
             except InputError as error:
-                raise InputError(error.problem, key) from None
+                is_own_error = is_under(f"system.{self.variable}", error.key)
+                raise InputError(error.problem if is_own_error else str(error), key) from None
         self.at(simulation, self.high).plan_blocks()
 
     def grid_value(self, index: int) -> float:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from fblsec.evaluation.metric_specs import built_in_metrics
 from fblsec.model.scenario import Tradeoff
-from fblsec.support.errors import InputError
+from fblsec.support.errors import InputError, NotApplicableError
 from fblsec.support.keys import Role, keys_matching
-from fblsec.support.settings import flatten
+from fblsec.support.settings import flatten, is_under
 from fblsec.support.suggestions import did_you_mean
 from fblsec.workflows.key_catalogue import declared_keys, has_role, key_spec
 from fblsec.workflows.search import ALGORITHM_KEYS, Dimension, IntegerDimension, Search
@@ -226,6 +226,12 @@ def _is_integer(key: str, value: Any) -> bool:
     return key_spec(key).integer or (type(value) is int and "options" not in key)
 
 
+def searched_keys(search: Search, simulation: Simulation) -> dict[str, str]:
+    """Return the dotted key of each parameter that a search varies, without checking its range."""
+    settings = flatten(simulation.model_dump(include=_SEARCHABLE_GROUPS))
+    return _config_keys(search, simulation, settings)
+
+
 def _config_keys(
     search: Search, simulation: Simulation, settings: Mapping[str, Any]
 ) -> dict[str, str]:
@@ -273,7 +279,8 @@ def _config_key(name: str, settings: Mapping[str, Any]) -> str | None:
         last_parts = [key.rpartition(".")[2] for key in settings]
         hint = did_you_mean(name, [*settings, *last_parts, *ALGORITHM_KEYS], cutoff=0.6)
         allowed = f"a key of {', '.join(sorted(_SEARCHABLE_GROUPS))}, in full or by its last part"
-        raise InputError(f"unknown parameter{hint}; allowed: {allowed}", f"search.space.{name}")
+        problem = f"unknown parameter{hint}; allowed: {allowed}"
+        raise NotApplicableError(problem, f"search.space.{name}")
     _check_searchable(name, matches[0])
     return matches[0]
 
@@ -303,15 +310,25 @@ def _simulations_at_extremes(
     name: str, dimension: Dimension, key: str, simulation: Simulation
 ) -> list[Simulation]:
     """Return the simulation at each end of a range or at each choice, which checks these values."""
+    values = list(dimension.extremes)
+    if dimension.is_integer and not dimension.choices:
+        # A tied key must see the same type as in a trial: 4, and not 4.0.
+        values = [int(value) if float(value).is_integer() else value for value in values]
     try:
-        extremes = [simulation.with_values({key: value}) for value in dimension.extremes]
+        extremes = [simulation.with_values({key: value}) for value in values]
         if key in SIZE_KEYS:
             distinct_sizes = {other.sizes for other in [simulation, *extremes]}
             if len(extremes) > 1 and len(distinct_sizes) == 1:
                 raise InputError("cannot be searched, because the channel file gives this size")
     except InputError as error:
-        raise InputError(error.problem, f"search.space.{name}") from None
+        problem = str(error) if _is_about_other_key(error, key) else error.problem
+        raise InputError(problem, f"search.space.{name}") from None
     return extremes
+
+
+def _is_about_other_key(error: InputError, key: str) -> bool:
+    """Return whether an error names a key other than the searched one, such as a tied key."""
+    return bool(error.key) and not is_under(key, error.key)
 
 
 def _check_only_if(name: str, search: Search) -> None:

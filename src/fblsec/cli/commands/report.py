@@ -1,15 +1,26 @@
 """`fblsec report`: write a page, figures and tables for stored results."""
 
+from functools import partial
 from pathlib import Path
 
 from fblsec.jobs.progress import say
+from fblsec.support.errors import InputError
 from fblsec.tracking.loading import read_joined
 from fblsec.tracking.location import Location
+from fblsec.tracking.run_lookup import has_run
 from fblsec.tracking.store import Store
 
 # The name of the default folder has the start of the id of the first few joined results.
 _ID_LENGTH = 6
 _MAX_IDS = 4
+
+
+def _names_a_run(location: Location, name: str) -> bool:
+    """Return whether the store exists, and holds a run of this name."""
+    try:
+        return has_run(Store(location, create=False), name)
+    except InputError:
+        return False
 
 
 def report(location: Location, arguments: list[str], across: list[str], out: Path | None) -> int:
@@ -26,8 +37,8 @@ def report(location: Location, arguments: list[str], across: list[str], out: Pat
     from fblsec.reporting.settings import Request
 
     arguments, primary_metric = _take_primary_metric(arguments)
-    names, settings = split_names_and_settings(arguments)
-    Request.from_stored({}, settings)  # an invalid setting fails before the store is opened
+    names, settings = split_names_and_settings(arguments, partial(_names_a_run, location))
+    Request.from_stored({}, settings)  # an invalid setting fails before any result is read
     page_warnings = []
 
     def warn(text: str) -> None:

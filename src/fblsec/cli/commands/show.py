@@ -14,6 +14,7 @@ from fblsec.results.table import ResultsTable, swept_keys
 from fblsec.support.errors import InputError
 from fblsec.tracking.location import Location
 from fblsec.tracking.reading import read_results
+from fblsec.tracking.run_lookup import has_run
 from fblsec.tracking.store import Store
 
 _SELECTOR = re.compile(r"[\w.]+=\S+")
@@ -28,15 +29,9 @@ def show(location: Location, arguments: list[str], draw: int, out: Path | None) 
         draw: the number of the draw, counted from 0.
         out: the folder to write, or None for one under `reports/`.
     """
-    selectors = [argument for argument in arguments if _SELECTOR.fullmatch(argument)]
-    names = [argument for argument in arguments if argument not in selectors]
-    if len(names) > 1:
-        raise InputError(
-            f"got {' and '.join(names)}; allowed: one name, and KEY=VALUE to select a job"
-        )
-    name = names[0] if names else None
     say(location.ignored_variables_note())
     store = Store(location, create=False)
+    name, selectors = _split_name_and_selectors(store, arguments)
     results = read_results(store, name, lambda text: say(f"warning: {text}"))
     job = _select_job(results, selectors)
     _require_precoders(job)
@@ -46,6 +41,26 @@ def show(location: Location, arguments: list[str], draw: int, out: Path | None) 
     folder = out or Path("reports", f"{slug(job.name)}-{str(job.run_id)[:_ID_LENGTH]}-draw{draw}")
     print(f"{job.name}: {write_single_draw_page(single_draw, folder)}")
     return 0
+
+
+def _split_name_and_selectors(store: Store, arguments: list[str]) -> tuple[str | None, list[str]]:
+    """Return the name among the arguments, or None, and the arguments that select a job.
+
+    A label may look like `KEY=VALUE`. If no other name is given, the first such argument that
+    names a stored run is the name.
+    """
+    names = [argument for argument in arguments if not _SELECTOR.fullmatch(argument)]
+    if len(names) > 1:
+        raise InputError(
+            f"got {' and '.join(names)}; allowed: one name, and KEY=VALUE to select a job"
+        )
+    if not names:
+        names = [argument for argument in arguments if has_run(store, argument)]
+    if not names:
+        return None, arguments
+    selectors = list(arguments)
+    selectors.remove(names[0])
+    return names[0], selectors
 
 
 def _select_job(results: ResultsTable, selectors: list[str]) -> JobResult:

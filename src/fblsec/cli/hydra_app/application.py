@@ -17,13 +17,20 @@ from fblsec.cli import exit_codes
 from fblsec.cli.hydra_app import config_sources
 from fblsec.cli.hydra_app.arguments import Arguments
 from fblsec.cli.hydra_app.composed_config import (
+    JobValues,
     add_user_folders_to_path,
     explain_config_errors,
-    to_plain_values,
     user_config_folders,
 )
 from fblsec.cli.hydra_app.hydra_internals import patch_for_fast_configs, skip_mode_lookup
+from fblsec.cli.hydra_app.ignored_files import (
+    print_warnings,
+    replaced_choices,
+    require_sweep_for_grid,
+)
+from fblsec.cli.hydra_app.ineffective_keys import warn_of_ineffective_seed
 from fblsec.cli.hydra_app.overrides import values_by_key
+from fblsec.cli.hydra_app.sweep_grid import Grid, has_grid
 from fblsec.cli.hydra_app.unused_overrides import (
     apply_requested_draws,
     find_unused_keys,
@@ -39,8 +46,9 @@ from fblsec.support.compilation import when_compiling
 from fblsec.support.config_text import format_override
 from fblsec.support.errors import InputError
 from fblsec.support.pinning import pinned
-from fblsec.support.settings import flatten
+from fblsec.support.settings import is_under
 from fblsec.tracking.location import Location
+from fblsec.workflows.key_catalogue import affects_results
 
 
 @dataclass
@@ -54,6 +62,7 @@ class Invocation:
         program: how the user starts a job, such as `("python", "run.py")`.
         quiet: whether to leave out the line for each job and the closing table.
         null_groups: the optional config groups that the command line set to null.
+        sets_mode: whether the command line sets `hydra.mode`.
         outcomes: the outcome of each job, once all have ended.
         location: where the results are stored, once the configs are validated.
         sweep_id: the id of the sweep's run, if the command is a sweep.
@@ -63,14 +72,16 @@ class Invocation:
     program: tuple[str, ...] = ("fblsec", "run")
     quiet: bool = False
     null_groups: list[str] = field(default_factory=list)
+    sets_mode: bool = False
     outcomes: list[Outcome] = field(default_factory=list)
     location: Location | None = None
     sweep_id: str | None = None
     input_error: InputError | None = None
 
-    def reset(self, program: tuple[str, ...], quiet: bool, null_groups: list[str]) -> None:
+    def reset(self, program: tuple[str, ...], quiet: bool, arguments: Arguments) -> None:
         """Start a new command. The object is changed in place, since other modules import it."""
-        vars(self).update(vars(Invocation(program, quiet, null_groups)))
+        sets_mode = "hydra.mode" in values_by_key(arguments.overrides)
+        vars(self).update(vars(Invocation(program, quiet, arguments.null_groups, sets_mode)))
 
 
 invocation = Invocation()
@@ -88,7 +99,7 @@ def run(arguments: list[str], program: tuple[str, ...], quiet: bool = False) -> 
     config_name = parsed.flag_value("--config-name", "-cn")
     if config_name:
         program += ("--config-name", config_name)
-    invocation.reset(program, quiet, parsed.null_groups)
+    invocation.reset(program, quiet, parsed)
     config_sources.install(parsed.flag_value("--config-dir", "-cd"), config_name)
     try:
         _call_hydra(parsed)
@@ -116,13 +127,15 @@ def start_command(configs: list[Config], wants_chdir: bool) -> None:
     print_input_notes(configs)
 
 
-def current_job(config: Config, name: str, program: tuple[str, ...]) -> Job:
+def current_job(config: Config, values: JobValues, name: str, program: tuple[str, ...]) -> Job:
     """Return the job that Hydra is running now, with the command that would repeat it."""
     hydra_settings = HydraConfig.get()
     for folder in user_config_folders(hydra_settings):
         program += ("--config-dir", folder)
-    overrides = [_make_repeatable(override, config) for override in current_job_overrides()]
-    if "experiment" in values_by_key(overrides):
+    overrides = _repeatable_overrides(values)
+    if values.values.get("search") and not config.search:
+        overrides.append("search=null")
+    if "experiment" in values_by_key(overrides) or has_grid(hydra_settings):
         overrides.append("hydra.mode=RUN")  # or the experiment would start its whole sweep again
     return Job(config, name, Path(hydra_settings.runtime.output_dir), program, tuple(overrides))
 
@@ -170,7 +183,12 @@ def _run_single_job(composed: DictConfig) -> None:
         add_user_folders_to_path(hydra_settings)
         try:
             with explain_config_errors():
-                requested = Config(**to_plain_values(composed))
+                if not invocation.sets_mode:
+                    require_sweep_for_grid(Grid.of(hydra_settings), overrides)
+                values = JobValues.of(composed)
+                # The command of a trial switches off a search that a config file defines.
+                no_search = {"search": None} if "search" in invocation.null_groups else {}
+                requested = values.to_config(**no_search)
                 config = apply_requested_draws(requested, overrides).checked_and_resolved()
             start_command([config], bool(hydra_settings.job.chdir))
         except InputError as error:
@@ -179,6 +197,7 @@ def _run_single_job(composed: DictConfig) -> None:
             return
         unused_keys = find_unused_keys(requested, config, overrides)
         warn_of_unused_keys({key: [reason] for key, reason in unused_keys.items()})
+        print_warnings(replaced_choices(composed, overrides, values_by_key(overrides)))
 
         # These load MLflow, which is slow. An error in the input should not wait for that.
         from fblsec.cli.closing_notes import print_closing_output
@@ -187,21 +206,31 @@ def _run_single_job(composed: DictConfig) -> None:
         name = config.label or config.title()
         if config.search:
             name = study_name(config, config.search, name, in_sweep=False)
-        outcome = run_job(current_job(config, name, invocation.program))
+        outcome = run_job(current_job(config, values, name, invocation.program))
+        warn_of_ineffective_seed(config, overrides, outcome)
         invocation.outcomes = [outcome]
         print_closing_output([outcome], config.location, outcome.folder)
 
 
-def _make_repeatable(override: str, config: Config) -> str:
-    """Return an override as it appears in the command that repeats a job.
+def _repeatable_overrides(values: JobValues) -> list[str]:
+    """Return the running job's overrides, as they appear in the command that repeats it.
 
-    An interpolation of the job's number or of the time would give another value next time, so it
-    is replaced by the value that it has now.
+    An interpolation of the job's number or of the time would give another value next time, so its
+    key is set to the value that it has now. That includes one in a config file, if it affects the
+    results.
     """
-    override = override.removeprefix("++")
-    key, _, text = override.partition("=")
-    if "${hydra:" in text or "${now:" in text:
-        values = flatten(config.model_dump(exclude={"report"}))
-        if key in values:
-            return format_override(key, values[key])
-    return override
+    overrides = [override.removeprefix("++") for override in current_job_overrides()]
+    interpolations = values.interpolations
+    if interpolations is None:
+        return overrides
+    given_keys = values_by_key(overrides)
+    keys = [
+        key
+        for key in interpolations.keys_from_job()
+        if (key in given_keys or affects_results(key)) and not is_under(key, "report")
+    ]
+    fixed = {
+        key: format_override(key, value) for key, value in interpolations.evaluate(keys).items()
+    }
+    overrides = [override for override in overrides if override.partition("=")[0] not in fixed]
+    return [*overrides, *fixed.values()]

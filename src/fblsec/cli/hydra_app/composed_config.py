@@ -5,13 +5,15 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
-from fblsec.cli.hydra_app.config_sources import CONF
+from fblsec.cli.hydra_app.config_sources import CONF, user_files_with_defaults
+from fblsec.cli.hydra_app.interpolations import Interpolations
+from fblsec.jobs.config import Config
 from fblsec.support.errors import InputError
 
 _GROUPS_WITH_USER_CODE = ("algorithm", "channel", "metrics")
@@ -24,10 +26,26 @@ def without_hydra_settings(composed: DictConfig) -> DictConfig:
     return OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
 
 
-def to_plain_values(composed: DictConfig) -> dict[str, Any]:
-    """Return a config as nested dicts and lists, with its interpolations resolved."""
-    values: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
-    return {str(key): value for key, value in values.items()}
+class JobValues(NamedTuple):
+    """A composed config as plain data. Every job gets its `Config` through this class.
+
+    Attributes:
+        values: nested dicts and lists, with the interpolations resolved.
+        interpolations: what is needed to resolve them again, or None if there are none.
+    """
+
+    values: dict[str, Any]
+    interpolations: Interpolations | None
+
+    @classmethod
+    def of(cls, composed: DictConfig) -> Self:
+        """Read a config. If it uses `${hydra:...}`, Hydra's settings must be those of its job."""
+        values: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
+        return cls({str(key): value for key, value in values.items()}, Interpolations.of(composed))
+
+    def to_config(self, **changes: Any) -> Config:
+        """Return the validated config, whose tied keys follow what a search or a plan varies."""
+        return Config(**self.values | changes).with_ties(self.interpolations)
 
 
 def user_config_folders(hydra_settings: Any) -> list[str]:
@@ -63,6 +81,14 @@ def explain_config_errors() -> Iterator[None]:
         raise InputError(f"got {option!r}; allowed: {', '.join(options)}", group) from None
     except (HydraException, OmegaConfBaseException) as error:
         raise _to_input_error(error) from None
+    except RecursionError:
+        files = user_files_with_defaults()
+        if not files:
+            raise
+        listed = ", ".join(map(str, files))
+        raise InputError(
+            f"a config file includes itself, in an endless loop; check the defaults of {listed}"
+        ) from None
 
 
 def _to_input_error(error: Exception) -> InputError:

@@ -1,6 +1,7 @@
 """Tell Hydra where to find config files, and how to read them."""
 
 import copy
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -13,6 +14,7 @@ from fblsec.cli.hydra_app.hydra_internals import FileSource, replace_file_source
 from fblsec.cli.hydra_app.yaml_files import YamlFile, read_yaml
 from fblsec.jobs.progress import say
 from fblsec.support.errors import InputError
+from fblsec.support.settings import flatten, is_under
 
 _PACKAGE = Path(__file__).resolve().parents[2]
 # A wheel has the config folders inside the package, and a checkout has them at its top.
@@ -20,6 +22,8 @@ _ROOT = _PACKAGE if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1]
 CONF = _ROOT / "conf"
 EXPERIMENTS = _ROOT / "experiments"
 _DEFAULT_PRIMARY = "config.yaml"
+_YAML_SUFFIX = re.compile(r"\.ya?ml$", re.IGNORECASE)
+_YAML_SUFFIXES = (".yaml", ".yml", ".YAML", ".YML", ".Yaml", ".Yml")
 
 
 @dataclass
@@ -44,8 +48,8 @@ class _CommandFiles:
 class FileConfigSource(FileSource):
     """A replacement for Hydra's source of config files.
 
-    A user's file takes priority over the built-in file of the same name, `.yml` is accepted, and
-    the folder `experiments/` is the config group `experiment`.
+    A user's file takes priority over the built-in file of the same name, `.yml` and `.YAML` are
+    accepted, and the folder `experiments/` is the config group `experiment`.
 
     Attributes:
         command_files: what new instances use. Hydra constructs them, so it cannot be an argument.
@@ -74,7 +78,7 @@ class FileConfigSource(FileSource):
         names: list[str] = []
         for name in candidates:
             child_path = f"{config_path}/{name}".lstrip("/")
-            if self.is_group(child_path) or name.endswith((".yaml", ".yml")):
+            if self.is_group(child_path) or _YAML_SUFFIX.search(name):
                 self.add_if_of_kind(names, child_path, name, results_filter)
         return sorted(set(names))
 
@@ -122,7 +126,7 @@ class FileConfigSource(FileSource):
         if self._is_built_in and self._files.user_folder and may_be_replaced:
             candidates.insert(0, self._files.user_folder / name)
         for candidate in candidates:
-            for path in (candidate, candidate.with_suffix(".yml")):
+            for path in map(candidate.with_suffix, _YAML_SUFFIXES):
                 if path in self._files.loaded or path.is_file():
                     return path
         return None
@@ -145,9 +149,43 @@ def install(folder: str | None = None, primary: str | None = None) -> None:
             say(f"note: {ignored} is not read; to use it, add --config-name config")
 
 
+def user_files_with_defaults() -> list[Path]:
+    """Return the user's config files that the command has read, and that include other files."""
+    return [
+        path
+        for path, file in FileConfigSource.command_files.loaded.items()
+        if "defaults" in file.config
+        and not path.is_relative_to(CONF)
+        and not path.is_relative_to(EXPERIMENTS)
+    ]
+
+
+def values_of_option(group: str, option: str) -> dict[str, Any]:
+    """Return the values that an option of a config group sets, by dotted key.
+
+    The values of other options of the group that it includes are part of the result. It is empty
+    if there is no such option.
+    """
+    source = FileConfigSource("main", f"file://{CONF}")
+    config_path = group + "/" + option.strip("'\"")
+    if not source.is_config(config_path):
+        return {}
+    file = source.load_config(config_path)
+    tree: Any = OmegaConf.to_container(file.config)
+    values: dict[str, Any] = {}
+    for entry in tree.pop("defaults", []):
+        if isinstance(entry, str) and entry != "_self_":
+            values |= values_of_option(group, entry)
+    package = file.header.get("package") or group
+    prefix = "" if package == "_global_" else f"{package}."
+    own_values = flatten(tree, prefix)
+    kept = {key: value for key, value in values.items() if not is_under(key, *own_values)}
+    return kept | own_values
+
+
 def _with_yaml_suffix(name: str) -> str:
-    """Return a config's name with the suffix `.yaml`, in place of `.yml` or of no suffix."""
-    return name.removesuffix(".yaml").removesuffix(".yml") + ".yaml"
+    """Return a config's name with the suffix `.yaml`, in place of another spelling or of none."""
+    return _YAML_SUFFIX.sub("", name) + ".yaml"
 
 
 def _complete_primary_config(path: Path, config: DictConfig) -> DictConfig:

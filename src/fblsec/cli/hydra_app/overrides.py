@@ -8,6 +8,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException
 
+from fblsec.cli.hydra_app.text_keys import text_keys
 from fblsec.jobs.config import Config
 from fblsec.support.config_text import format_override, format_value, override_value, quote_override
 from fblsec.support.errors import InputError
@@ -21,6 +22,10 @@ NULL_GROUP_OVERRIDES = tuple(format_override(group, None) for group in _OPTIONAL
 # An item of a comma-separated list that Hydra would read as null, a boolean or a number.
 _NON_TEXT_ITEM = re.compile(
     r"(?<![^,])(null|true|false|inf|nan|[-+.\d][-+.\de_]*)(?![^,])", re.IGNORECASE
+)
+# A quoted text, a call such as `range(1,5)`, or else one item of a comma-separated list.
+_QUOTED_TEXT_OR_ITEM = re.compile(
+    r"""'(?:\\.|[^'])*'|"(?:\\.|[^"])*"|\w+\(.*\)|(?P<item>[^,\s][^,]*)"""
 )
 
 
@@ -43,11 +48,27 @@ def prepare_override(override: str) -> str:
     name = key.lstrip("+")
     if _adds_user_group(key) or name.startswith("hydra") or "/" in name:
         return f"{key}={value}"
+    if name in text_keys():
+        value = _keep_as_text(value)
     if name not in _CONFIG_GROUPS or value.startswith("{"):
         return f"++{name}={value}"
     # The option of a config group must be text. Hydra crashes on any other type.
     options = _NON_TEXT_ITEM.sub(lambda match: repr(match[0]), value)
     return f"{name}={options}"
+
+
+def _keep_as_text(value: str) -> str:
+    """Quote each item of `a,b` that Hydra would read as a number or a boolean, such as `1e3`."""
+    if value.startswith(("[", "{")) or "${" in value:
+        return value
+
+    def quote(match: re.Match[str]) -> str:
+        """Return an item in quotes, unless it has them already or is null."""
+        item = match["item"]
+        is_plain = item and item.lower() != "null" and _NON_TEXT_ITEM.fullmatch(item)
+        return repr(item) if is_plain else match[0]
+
+    return _QUOTED_TEXT_OR_ITEM.sub(quote, value)
 
 
 def sets_only_a_value(override: str) -> bool:
@@ -102,7 +123,11 @@ def _prepare_value(key: str, value: str) -> str:
         raise InputError(f"cannot read {conceal(value)!r}; check its brackets and commas", key)
     if "://" in value:
         value = _conceal_value(value)
-    if _try_parse(f"{key}={value}"):
+    parsed = _try_parse(f"{key}={value}")
+    if parsed and not parsed.is_sweep_override() and re.search(r"\bshuffle\(", value):
+        # Shuffle a list only once. Otherwise each job, and its stored command, gets another order.
+        return override_value(parsed.value())
+    if parsed:
         return value
     # It is a URL or path with characters such as accents, brackets or an equals sign.
     if "://" in value:

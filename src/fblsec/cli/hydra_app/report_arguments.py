@@ -1,6 +1,7 @@
 """Parse the `KEY=VALUE` arguments of `fblsec report`, which have the syntax of overrides."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 import yaml
@@ -15,18 +16,25 @@ _TEXT_SETTINGS = ("title", "labels", "baseline", "style")  # a comma in these do
 _BRACKETED_OR_QUOTED = re.compile(r"\[.*\]|\{.*\}|'.*'|\".*\"", re.DOTALL)
 
 
-def split_names_and_settings(arguments: list[str]) -> tuple[list[str], dict[str, Any]]:
+def split_names_and_settings(
+    arguments: list[str], is_name: Callable[[str], bool] = lambda _: False
+) -> tuple[list[str], dict[str, Any]]:
     """Separate the names of the results to report from the report's settings.
 
     The prefix `report.` of a setting is optional. An entry of a mapping, such as
     `labels.rzf=Baseline`, is merged with the entries before it.
+
+    Args:
+        is_name: tells whether an argument such as `x=1`, without that prefix, names a stored run.
     """
     names = []
     settings: dict[str, Any] = {}
     for argument in arguments:
         key, equals, text = argument.lstrip("+").partition("=")
         setting, _, entry = key.removeprefix("report.").partition(".")
-        is_setting = key.startswith("report.") or setting in FigureSettings.model_fields
+        is_setting = key.startswith("report.")
+        if not is_setting and setting in FigureSettings.model_fields:
+            is_setting = not is_name(argument)
         if not equals or not is_setting:
             names.append(argument)
             continue

@@ -13,7 +13,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.utils import env_override
 from omegaconf import DictConfig, OmegaConf, read_write
 
-from fblsec.cli.hydra_app.composed_config import to_plain_values, without_hydra_settings
+from fblsec.cli.hydra_app.composed_config import JobValues, without_hydra_settings
 from fblsec.cli.hydra_app.hydra_internals import (
     apply_values,
     patch_worker_process,
@@ -21,6 +21,7 @@ from fblsec.cli.hydra_app.hydra_internals import (
 )
 from fblsec.cli.hydra_app.overrides import sets_only_a_value
 from fblsec.jobs.process_setup import collect_garbage_rarely
+from fblsec.support.errors import InputError
 
 _CACHED_GROUP_CHOICES = 128
 
@@ -40,6 +41,7 @@ class Composer:
         self._loader = loader
         self._master = master
         self._id = uuid.uuid4().hex
+        self._groups_with_same_grid: set[tuple[str, ...]] = set()
         cached = lru_cache(_CACHED_GROUP_CHOICES)
         self._compose_groups = cached(lambda groups: loader.load_sweep_config(master, list(groups)))
         self._compose_groups_without_hydra = cached(
@@ -59,16 +61,37 @@ class Composer:
         OmegaConf.copy_cache(master, config)
         return config
 
-    def job_values(self, overrides: list[str], number: int) -> dict[str, Any]:
-        """Return the config that job `number` will get, as plain values."""
+    def job_values(self, overrides: list[str], number: int) -> tuple[JobValues, DictConfig]:
+        """Return the config that job `number` will get: as plain values, and as it is composed."""
         with env_override(self._master.hydra.job.env_set):
             if not _has_deletion(overrides):
                 config = _compose_from_cache(self._compose_groups_without_hydra, overrides)
                 if "${hydra:" not in str(OmegaConf.to_container(config)):
-                    return to_plain_values(config)
+                    return JobValues.of(config), config
             return self._resolve_as_running_job(overrides, number)
 
-    def _resolve_as_running_job(self, overrides: list[str], number: int) -> dict[str, Any]:
+    def require_one_grid(self, overrides: list[str]) -> None:
+        """Raise an error if a job selects a config file whose grid the sweep would ignore."""
+        groups = tuple(
+            override
+            for override in overrides
+            if not sets_only_a_value(override) and not _has_deletion([override])
+        )
+        if groups in self._groups_with_same_grid:
+            return
+        job_sweeper = OmegaConf.to_container(self._compose_groups(groups).hydra.sweeper)
+        if job_sweeper != OmegaConf.to_container(self._master.hydra.sweeper):
+            experiments = [group for group in groups if group.startswith("experiment=")]
+            raise InputError(
+                f"{' '.join(experiments or groups)} defines a sweep of its own, so it cannot be "
+                "one of several choices in another sweep; run each one in a separate command, "
+                "and join them with `fblsec report NAME NAME`"
+            )
+        self._groups_with_same_grid.add(groups)
+
+    def _resolve_as_running_job(
+        self, overrides: list[str], number: int
+    ) -> tuple[JobValues, DictConfig]:
         """Return a job's values with `${hydra:...}` resolved as it will be when the job runs."""
         composed = self.load_sweep_config(self._master, overrides)
         settings = composed.hydra
@@ -79,7 +102,9 @@ class Composer:
             with read_write(settings):
                 folder = Path(settings.sweep.dir, str(settings.sweep.subdir))
                 settings.runtime.output_dir = os.path.abspath(folder)
-            return to_plain_values(without_hydra_settings(composed))
+            config = without_hydra_settings(composed)
+            OmegaConf.copy_cache(composed, config)
+            return JobValues.of(config), config
         finally:
             HydraConfig.instance().cfg = previous_config
 

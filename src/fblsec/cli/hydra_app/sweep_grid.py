@@ -1,62 +1,153 @@
 """Expand a sweep into the list of overrides of each of its jobs."""
 
 import itertools
+import math
+import re
 import shlex
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
+from omegaconf import DictConfig, OmegaConf
 
-from fblsec.cli.hydra_app.overrides import prepare_override
+from fblsec.cli.hydra_app.overrides import prepare_override, sets_only_a_value
+from fblsec.cli.hydra_app.ranges import SweptRange
 from fblsec.support.config_text import format_value
 from fblsec.support.errors import InputError
+from fblsec.support.limits import MAX_JOBS
+
+# A reference to a key of the job, such as `${system.users}`, that no backslash protects.
+_REFERENCE = re.compile(r"(?<!\\)\$\{(?!hydra\.)(\w[\w.]*)\}")
 
 
-def expand_sweep(
-    loader: Any, params: dict[str, Any], variants: list[str], arguments: list[str]
-) -> list[list[str]]:
+@dataclass(frozen=True)
+class Grid:
+    """The sweep that a config file defines under `hydra.sweeper`.
+
+    Attributes:
+        params: an override for each swept key, such as "system.antennas=8,16".
+        variants: lists of further overrides. The `params` are swept once for each list.
+    """
+
+    params: list[str]
+    variants: list[list[str]]
+
+    @classmethod
+    def of(cls, hydra_settings: Any) -> Self:
+        """Read the grid from Hydra's settings. A tie to another key is left for each job."""
+        sweeper: DictConfig = hydra_settings.sweeper
+        written: Any = OmegaConf.to_container(sweeper)
+        resolved: Any = OmegaConf.to_container(sweeper, resolve=True)
+        params = _keep_ties(_params_as_overrides(written), _params_as_overrides(resolved))
+        variants = [shlex.split(line) for line in resolved.get("variants") or []]
+        if isinstance(written.get("variants"), list):
+            written_variants = map(shlex.split, written["variants"])
+            variants = list(map(_keep_ties, written_variants, variants))
+        return cls(params, variants)
+
+    def lines(self) -> list[list[str]]:
+        """Return the prepared overrides of each variant, with the `params` before them."""
+        return [
+            [prepare_override(text) for text in (*self.params, *variant)]
+            for variant in self.variants or [[]]
+        ]
+
+
+def has_grid(hydra_settings: Any) -> bool:
+    """Return whether a config file defines a sweep. Nothing is resolved for this."""
+    sweeper: Any = OmegaConf.to_container(hydra_settings.sweeper)
+    return bool(sweeper.get("params") or sweeper.get("variants"))
+
+
+def _params_as_overrides(sweeper: dict[str, Any]) -> list[str]:
+    """Return `hydra.sweeper.params` as overrides. Values such as `8,16` must not be quoted."""
+    params = sweeper.get("params")
+    if not isinstance(params, dict):
+        return []
+    return [f"{key}={format_value(values)}" for key, values in params.items()]
+
+
+def _keep_ties(written: list[str], resolved: list[str]) -> list[str]:
+    """Return the resolved overrides, except that each tie to another key stays as it was written.
+
+    Resolved at the start, `${system.users}` would have one value for the whole sweep.
+    """
+    if len(written) != len(resolved):  # an interpolation supplies whole overrides
+        return resolved
+    overrides = []
+    for as_written, as_resolved in zip(written, resolved, strict=True):
+        key, _, value = as_written.partition("=")
+        references = _REFERENCE.findall(value)
+        is_tie = references and key.lstrip("+") not in references
+        if is_tie and sets_only_a_value(prepare_override(as_resolved)):
+            overrides.append(as_written)
+        else:
+            overrides.append(as_resolved)
+    return overrides
+
+
+def expand_sweep(loader: Any, grid: Grid, arguments: list[str]) -> list[list[str]]:
     """Return the overrides of each job of a sweep, without duplicates.
 
     Args:
         loader: Hydra's config loader.
-        params: `hydra.sweeper.params` of an experiment: for each key, the values to sweep.
-        variants: `hydra.sweeper.variants`: lines of overrides. The grid is run once for each line.
+        grid: the sweep that an experiment defines.
         arguments: the overrides of the command line. They take priority over the experiment's.
     """
     parser = OverridesParser.create(config_loader=loader)
-    # These values are already in Hydra's syntax, such as `8,16`, so they must not be quoted.
-    grid = [f"{key}={format_value(values)}" for key, values in params.items()]
-    jobs = []
-    for variant in variants or [""]:
-        from_experiment = [prepare_override(text) for text in (*grid, *shlex.split(variant))]
-        jobs += _combinations(parser.parse_overrides([*from_experiment, *arguments]))
-    if not jobs:
-        raise InputError("the sweep has no jobs: one of its ranges is empty")
+    lines = [parser.parse_overrides([*line, *arguments]) for line in grid.lines()]
+    _check_job_count([[line[position] for position in _slowest_first(line)] for line in lines])
+    jobs = [job for line in lines for job in _combinations(line)]
     return [list(overrides) for overrides in dict.fromkeys(jobs)]
 
 
-def _combinations(overrides: list[Override]) -> list[tuple[str, ...]]:
-    """Return every combination of the overrides' values.
+def _check_job_count(lines: list[list[Override]]) -> None:
+    """Raise an error if a sweep has no jobs, or too many. No job is built for this."""
+    total = sum(math.prod(map(_count_values, line)) for line in lines)
+    if total == 0:
+        raise InputError("the sweep has no jobs: one of its keys has no values")
+    if total <= MAX_JOBS:
+        return
+    counts = {override.key_or_group: _count_values(override) for line in lines for override in line}
+    causes = [f"{key} has {count:,} values" for key, count in counts.items() if count > 1]
+    raise InputError(
+        f"the sweep has {total:,} jobs ({', '.join(causes)}); allowed: up to {MAX_JOBS:,} jobs"
+    )
 
-    Within a combination the overrides keep their order, as in a single job. A later override of a
-    key replaces the earlier ones, except that a mapping is merged into them. The key that was
-    given first varies slowest.
+
+def _count_values(override: Override) -> int:
+    """Return the number of values of an override, without listing those of a range."""
+    if override.is_range_sweep():
+        return SweptRange.of(override).count
+    return len(_single_value_overrides(override))
+
+
+def _slowest_first(overrides: list[Override]) -> list[int]:
+    """Return the positions of the overrides that take effect, the slowest to vary first.
+
+    A later override of a key replaces the earlier ones, except that a mapping is merged into them.
+    The key that was given first varies slowest.
     """
     keys = [override.get_key_element() for override in overrides]
-    choices = [_single_value_overrides(override) for override in overrides]
     last_replacement = {}
-    for position, key in enumerate(keys):
-        if not _are_mappings(choices[position]):
-            last_replacement[key] = position
+    for position, override in enumerate(overrides):
+        if override.is_range_sweep() or not _are_mappings(_single_value_overrides(override)):
+            last_replacement[keys[position]] = position
     effective = [
         position for position, key in enumerate(keys) if position >= last_replacement.get(key, 0)
     ]
-    slowest_first = sorted(effective, key=lambda position: keys.index(keys[position]))
+    return sorted(effective, key=lambda position: keys.index(keys[position]))
 
+
+def _combinations(overrides: list[Override]) -> list[tuple[str, ...]]:
+    """Return every combination of the overrides' values. In each, they keep their order."""
+    positions = _slowest_first(overrides)
+    choices = [_single_value_overrides(overrides[position]) for position in positions]
     combinations = []
-    for values in itertools.product(*(choices[position] for position in slowest_first)):
-        value_at = dict(zip(slowest_first, values, strict=True))
-        combinations.append(tuple(value_at[position] for position in effective))
+    for values in itertools.product(*choices):
+        value_at = dict(zip(positions, values, strict=True))
+        combinations.append(tuple(value_at[position] for position in sorted(positions)))
     return combinations
 
 
@@ -74,4 +165,6 @@ def _single_value_overrides(override: Override) -> list[str]:
         raise InputError(
             "cannot be swept over an interval; allowed: a,b,c or range(a,b,step)", key.lstrip("+")
         )
+    if override.is_range_sweep():
+        return [f"{key}={value}" for value in SweptRange.of(override).values()]
     return [f"{key}={value}" for value in override.sweep_string_iterator()]

@@ -1,9 +1,11 @@
 """Compose, validate and name all the jobs of a sweep, before any of them runs."""
 
+import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
+from fblsec.cli.hydra_app.ignored_files import print_warnings, replaced_choices
 from fblsec.cli.hydra_app.overrides import remove_key, values_by_key
 from fblsec.cli.hydra_app.sweep_composer import Composer
 from fblsec.cli.hydra_app.unused_overrides import (
@@ -15,12 +17,13 @@ from fblsec.jobs.config import Config
 from fblsec.jobs.progress import progress, say
 from fblsec.jobs.study_identity import study_fingerprint, study_name
 from fblsec.results.table import swept_keys
-from fblsec.support.config_text import format_value
+from fblsec.support.config_text import format_override, format_value, parse_value
 from fblsec.support.errors import InputError, NotApplicableError
 from fblsec.support.settings import flatten, is_under
 from fblsec.tracking.provenance import digest
 from fblsec.tracking.sweeps import SweepJob
 
+_SPACE_PREFIX = "search.space."
 _NODE_KEY = "search.node"  # jobs that differ only in this key work on the same study
 
 
@@ -33,12 +36,16 @@ class CheckedJob:
         config: its config, which is fully resolved unless there is an error.
         error: why the job cannot run. Such a job is recorded as failed.
         unused_keys: the given keys that have no effect on it, each with the reason.
+        warnings: the typed options of config groups whose values another file replaces.
+        switched_off: the keys of `search.space` that are null because the job does not have them.
     """
 
     overrides: list[str]
     config: Config
     error: InputError | None = None
     unused_keys: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    switched_off: list[str] = field(default_factory=list)
 
     @cached_property
     def params(self) -> dict[str, str]:
@@ -52,34 +59,52 @@ class CheckedJob:
         """Return each overridden key with the value that it has in the resolved config.
 
         A list keeps its given value if another override sets one of its items, as
-        `angle_deg.0=10` does.
+        `angle_deg.0=10` does. A key that follows what a search or a plan varies has no one value,
+        so it is given by what it follows.
         """
         given = values_by_key(self.overrides)
+        for key in self.switched_off:
+            given.pop(key, None)
         edited_lists = set()
         for key in given:
             parent, _, name = key.rpartition(".")
             if name.isdecimal():
                 edited_lists.add(parent)
-        return {
-            key: value if key in edited_lists else self.params.get(key, value)
+        values = {
+            key: value if key in edited_lists else self.params.get(key, _normalise(key, value))
             for key, value in given.items()
         }
+        if not self.error:
+            for key, expression in self.config.varied_followers().items():
+                if key in values:
+                    values[key] = re.sub(r"\$\{|\}", "", expression)
+        return values
 
 
-def check_jobs(composer: Composer, overrides_by_job: list[list[str]]) -> list[CheckedJob]:
+def _normalise(key: str, text: str) -> str:
+    """Write a limit of a range that a job leaves out as the other jobs store it: 1e-3 as 0.001."""
+    return format_value(parse_value(text)) if key.startswith(_SPACE_PREFIX) else text
+
+
+def check_jobs(
+    composer: Composer, overrides_by_job: list[list[str]], typed_keys: Collection[str]
+) -> list[CheckedJob]:
     """Compose and validate each job, and return them without duplicates.
 
     An invalid key or value raises an error for the whole sweep. A key that applies only to some
     jobs, such as `algorithm.alpha`, is left out of the others. A job that is valid but cannot run,
     such as ZF with too few antennas, only causes a warning, unless no job can run.
+
+    Args:
+        typed_keys: the keys and groups that the command line sets, and not an experiment's grid.
     """
     distinct: dict[str, CheckedJob] = {}
     dropped_keys: dict[str, NotApplicableError] = {}
     unused_reasons: dict[str, list[str]] = {}
     with progress("checking", len(overrides_by_job), "jobs") as on_progress:
         for count, overrides in enumerate(overrides_by_job, 1):
-            values = composer.job_values(overrides, number=len(distinct))
-            job = _check_job(values, overrides, dropped_keys)
+            composer.require_one_grid(overrides)
+            job = _check_job(composer, overrides, len(distinct), typed_keys, dropped_keys)
             distinct.setdefault(digest(job.params), job)
             if not job.error:
                 for key in {*values_by_key(job.overrides), *job.unused_keys}:
@@ -96,6 +121,7 @@ def check_jobs(composer: Composer, overrides_by_job: list[list[str]]) -> list[Ch
     for message in dict.fromkeys(map(str, errors)):
         say(f"warning: some jobs will fail: {message}")
     warn_of_unused_keys(unused_reasons)
+    print_warnings(warning for job in jobs for warning in job.warnings)
     total = len(overrides_by_job)
     if len(jobs) < total:
         say(f"note: {total - len(jobs)} of the {total} jobs repeat other jobs and are left out")
@@ -103,29 +129,53 @@ def check_jobs(composer: Composer, overrides_by_job: list[list[str]]) -> list[Ch
 
 
 def _check_job(
-    values: dict[str, Any], overrides: list[str], dropped_keys: dict[str, NotApplicableError]
+    composer: Composer,
+    overrides: list[str],
+    number: int,
+    typed_keys: Collection[str],
+    dropped_keys: dict[str, NotApplicableError],
 ) -> CheckedJob:
-    """Validate one job's config.
+    """Compose and validate the config of the job with this number.
 
-    An overridden key that does not apply to the job is removed from `values`, and is added to
+    An overridden or searched key that does not apply to the job is left out of it, and is added to
     `dropped_keys` with its error.
     """
+    values, composed = composer.job_values(overrides, number)
     try:
-        requested = Config(**values)
+        job = _validate(values.to_config(), overrides)
     except NotApplicableError as error:
-        remaining = remove_key(overrides, error.key)
-        group, _, name = error.key.partition(".")
-        if remaining == overrides or name not in (values.get(group) or {}):
+        remaining = _leave_out(error.key, overrides)
+        if remaining == overrides:
             raise
         dropped_keys.setdefault(error.key, error)
-        del values[group][name]
-        return _check_job(values, remaining, dropped_keys)
+        job = _check_job(composer, remaining, number, typed_keys, dropped_keys)
+        job.switched_off += values_by_key(remaining[len(overrides) :])
+        return job
+    job.warnings = replaced_choices(composed, overrides, typed_keys)
+    return job
+
+
+def _validate(requested: Config, overrides: list[str]) -> CheckedJob:
+    """Resolve a job's config, or record why the job cannot run."""
     try:
         resolved = apply_requested_draws(requested, overrides).checked_and_resolved()
     except InputError as error:
+        if isinstance(error, NotApplicableError) and error.key.startswith(_SPACE_PREFIX):
+            raise
         return CheckedJob(overrides, requested, error)
     unused_keys = find_unused_keys(requested, resolved, overrides)
     return CheckedJob(overrides, resolved, unused_keys=unused_keys)
+
+
+def _leave_out(key: str, overrides: list[str]) -> list[str]:
+    """Return the overrides with which a job does not have this key.
+
+    A searched parameter may come from a config file, so it is switched off by an override.
+    """
+    if not key.startswith(_SPACE_PREFIX):
+        return remove_key(overrides, key)
+    switch_off = f"++{format_override(key, None)}"
+    return overrides if switch_off in overrides else [*overrides, switch_off]
 
 
 def _report_dropped_keys(
@@ -133,6 +183,10 @@ def _report_dropped_keys(
 ) -> None:
     """Print a note for each key that some jobs dropped. Raise its error if all jobs dropped it."""
     used_keys = {key for job in jobs for key in values_by_key(job.overrides)}
+    used_keys = {key for key in used_keys if not key.startswith(_SPACE_PREFIX)}
+    for job in jobs:
+        if job.config.search:
+            used_keys |= {_SPACE_PREFIX + name for name in job.config.search.space}
     for key, error in dropped_keys.items():
         if not any(is_under(used_key, key) for used_key in used_keys):
             raise error

@@ -19,10 +19,12 @@ from fblsec.cli.hydra_app.application import (
     invocation,
     start_command,
 )
-from fblsec.cli.hydra_app.composed_config import add_user_folders_to_path, to_plain_values
+from fblsec.cli.hydra_app.composed_config import JobValues, add_user_folders_to_path
 from fblsec.cli.hydra_app.hydra_internals import job_error
+from fblsec.cli.hydra_app.ineffective_keys import warn_of_ineffective_swept_keys
+from fblsec.cli.hydra_app.overrides import values_by_key
 from fblsec.cli.hydra_app.sweep_composer import Composer
-from fblsec.cli.hydra_app.sweep_grid import expand_sweep
+from fblsec.cli.hydra_app.sweep_grid import Grid, expand_sweep
 from fblsec.cli.hydra_app.sweep_jobs import CheckedJob, check_jobs, name_jobs
 from fblsec.cli.hydra_app.unused_overrides import apply_requested_draws
 from fblsec.evaluation.block_plan import default_threads
@@ -77,7 +79,9 @@ class _JobTask:
         with interruptible_by_scheduler(), pinned(self.pins), contextlib.chdir(self.launch_folder):
             add_user_folders_to_path(HydraConfig.get())
             number = HydraConfig.get().job.num
-            job = current_job(self._build_config(composed), self.names[number], self.program)
+            values = JobValues.of(composed)
+            config = self._build_config(values)
+            job = current_job(config, values, self.names[number], self.program)
             position = SweepPosition(self.sweep_id, number, self.attempt, self.colours[number])
             with sharing_work():
                 outcome = run_job(replace(job, sweep=position))
@@ -85,9 +89,9 @@ class _JobTask:
             say(f"[{number + 1}/{len(self.names)}] {outcome.name}: {describe_outcome(outcome)}")
         return outcome
 
-    def _build_config(self, composed: DictConfig) -> Config:
+    def _build_config(self, values: JobValues) -> Config:
         """Return the job's validated config, with the threads that the job may use."""
-        config = Config(**to_plain_values(composed))
+        config = values.to_config()
         with contextlib.suppress(InputError):  # the job gets the same error, and records it
             config = apply_requested_draws(config, current_job_overrides())
         if self.threads and not config.threads:
@@ -96,24 +100,19 @@ class _JobTask:
         return config
 
 
-def sweep(
-    context: Any,
-    master: DictConfig,
-    params: dict[str, Any],
-    variants: list[str],
-    arguments: list[str],
-) -> None:
+def sweep(context: Any, master: DictConfig, arguments: list[str]) -> None:
     """Run all jobs of a sweep, and leave their outcomes in `invocation`.
 
     Args:
         context: Hydra's context, which holds the config loader.
         master: the config of the whole sweep, with Hydra's own settings.
-        params, variants, arguments: what to sweep; see `expand_sweep`.
+        arguments: the overrides of the command line.
     """
     loader = context.config_loader
     add_user_folders_to_path(master.hydra)
     composer = Composer(loader, master)
-    jobs = check_jobs(composer, expand_sweep(loader, params, variants, arguments))
+    overrides_by_job = expand_sweep(loader, Grid.of(master.hydra), arguments)
+    jobs = check_jobs(composer, overrides_by_job, typed_keys=values_by_key(arguments))
     entries = name_jobs(jobs)
     start_command([job.config for job in jobs if not job.error], bool(master.hydra.job.chdir))
 
@@ -148,6 +147,8 @@ def sweep(
         summarise_sweep(sweep_run)
     invocation.outcomes = outcomes
     _end_sweep_run(sweep_run, outcomes)
+    if not invocation.quiet:
+        warn_of_ineffective_swept_keys([job.overrides for job in jobs], outcomes)
     print_closing_output(outcomes, config.location, folder, invocation.quiet)
 
 

@@ -3,6 +3,7 @@
 import copy
 import json
 import re
+from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -11,10 +12,12 @@ import yaml
 from omegaconf import DictConfig, ListConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from fblsec.cli.hydra_app.text_keys import text_keys
 from fblsec.files.text_decoding import read_text
 from fblsec.support.errors import InputError
 from fblsec.support.passwords import conceal_unresolved
 
+_FAST_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # LibYAML's, if it is installed
 _COMMENT = re.compile(r"(^|\s)#.*")
 # Blank lines, comments, `---` and `%` lines at the start of a file.
 _LEADING_LINES = re.compile(r"(?:[ \t]*(?:#.*|---[ \t]*|%.*)?\n)*")
@@ -47,9 +50,36 @@ def read_yaml(path: Path) -> YamlFile:
         place = f"{path}, line {mark.line + 1}" if mark else str(path)
         cause = getattr(error, "problem", None) or str(error).partition("\n")[0]
         raise InputError(f"{place}: not valid YAML: {cause or 'it is not a mapping'}") from None
+    except RecursionError:
+        raise InputError(f"{path}: not valid YAML: an alias refers to its own value") from None
     if not isinstance(config, DictConfig):
         raise InputError(f"{path}: holds a list; allowed: lines of `key: value`")
+    _restore_texts(config, text, group=path.parent.name)
     return YamlFile(config, _find_directives(text))
+
+
+def _restore_texts(config: DictConfig, text: str, group: str) -> None:
+    """Give each key that takes text its value as written, if YAML has read `1e3` as a number."""
+    for key, written in _plain_scalars_cached(text):
+        if key in text_keys() or f"{group}.{key}" in text_keys():
+            is_resolved_later = "${" in written
+            if not is_resolved_later and isinstance(OmegaConf.select(config, key), int | float):
+                OmegaConf.update(config, key, written)
+
+
+@lru_cache(256)
+def _plain_scalars_cached(text: str) -> list[tuple[str, str]]:
+    """Return the dotted key and the text of each unquoted value of a YAML mapping."""
+    return list(_plain_scalars(yaml.compose(text, _FAST_LOADER), ""))
+
+
+def _plain_scalars(node: yaml.Node | None, key: str) -> Iterator[tuple[str, str]]:
+    """Yield the dotted key and the text of each unquoted value under a YAML node."""
+    if isinstance(node, yaml.ScalarNode) and not node.style:
+        yield key, node.value
+    elif isinstance(node, yaml.MappingNode):
+        for name, child in node.value:
+            yield from _plain_scalars(child, f"{key}.{name.value}".lstrip("."))
 
 
 def _reject_undecodable_characters(path: Path, text: str) -> None:

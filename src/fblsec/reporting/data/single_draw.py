@@ -1,5 +1,6 @@
 """One draw of a stored job: its channels, generated again, and the powers that it delivers."""
 
+import json
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,7 +14,9 @@ from fblsec.model.problem import Problem
 from fblsec.results.job_result import JobResult
 from fblsec.support.arrays import ComplexArray, RealArray, squared_modulus
 from fblsec.support.errors import InputError
+from fblsec.support.settings import is_under
 from fblsec.workflows.simulation import Simulation
+from fblsec.workflows.ties import TIED_VALUES
 
 # The algorithm and the metrics are left out, so that a user's own code need not be available.
 _PROBLEM_GROUPS = ("system", "csi", "threat", "objective", "channel", "draws", "seed")
@@ -124,7 +127,9 @@ def load_single_draw(job: JobResult, draw: int) -> SingleDraw:
 def _simulation_of(job: JobResult) -> Simulation:
     """Return the job's settings without its algorithm and metrics. A plan is at its answer."""
     values = job.settings.nested(*_PROBLEM_GROUPS)
-    if job.settings.is_plan:
-        answer = job.metrics.get(PLANNED, job.metrics.get("closest_value"))
-        values["system"][job.settings["plan.variable"]] = answer
-    return Simulation(**values)
+    if not job.settings.is_plan:
+        return Simulation(**values)
+    answer = job.metrics.get(PLANNED, job.metrics.get("closest_value"))
+    tied_values = json.loads(job.summary.get(TIED_VALUES, "{}"))
+    changes = {key: value for key, value in tied_values.items() if is_under(key, *_PROBLEM_GROUPS)}
+    return Simulation(**values).with_values(changes | {str(job.settings.planned_key): answer})
