@@ -160,7 +160,7 @@ NEVER = (None, None, None)
     ],
 )
 def test_needing_a_stated_power(answer, verdict):
-    assert measures.needs_power(plans(joint=answer), "joint", 0, 33.3).verdict == verdict
+    assert measures.least_power_matches(plans(joint=answer), "joint", 0, 33.3).verdict == verdict
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,10 @@ def alternate(
 ) -> AlternationResult:
     """Run Phase II on a design, and then further rounds for as long as they gain.
 
+    Eavesdroppers that combine their antennas act as one receiver, so they first get the strictest
+    of their leakage caps. A draw stops when a round gains no more than `outer_tolerance`, or after
+    `max_outer_iterations` rounds.
+
     Args:
         algorithm: refines the precoders. If it is None or not `Alternating`, Phase II runs once.
         method: the version of Phase II.
@@ -96,16 +100,19 @@ def _run_round(
 ) -> RealArray:
     """Run one round on the draws at `rows`, and return their gain in the weighted objective.
 
-    The probabilities in `problem`, the arrays of `design` and `objective` are updated in place.
+    The probabilities in `problem`, the arrays of `design` and `objective` are updated in place. If
+    `algorithm.keeps_best`, a draw that got worse keeps its old state. Its negative gain is still
+    returned, and its iterations still count.
     """
     subproblem = problem.take(rows)
     candidate = algorithm.refine(subproblem, design.take(rows))
     subproblem, new_objective = _run_phase2(goal.take(rows), method, subproblem, candidate)
     if design.iterations is not None and candidate.iterations is not None:
-        design.iterations[rows] += candidate.iterations  # an undone round counts too
+        design.iterations[rows] += candidate.iterations
         candidate = replace(candidate, iterations=design.iterations[rows])
 
     gain = new_objective - objective[rows]
+    # `accepted` indexes the arrays of this round, and `accepted_rows` those of the whole block.
     accepted = np.flatnonzero(gain >= 0) if algorithm.keeps_best else np.arange(len(rows))
     accepted_rows = rows[accepted]
     design.put(accepted_rows, candidate.take(accepted))

@@ -45,7 +45,8 @@ class Custom(Plugin, Algorithm):
         self.check_call("algorithm")
 
     def design(self, problem: Problem, monitor: Problem | None = None) -> Design:
-        """Call the function, and check the precoders that it returns."""
+        """Call the function, and check its precoders. It has no curves, so `monitor` is unused."""
         # The function gets a copy, so that changing its arrays cannot affect the scoring.
-        returned = self.bound()(copy.deepcopy(problem))
+        function_with_options = self.bound()
+        returned = function_with_options(copy.deepcopy(problem))
         return Design(validate_precoders(returned, problem, f"precoder {self.name}"))

@@ -256,7 +256,7 @@ CLAIMS = [
         "least_power",
         "FBL-SE-MAX needs 44.4 dBm for the same (read as: within 1 dB)",
         _POWER,
-        lambda sweep: measures.needs_power(sweep, "fbl_se_max", "paper", 44.4),
+        lambda sweep: measures.least_power_matches(sweep, "fbl_se_max", "paper", 44.4),
     ),
     Claim(
         "least_power",
@@ -291,13 +291,13 @@ CHECKS = [
         "least_power",
         "With our exact Phase II, Algorithm 2 meets all three from 33.3 dBm, within 1 dB",
         _POWER,
-        lambda sweep: measures.needs_power(sweep, "joint", "exact", 33.3),
+        lambda sweep: measures.least_power_matches(sweep, "joint", "exact", 33.3),
     ),
     Claim(
         "least_power",
         "With our exact Phase II, FBL-SE-MAX needs 44.4 dBm, within 1 dB",
         _POWER,
-        lambda sweep: measures.needs_power(sweep, "fbl_se_max", "exact", 44.4),
+        lambda sweep: measures.least_power_matches(sweep, "fbl_se_max", "exact", 44.4),
     ),
     Claim(
         "least_power",

@@ -1,4 +1,8 @@
-"""The tests that the claims are made of. Each puts one question to a sweep."""
+"""The tests that the claims are made of. Each puts one question to a sweep.
+
+A test uses 95% confidence intervals, so its finding may be "not resolved". A plan is a job that
+finds the least power at which given requirements on the rate, error and leakage are met.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -36,7 +40,7 @@ def beats_all(
 
 
 def wins_mostly(sweep: Sweep, pairs: Sequence[tuple[str, str]]) -> Finding:
-    """Test that, at most values of x, the first series of every pair has the higher rate."""
+    """Test that the first series of every pair has the higher rate at a majority of the x."""
     findings = []
     for x in sweep.xs():
         findings.append(all_positive(sweep.lead(series, rival, x) for series, rival in pairs))
@@ -46,7 +50,7 @@ def wins_mostly(sweep: Sweep, pairs: Sequence[tuple[str, str]]) -> Finding:
 def lowest_mostly(
     sweep: Sweep, candidates: Sequence[str], all_series: Sequence[str], metric: str
 ) -> Finding:
-    """Test that, at most values of x, a candidate has a lower metric than all the other series."""
+    """Test that, at a majority of the values of x, some candidate is below all non-candidates."""
     rivals = [series for series in all_series if series not in candidates]
 
     def is_lowest(series: str, x: Any) -> Finding:
@@ -56,9 +60,9 @@ def lowest_mostly(
 
 
 def under_caps(sweep: Sweep, all_series: Sequence[str], fraction: float) -> Finding:
-    """Test that every mean error and leakage is under this fraction of its largest cap.
+    """Test that each mean error and leakage is below `fraction` times the job's largest cap.
 
-    A job in which every draw is idle has neither, and is skipped.
+    A job in which no user ever has a positive rate has neither mean, and is skipped.
     """
     fractions = []
     for series, x, metric in product(all_series, sweep.xs(), _CAP_KEYS):
@@ -100,8 +104,8 @@ def meets_bounds(sweep: Sweep, series: str, x: Any, bounds: Mapping[str, float])
     return all_of(findings)
 
 
-def needs_power(sweep: Sweep, series: str, x: Any, stated_dbm: float) -> Finding:
-    """Test that a plan's least power is within 1 dB of the stated one."""
+def least_power_matches(sweep: Sweep, series: str, x: Any, stated_dbm: float) -> Finding:
+    """Test that the least power that meets the requirements is within 1 dB of `stated_dbm`."""
     power = _least_power(sweep, series, x)
     lowest = stated_dbm - _POWER_TOLERANCE_DB
     highest = stated_dbm + _POWER_TOLERANCE_DB
@@ -109,22 +113,30 @@ def needs_power(sweep: Sweep, series: str, x: Any, stated_dbm: float) -> Finding
 
 
 def no_rival_feasible(sweep: Sweep, series: str, rivals: Sequence[str], x: Any) -> Finding:
-    """Test that no rival meets a plan. It is not resolved unless the series itself meets it."""
+    """Test that no rival meets the requirements at any power in the searched range.
+
+    The finding is "not resolved" if `series` cannot meet them either.
+    """
     nearest = min(rivals, key=lambda rival: _least_power(sweep, rival, x).low)
     power = replace(_least_power(sweep, nearest, x), place=sweep.describe_point(x, nearest))
-    if math.isfinite(power.low):
-        return Finding("does not hold" if math.isfinite(power.high) else "not resolved", power)
+    surely_feasible = math.isfinite(power.high)
+    maybe_feasible = math.isfinite(power.low)
+    if maybe_feasible:
+        return Finding("does not hold" if surely_feasible else "not resolved", power)
     if math.isinf(_least_power(sweep, series, x).high):
-        place = f"as is {sweep.describe_point(x, series)}"
+        place = f"as is {sweep.describe_point(x, series)}"  # this follows "beyond the range"
         return Finding("not resolved", replace(power, place=place))
     return Finding("holds", replace(power, place=""))
 
 
 def _least_power(sweep: Sweep, series: str, x: Any) -> Evidence:
-    """Return a plan's answer in dBm. It is infinite if no power in the plan's range is enough."""
+    """Return the least power in dBm that meets the requirements, or infinity if none does.
+
+    Its `place` names the requirement that decides it.
+    """
     job = sweep.job_at(series, x)
     value, low, high = (job.metrics.get(PLANNED + suffix, math.inf) for suffix in CI_SUFFIXES)
-    if math.isfinite(value) and math.isinf(low):  # the low end of the range has no interval
+    if math.isfinite(value) and math.isinf(low):  # the least searched power has no interval
         low = high = value
     return Evidence(value, low, high, f"{job.binding} binds")
 
@@ -141,9 +153,10 @@ def converges_within(sweep: Sweep, series: str, steps: int, keep: XFilter = ever
 
 
 def flat_after(sweep: Sweep, series: str, steps: int, bound: float) -> Finding:
-    """Test that the mean of `log2 lambda` moves by less than the bound from this step on.
+    """Test that the mean convergence curve is flat after `steps` steps, at every x.
 
-    Only the mean curve is stored, so there is no interval.
+    The curve is `log2 lambda`, the objective that Algorithm 1 maximises. It is flat if its maximum
+    minus its minimum is below the bound. Only the mean curve is stored, so there is no interval.
     """
     moves = []
     for x in sweep.xs():

@@ -64,13 +64,17 @@ def read_octave(path: Path, text: str) -> FileArrays:
     """Return the variables in the text. Their numbers are parsed only when they are needed."""
     if not text.endswith(("\n", ")")):
         raise InputError(f"{path} is truncated: it ends in the middle of a line")
-    _, *pieces = _RECORD_START.split(text)
+    _, *pieces = _RECORD_START.split(text)  # the name, the type and the body of each record
+    # `_read_node` takes a variable's members from this same iterator, so the loop skips them.
     records = map(_Record, pieces[0::3], pieces[1::3], pieces[2::3])
     return FileArrays({record.name: _read_node(path, record, records) for record in records})
 
 
 def _read_node(path: Path, record: _Record, following: Iterator[_Record]) -> Node:
-    """Return a record's value. A cell array or struct takes its members from `following`."""
+    """Return a record's value. A cell array or struct takes its members from `following`.
+
+    Any other record that is not numeric becomes a placeholder, and its members are skipped.
+    """
     body = _split_body(record.body)
     if record.octave_type == "cell":
         members = _read_members(path, record, following, math.prod(body.shape))

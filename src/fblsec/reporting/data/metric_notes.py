@@ -25,8 +25,11 @@ def describe_best(layout: Layout, panel: str) -> str:
     return f"{extreme} {metric_noun(layout, metric)}"
 
 
-def has_broken_promise(layout: Layout, point: Point) -> bool:
-    """Return whether a point's measured outage is clearly above the target of the comparison."""
+def exceeds_outage_target(layout: Layout, point: Point) -> bool:
+    """Return whether a point's measured outage is clearly above its outage target.
+
+    A job that has no target is held to the strictest target among the other jobs.
+    """
     target = strictest_outage_target(job.settings for job in layout.jobs)
     return breaks_promise(point.job.settings, point.job.metrics, target)
 
@@ -36,7 +39,7 @@ def metric_notes(layout: Layout, panel: str, metrics: Sequence[str]) -> list[str
     points = [point for point in layout.points_in(panel) if point.scores]
     notes = []
     if any(map(is_promised, metrics)):
-        broken = dict.fromkeys(p.series for p in points if has_broken_promise(layout, p))
+        broken = dict.fromkeys(p.series for p in points if exceeds_outage_target(layout, p))
         if broken:
             notes.append(
                 "The measured outage is above the target, so the promised rate cannot be sent: "
@@ -65,7 +68,7 @@ def _partial_mean_notes(points: list[Point], metric: str) -> list[str]:
 
 
 def _old_job_notes(layout: Layout, points: list[Point], metric: str) -> list[str]:
-    """Return a note if a primary rate is missing, because an earlier release did not log it."""
+    """Return a note if some jobs are too old to have the rate by which series are compared."""
     if metric not in layout.primary_metrics or not metric_spec(metric).is_rate:
         return []
     lacking = dict.fromkeys(point.series for point in points if metric not in point.scores)

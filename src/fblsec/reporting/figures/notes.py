@@ -28,7 +28,11 @@ def figure_notes(layout: Layout, panel: str, metrics: Sequence[str] = ()) -> lis
 
 
 def context_notes(layout: Layout, panel: str, shows_probabilities: bool = False) -> list[str]:
-    """Return the notes for one panel, except the one on missing results."""
+    """Return the notes on keys that change along x, on best values, and on the label "(Cov)".
+
+    If error or leakage is plotted (`shows_probabilities`), also return the note on the draws that
+    their means leave out.
+    """
     notes = [*_follower_notes(layout), *best_value_notes(layout, panel)]
     if shows_probabilities:
         notes += _idle_draw_notes(layout, panel)
@@ -39,8 +43,8 @@ def context_notes(layout: Layout, panel: str, shows_probabilities: bool = False)
 
 
 def is_infeasible_plan(job: JobResult) -> bool:
-    """Return whether a job is a plan in whose range no value meets the requirements."""
-    return bool(job.metrics) and not job.has_answer
+    """Return whether the job searched for a value that meets its requirements, and found none."""
+    return job.settings.is_plan and bool(job.metrics) and not job.has_answer
 
 
 def best_value_notes(layout: Layout, panel: str) -> list[str]:
@@ -60,7 +64,7 @@ def best_value_notes(layout: Layout, panel: str) -> list[str]:
                 xs_by_series.setdefault(label, []).append(point.x)
         if xs_by_series:
             opening = f"The best {key_noun(key)} is at an end of its range"
-            notes.append(_list_places(opening, layout, panel, xs_by_series))
+            notes.append(_note_with_xs(opening, layout, panel, xs_by_series))
     return notes
 
 
@@ -76,9 +80,13 @@ def _is_at_end_of_range(point: Point, key: str) -> bool:
     swept = [number for number in numbers if number is not None]
     if chosen == max(swept):
         return True
-    least_possible = point.job.settings.number("system.users") if key == "csi.pilots" else 0
-    can_be_lower = chosen != least_possible or key.endswith(("db", "dbm"))
-    return chosen == min(swept) and can_be_lower
+    if chosen != min(swept):
+        return False
+    if key.endswith(("db", "dbm")):
+        return True
+    if key == "csi.pilots":
+        return chosen != point.job.settings.number("system.users")
+    return chosen != 0
 
 
 def _missing_result_notes(layout: Layout, panel: str, shows_probabilities: bool) -> list[str]:
@@ -97,7 +105,7 @@ def _missing_result_notes(layout: Layout, panel: str, shows_probabilities: bool)
         else:
             continue
         xs_by_reason.setdefault(f"{point.series} {reason}", []).append(point.x)
-    return [_list_places("No result", layout, panel, xs_by_reason)] if xs_by_reason else []
+    return [_note_with_xs("No result", layout, panel, xs_by_reason)] if xs_by_reason else []
 
 
 def _follower_notes(layout: Layout) -> list[str]:
@@ -116,7 +124,7 @@ def _follower_notes(layout: Layout) -> list[str]:
 
 
 def _idle_draw_notes(layout: Layout, panel: str) -> list[str]:
-    """Return a note if the probabilities leave out a notable fraction of the draws."""
+    """Return a note if at least 1% of the draws are idle: no user has a positive rate in them."""
     most_idle = max(layout.points_in(panel), key=lambda point: point.scores.get(IDLE_SHARE, 0))
     fraction = most_idle.scores.get(IDLE_SHARE, 0)
     if fraction < _NOTABLE_IDLE_FRACTION:
@@ -127,16 +135,20 @@ def _idle_draw_notes(layout: Layout, panel: str) -> list[str]:
     ]
 
 
-def _list_places(
-    opening: str, layout: Layout, panel: str, xs_by_subject: dict[str, list[Any]]
+def _note_with_xs(
+    opening: str, layout: Layout, panel: str, xs_by_text: dict[str, list[Any]]
 ) -> str:
-    """Return a note such as `No result (N = 8): ZF failed at K = 9; RZF missing at K = 4.`"""
+    """Return the opening, the panel's title, and each text with its values of x.
+
+    An example is `No result (N = 8): ZF failed at K = 9; RZF missing at K = 4.` Only the first four
+    texts are listed.
+    """
     items = []
-    for subject, xs in xs_by_subject.items():
+    for text, xs in xs_by_text.items():
         if layout.x_key:
-            items.append(f"{subject} at {describe_xs(layout, list(dict.fromkeys(xs)))}")
+            items.append(f"{text} at {describe_xs(layout, list(dict.fromkeys(xs)))}")
         else:
-            items.append(subject)
+            items.append(text)
     if len(items) > _MOST_LISTED:
         items[_MOST_LISTED:] = [f"and {len(items) - _MOST_LISTED} more in the table"]
     if panel:

@@ -17,7 +17,7 @@ from fblsec.evaluation.primary_metric import is_promised, without_caps
 from fblsec.evaluation.statistics import partial_count
 from fblsec.reporting.data.baselines import UNKNOWN, Baselines, Interval
 from fblsec.reporting.data.layout import Point
-from fblsec.reporting.data.metric_notes import has_broken_promise, metric_noun
+from fblsec.reporting.data.metric_notes import exceeds_outage_target, metric_noun
 from fblsec.reporting.tables.cell_formats import fixed, general, significant
 from fblsec.reporting.tables.point_columns import (
     best_values,
@@ -30,7 +30,10 @@ from fblsec.reporting.tables.table import Table
 
 
 def differences_table(baselines: Baselines) -> Table | None:
-    """Return a table with a row for each point that has a baseline, or None if no point has."""
+    """Return a table with a row for each point that shares its draws with its baseline.
+
+    The result is None if there is no such point, or if the jobs are plans.
+    """
     layout = baselines.layout
     if layout.has_plans:
         return None
@@ -47,7 +50,7 @@ def differences_table(baselines: Baselines) -> Table | None:
     caption = "Differences draw by draw, with paired 95% intervals."
     compared = [metric_noun(layout, metric) for metric in layout.primary_metrics]
     caption += f" The verdict is on the {' or the '.join(compared)}."
-    if any(without_caps(metric) != metric for metric in layout.primary_metrics):
+    if any(map(_is_at_caps, layout.primary_metrics)):
         caption += " The series differ in Phase II, so their precoders are scored at the caps."
     return Table("differences", caption, pd.DataFrame(csv_rows), shown_rows)
 
@@ -109,10 +112,14 @@ def _difference(baselines: Baselines, point: Point, metric: str) -> Interval | N
 
 
 def _verdict(baselines: Baselines, point: Point, metric: str) -> str:
-    """Return "higher" or "lower" if the whole interval of the difference is on one side of 0."""
+    """Return how a point's metric compares with its baseline's.
+
+    It is "higher" or "lower" if the whole interval of the difference is on one side of 0, and
+    otherwise "not resolved". It begins with "not comparable" if one of them lacks the metric.
+    """
     difference = _difference(baselines, point, metric)
     if difference is None:
-        if without_caps(metric) != metric:
+        if _is_at_caps(metric):
             return "not comparable: run again to log the rate at the caps"
         return f"not comparable: {metric} is missing"
     if difference.low > 0:
@@ -125,7 +132,7 @@ def _caveat(baselines: Baselines, point: Point, metric: str) -> str:
     layout = baselines.layout
     pair = (point, baselines.baseline_of[point])
     if is_promised(metric):
-        broken = dict.fromkeys(side.series for side in pair if has_broken_promise(layout, side))
+        broken = dict.fromkeys(side.series for side in pair if exceeds_outage_target(layout, side))
         if broken:
             return f"the outage is above the target for {' and '.join(broken)}"
     counts = [partial_count(side.scores, metric, len(side.draws)) for side in pair]
@@ -134,3 +141,8 @@ def _caveat(baselines: Baselines, point: Point, metric: str) -> str:
     if not baselines.paired_draws(point, metric) and _difference(baselines, point, metric):
         return "this metric has no paired interval"
     return ""
+
+
+def _is_at_caps(metric: str) -> bool:
+    """Return whether a metric is a rate with the error and leakage probabilities at their caps."""
+    return without_caps(metric) != metric
