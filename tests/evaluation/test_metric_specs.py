@@ -6,9 +6,16 @@ import pytest
 import fblsec
 from fblsec.evaluation.metric_names import CI_SUFFIXES, is_reserved_name
 from fblsec.evaluation.metric_specs import METRICS, MetricSpec, is_built_in, metric_spec
+from fblsec.reporting.data.baselines import find_baselines
+from fblsec.reporting.data.layout import find_layout
+from fblsec.reporting.figures.sweep_figure import build_sweep_figures
+from fblsec.reporting.settings import Request
+from fblsec.reporting.tables.sweep_differences import differences_table
+from fblsec.reporting.tables.sweep_results import results_table
 from fblsec.support.errors import InputError
 from fblsec.workflows.search_objectives import resolve_objectives
 from fblsec.workflows.simulation import Simulation, simulate
+from tests.results.in_memory import simulated_sweep
 
 NEW = "best_user_rate"
 
@@ -48,6 +55,20 @@ def test_one_declaration_reaches_the_draws_the_summary_and_searches(declare):
     assert resolve_objectives([NEW], {}, [simulation]) == {NEW: "maximize"}
     assert metric_spec(NEW).axis_label == "Best rate (bit/s/Hz)"
     assert is_built_in(f"{NEW}_ci_low")
+
+
+def test_one_declaration_reaches_the_tables_and_figures_of_a_report(declare):
+    declare(unit="bit/s/Hz")
+    results = simulated_sweep({"algorithm": ["rzf", "mrt"]}, {"draws": 7, "seed": 22})
+    expected = [job.arrays("secrecy_rates")["secrecy_rates"].max(1).mean() for job in results.jobs]
+    assert list(results.frame()[NEW]) == pytest.approx(expected)
+    assert list(results_table(find_layout(results.jobs)).data[NEW]) == pytest.approx(expected)
+
+    layout = find_layout(results.jobs, Request.from_stored({}, {"metrics": [NEW]}))
+    baselines = find_baselines(layout)
+    assert list(differences_table(baselines).data["compared"]) == [NEW]
+    figure = build_sweep_figures(baselines).single_figure()
+    assert figure.axes[0].get_xlabel() == "Best rate (bit/s/Hz)"
 
 
 def test_a_declaration_can_rename_its_column_and_limit_where_it_applies(declare):

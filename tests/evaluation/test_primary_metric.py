@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from fblsec import Objective
-from fblsec.evaluation.primary_metric import primary_metric, search_rate, sendable_rate
+from fblsec.evaluation.primary_metric import primary_metric, search_metric, sendable_rate
 from fblsec.workflows.simulation import Simulation
 
 SUM = Simulation(algorithm="rzf")
@@ -21,7 +21,11 @@ PLAN = SimpleNamespace(objective=Objective(), phase2="paper", outage_target=None
     ("jobs", "options", "expected"),
     [
         ([], {}, "sum_secrecy_rate"),
-        ([SUM, OUTAGE], {}, "sum_secrecy_rate"),
+        ([SUM, OUTAGE], {}, "promised_sum_secrecy_rate"),
+        ([WITH_PHASE2, OUTAGE], {}, "promised_sum_secrecy_rate_at_caps"),
+        ([OUTAGE.replace(objective=MAX_MIN.objective)], {}, "promised_objective_value"),
+        ([OUTAGE.replace(primary_metric="min_secrecy_rate")], {}, "min_secrecy_rate"),
+        ([SUM], {"requested": "draws"}, "sum_secrecy_rate"),
         ([SUM, WITH_PHASE2], {}, "sum_secrecy_rate_at_caps"),
         ([SUM, WITH_PHASE2], {"at_caps": False}, "sum_secrecy_rate"),
         ([SUM], {"at_caps": True}, "sum_secrecy_rate_at_caps"),
@@ -29,7 +33,7 @@ PLAN = SimpleNamespace(objective=Objective(), phase2="paper", outage_target=None
         ([MAX_MIN, MAX_MIN_WITH_PHASE2], {}, "objective_value_at_caps"),
         ([MAX_MIN, WEIGHTED], {}, "sum_secrecy_rate"),
         ([SUM, WITH_PHASE2], {"requested": "min_secrecy_rate"}, "min_secrecy_rate"),
-        ([SUM], {"requested": "max_error_probability"}, "sum_secrecy_rate"),
+        ([SUM], {"requested": "max_error_probability"}, "max_error_probability"),
         ([PLAN, SUM], {"requested": "min_secrecy_rate"}, "planned_value"),
     ],
 )
@@ -38,8 +42,8 @@ def test_the_primary_metric(jobs, options, expected):
 
 
 def test_a_search_scores_each_trial_by_its_own_objective():
-    assert search_rate([SUM, WITH_PHASE2]) == "sum_secrecy_rate"
-    assert search_rate([SUM, WEIGHTED]) == "objective_value"
+    assert search_metric([SUM, WITH_PHASE2]) == "sum_secrecy_rate"
+    assert search_metric([SUM, WEIGHTED]) == "objective_value"
 
 
 def test_only_an_outage_target_makes_the_promised_rate_the_one_that_is_sent():
