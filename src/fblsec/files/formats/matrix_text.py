@@ -23,6 +23,8 @@ from fblsec.support.progress_hook import with_progress
 
 _DELIMITERS = ";\t|, "  # the comma is tried late, because with the others it is a decimal mark
 _SPACED_SIGN = re.compile(r" +([-+]) +")  # as in `1 + 2i`, where the spaces do not separate cells
+# One number with no sign in brackets. (0,05) is such a number too, and not the pair 0 and 5.
+_BRACKETED_REAL = re.compile(r"\( *(\d*\.?\d+|\d+,0\d+|0,\d{3,})([eE][-+]?\d+)? *\)")
 _PART_HEADING = re.compile(
     r"(?<![a-z])(re|im|real|imag|imaginary|abs|mag\w*|phase)(?![a-z])", re.IGNORECASE
 )
@@ -39,7 +41,7 @@ class _Row(NamedTuple):
 
 
 def read_matrix(path: Path, lines: list[str]) -> dict[str, StoredArray]:
-    """Return the matrix under the file's stem, without any titles, header or row labels."""
+    """Return the matrix under the file's stem, without any titles, header, labels or remarks."""
     rows = _split_rows(path, lines, _detect_delimiter(path, lines))
     header: list[str] = []
     for first_row in rows:
@@ -53,8 +55,7 @@ def read_matrix(path: Path, lines: list[str]) -> dict[str, StoredArray]:
     gains = []
     for row in itertools.chain([first_row], rows):
         try:
-            _require_same_form(row, first_row, label_columns)
-            cells = row.cells[label_columns:]
+            cells = _cells_of_gains(row, first_row, label_columns)
             gains.append(np.array([_parse_gain(cell, decimal_marks) for cell in cells]))
         except ValueError as error:
             raise InputError(f"{path}, line {row.line_number}: {error}") from None
@@ -108,9 +109,15 @@ def _detect_delimiter(path: Path, lines: list[str]) -> str:
 
 
 def _is_row_of_gains(cells: list[str]) -> bool:
-    """Return whether the cells are numbers, possibly after a label, and are not a heading."""
+    """Return whether the cells are numbers, apart from a label or remark, and not a heading."""
     gains = cells[1:] if len(cells) > 1 and _is_label(cells[0]) else cells
+    gains = _without_remark(gains)
     return all(parse_complex(cell) is not None for cell in gains) and not _is_heading(cells)
+
+
+def _without_remark(cells: list[str]) -> list[str]:
+    """Return the cells without the last one, if that is text that follows two cells or more."""
+    return cells[:-1] if len(cells) > 2 and _is_label(cells[-1]) else cells
 
 
 def _is_label(cell: str) -> bool:
@@ -149,6 +156,11 @@ def _has_row_labels(header: list[str], first_cells: list[str]) -> bool:
 def _parse_gain(cell: str, decimal_marks: DecimalMarkChecker) -> complex:
     """Return the finite number in a cell, or raise a ValueError."""
     decimal_marks.check(cell)
+    if _BRACKETED_REAL.fullmatch(cell):
+        raise ValueError(
+            f"a cell is {cell!r}, which is a negative number in a spreadsheet and a positive one "
+            "elsewhere; write it with its sign and no brackets"
+        )
     value = parse_complex(cell)
     if value is None or not cmath.isfinite(value):
         raise ValueError(f"a cell is {cell!r}; allowed: a finite number, such as 1e-6-2e-6i")
@@ -165,14 +177,22 @@ def _require_no_part_columns(path: Path, header: list[str]) -> None:
         )
 
 
-def _require_same_form(row: _Row, first_row: _Row, label_columns: int) -> None:
-    """Raise a ValueError unless the row is as long as the first row, and has a label if it does."""
-    width = len(first_row.cells)
-    if len(row.cells) != width:
-        raise ValueError(f"{len(row.cells)} cells, where line {first_row.line_number} has {width}")
-    label = row.cells[0]
+def _cells_of_gains(row: _Row, first_row: _Row, label_columns: int) -> list[str]:
+    """Return a row's cells without its label and its remark.
+
+    Raises:
+        ValueError: unless it has as many gains as the first row, and a label if that row has one.
+    """
+    width = len(_without_remark(first_row.cells))
+    cells = _without_remark(row.cells) if len(row.cells) > width else row.cells
+    if width < len(cells) == len(first_row.cells):
+        raise ValueError(f"{cells[-1]!r} is under {first_row.cells[-1]!r}, which is not a gain")
+    if len(cells) != width:
+        raise ValueError(f"{len(cells)} cells, where line {first_row.line_number} has {width}")
+    label = cells[0]
     if label_columns and not (label.isdecimal() or _is_label(label)):
         raise ValueError(f"{label!r} is under {first_row.cells[0]!r}, which is not a gain")
+    return cells[label_columns:]
 
 
 def _require_no_indices(path: Path, matrix: ComplexArray, label_columns: int) -> None:
