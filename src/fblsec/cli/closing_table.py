@@ -35,7 +35,7 @@ from fblsec.evaluation.statistics import format_with_interval
 from fblsec.jobs.job import Outcome
 from fblsec.reporting.data.study_findings import format_hypervolume
 from fblsec.results.job_settings import JobSettings
-from fblsec.workflows.key_catalogue import key_spec
+from fblsec.results.plan_answer import StoredAnswer
 from fblsec.workflows.search_objectives import objectives_from_setting
 
 Summary = Mapping[str, Any]  # the content of a job's `summary.json`
@@ -156,11 +156,7 @@ def _leading_metric(settings: JobSettings, table: Sequence[JobSettings]) -> str 
 
 def _plan_columns(summary: Summary, settings: JobSettings) -> Row:
     """Return the least value that a plan found, and the requirement that decides it."""
-    answer = "none in range"
-    if _has_answer(summary):
-        variable = key_spec(str(settings.planned_key))
-        unit = variable.unit or variable.noun.removeprefix("number of ")
-        answer = f"{_without_interval(summary, PLANNED)} {unit}"
+    answer = StoredAnswer(settings, summary).text_with_unit()
     return {_heading(PLANNED): answer, "binds": summary["binding"]}
 
 

@@ -9,9 +9,10 @@ from scipy.special import betaincinv
 
 from fblsec.evaluation.metric_names import IDLE_SHARE, OUTAGE, USERS_IN_OUTAGE, USERS_PROMISED
 
-# A target is missed if the whole interval lies above this multiple of it. The margin keeps a sound
-# design from failing by chance in one run out of 40, or because a long run resolves a tiny excess.
-TARGET_MARGIN = 1.1
+# A target is missed if the whole interval lies above this multiple of it. Without a margin, a sound
+# design could fail by chance in one run out of 40. It would also fail in a long run with many small
+# promises: those that are just above 0 are often so by luck, and fail 1.2 times as often.
+TARGET_MARGIN = 1.3
 _TAIL_PROBABILITY = 0.025
 # The estimate of the correlation within a draw starts from this many imagined draws whose users
 # all fail together. They matter only if few real draws show anything about it.

@@ -27,6 +27,7 @@ from fblsec.tracking.shared_study import (
 )
 from fblsec.tracking.store import open_store
 from fblsec.workflows.replay import first_change
+from fblsec.workflows.requirements import OUTAGE_REQUIREMENT
 from fblsec.workflows.search import Search, SearchWithAutomaticMetric
 from fblsec.workflows.search_objectives import (
     objective_entries,
@@ -223,6 +224,9 @@ def replay_trial(trial: FrozenTrial, space: SearchSpace, search: Search, draws: 
     change = first_change(stored_values, new_values, user_metrics)
     if change:
         return f"trial {trial.number}: {change}"
-    if first_change(trial.constraints, search.shortfalls(summary, simulation)):
+    shortfalls = search.shortfalls(summary, simulation)
+    if OUTAGE_REQUIREMENT not in trial.constraints:  # older releases did not require it
+        shortfalls.pop(OUTAGE_REQUIREMENT, None)
+    if first_change(trial.constraints, shortfalls):
         return f"trial {trial.number}: it meets the requirements by a different margin"
     return ""

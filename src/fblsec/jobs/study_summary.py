@@ -12,6 +12,7 @@ from fblsec.files.csv_tables import read_table, write_table
 from fblsec.jobs.job import Job
 from fblsec.jobs.study_tables import (
     best_so_far,
+    blocking_requirements,
     front_flags,
     front_table,
     hypervolume_so_far,
@@ -95,6 +96,8 @@ def summarise_study(
     if len(front):
         summary |= _chosen_trial_summary(front, front_values, space)
         summary |= validation
+    else:
+        summary["binding"] = " and ".join(blocking_requirements(trials, space))
 
     job.config.require_same_inputs()
     tables = {TRIALS: table, FRONT: front, IMPORTANCES: importances(trials, objectives)}

@@ -18,6 +18,7 @@ from fblsec.tracking.shared_study import (
 )
 from fblsec.tracking.store import Store
 from fblsec.workflows.pareto import hypervolume_curve, knee, on_front
+from fblsec.workflows.requirements import OUTAGE_REQUIREMENT, outage_shortfall
 from fblsec.workflows.search_objectives import DEFAULT_OBJECTIVES, MAXIMIZE, Objectives
 from fblsec.workflows.search_space import SearchSpace
 
@@ -63,11 +64,42 @@ def _trial_row(trial: FrozenTrial, space: SearchSpace, store: Store) -> dict[str
     row |= {name: metrics[name] for name in _LEADING_COLUMNS}
     # A searched key can also be an objective. It then has a value even if it was not sampled.
     row |= {key: searched_values.get(key, metrics.get(key)) for key in searched_keys}
-    row["feasible"] = int(is_complete and max(trial.constraints.values(), default=0) <= 0)
+    row["feasible"] = int(is_complete and not _missed_requirements(trial, space))
     row["failure"] = trial.user_attrs.get(FAILURE, "")
     row["run_id"] = trial.user_attrs.get(RUN_ID)
     row |= {name: value for name, value in metrics.items() if name not in searched_keys}
     return row
+
+
+def blocking_requirements(trials: Sequence[FrozenTrial], space: SearchSpace) -> list[str]:
+    """Return the requirements that keep a search from having a feasible trial.
+
+    These are the ones that its closest trial misses. As in a plan, a trial that misses only the
+    outage target is the closest, since it would otherwise pass for a solution.
+    """
+
+    def largest_limit_shortfall(missed: Mapping[str, float]) -> float:
+        """Return the largest shortfall of a trial, without that of the outage."""
+        limits = [value for name, value in missed.items() if name != OUTAGE_REQUIREMENT]
+        return max(limits, default=0)
+
+    complete = [trial for trial in trials if trial.state == TrialState.COMPLETE]
+    missed = [_missed_requirements(trial, space) for trial in complete]
+    return list(min(missed, key=largest_limit_shortfall))
+
+
+def _missed_requirements(trial: FrozenTrial, space: SearchSpace) -> dict[str, float]:
+    """Return the shortfall of each requirement that a complete trial misses.
+
+    Older releases did not require the outage to agree with its target. For their trials, that is
+    checked here, from the stored metrics.
+    """
+    shortfalls = dict(trial.constraints)
+    searched_values = trial.user_attrs.get(SEARCHED_VALUES, {})
+    target = searched_values.get("csi.outage_target", space.simulation.outage_target)
+    if shortfalls and target and OUTAGE_REQUIREMENT not in shortfalls:
+        shortfalls[OUTAGE_REQUIREMENT] = outage_shortfall(stored_summary(trial), target)
+    return {name: shortfall for name, shortfall in shortfalls.items() if shortfall > 0}
 
 
 def _trial_metrics(trial: FrozenTrial, space: SearchSpace, store: Store) -> dict[str, float]:

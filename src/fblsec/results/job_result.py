@@ -18,6 +18,7 @@ from fblsec.evaluation.primary_metric import logged_name
 from fblsec.evaluation.statistics import METRIC_OF_COLUMN, mean_with_interval
 from fblsec.results.file_names import DRAWS
 from fblsec.results.job_settings import JobSettings
+from fblsec.results.plan_answer import PLANNED_INTERVAL, StoredAnswer
 from fblsec.results.upgrade import lacks_promised_objective
 from fblsec.support.config_text import parse_value
 from fblsec.support.errors import InputError
@@ -110,12 +111,22 @@ class JobResult:
         """Whether the job has numbers to show. A plan that met no requirement has none."""
         return bool(self.metrics) and bool(self.metrics.get("feasible", True))
 
+    @property
+    def valid_metrics(self) -> dict[str, float]:
+        """A copy of the metrics, without the interval of a plan's answer that is only a bound.
+
+        Older releases stored such an interval.
+        """
+        is_bound = StoredAnswer(self.settings, self.metrics).is_open_below
+        invalid = PLANNED_INTERVAL if is_bound else ()
+        return {name: value for name, value in self.metrics.items() if name not in invalid}
+
     @cached_property
     def scores(self) -> dict[str, float]:
         """The metrics to compare: the logged ones, and those that follow from what was stored."""
         if not self.has_answer:
             return {}
-        scores = self._derived_metrics() | self.metrics
+        scores = self._derived_metrics() | self.valid_metrics
         for name, logged in self._equal_metrics(scores).items():
             for suffix in CI_SUFFIXES:
                 if logged + suffix in scores:

@@ -4,11 +4,12 @@ from rich.text import Text
 
 from fblsec.cli.closing_notes import fblsec_command
 from fblsec.cli.closing_table import describe_result, new_table, print_table
-from fblsec.evaluation.metric_names import RATE
+from fblsec.evaluation.metric_names import PLANNED, RATE
 from fblsec.evaluation.metric_specs import metric_spec
 from fblsec.evaluation.primary_metric import primary_metric
 from fblsec.jobs.progress import say
 from fblsec.results.job_result import JobResult
+from fblsec.results.plan_answer import StoredAnswer
 from fblsec.support.errors import InputError, StoreError
 from fblsec.tracking.location import Location
 from fblsec.tracking.reading import ListedRun
@@ -61,15 +62,29 @@ def _describe_sweep(jobs: list[JobResult]) -> str:
     if settings.is_study:
         trials = sum(job.metrics["trials"] for job in finished)
         return f"{count} studies, {trials:.0f} trials"
+    if settings.is_plan:
+        return f"{count} jobs, {_describe_answers(finished)}" if finished else f"{count} jobs"
     metric = metric_spec(primary_metric([job.settings for job in jobs]), settings.user_metrics)
     values = [job.scores[metric.name] for job in finished if metric.name in job.scores]
     if not values:
         return f"{count} jobs"
     value_range = _format_range(values)
-    if settings.is_plan:
-        return f"{count} jobs, {metric.heading} {settings['plan.variable']} {value_range}"
     name = "" if metric.name == RATE else f"{metric.heading} "
     return f"{count} jobs, {name}{value_range} {metric.unit}".strip()
+
+
+def _describe_answers(plans: list[JobResult]) -> str:
+    """Return the lowest and the highest answer of finished plans, and how many have none."""
+    answered = [plan for plan in plans if PLANNED in plan.metrics]
+    answered.sort(key=lambda plan: plan.metrics[PLANNED])
+    parts = []
+    if answered:
+        ends = [StoredAnswer(plan.settings, plan.metrics) for plan in (answered[0], answered[-1])]
+        texts = dict.fromkeys(answer.text_with_unit() for answer in ends)
+        parts.append(f"least {plans[0].settings['plan.variable']} {' to '.join(texts)}")
+    if len(answered) < len(plans):
+        parts.append(f"{len(plans) - len(answered)} with no answer in range")
+    return ", ".join(parts)
 
 
 def _format_range(values: list[float]) -> str:

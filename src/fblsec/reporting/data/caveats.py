@@ -4,7 +4,14 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from fblsec.algorithms.catalogue import ALGORITHMS
-from fblsec.evaluation.metric_names import DRAWS_MET, IDLE_SHARE, OUTAGE, RATE_BOUND
+from fblsec.evaluation.metric_names import (
+    DRAWS_MET,
+    IDLE_SHARE,
+    OUTAGE,
+    PROMISED_RATE,
+    RATE,
+    RATE_BOUND,
+)
 from fblsec.evaluation.outage import misses_outage_target
 from fblsec.evaluation.primary_metric import differ_in_phase2
 from fblsec.evaluation.statistics import partial_count
@@ -31,6 +38,7 @@ def caveats(jobs: Iterable[SettingsAndMetrics]) -> list[str]:
     checks = (
         _on_unequal_phase2,
         _on_unequal_reference_points,
+        _on_rates_that_cannot_be_sent,
         _on_broken_promises,
         _on_partial_means,
         _on_idle_draws,
@@ -81,6 +89,25 @@ def breaks_promise(settings: JobSettings, metrics: Mapping[str, Any], target: fl
     """
     target = settings.outage_target or target
     return target is not None and misses_outage_target(metrics, target)
+
+
+def _on_rates_that_cannot_be_sent(jobs: Jobs) -> list[str]:
+    """Explain the mean rate of jobs that have uncertain links and no outage target."""
+    if not any(_lacks_outage_target(settings, metrics) for settings, metrics in jobs):
+        return []
+    return [
+        "With uncertain channels and no outage target, the rate shown is the paper's average. It "
+        "cannot be sent, because each code would have to be chosen from the true channels. Set "
+        "csi.outage_target=0.05, for example, to get a promised rate that can be sent."
+    ]
+
+
+def _lacks_outage_target(settings: JobSettings, metrics: Mapping[str, Any]) -> bool:
+    """Return whether a job has uncertain links, and neither sets nor searches an outage target."""
+    if settings.csi_mode == "perfect" or settings.get("csi.outage_target") is not None:
+        return False
+    # The two rates are equal if no link is uncertain after all, as without eavesdroppers.
+    return PROMISED_RATE in metrics and metrics[PROMISED_RATE] != metrics[RATE]
 
 
 def _on_broken_promises(jobs: Jobs) -> list[str]:
@@ -166,8 +193,7 @@ def _on_combined_uncertain_links(jobs: Jobs) -> list[str]:
     return [
         "An eavesdropper combines antennas whose channels are uncertain. Mean powers then "
         "overestimate how well the streams mask each other. Null-space noise "
-        "(algorithm.noise_share) can beat direct, and only csi.outage_target gives a promised "
-        "rate that holds."
+        "(algorithm.noise_share) can beat direct."
     ]
 
 

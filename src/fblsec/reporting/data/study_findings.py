@@ -8,6 +8,7 @@ from fblsec.evaluation.metric_specs import RATE_UNIT, metric_spec, source_metric
 from fblsec.evaluation.statistics import format_with_interval, partial_count
 from fblsec.results.file_names import GAIN, GAP
 from fblsec.results.job_settings import JobSettings
+from fblsec.workflows.requirements import OUTAGE_REQUIREMENT
 from fblsec.workflows.search_objectives import objectives_from_setting
 
 
@@ -22,6 +23,8 @@ def findings(summary: Mapping[str, Any], settings: JobSettings) -> list[str]:
     The list is empty for a job that is not a search.
     """
     sentences = []
+    if settings.is_study and "binding" in summary:
+        sentences.append(_describe_binding(summary["binding"]))
     if "best_trial" in summary:
         (objective,) = objectives_from_setting(settings["search.objectives"])
         sentences += _describe_best_trial(summary, objective, settings["draws"])
@@ -31,6 +34,14 @@ def findings(summary: Mapping[str, Any], settings: JobSettings) -> list[str]:
             gap += f" on average, and up to {summary[f'max_{GAP}']:.2f}"
         sentences.append(f"At the same error and leakage probabilities, direct gains {gap}.")
     return sentences
+
+
+def _describe_binding(binding: str) -> str:
+    """Return what keeps a search from having a trial that meets its requirements."""
+    sentence = f"The closest trial misses the requirement on the {binding}."
+    if OUTAGE_REQUIREMENT in binding:
+        sentence += " Its measured outage is clearly above csi.outage_target."
+    return sentence
 
 
 def _describe_best_trial(summary: Mapping[str, Any], objective: str, draws: int) -> list[str]:

@@ -35,6 +35,7 @@ from fblsec.reporting.tables.point_columns import (
 )
 from fblsec.reporting.tables.table import Table
 from fblsec.results.job_result import JobResult
+from fblsec.results.plan_answer import StoredAnswer
 
 # The order of the released columns of `results.csv`. A new metric follows them by itself.
 _RELEASED_COLUMNS = """
@@ -78,7 +79,7 @@ def _metric_columns(layout: Layout) -> list[str]:
 
 def _csv_numbers(layout: Layout, point: Point) -> dict[str, float]:
     """Return a job's logged metrics, and the other scores by which it is compared."""
-    numbers = dict(point.job.metrics)
+    numbers = point.job.valid_metrics
     with_objectives = has_other_objective(layout)
     compared = (*layout.primary_metrics, *layout.user_metrics)
     for name, value in point.scores.items():
@@ -101,7 +102,10 @@ def _csv_rows(layout: Layout, points: list[Point]) -> list[dict[str, Any]]:
         row["failure"] = job.failure or None
         if "feasible" in job.metrics:
             row["binds"] = job.binding
-        rows.append(row | identifying_columns(layout, job) | best_values(layout, point))
+        row |= identifying_columns(layout, job) | best_values(layout, point)
+        if "feasible" in job.metrics:
+            row["planned_or_less"] = int(StoredAnswer(job.settings, job.metrics).is_open_below)
+        rows.append(row)
     return rows
 
 
@@ -133,15 +137,11 @@ def _shown_rows(layout: Layout, points: list[Point]) -> list[dict[str, str]]:
 
 def _plan_columns(job: JobResult) -> dict[str, str]:
     """Return the cells of a plan's answer, of its interval, and of the binding requirement."""
-    value, low, high = (job.metrics.get(PLANNED + suffix) for suffix in CI_SUFFIXES)
-    if value is None:
-        answer = "none in range"
-        interval = ""
-    else:
-        answer = general(value)
-        interval = " to ".join("out of range" if end is None else f"{end:g}" for end in (low, high))
+    answer = StoredAnswer(job.settings, job.metrics)
+    is_plain_number = job.has_answer and not answer.is_open_below
+    text = general(job.metrics[PLANNED]) if is_plain_number else answer.text_with_unit()
     return {
-        f"least {job.settings['plan.variable']}": answer,
-        "95% interval": interval,
+        f"least {job.settings['plan.variable']}": text,
+        "95% interval": answer.interval_text(),
         "binds": job.binding,
     }

@@ -1,0 +1,102 @@
+"""Plans and searches do not rely on a promise that is not kept, and say what a rate means."""
+
+import optuna
+import pytest
+
+import fblsec
+from fblsec.workflows.planning import Plan, solve_plan
+from fblsec.workflows.requirements import Requirements
+from fblsec.workflows.simulation import Simulation, simulate
+from tests.workplace import table
+
+TARGET = ["csi=partial", "csi.outage_target=0.05", "draws=16"]
+WRONG_THREAT = ["threat=cancelling", "threat.assumed=paper"]
+TUNE = ["search=tune", "algorithm=secure_rzf", "search.least_rate=5", "search.gap=false"]
+
+
+def test_a_plan_whose_outage_is_far_above_the_target_is_not_feasible(place):
+    summary = place.summary(
+        "plan=power", "plan.least_rate=15", "algorithm=rzf", *TARGET, *WRONG_THREAT
+    )
+    assert (summary["feasible"], summary["binding"]) == (0, "outage")
+    assert summary["promised_sum_secrecy_rate"] == pytest.approx(15, abs=0.2)
+    assert summary["secrecy_outage_ci_low"] > 0.5
+    place.ok("report", "--out", "report")
+    (row,) = table("report/results.csv").to_dict("records")
+    assert row["binds"] == "outage"
+    assert row["secrecy_outage_ci_low"] == summary["secrecy_outage_ci_low"]
+
+
+def test_a_plan_finds_a_window_that_is_narrower_than_its_scan():
+    """With weak eavesdroppers, assuming the wrong threat does harm only at a high power."""
+    simulation = Simulation(
+        algorithm="rzf",
+        csi={"mode": "partial", "outage_target": 0.05},
+        threat={"cancelling": True, "assumed": "paper"},
+        system={"eavesdropper_noise_dbm": -45},
+        draws=16,
+    )
+    grid = {"variable": "power_dbm", "low": -20, "high": 60, "step": 80, "resolution": 1}
+    answer = solve_plan(Plan(least_rate=4, **grid), simulation)
+    assert (answer.feasible, answer.binding) == (True, ["rate"])
+    assert answer.evaluations["secrecy_outage"].iloc[-1] > 0.5
+
+
+def test_a_plan_goes_on_to_a_value_at_which_the_promise_holds():
+    """Exact eavesdroppers are nulled once there are enough antennas, whatever they can cancel."""
+    simulation = Simulation(
+        algorithm="zf_eve",
+        csi={"mode": "estimated", "user_error_db": -30, "outage_target": 0.05},
+        threat={"cancelling": True, "assumed": "paper"},
+        draws=16,
+    )
+    grid = {"variable": "antennas", "low": 4, "high": 12, "step": 1, "resolution": 1}
+    answer = solve_plan(Plan(least_rate=1, **grid), simulation)
+    assert (answer.feasible, answer.value, answer.binding) == (True, 8, ["outage"])
+
+
+def test_sampling_noise_rarely_makes_a_sound_design_fail():
+    settings = {"algorithm": "rzf", "csi": {"mode": "partial", "outage_target": 0.2}, "draws": 8}
+    rejected = 0
+    for seed in range(100):
+        simulation = Simulation(**settings, seed=seed)
+        shortfalls = Requirements(least_rate=1).shortfalls(simulate(simulation).summary, simulation)
+        rejected += shortfalls["outage"] > 0
+    assert rejected <= 2
+
+
+def test_a_search_says_that_no_trial_keeps_its_promise(place, undrawn):
+    printed = place.ok("run", *TUNE, "search.trials=2", *TARGET, *WRONG_THREAT).out
+    trials = fblsec.load_results()
+    assert (trials["promised_sum_secrecy_rate"] > 5).any()
+    assert not trials["feasible"].any()
+    assert "csi.outage_target" in printed
+
+
+def test_a_study_without_the_outage_constraint_is_continued_and_checked(
+    place, undrawn, monkeypatch
+):
+    """The first run stores its trials as earlier releases did: with no constraint on the outage."""
+    set_constraint = optuna.Trial.set_constraint
+
+    def skip_outage(trial, name, value):
+        if name != "outage":
+            set_constraint(trial, name, value)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(optuna.Trial, "set_constraint", skip_outage)
+        place.ok("run", *TUNE, "search.trials=2", *TARGET, *WRONG_THREAT)
+    place.ok("run", *TUNE, "search.trials=3", *TARGET, *WRONG_THREAT)
+    constraints = [trial.constraints for trial in place.study().trials]
+    assert ["outage" in names for names in constraints] == [False, False, True]
+    assert constraints[0]["rate"] < 0
+    assert not fblsec.load_results()["feasible"].any()
+
+
+def test_a_sweep_without_a_target_says_once_that_its_rate_cannot_be_sent(place):
+    sweep = ["run", "-m", "algorithm=rzf,zf", "csi=partial", "draws=4"]
+    assert place.ok(*sweep).out.count("csi.outage_target=") == 1
+    place.ok("report", "--out", "report")
+    assert (place.folder / "report/index.html").read_text("utf-8").count("csi.outage_target=") == 1
+    for nothing_to_say in ("csi.outage_target=0.1", "system.eavesdroppers=0"):
+        assert "cannot be sent" not in place.ok(*sweep, nothing_to_say).out
