@@ -50,6 +50,22 @@ def set_up_worker_process() -> None:
         threading.Thread(target=exit_after, args=[psutil.Process(parent.pid)], daemon=True).start()
 
 
+@contextmanager
+def fresh_joblib_workers() -> Iterator[None]:
+    """Make joblib start new worker processes for the `with` block, and end them afterwards.
+
+    By default joblib keeps its workers for the next call. They would then still have the modules,
+    the working folder and the environment of their first call.
+    """
+    from joblib.externals.loky import get_reusable_executor
+
+    get_reusable_executor(reuse=True).shutdown()
+    try:
+        yield
+    finally:
+        get_reusable_executor(reuse=True).shutdown()
+
+
 def run_pickled_in_worker(pickled_function: bytes) -> None:
     """Set up this worker process, and then call a pickled function.
 

@@ -19,6 +19,7 @@ from typing import Any
 
 from fblsec.support.errors import InputChangedError
 from fblsec.support.file_identity import file_sha256
+from fblsec.support.imported_modules import pickle_with_user_modules
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,8 @@ class Pins:
         command: an id that is unique to the command.
         sources: the content of each source file, by absolute path.
         hashes: the SHA-256 of each data file, by absolute path.
-        functions: the functions of the calling script or notebook (`__main__`), by name.
+        functions: the functions that are in the caller's memory: those of `__main__` by name, and
+            those of the modules that it has imported by their references.
     """
 
     command: str = field(default_factory=lambda: uuid.uuid4().hex)
@@ -39,9 +41,7 @@ class Pins:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the functions by value, because a worker cannot import the caller's `__main__`."""
-        import cloudpickle
-
-        functions = cloudpickle.dumps(self.functions)
+        functions = pickle_with_user_modules(self.functions)
         return _unpickle_pins, (self.command, self.sources, self.hashes, functions)
 
 

@@ -2,22 +2,20 @@
 
 import inspect
 import os
-import sys
 import threading
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
 from fblsec.support.errors import InputError
+from fblsec.support.import_scopes import IMPORT_LOCK
 from fblsec.support.keys import KeySpec
 from fblsec.support.settings import Settings
-from fblsec.support.user_code import find_function, pin_main_function
+from fblsec.support.user_code import UserFunction, find_function, pin_main_function
 
-_IMPORT_LOCK = threading.RLock()
 # One lock for each user-defined function, by its id, because it may not be thread-safe.
-_CALL_LOCKS: dict[int, threading.RLock] = defaultdict(threading.RLock)
+_CALL_LOCKS: dict[int, threading.RLock] = {}
 
 
 class Plugin(Settings):
@@ -48,7 +46,7 @@ class Plugin(Settings):
         Args:
             key: the config key of these settings, such as "algorithm".
         """
-        function = self._resolve_function(f"{key}.function")
+        function = self.resolved(f"{key}.function").function
         positional = () if inspect.isclass(function) else self.arguments
         try:
             inspect.signature(function).bind(*positional, **self.options)
@@ -59,18 +57,18 @@ class Plugin(Settings):
 
     def bound(self) -> Callable[..., Any]:
         """Return the function with its options filled in. Only one thread runs it at a time."""
-        with _IMPORT_LOCK:
-            function: Any = self._resolve_function()
-            lock = _CALL_LOCKS[id(function)]
+        resolved = self.resolved()
+        function: Any = resolved.function
+        lock = _CALL_LOCKS.setdefault(id(function), threading.RLock())
         options = self.options
         if inspect.isclass(function):
-            with lock:
+            with resolved.imports(), lock:
                 function = function(**options)
             options = {}
 
         def call(*arguments: Any) -> Any:
-            """Call the user's function while holding its lock."""
-            with lock:
+            """Call the user's function with its own imports, while holding its lock."""
+            with resolved.imports(), lock:
                 return function(*arguments, **options)
 
         return call
@@ -81,19 +79,19 @@ class Plugin(Settings):
             pinned_path = pin_main_function(self.function)
             if pinned_path:
                 return (pinned_path,)
-        module = sys.modules.get(getattr(self._resolve_function(), "__module__", ""))
-        path = getattr(module, "__file__", None)
+        path = self.resolved().source_file
         return (path,) if path else ()
 
     def other_files(self) -> tuple[str, ...]:
         """Return the existing files that the options name. The function may read or write them."""
         return tuple(_existing_files_in(self.options))
 
-    def _resolve_function(self, key: str = "function") -> Callable[..., Any]:
+    def resolved(self, key: str = "function") -> UserFunction:
         """Return the function or class, and import it if it is given by name."""
         if isinstance(self.function, str):
-            return find_function(self.function, key)
-        return self.function
+            with IMPORT_LOCK:  # so that the search does not see the imports of another thread
+                return find_function(self.function, key)
+        return UserFunction.of(self.function)
 
 
 def _existing_files_in(value: Any) -> Iterator[str]:

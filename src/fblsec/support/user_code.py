@@ -4,27 +4,49 @@ import importlib
 import importlib.util
 import inspect
 import os
-import site
 import sys
-import sysconfig
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache, lru_cache
-from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from importlib.machinery import PathFinder
 from pathlib import Path
 from types import CodeType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from fblsec.support.errors import InputError
 from fblsec.support.file_identity import file_stamp
-from fblsec.support.pinning import current_pins, pinned_source
+from fblsec.support.import_scopes import ImportScope, import_folder, scope_of
+from fblsec.support.imported_modules import imported_user_modules, is_outdated, nested_code
+from fblsec.support.pinning import current_pins
 
 _MAIN = "__main__"
-# For each of the user's modules, the id of the command that imported it.
-_importing_command: dict[str, str] = {}
 
 
-def find_function(reference: str, key: str) -> Callable[..., Any]:
+class UserFunction(NamedTuple):
+    """A user's function or class.
+
+    Attributes:
+        function: the function or class itself.
+        scope: the scope of its imports, if fblsec has loaded it from a file.
+        source_file: the path of the file that defines it, if there is one.
+    """
+
+    function: Callable[..., Any]
+    scope: ImportScope | None = None
+    source_file: str | None = None
+
+    @classmethod
+    def of(cls, function: Callable[..., Any], scope: ImportScope | None = None) -> "UserFunction":
+        """Return the description of a function, with the file of the module that defines it."""
+        with cls(function, scope).imports():
+            module = sys.modules.get(getattr(function, "__module__", ""))
+        return cls(function, scope, getattr(module, "__file__", None))
+
+    def imports(self) -> AbstractContextManager[None]:
+        """Return the context in which the function must run, since it may import modules."""
+        return self.scope.active() if self.scope else nullcontext()
+
+
+def find_function(reference: str, key: str) -> UserFunction:
     """Import and return the function or class that a reference names.
 
     Args:
@@ -36,16 +58,28 @@ def find_function(reference: str, key: str) -> Callable[..., Any]:
     if not source or not name.isidentifier() or name == "py":
         raise InputError(f"got {reference!r}; allowed: module:function or file.py:function", key)
     pins = current_pins()
-    if source == _MAIN and pins and name in pins.functions:
-        return pins.functions[name]
-    module = _import_module_or_file(source, key)
+    if pins and source == _MAIN and name in pins.functions:
+        return UserFunction(pins.functions[name])
+    if pins and reference in pins.functions:
+        return pins.functions[reference]
+    try:
+        module, scope = _import_file(source) if source.endswith(".py") else _import_module(source)
+    except InputError as error:
+        raise InputError(error.problem, key) from None
+    except (Exception, SystemExit) as error:
+        raise InputError(f"cannot import {source}: {type(error).__name__}: {error}", key) from None
     function = getattr(module, name, None)
     if not callable(function):
         available = ", ".join(_public_functions(module)) or "none"
         raise InputError(f"{source} has no function {name}; it has: {available}", key)
     if source == _MAIN and pins:
         pins.functions[name] = function
-    return function
+    found = UserFunction.of(function, scope)
+    if pins and scope and scope.is_callers_module(source):
+        # The caller may have set variables of this module, so workers must get it from the caller.
+        pins.functions[reference] = found._replace(scope=None)
+        return pins.functions[reference]
+    return found
 
 
 def pin_main_function(reference: str) -> str | None:
@@ -60,13 +94,33 @@ def pin_main_function(reference: str) -> str | None:
         return None
     path = os.path.abspath(f"<{reference}>")
     if path not in pins.sources:
-        function = find_function(reference, "function")
-        try:
-            pins.sources[path] = inspect.getsource(function).encode()
-        except (OSError, TypeError):  # it has no source, so use its bytecode or its name
-            code = getattr(function, "__code__", None)
-            pins.sources[path] = code.co_code if code else reference.encode()
+        function = find_function(reference, "function").function
+        text = _source_text(function) or _describe_code(function, reference)
+        pins.sources[path] = text.encode()
     return path
+
+
+def _source_text(function: Callable[..., Any]) -> str | None:
+    """Return a function's source. Return None if it has none, or if its file has been edited."""
+    module = imported_user_modules().get(getattr(function, "__module__", ""))
+    if module and is_outdated(module):
+        return None
+    try:
+        return inspect.getsource(function)
+    except (OSError, TypeError):
+        return None
+
+
+def _describe_code(function: Callable[..., Any], reference: str) -> str:
+    """Return a text that identifies a function by its bytecode, or else by its reference."""
+    if not inspect.isfunction(function):
+        return reference
+    parts: list[object] = []
+    for code in nested_code(function.__code__):
+        # The texts of these two types differ from one process to the next.
+        constants = [item for item in code.co_consts if not isinstance(item, CodeType | frozenset)]
+        parts += [code.co_code, code.co_names, constants]
+    return repr(parts)
 
 
 def _public_functions(module: ModuleType) -> list[str]:
@@ -78,83 +132,25 @@ def _public_functions(module: ModuleType) -> list[str]:
     ]
 
 
-def _import_module_or_file(source: str, key: str) -> ModuleType:
-    """Import a module or a `.py` file, and report any failure as an `InputError` for `key`."""
-    try:
-        with _pinned_imports():
-            if source.endswith(".py"):
-                return _import_file(source)
-            return importlib.import_module(source)
-    except InputError as error:
-        raise InputError(error.problem, key) from None
-    except (Exception, SystemExit) as error:
-        raise InputError(f"cannot import {source}: {type(error).__name__}: {error}", key) from None
+def _import_module(name: str) -> tuple[ModuleType, ImportScope | None]:
+    """Import a module, and return it with its scope. An installed module has no scope."""
+    package = name.partition(".")[0]
+    folder = None
+    if package != _MAIN:
+        if package in sys.modules:
+            spec = getattr(sys.modules[package], "__spec__", None)
+        else:
+            spec = importlib.util.find_spec(package)
+        if import_folder(spec):  # the working folder may have changed since it was imported
+            folder = import_folder(PathFinder.find_spec(package)) or import_folder(spec)
+    if folder is None:
+        return importlib.import_module(name), None
+    scope = scope_of(folder)
+    with scope.active():
+        return importlib.import_module(name), scope
 
 
-class _PinnedLoader(SourceFileLoader):
-    """A module loader that compiles the pinned source."""
-
-    def get_code(self, fullname: str) -> CodeType:
-        """Compile the module. Cached bytecode is ignored, as it misses edits within one second."""
-        return self.source_to_code(pinned_source(self.path), self.path)
-
-
-class _PinnedFinder:
-    """An import hook that loads the user's modules, but not installed ones, from pinned source."""
-
-    @staticmethod
-    def find_spec(name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        """Find a module as Python does, and replace its loader if it is one of the user's."""
-        spec = PathFinder.find_spec(name, path, target)
-        pins = current_pins()
-        if not pins or not spec or type(spec.loader) is not SourceFileLoader:
-            return spec
-        if not _is_installed(str(spec.origin)):
-            spec.loader = _PinnedLoader(name, str(spec.origin))
-            _importing_command[name] = pins.command
-        return spec
-
-
-def _is_installed(path: str) -> bool:
-    """Return whether a file belongs to Python, to an installed package or to fblsec."""
-    return any(Path(path).is_relative_to(folder) for folder in _library_folders())
-
-
-@cache
-def _library_folders() -> list[str]:
-    """Return the folders of the standard library, of installed packages and of fblsec."""
-    return [
-        sysconfig.get_path("stdlib"),
-        *site.getsitepackages(),
-        site.getusersitepackages(),
-        str(Path(__file__).parents[1]),
-    ]
-
-
-@contextmanager
-def _pinned_imports() -> Iterator[None]:
-    """Import the user's modules from their pinned source inside this context."""
-    _unload_modules_of_earlier_commands()
-    finder = _PinnedFinder()
-    sys.meta_path.insert(sys.meta_path.index(PathFinder), finder)
-    try:
-        yield
-    finally:
-        sys.meta_path.remove(finder)
-
-
-def _unload_modules_of_earlier_commands() -> None:
-    """Forget the user's modules that an earlier command imported, so that edits take effect."""
-    pins = current_pins()
-    if not pins:
-        return
-    for name, command in list(_importing_command.items()):
-        if command != pins.command:
-            del _importing_command[name]
-            sys.modules.pop(name, None)
-
-
-def _import_file(file_name: str) -> ModuleType:
+def _import_file(file_name: str) -> tuple[ModuleType, ImportScope]:
     """Import a `.py` file. A relative path is tried in the working folder, then in `sys.path`."""
     pins = current_pins()
     pinned_paths = pins.sources if pins else {}
@@ -164,22 +160,8 @@ def _import_file(file_name: str) -> ModuleType:
         if str(candidate) in pinned_paths or candidate.is_file():
             path = candidate
             break
-    # Taking the stamp also raises the error for a file that does not exist.
-    stamp = None if str(path) in pinned_paths else file_stamp(path)
-    return _execute_file(str(path), pins.command if pins else stamp)
-
-
-@lru_cache
-def _execute_file(path: str, _version: object) -> ModuleType:
-    """Execute a file as a new module. The result is reused while `_version` stays the same."""
-    name = f"fblsec_user_{len(sys.modules)}_{Path(path).stem}"
-    loader = _PinnedLoader(name, path)
-    spec = importlib.util.spec_from_file_location(name, path, loader=loader)
-    assert spec is not None
-    folder = str(Path(path).parent)
-    if folder not in sys.path:  # so that it can import the modules next to it
-        sys.path.append(folder)
-    module = importlib.util.module_from_spec(spec)
-    sys.modules[name] = module
-    loader.exec_module(module)
-    return module
+    else:
+        file_stamp(path)  # raises the error for a file that does not exist
+    scope = scope_of(str(path.parent))
+    with scope.active():
+        return scope.import_file(str(path)), scope
