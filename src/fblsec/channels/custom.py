@@ -1,5 +1,8 @@
 """A channel model that calls a user's own function."""
 
+import pickle
+import random
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -13,6 +16,12 @@ from fblsec.channels.models import ChannelModel
 from fblsec.support.errors import InputError
 from fblsec.support.plugin import Plugin
 from fblsec.support.randomness import DRAWS_PER_GENERATOR, Stream, generator
+
+RANDOMNESS_ADVICE = (
+    "Take all random numbers from scene.rng, and not from np.random, random or a generator of your "
+    "own. If a library needs a seed, give it scene.rng.integers(2**32)."
+)
+_RELATIVE_TOLERANCE = 1e-4  # wide enough for sums in single precision whose order varies
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +80,25 @@ class CustomChannel(Plugin, ChannelModel):
 
     arguments: ClassVar[tuple[str, ...]] = ("scene",)
 
+    def draw(self, draws: int, **arguments: Any) -> Channels:
+        """Return the first `draws` draws of a seed. The arguments are those of `OneRing.draw`.
+
+        Warn if the function draws from a global generator, so that the seed does not fix them.
+        """
+        self.check_call("channel")  # the module may seed a global generator when it is imported
+        states_before = pickle.dumps(_global_generator_states())
+        channels = super().draw(draws, **arguments)
+        numpy_state, python_state = states = _global_generator_states()
+        if pickle.dumps(states) != states_before:
+            # The function may have seeded that generator from the scene, which is allowed.
+            repeated = super().draw(1, **arguments)
+            np.random.set_state(numpy_state)
+            random.setstate(python_state)
+            if not give_same_channels(channels, repeated):
+                problem = f"channel model {self.name} gives different channels for the same seed"
+                warnings.warn(f"{problem}. {RANDOMNESS_ADVICE}", stacklevel=2)
+        return channels
+
     def sizes(self, asked: Sizes, needs: Needs) -> Sizes:
         """Return the sizes asked for, after checking that the function accepts the options."""
         self.check_call("channel")
@@ -79,6 +107,26 @@ class CustomChannel(Plugin, ChannelModel):
     def open(self, asked: Sizes, needs: Needs, seed: int) -> ChannelSource:
         """Return a source that calls the function when draws are read."""
         return _CustomSource(self, self.sizes(asked, needs), needs, seed, self.bound())
+
+
+def give_same_channels(first: ChannelSource, second: ChannelSource) -> bool:
+    """Return whether two sources agree on their first group of draws, apart from rounding."""
+    draws = min(first.sizes.draws, second.sizes.draws, DRAWS_PER_GENERATOR)
+    # These are copied, since a function may return the same arrays again with new values.
+    arrays = {name: array.copy() for name, array in first.read(0, draws).arrays().items()}
+    other_arrays = second.read(0, draws).arrays()
+    if arrays.keys() != other_arrays.keys():
+        return False
+    for name, array in arrays.items():
+        error = np.linalg.norm(array - other_arrays[name], axis=-1)
+        if (error > _RELATIVE_TOLERANCE * np.linalg.norm(array, axis=-1)).any():
+            return False
+    return True
+
+
+def _global_generator_states() -> tuple[Any, Any]:
+    """Return the states of the global generators of NumPy and of Python's `random`."""
+    return np.random.get_state(legacy=False), random.getstate()
 
 
 @dataclass(frozen=True)

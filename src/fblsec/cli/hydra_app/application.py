@@ -41,6 +41,10 @@ from fblsec.cli.typo_hints import add_hint
 from fblsec.jobs.config import Config
 from fblsec.jobs.job import Job, Outcome
 from fblsec.jobs.progress import say
+from fblsec.jobs.repeatable_channels import (
+    require_repeatable_channels,
+    warn_of_unrepeatable_channels,
+)
 from fblsec.jobs.study_identity import study_name
 from fblsec.support.compilation import when_compiling
 from fblsec.support.config_text import format_override
@@ -125,6 +129,7 @@ def start_command(configs: list[Config], wants_chdir: bool) -> None:
     invocation.location = configs[0].location
     say(invocation.location.ignored_variables_note())
     print_input_notes(configs)
+    require_repeatable_channels(configs)
 
 
 def current_job(config: Config, values: JobValues, name: str, program: tuple[str, ...]) -> Job:
@@ -209,6 +214,7 @@ def _run_single_job(composed: DictConfig) -> None:
         outcome = run_job(current_job(config, values, name, invocation.program))
         warn_of_ineffective_seed(config, overrides, outcome)
         invocation.outcomes = [outcome]
+        warn_of_unrepeatable_channels([config])
         print_closing_output([outcome], config.location, outcome.folder)
 
 

@@ -31,8 +31,9 @@ from fblsec.evaluation.block_plan import default_threads
 from fblsec.jobs.config import Config
 from fblsec.jobs.job import Outcome
 from fblsec.jobs.outputs import clear_folder
-from fblsec.jobs.process_setup import interruptible_by_scheduler
+from fblsec.jobs.process_setup import fresh_joblib_workers, interruptible_by_scheduler
 from fblsec.jobs.progress import say
+from fblsec.jobs.repeatable_channels import warn_of_unrepeatable_channels
 from fblsec.jobs.running import run_job
 from fblsec.jobs.sweep_summary import introduce_sweep, summarise_sweep
 from fblsec.results.table import swept_keys
@@ -146,6 +147,7 @@ def sweep(context: Any, master: DictConfig, arguments: list[str]) -> None:
             forget_shared_work()
         summarise_sweep(sweep_run)
     invocation.outcomes = outcomes
+    warn_of_unrepeatable_channels([job.config for job in jobs if not job.error])
     _end_sweep_run(sweep_run, outcomes)
     if not invocation.quiet:
         warn_of_ineffective_swept_keys([job.overrides for job in jobs], outcomes)
@@ -208,9 +210,11 @@ def _launch(
     launcher = Plugins.instance().instantiate_launcher(
         hydra_context=replace(context, config_loader=composer), task_function=task, config=master
     )
-    for first in range(0, len(jobs), batch_size):
-        batch = [job.overrides for job in jobs[first : first + batch_size]]
-        yield from launcher.launch(batch, initial_job_idx=first)
+    uses_joblib = master.hydra.launcher["_target_"].endswith("JoblibLauncher")
+    with fresh_joblib_workers() if uses_joblib else contextlib.nullcontext():
+        for first in range(0, len(jobs), batch_size):
+            batch = [job.overrides for job in jobs[first : first + batch_size]]
+            yield from launcher.launch(batch, initial_job_idx=first)
 
 
 def _to_outcome(returned: JobReturn, name: str, folder: Path) -> Outcome:
