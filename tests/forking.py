@@ -159,7 +159,6 @@ def _run_command(arguments, folder, environment):
     os.chdir(folder)
     os.environ.clear()
     os.environ.update(environment)
-    importlib.reload(sys.modules["fblsec.tracking"])  # it sets MLflow's environment variables
     sys.path.insert(0, folder)
     runpy.run_module("fblsec", run_name="__main__", alter_sys=True)
 

@@ -5,9 +5,12 @@ with `sweep`. Each name is imported on first use, so that the command line start
 """
 
 import importlib
+import sys
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 from fblsec.support.errors import InputError as InputError
+from fblsec.support.process_state import restoring_process_state
 from fblsec.support.version import __version__ as __version__
 
 # Type checkers and editors read these imports. At run time, `_MODULES` takes their place.
@@ -99,7 +102,10 @@ def __getattr__(name: str) -> Any:
     """Import a public name from its module when it is used."""
     if name not in _MODULES:
         raise AttributeError(f"module 'fblsec' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"fblsec.{_MODULES[name]}"), name)
+    module_name = f"fblsec.{_MODULES[name]}"
+    # Several libraries add warning filters or environment variables when they are imported.
+    with nullcontext() if module_name in sys.modules else restoring_process_state():
+        return getattr(importlib.import_module(module_name), name)
 
 
 def __dir__() -> list[str]:

@@ -22,6 +22,7 @@ from fblsec.model.problem import Problem
 from fblsec.support.arrays import BoolArray, ComplexArray, RealArray
 from fblsec.support.errors import InputError
 from fblsec.support.limits import MAX_LINKS
+from fblsec.support.process_state import restoring_process_state
 
 _STEP_MULTIPLES = (1, 2, 4, 8, 16)  # a step is lengthened for as long as the rate rises
 # The relative amplitude at which an unserved user's beam starts. From 0 it could never grow.
@@ -199,7 +200,8 @@ class Sca(Alternating, Iterative):
         No step lowers the served users' sum rate. Dropping a user does not lower it either,
         because only a user whose rate is at most 0 is dropped.
         """
-        from fblsec.algorithms.sca_program import solve_step, user_term_slopes
+        with restoring_process_state():  # CVXPY adds warning filters when it is imported
+            from fblsec.algorithms.sca_program import solve_step, user_term_slopes
 
         rates = problem.rates(precoder)[0]
         path = [precoder]

@@ -13,6 +13,7 @@ from fblsec.jobs.process_setup import collect_garbage_rarely
 from fblsec.support.errors import InputError, StoreError
 from fblsec.support.passwords import scrub
 from fblsec.support.progress_hook import progress_shown_by
+from fblsec.tracking import configure_mlflow
 from fblsec.tracking.location import Location
 
 
@@ -44,8 +45,9 @@ def main(
 
 
 def _set_up_process() -> None:
-    """Tune garbage collection, escape unprintable characters, and treat SIGTERM like Ctrl-C."""
+    """Tune garbage collection and MLflow, escape unprintable text, and treat SIGTERM as Ctrl-C."""
     collect_garbage_rarely()
+    configure_mlflow()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     for signal_number in (signal.SIGINT, signal.SIGTERM):

@@ -17,6 +17,7 @@ from fblsec.jobs.trial_worker import TrialWorker
 from fblsec.jobs.worker_processes import extra_worker_processes
 from fblsec.results.job_settings import SEARCHED, JobSettings
 from fblsec.support.settings import is_under
+from fblsec.tracking.optuna_messages import quiet_optuna
 from fblsec.tracking.run_writer import RunWriter
 from fblsec.tracking.shared_study import RUN_ID, SharedStudy
 from fblsec.tracking.tags import FINGERPRINT, NOTE
@@ -34,6 +35,7 @@ _UNLOGGED_KEYS = ("search.trials", "search.workers", "search.node", "search.gap"
 _GROUPS_LOGGED_WITH_DEFAULTS = ("algorithm", "tradeoff", "metrics")
 
 
+@quiet_optuna()
 def run_search(job: Job, search: Search) -> Outcome:
     """Run trials until the study is complete, and then write and log its results.
 

@@ -14,6 +14,7 @@ from fblsec.jobs.process_setup import run_pickled_in_worker
 from fblsec.jobs.progress import say
 from fblsec.jobs.trial_worker import TrialWorker
 from fblsec.support.pinning import Pins, current_pins, pinned
+from fblsec.tracking.optuna_messages import quiet_optuna
 from fblsec.tracking.run_writer import cause_of
 from fblsec.workflows.search import Search
 
@@ -64,7 +65,7 @@ def _run_extra_worker(job: Job, search: Search, parent_id: str, pins: Pins | Non
     # Only the parent reacts to Ctrl-C. It then sends SIGTERM, so a worker is interrupted once.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), pinned(pins):
+    with suppress(KeyboardInterrupt), pinned(pins), quiet_optuna():
         try:
             TrialWorker.join(job, search).run_trials(parent_id, on_progress=lambda _: None)
         except Exception as error:

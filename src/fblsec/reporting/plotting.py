@@ -24,9 +24,11 @@ from fblsec.reporting.study_report import studies_to_show
 from fblsec.results.file_names import FRONT, TRIALS
 from fblsec.results.table import ResultsTable
 from fblsec.support.errors import InputError
+from fblsec.tracking import using_mlflow
 from fblsec.tracking.loading import Folder, read_job, read_named
 
 
+@using_mlflow()
 def plot(
     name: str | Sequence[str] | None = None,
     *,
@@ -71,10 +73,11 @@ def plot(
         figure = figures.single_figure()
         figure.draw_without_rendering()  # ticks take their style when they are first drawn
     for text in request.warnings:
-        warnings.warn(text, stacklevel=2)
+        warnings.warn(text, stacklevel=3)
     return figure
 
 
+@using_mlflow()
 def show(
     run: "str | pd.Series | None" = None,
     draw: int = 0,

@@ -14,6 +14,7 @@ from fblsec.results.job_result import JobResult
 from fblsec.results.joining import join
 from fblsec.results.table import ResultsTable, Warn
 from fblsec.support.errors import InputError
+from fblsec.tracking import using_mlflow
 from fblsec.tracking.location import Location
 from fblsec.tracking.reading import read_results
 from fblsec.tracking.run_lookup import latest_sweep_or_search_id
@@ -61,6 +62,7 @@ def _open_store(store: Folder, mlflow: str | None, project: str) -> Store:
     return Store(Location(os.fspath(store), mlflow, None, project), create=False)
 
 
+@using_mlflow()
 def load_results(
     name: str | Sequence[str] | None = None,
     *,
@@ -102,6 +104,7 @@ def load_results(
     return results.frame()
 
 
+@using_mlflow()
 def load_draws(
     run: "str | pd.Series | None" = None,
     *,
@@ -125,6 +128,7 @@ def load_draws(
     return read_job(run, store, mlflow, project).table(DRAWS)
 
 
+@using_mlflow()
 def load_solution(
     run: "str | pd.Series | None" = None,
     *,

@@ -5,7 +5,6 @@ whose process died does not count towards that number.
 """
 
 import time
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import lru_cache
@@ -45,9 +44,6 @@ _POLL_SECONDS = 0.3  # between two checks of the trials that other processes are
 
 # Returns the objective values of a trial whose process died, or None if its run did not finish.
 RecoverValues = Callable[[FrozenTrial], Sequence[float] | None]
-
-optuna.logging.set_verbosity(optuna.logging.ERROR)
-warnings.filterwarnings("ignore", category=optuna.exceptions.ExperimentalWarning)
 
 
 @lru_cache(1)

@@ -17,6 +17,7 @@ from fblsec.tracking.dashboard import dashboard
 from fblsec.tracking.databases import is_server
 from fblsec.tracking.location import Location
 from fblsec.tracking.mlflow_ui import mlflow_ui
+from fblsec.tracking.optuna_messages import quiet_optuna
 from fblsec.tracking.store import Store
 from fblsec.tracking.viewer_links import DASHBOARD_PORT, HOST, runs_link, with_rewritten_links
 from fblsec.tracking.views import PROJECT_VIEW, latest_sweep_view, renew_views
@@ -49,7 +50,7 @@ def serve(location: Location, port: int, dashboard_port: int) -> int:
     store = Store(location)  # opened for writing, to mark dead runs and to follow a moved folder
     if hasattr(signal, "SIGHUP"):  # closing the terminal acts like Ctrl-C
         signal.signal(signal.SIGHUP, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), ExitStack() as stack:
+    with suppress(KeyboardInterrupt), quiet_optuna(), ExitStack() as stack:
         for warning in renew_views(store):
             say(f"warning: {warning}")
         address = (HOST, free_port(dashboard_port))
