@@ -18,6 +18,10 @@ ALGORITHMS: dict[str, type[Algorithm]] = classes_by_name(
     Joint, Gpi, Direct, FblSeMax, Linear, SecureRzf, Sca, Optimal
 )
 
+# The algorithms of the first release, whose names a user's precoder could never take in a config.
+# Never extend this. A name that was available in one release must stay available in all later ones.
+RESERVED_NAMES = ("joint", "gpi", "direct", "fbl_se_max", "rzf", "rzf_eve", "zf", "zf_eve", "mrt")
+
 
 def algorithm_label(name: str) -> str:
     """Return an algorithm's name in figures and tables. A user-defined one keeps its own name."""
@@ -29,11 +33,11 @@ def algorithm_label(name: str) -> str:
 def algorithm_class(values: Mapping[str, Any]) -> type[Algorithm]:
     """Return the class that these settings describe.
 
-    A built-in name selects its class. Any other name is the label of a user's function (the key
-    `function`) or file of precoders (the key `path`).
+    A built-in name selects its class. With the key `function` or `path`, the name is only the label
+    of a user's function or file of precoders, even if a later release has made it a built-in name.
     """
     name = values.get("name")
-    if isinstance(name, str) and name in ALGORITHMS:
+    if isinstance(name, str) and name in ALGORITHMS and _means_built_in(name, values):
         if "function" in values:
             message = f"{name} is built in; give your function another algorithm.name"
             raise NotApplicableError(message, "function")
@@ -44,6 +48,17 @@ def algorithm_class(values: Mapping[str, Any]) -> type[Algorithm]:
         return Stored
     allowed = f"{', '.join(ALGORITHMS)}, or your own with the key function or path"
     raise InputError(f"got {name!r}; allowed: {allowed}", "name")
+
+
+def _means_built_in(name: str, values: Mapping[str, Any]) -> bool:
+    """Return whether settings with a built-in name describe the built-in algorithm.
+
+    A sweep over several algorithms gives `algorithm.function` to each of them. The built-in one is
+    then recognised by its config file, which lists every one of its settings.
+    """
+    if name in RESERVED_NAMES or ("function" not in values and "path" not in values):
+        return True
+    return values.keys() >= ALGORITHMS[name].model_fields.keys()
 
 
 def as_algorithm(value: Any) -> Algorithm:

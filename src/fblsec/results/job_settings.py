@@ -11,6 +11,7 @@ from fblsec.evaluation.user_metrics import user_metric_names
 from fblsec.model.conditions import Conditions, Threat
 from fblsec.model.objective import Objective
 from fblsec.model.scenario import Csi, Scenario
+from fblsec.results.own_names import unique_algorithm_name
 from fblsec.results.upgrade import upgrade_params
 from fblsec.support.config_text import parse_value
 from fblsec.support.settings import is_under
@@ -80,8 +81,8 @@ class JobSettings(Mapping[str, Any]):
 
     @property
     def algorithm(self) -> str:
-        """The algorithm's name."""
-        return self.texts.get("algorithm.name", "")
+        """The algorithm's name. It ends in " (own)" if a user's precoder has a built-in name."""
+        return unique_algorithm_name(self.texts)
 
     @property
     def csi_mode(self) -> str:
@@ -152,7 +153,7 @@ class JobSettings(Mapping[str, Any]):
     def group_names(self) -> dict[str, str]:
         """The names of the job's algorithm, CSI mode, threat and objective, by config group."""
         return {
-            "algorithm": self.algorithm,
+            "algorithm": self.texts.get("algorithm.name", ""),
             "csi": self.csi_mode,
             "threat": self.threat.name,
             "objective": self.texts["objective.name"],

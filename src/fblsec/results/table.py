@@ -10,6 +10,7 @@ from fblsec.evaluation.primary_metric import check_primary_metric
 from fblsec.results.file_names import TRIALS
 from fblsec.results.job_result import JobResult
 from fblsec.results.job_settings import JobSettings
+from fblsec.results.own_names import short_algorithm_names
 from fblsec.support.config_text import parse_value
 from fblsec.support.errors import InputError
 
@@ -69,14 +70,17 @@ class ResultsTable:
         """Return a row for each job. For a single finished search, return a row for each trial."""
         if self.kind == "study" and not self.parts and self.jobs[0].metrics:
             return self.jobs[0].table(TRIALS)
-        return pd.DataFrame([job.row() for job in self.jobs])
+        names = short_algorithm_names(job.settings.algorithm for job in self.jobs)
+        rows = [job.row() | {"algorithm": names[job.settings.algorithm]} for job in self.jobs]
+        return pd.DataFrame(rows)
 
     def trials(self, warn: Warn) -> pd.DataFrame:
         """Return the trials of all finished studies, and warn about the other studies."""
+        names = short_algorithm_names(study.settings.algorithm for study in self.studies)
         tables = []
         for study in self.studies:
             if study.metrics:
-                tables.append(_trials_with_settings(study))
+                tables.append(_trials_with_settings(study, names[study.settings.algorithm]))
             else:
                 warn(f"{study.name} is {study.status}, so its trials are left out")
         if not tables:
@@ -90,10 +94,10 @@ def swept_keys(overrides: Sequence[Mapping[str, str]]) -> list[str]:
     return [key for key in keys if len({job.get(key) for job in overrides}) > 1]
 
 
-def _trials_with_settings(study: JobResult) -> pd.DataFrame:
+def _trials_with_settings(study: JobResult, algorithm: str) -> pd.DataFrame:
     """Return a study's trials, with columns for its name and for its fixed settings."""
     trials = study.table(TRIALS)
-    settings: dict[str, Any] = dict(study.settings.group_names)
+    settings: dict[str, Any] = {**study.settings.group_names, "algorithm": algorithm}
     for key, text in study.settings.stored.items():
         if not key.startswith("search."):
             settings[key] = parse_value(text)

@@ -14,6 +14,7 @@ from fblsec.cli.hydra_app.hydra_internals import FileSource, replace_file_source
 from fblsec.cli.hydra_app.yaml_files import YamlFile, read_yaml
 from fblsec.jobs.progress import say
 from fblsec.support.errors import InputError
+from fblsec.support.pinning import current_pins
 from fblsec.support.settings import flatten, is_under
 
 _PACKAGE = Path(__file__).resolve().parents[2]
@@ -34,11 +35,13 @@ class _CommandFiles:
         user_folder: the folder given by `--config-dir`.
         primary_name: the file name given by `--config-name`, with the suffix `.yaml`.
         loaded: the files that have been read so far.
+        replaced: the built-in files whose place a function of `fblsec.sweep` takes.
     """
 
     user_folder: Path | None = None
     primary_name: str | None = None
     loaded: dict[Path, YamlFile] = field(default_factory=dict)
+    replaced: set[Path] = field(default_factory=set)
 
     def __deepcopy__(self, _: Any) -> Self:
         """Return this same object, since Hydra copies its sources for every composition."""
@@ -126,6 +129,8 @@ class FileConfigSource(FileSource):
         if self._is_built_in and self._files.user_folder and may_be_replaced:
             candidates.insert(0, self._files.user_folder / name)
         for candidate in candidates:
+            if candidate in self._files.replaced:
+                continue
             for path in map(candidate.with_suffix, _YAML_SUFFIXES):
                 if path in self._files.loaded or path.is_file():
                     return path
@@ -142,7 +147,10 @@ def install(folder: str | None = None, primary: str | None = None) -> None:
     replace_file_source(FileConfigSource)
     user_folder = Path(folder).resolve() if folder else None
     primary_name = _with_yaml_suffix(primary) if primary else None
-    FileConfigSource.command_files = _CommandFiles(user_folder, primary_name)
+    pins = current_pins()
+    function_names = pins.functions if pins else {}
+    replaced = {CONF / "algorithm" / f"{name}.yaml" for name in function_names}
+    FileConfigSource.command_files = _CommandFiles(user_folder, primary_name, replaced=replaced)
     if folder and not primary and user_folder != CONF:
         ignored = Path(folder, _DEFAULT_PRIMARY)
         if ignored.is_file():

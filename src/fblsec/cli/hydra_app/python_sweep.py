@@ -1,33 +1,35 @@
 """`fblsec.sweep`: run a sweep from Python, and restore the state of the calling process."""
 
 import os
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import chdir, contextmanager
+from collections.abc import Callable
+from contextlib import chdir
 from typing import Any
 
 import pandas as pd
 from hydra.core.config_store import ConfigStore
 
+from fblsec.algorithms.catalogue import RESERVED_NAMES
 from fblsec.cli.hydra_app.application import invocation, run
-from fblsec.cli.hydra_app.config_sources import CONF
 from fblsec.cli.hydra_app.hydra_internals import isolated_hydra_state
 from fblsec.support.errors import InputError
 from fblsec.support.pinning import Pins, pinned
+from fblsec.tracking import using_mlflow
 from fblsec.tracking.reading import read_results
 from fblsec.tracking.store import Store
 
 
+@using_mlflow()
 def sweep(*overrides: str, **functions: Callable[..., Any]) -> pd.DataFrame:
     """Run a tracked sweep or search, as `python run.py -m` does.
 
-    Signal handlers, the working folder and an active MLflow run are not changed.
+    The calling process is left as it was, including an active MLflow run. Only MLflow's telemetry
+    stays off.
 
     Args:
         overrides: the arguments of the command, one in each string.
         functions: your own precoders. Select one by its keyword, as in `algorithm=NAME`. Any key
             that takes a function can name one of them, or a function of the calling notebook, as
-            `__main__:NAME`.
+            `__main__:NAME`. Workers run these functions as they are in memory now.
 
     Returns:
         The table of `load_results`: one row for each job, or for each trial of a search. A failed
@@ -43,7 +45,7 @@ def sweep(*overrides: str, **functions: Callable[..., Any]) -> pd.DataFrame:
         >>> frame = fblsec.sweep("algorithm=mine,rzf", mine=matched)  # doctest: +SKIP
     """
     _check_arguments(overrides, functions)
-    with _restoring_process_state(), pinned(Pins(functions=dict(functions))):
+    with isolated_hydra_state(), chdir(os.getcwd()), pinned(Pins(functions=dict(functions))):
         for name in functions:
             _register_algorithm(name)
         run(["--multirun", *overrides], ("fblsec", "run"))
@@ -63,7 +65,7 @@ def _check_arguments(overrides: tuple[object, ...], functions: dict[str, Any]) -
     for name, function in functions.items():
         if not callable(function):
             raise InputError(f"is not a function; give a value as text, as in '{name}=...'", name)
-        if (CONF / "algorithm" / f"{name}.yaml").is_file():
+        if name in RESERVED_NAMES:
             raise InputError("is built in; give your function another name", name)
 
 
@@ -71,20 +73,3 @@ def _register_algorithm(name: str) -> None:
     """Make `algorithm=NAME` select the caller's function of that name."""
     settings = {"name": name, "function": f"__main__:{name}", "phase2": "none", "options": {}}
     ConfigStore.instance().store(name, settings, group="algorithm")
-
-
-@contextmanager
-def _restoring_process_state() -> Iterator[None]:
-    """Restore `sys.argv`, `sys.path`, the working folder and Hydra's state on leaving."""
-    saved_argv = sys.argv[:]
-    saved_path = sys.path[:]
-    saved_full_error = os.environ.get("HYDRA_FULL_ERROR")
-    try:
-        with isolated_hydra_state(), chdir(os.getcwd()):
-            yield
-    finally:
-        sys.argv[:] = saved_argv
-        sys.path[:] = saved_path
-        os.environ.pop("HYDRA_FULL_ERROR", None)
-        if saved_full_error is not None:
-            os.environ["HYDRA_FULL_ERROR"] = saved_full_error

@@ -225,16 +225,16 @@ def _requested_baselines(
 def _points_named(layout: Layout, name: str) -> list[Point]:
     """Return the points of the series with this label, or else of the algorithm with this name."""
     points = [point for point in layout.points if point.series == name]
-    points = points or [point for point in layout.points if name in _algorithm_names(point)]
+    points = points or [point for point in layout.points if name in _algorithm_names(layout, point)]
     if not points:
-        algorithms = [known for point in layout.points for known in _algorithm_names(point)]
+        algorithms = [known for point in layout.points for known in _algorithm_names(layout, point)]
         raise InputError(invalid_choice(name, [*algorithms, *layout.series]))
     return points
 
 
-def _algorithm_names(point: Point) -> list[str]:
+def _algorithm_names(layout: Layout, point: Point) -> list[str]:
     """Return the name of a point's algorithm, and the name of the config file that chose it."""
-    name = point.job.settings.algorithm
+    name = layout.algorithm_names[point.job.settings.algorithm]
     return [name, point.job.overrides.get("algorithm", name)]
 
 

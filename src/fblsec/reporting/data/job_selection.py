@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 
 from fblsec.results.job_result import JobResult
 from fblsec.results.job_settings import as_number
+from fblsec.results.own_names import short_algorithm_names
 from fblsec.support.config_text import parse_value
 from fblsec.support.errors import InputError
 from fblsec.support.keys import keys_matching
@@ -29,6 +30,8 @@ def value_of(job: JobResult, key: str) -> str | None:
     """Return a job's value as an override writes it, or None if the job has no such key."""
     if key in NAMED_GROUPS:
         return job.settings.group_names[key]
+    if key == _NAME_KEYS["algorithm"] and key in job.settings:
+        return job.settings.algorithm
     if key in job.settings:
         return job.settings.text(key)
     return job.overrides.get(key)
@@ -61,11 +64,20 @@ def select_jobs(jobs: Sequence[JobResult], wanted: Mapping[str, Sequence[str]]) 
     selected = list(jobs)
     for name, texts in wanted.items():
         key = _find_key(jobs, name)
+        if KEY_ALIASES.get(key, key) == _NAME_KEYS["algorithm"]:
+            texts = _as_unique_names(jobs, texts)
         _require_known_values(jobs, name, key, texts)
         selected = [job for job in selected if _matches(job, key, texts)]
     if not selected:
         raise InputError(f"no job has all of these values of {' and '.join(wanted)}")
     return selected
+
+
+def _as_unique_names(jobs: Sequence[JobResult], names: Sequence[str]) -> list[str]:
+    """Return the algorithms that a user means by these names, as `settings.algorithm` has them."""
+    short_names = short_algorithm_names(job.settings.algorithm for job in jobs)
+    unique_names = {short: unique for unique, short in short_names.items()}
+    return [unique_names.get(name, name) for name in names]
 
 
 def _find_key(jobs: Sequence[JobResult], name: str) -> str:

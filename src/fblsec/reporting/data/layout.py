@@ -28,6 +28,7 @@ from fblsec.reporting.data.series_labels import Labeller, Series, join_phrases
 from fblsec.reporting.settings import Request
 from fblsec.results.job_result import JobResult
 from fblsec.results.job_settings import JobSettings
+from fblsec.results.own_names import short_algorithm_names
 from fblsec.support.errors import InputError
 from fblsec.support.keys import Role
 from fblsec.workflows.key_catalogue import has_role, key_spec
@@ -108,6 +109,11 @@ class Layout:
     def jobs(self) -> list[JobResult]:
         """Each job that is shown, once."""
         return list(dict.fromkeys(point.job for point in self.points))
+
+    @cached_property
+    def algorithm_names(self) -> dict[str, str]:
+        """For each job's `settings.algorithm`, the name by which the user refers to it."""
+        return short_algorithm_names(job.settings.algorithm for job in self.jobs)
 
     @cached_property
     def panels(self) -> list[str]:
@@ -259,7 +265,8 @@ def _place(jobs: Sequence[JobResult], roles: Roles, request: Request) -> Layout:
         }
         xs = all_xs if x_of_job[job] is None else [x_of_job[job]]
         for title in _panel_titles(job, panel_phrases, roles):
-            default_labels += [job.settings.algorithm, series.label, title]
+            algorithm = labeller.algorithm_names[job.settings.algorithm]
+            default_labels += [algorithm, series.label, title]
             panel = user_labels.get(title, title)
             points += [Point(job, panel, label, x, chosen=chosen) for x in xs]
     default_labels = [label for label in dict.fromkeys(default_labels) if label]

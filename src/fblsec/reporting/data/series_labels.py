@@ -24,6 +24,7 @@ from fblsec.reporting.data.key_roles import (
 from fblsec.reporting.data.labels import capitalise_first, describe_value, key_noun
 from fblsec.results.job_result import JobResult
 from fblsec.results.job_settings import is_file_hash
+from fblsec.results.own_names import OWN_SUFFIX, short_algorithm_names
 from fblsec.results.table import SHORT_ID
 from fblsec.support.config_text import parse_value
 from fblsec.support.settings import is_under
@@ -178,6 +179,11 @@ class Labeller:
         return job in self._varying_jobs.get(key, ())
 
     @cached_property
+    def algorithm_names(self) -> dict[str, str]:
+        """For each job's `settings.algorithm`, the name by which the user refers to it."""
+        return short_algorithm_names(job.settings.algorithm for job in self.jobs)
+
+    @cached_property
     def _varying_jobs(self) -> dict[str, set[JobResult]]:
         """For each key that has a role, the jobs in whose comparison group it varies."""
         keys = [*self.roles.series, *self.roles.panels, *self.roles.best]
@@ -272,10 +278,11 @@ class Labeller:
 
     def _algorithm_label(self, name: str) -> str:
         """Return an algorithm's label. Mark a user's precoder that has a built-in one's label."""
-        if name in self.user_labels:
-            return self.user_labels[name]
+        for key in (name, self.algorithm_names[name]):
+            if key in self.user_labels:
+                return self.user_labels[key]
         if name not in ALGORITHMS and name in map(algorithm_label, ALGORITHMS):
-            return f"{name} (own)"
+            return name + OWN_SUFFIX
         return algorithm_label(name)
 
     def _values(self, job: JobResult, keys: list[str]) -> dict[str, str]:

@@ -51,6 +51,7 @@ def place_columns(layout: Layout, point: Point) -> dict[str, Any]:
 def identifying_columns(layout: Layout, job: JobResult) -> dict[str, Any]:
     """Return the config values by which a program can tell the series and panels apart."""
     columns: dict[str, Any] = {key: value_of(job, key) or "" for key in _SERIES_KEYS}
+    columns["algorithm.name"] = layout.algorithm_names[job.settings.algorithm]
     for key in sorted([*layout.roles.panels, *layout.roles.series]):
         if key not in columns and ("." in key or key == "seed"):
             columns[key] = _typed_value(job, key)
