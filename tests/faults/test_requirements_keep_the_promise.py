@@ -4,9 +4,11 @@ import optuna
 import pytest
 
 import fblsec
+from fblsec.reporting.data.caveats import caveats
 from fblsec.workflows.planning import Plan, solve_plan
 from fblsec.workflows.requirements import Requirements
 from fblsec.workflows.simulation import Simulation, simulate
+from tests.results.in_memory import simulated_job
 from tests.workplace import table
 
 TARGET = ["csi=partial", "csi.outage_target=0.05", "draws=16"]
@@ -24,6 +26,7 @@ def test_a_plan_whose_outage_is_far_above_the_target_is_not_feasible(place):
     place.ok("report", "--out", "report")
     (row,) = table("report/results.csv").to_dict("records")
     assert row["binds"] == "outage"
+    assert "(threat.assumed)" in (place.folder / "report/index.html").read_text("utf-8")
     assert row["secrecy_outage_ci_low"] == summary["secrecy_outage_ci_low"]
 
 
@@ -91,6 +94,17 @@ def test_a_study_without_the_outage_constraint_is_continued_and_checked(
     assert ["outage" in names for names in constraints] == [False, False, True]
     assert constraints[0]["rate"] < 0
     assert not fblsec.load_results()["feasible"].any()
+
+
+@pytest.mark.parametrize("eavesdropper_error_db", [None, -10])
+def test_an_old_promise_for_two_uncertain_sides_gets_a_note(eavesdropper_error_db):
+    csi = {"csi": "estimated", "csi.outage_target": 0.05, "csi.user_error_db": -20}
+    job = simulated_job(csi | {"csi.eavesdropper_error_db": eavesdropper_error_db})
+    old_metrics = {name: value for name, value in job.metrics.items() if "outage_ci" not in name}
+    added = set(caveats([(job.settings, old_metrics)])) - set(
+        caveats([(job.settings, job.metrics)])
+    )
+    assert len(added) == (eavesdropper_error_db is not None)
 
 
 def test_a_sweep_without_a_target_says_once_that_its_rate_cannot_be_sent(place):

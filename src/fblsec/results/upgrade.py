@@ -6,11 +6,13 @@ add the value that reproduces the behaviour before it.
 """
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from fblsec.evaluation.metric_names import (
     ERROR,
     LEAKAGE,
     OBJECTIVE,
+    OUTAGE,
     PROMISED_OBJECTIVE,
     PROMISED_RATE,
     RATE,
@@ -81,6 +83,19 @@ def counts_stages_as_steps(algorithm: str, metrics: Mapping[str, float]) -> bool
 def lacks_promised_objective(metrics: Mapping[str, float]) -> bool:
     """Return whether a job is older than the metric `promised_objective_value`, and needs it."""
     return PROMISED_RATE in metrics and OBJECTIVE in metrics and PROMISED_OBJECTIVE not in metrics
+
+
+def has_unsplit_outage_target(settings: Mapping[str, Any], metrics: Mapping[str, Any]) -> bool:
+    """Return whether an earlier release promised a job's rates with both sides uncertain.
+
+    Those releases promised a quantile of the secrecy rate, which no fixed code then achieves.
+    Their outage has no interval.
+    """
+    is_old = OUTAGE in metrics and f"{OUTAGE}_ci_low" not in metrics
+    if not is_old or settings.get("csi.outage_target") is None:
+        return False
+    users_uncertain = settings["csi.user_error_db"] is not None or bool(settings["csi.pilots"])
+    return users_uncertain and settings["csi.eavesdropper_error_db"] is not None
 
 
 def metrics_of_old_trial(values: Sequence[float]) -> dict[str, float]:

@@ -17,6 +17,7 @@ from fblsec.evaluation.primary_metric import differ_in_phase2
 from fblsec.evaluation.statistics import partial_count
 from fblsec.model.problem import PAPER_ASSUMPTIONS
 from fblsec.results.job_settings import JobSettings
+from fblsec.results.upgrade import has_unsplit_outage_target
 
 SettingsAndMetrics = tuple[JobSettings, Mapping[str, Any]]
 Jobs = list[SettingsAndMetrics]
@@ -40,6 +41,7 @@ def caveats(jobs: Iterable[SettingsAndMetrics]) -> list[str]:
         _on_unequal_reference_points,
         _on_rates_that_cannot_be_sent,
         _on_broken_promises,
+        _on_outdated_promises,
         _on_partial_means,
         _on_idle_draws,
         _on_combined_uncertain_links,
@@ -116,7 +118,8 @@ def _on_broken_promises(jobs: Jobs) -> list[str]:
     broken = [
         (settings, metrics)
         for settings, metrics in jobs
-        if metrics.get("feasible", True) and breaks_promise(settings, metrics, target)
+        # A plan with no answer shows no rate. The note then only explains why its outage binds.
+        if breaks_promise(settings, metrics, target if metrics.get("feasible", True) else None)
     ]
     if not broken:
         return []
@@ -131,6 +134,17 @@ def _on_broken_promises(jobs: Jobs) -> list[str]:
     if any(settings.outage_target is None for settings, _ in broken):
         sentence += " A job without csi.outage_target promises the rate that mean powers give."
     return [sentence]
+
+
+def _on_outdated_promises(jobs: Jobs) -> list[str]:
+    """Warn about the promised rates that earlier releases computed for two uncertain sides."""
+    if not any(has_unsplit_outage_target(settings, metrics) for settings, metrics in jobs):
+        return []
+    return [
+        "An earlier release computed some of these promised rates, with both the users and the "
+        "eavesdroppers uncertain. They are too high, and their outage is too low. Run these jobs "
+        "again."
+    ]
 
 
 def _on_partial_means(jobs: Jobs) -> list[str]:
