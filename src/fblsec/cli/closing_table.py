@@ -150,7 +150,8 @@ def _leading_metric(settings: JobSettings, table: Sequence[JobSettings]) -> str 
         return None if "." in objective else objective.removeprefix(LOG10_PREFIX)
     if settings.is_plan:
         return sendable_rate(RATE, settings) if settings.outage_target else None
-    same_objective = [other for other in table if other.objective == settings.objective]
+    simulations = [other for other in table if not other.is_plan]
+    same_objective = [other for other in simulations if other.objective == settings.objective]
     return primary_metric(same_objective, at_caps=differ_in_phase2(table))
 
 

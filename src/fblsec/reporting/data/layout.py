@@ -276,7 +276,7 @@ def _place(jobs: Sequence[JobResult], roles: Roles, request: Request) -> Layout:
 def _x_value(job: JobResult, labeller: Labeller) -> Any:
     """Return a job's value of x, or None if it is the same at every x."""
     key = labeller.roles.x
-    if key is None or labeller.lacks(job, key):
+    if key is None or labeller.is_unaffected_by(job, key):
         return None
     return number_of(job, key) if labeller.roles.numeric else value_of(job, key)
 

@@ -1,6 +1,10 @@
 """The label of a job's series, and the title of its panel.
 
 A label is made of phrases, one for each key that it mentions. `phrases` always maps keys to these.
+
+The setting `report.best` names keys for which a figure shows only the best value at each point.
+A job's comparison group for a key is the set of jobs in which that key means the same thing, such
+as the jobs of one algorithm for `algorithm.alpha`.
 """
 
 from collections.abc import Sequence
@@ -154,13 +158,13 @@ class Labeller:
             phrases = self._phrases(job, keys)
         for key in panel_keys:
             described_with_name = ALGORITHM_NAME in phrases and is_under(key, "algorithm")
-            if not described_with_name and not self.lacks(job, key):
+            if not described_with_name and not self.is_unaffected_by(job, key):
                 phrases[key] = describe_setting(job, key)
         if "objective" in phrases and is_null(job, "objective.weights"):
             phrases.pop("objective.weights", None)
         return phrases
 
-    def lacks(self, job: JobResult, key: str) -> bool:
+    def is_unaffected_by(self, job: JobResult, key: str) -> bool:
         """Return whether a key has no effect on a job, as `csi.pilots` has none with perfect CSI.
 
         Such a job is shown at every value of the key.
@@ -176,7 +180,7 @@ class Labeller:
 
     def _varies(self, job: JobResult, key: str) -> bool:
         """Return whether a key of the figure has other values in the job's comparison group."""
-        return job in self._varying_jobs.get(key, ())
+        return job in self._jobs_by_varied_key.get(key, ())
 
     @cached_property
     def algorithm_names(self) -> dict[str, str]:
@@ -184,7 +188,7 @@ class Labeller:
         return short_algorithm_names(job.settings.algorithm for job in self.jobs)
 
     @cached_property
-    def _varying_jobs(self) -> dict[str, set[JobResult]]:
+    def _jobs_by_varied_key(self) -> dict[str, set[JobResult]]:
         """For each key that has a role, the jobs in whose comparison group it varies."""
         keys = [*self.roles.series, *self.roles.panels, *self.roles.best]
         if self.roles.x:
@@ -210,7 +214,7 @@ class Labeller:
         }
 
     @cached_property
-    def _algorithms_with_both_safeguards(self) -> set[str]:
+    def _algorithms_with_safeguard_on_and_off(self) -> set[str]:
         """The algorithms that run both with the safeguard and without it."""
         safeguards: dict[str, set[bool | None]] = {}
         for job in self.jobs:
@@ -245,7 +249,7 @@ class Labeller:
         """Return the algorithm's name, the keys that are always stated, and the keys that vary.
 
         The paper's two algorithms always state whether they run as published, and then with which
-        alpha. Every algorithm states that it sends artificial noise.
+        alpha. An algorithm that sends artificial noise always states this.
         """
         roles = self.roles
         algorithm = job.settings.algorithm
@@ -258,7 +262,7 @@ class Labeller:
         for key in [*roles.series, *roles.best, *filter(is_method_key, roles.panels)]:
             if self._varies(job, key) and key not in NOISE_KEYS:
                 keys.append(key)
-        if algorithm not in (*PAPER_ALGORITHMS, *self._algorithms_with_both_safeguards):
+        if algorithm not in (*PAPER_ALGORITHMS, *self._algorithms_with_safeguard_on_and_off):
             keys = [key for key in keys if key != SAFEGUARD]
         return keys
 
@@ -277,7 +281,10 @@ class Labeller:
         return phrases
 
     def _algorithm_label(self, name: str) -> str:
-        """Return an algorithm's label. Mark a user's precoder that has a built-in one's label."""
+        """Return an algorithm's label: the one in `report.labels`, or else its usual one.
+
+        A user's precoder whose name equals the label of a built-in algorithm gets a suffix.
+        """
         for key in (name, self.algorithm_names[name]):
             if key in self.user_labels:
                 return self.user_labels[key]
@@ -286,7 +293,11 @@ class Labeller:
         return algorithm_label(name)
 
     def _values(self, job: JobResult, keys: list[str]) -> dict[str, str]:
-        """Return the job's values of these keys, without perfect CSI and a threat that is known."""
+        """Return the job's values of these keys, as text.
+
+        Two defaults are left out: perfect CSI, and an assumed threat that is the true one. A key
+        of `report.best` has the value "the best".
+        """
         values = {}
         for key in keys:
             if key == ASSUMED_THREAT and is_null(job, key):
