@@ -84,25 +84,6 @@ def test_optuna_keeps_marks_constraints_and_causes():
     assert list(serialize_frozen_trial(0, kept, {})["constraints"]) == [0.5], OPTUNA
 
 
-def test_a_note_and_a_completed_trial_are_as_the_libraries_store_them(tmp_path):
-    def stored(name, note, complete):
-        url = f"sqlite:///{tmp_path / name}"
-        study = optuna.create_study(storage=url, directions=["minimize", "maximize"])
-        failed, trial = study.ask(), study.ask()
-        study.tell(failed, state=TrialState.FAIL)
-        note(trial, "[a](link)")
-        for each in (failed, trial):
-            complete(each, [1.5, -np.inf])
-        trials = [(t.state, t.values, bool(t.datetime_complete)) for t in study.trials]
-        return trials, optuna.storages.RDBStorage(url).get_study_system_attrs(1)
-
-    def tell(trial, values):
-        trial.study.tell(trial, values, skip_if_finished=True)
-
-    ours = stored("ours", optuna_internals.write_note, optuna_internals.complete)
-    assert ours == stored("theirs", optuna_dashboard.save_note, tell), OPTUNA
-
-
 def test_the_dashboard_asks_for_importances_where_we_answer():
     storage = optuna.storages.InMemoryStorage()
     study = optuna.create_study(storage=storage)

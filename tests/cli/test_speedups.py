@@ -2,8 +2,7 @@
 
 import copy
 import re
-import sqlite3
-from contextlib import closing, nullcontext
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,7 +20,6 @@ from fblsec.channels.models import OneRing
 from fblsec.cli.hydra_app import application, hydra_internals, sweeper
 from fblsec.cli.hydra_app.sweep_composer import Composer
 from fblsec.reporting.figures.job_convergence import plot_run_curves
-from fblsec.tracking import optuna_internals
 from fblsec.tracking.location import Location
 from fblsec.tracking.run_writer import RunWriter
 from fblsec.tracking.store import Store
@@ -153,46 +151,7 @@ def test_shared_work_is_bounded_and_ends_with_the_sweep():
         assert get("a") is not a
 
 
-def _rows(store, run_id):
-    with closing(sqlite3.connect(store.folder / "mlflow.db")) as db:
-        found = {
-            name: db.execute(f"SELECT * FROM {name} WHERE run_uuid = ?", [run_id]).fetchall()
-            for name in ("runs", "params", "tags", "metrics", "latest_metrics")
-        }
-    (row,) = found["runs"]
-    assert 0 <= row[8] - row[7] < 60_000
-    found["runs"] = [row[:7] + row[9:]]
-    found["tags"] = [
-        row for row in found["tags"] if row[0] not in ("fblsec.process", "fblsec.touched")
-    ]
-    return {
-        name: sorted(repr(row).replace(run_id, "") for row in rows) for name, rows in found.items()
-    }
-
-
-def test_a_run_has_the_rows_that_mlflows_client_would_write(place):
-    quick, usual = Store(Location("mlruns")), Store(Location("mlruns"))
-    usual.run_tables = None
-    assert quick.run_tables, "MLflow's tables have changed: mend tracking/mlflow_rows.py"
-    curves = [
-        ("c/x", 2, 1.0),
-        ("c/x", 0, 5.0),
-        ("c/x", 2, 0.5),
-        ("c/x", 0, 5.0),
-        ("c/y", 1, np.nan),
-    ]
-    found = []
-    for store in (quick, usual):
-        writer = RunWriter.start(
-            store, "é'", {"a": "1", "long": "x" * 7000}, {"k(1)": 2.0, "b": None}
-        )
-        writer.finish({"m": 3, "text": "no", "inf": np.inf}, curves, 1e9, {"a": "2", "c": "3"})
-        found.append(_rows(store, writer.run_id))
-    assert found[0] == found[1]
-    assert len(found[0]["metrics"]) == 4
-
-
-def test_a_run_that_is_not_the_plain_case_goes_through_the_client(place):
+def test_finishing_a_run_keeps_its_metrics_and_fails_if_it_is_deleted(place):
     store = Store(Location("mlruns"))
     begun, deleted = (RunWriter.start(store, "run", {}, {}) for _ in range(2))
     begun.log({"m": 1}, unix_time=5)
@@ -201,18 +160,6 @@ def test_a_run_that_is_not_the_plain_case_goes_through_the_client(place):
     store.client.delete_run(deleted.run_id)
     with pytest.raises(Exception, match="must be in the 'active' state"):
         deleted.finish({"m": 1}, [], 5, {})
-
-
-def test_batching_optunas_writes_changes_no_trial(place, undrawn, monkeypatch):
-    search = ("search=pareto", "search.trials=14", "search.gap=false")
-
-    def trials(name):
-        folder = place.job(*search, "draws=2", "search.least_rate=20", f"search.name={name}")
-        return table(folder / "trials.csv").drop(columns="run_id")
-
-    batched = trials("one")
-    monkeypatch.setattr(optuna_internals, "batched", lambda _: nullcontext())
-    pd.testing.assert_frame_equal(batched, trials("two"))
 
 
 @pytest.mark.parametrize("values", [[0, 1, 4], [7, 7, 7], [0, 0, 0], [1e-9, 3e-9, 2e-9], [5]])

@@ -102,7 +102,7 @@ class TrialWorker:
         file is raised, and stops the worker.
         """
         study = self.study
-        with study.batched():
+        with study.errors():
             study.study.sampler = sampler_for(self.search, self.space, position)
             searched_values = self.space.suggest(trial)
             trial.set_user_attr(SEARCHED_VALUES, searched_values)

@@ -4,36 +4,11 @@
 """
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from optuna import Study
-from optuna.exceptions import UpdateFinishedTrialError
 from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, Trial, TrialState
-
-
-@contextmanager
-def batched(study: Study) -> Iterator[None]:
-    """Put all that this thread writes to a study inside the `with` block into one transaction.
-
-    Inside the block, the trials are not read from the database again. Otherwise Optuna commits
-    each parameter and attribute separately, and reads the trials before each decision.
-    """
-    cached_storage: Any = study._storage
-    session = cached_storage._backend.scoped_session()
-    cached_storage._read_trials_from_remote_storage = lambda _: None
-    session.commit = session.flush
-    session.close = lambda: None
-    try:
-        try:
-            yield
-        finally:
-            del cached_storage._read_trials_from_remote_storage, session.commit, session.close
-        session.commit()
-    finally:
-        session.close()
 
 
 def set_system_attribute(
@@ -59,25 +34,6 @@ def show_constraints(storage: BaseStorage, trial: Trial, values: Iterable[float]
 def enqueued_params(trial: FrozenTrial) -> dict[str, Any] | None:
     """Return the parameters with which `enqueue_trial` made a trial, or None if it did not."""
     return get_system_attribute(trial, "fixed_params")
-
-
-def write_note(trial: Trial, markdown: str) -> None:
-    """Write the note that the dashboard shows for a trial. It must be short, and the first one.
-
-    The dashboard's `save_note` is slower, because it reads every other note of the study twice.
-    """
-    for key, value in (("note_ver", 1), ("note_str:0", markdown)):
-        name = f"dashboard:{trial._trial_id}:{key}"
-        trial.storage.set_study_system_attr(trial.study._study_id, name, value)
-
-
-def complete(trial: Trial, values: Sequence[float]) -> None:
-    """Mark a trial complete with its objective values, unless it has finished already.
-
-    `Study.tell` with `skip_if_finished` does the same, but reads the whole trial before and after.
-    """
-    with suppress(UpdateFinishedTrialError):
-        trial.storage.set_trial_state_values(trial._trial_id, TrialState.COMPLETE, values)
 
 
 def fail(storage: BaseStorage, trial: Trial | FrozenTrial, cause_key: str, cause: str) -> None:

@@ -21,7 +21,6 @@ from fblsec.support.passwords import scrub
 from fblsec.support.version import FORMAT_VERSION
 from fblsec.support.writing import atomic_copy, run_in_threads
 from fblsec.tracking.liveness import heartbeat, sending_heartbeats
-from fblsec.tracking.mlflow_rows import MetricPoint
 from fblsec.tracking.provenance import digest
 from fblsec.tracking.store import Store
 from fblsec.tracking.tags import CAUSE, FORMAT, HEARTBEAT, LAST_STARTED, NOTE, PARAM_NAMES, PARENT
@@ -136,7 +135,7 @@ class RunWriter:
             unix_time: the timestamp in seconds; by default, now. Logging the same values with the
                 same timestamp again adds nothing.
         """
-        metrics = [Metric(*point) for point in _metric_points(values, curves, unix_time)]
+        metrics = _metrics(values, curves, unix_time)
         with self.store.errors():
             self.store.client.log_batch(self.run_id, metrics=metrics)
 
@@ -147,15 +146,9 @@ class RunWriter:
         unix_time: float,
         tags: Mapping[str, str],
     ) -> None:
-        """Do the work of `log`, `tag` and `end`, in one transaction if the store allows it."""
-        with self.store.errors():
-            tables = self.store.run_tables
-            points = _metric_points(values, curves, unix_time)
-            if tables and tables.finish_run(self.run_id, points, _truncated(tags)):
-                return
+        """Do the work of `log`, `tag` and `end`."""
         self.log(values, curves, unix_time)
-        if tags:
-            self.tag(tags)
+        self.tag(tags)
         self.end()
 
     def count_logged_steps(self, metric: str) -> int:
@@ -223,12 +216,8 @@ def time_stamp() -> str:
 
 
 def _create_run(store: Store, name: str, tags: dict[str, str], params: dict[str, str]) -> str:
-    """Create a run and return its id. Write the tables directly if the store allows it."""
+    """Create a run and return its id."""
     with store.errors():
-        if store.run_tables:
-            run_id = store.run_tables.start_run(store.experiment_id, name, tags, params)
-            if run_id:
-                return run_id
         run = store.client.create_run(store.experiment_id, tags=tags, run_name=name)
         if params:
             batch = [Param(key, value) for key, value in params.items()]
@@ -249,9 +238,9 @@ def _truncated(texts: Mapping[str, str]) -> dict[str, str]:
     return {key: text[:_MAX_VALUE_LENGTH] for key, text in texts.items()}
 
 
-def _metric_points(
+def _metrics(
     values: Mapping[str, Any], curves: Sequence[CurvePoint], unix_time: float | None
-) -> list[MetricPoint]:
+) -> list[Metric]:
     """Return the finite numbers among single values and curves, in the form that MLflow stores."""
     timestamp = int(1000 * (unix_time or time.time()))
     single_values = [CurvePoint(name, 0, value) for name, value in values.items()]
@@ -260,5 +249,5 @@ def _metric_points(
         if isinstance(value, int | float) and math.isfinite(value):
             # A convergence curve keeps its slashes, because MLflow groups charts by them.
             key = name if "/" in name else param_name(name)
-            points.append(MetricPoint(key, float(value), timestamp, int(step)))
+            points.append(Metric(key, float(value), timestamp, int(step)))
     return points

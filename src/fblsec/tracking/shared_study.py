@@ -11,6 +11,7 @@ from functools import lru_cache
 from typing import Any
 
 import optuna
+import optuna_dashboard
 import sqlalchemy
 from optuna.storages import RDBStorage
 from optuna.trial import FrozenTrial, Trial, TrialState
@@ -144,12 +145,6 @@ class SharedStudy:
         """Return a context that turns any library error into a `StoreError` naming this study."""
         return store_errors(f"cannot use the study {self.name}")
 
-    @contextmanager
-    def batched(self) -> Iterator[None]:
-        """Put all writes to the study inside the `with` block into one transaction."""
-        with self.errors(), internals.batched(self.study):
-            yield
-
     def lock(self) -> AbstractContextManager[None]:
         """Return the study's lock, which only one process can hold at a time."""
         return _database_lock(self.store, self._storage.url, self.name)
@@ -212,9 +207,9 @@ class SharedStudy:
         url = self.store.location.mlflow
         server_url = url if url and is_server(url) else None
         link = run_link(server_url, self.store.experiment_id, run_id)
-        with self.batched():
+        with self.errors():
             trial.set_user_attr(RUN_ID, run_id)
-            internals.write_note(trial, f"[This trial's run in MLflow]({link})")
+            optuna_dashboard.save_note(trial, f"[This trial's run in MLflow]({link})")
 
     def save_results(
         self, trial: Trial, summary: Mapping[str, float], shortfalls: Mapping[str, float]
@@ -225,7 +220,7 @@ class SharedStudy:
             summary: the trial's metrics.
             shortfalls: by how much it misses each requirement. At most 0 means that it is met.
         """
-        with self.batched():
+        with self.errors():
             self._set_attribute(trial, _SUMMARY, dict(summary))
             for name, shortfall in shortfalls.items():
                 trial.set_constraint(name, shortfall)
@@ -233,9 +228,9 @@ class SharedStudy:
                 internals.show_constraints(self._storage, trial, shortfalls.values())
 
     def complete(self, trial: Trial, values: Sequence[float]) -> None:
-        """Mark a trial complete with its objective values."""
+        """Mark a trial complete with its objective values, unless it has finished already."""
         with self.errors():
-            internals.complete(trial, values)
+            self.study.tell(trial, values, skip_if_finished=True)
 
     def fail(self, trial: Trial | FrozenTrial, cause: str) -> None:
         """Mark a trial failed, and store the cause."""
@@ -258,7 +253,7 @@ class SharedStudy:
 
     def _start_trial(self, position: int) -> Trial:
         """Ask Optuna for a trial, and store its position and its first heartbeat."""
-        with self.batched():
+        with self.errors():
             trial = self.study.ask()
             self._set_attribute(trial, HEARTBEAT, heartbeat())
             self._set_attribute(trial, _POSITION, position)

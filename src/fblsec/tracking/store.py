@@ -6,10 +6,8 @@ the runs in `artifacts/`, and its format version in `store.json`. A URL can repl
 
 import json
 import tempfile
-import weakref
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -35,7 +33,6 @@ from fblsec.tracking.databases import (
 from fblsec.tracking.liveness import has_died
 from fblsec.tracking.location import Location
 from fblsec.tracking.mlflow_internals import drop_connections, move_artifacts, run_artifact_folder
-from fblsec.tracking.mlflow_rows import RunTables
 from fblsec.tracking.tags import CAUSE, FINGERPRINT, FORMAT, HEARTBEAT
 
 _FORMAT_FILE = "store.json"
@@ -79,19 +76,6 @@ class Store:
                 self.client: MlflowClient = MlflowClient(self.url)
                 self.experiment_id: str = self._existing_experiment_id()
 
-    @cached_property
-    def run_tables(self) -> RunTables | None:
-        """Direct access to MLflow's tables, which is faster than the client.
-
-        It is None unless the database is an SQLite file with the expected tables.
-        """
-        file = sqlite_file(self.url)
-        if not file:
-            return None
-        tables = RunTables(file)
-        weakref.finalize(self, tables.close)
-        return tables if tables.has_expected_columns else None
-
     def errors(self) -> AbstractContextManager[None]:
         """Return a context that turns any library error into a `StoreError` naming this store."""
         return store_errors(f"cannot use the store {self.location.mlflow or self.location.folder}")
@@ -125,13 +109,6 @@ class Store:
                 page_token = page.token
                 if limit or not page_token:
                     return runs
-
-    def run_ids_with_tag(self, key: str) -> list[str]:
-        """Return the ids of the runs that have this tag."""
-        with self.errors():
-            if self.run_tables:
-                return self.run_tables.run_ids_with_tag(key)
-        return [run.info.run_id for run in self.find(f"tags.`{key}` != ''")]
 
     def get(self, run_id: str | None, *, any_project: bool = False) -> Run | None:
         """Return the run with this id, or None if it is missing or deleted.

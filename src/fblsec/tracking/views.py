@@ -160,7 +160,8 @@ def _update_sweep_view(store: Store, sweep: Run) -> None:
             RunWriter(store, run_id).tag(tags)
 
     row_tag = VIEW_ROW_PREFIX + sweep_id
-    for run_id in set(store.run_ids_with_tag(row_tag)) - {sweep_id, *shown}:
+    tagged_ids = {run.info.run_id for run in store.find(f"tags.`{row_tag}` != ''")}
+    for run_id in tagged_ids - {sweep_id, *shown}:
         with store.errors():
             store.client.delete_tag(run_id, row_tag)
 
