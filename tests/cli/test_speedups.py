@@ -1,23 +1,17 @@
 """Each shortcut of a sweep or a search gives the same result as the code without it."""
 
 import copy
-import re
-from contextlib import nullcontext
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from hydra.types import RunMode
-from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 from PIL import Image
 
 from fblsec.algorithms.linear import linear_precoders
 from fblsec.channels.models import OneRing
-from fblsec.cli.hydra_app import application, hydra_internals, sweeper
+from fblsec.cli.hydra_app import sweeper
 from fblsec.cli.hydra_app.sweep_composer import Composer
 from fblsec.reporting.figures.job_convergence import plot_run_curves
 from fblsec.tracking.location import Location
@@ -26,7 +20,7 @@ from fblsec.tracking.store import Store
 from fblsec.workflows import shared_work as sharing
 from fblsec.workflows.simulation import SharedDraws, Simulation, simulate
 from tests.problems import problem
-from tests.workplace import ROOT, table
+from tests.workplace import table
 
 
 def test_each_job_has_the_files_that_hydra_alone_would_write(place, monkeypatch):
@@ -42,53 +36,11 @@ def test_each_job_has_the_files_that_hydra_alone_would_write(place, monkeypatch)
 
     monkeypatch.setattr(sweeper, "_JOBS_PER_BATCH", 3)
     ours = written()
-    monkeypatch.setattr(application, "patch_for_fast_configs", nullcontext)
     monkeypatch.setattr(
         Composer, "load_sweep_config", lambda c, *a: c._loader.load_sweep_config(*a)
     )
     assert len(ours) == 12
     assert ours == written()
-
-
-def test_the_fast_copy_equals_omegaconfs_copy():
-    @dataclass
-    class Typed:
-        either: int | str = 1
-        mode: RunMode = RunMode.RUN
-
-    config = OmegaConf.create({"a": {"b": [1, {"c": "${d}"}], "t": Typed(), "m": "???"}, "d": 2})
-    OmegaConf.set_struct(config, True)
-    for part in (config, config.a):
-        with hydra_internals.patch_for_fast_configs():
-            ours = copy.deepcopy(part)
-        assert OmegaConf.to_container(ours) == OmegaConf.to_container(copy.deepcopy(part))
-        a = ours.get("a", ours)
-        a.b[0], a.t.either = 5, "x"
-        assert (a.b[1].c, config.a.b[0], config.a.t.either) == (2, 1, 1)
-        for key, value in (("new", 1), ("t.mode", "no mode"), ("t.either", [])):
-            with pytest.raises(OmegaConfBaseException):
-                OmegaConf.update(a, key, value)
-        OmegaConf.set_readonly(ours, True)
-        assert not OmegaConf.is_readonly(part)
-
-
-def test_a_defaults_list_may_still_interpolate(place):
-    place.write("my/site/a.yaml", "# @package _global_\ndefaults:\n  - /paired: ${site}\n")
-    place.write("my/paired/a.yaml", "# @package _global_\ndraws: 3\n")
-    assert place.summary("-cd", "my", "+site=a", "algorithm=mrt")["draws"] == 3
-
-
-@pytest.mark.parametrize("mode", [[], ["-m"]])
-def test_not_looking_up_the_mode_changes_no_config(place, monkeypatch, mode):
-    def written():
-        (path,) = place.job(*mode, "algorithm=mrt", "draws=2").rglob("hydra.yaml")
-        return re.sub(r"output_dir: .*", "", path.read_text())
-
-    ours = written()
-    monkeypatch.setattr(application, "skip_mode_lookup", nullcontext)
-    assert ours == written()
-    files = [yaml.safe_load(path.read_bytes()) for path in (ROOT / "conf").rglob("*.yaml")]
-    assert not [each for each in files if "mode" in each.get("hydra", {})]
 
 
 def test_a_points_gap_is_the_same_if_its_stored_draws_are_lost(place, undrawn):

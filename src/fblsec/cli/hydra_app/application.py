@@ -22,7 +22,6 @@ from fblsec.cli.hydra_app.composed_config import (
     explain_config_errors,
     user_config_folders,
 )
-from fblsec.cli.hydra_app.hydra_internals import patch_for_fast_configs, skip_mode_lookup
 from fblsec.cli.hydra_app.ignored_files import (
     print_warnings,
     replaced_choices,
@@ -154,14 +153,7 @@ def _call_hydra(arguments: Arguments) -> None:
     """Pass the arguments to Hydra, which runs a single job or starts the sweeper."""
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that Hydra raises its errors and does not print them
     sys.argv[1:] = [*arguments.overrides, *arguments.flags]
-    mode_patch = contextlib.nullcontext() if arguments.may_set_mode() else skip_mode_lookup()
-    with (
-        pinned(),
-        explain_config_errors(),
-        patch_for_fast_configs(),
-        mode_patch,
-        when_compiling(_print_compilation_note),
-    ):
+    with pinned(), explain_config_errors(), when_compiling(_print_compilation_note):
         hydra.main(str(config_sources.CONF), "config", version_base="1.3")(_run_single_job)()
 
 

@@ -58,13 +58,6 @@ class Arguments:
         values = [value for flag, value in pairwise(self.flags) if flag in names]
         return values[-1] if values else None
 
-    def may_set_mode(self) -> bool:
-        """Return whether an override, an experiment or a user's file could set `hydra.mode`."""
-        keys = [override.partition("=")[0] for override in self.overrides]
-        if any("hydra" in key or "experiment" in key for key in keys):
-            return True
-        return any(flag not in ("-m", "--multirun") for flag in self.flags)
-
     def _add_override(self, argument: str) -> str:
         """Add an override, and return it as prepared. `GROUP=null` cancels earlier choices."""
         key = argument.partition("=")[0]

@@ -5,17 +5,12 @@ show whether these still work.
 """
 
 import copy
-from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
-from functools import cache, lru_cache
-from typing import Any
+from contextlib import contextmanager
+from functools import lru_cache
 
-import yaml
-from hydra._internal import defaults_list
 from hydra._internal.config_loader_impl import ConfigLoaderImpl, get_overrides_dirname
 from hydra._internal.core_plugins import file_config_source
-from hydra._internal.hydra import Hydra
 from hydra._internal.sources_registry import SourcesRegistry
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
@@ -27,10 +22,7 @@ from hydra.core.plugins import Plugins
 from hydra.core.singleton import Singleton
 from hydra.core.utils import JobReturn, JobRuntime
 from hydra.version import VersionBase
-from omegaconf import DictConfig, Node, omegaconf
-from omegaconf._utils import OmegaConfDumper
-
-_FAST_DUMPER = getattr(yaml, "CDumper", yaml.Dumper)  # LibYAML's, if it is installed
+from omegaconf import DictConfig
 
 
 class FileSource(file_config_source.FileConfigSource):
@@ -104,92 +96,3 @@ def _parse_cached(override: str) -> Override:
 def job_error(failed: JobReturn) -> BaseException:
     """Return a failed job's exception. The public `return_value` would print and raise it."""
     return failed._return_value
-
-
-@contextmanager
-def _patch_attribute(owner: Any, name: str, value: Any) -> Iterator[None]:
-    """Replace an attribute of a class or module inside this context."""
-    original = vars(owner)[name]
-    setattr(owner, name, value)
-    try:
-        yield
-    finally:
-        setattr(owner, name, original)
-
-
-def _fast_deepcopy(node: Node, memo: dict[int, Any], parent: Node | None = None) -> Node:
-    """Copy a config node field by field. OmegaConf would construct and validate each node again."""
-    fields = vars(node)
-    metadata = object.__new__(type(fields["_metadata"]))
-    vars(metadata).update(vars(fields["_metadata"]))
-    metadata.flags = dict(metadata.flags)
-    cached = metadata.resolver_cache
-    metadata.resolver_cache = copy.deepcopy(cached, memo) if cached else defaultdict(dict)
-    if parent is None:
-        parent = fields["_parent"]
-    clone = object.__new__(type(node))
-    vars(clone).update(fields, _metadata=metadata, _parent=parent, _flags_cache=None)
-    content = fields.get("_content")
-    if isinstance(content, dict):
-        vars(clone)["_content"] = {
-            key: _fast_deepcopy(child, memo, clone) for key, child in content.items()
-        }
-    elif isinstance(content, list):
-        vars(clone)["_content"] = [_fast_deepcopy(child, memo, clone) for child in content]
-    elif isinstance(content, Node):
-        vars(clone)["_content"] = _fast_deepcopy(content, memo, clone)
-    return clone
-
-
-@contextmanager
-def patch_for_fast_configs() -> Iterator[None]:
-    """Speed up three things that Hydra does for every job, without changing their results.
-
-    Hydra copies a job's config five times, which `_fast_deepcopy` now does. It writes the config
-    twice, which LibYAML now does. It also builds a map of interpolations for each defaults list,
-    which is now skipped for a list that has none.
-    """
-    create_map = defaults_list._create_interpolation_map
-
-    def create_map_if_needed(overrides: Any, defaults: list[Any], self_added: bool) -> Any:
-        """Build the map only for a defaults list that contains an interpolation."""
-        return create_map(overrides, defaults, self_added) if "${" in repr(defaults) else None
-
-    dumper = type("Dumper", (_FAST_DUMPER,), {})
-    dumper.add_representer(str, OmegaConfDumper.str_representer)  # type: ignore[attr-defined]
-    with (
-        _patch_attribute(DictConfig, "__deepcopy__", _fast_deepcopy),
-        _patch_attribute(omegaconf, "get_omega_conf_dumper", lambda: dumper),
-        _patch_attribute(defaults_list, "_create_interpolation_map", create_map_if_needed),
-    ):
-        yield
-
-
-def skip_mode_lookup() -> AbstractContextManager[None]:
-    """Stop Hydra from composing the config an extra time just to read `hydra.mode`.
-
-    Use this only if nothing can set `hydra.mode`.
-    """
-    return _patch_attribute(Hydra, "get_mode", lambda *_, **__: None)
-
-
-@cache
-def patch_worker_process() -> ExitStack:
-    """Apply `patch_for_fast_configs` for the rest of a launcher's worker process.
-
-    The worker also keeps its plugins, which Hydra would otherwise load again for each job. The
-    cache holds the returned stack, so the patches are never undone.
-    """
-    set_state = Singleton.set_state
-    plugins = Plugins.instance()
-
-    def set_state_keeping_plugins(state: dict[str, Any]) -> None:
-        """Restore Hydra's singletons for a job, with the plugins that are already loaded."""
-        set_state(state | {"instances": state["instances"] | {Plugins: plugins}})
-
-    patches = ExitStack()
-    patches.enter_context(patch_for_fast_configs())
-    patches.enter_context(
-        _patch_attribute(Singleton, "set_state", staticmethod(set_state_keeping_plugins))
-    )
-    return patches

@@ -16,7 +16,6 @@ from omegaconf import DictConfig, OmegaConf, read_write
 from fblsec.cli.hydra_app.composed_config import JobValues, without_hydra_settings
 from fblsec.cli.hydra_app.hydra_internals import (
     apply_values,
-    patch_worker_process,
     record_overrides,
 )
 from fblsec.cli.hydra_app.overrides import sets_only_a_value
@@ -119,7 +118,6 @@ def _unpickle_composer(composer_id: str, loader: Any, master: DictConfig) -> Com
     """
     if multiprocessing.parent_process():
         collect_garbage_rarely()
-        patch_worker_process()
     if composer_id not in _latest_composer:
         _latest_composer.clear()
         _latest_composer[composer_id] = Composer(loader, master)
