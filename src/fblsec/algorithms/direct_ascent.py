@@ -4,7 +4,7 @@ For one set of served users the objective is smooth, except for its maxima and m
 functions replace those, and a quasi-Newton kernel maximises the result in stages that sharpen them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, assert_never
 
 import numpy as np
@@ -12,9 +12,13 @@ import numpy as np
 from fblsec.algorithms.kernels.inputs import as_real_rows, kernel_inputs
 from fblsec.algorithms.kernels.quasi_newton import run_lbfgs
 from fblsec.algorithms.linear import linear_precoders, unit_power
+from fblsec.algorithms.lower_power import SpareAntenna
 from fblsec.model.objective import Objective
 from fblsec.model.problem import Problem
 from fblsec.support.arrays import BoolArray, ComplexArray, IntArray, RealArray, squared_modulus
+
+# The precoders (draws, N, streams) and the steps spent (draws,) at one moment of a design.
+Snapshot = tuple[ComplexArray, IntArray]
 
 
 class _Stage(NamedTuple):
@@ -63,12 +67,14 @@ class Candidate:
         precoders: (draws, N, streams).
         rates: (draws, K), their secrecy rates on the design problem.
         steps: (draws,), the steps spent so far, including those on precoders that were not kept.
+        converged: (draws,), whether the last ascent met its tolerance.
         objective: decides which precoders are better.
     """
 
     precoders: ComplexArray
     rates: RealArray
     steps: IntArray
+    converged: BoolArray
     objective: Objective
 
     @classmethod
@@ -78,28 +84,37 @@ class Candidate:
             precoders = problem.project(precoders)
         rates = problem.rates(precoders)
         steps = np.zeros(len(problem), int)
-        return cls(np.array(precoders, order="C"), rates, steps, problem.objective)
+        converged = np.zeros(len(problem), bool)
+        return cls(np.array(precoders, order="C"), rates, steps, converged, problem.objective)
+
+    @property
+    def values(self) -> RealArray:
+        """The objective (draws,), in which negative rates count as 0."""
+        return self.objective.combine_clipped(self.rates)
 
     @property
     def served(self) -> BoolArray | None:
         """Who has a positive rate, (draws, K); None if the objective serves every user."""
         return None if self.objective.kind.serves_every_user else self.rates > 0
 
-    def keep_better(self, other: "Candidate", rows: IntArray | None = None) -> BoolArray:
+    def keep_better(
+        self, other: "Candidate", rows: IntArray | None = None, min_gain: float = 0
+    ) -> BoolArray:
         """Take the precoders of `other` where they are better, and return where that is.
 
-        `other` holds the draws at `rows`, or all the draws if `rows` is None.
+        `other` holds the draws at `rows`, or all the draws if `rows` is None. To count as better,
+        it must gain more than the fraction `min_gain` of the current value.
         """
         if rows is None:
             rows = np.arange(len(self.rates))
-        current_value = self.objective.combine_clipped(self.rates[rows])
-        is_better = self.objective.combine_clipped(other.rates) > current_value
+        is_better = other.values > (1 + min_gain) * self.values[rows]
         self.precoders[rows[is_better]] = other.precoders[is_better]
         self.rates[rows[is_better]] = other.rates[is_better]
+        self.converged[rows[is_better]] = other.converged[is_better]
         self.steps[rows] += other.steps
         return is_better
 
-    def snapshot(self) -> tuple[ComplexArray, IntArray]:
+    def snapshot(self) -> Snapshot:
         """Return copies of the precoders and the step counts."""
         return self.precoders.copy(), self.steps.copy()
 
@@ -157,22 +172,38 @@ class Ascent:
 
     def run_coarse(self, problem: Problem, start: ComplexArray, served: BoolArray) -> Candidate:
         """Return the result of a quick ascent, which is accurate enough to rank sets of users."""
-        result, _ = self._ascend(problem, start, served, _COARSE_STAGES)
-        return result
+        return self._ascend(problem, start, served, _COARSE_STAGES)
 
-    def run_fine(self, problem: Problem, best: Candidate) -> BoolArray:
-        """Improve `best` to full accuracy for the users it serves; return which draws converged."""
+    def run_fine(self, problem: Problem, best: Candidate) -> None:
+        """Improve `best` to full accuracy, for the users that it serves."""
         served = (best.rates > 0) | problem.objective.kind.serves_every_user
         needs_balancing = _has_soft_minimum(problem.objective) or problem.power_set.per_antenna
         stages = _FINE_BALANCING_STAGES if needs_balancing else _FINE_STAGES
-        result, converged = self._ascend(problem, best.precoders, served, stages)
+        result = self._ascend(problem, best.precoders, served, stages)
         best.keep_better(result)
-        return converged
+        best.converged[:] = result.converged
+
+    def run_at_full_power(self, problem: Problem, start: ComplexArray) -> Candidate:
+        """Return the result of a fine ascent from precoders (draws, N, streams)."""
+        result = Candidate.evaluate(problem, start)
+        self.run_fine(problem, result)
+        return result
+
+    def run_with_free_power(self, problem: Problem, start: ComplexArray) -> Candidate:
+        """Return the result of a fine ascent that may use any power up to the limit.
+
+        The links must be exact. `start` (draws, N, streams) must leave some power unused, because
+        a spare antenna that sends nothing is a stationary point.
+        """
+        spare = SpareAntenna(problem)
+        extended = self.run_at_full_power(spare.extend_problem(), spare.extend_precoders(start))
+        result = Candidate.evaluate(problem, spare.real_precoders(extended.precoders))
+        return replace(result, steps=extended.steps, converged=extended.converged)
 
     def _ascend(
         self, problem: Problem, start: ComplexArray, served: BoolArray, stages: tuple[_Stage, ...]
-    ) -> tuple[Candidate, BoolArray]:
-        """Run the quasi-Newton kernel, and return its result and which draws converged.
+    ) -> Candidate:
+        """Run the quasi-Newton kernel, and return its result, which uses the full power.
 
         Args:
             problem: the design problem.
@@ -205,8 +236,8 @@ class Ascent:
         )
         result = Candidate.evaluate(problem, beams.swapaxes(1, 2))
         result.steps[:] = outcomes[:, 0]
-        converged = outcomes[:, 1] > 0
-        return result, converged
+        result.converged[:] = outcomes[:, 1] > 0
+        return result
 
 
 def _has_soft_minimum(objective: Objective) -> bool:

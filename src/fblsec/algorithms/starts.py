@@ -40,6 +40,49 @@ def initial_precoders(
     return linear + random
 
 
+def single_user_precoders(problem: Problem) -> ComplexArray:
+    """Return precoders (draws, N, K) that serve only one user, for a problem with exact links.
+
+    The beam of user k is the dominant generalised eigenvector that maximises
+
+    ```
+    (1 + |h_k^H f|^2) / (1 + sum_m |g_m^H f|^2),   |f| = 1
+    ```
+
+    At infinite blocklength, no beam is better against colluding eavesdroppers or a single one. Each
+    draw serves the user whose beam gives the largest weighted rate.
+    """
+    users = problem.users.shape[1]
+    beams = _generalised_eigenbeams(problem)
+    rates = np.empty((len(problem), users))
+    for user in range(users):
+        alone = problem.project(beams * (np.arange(users) == user))
+        rates[:, user] = problem.rates(alone)[:, user]
+    best_users = problem.objective.weighted(rates).argmax(axis=1)
+    return beams * (np.arange(users) == best_users[:, None, None])
+
+
+def _generalised_eigenbeams(problem: Problem) -> ComplexArray:
+    """Return every user's beam of `single_user_precoders`, as columns (draws, N, K) of norm 1."""
+    reduced, basis = problem.with_paper_assumptions().reduce_to_span()
+    draws, users, antennas = reduced.users.shape
+    # Whiten `I + sum_m g_m g_m^H` by an SVD. Forming that matrix would lose I at a high SNR.
+    _, singular_values, right_vectors = np.linalg.svd(reduced.wiretaps[:, :, 0].conj())
+    eigenvalues = np.ones((draws, 1, antennas))
+    eigenvalues[:, 0, : singular_values.shape[1]] += singular_values**2
+    whitening = right_vectors.conj().swapaxes(1, 2) / np.sqrt(eigenvalues)
+    whitened_users = reduced.users @ whitening.conj()
+    whitened_identity = np.eye(antennas) / eigenvalues
+
+    eigenvectors = np.empty((draws, antennas, users), complex)
+    for user in range(users):
+        h = whitened_users[:, user]
+        numerator = whitened_identity + h[:, :, None] * h[:, None].conj()
+        eigenvectors[..., user] = np.linalg.eigh(numerator).eigenvectors[..., -1]
+    beams = unit_power(whitening @ eigenvectors, axis=1)
+    return beams if basis is None else basis @ beams
+
+
 def noise_column_count(problem: Problem) -> int:
     """Return how many columns of artificial noise can express any useful noise covariance.
 
