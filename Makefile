@@ -1,17 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+# requirements.txt fixes the versions. pyproject.toml says which packages are needed.
+PIP_INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.txt --editable
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile
 
 .PHONY: install demo test test-all test-slow test-cluster test-package lint docs conf figures
 
-install: $(INSTALLED)
+# Everything. Each other target installs only what it needs.
+install: $(INSTALLED)-test $(INSTALLED)-lint $(INSTALLED)-docs
 
+# What running needs.
 $(INSTALLED): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(None if (3, 11) <= sys.version_info < (3, 14) else "fblsec needs Python 3.11 to 3.13; name one, as in: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --requirement requirements.txt
-	$(BIN)/pip install --quiet --no-deps --editable .
+	$(PIP_INSTALL) .
+	touch $@
+
+# One extra of pyproject.toml.
+$(INSTALLED)-%: $(INSTALLED)
+	$(PIP_INSTALL) '.[$*]'
 	touch $@
 
 demo: $(INSTALLED)
@@ -19,19 +27,19 @@ demo: $(INSTALLED)
 	$(BIN)/python run.py search=pareto search.trials=30 draws=200
 
 # The quick tests: the numerics, and a few end-to-end tests.
-test: $(INSTALLED)
+test: $(INSTALLED)-test
 	$(BIN)/pytest $(PARALLEL) -m "not slow"
 
 # Every test, once. test-cluster needs PostgreSQL and Slurm, so it comes last.
 test-all: test test-slow test-package test-cluster
 
-test-slow: $(INSTALLED)
+test-slow: $(INSTALLED)-test
 	$(BIN)/pytest $(PARALLEL) -m "slow and not cluster and not package"
 
-test-cluster: $(INSTALLED)
+test-cluster: $(INSTALLED)-test
 	tests/cluster/with_services.sh $(BIN)/pytest -m cluster tests/cluster
 
-test-package: $(INSTALLED)
+test-package: $(INSTALLED)-test
 	$(BIN)/pytest -m package --numprocesses 2 tests/test_package.py
 
 figures: $(INSTALLED)
@@ -43,14 +51,14 @@ figures: $(INSTALLED)
 	  cp reports/$$study/results.csv experiments/beyond/$${study}_results.csv || exit 1; \
 	done
 
-docs: $(INSTALLED)
+docs: $(INSTALLED)-docs
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs --doctree-dir site/doctrees . site/html
 	@echo "open site/html/index.html"
 
 conf: $(INSTALLED)
 	$(BIN)/python -m fblsec.algorithms.config_files conf/algorithm
 
-lint: $(INSTALLED)
+lint: $(INSTALLED)-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
