@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from fblsec.algorithms.linear import Linear as Linear
     from fblsec.algorithms.linear import SecureRzf as SecureRzf
     from fblsec.algorithms.optimal.algorithm import Optimal as Optimal
+    from fblsec.algorithms.robust.algorithm import Robust as Robust
     from fblsec.algorithms.sca import Sca as Sca
     from fblsec.channels.batch import Channels as Channels
     from fblsec.channels.custom import CustomChannel as CustomChannel
@@ -65,6 +66,7 @@ _MODULES = {
     "Linear": "algorithms.linear",
     "SecureRzf": "algorithms.linear",
     "Optimal": "algorithms.optimal.algorithm",
+    "Robust": "algorithms.robust.algorithm",
     "Sca": "algorithms.sca",
     "Channels": "channels.batch",
     "CustomChannel": "channels.custom",

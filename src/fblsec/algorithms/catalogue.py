@@ -10,12 +10,13 @@ from fblsec.algorithms.from_file import Stored
 from fblsec.algorithms.gpi import FblSeMax, Gpi, Joint
 from fblsec.algorithms.linear import Linear, SecureRzf
 from fblsec.algorithms.optimal.algorithm import Optimal
+from fblsec.algorithms.robust.algorithm import Robust
 from fblsec.algorithms.sca import Sca
 from fblsec.support.errors import InputError, NotApplicableError
 from fblsec.support.settings import classes_by_name
 
 ALGORITHMS: dict[str, type[Algorithm]] = classes_by_name(
-    Joint, Gpi, Direct, FblSeMax, Linear, SecureRzf, Sca, Optimal
+    Joint, Gpi, Direct, FblSeMax, Linear, SecureRzf, Sca, Optimal, Robust
 )
 
 # The algorithms of the first release, whose names a user's precoder could never take in a config.

@@ -75,6 +75,7 @@ def build_design_and_true_problems(
         power_set=PowerSet(per_antenna=scenario.power_constraint == "per_antenna"),
         dispersion=scenario.dispersion,
         data_share=1 - pilots / scenario.blocklength,
+        outage_target=conditions.csi.outage_target,
     )
     if conditions.design_problem_is_true:
         return true_problem, true_problem

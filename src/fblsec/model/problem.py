@@ -80,6 +80,8 @@ class Problem:
         dispersion: "iid" is V as above, and "awgn" is `(1 - (1 + rho)^-2) (log2 e)^2`.
         data_share: the fraction of the symbols that carry data and not pilots. It multiplies every
             rate.
+        outage_target: the allowed probability that a user's promised code fails, or None. It does
+            not affect the rates of this class.
 
     The constructor and `dataclasses.replace` also accept the links as arrays: `users`, `wiretaps`
     and the flag `partial` mean the same as the properties of those names.
@@ -110,6 +112,7 @@ class Problem:
     power_set: PowerSet
     dispersion: Dispersion
     data_share: float
+    outage_target: float | None
 
     def __init__(
         self,
@@ -130,6 +133,7 @@ class Problem:
         power_set: PowerSet = PowerSet(),  # noqa: B008
         dispersion: Dispersion = "iid",
         data_share: float = 1.0,
+        outage_target: float | None = None,
     ) -> None:
         """Store the fields. Links that are given as arrays replace those given as `Links`."""
         values = {
@@ -151,6 +155,7 @@ class Problem:
             if value is None:
                 raise TypeError(f"a Problem needs {name}")
             object.__setattr__(self, name, value)  # the dataclass is frozen
+        object.__setattr__(self, "outage_target", outage_target)
 
     def sinrs(self, precoders: ArrayLike) -> Sinrs:
         """Return the SINRs `rho_k` and `rho_mk` of precoders (draws, N, streams)."""

@@ -29,6 +29,7 @@ class Stream(IntEnum):
     CUSTOM_CHANNEL = 9
     USER_ESTIMATES = 10
     EAVESDROPPER_ESTIMATES = 11
+    DESIGN_SAMPLES = 12
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:

@@ -1,0 +1,9 @@
+"""The algorithm `robust`, which designs precoders on samples of the uncertain links.
+
+algorithm.py         the settings, and the design of a block of draws
+search.py            the search in one draw: starts, choice of users, and final ascent
+starts.py            the closed-form precoders from which the search starts
+sampled_problem.py   one draw on samples: scoring precoders, and improving one
+preconditioner.py    the change of variables that makes an ascent fast at any SNR
+kernels/             the compiled inner loop
+"""

@@ -1,0 +1,185 @@
+"""The search of `robust` in one draw: choose the users to serve, and then refine their precoder.
+
+There are two independent sets of samples. The ascents use the first, and their results are compared
+on the second, because an ascent always looks too good on its own samples.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fblsec.algorithms.robust.preconditioner import Preconditioner
+from fblsec.algorithms.robust.sampled_problem import SampledProblem, Smoothing
+from fblsec.algorithms.robust.starts import Starts
+from fblsec.algorithms.scheduling import schedule_users
+from fblsec.model.problem import Problem
+from fblsec.support.arrays import BoolArray, ComplexArray, RealArray
+from fblsec.support.randomness import Stream, generator
+
+
+class _Stage(NamedTuple):
+    """One ascent.
+
+    Attributes:
+        smoothing: of its objective.
+        sample_fraction: the fraction of the samples that it uses.
+        tolerance_factor: multiplies the tolerance.
+        step_fraction: multiplies the limit on the steps.
+    """
+
+    smoothing: Smoothing
+    sample_fraction: float
+    tolerance_factor: float
+    step_fraction: float
+
+
+# These are accurate enough to rank sets of users.
+_COARSE_STAGES = (
+    _Stage(Smoothing(5, 1e-2, 0.5, 3, 4), 1 / 8, tolerance_factor=20, step_fraction=0.25),
+    _Stage(Smoothing(15, 1e-4, 0.2, 3, 10), 1 / 4, tolerance_factor=10, step_fraction=0.25),
+)
+_FINE_STAGES = (_Stage(Smoothing(50, 1e-6, 0.05, 2, 30), 1, tolerance_factor=1, step_fraction=1),)
+# These follow if the result depends on a balance between users, antennas or exact eavesdroppers.
+_BALANCING_STAGES = (
+    _Stage(Smoothing(300, 1e-8, 0.01, 2, 200), 1, tolerance_factor=0.2, step_fraction=1),
+)
+# Starts are ranked on this fraction of the samples.
+_SCREENING_FRACTION = 1 / 8
+# Each greedy round tries to drop this many users, one at a time, the lowest rate first.
+_DROP_CANDIDATES = 2
+
+
+class Candidate(NamedTuple):
+    """A precoder with its scores on the samples for comparisons.
+
+    Attributes:
+        beams: (streams, N).
+        served: (K,), the users for whom it was designed.
+        value: the objective.
+        rates: (K,), the promised or mean rates, which may be negative.
+    """
+
+    beams: ComplexArray
+    served: BoolArray
+    value: float
+    rates: RealArray
+
+
+class Snapshot(NamedTuple):
+    """The best candidate at some time, and the steps spent until then on all candidates."""
+
+    candidate: Candidate
+    steps: int
+
+
+class DrawSearch:
+    """The search for the precoder of one draw.
+
+    Attributes:
+        converged: whether the latest ascent met its tolerance.
+    """
+
+    def __init__(
+        self, one_draw: Problem, noise_columns: int, samples: int, tolerance: float, max_steps: int
+    ) -> None:
+        """Draw the samples, which depend only on the job's seed and on the number of the draw."""
+        rng = generator(one_draw.seed, Stream.DESIGN_SAMPLES, one_draw.draws[0])
+        self._problem = one_draw
+        self._for_ascents = SampledProblem.draw(one_draw, samples, rng)
+        self._for_comparisons = SampledProblem.draw(one_draw, samples, rng)
+        self._starts = Starts(one_draw, noise_columns)
+        self._preconditioner = Preconditioner(one_draw)
+        self._tolerance = tolerance
+        self._max_steps = max_steps
+        self._steps = 0
+        self.converged = True
+
+    def run(self) -> list[Snapshot]:
+        """Return the best candidate at the start, and after each part of the search."""
+        problem = self._problem
+        _, users, antennas = problem.users.shape
+        everyone = problem.objective.weighted(np.ones(users)) > 0
+        start = self._best_start(everyone)
+        snapshots = [Snapshot(start, self._steps)]
+
+        best = self._ascend(start, _COARSE_STAGES)
+        snapshots.append(Snapshot(best, self._steps))
+
+        if not problem.objective.kind.serves_every_user:
+            best = self._drop_users(best)
+            if users > antennas:
+                scheduled = self._design_for(schedule_users(problem)[0])
+                best = max(best, self._drop_users(scheduled), key=self._rank)
+        snapshots.append(Snapshot(best, self._steps))
+
+        best = self._ascend(best, _FINE_STAGES)
+        if _needs_balancing(problem):
+            best = self._ascend(best, _BALANCING_STAGES)
+        return [*snapshots, Snapshot(best, self._steps)]
+
+    def _drop_users(self, current: Candidate) -> Candidate:
+        """Stop serving one user after another for as long as that gains, and return the best."""
+        best = current
+        while current.served.sum() > 1:
+            weighted_rates = self._problem.objective.weighted(current.rates)
+            served_users = np.flatnonzero(current.served)
+            weakest_first = served_users[np.argsort(weighted_rates[served_users], kind="stable")]
+            all_users = np.arange(len(current.served))
+            candidates = [
+                self._design_for(current.served & (all_users != user))
+                for user in weakest_first[:_DROP_CANDIDATES]
+            ]
+            current = max(candidates, key=self._rank)
+            gained = self._rank(current) > self._rank(best)
+            if gained:
+                best = current
+            # While a served user has no rate, the next drop may gain even if this one did not.
+            if not gained and (current.rates[current.served] > 0).all():
+                break
+        return best
+
+    def _design_for(self, served: BoolArray) -> Candidate:
+        """Return a coarse design for these users (K,)."""
+        return self._ascend(self._best_start(served), _COARSE_STAGES)
+
+    def _best_start(self, served: BoolArray) -> Candidate:
+        """Return the best closed-form precoder for these users (K,)."""
+        starts = self._starts.for_users(served)
+        scores = self._for_ascents.first_samples(_SCREENING_FRACTION).score(starts)
+        unclipped = self._problem.objective.combine(scores.rates * served)
+        return self._evaluate(starts[np.lexsort((unclipped, scores.values))[-1]], served)
+
+    def _ascend(self, start: Candidate, stages: tuple[_Stage, ...]) -> Candidate:
+        """Run the stages one after another, and return the result, or the start if it is better."""
+        beams = start.beams
+        for stage in stages:
+            beams, steps, self.converged = self._for_ascents.first_samples(
+                stage.sample_fraction
+            ).ascend(
+                beams,
+                start.served,
+                self._preconditioner.transforms(beams, start.served),
+                stage.smoothing,
+                stage.tolerance_factor * self._tolerance,
+                max(round(stage.step_fraction * self._max_steps), 1),
+            )
+            self._steps += steps
+        return max(start, self._evaluate(beams, start.served), key=self._rank)
+
+    def _evaluate(self, beams: ComplexArray, served: BoolArray) -> Candidate:
+        """Return a precoder (streams, N) with its scores on the samples for comparisons."""
+        scores = self._for_comparisons.score(beams[None])
+        return Candidate(beams, served, scores.values[0], scores.rates[0])
+
+    def _rank(self, candidate: Candidate) -> tuple[float, float]:
+        """Return a key that orders candidates. Among those with no rate, the nearest one leads."""
+        return candidate.value, self._problem.objective.combine(candidate.rates * candidate.served)
+
+
+def _needs_balancing(problem: Problem) -> bool:
+    """Return whether the optimum lies on a kink of a maximum that no samples average out."""
+    return (
+        problem.objective.kind.serves_every_user
+        or problem.power_set.per_antenna
+        or problem.eavesdropper_links.exact
+    )
