@@ -23,7 +23,8 @@ from fblsec.workflows.samplers import sampler_for
 from fblsec.workflows.search import Search
 from fblsec.workflows.search_objectives import DEFAULT_OBJECTIVES
 from fblsec.workflows.search_space import SearchSpace
-from fblsec.workflows.simulation import SharedDraws, Simulation
+from fblsec.workflows.shared_draws import SharedDraws
+from fblsec.workflows.simulation import Simulation
 
 SEEDS = range(5)
 SEARCH = Search(**yaml.safe_load((CONF / "search/pareto.yaml").read_text()))

@@ -26,6 +26,7 @@ system:
   eavesdropper_antennas: 1  # in a channel file, this many consecutive links form one eavesdropper
   dispersion: iid  # iid (as in the paper) or awgn
   power_constraint: total  # total or per_antenna
+  payload_bits: null  # a packet size, such as 256: also log how often such packets fail
 
 tradeoff:
   w: 0.01  # the weight of the rate against the error and leakage probabilities
@@ -33,7 +34,7 @@ tradeoff:
   floor: 1.0e-20  # the lowest error or leakage probability that Phase II sets
   rate_infinite: shared  # shared: all algorithms use one R_inf; own: each uses its own
 
-metrics: {}  # your own metrics, each as NAME: file.py:function
+metrics: {}  # your own metrics, each as NAME: file.py:function; metrics=proven adds a proven rate
 primary_metric: null  # the metric that decides comparisons; null: a suitable rate is chosen
 
 draws: 1000  # random channel realisations; a channel file uses all of its own unless you set this

@@ -8,4 +8,5 @@ least_rate: null  # the lowest acceptable sum secrecy rate, in bit/s/Hz
 least_user_rate: null  # the same for the weakest user of each draw
 most_error: null  # the highest acceptable error probability
 most_leakage: null  # the highest acceptable information leakage
+most_payload_outage: null  # the highest acceptable fraction of failed packets; needs system.payload_bits
 phase2: paper  # the Phase II that is added to an algorithm that has none

@@ -10,9 +10,10 @@ least_rate: null  # a constraint: the lowest acceptable sum secrecy rate, in bit
 least_user_rate: null  # the same for the weakest user of each draw
 most_error: null  # the highest acceptable error probability
 most_leakage: null  # the highest acceptable information leakage
+most_payload_outage: null  # the highest acceptable fraction of failed packets; needs system.payload_bits
 phase2: paper  # the Phase II that is added to an algorithm that has none
 reference: null  # the hypervolume's reference point; null: zero rate, error and leakage at the caps
-gap: true  # compare each point of the front with algorithm=direct at the same error and leakage
+gap: true  # compare each point of the front with direct or robust at its error and leakage
 space:  # the parameters to vary; one that is null, or that the algorithm lacks, is skipped
   alpha: {low: 0.5, high: 500, scale: log}
   w: {low: 1.0e-4, high: 0.995, scale: logit}

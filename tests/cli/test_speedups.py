@@ -18,7 +18,8 @@ from fblsec.tracking.location import Location
 from fblsec.tracking.run_writer import RunWriter
 from fblsec.tracking.store import Store
 from fblsec.workflows import shared_work as sharing
-from fblsec.workflows.simulation import SharedDraws, Simulation, simulate
+from fblsec.workflows.shared_draws import SharedDraws
+from fblsec.workflows.simulation import Simulation, simulate
 from tests.problems import problem
 from tests.workplace import table
 

@@ -47,7 +47,6 @@ CHOICES = {
     "ties": [
         [],
         ["system.eavesdroppers=${system.users}"],
-        ["system.noise_figure_db=${oc.select:system.power_dbm}"],
         ["system.noise_figure_db=${system.power_dbm}"],
     ],
     "plug-ins": [
@@ -56,7 +55,8 @@ CHOICES = {
         ["metrics.strongest=plugins.py:strongest", "primary_metric=strongest"],
         ["channel=rician"],
     ],
-    "algorithms": [["rzf", "mine"], ["mine", "joint"], ["mrt", "gpi"], ["direct", "rzf"]],
+    "algorithms": [["rzf", "mine"], ["mine", "joint"], ["mrt", "gpi"], ["direct", "robust"]],
+    "scores": [[], ["system.payload_bits=64"], ["metrics=proven"]],
     "launcher": [[], PARALLEL],
 }
 
@@ -76,7 +76,7 @@ def case(request, place):
     place.write("plugins.py", PLUGINS)
     place.write("my/algorithm/mine.yaml", "name: mine\nfunction: plugins.py:precode\n")
     case = draw_overrides(request.param)
-    features = ("csi", "threat", "objective", "ties", "plug-ins")
+    features = ("csi", "threat", "objective", "ties", "plug-ins", "scores")
     case["common"] = ["--config-dir", "my", "draws=12", "system.antennas=4", "system.users=2"]
     case["common"] += [override for feature in features for override in case[feature]]
     case["sweep"] = [f"algorithm={','.join(case['algorithms'])}", "system.power_dbm=10,25"]
@@ -85,7 +85,7 @@ def case(request, place):
 
 def results_of(metrics):
     """Return the metrics that a rerun must reproduce."""
-    pattern = r"(promised_|max_|sum_|min_|objective_|strongest|secrecy_outage).*"
+    pattern = r"(promised_|max_|sum_|min_|objective_|strongest|secrecy_|payload_|proven_).*"
     return {name: value for name, value in metrics.items() if re.fullmatch(pattern, name)}
 
 

@@ -18,11 +18,16 @@ from fblsec.evaluation.metric_names import (
     MIN_SECRECY_RATE,
     OBJECTIVE,
     OUTAGE,
+    PAYLOAD_ERROR,
+    PAYLOAD_LEAKAGE,
+    PAYLOAD_OUTAGE,
     PLANNED,
     PROMISED_RATE,
+    PROVEN_RATE,
     RATE,
     RATE_BOUND,
     RELATIVE_GAP,
+    THROUGHPUT,
 )
 from fblsec.evaluation.metric_specs import RATE_UNIT, metric_spec
 from fblsec.evaluation.primary_metric import (
@@ -135,8 +140,9 @@ def _columns(summary: Summary, settings: JobSettings, table: Sequence[JobSetting
     elif leading is not None:
         value = _with_interval(summary, logged_name(leading, settings, summary))
         row[prefix + _heading(leading)] = value
-    cells = _metric_columns(summary, prefix) | _user_metric_columns(summary, settings)
-    return row | cells
+    row |= _metric_columns(summary, prefix)
+    row |= _optional_metric_columns(summary, settings, prefix)
+    return row | _user_metric_columns(summary, settings)
 
 
 def _leading_metric(settings: JobSettings, table: Sequence[JobSettings]) -> str | None:
@@ -204,6 +210,19 @@ def _metric_columns(summary: Summary, prefix: str) -> Row:
     return row
 
 
+def _optional_metric_columns(summary: Summary, settings: JobSettings, prefix: str) -> Row:
+    """Return the proven rate and the metrics of a fixed payload, if the job has them."""
+    logged = summary.keys() - set(settings.user_metrics)
+    row = {}
+    for metric in (PROVEN_RATE, THROUGHPUT):
+        if metric in logged:
+            row[prefix + _heading(metric)] = _with_interval(summary, metric)
+    for metric in (PAYLOAD_ERROR, PAYLOAD_LEAKAGE, PAYLOAD_OUTAGE):
+        if metric in logged:
+            row[prefix + _heading(metric)] = _with_interval(summary, metric)
+    return row
+
+
 def _user_metric_columns(summary: Summary, settings: JobSettings) -> Row:
     """Return a cell for each of the user's own metrics, with the count if draws are left out."""
     row = {}
@@ -225,8 +244,15 @@ def _heading(metric: str) -> str:
 
 
 def _with_interval(summary: Summary, metric: str) -> str:
-    """Return a metric's value and the half-width of its 95% interval, as text."""
-    return format_with_interval(summary, metric, metric_spec(metric).number_format)
+    """Return a metric's value and the half-width of its 95% interval, as text.
+
+    The interval of a rare failure is far from symmetric, so its upper end is given instead.
+    """
+    spec = metric_spec(metric)
+    high = summary.get(f"{metric}_ci_high")
+    if spec.upper_limit and spec.scale == "log" and high is not None:
+        return f"{_without_interval(summary, metric)} (up to {high:.1e})"
+    return format_with_interval(summary, metric, spec.number_format)
 
 
 def _without_interval(summary: Summary, metric: str) -> str:

@@ -19,6 +19,8 @@ requirements (give at least one):
   plan.least_user_rate=RATE   the same for the weakest user of each draw
   plan.most_error=P           the highest acceptable error probability
   plan.most_leakage=P         the highest acceptable information leakage
+  plan.most_payload_outage=P  the highest acceptable fraction of failed packets; it needs
+                              system.payload_bits
 
 values to try:
   plan.low=X  plan.high=X     the ends of the range

@@ -1,7 +1,6 @@
 """One block of draws, from its problems to its scored solution. Every algorithm takes this path."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,13 +13,16 @@ from fblsec.algorithms.gpi import Gpi
 from fblsec.algorithms.phase2 import Phase2Goal
 from fblsec.channels.batch import Channels
 from fblsec.channels.problem_builder import build_design_and_true_problems, tile_caps
+from fblsec.evaluation.metric_names import PROVEN_SWITCH
 from fblsec.evaluation.promises import make_promises
 from fblsec.evaluation.solution import Solution
-from fblsec.evaluation.user_metrics import Metric
+from fblsec.evaluation.user_metrics import MetricsSetting, own_metrics
 from fblsec.model.conditions import Conditions
 from fblsec.model.links import Links
+from fblsec.model.payload import score_payload
 from fblsec.model.problem import Problem
 from fblsec.model.promise import rate_terms
+from fblsec.model.proven.rates import proven_rates
 from fblsec.model.scenario import Scenario, Tradeoff
 from fblsec.support.arrays import ComplexArray, RealArray
 
@@ -78,27 +80,28 @@ class Block:
         design_problem: what the transmitter believes, with error and leakage at their caps.
         true_problem: the real channels and threat, also at the caps. It is the same object as
             `design_problem` if the transmitter knows everything.
-        outage_target: the allowed probability that a user's promised code fails.
-        metrics: the user's own metrics by name.
+        metrics: the user's own metrics by name, and whether to compute the proven rates.
+        payload_bits: the size of a packet, if packets are scored.
         given_rate_infinite: (draws,), `R_inf` if the user gave it.
         rate_infinite_cache: `R_inf` (draws,) of each variant for which it has been computed.
     """
 
     design_problem: Problem
     true_problem: Problem
-    outage_target: float | None
-    metrics: Mapping[str, Metric] = field(default_factory=dict)
+    metrics: MetricsSetting = field(default_factory=dict)
+    payload_bits: float | None = None
     given_rate_infinite: RealArray | None = None
     rate_infinite_cache: dict[tuple[Any, ...], RealArray] = field(default_factory=dict)
     _variants: dict[tuple[Any, ...], _ProblemVariant] = field(default_factory=dict)
 
     @classmethod
     def from_channels(
-        cls, channels: Channels, conditions: Conditions, seed: int, metrics: Mapping[str, Metric]
+        cls, channels: Channels, conditions: Conditions, seed: int, metrics: MetricsSetting
     ) -> "Block":
         """Build the block of these channels. The seed is for random starts and channel samples."""
         design_problem, true_problem = build_design_and_true_problems(channels, conditions, seed)
-        return cls(design_problem, true_problem, conditions.csi.outage_target, metrics)
+        payload_bits = conditions.scenario.payload_bits
+        return cls(design_problem, true_problem, metrics, payload_bits)
 
     def with_caps_of(self, scenario: Scenario) -> "Block":
         """Return the block with this scenario's caps. It keeps its links and its `R_inf`."""
@@ -204,10 +207,14 @@ class Block:
                 self.design_problem.with_probabilities(error_probabilities, leakages),
                 self.design_problem,
                 precoders,
-                self.outage_target,
+                self.design_problem.outage_target,
                 rate_terms(problem, sinrs),
             )
             other_fields |= promises._asdict()
+        if self.payload_bits is not None:
+            other_fields |= score_payload(self.true_problem, sinrs, self.payload_bits)._asdict()
+        if self.metrics.get(PROVEN_SWITCH) is True:
+            other_fields["proven_rates"] = proven_rates(problem, precoders)
         solution = Solution(
             draws=problem.draws,
             precoders=precoders,
@@ -220,7 +227,8 @@ class Block:
             **other_fields,
         )
         user_values = {
-            name: metric.measure(name, solution, problem) for name, metric in self.metrics.items()
+            name: metric.measure(name, solution, problem)
+            for name, metric in own_metrics(self.metrics).items()
         }
         return replace(solution, metrics=user_values)
 

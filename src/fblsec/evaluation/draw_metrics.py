@@ -78,6 +78,18 @@ def users_in_outage(solution: SolutionFields) -> IntArray | None:
     return (has_promise & below_promise).sum(axis=1)
 
 
+def over_users(values: RealArray | BoolArray | None) -> RealArray | None:
+    """Return the mean over the users of values (draws, K), or None if there are none."""
+    return None if values is None else values.mean(axis=1)
+
+
+def throughput(solution: SolutionFields) -> RealArray | None:
+    """Return `(B / L) sum_k (1 - e_k)`, the rate of the packets that arrive."""
+    if solution.payload_rates is None or solution.payload_error_probabilities is None:
+        return None
+    return (solution.payload_rates * (1 - solution.payload_error_probabilities)).sum(axis=1)
+
+
 def gap_to_bound(solution: SolutionFields) -> RealArray | None:
     """Return the proven upper bound minus the sum rate at the caps."""
     if solution.upper_bounds is None or solution.secrecy_rates_at_caps is None:

@@ -24,6 +24,11 @@ LEAKAGE = "max_information_leakage"
 WORST_ERROR = "worst_error_probability"
 WORST_LEAKAGE = "worst_information_leakage"
 OUTAGE = "secrecy_outage"
+THROUGHPUT = "secrecy_throughput"
+PAYLOAD_ERROR = "payload_error_probability"
+PAYLOAD_LEAKAGE = "payload_leakage"
+PAYLOAD_OUTAGE = "payload_outage"
+PROVEN_RATE = "proven_sum_secrecy_rate"
 IDLE_SHARE = "idle_share"
 SECONDS = "seconds"
 PLANNED = "planned_value"
@@ -38,6 +43,11 @@ DRAW = "draw"
 IDLE = "idle"
 USERS_PROMISED = "users_promised"
 USERS_IN_OUTAGE = "users_in_outage"
+# The throughput if no packet failed. No user's metric can have a name that begins like this one.
+LOSSLESS_THROUGHPUT = "reference_throughput"
+
+# In the setting `metrics`, this name with the value true asks for the proven rates.
+PROVEN_SWITCH = "proven"
 
 # These follow a metric's name, for its mean and for the two ends of its 95% interval.
 CI_SUFFIXES = ("", "_ci_low", "_ci_high")

@@ -22,7 +22,7 @@ import numpy as np
 
 from fblsec.evaluation import draw_metrics
 from fblsec.evaluation import metric_names as names
-from fblsec.evaluation.draw_metrics import clipped_minimum, clipped_sum, objective_value
+from fblsec.evaluation.draw_metrics import clipped_minimum, clipped_sum, objective_value, over_users
 from fblsec.evaluation.metric_names import CI_SUFFIXES, LOG10_PREFIX, is_reserved_name
 from fblsec.evaluation.outage import outage_with_interval
 from fblsec.evaluation.solution_fields import SolutionFields
@@ -45,7 +45,7 @@ class MetricSpec:
         unit: such as "bit/s/Hz".
         better: whether a "higher" or a "lower" value is better; None if neither is.
         scale: "log" for a probability that spans many decades. It is drawn on a logarithmic
-            axis, its logarithm is logged as `log10_<name>`, and a search optimises that.
+            axis, its logarithm is logged as `log10_<name>` too.
         number_format: the format of a value in a table, as for `format`.
         short_label: its heading in a table or in the terminal; the name by default.
         per_draw: gives its values, of shape (draws,), from a `Solution`, or None if it does not
@@ -58,8 +58,12 @@ class MetricSpec:
         has_interval: whether the mean has a 95% confidence interval. If it has one, a draw
             whose value is NaN is left out.
         never_negative: whether the low end of that interval is raised to 0.
+        upper_limit: gives the largest possible value from the table of draws, if the metric is a
+            mean that rare draws may dominate. Its interval then allows for draws that were not
+            seen; see `rare_events.py`.
         worst: the name of the metric that holds the largest value of any draw.
         applies: says from the settings alone whether a run will log it; None if every run does.
+        switch: the entry of the setting `metrics` without which it is not computed.
         searchable: whether it can be the objective of a search.
         in_results: whether `results.csv` has it even if `report.metrics` does not name it.
         is_rate: whether it is a clipped secrecy rate, by which algorithms can be compared.
@@ -81,8 +85,10 @@ class MetricSpec:
     averaged: bool = True
     has_interval: bool = True
     never_negative: bool = False
+    upper_limit: Callable[[Mapping[str, np.ndarray]], float] | None = None
     worst: str | None = None
     applies: "Callable[[Conditions, Algorithm], bool] | None" = None
+    switch: str | None = None
     searchable: bool = True
     in_results: bool = True
     is_rate: bool = False
@@ -98,6 +104,11 @@ class MetricSpec:
     def heading(self) -> str:
         """The short heading for a table or the terminal, without the unit."""
         return self.short_label or self.name
+
+    @property
+    def searched_as_logarithm(self) -> bool:
+        """Whether a search optimises its logarithm. It does not if the mean can be exactly 0."""
+        return self.scale == "log" and self.upper_limit is None
 
     @property
     def draws_column(self) -> str:
@@ -127,6 +138,11 @@ def _has_promised_objective(conditions: "Conditions", algorithm: "Algorithm") ->
     return _has_promises(conditions, algorithm) and _has_other_objective(conditions, algorithm)
 
 
+def _has_payload(conditions: "Conditions", algorithm: "Algorithm") -> bool:
+    """Return whether packets of a fixed size are scored."""
+    return conditions.scenario.payload_bits is not None
+
+
 def _iterates(conditions: "Conditions", algorithm: "Algorithm") -> bool:
     """Return whether the algorithm is iterative."""
     return hasattr(algorithm, "max_iterations")
@@ -152,6 +168,7 @@ _probability = partial(
 _fraction = partial(MetricSpec, number_format=".1%", has_interval=False)
 _diagnostic = partial(MetricSpec, has_interval=False, in_results=False)
 _column_only = partial(_diagnostic, averaged=False, searchable=False)
+_of_packets = partial(_probability, upper_limit=lambda table: 1.0, applies=_has_payload)
 _of_the_bound = partial(MetricSpec, never_negative=True, searchable=False)
 
 # The order is that of the columns of `draws.csv`, which is released. Add new metrics at the end.
@@ -375,6 +392,53 @@ _DECLARATIONS = [
         ),
         applies=_has_promised_objective,
         in_results=False,
+    ),
+    _rate(
+        names.THROUGHPUT,
+        "Secrecy throughput",
+        short_label="throughput",
+        number_format=".3f",
+        per_draw=draw_metrics.throughput,
+        upper_limit=lambda table: float(np.max(table[names.LOSSLESS_THROUGHPUT])),
+        applies=_has_payload,
+    ),
+    _of_packets(
+        names.PAYLOAD_ERROR,
+        "Packet error probability",
+        short_label="packet error",
+        per_draw=lambda solution: over_users(solution.payload_error_probabilities),
+    ),
+    _of_packets(
+        names.PAYLOAD_LEAKAGE,
+        "Packet leakage",
+        short_label="packet leakage",
+        per_draw=lambda solution: over_users(solution.payload_leakages),
+    ),
+    _of_packets(
+        names.PAYLOAD_OUTAGE,
+        "Packet outage",
+        short_label="packet outage",
+        per_draw=lambda solution: over_users(solution.payload_in_outage),
+    ),
+    _column_only(
+        names.LOSSLESS_THROUGHPUT,
+        "Throughput without losses",
+        unit=RATE_UNIT,
+        per_draw=lambda solution: clipped_sum(solution.payload_rates),
+    ),
+    _rate(
+        names.PROVEN_RATE,
+        "Proven sum secrecy rate",
+        short_label="proven",
+        per_draw=lambda solution: clipped_sum(solution.proven_rates),
+        switch=names.PROVEN_SWITCH,
+    ),
+    _rate(
+        "proven_min_secrecy_rate",
+        "Weakest proven rate",
+        short_label="worst proven",
+        per_draw=lambda solution: clipped_minimum(solution.proven_rates),
+        switch=names.PROVEN_SWITCH,
     ),
 ]
 METRICS = {spec.name: spec for spec in _DECLARATIONS}

@@ -15,9 +15,11 @@ from fblsec.evaluation.metric_names import (
     OBJECTIVE,
     OUTAGE,
     PROMISED_RATE,
+    PROVEN_RATE,
     RATE,
     RATE_AT_CAPS,
     RATE_BOUND,
+    THROUGHPUT,
 )
 from fblsec.evaluation.metric_specs import METRICS, RATE_UNIT, built_in_metrics
 from fblsec.evaluation.solution_fields import SolutionFields
@@ -37,6 +39,11 @@ _SAVED_FIELDS = (
     "codeword_rates",
     "redundancy_rates",
     "in_outage",
+    "payload_rates",
+    "payload_error_probabilities",
+    "payload_leakages",
+    "payload_in_outage",
+    "proven_rates",
 )
 
 
@@ -77,6 +84,13 @@ class Solution(SolutionFields):
             `Rb - Re`. With pilots, both are multiplied by the fraction of symbols that carry data.
         in_outage: (draws, K), whether a code with a positive promised rate fails on the true
             channels: the user cannot decode Rb, or an eavesdropper needs more than Re.
+        payload_rates: (draws, K), the rate `B / L` at which each user is sent its packets. This and
+            the next three are None unless the scenario has `payload_bits`.
+        payload_error_probabilities: (draws, K), of such a packet, with the leakage at its cap.
+        payload_leakages: (draws, K), its largest leakage, with the error probability at its cap.
+        payload_in_outage: (draws, K), whether no code meets both caps at that rate.
+        proven_rates: (draws, K), rates that a random code is proven to achieve. None unless
+            `metrics="proven"` is given.
 
     Examples:
         >>> import fblsec
@@ -103,8 +117,8 @@ class Solution(SolutionFields):
         rows = {"sum secrecy rate": f"{format_with_interval(summary, RATE)} {RATE_UNIT}"}
         if summary.get(RATE_AT_CAPS, summary[RATE]) != summary[RATE]:
             rows["at the caps"] = format_with_interval(summary, RATE_AT_CAPS)
-        for metric in (OBJECTIVE, RATE_BOUND, PROMISED_RATE):
-            if metric in summary:
+        for metric in (OBJECTIVE, RATE_BOUND, PROVEN_RATE, THROUGHPUT, PROMISED_RATE):
+            if metric in summary and metric not in self.metrics:
                 rows[METRICS[metric].heading] = format_with_interval(summary, metric)
         if OUTAGE in summary:
             rows[METRICS[PROMISED_RATE].heading] += f", outage {summary[OUTAGE]:.1%}"

@@ -35,3 +35,8 @@ class SolutionFields:
     codeword_rates: RealArray | None = None
     redundancy_rates: RealArray | None = None
     in_outage: BoolArray | None = None
+    payload_rates: RealArray | None = None
+    payload_error_probabilities: RealArray | None = None
+    payload_leakages: RealArray | None = None
+    payload_in_outage: BoolArray | None = None
+    proven_rates: RealArray | None = None

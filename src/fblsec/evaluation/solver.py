@@ -16,7 +16,7 @@ from fblsec.channels.estimation import estimation_caveats
 from fblsec.evaluation.block import Block
 from fblsec.evaluation.block_plan import BlockPlan
 from fblsec.evaluation.solution import Solution
-from fblsec.evaluation.user_metrics import as_metrics
+from fblsec.evaluation.user_metrics import as_metrics, check_metrics
 from fblsec.model.conditions import Conditions, Threat
 from fblsec.model.objective import Objective
 from fblsec.model.scenario import Csi, Scenario, Tradeoff
@@ -40,7 +40,7 @@ def solve(
     seed: int = 0,
     threads: int | None = None,
     curves: bool = False,
-    metrics: Mapping[str, Any] | None = None,
+    metrics: Mapping[str, Any] | str | None = None,
 ) -> Solution:
     """Design precoders for every draw, and score them on the true channels.
 
@@ -59,7 +59,8 @@ def solve(
         seed: for random starts, channel estimates and outage samples.
         threads: all usable cores by default. The result does not depend on it.
         curves: whether to keep each draw's convergence curves.
-        metrics: your own metrics by name, each a function or a `Metric`.
+        metrics: your own metrics by name, each a function or a `Metric`. "proven", or the
+            entry `"proven": True`, adds a rate that a random code is proven to achieve.
 
     Examples:
         >>> import fblsec
@@ -98,7 +99,7 @@ def score(
     objective: Objective | str = "sum",
     seed: int = 0,
     threads: int | None = None,
-    metrics: Mapping[str, Any] | None = None,
+    metrics: Mapping[str, Any] | str | None = None,
 ) -> Solution:
     """Score any precoders on the true channels, in the same way as those of every algorithm.
 
@@ -114,7 +115,8 @@ def score(
         objective: as for `solve`.
         seed: for channel estimates and outage samples.
         threads: all usable cores by default.
-        metrics: your own metrics by name, each a function or a `Metric`.
+        metrics: your own metrics by name, each a function or a `Metric`. "proven", or the
+            entry `"proven": True`, adds a rate that a random code is proven to achieve.
 
     Examples:
         One user alone at an SNR of 3 and infinite blocklength gets `log2(1 + 3)`:
@@ -179,7 +181,7 @@ def _run_in_blocks(
     conditions: Conditions,
     seed: int,
     threads: int | None,
-    metrics: Mapping[str, Any] | None,
+    metrics: Mapping[str, Any] | str | None,
 ) -> Solution:
     """Check the arguments, call `process_block(block, rows)` for each block, and join the results.
 
@@ -189,8 +191,7 @@ def _run_in_blocks(
     user_metrics = as_metrics(metrics)
     if threads is not None and threads < 1:
         raise InputError(f"got {threads}; allowed: 1 or more", "threads")
-    for name, metric in user_metrics.items():
-        metric.check_call(f"metrics.{name}")
+    check_metrics(user_metrics, conditions.scenario.blocklength)
     entries = sizes.draws * sizes.users * (sizes.antennas + sizes.eavesdroppers)
     block_plan = plan_blocks(
         sizes,

@@ -14,6 +14,7 @@ from fblsec.evaluation.metric_specs import (
     built_in_metrics,
     metric_spec,
 )
+from fblsec.evaluation.rare_events import bounded_interval
 
 # For each metric that also logs its largest value over the draws, the name of that value.
 WORST = {spec.name: spec.worst for spec in METRICS.values() if spec.worst}
@@ -58,7 +59,8 @@ def format_with_interval(
     text = format(mean, digits)
     if (high := summary.get(f"{metric}_ci_high")) is not None:
         half_width_digits = digits if digits.endswith("f") else ".2g"
-        text += f" +- {high - mean:{half_width_digits}}"
+        half = max(high - mean, mean - summary.get(f"{metric}_ci_low", mean))
+        text += f" +- {half:{half_width_digits}}"
     if (count := partial_count(summary, metric, draws)) is not None:
         text += f" ({count} of {draws} draws)"
     return text
@@ -101,7 +103,19 @@ def paired_difference(first: Any, second: Any, metric: str) -> tuple[float, floa
             mean = mean_with_interval(values[kept])[0]
             values = mean + np.where(kept, values - mean, 0) / kept.mean()
         contributions.append(values)
-    return mean_with_interval(contributions[0] - contributions[1])
+    differences = contributions[0] - contributions[1]
+    mean, low, high = mean_with_interval(differences)
+    limits = [upper_limit(table, metric) for table in (first, second)]
+    if limits[0] is not None and limits[1] is not None:
+        low, high = bounded_interval(differences, -limits[1], limits[0])
+    return mean, low, high
+
+
+def upper_limit(table: Any, metric: str) -> float | None:
+    """Return the largest possible value of a mean of rare events, or None for any other metric."""
+    limit = metric_spec(metric).upper_limit
+    # Without a payload, a column of such a name is a user's own metric.
+    return limit(table) if limit and names.LOSSLESS_THROUGHPUT in table else None
 
 
 def summarise(
@@ -144,6 +158,8 @@ def _mean_entries(spec: MetricSpec, table: Mapping[str, np.ndarray]) -> dict[str
     if not spec.has_interval:
         return {spec.name: float(np.mean(values))}
     mean, low, high = mean_with_interval(values[counted_draws(table, spec.draws_column)])
+    if spec.upper_limit:
+        low, high = bounded_interval(values, 0, spec.upper_limit(table))
     if spec.never_negative:
         low = max(low, 0.0)
     return dict(zip(spec.summary_names, (mean, low, high), strict=True))

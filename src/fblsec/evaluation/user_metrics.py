@@ -3,15 +3,16 @@
 import copy
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from fblsec.evaluation.metric_names import is_reserved_name
+from fblsec.evaluation.metric_names import PROVEN_SWITCH, is_reserved_name
 from fblsec.evaluation.solution import Solution
 from fblsec.model.problem import Problem
 from fblsec.support.arrays import RealArray
 from fblsec.support.errors import InputError
+from fblsec.support.limits import MAX_PROVEN_BLOCKLENGTH
 from fblsec.support.plugin import Plugin
 
 _VALID_NAME = re.compile(r"[A-Za-z]\w{0,59}", re.ASCII)
@@ -64,18 +65,28 @@ class Metric(Plugin):
         return values.astype(float)
 
 
-def as_metrics(values: Any) -> dict[str, Metric]:
-    """Return the user's metrics by name, from a mapping or None.
+# The setting `metrics`: the user's own metrics by name, and `proven: true` if that is wanted.
+MetricsSetting = dict[str, Metric | Literal[True]]
+
+
+def as_metrics(values: Any) -> MetricsSetting:
+    """Return the setting `metrics` from a mapping, from "proven" or from None.
 
     Each value is a `Metric`, a mapping of its settings, a function, or the name of a function.
-    A value of None leaves that metric out.
+    A value of None leaves that metric out. The name "proven" may also be true or false.
     """
     if values is None:
         return {}
+    if isinstance(values, str) and values == PROVEN_SWITCH:
+        return {PROVEN_SWITCH: True}
     if not isinstance(values, Mapping):
-        raise InputError(f"got {values!r}; allowed: a mapping from names to functions")
-    metrics = {}
+        raise InputError(f"got {values!r}; allowed: proven, or a mapping from names to functions")
+    metrics: MetricsSetting = {}
     for name, value in values.items():
+        if name == PROVEN_SWITCH and isinstance(value, bool):
+            if value:
+                metrics[name] = True
+            continue
         if not _VALID_NAME.fullmatch(str(name)) or is_reserved_name(name):
             allowed = "a name of letters, digits and underscores that fblsec does not use itself"
             raise InputError(f"cannot name a metric; allowed: {allowed}", str(name))
@@ -86,6 +97,23 @@ def as_metrics(values: Any) -> dict[str, Metric]:
         except InputError as error:
             raise InputError(error.problem, f"{name}.{error.key}") from None
     return metrics
+
+
+def own_metrics(setting: MetricsSetting) -> dict[str, Metric]:
+    """Return only the user's own metrics, by name."""
+    return {name: metric for name, metric in setting.items() if isinstance(metric, Metric)}
+
+
+def check_metrics(setting: MetricsSetting, blocklength: float) -> None:
+    """Raise an error if a user's function cannot be called, or if no rate can be proven."""
+    for name, metric in own_metrics(setting).items():
+        metric.check_call(f"metrics.{name}")
+    if setting.get(PROVEN_SWITCH) is True and blocklength > MAX_PROVEN_BLOCKLENGTH:
+        raise InputError(
+            f"got {blocklength:g}; allowed with metrics=proven: a finite length of up to "
+            f"{MAX_PROVEN_BLOCKLENGTH:,}",
+            "system.blocklength",
+        )
 
 
 def _as_metric(value: Any) -> Metric:

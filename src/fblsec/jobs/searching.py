@@ -23,7 +23,7 @@ from fblsec.tracking.shared_study import RUN_ID, SharedStudy
 from fblsec.tracking.tags import FINGERPRINT, NOTE
 from fblsec.workflows.search import Search
 from fblsec.workflows.search_space import SearchSpace
-from fblsec.workflows.simulation import SharedDraws
+from fblsec.workflows.shared_draws import SharedDraws
 
 # A study's user attribute with the ids of its MLflow runs. It is set once there are two or more.
 _ALL_RUN_IDS = "mlflow_run_ids"

@@ -35,7 +35,8 @@ from fblsec.workflows.search_objectives import (
     objectives_from_setting,
 )
 from fblsec.workflows.search_space import SearchSpace
-from fblsec.workflows.simulation import SharedDraws, Simulation
+from fblsec.workflows.shared_draws import SharedDraws
+from fblsec.workflows.simulation import Simulation
 
 # A study's user attribute: the latest version of fblsec that reproduced its trials.
 _VERIFIED_VERSION = "code_version"

@@ -33,9 +33,11 @@ def study_problem(config: Config, search: Search) -> dict[str, str]:
         problem[key] = expression
 
     settings = search.model_dump(include={"least_rate", "most_error", "most_leakage", "reference"})
-    # The next two are left out at their defaults, because the first release did not have them.
+    # The next three are left out at their defaults, because the first release did not have them.
     if search.least_user_rate:
         settings["least_user_rate"] = search.least_user_rate
+    if search.most_payload_outage:
+        settings["most_payload_outage"] = search.most_payload_outage
     objectives = objectives_as_setting(space.objectives)
     if objectives:
         settings["objectives"] = objectives

@@ -22,7 +22,15 @@ from fblsec.jobs.study_tables import (
 )
 from fblsec.jobs.study_validation import DrawsTable, StudyValidator
 from fblsec.reporting.figures.study_figures import save_front_figures
-from fblsec.results.file_names import DRAWS, FRONT, GAP, IMPORTANCES, SUMMARY, TRIALS
+from fblsec.results.file_names import (
+    BEST_KNOWN_ALGORITHM,
+    DRAWS,
+    FRONT,
+    GAP,
+    IMPORTANCES,
+    SUMMARY,
+    TRIALS,
+)
 from fblsec.results.job_settings import JobSettings
 from fblsec.support.config_text import override_value
 from fblsec.support.errors import InputError, StoreError
@@ -39,7 +47,7 @@ from fblsec.workflows.pareto import hypervolume
 from fblsec.workflows.search import Search
 from fblsec.workflows.search_objectives import Objectives
 from fblsec.workflows.search_space import SearchSpace
-from fblsec.workflows.simulation import SharedDraws
+from fblsec.workflows.shared_draws import SharedDraws
 
 
 def summarise_study(
@@ -147,10 +155,11 @@ def _validate_front(
 
     if search.gap and gap_metric(job.config, space.objectives):
         stored_tables = (_stored_draws(store, run_id) for run_id in front["run_id"])
-        front = front.join(pd.DataFrame(validator.gaps_to_direct(points, stored_tables, draws)))
+        front = front.join(pd.DataFrame(validator.gaps_to_best_known(points, stored_tables, draws)))
     if GAP in front:
         summary[f"mean_{GAP}"] = float(front[GAP].mean())
         summary[f"max_{GAP}"] = float(front[GAP].max())
+        summary[BEST_KNOWN_ALGORITHM] = " or ".join(front[BEST_KNOWN_ALGORITHM].dropna().unique())
     return front, summary
 
 

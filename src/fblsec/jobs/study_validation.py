@@ -1,23 +1,24 @@
 """Check how good the result of a search is.
 
-There are three checks: on fresh draws, against the algorithm `direct`, and against the default
+There are three checks: on fresh draws, against the best known rate, and against the default
 setting. A point is the config of one trial on the front.
 """
 
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fblsec.algorithms.direct import Direct
-from fblsec.evaluation.metric_names import CI_SUFFIXES, ERROR, LEAKAGE
+from fblsec.evaluation.metric_names import CI_SUFFIXES, ERROR
 from fblsec.evaluation.primary_metric import gap_metric, logged_name
 from fblsec.evaluation.statistics import paired_difference, summarise
 from fblsec.jobs.progress import progress, say
-from fblsec.results.file_names import BEST_KNOWN, GAIN, GAP
+from fblsec.results.file_names import BEST_KNOWN, BEST_KNOWN_ALGORITHM, GAIN, GAP
 from fblsec.support.errors import InputError
 from fblsec.tracking.run_writer import cause_of
+from fblsec.workflows.best_known import best_known_settings, neighbour_groups
 from fblsec.workflows.search import Search
 from fblsec.workflows.search_objectives import (
     MAXIMIZE,
@@ -25,10 +26,19 @@ from fblsec.workflows.search_objectives import (
     half_width_of_change,
     objective_values,
 )
-from fblsec.workflows.simulation import Result, SharedDraws, Simulation
+from fblsec.workflows.shared_draws import SharedDraws
+from fblsec.workflows.simulation import Result, Simulation
 
 Metrics = dict[str, float]
 DrawsTable = dict[str, np.ndarray]  # the columns of `draws.csv`, each of shape (draws,)
+
+
+class _Comparison(NamedTuple):
+    """A point's position on the front, its draws, and the settings of its best known rate."""
+
+    position: int
+    table: DrawsTable
+    settings: Simulation
 
 
 @dataclass(frozen=True)
@@ -80,31 +90,44 @@ class StudyValidator:
                 on_progress(len(rows))
         return rows
 
-    def gaps_to_direct(
+    def gaps_to_best_known(
         self,
         points: Sequence[Simulation],
         stored_tables: Iterable[DrawsTable | None],
         draws: SharedDraws,
-    ) -> list[Metrics]:
-        """Return, for each point, how much more rate `direct` reaches under the same conditions.
-
-        `direct` runs with its caps set to the point's mean error and leakage probabilities.
+    ) -> list[dict[str, Any]]:
+        """Return, for each point, how much more rate is known at its mean error and leakage.
 
         Args:
             stored_tables: each point's table of draws, or None if it must be computed again.
             draws: the draws that the search used.
         """
-        rows: list[Metrics] = []
-        with progress(f"{self.name} against direct", len(points), "points") as on_progress:
-            # `draws` rebuilds its problems whenever the algorithm changes. So all missing tables
-            # are computed first, and all runs of `direct` follow.
-            tables = [
-                table or self._compute_table(point, draws)
-                for point, table in zip(points, stored_tables, strict=True)
-            ]
-            for point, table in zip(points, tables, strict=True):
-                rows.append(self._gap_to_direct(point, table, draws) if table else {})
-                on_progress(len(rows))
+        # `draws` rebuilds its problems whenever the algorithm changes. So all missing tables are
+        # computed first.
+        comparisons = []
+        for index, (point, stored) in enumerate(zip(points, stored_tables, strict=True)):
+            table = stored or self._compute_table(point, draws) or {}
+            summary = summarise(table, point.user_metrics) if table else {}
+            if ERROR in summary:  # if every draw is idle, there are no probabilities to match
+                comparisons.append(_Comparison(index, table, best_known_settings(point, summary)))
+
+        rows: list[dict[str, Any]] = [{} for _ in points]
+        groups = neighbour_groups([comparison.settings for comparison in comparisons])
+        with progress(f"{self.name}: best known rates", len(groups), "designs") as on_progress:
+            for count, (centre, members) in enumerate(groups.items(), 1):
+                settings = comparisons[centre].settings
+                try:
+                    precoders = draws.design(settings)
+                except InputError as error:
+                    algorithm = settings.algorithm.name
+                    say(f"{self.name}: {algorithm} cannot run here, so a point has no gap: {error}")
+                    continue
+                for member in members:
+                    index, table, settings = comparisons[member]
+                    best_known = draws.score_at_caps(settings, precoders)
+                    rows[index] |= self._gap(points[index], table, best_known)
+                    rows[index][BEST_KNOWN_ALGORITHM] = settings.algorithm.name
+                on_progress(count)
         return rows
 
     def gain_over_default(self, best: Simulation, draws: SharedDraws, prefix: str = "") -> Metrics:
@@ -137,20 +160,11 @@ class StudyValidator:
         result = self._run(point, draws, "a point of the front failed")
         return result.table if result else None
 
-    def _gap_to_direct(self, point: Simulation, table: DrawsTable, draws: SharedDraws) -> Metrics:
-        """Return the rate of `direct`, and its paired difference from the point's."""
-        summary = summarise(table, point.metrics)
-        if ERROR not in summary:  # every draw is idle, so there are no probabilities to match
-            return {}
-        direct_config = _direct_at_same_probabilities(point, summary)
-        try:
-            direct_result = draws.run(direct_config, curves=False)
-        except InputError as error:
-            say(f"{self.name}: direct cannot run here, so a point has no gap: {error}")
-            return {}
+    def _gap(self, point: Simulation, table: DrawsTable, best_known: Result) -> Metrics:
+        """Return the best known rate, and its paired difference from the point's."""
         metric = logged_name(str(gap_metric(point, self.objectives)), point, table)
-        gap = paired_difference(direct_result.table, table, metric)
-        return {BEST_KNOWN: direct_result.summary[metric], **_metric_with_interval(GAP, gap)}
+        gap = paired_difference(best_known.table, table, metric)
+        return {BEST_KNOWN: best_known.summary[metric], **_metric_with_interval(GAP, gap)}
 
     def _run(self, point: Simulation, draws: SharedDraws, failure_message: str) -> Result | None:
         """Run a point and add its objectives to its summary. Return None if that fails."""
@@ -161,22 +175,6 @@ class StudyValidator:
             say(f"{self.name}: {failure_message}: {cause_of(error)}")
             return None
         return result
-
-
-def _direct_at_same_probabilities(point: Simulation, summary: Metrics) -> Simulation:
-    """Return the point's config with `direct`, and with its measured probabilities as the caps.
-
-    `direct` has no Phase II here, and uses artificial noise if the point's algorithm does.
-    """
-    algorithm = point.algorithm
-    uses_noise = getattr(algorithm, "artificial_noise", 0) or getattr(algorithm, "noise_share", 0)
-    values: dict[str, object] = {"system.error_caps": summary[ERROR]}
-    if summary[LEAKAGE]:  # it is 0 without eavesdroppers
-        values["system.leakage_caps"] = summary[LEAKAGE]
-    values["algorithm"] = Direct(phase2="none", artificial_noise=bool(uses_noise))
-    values["metrics"] = {}
-    # No tied key may follow these changes, since all other conditions must stay the same.
-    return Simulation.with_values(point, values)
 
 
 def _metric_with_interval(name: str, mean_low_high: Sequence[float]) -> Metrics:

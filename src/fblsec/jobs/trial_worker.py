@@ -24,7 +24,7 @@ from fblsec.workflows.samplers import sampler_for
 from fblsec.workflows.search import Search
 from fblsec.workflows.search_objectives import objective_values
 from fblsec.workflows.search_space import SearchSpace
-from fblsec.workflows.simulation import SharedDraws
+from fblsec.workflows.shared_draws import SharedDraws
 
 
 @dataclass

@@ -48,6 +48,8 @@ class Scenario(Settings):
             `(1 - (1 + rho)^-2) (log2 e)^2`.
         power_constraint: "total" limits the total power to P. "per_antenna" limits each antenna
             to P / N.
+        payload_bits: the size B of each user's packet. If it is given, the results also say how
+            often such packets fail. It has no effect on the precoders.
 
     Examples:
         >>> import fblsec
@@ -95,6 +97,25 @@ class Scenario(Settings):
         Literal["total", "per_antenna"],
         KeySpec(choices={"total": "total power limit", "per_antenna": "per-antenna power limit"}),
     ] = "total"
+    payload_bits: Annotated[
+        Annotated[float, Field(gt=0, le=1e12)] | None,
+        KeySpec(
+            "Payload",
+            symbol="B",
+            unit="bits",
+            phrase="B = {} bits",
+            noun="payload",
+            choices={"null": "no fixed payload"},
+            integer=True,
+        ),
+    ] = None
+
+    @model_validator(mode="after")
+    def _check_payload(self) -> Self:
+        """Raise an error if a payload is spread over infinitely many symbols."""
+        if self.payload_bits is not None and math.isinf(self.blocklength):
+            raise InputError("needs a finite system.blocklength", "payload_bits")
+        return self
 
     @field_validator("blocklength", mode="before")
     @classmethod

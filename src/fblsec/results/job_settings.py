@@ -90,6 +90,31 @@ class JobSettings(Mapping[str, Any]):
         return self.texts.get("csi.mode", "")
 
     @property
+    def has_uncertain_users(self) -> bool:
+        """Whether the users' channels are not known exactly."""
+        has_error = self["csi.user_error_db"] is not None or bool(self["csi.pilots"])
+        return has_error or self._may_have_own_estimates
+
+    @property
+    def has_uncertain_eavesdroppers(self) -> bool:
+        """Whether there are eavesdroppers whose channels are not known exactly."""
+        if self.get("system.eavesdroppers") == 0:
+            return False
+        has_error = self["csi.eavesdropper_error_db"] is not None
+        return self.csi_mode == "partial" or has_error or self._may_have_own_estimates
+
+    @property
+    def _may_have_own_estimates(self) -> bool:
+        """Whether the job uses estimates, which the user's file or channel model may supply."""
+        has_own_channels = "channel.path" in self or "channel.function" in self
+        return self.csi_mode == "estimated" and has_own_channels
+
+    @property
+    def best_known_algorithm(self) -> str:
+        """The algorithm that designs best for this kind of CSI."""
+        return "direct" if self.csi_mode == "perfect" else "robust"
+
+    @property
     def phase2(self) -> str:
         """The form of Phase II: "none", "paper" or "exact"."""
         return self.texts.get("algorithm.phase2", "none")

@@ -11,6 +11,7 @@ from fblsec.support.errors import InputError
 
 MAX_ANTENNAS = 4096
 MAX_LINKS = 1024  # applies to users and to eavesdroppers separately
+MAX_PROVEN_BLOCKLENGTH = 100_000  # the time of a proof grows in proportion to it
 MAX_DRAWS = 100_000_000
 MAX_JOBS = 100_000  # in one sweep
 MAX_SNR_DB = 200.0  # of one link; up to here, rounding errors stay far below the noise

@@ -15,8 +15,10 @@ from fblsec.evaluation.metric_names import (
     MIN_SECRECY_RATE,
     OBJECTIVE,
     OUTAGE,
+    PAYLOAD_OUTAGE,
     PROMISED_MIN_RATE,
     PROMISED_RATE,
+    THROUGHPUT,
 )
 from fblsec.files.channels.settings import ChannelFile
 from fblsec.support.errors import InputError
@@ -35,6 +37,8 @@ _TABULATED = (
     PROMISED_MIN_RATE,
     OBJECTIVE,
     OUTAGE,
+    PAYLOAD_OUTAGE,
+    THROUGHPUT,
 )
 # This many grid points just below the answer must be seen to fail.
 _FAILING_POINTS_BELOW = 2
@@ -60,10 +64,9 @@ class Plan(Requirements):
     @model_validator(mode="after")
     def _check_requirements_and_grid(self) -> Self:
         """Raise an error if nothing is required, or if the grid is impossible."""
-        if not any([self.least_rate, self.least_user_rate, self.most_error, self.most_leakage]):
-            raise InputError(
-                "needs plan.least_rate, plan.least_user_rate, plan.most_error or plan.most_leakage"
-            )
+        limits = [name for name in Requirements.model_fields if name != "phase2"]
+        if not any(getattr(self, name) for name in limits):
+            raise InputError(f"needs one of {', '.join(f'plan.{name}' for name in limits)}")
         if self.low > self.high:
             raise InputError(f"got {self.low:g}; allowed: up to plan.high, {self.high:g}", "low")
         if self.variable == "antennas" and not self.resolution.is_integer():
@@ -88,6 +91,7 @@ class Plan(Requirements):
             except InputError as error:
                 is_own_error = is_under(f"system.{self.variable}", error.key)
                 raise InputError(error.problem if is_own_error else str(error), key) from None
+        self.check_payload_outage(simulation, "plan")
         self.at(simulation, self.high).plan_blocks()
 
     def grid_value(self, index: int) -> float:

@@ -7,13 +7,16 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from fblsec.algorithms.base import Algorithm
-from fblsec.evaluation.metric_names import ERROR, LEAKAGE, MIN_SECRECY_RATE, RATE
+from fblsec.evaluation.metric_names import ERROR, LEAKAGE, MIN_SECRECY_RATE, PAYLOAD_OUTAGE, RATE
 from fblsec.evaluation.metric_specs import METRICS
 from fblsec.evaluation.outage import TARGET_MARGIN, lowest_plausible_outage
 from fblsec.evaluation.primary_metric import HasOutageTarget, sendable_rate
+from fblsec.evaluation.rare_events import draws_to_resolve
 from fblsec.model.scenario import Probability
+from fblsec.support.errors import InputError
 from fblsec.support.keys import KeySpec
 from fblsec.support.settings import Settings
+from fblsec.workflows.simulation import Simulation
 
 # Which value of a metric is used: its mean, or the better or the worse end of its 95% interval.
 Estimate = Literal["mean", "optimistic", "pessimistic"]
@@ -35,6 +38,7 @@ class Requirements(Settings):
         least_user_rate: the lowest rate of each draw's weakest user, in bit/s/Hz.
         most_error: the highest value of each draw's largest error probability.
         most_leakage: the highest value of each draw's largest leakage.
+        most_payload_outage: the highest fraction of the packets for which no code meets the caps.
         phase2: the Phase II for an algorithm that has none. Without Phase II, the error and
             leakage probabilities stay at their caps.
     """
@@ -54,6 +58,10 @@ class Requirements(Settings):
     ] = None
     most_error: Probability | None = None
     most_leakage: Probability | None = None
+    most_payload_outage: Annotated[
+        Annotated[float, Field(gt=0, lt=1)] | None,
+        KeySpec("Allowed packet outage", phrase="packet outage {}", noun="allowed outage"),
+    ] = None
     phase2: Literal["paper", "exact", "none"] = "paper"
 
     def with_phase2(self, algorithm: Algorithm) -> Algorithm:
@@ -61,6 +69,30 @@ class Requirements(Settings):
         if algorithm.phase2 == "none":
             return algorithm.replace(phase2=self.phase2)
         return algorithm
+
+    def check_payload_outage(self, simulation: Simulation, group: str) -> None:
+        """Raise an error if a simulation cannot show that it meets `most_payload_outage`.
+
+        Args:
+            group: "plan" or "search", for the message.
+        """
+        limit = self.most_payload_outage
+        if limit is None:
+            return
+        key = f"{group}.most_payload_outage"
+        if simulation.system.payload_bits is None:
+            raise InputError("needs a packet size, such as system.payload_bits=256", key)
+        if PAYLOAD_OUTAGE in simulation.user_metrics:
+            raise InputError(f"cannot be used beside your own metric {PAYLOAD_OUTAGE}", key)
+        draws = simulation.sizes.draws
+        needed = draws_to_resolve(limit)
+        if draws < needed:
+            raise InputError(
+                f"{draws:,} draws cannot show that an outage is as low as {limit:g}, even if no "
+                f"packet fails. That needs at least draws={needed}, and about ten times as many "
+                "for a narrow interval",
+                key,
+            )
 
     def shortfalls(
         self, summary: Mapping[str, float], job: HasOutageTarget, estimate: Estimate = "mean"
@@ -82,6 +114,7 @@ class Requirements(Settings):
             "user rate": (sendable_rate(MIN_SECRECY_RATE, job), self.least_user_rate),
             "error": (ERROR, self.most_error),
             "leakage": (LEAKAGE, self.most_leakage),
+            "packet outage": (PAYLOAD_OUTAGE, self.most_payload_outage),
         }
         shortfalls = {}
         for requirement, (metric, limit) in metrics_and_limits.items():
@@ -91,7 +124,8 @@ class Requirements(Settings):
             log_ratio = math.log(limit) - math.log(max(value, _SMALLEST_VALUE))
             higher_is_better = METRICS[metric].better == "higher"
             shortfalls[requirement] = log_ratio if higher_is_better else -log_ratio
-        if shortfalls and job.outage_target:
+        relies_on_promise = shortfalls.keys() - {"packet outage"}
+        if relies_on_promise and job.outage_target:
             shortfalls[OUTAGE_REQUIREMENT] = outage_shortfall(summary, job.outage_target)
         return shortfalls
 

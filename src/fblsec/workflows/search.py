@@ -166,7 +166,8 @@ class Search(Requirements):
         workers: the number of processes.
         node: only tells apart the jobs of a sweep that work on the same study.
         reference: the point from which the hypervolume is measured; None chooses it.
-        gap: whether to compare each point of the front with the algorithm `direct`.
+        gap: whether to compare each point of the front with `direct`, or with `robust` if
+            links are uncertain.
         space: the searched parameters, by their dotted keys or the last parts of these.
     """
 

@@ -128,17 +128,19 @@ def _logged_metrics(simulation: Simulation) -> dict[str, str | None]:
     """Return the metrics that a trial can optimise, each with its better direction or None."""
     conditions = simulation.conditions
     directions: dict[str, str | None] = {}
-    for spec in built_in_metrics(simulation.metrics):
+    for spec in built_in_metrics(simulation.user_metrics):
         if not spec.searchable:
             continue
         if spec.applies and not spec.applies(conditions, simulation.algorithm):
             continue
+        if spec.switch and simulation.metrics.get(spec.switch) is not True:
+            continue
         mean, *interval_ends = spec.summary_names
-        if spec.scale == "log":
+        if spec.searched_as_logarithm:
             mean = LOG10_PREFIX + mean
         directions |= dict.fromkeys([mean, *interval_ends], _DIRECTION_OF_BETTER[spec.better])
-    for name in simulation.metrics:
-        directions |= dict.fromkeys(metric_spec(name, simulation.metrics).summary_names)
+    for name in simulation.user_metrics:
+        directions |= dict.fromkeys(metric_spec(name, simulation.user_metrics).summary_names)
     return directions
 
 
@@ -152,7 +154,7 @@ def _full_name(
     name = logged_name(name, simulation, metrics)
     if name in full_keys:
         return full_keys[name]
-    if name not in metrics and metric_spec(name).scale == "log":
+    if name not in metrics and metric_spec(name).searched_as_logarithm:
         return LOG10_PREFIX + name
     return name
 
@@ -223,5 +225,5 @@ def half_width_of_change(name: str, first: Result, second: Result) -> float:
             return math.nan
         scale = 1.0 if metric == name else result.summary[metric] * np.log(10)
         tables.append(result.table | {column: result.table[column] / scale})
-    mean, _, high = paired_difference(tables[0], tables[1], column)
-    return high - mean
+    mean, low, high = paired_difference(tables[0], tables[1], column)
+    return max(high - mean, mean - low)

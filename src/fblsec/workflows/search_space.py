@@ -6,6 +6,7 @@ from itertools import product
 from typing import TYPE_CHECKING, Any
 
 from fblsec.evaluation.metric_specs import built_in_metrics
+from fblsec.evaluation.user_metrics import check_metrics
 from fblsec.model.scenario import Tradeoff
 from fblsec.support.errors import InputError, NotApplicableError
 from fblsec.support.keys import Role, keys_matching
@@ -73,6 +74,9 @@ class SearchSpace:
             dimensions["init"] = starts.replace(choices=possible_starts)
 
         objectives = resolve_objectives(search.objectives, keys, extreme_simulations)
+        for extreme in extreme_simulations[1:]:
+            search.check_payload_outage(extreme, "search")
+            check_metrics(extreme.metrics, extreme.system.blocklength)
         space = cls(simulation, dimensions, keys, extreme_simulations, objectives)
         space._check_objectives(search, all(sizes.eavesdroppers for sizes in all_sizes))
         return space
@@ -167,7 +171,7 @@ class SearchSpace:
         key's range. Any other objective has no natural worst value, and takes the worst one seen.
         """
         maximised = self.objectives[objective] == MAXIMIZE
-        if maximised and _is_clipped_rate(objective, self.simulation.metrics):
+        if maximised and _is_clipped_rate(objective, self.simulation.user_metrics):
             return 0.0
         caps = [log10_of_cap(objective, extreme) for extreme in self.extreme_simulations]
         known_caps = [cap for cap in caps if cap is not None]

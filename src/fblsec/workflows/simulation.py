@@ -2,9 +2,9 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,13 @@ from fblsec.evaluation.primary_metric import check_primary_metric
 from fblsec.evaluation.solution import Solution
 from fblsec.evaluation.solver import plan_blocks
 from fblsec.evaluation.statistics import summarise
-from fblsec.evaluation.user_metrics import Metric, as_metrics
+from fblsec.evaluation.user_metrics import (
+    Metric,
+    MetricsSetting,
+    as_metrics,
+    check_metrics,
+    own_metrics,
+)
 from fblsec.files.channels.settings import ChannelFile
 from fblsec.model.conditions import Conditions, Threat
 from fblsec.model.objective import OBJECTIVE_KINDS, Objective
@@ -85,7 +91,7 @@ class Simulation(Settings):
         algorithm: what designs the precoders.
         tradeoff: the weights of Phase II.
         channel: the channel model or file.
-        metrics: the user's own metrics by name.
+        metrics: the user's own metrics by name, and `proven: true` for the proven rates.
         draws: the number of draws.
         seed: for the channels and all other random numbers.
         threads: None for all usable cores. It changes only the speed.
@@ -124,7 +130,7 @@ class Simulation(Settings):
         KeySpec(role=Role.CONDITION, choices=CHANNEL_PHRASES),
     ] = OneRing()
     metrics: Annotated[
-        dict[str, Metric], BeforeValidator(as_metrics), KeySpec(role=Role.CONDITION)
+        MetricsSetting, BeforeValidator(as_metrics), KeySpec(role=Role.CONDITION)
     ] = Field(default={})
     draws: Annotated[int, KeySpec(role=Role.SAMPLING, searchable=False)] = Field(
         default=1000, ge=1, le=MAX_DRAWS
@@ -150,7 +156,7 @@ class Simulation(Settings):
     @property
     def user_metrics(self) -> list[str]:
         """The names of the user's own metrics."""
-        return list(self.metrics)
+        return list(own_metrics(self.metrics))
 
     @property
     def phase2(self) -> str:
@@ -207,7 +213,7 @@ class Simulation(Settings):
     @property
     def parts_with_files(self) -> dict[str, ChannelSettings | Algorithm | Metric]:
         """The groups of settings that may depend on a user's files, by their config keys."""
-        metrics = {f"metrics.{name}": metric for name, metric in self.metrics.items()}
+        metrics = {f"metrics.{name}": metric for name, metric in own_metrics(self.metrics).items()}
         return {"channel": self.channel, "algorithm": self.algorithm, **metrics}
 
     @property
@@ -222,8 +228,7 @@ class Simulation(Settings):
         """
         sizes = self.sizes
         conditions = self.conditions
-        for name, metric in self.metrics.items():
-            metric.check_call(f"metrics.{name}")
+        check_metrics(self.metrics, self.system.blocklength)
         kept_per_draw: float = _TABLE_ROW_BYTES + _FLOAT_BYTES * len(self.metrics)
         if keep_draws:
             uncertain = uncertain_links(sizes, conditions, self.covariances)
@@ -340,76 +345,13 @@ def simulate(
                 on_block(solved.channels, solved.solution)
             yield solved.solution
 
-    result = _collect_result(solutions(), simulation.counts, simulation.metrics, start_time)
+    result = collect_result(solutions(), simulation.counts, simulation.user_metrics, start_time)
     result.summary.update(durations)
     return result
 
 
-class SharedDraws:
-    """A simulation's draws and their `R_inf`, kept in memory for the trials of a search.
-
-    If a trial has another operating point, the problems are built again from the same random
-    numbers, so that `R_inf` is that of the new point.
-
-    Args:
-        simulation: the settings for which the draws are prepared at first.
-        first: the number of the first draw. A later start gives draws that the search has not seen.
-    """
-
-    def __init__(self, simulation: Simulation, first: int = 0) -> None:
-        self._first_draw = first
-        self._build_blocks(simulation)
-
-    def _build_blocks(self, simulation: Simulation) -> None:
-        """Replace the kept blocks by those of this simulation."""
-        # Drop the old blocks first. That frees their memory, and a failure below leaves none.
-        self._operating_point: tuple[Any, ...] | None = None
-        self._blocks: dict[int, Block] = {}
-        self._block_plan = simulation.plan_blocks(keep_draws=True)
-        source = simulation.open_channels()
-        offset = self._first_draw
-
-        def build_block(start: int, stop: int) -> tuple[int, Block]:
-            """Return `start` and the block that begins there."""
-            channels = simulation.read_channels(source, offset + start, offset + stop)
-            return start, simulation.build_block(channels)
-
-        self._counts = simulation.counts
-        self._blocks = dict(self._block_plan.map(build_block))
-        self._system = simulation.system
-        self._operating_point = _operating_point(simulation)
-
-    def run(self, simulation: Simulation, curves: bool = True) -> Result:
-        """Solve the draws with a trial's settings. `curves` keeps the mean convergence curves."""
-        if _operating_point(simulation) != self._operating_point:
-            self._build_blocks(simulation)
-        elif simulation.system != self._system:
-            # Only the caps have changed.
-            self._blocks = {
-                start: block.with_caps_of(simulation.system)
-                for start, block in self._blocks.items()
-            }
-            self._system = simulation.system
-        start_time = time.perf_counter()
-
-        def solve_block(start: int, stop: int) -> Solution:
-            """Solve the kept block that begins at `start`."""
-            return self._blocks[start].solve(simulation.algorithm, simulation.tradeoff, curves)
-
-        solutions = self._block_plan.map(solve_block)
-        return _collect_result(solutions, self._counts, simulation.metrics, start_time)
-
-
-def _operating_point(simulation: Simulation) -> tuple[Any, ...]:
-    """Return the settings, except the caps, on which the blocks and their sizes depend."""
-    system = simulation.system.model_dump(exclude={"error_caps", "leakage_caps"})
-    other_conditions = replace(simulation.conditions, scenario=Scenario())
-    algorithm_class = type(simulation.algorithm)
-    return algorithm_class, system, other_conditions, simulation.channel, simulation.metrics
-
-
-def _collect_result(
-    solutions: Iterable[Solution], counts: Sizes, user_metrics: dict[str, Metric], start_time: float
+def collect_result(
+    solutions: Iterable[Solution], counts: Sizes, user_metrics: list[str], start_time: float
 ) -> Result:
     """Join the tables and the curves of consecutive blocks, and summarise them.
 

@@ -16,6 +16,7 @@ from fblsec.evaluation.outage import misses_outage_target
 from fblsec.evaluation.primary_metric import differ_in_phase2
 from fblsec.evaluation.statistics import partial_count
 from fblsec.model.problem import PAPER_ASSUMPTIONS
+from fblsec.reporting.data import score_caveats
 from fblsec.results.job_settings import JobSettings
 from fblsec.results.upgrade import has_unsplit_outage_target
 
@@ -44,10 +45,13 @@ def caveats(jobs: Iterable[SettingsAndMetrics]) -> list[str]:
         _on_outdated_promises,
         _on_partial_means,
         _on_idle_draws,
-        _on_combined_uncertain_links,
+        _on_direct_with_uncertain_links,
         _on_bound_with_noise,
         _on_ignored_conditions,
         _on_required_user_rate,
+        score_caveats.on_unresolved_failures,
+        score_caveats.on_packets_with_uncertain_links,
+        score_caveats.on_proven_rates,
     )
     return [sentence for check in checks for sentence in check(finished)]
 
@@ -200,22 +204,21 @@ def _on_idle_draws(jobs: Jobs) -> list[str]:
     ]
 
 
-def _on_combined_uncertain_links(jobs: Jobs) -> list[str]:
-    """Warn that designs on mean powers are optimistic if uncertain antennas are combined."""
-    if not any(_combines_uncertain_links(settings) for settings, _ in jobs):
+def _on_direct_with_uncertain_links(jobs: Jobs) -> list[str]:
+    """Warn that `direct` designs on mean powers if links are uncertain, and name `robust`."""
+    affected = [
+        settings
+        for settings, _ in jobs
+        if settings.algorithm == "direct"
+        and (settings.has_uncertain_eavesdroppers or settings.has_uncertain_users)
+    ]
+    if not affected:
         return []
     return [
-        "An eavesdropper combines antennas whose channels are uncertain. Mean powers then "
-        "overestimate how well the streams mask each other. Null-space noise "
-        "(algorithm.noise_share) can beat direct."
+        "With uncertain channels, direct designs on mean powers, which overestimate how well the "
+        "streams and the noise mask each other. Even RZF with artificial noise can beat it. "
+        "algorithm=robust designs on samples of the channels instead."
     ]
-
-
-def _combines_uncertain_links(settings: JobSettings) -> bool:
-    """Return whether an eavesdropper combines several antennas whose channels are not known."""
-    uncertain = settings.csi_mode == "partial" or settings["csi.eavesdropper_error_db"] is not None
-    several_antennas = settings["system.eavesdropper_antennas"] != 1
-    return uncertain and (several_antennas or settings.threat.colluding)
 
 
 def _on_bound_with_noise(jobs: Jobs) -> list[str]:
@@ -238,12 +241,13 @@ def _on_ignored_conditions(jobs: Jobs) -> list[str]:
             if part in PAPER_ASSUMPTIONS and part not in algorithm.designs_for:
                 ignored.setdefault(part, []).append((settings.algorithm, override))
 
+    best = " or ".join(dict.fromkeys(settings.best_known_algorithm for settings, _ in jobs))
     sentences = []
     for part, pairs in ignored.items():
         algorithms = ", ".join(dict.fromkeys(name for name, _ in pairs))
         overrides = " or ".join(dict.fromkeys(override for _, override in pairs))
         sentences.append(
-            f"{algorithms} did not design for {overrides}; direct does. {_CONSEQUENCES[part]}"
+            f"{algorithms} did not design for {overrides}; {best} does. {_CONSEQUENCES[part]}"
         )
     return sentences
 

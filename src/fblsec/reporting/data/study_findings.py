@@ -6,7 +6,7 @@ from typing import Any
 from fblsec.evaluation.metric_names import LOG10_PREFIX
 from fblsec.evaluation.metric_specs import RATE_UNIT, metric_spec, source_metric
 from fblsec.evaluation.statistics import format_with_interval, partial_count
-from fblsec.results.file_names import GAIN, GAP
+from fblsec.results.file_names import BEST_KNOWN_ALGORITHM, GAIN, GAP
 from fblsec.results.job_settings import JobSettings
 from fblsec.workflows.requirements import OUTAGE_REQUIREMENT
 from fblsec.workflows.search_objectives import objectives_from_setting
@@ -18,7 +18,7 @@ def format_hypervolume(value: float) -> str:
 
 
 def findings(summary: Mapping[str, Any], settings: JobSettings) -> list[str]:
-    """Return sentences on a search's best setting and on its gap to `direct`.
+    """Return sentences on a search's best setting and on its gap to the best known rate.
 
     The list is empty for a job that is not a search.
     """
@@ -32,7 +32,8 @@ def findings(summary: Mapping[str, Any], settings: JobSettings) -> list[str]:
         gap = f"{summary[f'mean_{GAP}']:.2f} bit/s/Hz"
         if summary["front_size"] > 1:
             gap += f" on average, and up to {summary[f'max_{GAP}']:.2f}"
-        sentences.append(f"At the same error and leakage probabilities, direct gains {gap}.")
+        algorithm = summary.get(BEST_KNOWN_ALGORITHM, "direct")
+        sentences.append(f"At the same error and leakage probabilities, {algorithm} gains {gap}.")
     return sentences
 
 

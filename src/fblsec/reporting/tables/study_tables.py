@@ -16,7 +16,7 @@ from fblsec.reporting.tables.metric_columns import (
 )
 from fblsec.reporting.tables.point_columns import key_headings
 from fblsec.reporting.tables.table import Table
-from fblsec.results.file_names import GAP
+from fblsec.results.file_names import BEST_KNOWN_ALGORITHM, GAP
 from fblsec.results.job_settings import JobSettings
 from fblsec.workflows.search_objectives import (
     DEFAULT_OBJECTIVES,
@@ -48,7 +48,7 @@ def _front_row(trial: dict[Any, Any], front: pd.DataFrame, settings: JobSettings
     row |= rate_columns(trial, rates)
     row |= headline_columns(trial)
     if GAP in trial:
-        row["gap to direct"] = rate_cell(trial, GAP)
+        row[f"gap to {_best_known_algorithm(front)}"] = rate_cell(trial, GAP)
     if PROMISED_RATE in trial:
         row |= rate_columns(trial, [PROMISED_RATE])
     metrics = [name for name in other_objectives if name not in rates and "." not in name]
@@ -74,10 +74,17 @@ def _front_caption(front: pd.DataFrame, objectives: Objectives, settings: JobSet
     if GAP in front:
         rate = metric_spec(str(gap_metric(settings, objectives))).label.lower()
         caption += (
-            f" The gap is what direct gains in the {rate} when its caps are set to the trial's "
-            "error and leakage probabilities."
+            f" The gap is what {_best_known_algorithm(front)} gains in the {rate} when its caps "
+            "are set to the trial's error and leakage probabilities."
         )
     return caption + " The CSV file has a command for each row."
+
+
+def _best_known_algorithm(front: pd.DataFrame) -> str:
+    """Return the name of the algorithm to which the gaps are measured."""
+    if BEST_KNOWN_ALGORITHM not in front:
+        return "direct"
+    return " or ".join(front[BEST_KNOWN_ALGORITHM].dropna().unique())
 
 
 def importances_table(name: str, importances: pd.DataFrame) -> Table:
