@@ -1,4 +1,4 @@
-"""The time of whole commands from the shell, in units of T: the time to import MLflow's store.
+"""The time of whole commands from the shell, over that of the programs in `bare_app.py`.
 
 Each runs in a new folder, on a copy of a store that holds one small sweep and one small study.
 """
@@ -13,23 +13,21 @@ from benchmarks.common import MIB, measure_python, print_against_target
 RUN = ["-m", "fblsec", "run"]
 FOUR_ALGORITHMS = ["-m", "algorithm=joint,gpi,rzf,zf"]
 SWEEP = [*RUN, *FOUR_ALGORITHMS, "system.power_dbm=range(0,50,2)"]
-SEARCH = [*RUN, "search=pareto", "search.trials=100"]
-BARE_APP = [str(Path(__file__).with_name("bare_app.py")), "-m"]
+BARE_APP = str(Path(__file__).with_name("bare_app.py"))
 # The arguments of Python for each measurement.
 COMMANDS = {
-    "T": ["-c", "import mlflow.store.tracking.sqlalchemy_store"],
     "sweep": SWEEP,
-    "bare": [*BARE_APP, "+x=range(100)"],
-    "no gap": [*SEARCH, "search.gap=false"],
-    "search": SEARCH,
+    "bare sweep": [BARE_APP, "-m", "+x=range(100)"],
+    "search": [*RUN, "search=pareto", "search.trials=100"],
+    "bare search": [BARE_APP, "search", "100"],
 }
 
 
 def fill_template(folder):
     """Create the stores in a folder, so that no measurement includes setting up their tables."""
     measure_python([*RUN, *FOUR_ALGORITHMS, "draws=8"], folder)
-    measure_python([*RUN, "search=pareto", "search.trials=2"], folder)
-    measure_python([*BARE_APP, "+x=0"], folder)
+    measure_python([*RUN, "search=pareto", "search.trials=2", "draws=8"], folder)
+    measure_python([BARE_APP, "search", "1"], folder)
 
 
 def measure_in_copy(arguments, template):
@@ -49,15 +47,13 @@ def main(rounds=2):
                 costs[name].append(measure_in_copy(arguments, template))
         long_sweep = measure_in_copy([*SWEEP, "seed=range(10)"], template)
 
-    unit = min(costs["T"]).seconds
-    in_units = {name: min(costs[name]).seconds / unit for name in COMMANDS}
-    sweep = min(costs["sweep"])
-    print(f"T is {unit:.2f} s")
-    description = f"a sweep of 100 jobs ({sweep.seconds:.1f} s), in T"
-    print_against_target(description, in_units["sweep"], at_most=4)
-    print(f"a bare Hydra and MLflow app of 100 empty jobs, in T: {in_units['bare']:.3g}")
-    print_against_target("a search of 100 trials, in T", in_units["search"], at_most=6)
-    print_against_target("  with search.gap=false", in_units["no gap"], at_most=6)
+    best = {name: min(measured) for name, measured in costs.items()}
+    for name, target in (("sweep", 0.9), ("search", 1.4)):
+        ours = best[name].seconds
+        bare = best[f"bare {name}"].seconds
+        description = f"a {name} ({ours:.1f} s) over the bare one ({bare:.1f} s)"
+        print_against_target(description, ours / bare, at_most=target)
+    sweep = best["sweep"]
     growth = long_sweep.seconds / sweep.seconds
     print_against_target("a sweep of 1,000 jobs over one of 100", growth, at_most=10)
     print(

@@ -158,9 +158,9 @@ INVALID_ARGUMENTS = [
     ("search=pareto search.space.w.high=1", "search.space.w: got low=0.0001, high=1.0; allowed"),
     ("search=pareto search.space.alpha.high=1e9", "search.space.alpha: got 1000000000.0"),
     ("search=pareto search.space.beta.choices=[1]", "search.space.beta: unknown parameter"),
-    ("search=pareto system.eavesdroppers=0", "a search needs an eavesdropper"),
+    ("search=pareto system.eavesdroppers=0", "needs an eavesdropper"),
     ("plan=power", "plan: needs plan.least_rate"),
-    ("plan=antennas plan.least_rate=9 plan.high=1e5", "plan.high: got 100000.0; allowed"),
+    ("plan=antennas plan.least_rate=9 plan.high=1e5", "plan.high: got 100000; allowed"),
     ("algorithm=gpi,rzf", "algorithm: got gpi,rzf; sweep over it with -m"),
     ("draws", "cannot read 'draws'; allowed: KEY=VALUE"),
     ("system.error_caps=[1e-6,", "system.error_caps: cannot read"),
@@ -172,7 +172,7 @@ INVALID_ARGUMENTS = [
     ("-m algorithm=rzf,gpi,wmse", "algorithm: got 'wmse'; allowed: custom,"),
     ("-m algorithm=rzf,gpi algorithm.alfa=1", "algorithm.alfa: unknown key"),
     ("-m store=a,b", "a sweep goes to one store"),
-    ("-m seed=range(3,1)", "the sweep has no jobs"),
+    ("-m seed=range(3,1)", "there are no jobs"),
 ]
 
 

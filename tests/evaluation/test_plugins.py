@@ -141,6 +141,7 @@ def test_a_metric_cannot_take_a_name_that_results_use(place):
     # Metrics that are declared after those of version 0.1 reserve no name.
     later = list(METRICS)[list(METRICS).index("planned_value") + 1 :]
     later += [METRICS[name].draws_column for name in later]
+    later += ["primary_metric", "tune", "best_known_algorithm"]  # and neither do later keys
     for name in taken:
         if source_metric(name) in later:
             continue

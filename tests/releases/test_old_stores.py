@@ -1,5 +1,7 @@
 """Stores that earlier releases wrote give the same tables as they did in 05cae71, and can go on."""
 
+import copy
+
 import pytest
 
 import fblsec
@@ -9,6 +11,13 @@ from tests.releases.records import read_record
 from tests.releases.stores import unpack_store
 
 ALL_REPORTS = [(release, command) for release in REPORTS for command in REPORTS[release]]
+
+# The release gave these verdicts on the sum rate, and not on the primary metric named here.
+CORRECTED_VERDICTS = {
+    "report outage": "promised_sum_secrecy_rate",
+    "report power outage": "promised_sum_secrecy_rate",
+    "report power report.metrics=[min_secrecy_rate,served_users]": "min_secrecy_rate",
+}
 
 
 @pytest.fixture
@@ -22,7 +31,11 @@ def old_store(place):
 def test_a_report_gives_the_recorded_tables(place, release, command):
     unpack_store(release, "old")
     tables = outputs.report_tables(place, "old", command, "out")
-    outputs.assert_tables_kept(read_record("reports")[command], tables)
+    recorded = copy.deepcopy(read_record("reports")[command])
+    if command in CORRECTED_VERDICTS:
+        assert set(tables["differences.csv"]["compared"]) == {CORRECTED_VERDICTS[command]}
+        del recorded["differences.csv"]["compared"], recorded["differences.csv"]["verdict"]
+    outputs.assert_tables_kept(recorded, tables)
 
 
 @pytest.mark.parametrize("label", JOB_LABELS)

@@ -50,7 +50,7 @@ def test_a_label_used_twice_is_told(place):
     place.ok(*POWERS, "algorithm=rzf", "label=x")
     place.ok(*POWERS, "algorithm=mrt", "label=x")
     older = place.runs("sweep")[0].info.run_id[:8]
-    with pytest.warns(UserWarning, match=f"2 entries are called 'x'.*another: the sweep {older}"):
+    with pytest.warns(UserWarning, match=f"2 entries are called 'x'.*another.*: the sweep {older}"):
         assert set(fblsec.load_results("x")["algorithm"]) == {"mrt"}
     assert older in place.ok("report", "x", "--out", "r").err
     assert older in Path("r/index.html").read_text()

@@ -91,6 +91,7 @@ class Outcome:
         cause: why the job failed or could not be logged.
         settings: its resolved config. If the job failed, none of its own values are here.
         refused: whether it failed because of its input, before any work began.
+        run_id: the run that this job has created for a simulation or a plan.
     """
 
     name: str
@@ -100,6 +101,7 @@ class Outcome:
     cause: str = ""
     settings: JobSettings = field(default_factory=lambda: JobSettings.from_stored({}))
     refused: bool = False
+    run_id: str | None = None
 
     @property
     def in_store(self) -> bool:

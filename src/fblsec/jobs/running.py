@@ -129,7 +129,7 @@ def _run_simulation_or_plan(job: Job) -> Outcome:
         store_failure = str(error)
     if store_failure:
         return Outcome(job.name, "unlogged", job.folder, summary, cause=store_failure)
-    return Outcome(job.name, "finished", job.folder, summary)
+    return Outcome(job.name, "finished", job.folder, summary, run_id=record.run_id)
 
 
 def _reuse_stored_result(job: Job, store: Store, fingerprint: str) -> bool:

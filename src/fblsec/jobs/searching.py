@@ -16,7 +16,9 @@ from fblsec.jobs.study_summary import summarise_study
 from fblsec.jobs.trial_worker import TrialWorker
 from fblsec.jobs.worker_processes import extra_worker_processes
 from fblsec.results.job_settings import SEARCHED, JobSettings
+from fblsec.support.errors import StoreError
 from fblsec.support.settings import is_under
+from fblsec.tracking.background import MIN_RUNS, writing_in_background
 from fblsec.tracking.optuna_messages import quiet_optuna
 from fblsec.tracking.run_writer import RunWriter
 from fblsec.tracking.shared_study import RUN_ID, SharedStudy
@@ -54,12 +56,19 @@ def run_search(job: Job, search: Search) -> Outcome:
 
     job = replace(job, name=study.name)  # the study's name may have a number appended
     worker = TrialWorker(replace(job, config=worker_config), search, space, study, draws)
+    missing_trials = search.trials - len(study.complete_trials())
+    # Other workers would not wait for this one's last runs before they summarise the study.
+    works_alone = search.workers == 1 and not job.config.databases.optuna
+    has_many_runs = works_alone and default_threads() > 1 and missing_trials >= MIN_RUNS
     with parent.working():
         with (
+            writing_in_background(study.store, has_many_runs) as failures,
             extra_worker_processes(worker.job, search, parent.run_id),
             progress(job.name, search.trials, "trials") as on_progress,
         ):
             worker.run_trials(parent.run_id, on_progress)
+        if failures:
+            raise StoreError(next(iter(failures.values())))
         worker.warn_if_not_reproducible()
         summary = summarise_study(job, search, space, study, parent, draws)
         parent.end()

@@ -16,9 +16,10 @@ from fblsec.reporting.figures.style import figure_style
 from fblsec.reporting.settings import Request
 from fblsec.reporting.tables.sweep_results import results_table
 from fblsec.reporting.tables.table import Table
-from fblsec.tracking.reading import read_results
+from fblsec.results.table import ResultsTable
+from fblsec.tracking.reading import results_of
 from fblsec.tracking.run_writer import RunWriter, cause_of
-from fblsec.tracking.sweeps import SweepJob
+from fblsec.tracking.sweeps import SweepJob, linked_runs
 from fblsec.tracking.viewer_links import artifact_link, runs_link
 from fblsec.tracking.views import save_views_at_end, save_views_at_start, sweep_view_key
 
@@ -37,13 +38,18 @@ def introduce_sweep(sweep: RunWriter, jobs: Sequence[SweepJob]) -> None:
 
 def summarise_sweep(sweep: RunWriter) -> None:
     """Update the view of a sweep that has ended, and add its table and figure to its run."""
-    with _warning_on_failure("view"):
-        save_views_at_end(sweep.store, sweep.run_id)
+    store = sweep.store
     with _warning_on_failure("table or figure"), tempfile.TemporaryDirectory() as folder:
-        _add_table_and_figure(sweep, Path(folder))
+        run = store.get(sweep.run_id)
+        if run is None:  # the user has deleted it
+            return
+        linked = linked_runs(store, sweep.run_id)
+        with _warning_on_failure("view"):
+            save_views_at_end(store, run, linked)
+        _add_table_and_figure(sweep, results_of(store, run, linked), Path(folder))
 
 
-def _add_table_and_figure(sweep: RunWriter, folder: Path) -> None:
+def _add_table_and_figure(sweep: RunWriter, results: ResultsTable, folder: Path) -> None:
     """Attach the report's table of results and its first figure, and show both in the description.
 
     A sweep of searches gets neither, because each search has its own.
@@ -51,7 +57,6 @@ def _add_table_and_figure(sweep: RunWriter, folder: Path) -> None:
     Args:
         folder: an empty folder in which the files are written first.
     """
-    results = read_results(sweep.store, sweep.run_id)
     if results.jobs[0].is_study or not any(job.metrics for job in results.jobs):
         return
     layout = find_layout(results.jobs, Request.from_stored(results.report_settings))

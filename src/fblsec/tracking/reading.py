@@ -17,7 +17,7 @@ from fblsec.tracking.run_files import RunFiles
 from fblsec.tracking.run_lookup import find_run, last_started
 from fblsec.tracking.run_writer import params_of
 from fblsec.tracking.store import Store
-from fblsec.tracking.sweeps import MANIFEST, SweepJob, runs_of
+from fblsec.tracking.sweeps import MANIFEST, SweepJob, linked_runs, runs_of
 from fblsec.tracking.tags import CAUSE, CAVEATS, COMMAND, FINGERPRINT, FORMAT, HEARTBEAT, KIND
 
 _BINDING = "fblsec.binding"  # every text in a job's summary is logged as such a tag
@@ -34,15 +34,18 @@ def read_results(store: Store, name: str | None = None, warn: Warn = print) -> R
     return results_of(store, find_run(store, name, warn))
 
 
-def results_of(store: Store, run: Run) -> ResultsTable:
-    """Read the results of a run: all the jobs of a sweep, or else the run itself."""
+def results_of(store: Store, run: Run, linked: list[Run] | None = None) -> ResultsTable:
+    """Read the results of a run: all the jobs of a sweep, or else the run itself.
+
+    `linked` are the sweep's `linked_runs`, if the caller has read them already.
+    """
     tags = run.data.tags
     require_known_format(tags.get(FORMAT), f"the run {run.info.run_name}")
     report_settings = {}
     if tags[KIND] == "sweep":
         manifest = store.read_json(run.info.run_id, MANIFEST)
         report_settings = manifest["report"]
-        jobs_and_runs = sweep_jobs_and_runs(store, run, manifest)
+        jobs_and_runs = sweep_jobs_and_runs(store, run, manifest, linked)
     else:
         job = SweepJob(run.info.run_name, tags.get(FINGERPRINT, ""), {}, params_of(run))
         jobs_and_runs = [(job, run)]
@@ -57,13 +60,18 @@ def results_of(store: Store, run: Run) -> ResultsTable:
 
 
 def sweep_jobs_and_runs(
-    store: Store, sweep: Run, manifest: dict[str, Any] | None = None
+    store: Store,
+    sweep: Run,
+    manifest: dict[str, Any] | None = None,
+    linked: list[Run] | None = None,
 ) -> list[tuple[SweepJob, Run | None]]:
     """Return each job of a sweep with the run that stands for it, or None if it never started."""
     manifest = manifest or store.read_json(sweep.info.run_id, MANIFEST)
     jobs = [SweepJob(**values) for values in manifest["cells"]]
+    if linked is None:
+        linked = linked_runs(store, sweep.info.run_id)
     pairs = []
-    for job, run in zip(jobs, runs_of(store, sweep, jobs), strict=True):
+    for job, run in zip(jobs, runs_of(sweep, jobs, linked), strict=True):
         finished = run is not None and run.info.status == "FINISHED"
         if not finished and not manifest.get("tags_reused_runs"):
             # A sweep of the first release did not tag the runs that it took from other sweeps.

@@ -20,6 +20,7 @@ from fblsec.support.errors import InputError, StoreError
 from fblsec.support.passwords import scrub
 from fblsec.support.version import FORMAT_VERSION
 from fblsec.support.writing import atomic_copy, run_in_threads
+from fblsec.tracking.background import write_soon
 from fblsec.tracking.liveness import heartbeat, sending_heartbeats
 from fblsec.tracking.provenance import digest
 from fblsec.tracking.store import Store
@@ -146,10 +147,11 @@ class RunWriter:
         unix_time: float,
         tags: Mapping[str, str],
     ) -> None:
-        """Do the work of `log`, `tag` and `end`."""
-        self.log(values, curves, unix_time)
-        self.tag(tags)
-        self.end()
+        """Do the work of `log`, `tag` and `end`, possibly in the background."""
+        metrics = _metrics(values, curves, unix_time)
+        run_tags = [RunTag(key, value) for key, value in _truncated(tags).items()]
+        write_soon(self.store, self.run_id, "log_batch", metrics=metrics, tags=run_tags)
+        write_soon(self.store, self.run_id, "set_terminated", status="FINISHED")
 
     def count_logged_steps(self, metric: str) -> int:
         """Return how many values of a metric the run holds."""
@@ -219,10 +221,10 @@ def _create_run(store: Store, name: str, tags: dict[str, str], params: dict[str,
     """Create a run and return its id."""
     with store.errors():
         run = store.client.create_run(store.experiment_id, tags=tags, run_name=name)
-        if params:
-            batch = [Param(key, value) for key, value in params.items()]
-            store.client.log_batch(run.info.run_id, params=batch)
-        return run.info.run_id
+    if params:
+        batch = [Param(key, value) for key, value in params.items()]
+        write_soon(store, run.info.run_id, "log_batch", params=batch)
+    return run.info.run_id
 
 
 def _starting_tags(top_level: bool) -> dict[str, str]:

@@ -140,21 +140,29 @@ class _Candidate(NamedTuple):
     run: Run
 
 
-def runs_of(store: Store, sweep: Run, jobs: Sequence[SweepJob]) -> list[Run | None]:
+def linked_runs(store: Store, sweep_id: str) -> list[Run]:
+    """Return every run that a sweep has made or reused, in any of its attempts."""
+    children = store.find(f"tags.`{PARENT}` = '{sweep_id}'")
+    reused = store.find(f"tags.`{REUSED_IN_PREFIX}{sweep_id}` != ''")
+    return list({run.info.run_id: run for run in [*children, *reused]}.values())
+
+
+def runs_of(sweep: Run, jobs: Sequence[SweepJob], linked: Sequence[Run]) -> list[Run | None]:
     """Return the run that holds the result of each job, or None for a job without a valid run.
 
-    If a job has several runs, a finished one is preferred, and then the newest.
+    If a job has several runs among the `linked_runs`, a finished one is preferred, and then the
+    newest.
     """
-    children_by_number = defaultdict(list)
-    for run in store.find(f"tags.`{PARENT}` = '{sweep.info.run_id}'"):
-        tags = run.data.tags
-        children_by_number[tags.get(JOB_NUMBER)].append(_Candidate(tags.get(ATTEMPT, ""), run))
-
     reuse_tag = REUSED_IN_PREFIX + sweep.info.run_id
+    children_by_number = defaultdict(list)
     reused_by_fingerprint = defaultdict(list)
-    for run in store.find(f"tags.`{reuse_tag}` != ''"):
-        attempt, fingerprint = run.data.tags[reuse_tag].split()
-        reused_by_fingerprint[fingerprint].append(_Candidate(attempt, run))
+    for run in linked:
+        tags = run.data.tags
+        if tags.get(PARENT) == sweep.info.run_id:
+            children_by_number[tags.get(JOB_NUMBER)].append(_Candidate(tags.get(ATTEMPT, ""), run))
+        if tags.get(reuse_tag):
+            attempt, fingerprint = tags[reuse_tag].split()
+            reused_by_fingerprint[fingerprint].append(_Candidate(attempt, run))
 
     first_valid_attempt = sweep.data.tags.get(FIRST_VALID_ATTEMPT, "")
     runs = []

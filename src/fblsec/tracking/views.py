@@ -33,7 +33,7 @@ from fblsec.support.keys import Role
 from fblsec.tracking.reading import sweep_jobs_and_runs
 from fblsec.tracking.run_writer import RunWriter, param_name, params_of
 from fblsec.tracking.store import Store
-from fblsec.tracking.sweeps import SweepJob, view_row_tag
+from fblsec.tracking.sweeps import SweepJob, linked_runs, view_row_tag
 from fblsec.tracking.tags import (
     FINGERPRINT,
     KIND,
@@ -86,11 +86,9 @@ def save_views_at_start(store: Store, sweep_id: str, jobs: Sequence[SweepJob]) -
     _save_project_view(store)
 
 
-def save_views_at_end(store: Store, sweep_id: str) -> None:
-    """Update the views when a sweep has ended."""
-    sweep = store.get(sweep_id)
-    if sweep:  # the user may have deleted it
-        _update_sweep_view(store, sweep)
+def save_views_at_end(store: Store, sweep: Run, linked: list[Run]) -> None:
+    """Update the views when a sweep has ended. `linked` are its `linked_runs`."""
+    _update_sweep_view(store, sweep, linked)
     _save_project_view(store)
 
 
@@ -106,7 +104,7 @@ def renew_views(store: Store) -> list[str]:
         if sweep.info.status == "RUNNING" or tags.get(VIEW_CHECKED) == tags.get(LAST_STARTED):
             continue
         try:
-            _update_sweep_view(store, sweep)
+            _update_sweep_view(store, sweep, linked_runs(store, sweep.info.run_id))
         except (InputError, StoreError) as error:
             failures.append(f"{sweep.info.run_name} has no view of its own: {error}")
     _keep_only_in_menu(store, sweeps[:_MAX_SWEEPS_IN_MENU])
@@ -145,10 +143,10 @@ def _keep_only_in_menu(store: Store, sweeps: Sequence[Run]) -> None:
                 store.client.set_experiment_tag(store.experiment_id, tag, hidden)
 
 
-def _update_sweep_view(store: Store, sweep: Run) -> None:
+def _update_sweep_view(store: Store, sweep: Run, linked: list[Run]) -> None:
     """Make a sweep's view show exactly one run for each job: the one that its report uses."""
     sweep_id = sweep.info.run_id
-    jobs_and_runs = sweep_jobs_and_runs(store, sweep)
+    jobs_and_runs = sweep_jobs_and_runs(store, sweep, linked=linked)
     jobs = [job for job, _ in jobs_and_runs]
     job_colours = colour_tags(jobs)
 
@@ -160,7 +158,7 @@ def _update_sweep_view(store: Store, sweep: Run) -> None:
             RunWriter(store, run_id).tag(tags)
 
     row_tag = VIEW_ROW_PREFIX + sweep_id
-    tagged_ids = {run.info.run_id for run in store.find(f"tags.`{row_tag}` != ''")}
+    tagged_ids = {run.info.run_id for run in linked if row_tag in run.data.tags}
     for run_id in tagged_ids - {sweep_id, *shown}:
         with store.errors():
             store.client.delete_tag(run_id, row_tag)

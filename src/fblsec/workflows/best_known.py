@@ -18,7 +18,7 @@ from fblsec.workflows.shared_draws import operating_point
 from fblsec.workflows.simulation import Simulation
 
 # Two points are neighbours if `Q^-1(p) / sqrt(L)` differs by at most this, for both probabilities.
-_NEIGHBOUR_DISTANCE = 0.03
+_NEIGHBOUR_DISTANCE = 0.05
 
 
 def best_known_settings(point: Simulation, summary: Mapping[str, float]) -> Simulation:

@@ -39,6 +39,7 @@ from fblsec.jobs.sweep_summary import introduce_sweep, summarise_sweep
 from fblsec.results.table import swept_keys
 from fblsec.support.errors import InputError, StoreError
 from fblsec.support.pinning import Pins, current_pins, pinned
+from fblsec.tracking.background import MIN_RUNS, writing_in_background
 from fblsec.tracking.run_writer import RunWriter, cause_of, time_stamp
 from fblsec.tracking.store import open_store
 from fblsec.tracking.sweeps import MANIFEST, SweepJob, SweepPosition, begin_sweep
@@ -135,8 +136,9 @@ def sweep(context: Any, master: DictConfig, arguments: list[str]) -> None:
     with sweep_run.working():
         introduce_sweep(sweep_run, entries)
         try:
-            for number, returned in enumerate(_launch(context, composer, master, task, jobs)):
-                outcomes.append(_to_outcome(returned, task.names[number], folder))
+            with writing_in_background(store, _has_many_quick_runs(master, jobs)) as failures:
+                for number, returned in enumerate(_launch(context, composer, master, task, jobs)):
+                    outcomes.append(_to_outcome(returned, task.names[number], folder))
         except Exception as error:  # a worker process or a Slurm job died
             cause = cause_of(error)[:_MAX_CAUSE_LENGTH]
             store.mark_dead_runs()
@@ -146,12 +148,27 @@ def sweep(context: Any, master: DictConfig, arguments: list[str]) -> None:
         finally:
             forget_shared_work()
         summarise_sweep(sweep_run)
+    for number, outcome in enumerate(outcomes):
+        if outcome.run_id in failures:
+            outcomes[number] = replace(outcome, status="unlogged", cause=failures[outcome.run_id])
     invocation.outcomes = outcomes
     warn_of_unrepeatable_channels([job.config for job in jobs if not job.error])
     _end_sweep_run(sweep_run, outcomes)
     if not invocation.quiet:
         warn_of_ineffective_swept_keys([job.overrides for job in jobs], outcomes)
     print_closing_output(outcomes, config.location, folder, invocation.quiet)
+
+
+def _has_many_quick_runs(master: DictConfig, jobs: list[CheckedJob]) -> bool:
+    """Return whether a second process should write the jobs' runs. A search decides for itself."""
+    has_search = any(job.config.search for job in jobs)
+    has_spare_core = _runs_in_this_process(master) and default_threads() > 1
+    return has_spare_core and not has_search and len(jobs) >= MIN_RUNS
+
+
+def _runs_in_this_process(master: DictConfig) -> bool:
+    """Return whether the launcher runs the jobs one after another in this process."""
+    return master.hydra.launcher["_target_"].endswith(".BasicLauncher")
 
 
 def _sweep_name(config: Config, master: DictConfig, entries: list[SweepJob]) -> str:
@@ -205,8 +222,7 @@ def _launch(
     Jobs that run in this process are launched in batches, to save memory: Hydra keeps two configs
     for each job of a batch.
     """
-    in_this_process = master.hydra.launcher["_target_"].endswith(".BasicLauncher")
-    batch_size = _JOBS_PER_BATCH if in_this_process else len(jobs)
+    batch_size = _JOBS_PER_BATCH if _runs_in_this_process(master) else len(jobs)
     launcher = Plugins.instance().instantiate_launcher(
         hydra_context=replace(context, config_loader=composer), task_function=task, config=master
     )

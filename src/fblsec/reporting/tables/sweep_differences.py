@@ -62,7 +62,7 @@ def _csv_row(baselines: Baselines, point: Point, metrics: list[str]) -> dict[str
     compared = layout.primary_metric(point.panel)
     row = place_columns(layout, point) | {"minus": baselines.name(baseline)}
     true_rate = layout.true_rate(point.panel)
-    names = [compared, true_rate, *HEADLINE, RATE_AT_CAPS, MIN_SECRECY_RATE, *metrics]
+    names = [true_rate, *HEADLINE, RATE_AT_CAPS, MIN_SECRECY_RATE, *metrics, compared]
     for metric in dict.fromkeys(names):
         if difference := _difference(baselines, point, metric):
             for suffix, value in zip(CI_SUFFIXES, difference, strict=True):
