@@ -37,6 +37,11 @@ tradeoff:
 metrics: {}  # your own metrics, each as NAME: file.py:function; metrics=proven adds a proven rate
 primary_metric: null  # the metric that decides comparisons; null: a suitable rate is chosen
 
+tune: false  # true: each job first tunes its algorithm's free parameters, on separate draws
+tuning:  # the budget, which is the same for every algorithm
+  trials: 40
+  draws: 200
+
 draws: 1000  # random channel realisations; a channel file uses all of its own unless you set this
 seed: 0
 threads: null  # null: all usable cores
@@ -48,7 +53,7 @@ databases:  # URLs of databases to use instead of the store's SQLite files
   optuna: null
 project: fblsec  # the MLflow experiment
 label: null  # a name for the sweep, or for a single job
-resume: false  # true: skip the jobs that the store already has
+resume: false  # true: skip the jobs and the draws that the store already has
 export: null  # npz or mat: also write the channels and the solution in that format
 
 hydra:

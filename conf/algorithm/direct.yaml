@@ -10,3 +10,6 @@ outer_tolerance: 0.01  # stop when a round gains less in the weighted objective
 max_outer_iterations: 5
 alpha: 300.0  # the final sharpness of the LogSumExp
 artificial_noise: false
+
+# tune=true chooses these. To change a range, write it under `tunable:`.
+#   artificial_noise: {choices: [false, true]}

@@ -10,3 +10,9 @@ safeguard: true  # false gives the published algorithm
 linearisation: 1.0  # the SINR at which Lemma 1 is tight, or current
 alpha: 10.0  # the sharpness of the LogSumExp over eavesdroppers
 artificial_noise: false
+
+# tune=true chooses these. To change a range, write it under `tunable:`.
+#   alpha: {low: 0.001, high: 1000, scale: log}
+#   init: {choices: [rzf, mrt, rzf_eve, best]}
+#   linearisation: {low: 0.01, high: 100, scale: log}
+#   artificial_noise: {choices: [false, true]}

@@ -4,3 +4,5 @@ defaults:
   - _self_
 
 alpha: 1
+tunable:
+  alpha: null

@@ -12,3 +12,9 @@ alpha: 10.0  # the sharpness of the LogSumExp over eavesdroppers
 artificial_noise: false
 outer_tolerance: 0.01  # stop when a round gains less in the weighted objective
 max_outer_iterations: 5
+
+# tune=true chooses these. To change a range, write it under `tunable:`.
+#   alpha: {low: 0.001, high: 1000, scale: log}
+#   init: {choices: [rzf, mrt, rzf_eve, best]}
+#   linearisation: {low: 0.01, high: 100, scale: log}
+#   artificial_noise: {choices: [false, true]}

@@ -5,3 +5,8 @@ defaults:
 
 safeguard: false
 alpha: 0.1
+tunable:  # tune=true chooses only alpha, which the paper leaves open
+  alpha: {low: 0.001, high: 1000, scale: log}
+  init: null
+  linearisation: null
+  artificial_noise: null

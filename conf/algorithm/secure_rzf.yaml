@@ -5,3 +5,9 @@ normalisation: per_user  # per_user, matrix
 noise_share: 0.0  # the fraction of the power for artificial noise
 eavesdropper_weight: 1.0  # relative to a user's weight of 1
 regularisation: 1.0  # as a multiple of K, which RZF uses
+
+# tune=true chooses these. To change a range, write it under `tunable:`.
+#   eavesdropper_weight: {low: 1.0e-08, high: 10000.0, scale: log}
+#   noise_share: {low: 0, high: 0.96}
+#   normalisation: {choices: [per_user, matrix]}
+#   regularisation: {low: 0.001, high: 1000.0, scale: log}

@@ -85,7 +85,9 @@ def test_no_algorithm_exceeds_the_bound(users):
         best = fblsec.solve(batch, QUICK, scenario)
         assert (power_of(best.precoders) <= 1 + 1e-12).all()
         for name in ALGORITHMS.keys() - {"optimal"}:
-            rival = fblsec.solve(batch, name, scenario).table()
+            # The bound does not cover artificial noise, which only `robust` sends by default.
+            algorithm = fblsec.Robust(artificial_noise=False) if name == "robust" else name
+            rival = fblsec.solve(batch, algorithm, scenario).table()
             assert (rival["sum_secrecy_rate_at_caps"] <= best.upper_bounds).all(), name
             assert (rival["sum_secrecy_rate"] <= best.upper_bounds).all(), name
         direct = fblsec.solve(batch, fblsec.Direct(phase2="none"), scenario)

@@ -159,7 +159,7 @@ INVALID_ARGUMENTS = [
     ("search=pareto search.space.alpha.high=1e9", "search.space.alpha: got 1000000000.0"),
     ("search=pareto search.space.beta.choices=[1]", "search.space.beta: unknown parameter"),
     ("search=pareto system.eavesdroppers=0", "needs an eavesdropper"),
-    ("plan=power", "plan: needs plan.least_rate"),
+    ("plan=power", "plan: needs one of plan.least_rate"),
     ("plan=antennas plan.least_rate=9 plan.high=1e5", "plan.high: got 100000; allowed"),
     ("algorithm=gpi,rzf", "algorithm: got gpi,rzf; sweep over it with -m"),
     ("draws", "cannot read 'draws'; allowed: KEY=VALUE"),

@@ -49,6 +49,15 @@ def filled(tmp_path_factory, empty_store):
     return place
 
 
+@pytest.fixture
+def tuned(place, undrawn):
+    """The summary of a search with one objective, and the link to its dashboard."""
+    summary = place.summary("search=tune", "search.trials=5", "search.name=alpha", "draws=8")
+    process, found = start_ui(place, "--port", 0, "--dashboard-port", 0)
+    yield summary, found[1]
+    kill(process)
+
+
 def start_ui(place, *options):
     process = place.start("ui", *options)
     return process, [process.stdout.readline().partition(":")[2].strip() for _ in range(3)]
@@ -109,6 +118,8 @@ def expect_to_read(page, run):
         ("params.`system.power_dbm`", run.data.params["system.power_dbm"]),
         (f"metrics.`{RATE_AT_CAPS}`", repr(run.data.metrics[RATE_AT_CAPS])),
         (f"metrics.`{RATE}`", repr(run.data.metrics[RATE])),
+        ("tags.`error`", f"{run.data.metrics['max_error_probability']:.2e}"),
+        ("tags.`leakage`", f"{run.data.metrics['max_information_leakage']:.2e}"),
     ):
         expect(cell(page, run, column)).to_have_text(text)
         expect(cell(page, run, column)).to_be_in_viewport(ratio=0.99)
@@ -183,6 +194,16 @@ def test_the_dashboard_shows_the_front_and_the_importances_of_the_table(page, li
     for bars in plot.locator(".js-plotly-plot").evaluate("plot => plot.data"):
         expected = dict(zip(stored["parameter"], stored[bars["name"]], strict=True))
         assert dict(zip(bars["y"], bars["x"], strict=True)) == pytest.approx(expected)
+
+
+def test_the_dashboards_first_screens_show_the_best_setting(page, tuned):
+    summary, link = tuned
+    page.goto(link)
+    expect(page.get_by_text(summary["best_setting"])).to_be_in_viewport(ratio=1)
+    page.get_by_role("link", name="alpha").click()
+    expect(page.get_by_role("heading", name="History")).to_be_visible()
+    best = f"Best of 5 trials: {summary['best_setting']}, with {RATE} {summary[RATE]:.4g}"
+    expect(page.get_by_text(best).last).to_be_in_viewport(ratio=1)
 
 
 def test_a_trial_and_its_run_link_to_each_other_on_the_ports_in_use(page, links, filled):

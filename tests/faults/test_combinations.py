@@ -12,6 +12,7 @@ import pytest
 
 import fblsec
 from fblsec.evaluation.metric_specs import metric_spec
+from tests.latex import headings
 from tests.workplace import table
 
 SEEDS = range(8)
@@ -57,6 +58,7 @@ CHOICES = {
     ],
     "algorithms": [["rzf", "mine"], ["mine", "joint"], ["mrt", "gpi"], ["direct", "robust"]],
     "scores": [[], ["system.payload_bits=64"], ["metrics=proven"]],
+    "tuning": [[], [], ["tune=true", "tuning.trials=3", "tuning.draws=4"]],
     "launcher": [[], PARALLEL],
 }
 
@@ -80,6 +82,7 @@ def case(request, place):
     case["common"] = ["--config-dir", "my", "draws=12", "system.antennas=4", "system.users=2"]
     case["common"] += [override for feature in features for override in case[feature]]
     case["sweep"] = [f"algorithm={','.join(case['algorithms'])}", "system.power_dbm=10,25"]
+    case["sweep"] += case["tuning"]
     return case
 
 
@@ -116,8 +119,7 @@ def assert_reports_agree(place, printed):
     assert by_series[1] - by_series[0] == pytest.approx(difference, abs=1e-9)
     for verdict, value in zip(differences["verdict"], difference, strict=True):
         assert verdict in ("not resolved", "higher" if value > 0 else "lower")
-    heading = (place.folder / "out/differences.tex").read_text().splitlines()[3]
-    assert spec.label.lower() in heading.lower()
+    assert spec.label.lower() in " ".join(headings(place.folder / "out/differences.tex")).lower()
 
     curves = [line.get_ydata() for line in fblsec.plot().axes[0].lines[:2]]
     assert np.array(curves) == pytest.approx(by_series)
@@ -138,10 +140,12 @@ def test_a_sweep_agrees_with_itself_and_its_commands_reproduce_it(place, case):
         assert_reproduces(place, run.data.tags["fblsec.command"], run.data.metrics)
 
 
-def test_parallel_and_serial_sweeps_give_the_same_draws(place, case):
+def test_a_serial_sweep_and_a_parallel_one_in_two_parts_give_the_same_draws(place, case):
     sweep = ["run", "-m", *case["common"], *case["sweep"]]
+    parallel_sweep = [*sweep, *case["launcher"], "threads=2", "chunk=5", "resume=true"]
+    place.ok(*parallel_sweep, "draws=7")
+    place.ok(*parallel_sweep, "label=parallel")
     place.ok(*sweep, "threads=1", "label=serial")
-    place.ok(*sweep, *case["launcher"], "threads=2", "chunk=5", "label=parallel")
     serial, parallel = (fblsec.load_results(label) for label in ("serial", "parallel"))
     assert list(serial["status"]) == ["finished"] * 4
     for first, second in zip(serial["run_id"], parallel["run_id"], strict=True):
@@ -161,6 +165,7 @@ def test_the_commands_of_a_search_reproduce_its_trials(place, case, undrawn):
 
 def test_a_run_at_a_plans_answer_gives_the_plans_numbers(place, case):
     job = [*case["common"], f"algorithm={case['algorithms'][0]}", "algorithm.phase2=paper"]
+    job += case["tuning"]
     plan = ["plan=power", "plan.least_rate=1", "plan.low=0", "plan.high=30", "plan.resolution=2"]
     summary = place.summary(*job, *plan)
     power = summary["planned_value" if summary["feasible"] else "closest_value"]

@@ -16,6 +16,7 @@ from fblsec.reporting.figures.notes import figure_notes
 from fblsec.reporting.settings import Request
 from fblsec.reporting.tables.sweep_differences import differences_table
 from fblsec.reporting.tables.sweep_results import results_table
+from tests.latex import headings
 from tests.results.in_memory import config_with, simulated_job, simulated_sweep
 from tests.workplace import table
 
@@ -88,7 +89,7 @@ def test_figure_table_and_closing_table_agree_under_an_outage_target(place):
     assert row["compared"] == PROMISED
     assert row[f"{PROMISED}_difference"] == pytest.approx(best["gpi"] - best["rzf"])
     assert row[f"{PROMISED}_difference"] < 0 < row[f"{RATE}_difference"]
-    assert "promised rate" in (place.folder / "out/differences.tex").read_text().splitlines()[3]
+    assert "promised rate" in " ".join(headings(place.folder / "out/differences.tex"))
     assert (row["algorithm.name"], row["minus.algorithm.name"]) == ("gpi", "rzf")
 
     top = fblsec.plot(best=["noise_share"]).axes[0]
@@ -215,7 +216,8 @@ def test_two_chosen_keys_with_the_same_noun_have_a_column_each(place):
     rival = ["algorithm=secure_rzf", "algorithm.eavesdropper_weight=0.01,100"]
     place.ok("run", "-m", *rival, "draws=4", "label=rival")
     place.ok("report", "mine", "rival", "report.best=[weight,eavesdropper_weight]", "--out", "out")
-    heading, _, mine, other = (place.folder / "out/results.tex").read_text().splitlines()[3:7]
-    assert heading.count("best ") == 2
+    path = place.folder / "out/results.tex"
+    mine, other = path.read_text().partition("\\midrule\n")[2].splitlines()[:2]
+    assert " ".join(headings(path)).count("best ") == 2
     assert [cell.strip() for cell in mine.split("&")[1:3]] == ["1", ""]
     assert other.split("&")[1].strip() == ""

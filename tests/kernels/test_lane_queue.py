@@ -37,7 +37,7 @@ def test_a_draw_with_nan_channels_does_not_affect_later_draws():
     start, users = linear_precoders("rzf", posed), posed.users.copy()
     users[:8] = np.nan
     clean, spoiled = (
-        fblsec.Direct()._coarse_ascent(variant, start, served).precoders
+        fblsec.Direct()._ascent.run_coarse(variant, start, served).precoders
         for variant in (posed, replace(posed, user_links=fblsec.Links(users)))
     )
     assert_array_equal(clean[8:], spoiled[8:])

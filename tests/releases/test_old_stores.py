@@ -27,6 +27,15 @@ def old_store(place):
     return "old"
 
 
+def fill_promises_of_perfect_csi(results):
+    """Give a job with perfect CSI its true rate as its promise. The release left it empty."""
+    for suffix in ("", "_ci_low", "_ci_high"):
+        promised = results[f"promised_sum_secrecy_rate{suffix}"]
+        for row, true_value in enumerate(results[f"sum_secrecy_rate{suffix}"]):
+            if promised[row] is None:
+                promised[row] = true_value
+
+
 @pytest.mark.parametrize(("release", "command"), ALL_REPORTS)
 def test_a_report_gives_the_recorded_tables(place, release, command):
     unpack_store(release, "old")
@@ -35,6 +44,8 @@ def test_a_report_gives_the_recorded_tables(place, release, command):
     if command in CORRECTED_VERDICTS:
         assert set(tables["differences.csv"]["compared"]) == {CORRECTED_VERDICTS[command]}
         del recorded["differences.csv"]["compared"], recorded["differences.csv"]["verdict"]
+    if command == "report power outage":
+        fill_promises_of_perfect_csi(recorded["results.csv"])
     outputs.assert_tables_kept(recorded, tables)
 
 

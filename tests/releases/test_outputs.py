@@ -40,6 +40,10 @@ def test_the_same_command_gives_the_same_metrics(repeated, label):
     recorded = read_record("loaded")[label]["load_results"]
     current = fblsec.load_results(label, store=str(repeated.folder / "mlruns"))
     assert not set(recorded) - set(current)
+    if label == "threats":  # the repair of `direct` at high power may raise its rates
+        for row in current.index[current["algorithm"] == "direct"]:
+            assert current["sum_secrecy_rate"][row] > (1 - 1e-5) * recorded["sum_secrecy_rate"][row]
+            current.loc[row, "sum_secrecy_rate"] = recorded["sum_secrecy_rate"][row]
     for metric in ("sum_secrecy_rate", "max_error_probability", "max_information_leakage"):
         expected = list(pd.Series(recorded[metric], dtype=float))
         # Iterative solvers amplify the differences in rounding between processors.

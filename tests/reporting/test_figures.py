@@ -36,8 +36,7 @@ from tests.workplace import table
 def test_overlapping_curves_get_their_paired_gain():
     figure = plot("power")
     assert titles(figure) == ["(a)", "(b) Gain over Algorithm 1, safeguarded"]
-    assert "below" in notes(figure)
-    assert notes(figure).endswith("in (b): MRT.")
+    assert "below the axis range in (b): MRT." in notes(figure)
     gain = plot("power", baseline="zf").axes[1]
     gpi, zf = (job_of("power", name, "system.power_dbm", 30).draws[RATE] for name in ("gpi", "zf"))
     assert gain.lines[0].get_ydata()[1] == pytest.approx((gpi - zf).mean())

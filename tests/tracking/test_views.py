@@ -55,7 +55,8 @@ def test_names_and_columns_start_with_what_varies(place):
         for n in (8, 16)
         for seed in range(1, 7)
     ]
-    columns = ["params.`seed`", "params.`system.antennas`", *(f"metrics.`{m}`" for m in HEADLINE)]
+    columns = ["params.`seed`", "params.`system.antennas`", f"metrics.`{HEADLINE[0]}`"]
+    columns += ["tags.`error`", "tags.`leakage`"]
     assert view["selectedColumns"][:5] == columns
     stored = table(artifact_folder(sweep) / "results.csv")
     assert sorted(stored[HEADLINE[0]]) == sorted(run.data.metrics[HEADLINE[0]] for run in runs)

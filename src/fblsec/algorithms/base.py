@@ -1,8 +1,9 @@
 """The interface between a precoding algorithm and the rest of the package."""
 
 from abc import abstractmethod
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -97,6 +98,9 @@ class Algorithm(Settings):
         name: the algorithm's name in configs and runs.
         phase2: how the error and leakage probabilities are set. "none" leaves them at their caps,
             "paper" uses Lemma 3, and "exact" keeps the true maximum over the eavesdroppers.
+        tunable: the ranges in which `tune=true` chooses settings or options, by name, as in
+            `{"alpha": {"low": 0.1, "high": 10, "scale": "log"}}`. They are added to the class's
+            `free_parameters`. None keeps a parameter fixed.
     """
 
     name: str
@@ -106,7 +110,16 @@ class Algorithm(Settings):
             choices={"none": "no Phase II", "paper": "printed Phase II", "exact": "exact Phase II"}
         ),
     ] = "none"
+    # It changes no result by itself, so it is not among a run's parameters.
+    tunable: dict[str, dict[str, Any] | None] = Field(
+        default={},
+        exclude=True,
+        repr=False,
+        description="ranges by name, as in {weight:{low:0,high:1}}",
+    )
 
+    # The ranges in which `tune=true` chooses the settings that are still at their defaults.
+    free_parameters: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
     # The name in figures and tables. If it is empty, `name` is written in capitals.
     label: ClassVar[str] = ""
     # Whether several threads may call `design` at the same time.
@@ -120,6 +133,21 @@ class Algorithm(Settings):
     designs_for: ClassVar[frozenset[str]] = frozenset()
     # The keys of `Conditions.differences_from_paper` that the algorithm does not support.
     refuses: ClassVar[frozenset[str]] = frozenset()
+
+    def __hash__(self) -> int:
+        """Return a hash of the settings, apart from the dictionary `tunable`."""
+        return hash(tuple(value for name, value in self if name != "tunable"))
+
+    def tuning_ranges(self) -> dict[str, Mapping[str, Any]]:
+        """Return the range of each parameter that `tune=true` chooses, by its name."""
+        at_default = self.unchanged_keys()
+        built_in = {name: span for name, span in self.free_parameters.items() if name in at_default}
+        ranges = {**built_in, **self.tunable}
+        return {name: span for name, span in ranges.items() if span is not None}
+
+    def with_fixed(self, names: Collection[str]) -> Self:
+        """Return the settings with these parameters left out of the tuning."""
+        return self.replace(tunable=self.tunable | dict.fromkeys(names))
 
     def check_conditions(self, conditions: Conditions) -> None:
         """Raise an error that names any of these conditions that the algorithm does not support."""

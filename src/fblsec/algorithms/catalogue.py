@@ -59,7 +59,7 @@ def _means_built_in(name: str, values: Mapping[str, Any]) -> bool:
     """
     if name in RESERVED_NAMES or ("function" not in values and "path" not in values):
         return True
-    return values.keys() >= ALGORITHMS[name].model_fields.keys()
+    return values.keys() >= ALGORITHMS[name].model_fields.keys() - {"tunable"}
 
 
 def as_algorithm(value: Any) -> Algorithm:

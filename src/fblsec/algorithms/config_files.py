@@ -19,6 +19,11 @@ def config_file_text(name: str) -> str:
         line = yaml.safe_dump({key: value}).strip()
         comment = _comment(key, algorithm_class.model_fields[key])
         lines.append(f"{line}  # {comment}" if comment else line)
+    if algorithm_class.free_parameters:
+        lines += ["", "# tune=true chooses these. To change a range, write it under `tunable:`."]
+        for key, span in algorithm_class.free_parameters.items():
+            flow = yaml.safe_dump(dict(span), default_flow_style=True, sort_keys=False)
+            lines.append(f"#   {key}: {flow.strip()}")
     return "\n".join(lines) + "\n"
 
 

@@ -1,12 +1,13 @@
 """An algorithm that calls a user's own function."""
 
 import copy
-from typing import ClassVar
+from typing import Any, ClassVar
 
+import numpy as np
 from pydantic import Field
 
-from fblsec.algorithms.base import Algorithm, Design
-from fblsec.algorithms.precoder_checks import validate_precoders
+from fblsec.algorithms.base import Algorithm, Design, curve_values
+from fblsec.algorithms.precoder_checks import finite_precoders, validate_precoders
 from fblsec.channels.batch import Sizes
 from fblsec.model.problem import PAPER_ASSUMPTIONS, Problem
 from fblsec.support.plugin import Plugin
@@ -16,7 +17,8 @@ class Custom(Plugin, Algorithm):
     """A user's own precoder: `function(problem, **options)`.
 
     The function gets a `Problem`, and returns precoders (draws, N, K). It may append columns of
-    artificial noise.
+    artificial noise. An iterative function may instead yield its iterates, or return a list of
+    them. The last one is its result, and all of them give a convergence curve.
 
     Attributes:
         name: its label in runs and reports.
@@ -45,8 +47,30 @@ class Custom(Plugin, Algorithm):
         self.check_call("algorithm")
 
     def design(self, problem: Problem, monitor: Problem | None = None) -> Design:
-        """Call the function, and check its precoders. It has no curves, so `monitor` is unused."""
+        """Call the function, and check its precoders. Any iterates are scored on `monitor`."""
         # The function gets a copy, so that changing its arrays cannot affect the scoring.
         function_with_options = self.bound()
         returned = function_with_options(copy.deepcopy(problem))
-        return Design(validate_precoders(returned, problem, f"precoder {self.name}"))
+        origin = f"precoder {self.name}"
+        if not _holds_iterates(returned):
+            return Design(validate_precoders(returned, problem, origin))
+
+        precoders = validate_precoders(returned[-1], problem, origin)
+        curves = {}
+        if monitor is not None:
+            # An iterate may exceed the power limit, as it does in many methods.
+            iterates = [
+                problem.project(finite_precoders(iterate, problem, f"step {step} of {origin}"))
+                for step, iterate in enumerate(returned[:-1])
+            ]
+            points = [curve_values(monitor, iterate) for iterate in [*iterates, precoders]]
+            curves = {name: np.stack([point[name] for point in points], 1) for name in points[0]}
+        steps = np.full(len(problem), len(returned) - 1)
+        return Design(precoders, iterations=steps, curves=curves)
+
+
+def _holds_iterates(returned: Any) -> bool:
+    """Return whether a result is a sequence of arrays (draws, N, streams), and not one of them."""
+    if isinstance(returned, np.ndarray):
+        return returned.ndim == 4 and len(returned) > 0
+    return isinstance(returned, list) and bool(returned) and getattr(returned[0], "ndim", 0) == 3

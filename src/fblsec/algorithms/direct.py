@@ -11,8 +11,9 @@ and at a high SNR the ascents often end at poor optima. With exact links, a draw
 grow with the power is therefore also designed for lower power limits; see `lower_power.py`.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -76,6 +77,10 @@ class Direct(Alternating, Iterative):
 
     label: ClassVar[str] = "Direct"
     designs_for: ClassVar[frozenset[str]] = frozenset(PAPER_ASSUMPTIONS)
+
+    free_parameters: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "artificial_noise": {"choices": [False, True]}
+    }
 
     def design(self, problem: Problem, monitor: Problem | None = None) -> Design:
         """Start from Algorithm 1, choose the users to serve, and then maximise their rates.

@@ -177,7 +177,7 @@ class Ascent:
     def run_fine(self, problem: Problem, best: Candidate) -> None:
         """Improve `best` to full accuracy, for the users that it serves."""
         served = (best.rates > 0) | problem.objective.kind.serves_every_user
-        needs_balancing = _has_soft_minimum(problem.objective) or problem.power_set.per_antenna
+        needs_balancing = has_soft_minimum(problem.objective) or problem.power_set.per_antenna
         stages = _FINE_BALANCING_STAGES if needs_balancing else _FINE_STAGES
         result = self._ascend(problem, best.precoders, served, stages)
         best.keep_better(result)
@@ -211,12 +211,12 @@ class Ascent:
             served: (draws, K), the users whose rates count.
             stages: run in this order, each from the result of the one before.
         """
-        has_soft_minimum = _has_soft_minimum(problem.objective)
+        is_minimum = has_soft_minimum(problem.objective)
         stage_rows = [
             (
                 stage.alpha_factor * self.alpha,
                 stage.sqrt_smoothing,
-                stage.user_sharpness if has_soft_minimum else 0,
+                stage.user_sharpness if is_minimum else 0,
                 stage.antenna_sharpness,
                 stage.tolerance_factor * self.tolerance,
                 self.max_iterations,
@@ -240,7 +240,7 @@ class Ascent:
         return result
 
 
-def _has_soft_minimum(objective: Objective) -> bool:
+def has_soft_minimum(objective: Objective) -> bool:
     """Return whether the kernel takes a soft minimum over the users, instead of their sum."""
     match objective.name:
         case "sum":

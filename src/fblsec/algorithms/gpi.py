@@ -4,7 +4,8 @@ This module holds their settings and prepares the arrays for a compiled kernel. 
 iteration works, first read `benchmarks/transcription.py`, which follows the paper line by line.
 """
 
-from typing import Annotated, ClassVar, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -78,6 +79,11 @@ class PowerIteration(Iterative):
             choices={"current": "linearised at the current SINR"},
         ),
     ] = Field(default=1.0, title="the SINR at which Lemma 1 is tight, or current")
+
+    free_parameters: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "init": {"choices": ["rzf", "mrt", "rzf_eve", "best"]},
+        "linearisation": {"low": 0.01, "high": 100, "scale": "log"},
+    }
 
     def _iterate_from_all_starts(
         self, problem: Problem, monitor: Problem | None, alpha: float, artificial_noise: bool
@@ -183,6 +189,12 @@ class SecurePowerIteration(PowerIteration):
         Alpha, KeySpec("LogSumExp sharpness", symbol=r"\alpha", phrase="alpha = {}", noun="alpha")
     ] = Field(default=10.0, title="the sharpness of the LogSumExp over eavesdroppers")
     artificial_noise: bool = False
+
+    free_parameters: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "alpha": {"low": 0.001, "high": 1000, "scale": "log"},
+        **PowerIteration.free_parameters,
+        "artificial_noise": {"choices": [False, True]},
+    }
 
     def design(self, problem: Problem, monitor: Problem | None = None) -> Design:
         """Run Algorithm 1 at the problem's error and leakage probabilities."""

@@ -5,7 +5,8 @@ secure RZF.
 """
 
 from abc import abstractmethod
-from typing import Annotated, ClassVar, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -50,6 +51,11 @@ class ClosedForm(Algorithm):
             choices={"0": "without artificial noise"},
         ),
     ] = Field(default=0.0, ge=0, le=1, title="the fraction of the power for artificial noise")
+
+    free_parameters: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "noise_share": {"low": 0, "high": 0.96},
+        "normalisation": {"choices": ["per_user", "matrix"]},
+    }
 
     def check(self, sizes: Sizes) -> None:
         """Raise an error if artificial noise is wanted but the users leave no null space for it."""
@@ -146,6 +152,12 @@ class SecureRzf(ClosedForm):
     )
 
     label: ClassVar[str] = "Secure RZF"
+
+    free_parameters: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "eavesdropper_weight": {"low": 1e-8, "high": 1e4, "scale": "log"},
+        **ClosedForm.free_parameters,
+        "regularisation": {"low": 1e-3, "high": 1e3, "scale": "log"},
+    }
 
     def beams(self, problem: Problem) -> ComplexArray:
         """Return the users' columns (draws, N, K), as RZF on the users and on rows to avoid."""

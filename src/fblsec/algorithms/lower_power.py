@@ -36,7 +36,7 @@ def saturated_draws(problem: Problem, precoders: ComplexArray, rates: RealArray)
     objective = problem.objective
     values = objective.combine_clipped(rates)
     losses = values - problem.value(np.sqrt(POWER_STEP) * precoders)
-    is_saturated = losses <= objective.combine(_SATURATED_LOSS * (rates > 0))
+    is_saturated = losses <= objective.combine(np.where(rates > 0, _SATURATED_LOSS, 0.0))
 
     highest_snrs = POWER_STEP * squared_modulus(problem.users).sum(axis=2)
     highest_rates = problem.rates_at(Sinrs(highest_snrs, np.zeros(problem.leakages.shape)))

@@ -26,12 +26,18 @@ def validate_precoders(
     Raises:
         InputError: if the shape is wrong, a value is not finite, or the power is too high.
     """
+    precoders = finite_precoders(values, problem, origin)
+    _check_power(precoders, problem, origin, advice)
+    return precoders
+
+
+def finite_precoders(values: Any, problem: Problem, origin: str) -> ComplexArray:
+    """Do the work of `validate_precoders`, but allow any power."""
     precoders = _as_precoder_array(values, problem, origin)
     is_finite = np.isfinite(precoders).all(axis=(1, 2))
     if not is_finite.all():
         first_bad_draw = problem.draws[is_finite.argmin()]
         raise InputError(f"{origin} gave NaN or infinity at draw {first_bad_draw}")
-    _check_power(precoders, problem, origin, advice)
     return precoders
 
 

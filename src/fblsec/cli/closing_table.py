@@ -28,6 +28,7 @@ from fblsec.evaluation.metric_names import (
     RATE_BOUND,
     RELATIVE_GAP,
     THROUGHPUT,
+    TUNED_VALUES,
 )
 from fblsec.evaluation.metric_specs import RATE_UNIT, metric_spec
 from fblsec.evaluation.primary_metric import (
@@ -41,6 +42,7 @@ from fblsec.jobs.job import Outcome
 from fblsec.reporting.data.study_findings import format_hypervolume
 from fblsec.results.job_settings import JobSettings
 from fblsec.results.plan_answer import StoredAnswer
+from fblsec.results.tuned_values import describe_tuned_values, parse_tuned_values
 from fblsec.workflows.search_objectives import objectives_from_setting
 
 Summary = Mapping[str, Any]  # the content of a job's `summary.json`
@@ -142,7 +144,10 @@ def _columns(summary: Summary, settings: JobSettings, table: Sequence[JobSetting
         row[prefix + _heading(leading)] = value
     row |= _metric_columns(summary, prefix)
     row |= _optional_metric_columns(summary, settings, prefix)
-    return row | _user_metric_columns(summary, settings)
+    row |= _user_metric_columns(summary, settings)
+    if TUNED_VALUES in summary:
+        row["tuned"] = describe_tuned_values(parse_tuned_values(summary[TUNED_VALUES]))
+    return row
 
 
 def _leading_metric(settings: JobSettings, table: Sequence[JobSettings]) -> str | None:
@@ -250,7 +255,7 @@ def _with_interval(summary: Summary, metric: str) -> str:
     """
     spec = metric_spec(metric)
     high = summary.get(f"{metric}_ci_high")
-    if spec.upper_limit and spec.scale == "log" and high is not None:
+    if spec.is_rare_failure and high is not None:
         return f"{_without_interval(summary, metric)} (up to {high:.1e})"
     return format_with_interval(summary, metric, spec.number_format)
 

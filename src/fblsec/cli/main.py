@@ -124,6 +124,10 @@ def _run_store_command(options: argparse.Namespace) -> int:
             return reproduce(
                 location, options.overrides, options.out, options.quick, options.sensitivity
             )
+        case "delete":
+            from fblsec.cli.commands.delete import delete
+
+            return delete(location, options.name, options.yes)
         case "log":
             from fblsec.cli.commands.log import log
 

@@ -34,7 +34,8 @@ example:
 
 _REPORT_SETTINGS_HELP = """\
 settings, by example (they replace those that the sweep was run with):
-  report.figure=distribution          the kind of figure; also curves, table, together, convergence
+  report.figure=distribution          the kind of figure; also curves, heatmap, table, together,
+                                      convergence
   report.metrics=[min_secrecy_rate]   the metrics to show; any logged metric is allowed
   report.x=power_dbm                  the swept key on the x axis
   report.series=[threat]              one curve for each value of these keys
@@ -126,7 +127,17 @@ def _build_parser() -> argparse.ArgumentParser:
     _add_log_arguments(
         add_command("log", "add finished jobs to the store, if it was unavailable when they ran")
     )
+    _add_delete_arguments(add_command("delete", "delete a sweep, a search or a single job"))
     return parser
+
+
+def _add_delete_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `fblsec delete`."""
+    parser.epilog = (
+        "It shows what it would delete, and asks. Jobs that another sweep uses are kept."
+    )
+    parser.add_argument("name", metavar="NAME", help="a name or id from `fblsec list`")
+    parser.add_argument("--yes", "-y", action="store_true", help="delete without asking")
 
 
 def _add_store_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,12 +1,13 @@
 """The mean convergence curves of a run, accumulated block by block."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fblsec.evaluation.statistics import half_width
-from fblsec.support.arrays import RealArray
+from fblsec.support.arrays import RealArray, extend_curve
 
 CURVE_COLUMNS = ["curve", "step", "mean", "ci_low", "ci_high"]
 
@@ -14,8 +15,13 @@ CURVE_COLUMNS = ["curve", "step", "mean", "ci_low", "ci_high"]
 class MeanCurves:
     """The running mean and variance of each convergence curve, without storing every draw."""
 
-    def __init__(self) -> None:
-        self._sums: dict[str, _RunningSums] = {}
+    def __init__(self, saved: Mapping[str, Any] | None = None) -> None:
+        """Start with no draws, or with those of an earlier `saved_sums`."""
+        self._sums = {name: _RunningSums.load(sums) for name, sums in (saved or {}).items()}
+
+    def saved_sums(self) -> dict[str, Any]:
+        """Return the sums in a form that JSON can hold, so that more draws can be added later."""
+        return {name: sums.save() for name, sums in self._sums.items()}
 
     def add(self, curves: Mapping[str, RealArray]) -> None:
         """Include the curves of one block, each of shape (draws, steps)."""
@@ -51,9 +57,30 @@ class _RunningSums:
         self._sum = np.zeros(len(origin))
         self._sum_of_squares = np.zeros(len(origin))
 
+    @classmethod
+    def load(cls, saved: Mapping[str, Any]) -> "_RunningSums":
+        """Return the sums that `save` has described."""
+        origin, total, squares = np.array(saved["sums"], float)
+        sums = cls(origin)
+        sums._count = saved["count"]
+        sums._sum = total
+        sums._sum_of_squares = squares
+        return sums
+
+    def save(self) -> dict[str, Any]:
+        """Return the count and the sums, with None in place of NaN."""
+        sums = np.array([self._origin, self._sum, self._sum_of_squares], float)
+        saved = sums.astype(object)
+        saved[~np.isfinite(sums)] = None
+        return {"count": self._count, "sums": saved.tolist()}
+
     def add(self, values: RealArray) -> None:
-        """Include more draws, of shape (draws, steps)."""
-        offsets = values - self._origin
+        """Include more draws (draws, steps). The shorter curves repeat their last value."""
+        steps = max(values.shape[1], len(self._origin))
+        self._origin = extend_curve(self._origin, steps)
+        self._sum = extend_curve(self._sum, steps)
+        self._sum_of_squares = extend_curve(self._sum_of_squares, steps)
+        offsets = extend_curve(values, steps) - self._origin
         self._count += len(values)
         self._sum += offsets.sum(axis=0)
         self._sum_of_squares += (offsets**2).sum(axis=0)

@@ -32,6 +32,8 @@ PROVEN_RATE = "proven_sum_secrecy_rate"
 IDLE_SHARE = "idle_share"
 SECONDS = "seconds"
 PLANNED = "planned_value"
+# In the summary of a plan that is not feasible, this replaces `planned_value`.
+CLOSEST_VALUE = "closest_value"
 # The fraction of draws in which every user gets a plan's `least_user_rate`.
 DRAWS_MET = "planned_share_of_draws"
 
@@ -45,6 +47,11 @@ USERS_PROMISED = "users_promised"
 USERS_IN_OUTAGE = "users_in_outage"
 # The throughput if no packet failed. No user's metric can have a name that begins like this one.
 LOSSLESS_THROUGHPUT = "reference_throughput"
+
+# This precedes a tuned parameter's name, for its chosen value. No user's metric has a dot.
+TUNED_PREFIX = "tuned."
+# The text in a summary that holds all the chosen values, as JSON by dotted key.
+TUNED_VALUES = "tuning.chosen"
 
 # In the setting `metrics`, this name with the value true asks for the proven rates.
 PROVEN_SWITCH = "proven"

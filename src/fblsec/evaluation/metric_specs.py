@@ -106,6 +106,11 @@ class MetricSpec:
         return self.short_label or self.name
 
     @property
+    def is_rare_failure(self) -> bool:
+        """Whether it is a probability whose interval may reach far above its mean."""
+        return self.scale == "log" and self.upper_limit is not None
+
+    @property
     def searched_as_logarithm(self) -> bool:
         """Whether a search optimises its logarithm. It does not if the mean can be exactly 0."""
         return self.scale == "log" and self.upper_limit is None

@@ -24,7 +24,7 @@ from fblsec.evaluation.metric_names import (
 from fblsec.evaluation.metric_specs import METRICS, RATE_UNIT, built_in_metrics
 from fblsec.evaluation.solution_fields import SolutionFields
 from fblsec.evaluation.statistics import format_with_interval, summarise
-from fblsec.support.arrays import BoolArray, RealArray
+from fblsec.support.arrays import BoolArray, RealArray, extend_curve
 from fblsec.support.writing import save_arrays
 
 _SAVED_FIELDS = (
@@ -170,10 +170,11 @@ class Solution(SolutionFields):
     @classmethod
     def joined(cls, parts: Sequence["Solution"]) -> "Solution":
         """Return the solutions of consecutive blocks of draws as one solution."""
-        joined_fields = {}
+        joined_fields: dict[str, Any] = {}
         for solution_field in fields(cls):
             values = [getattr(part, solution_field.name) for part in parts]
-            joined_fields[solution_field.name] = _concatenate(values)
+            join = _concatenate_curves if solution_field.name == "curves" else _concatenate
+            joined_fields[solution_field.name] = join(values)
         return cls(**joined_fields)
 
 
@@ -185,3 +186,12 @@ def _concatenate(values: list[Any]) -> Any:
     if isinstance(first, np.ndarray):
         return np.concatenate(values)
     return first
+
+
+def _concatenate_curves(blocks: list[dict[str, RealArray]]) -> dict[str, RealArray]:
+    """Join the curves (draws, steps) of several blocks. A shorter curve repeats its last value."""
+    curves = {}
+    for name in blocks[0]:
+        steps = max(block[name].shape[1] for block in blocks)
+        curves[name] = np.concatenate([extend_curve(block[name], steps) for block in blocks])
+    return curves

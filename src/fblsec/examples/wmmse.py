@@ -11,8 +11,11 @@ from fblsec import Problem
 _SMALLEST_MULTIPLIER = 1e-300  # avoids a division by 0 if every channel is zero
 
 
-def wmmse(problem: Problem, iterations: int = 50) -> np.ndarray:
+def wmmse(problem: Problem, iterations: int = 50, iterates: bool = False) -> np.ndarray:
     """Return precoders (draws, N, K) within the power limit, after `iterations` steps from RZF.
+
+    With `iterates`, return those of every step, (steps + 1, draws, N, K). fblsec then takes the
+    last as the result, and logs a convergence curve.
 
     With the users' channels as the columns of X, each step computes every user's MMSE receive
     filter `u_k` and its weight `w_k`, which is 1 over the mean square error. Then it sets
@@ -29,6 +32,7 @@ def wmmse(problem: Problem, iterations: int = 50) -> np.ndarray:
     users = gram.shape[1]
     identity = np.eye(users)
     precoders = _unit_power(channels @ np.linalg.inv(gram + users * identity))
+    history = [precoders]
     for _ in range(iterations):
         amplitudes = problem.users.conj() @ precoders  # entry [k, l] is h_k^H f_l
         signal = np.diagonal(amplitudes, axis1=1, axis2=2)
@@ -42,6 +46,9 @@ def wmmse(problem: Problem, iterations: int = 50) -> np.ndarray:
         system = weighted_filter_powers[:, :, None] * gram / multiplier[:, None, None] + identity
         coefficients = np.linalg.solve(system, (weights * filters)[:, None] * identity)
         precoders = _unit_power(channels @ coefficients)
+        history.append(precoders)
+    if iterates:
+        return np.array([problem.project(iterate) for iterate in history])
     return problem.project(precoders)
 
 

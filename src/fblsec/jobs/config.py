@@ -11,9 +11,11 @@ from fblsec.evaluation.block_plan import uncertain_links
 from fblsec.files.channels.settings import ChannelFile
 from fblsec.jobs.tie_checks import check_followers
 from fblsec.reporting.settings import FigureSettings
+from fblsec.results.job_settings import TUNED, TUNING_RANGES
 from fblsec.support.config_text import format_value
 from fblsec.support.errors import InputError
 from fblsec.support.pinning import pinned_hash, require_unchanged, track_written_files
+from fblsec.support.plugin import Plugin
 from fblsec.support.settings import flatten
 from fblsec.support.writing import MAT_LIMIT
 from fblsec.tracking.location import Location
@@ -30,6 +32,7 @@ from fblsec.workflows.search_objectives import (
 from fblsec.workflows.search_space import SearchSpace, searched_keys
 from fblsec.workflows.simulation import Simulation
 from fblsec.workflows.ties import TiedSettings
+from fblsec.workflows.tuning import check_tuning, tuned_dimensions
 
 _BYTES_PER_COMPLEX = 16
 
@@ -47,9 +50,11 @@ class Config(TiedSettings, RunOptions, Simulation):
 
     @model_validator(mode="after")
     def _check_kind_of_job(self) -> Self:
-        """Raise an error if a search is combined with a plan or an export."""
+        """Raise an error if a search is combined with a plan, with tuning or with an export."""
         if self.search and self.plan:
             raise InputError("cannot be given together with search", "plan")
+        if self.search and self.tune:
+            raise InputError("cannot be given together with search, which tunes by itself", "tune")
         if self.search and self.export:
             raise InputError("cannot be given together with search", "export")
         return self
@@ -93,6 +98,7 @@ class Config(TiedSettings, RunOptions, Simulation):
         else:
             config.plan_blocks(keep_draws=bool(config.search))  # raises an error if it cannot run
         config.pin_inputs()
+        check_tuning(config.plan.at(config, config.plan.high) if config.plan else config)
         if config.search:
             config = config._with_full_objectives(config.search)
         if config.export == "mat":
@@ -154,6 +160,11 @@ class Config(TiedSettings, RunOptions, Simulation):
         """Return the paths of the user's channel files, precoder files and source files."""
         return tuple(path for part in self.parts_with_files.values() for path in part.input_files())
 
+    def data_files(self) -> list[str]:
+        """Return the paths of the input files that are not source code."""
+        parts = [part for part in self.parts_with_files.values() if not isinstance(part, Plugin)]
+        return [*(path for part in parts for path in part.input_files()), *self._option_files()]
+
     def _option_files(self) -> list[str]:
         """Return the paths of the files that the options of user-defined functions name."""
         return [path for plugin in self.plugins for path in plugin.other_files()]
@@ -179,6 +190,8 @@ class Config(TiedSettings, RunOptions, Simulation):
         for group in ("search", "plan"):
             if tree[group] is None:
                 del tree[group]
+        if not self.tune:
+            del tree["tuning"]
         followers = self.varied_followers()
         if followers:  # such a job differs from one in which these keys stay at their first values
             ties = [f"{key}={expression}" for key, expression in followers.items()]
@@ -187,7 +200,15 @@ class Config(TiedSettings, RunOptions, Simulation):
             paths = part.input_files()
             if paths:
                 tree[f"{key}.sha256"] = _hash_of_files(paths)
-        return {key: format_value(value) for key, value in flatten(tree).items()}
+        params = {key: format_value(value) for key, value in flatten(tree).items()}
+        for key, dimension in tuned_dimensions(self).items():
+            # The first trial has the given value, so it is a part of what decides the result.
+            span = [f"start={params.get(key, 'null')}"]
+            for name, value in dimension.model_dump(exclude_defaults=True).items():
+                span.append(f"{name}={format_value(value)}")
+            params[f"{TUNING_RANGES}.{key.rpartition('.')[2]}"] = " ".join(span)
+            params[key] = TUNED
+        return params
 
     def problem(self) -> dict[str, str]:
         """Return the parameters that determine the job's results.
@@ -203,6 +224,13 @@ class Config(TiedSettings, RunOptions, Simulation):
     def fingerprint(self) -> str:
         """Return a hash that is equal for jobs that write the same files. `resume` compares it."""
         return digest([self.problem(), self.export, code_version()])
+
+    def fingerprint_without_draws(self) -> str:
+        """Return a hash that is equal for simulations that differ only in their number of draws."""
+        problem = self.problem()
+        for key in ("draws", "channel.draws"):
+            problem.pop(key, None)
+        return digest([problem, self.export, code_version()])
 
     def title(self, swept: dict[str, Any] | None = None) -> str:
         """Return a readable name for the run, such as "rzf perfect N=8 K=4 M=4 20dBm L=200".

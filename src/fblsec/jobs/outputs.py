@@ -11,7 +11,7 @@ import pandas as pd
 from fblsec.channels.batch import Channels
 from fblsec.channels.estimation import with_estimates
 from fblsec.evaluation.solution import Solution
-from fblsec.files.csv_tables import write_table
+from fblsec.files.csv_tables import read_table, write_table
 from fblsec.jobs.config import Config
 from fblsec.results.file_names import (
     CURVES,
@@ -20,6 +20,7 @@ from fblsec.results.file_names import (
     IMPORTANCES,
     RECORD,
     SOLUTION,
+    SOURCES,
     SUMMARY,
     TRIALS,
 )
@@ -27,13 +28,13 @@ from fblsec.support.errors import InputError
 from fblsec.support.writing import Spool, run_in_threads, write_json
 from fblsec.tracking.records import Record, read_json
 from fblsec.tracking.tags import STUDY_NAME
-from fblsec.workflows.simulation import Result, simulate
+from fblsec.workflows.simulation import EarlierDraws, Result, simulate
 
 TRACEBACK = "traceback.txt"
 TRIALS_FOLDER = "trials"  # in a search's folder; it has a subfolder for each trial
 _CONVERGENCE_PLOT = "convergence.png"
 _SEARCH_FIGURES = ("front.png", "front.pdf", "front_3d.html", "hypervolume.png", "hypervolume.pdf")
-_SEARCH_FILES = (SUMMARY, TRIALS, FRONT, IMPORTANCES, *_SEARCH_FIGURES)
+_SEARCH_FILES = (SUMMARY, SOURCES, TRIALS, FRONT, IMPORTANCES, *_SEARCH_FIGURES)
 
 
 def clear_folder(folder: Path, inputs: Iterable[str], study: str | None = None) -> None:
@@ -71,7 +72,10 @@ def _files_of_earlier_job(folder: Path, continued_study: str | None) -> set[Path
 
 
 def simulate_into(
-    folder: Path, config: Config, on_progress: Callable[[int], None]
+    folder: Path,
+    config: Config,
+    on_progress: Callable[[int], None],
+    earlier_folder: Path | None = None,
 ) -> tuple[Result, list[str]]:
     """Run a simulation and write its arrays, tables and plot into a folder.
 
@@ -79,6 +83,7 @@ def simulate_into(
 
     Args:
         on_progress: is called after each block with the number of draws solved so far.
+        earlier_folder: the files of the same simulation with fewer draws, which are reused.
 
     Returns:
         The result, and the names of the files that were written.
@@ -92,8 +97,14 @@ def simulate_into(
                 channel_spool.append(_exported_arrays(channels, config))
             on_progress(int(solution.draws[-1]) + 1)
 
+        earlier = None
+        if earlier_folder:
+            earlier = _read_earlier_draws(earlier_folder)
+            solution_spool.append_saved(earlier_folder / SOLUTION)
+            if config.export:
+                _append_earlier_channels(channel_spool, config, earlier.draws)
         try:
-            result = simulate(config, append_block)
+            result = simulate(config, append_block, earlier)
         finally:
             # If an input file has changed, report that: it is the likely cause of any other error.
             config.require_same_inputs()
@@ -117,6 +128,21 @@ def simulate_into(
             writers[_CONVERGENCE_PLOT] = partial(plot_run_curves, curves, plot_path)
         run_in_threads([save_arrays, *writers.values()])
     return result, [*spools, *writers]
+
+
+def _read_earlier_draws(folder: Path) -> EarlierDraws:
+    """Return the results in the folder of a finished simulation."""
+    table = {str(name): column.to_numpy() for name, column in read_table(folder / DRAWS).items()}
+    return EarlierDraws(read_json(folder / SUMMARY), table, Record.load(folder).curve_sums)
+
+
+def _append_earlier_channels(spool: Spool, config: Config, draws: int) -> None:
+    """Append what an export holds for the first draws, block by block."""
+    source = config.open_channels()
+    block_size = config.plan_blocks().size
+    for start in range(0, draws, block_size):
+        channels = source.read(start, min(start + block_size, draws))
+        spool.append(_exported_arrays(channels, config))
 
 
 def _exported_arrays(channels: Channels, config: Config) -> dict[str, Any]:

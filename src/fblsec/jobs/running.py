@@ -9,33 +9,40 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fblsec.evaluation.metric_names import DRAWS_MET, MIN_SECRECY_RATE, PLANNED
+from fblsec.evaluation.metric_names import (
+    CLOSEST_VALUE,
+    DRAWS_MET,
+    MIN_SECRECY_RATE,
+    PLANNED,
+    TUNED_PREFIX,
+    TUNED_VALUES,
+)
 from fblsec.evaluation.primary_metric import sendable_rate
 from fblsec.files.channels.settings import ChannelFile
-from fblsec.files.csv_tables import read_table, write_table
+from fblsec.files.csv_tables import write_table
 from fblsec.jobs.config import Config
 from fblsec.jobs.job import Job, Outcome
 from fblsec.jobs.outputs import TRACEBACK, clear_folder, finish_folder, simulate_into
 from fblsec.jobs.process_setup import set_up_worker_process
-from fblsec.jobs.progress import progress, say
-from fblsec.results.file_names import DRAWS, SUMMARY
-from fblsec.results.job_settings import JobSettings
+from fblsec.jobs.progress import progress
+from fblsec.jobs.resuming import folder_with_fewer_draws, reuse_stored_result, stored_tuned_values
+from fblsec.results.file_names import SUMMARY
+from fblsec.results.job_settings import JobSettings, as_number
 from fblsec.results.plan_answer import is_open_below
 from fblsec.support.errors import InputError, StoreConflictError, StoreError
 from fblsec.support.passwords import scrub
 from fblsec.support.writing import write_text
-from fblsec.tracking.records import Record, log_folder, read_json, restore_folder
-from fblsec.tracking.run_writer import RunWriter, cause_of, time_stamp
-from fblsec.tracking.store import Store, open_store
-from fblsec.tracking.tags import FINGERPRINT, LAST_STARTED
+from fblsec.tracking.records import Record, log_folder, read_json
+from fblsec.tracking.run_writer import RunWriter, cause_of
+from fblsec.tracking.sources import write_sources
+from fblsec.tracking.store import open_store
+from fblsec.tracking.tags import DRAWS_SERIES, FINGERPRINT
 from fblsec.workflows.planning import Plan, solve_plan
-from fblsec.workflows.replay import replay_draws
 from fblsec.workflows.simulation import Result
 from fblsec.workflows.ties import TIED_VALUES
+from fblsec.workflows.tuning import TunedValues, tune, with_tuned_values
 
 _PLAN_TABLE = "plan.csv"
-# In the summary of a plan that is not feasible, this replaces `planned_value`.
-_CLOSEST_VALUE = "closest_value"
 
 
 def run_job(job: Job) -> Outcome:
@@ -100,6 +107,8 @@ def _run_simulation_or_plan(job: Job) -> Outcome:
     config = job.config
     fingerprint = config.fingerprint()
     tags = job.tags("plan" if config.plan else "run") | {FINGERPRINT: fingerprint}
+    if not config.plan:
+        tags[DRAWS_SERIES] = config.fingerprint_without_draws()
     record = Record(job.name, tags, config.params())
 
     writer = None
@@ -107,7 +116,7 @@ def _run_simulation_or_plan(job: Job) -> Outcome:
     try:
         store = open_store(config.location)
         clear_folder(job.folder, config.input_files())
-        if config.resume and _reuse_stored_result(job, store, fingerprint):
+        if config.resume and reuse_stored_result(job, store, fingerprint):
             return Outcome(job.name, "resumed", job.folder, read_json(job.folder / SUMMARY))
         writer = record.start(store)
     except StoreError as error:
@@ -120,7 +129,8 @@ def _run_simulation_or_plan(job: Job) -> Outcome:
     summary = None
     try:
         with writer.working() if writer else nullcontext():
-            summary = _compute_into_folder(job, record)
+            with folder_with_fewer_draws(job, writer.store if writer else None) as earlier_folder:
+                summary = _compute_into_folder(job, record, earlier_folder)
             if writer:
                 log_folder(writer, record, job.folder)
     except StoreError as error:
@@ -132,48 +142,12 @@ def _run_simulation_or_plan(job: Job) -> Outcome:
     return Outcome(job.name, "finished", job.folder, summary, run_id=record.run_id)
 
 
-def _reuse_stored_result(job: Job, store: Store, fingerprint: str) -> bool:
-    """Copy a finished run with this fingerprint into the job's folder, and return whether it did.
+def _compute_into_folder(job: Job, record: Record, earlier_folder: Path | None) -> dict[str, Any]:
+    """Compute a simulation or a plan, write all its files, and return its summary.
 
-    The run is reused only if solving a few of its draws again gives the stored values.
+    Args:
+        earlier_folder: the files of the same simulation with fewer draws, which are reused.
     """
-
-    def is_up_to_date(stored_folder: Path) -> bool:
-        """Check the stored result, and tell the user if it is outdated."""
-        change = _change_since_stored(job.config, stored_folder)
-        if change:
-            say(f"note: {job.name}: the stored result is outdated ({change}); computing it again")
-            if job.sweep:
-                job.sweep.invalidate_earlier_attempts(store)
-        return not change
-
-    run_id = store.finished_id(fingerprint)
-    if not run_id or not restore_folder(store, run_id, job.folder, is_up_to_date):
-        return False
-    writer = RunWriter(store, run_id)
-    if job.sweep:
-        job.sweep.use_run(writer, fingerprint)
-    else:
-        writer.tag({LAST_STARTED: time_stamp()})  # this makes it the store's latest run
-    return True
-
-
-def _change_since_stored(config: Config, stored_folder: Path) -> str:
-    """Solve a few stored draws again, and describe the first difference. Return "" if none.
-
-    A plan is checked at the value that it found.
-    """
-    summary = read_json(stored_folder / SUMMARY)
-    if config.plan:
-        config = config.plan.at(config, summary.get(PLANNED, summary.get(_CLOSEST_VALUE)))
-    try:
-        return replay_draws(config, read_table(stored_folder / DRAWS))
-    except (Exception, SystemExit) as error:
-        return cause_of(error)
-
-
-def _compute_into_folder(job: Job, record: Record) -> dict[str, Any]:
-    """Compute a simulation or a plan, write all its files, and return its summary."""
     config = job.config
     plan = config.plan
     plan_summary = {}
@@ -184,20 +158,42 @@ def _compute_into_folder(job: Job, record: Record) -> dict[str, Any]:
         if followers:
             plan_summary[TIED_VALUES] = json.dumps(config.tied_values(followers, {}))
 
-    with progress(job.name, config.draws, "draws") as on_progress:
-        result, files = simulate_into(job.folder, config, on_progress)
+    tuned_values = {}
+    if earlier_folder:
+        tuned_values = stored_tuned_values(earlier_folder)
+    elif config.tune:
+        with progress(f"{job.name}: tuning", config.tuning.trials, "trials") as on_progress:
+            tuned_values = tune(config, on_progress)
+    tuning_summary = _tuning_summary(config, tuned_values)
+    config = with_tuned_values(config, tuned_values)
 
-    summary: dict[str, Any] = result.summary | plan_summary
+    with progress(job.name, config.draws, "draws") as on_progress:
+        result, files = simulate_into(job.folder, config, on_progress, earlier_folder)
+    record.curve_sums = result.curve_sums
+    files += write_sources(job.folder, config.data_files())
+
+    summary: dict[str, Any] = result.summary | plan_summary | tuning_summary
     if plan:
         files.append(_PLAN_TABLE)
         if not summary["feasible"]:
-            summary[_CLOSEST_VALUE] = summary.pop(PLANNED)
+            summary[CLOSEST_VALUE] = summary.pop(PLANNED)
         elif plan.least_user_rate:
             summary[DRAWS_MET] = _fraction_of_draws_with_rate(result, config, plan.least_user_rate)
     if isinstance(config.channel, ChannelFile):
         needs = config.needs
         summary |= config.channel.median_snrs(config.system, needs.covariances, needs.estimates)
     finish_folder(job.folder, record, files, summary)
+    return summary
+
+
+def _tuning_summary(config: Config, values: TunedValues) -> dict[str, Any]:
+    """Return the summary's entries for the tuned values: all as one text, and each number alone."""
+    if not config.tune:
+        return {}
+    summary: dict[str, Any] = {TUNED_VALUES: json.dumps(values)}
+    for key, value in values.items():
+        if as_number(value) is not None:
+            summary[TUNED_PREFIX + key.rpartition(".")[2]] = value
     return summary
 
 

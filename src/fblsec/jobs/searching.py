@@ -21,14 +21,12 @@ from fblsec.support.settings import is_under
 from fblsec.tracking.background import MIN_RUNS, writing_in_background
 from fblsec.tracking.optuna_messages import quiet_optuna
 from fblsec.tracking.run_writer import RunWriter
-from fblsec.tracking.shared_study import RUN_ID, SharedStudy
+from fblsec.tracking.shared_study import ALL_RUN_IDS, RUN_ID, SharedStudy
 from fblsec.tracking.tags import FINGERPRINT, NOTE
 from fblsec.workflows.search import Search
 from fblsec.workflows.search_space import SearchSpace
 from fblsec.workflows.shared_draws import SharedDraws
 
-# A study's user attribute with the ids of its MLflow runs. It is set once there are two or more.
-_ALL_RUN_IDS = "mlflow_run_ids"
 # A continued search may have other values for these keys. They are not logged, because MLflow
 # cannot change a parameter.
 _UNLOGGED_KEYS = ("search.trials", "search.workers", "search.node", "search.gap")
@@ -93,7 +91,7 @@ def _open_parent_run(job: Job, study: SharedStudy, space: SearchSpace) -> RunWri
         }
         writer = RunWriter.start(study.store, study.name, tags, _parent_params(job.config, space))
         if run_ids:
-            study.study.set_user_attr(_ALL_RUN_IDS, [*run_ids, writer.run_id])
+            study.study.set_user_attr(ALL_RUN_IDS, [*run_ids, writer.run_id])
         study.study.set_user_attr(RUN_ID, writer.run_id)
         return writer
 
@@ -103,7 +101,7 @@ def _parent_run_ids(study: SharedStudy) -> list[str]:
     attributes = study.study.user_attrs
     if RUN_ID not in attributes:
         return []
-    return attributes.get(_ALL_RUN_IDS) or [attributes[RUN_ID]]
+    return attributes.get(ALL_RUN_IDS) or [attributes[RUN_ID]]
 
 
 def _parent_params(config: Config, space: SearchSpace) -> dict[str, str]:

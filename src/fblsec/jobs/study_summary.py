@@ -37,10 +37,12 @@ from fblsec.support.errors import InputError, StoreError
 from fblsec.support.writing import write_json
 from fblsec.tracking.run_writer import CurvePoint, RunWriter, summary_tags
 from fblsec.tracking.shared_study import (
+    BEST_SETTING,
     SEARCHED_VALUES,
     SharedStudy,
     counts_towards_total,
 )
+from fblsec.tracking.sources import write_sources
 from fblsec.tracking.store import Store
 from fblsec.workflows.importances import importances
 from fblsec.workflows.pareto import hypervolume
@@ -113,6 +115,8 @@ def summarise_study(
     with study.errors(), study.lock():  # jobs on several machines may finish the same study
         _log_metrics(parent, summary, progress_curve)
         parent.attach(files)
+        if "best_setting" in summary:
+            study.study.set_user_attr(BEST_SETTING, _describe_best(summary, objectives, table))
     return summary
 
 
@@ -209,6 +213,16 @@ def _chosen_trial_summary(
     return summary
 
 
+def _describe_best(summary: Mapping[str, Any], objectives: Objectives, trials: pd.DataFrame) -> str:
+    """Return a sentence with the best trial's setting and its value."""
+    (objective,) = objectives
+    value = trials.set_index("trial").at[summary["best_trial"], objective]
+    return (
+        f"Best of {summary['trials']} trials: {summary['best_setting']}, "
+        f"with {objective} {value:.4g} (trial {summary['best_trial']})."
+    )
+
+
 def _write_files(
     job: Job, tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]
 ) -> list[Path]:
@@ -219,8 +233,9 @@ def _write_files(
         write_table(folder / name, table)
     settings = JobSettings.from_stored(job.config.params())
     figures = save_front_figures(tables[TRIALS], tables[FRONT], settings, folder, job.name)
+    written = [*tables, *write_sources(folder, job.config.data_files())]
     write_json(folder / SUMMARY, summary)
-    return [*(folder / name for name in tables), folder / SUMMARY, *figures]
+    return [*(folder / name for name in written), folder / SUMMARY, *figures]
 
 
 def _log_metrics(parent: RunWriter, summary: dict[str, Any], progress_curve: pd.Series) -> None:

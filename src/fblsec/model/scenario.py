@@ -75,7 +75,12 @@ class Scenario(Settings):
             cost=True,
         ),
     ] = Field(default=200, ge=1, allow_inf_nan=True, description="a number >= 1, or inf")
-    noise_density_dbm_hz: Decibels = -174.0
+    noise_density_dbm_hz: Annotated[
+        Decibels,
+        KeySpec(
+            "Noise density", unit="dBm/Hz", phrase="noise density {} dBm/Hz", noun="noise density"
+        ),
+    ] = -174.0
     bandwidth_hz: float = Field(default=10e6, gt=0)
     noise_figure_db: Decibels = 5.0
     eavesdropper_noise_dbm: Decibels | None = None  # None: the users' noise

@@ -29,6 +29,7 @@ class Section:
         interactive: the HTML of an interactive figure.
         tables: each one that has a name is also saved as CSV and LaTeX.
         notes: what a reader needs to know beside the numbers.
+        files: the names of further files to link to.
     """
 
     heading: str = ""
@@ -38,6 +39,7 @@ class Section:
     interactive: Markup = field(default_factory=Markup)
     tables: list[Table] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    files: list[str] = field(default_factory=list)
 
 
 def slug(name: str) -> str:
@@ -52,15 +54,18 @@ def numbered_name(stem: str, number: int) -> str:
 
 def write_page(title: str, sections: Sequence[Section], folder: Path) -> Path:
     """Write the page and the files of its tables into a folder, and return the page's path."""
+    table_files = {}
     for section in sections:
         for table in section.tables:
             if table.name:
-                table.save(folder)
+                remove_earlier_files(folder, rf"{re.escape(table.name)}-\d+\.tex")
+                table_files[table.name] = table.save(folder)
     source = Path(__file__).with_name("page.html").read_text("utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
     page = template.render(
         title=title,
         sections=sections,
+        table_files=table_files,
         embedded=lambda path: base64.b64encode(path.read_bytes()).decode(),
         is_number=lambda value: isinstance(value, NumberText),
     )

@@ -17,7 +17,7 @@ from fblsec.reporting.figures.front_comparison import (
 from fblsec.reporting.figures.grid import FigureSet
 from fblsec.reporting.figures.single_draw_figure import single_draw_figure
 from fblsec.reporting.figures.study_figures import build_front_figures
-from fblsec.reporting.figures.style import figure_style
+from fblsec.reporting.figures.style import figure_style, set_origin
 from fblsec.reporting.figures.sweep_figure import build_sweep_figures
 from fblsec.reporting.settings import Request
 from fblsec.reporting.study_report import studies_to_show
@@ -72,6 +72,7 @@ def plot(
             raise InputError(f"{results.name} has no finished job, so there is nothing to draw")
         figure = figures.single_figure()
         figure.draw_without_rendering()  # ticks take their style when they are first drawn
+    set_origin(figure, results.origin)
     for text in request.warnings:
         warnings.warn(text, stacklevel=3)
     return figure

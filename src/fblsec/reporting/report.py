@@ -6,10 +6,12 @@ from pathlib import Path
 import pandas as pd
 
 from fblsec.reporting.data.labels import capitalise_first
+from fblsec.reporting.data.layout import jobs_to_show
 from fblsec.reporting.page import Section, write_page
 from fblsec.reporting.settings import Request
 from fblsec.reporting.study_report import studies_to_show, study_sections
 from fblsec.reporting.sweep_report import sweep_section
+from fblsec.reporting.tables.parameters import parameters_table
 from fblsec.reporting.tables.table import Table
 from fblsec.results.table import ResultsTable
 from fblsec.support.keys import Role
@@ -17,17 +19,31 @@ from fblsec.workflows.key_catalogue import has_role
 
 
 def write_report(
-    results: ResultsTable, folder: Path, request: Request, notes: Sequence[str] = ()
+    results: ResultsTable,
+    folder: Path,
+    request: Request,
+    notes: Sequence[str] = (),
+    files: Sequence[str] = (),
 ) -> Path:
-    """Write a report into a folder, and return the path of its page. The notes come first on it."""
+    """Write a report into a folder, and return the path of its page.
+
+    Args:
+        notes: these come first on the page.
+        files: further files in the folder, to which the page links.
+    """
     if results.studies:
-        sections = study_sections(studies_to_show(results, request), request, folder)
+        sections = study_sections(
+            studies_to_show(results, request), request, folder, results.origin
+        )
     else:
         sections = [sweep_section(results, request, folder, "figure")]
     ignored_settings = [f"{capitalise_first(text)}." for text in request.warnings]
     sections[0].notes = [*notes, *ignored_settings, *sections[0].notes]
     title = request.settings.title or results.name
-    return write_page(title, [*sections, _settings_section(results)], folder)
+    settings = _settings_section(results)
+    parameters = parameters_table(jobs_to_show(results.jobs, request), request.settings.labels)
+    settings.files = [*parameters.save(folder), *files]
+    return write_page(title, [*sections, settings], folder)
 
 
 def _settings_section(results: ResultsTable) -> Section:

@@ -5,6 +5,7 @@ from pathlib import Path
 from markupsafe import Markup
 
 from fblsec.evaluation.metric_names import LOG10_PREFIX
+from fblsec.reporting.caption import write_captions
 from fblsec.reporting.data.job_notes import notes_on_jobs, unfinished_job_warnings
 from fblsec.reporting.data.layout import jobs_to_show, one_series_per_job
 from fblsec.reporting.data.study_findings import findings, format_hypervolume
@@ -15,7 +16,7 @@ from fblsec.reporting.figures.front_comparison import (
     hypervolume_table,
 )
 from fblsec.reporting.figures.study_figures import study_figures
-from fblsec.reporting.figures.style import figure_style, save_figure
+from fblsec.reporting.figures.style import StyledFigure, figure_style, save_figure
 from fblsec.reporting.figures.sweep_figure import check_entry_names
 from fblsec.reporting.page import Section, numbered_name
 from fblsec.reporting.settings import Request
@@ -44,12 +45,18 @@ def studies_to_show(results: ResultsTable, request: Request) -> list[JobResult]:
     return studies
 
 
-def study_sections(studies: list[JobResult], request: Request, folder: Path) -> list[Section]:
-    """Save the figures of the studies in a folder, and return their sections of the page."""
+def study_sections(
+    studies: list[JobResult], request: Request, folder: Path, origin: str
+) -> list[Section]:
+    """Save the figures of the studies in a folder, and return their sections of the page.
+
+    `origin` is saved in the figures' metadata.
+    """
     folder.mkdir(parents=True, exist_ok=True)
-    sections = [_comparison_section(studies, request, folder)]
+    sections = [_comparison_section(studies, request, folder, origin)]
     for number, study in enumerate(studies, 1):
-        section = _study_section(study, request, folder, f"_{number}" if len(studies) > 1 else "")
+        suffix = f"_{number}" if len(studies) > 1 else ""
+        section = _study_section(study, request, folder, suffix, origin)
         if len(studies) > 1:
             section.heading = study.name
         needs_script = not any(earlier.interactive for earlier in sections)
@@ -58,18 +65,23 @@ def study_sections(studies: list[JobResult], request: Request, folder: Path) -> 
     return sections
 
 
-def _comparison_section(studies: list[JobResult], request: Request, folder: Path) -> Section:
+def _comparison_section(
+    studies: list[JobResult], request: Request, folder: Path, origin: str
+) -> Section:
     """Return the notes, and a figure and a table for each group of studies that can be compared."""
     section = Section(notes=notes_on_jobs(studies))
     for number, layout in enumerate(group_comparable_studies(studies, request), 1):
         with figure_style(request.settings.style):
             figure = build_front_comparison(layout).single_figure()
-            section.figures.append(save_figure(figure, folder / numbered_name("fronts", number))[0])
+            png, _ = save_figure(figure, folder / numbered_name("fronts", number), origin)
+        section.figures.append(png)
         section.tables.append(hypervolume_table(numbered_name("hypervolumes", number), layout))
     return section
 
 
-def _study_section(study: JobResult, request: Request, folder: Path, suffix: str) -> Section:
+def _study_section(
+    study: JobResult, request: Request, folder: Path, suffix: str, origin: str
+) -> Section:
     """Return the section of one study. The names of its files end in the suffix."""
     if study.status != "finished":
         advice = "Run the same search again to finish it. Its front is drawn when it ends."
@@ -77,13 +89,22 @@ def _study_section(study: JobResult, request: Request, folder: Path, suffix: str
     trials = study.table(TRIALS)
     front = study.table(FRONT)
     with figure_style(request.settings.style):
-        figures = study_figures(trials, front, study.settings, request.settings)
-        paths = [save_figure(figure, folder / f"{stem}{suffix}")[0] for stem, figure in figures]
+        figures = dict(study_figures(trials, front, study.settings, request.settings))
+        paths = [
+            save_figure(figure, folder / f"{stem}{suffix}", origin)[0]
+            for stem, figure in figures.items()
+        ]
+    main_figures = list(figures.values())[:1]
+    for figure in main_figures:
+        assert isinstance(figure, StyledFigure)
+        figure.summary = f"The {len(trials)} trials of a search. Each point is a mean."
+    captions = write_captions(folder, f"caption{suffix}", main_figures, [study])
     failed = trials[trials["status"] == "failed"]
     return Section(
         text=_describe_study(study),
         warnings=[f"Trial {trial.trial} failed. {trial.failure}" for trial in failed.itertuples()],
         figures=paths,
+        files=captions,
         tables=[
             front_table(f"front{suffix}", front, study.settings),
             importances_table(f"importances{suffix}", study.table(IMPORTANCES)),

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from fblsec.reporting.caption import write_captions
 from fblsec.reporting.data.baselines import Baselines, find_baselines
 from fblsec.reporting.data.job_notes import notes_on_jobs, unfinished_job_warnings
 from fblsec.reporting.data.layout import Layout, find_layout, jobs_to_show
@@ -40,11 +41,12 @@ def sweep_section(
         main_figures = list(build_sweep_figures(baselines) or ())
         distributions = _distribution_figures(layout) if main_figures else []
         folder.mkdir(parents=True, exist_ok=True)
-        paths = _save_figures(main_figures, folder, stem)
-        paths += _save_figures(distributions, folder, f"{prefix}distribution")
+        paths = _save_figures(main_figures, folder, stem, results.origin)
+        paths += _save_figures(distributions, folder, f"{prefix}distribution", results.origin)
     tables = _tables(baselines, folder, prefix)
 
     jobs = jobs_to_show(results.jobs, request)
+    captions = write_captions(folder, f"{prefix}caption", main_figures, jobs)
     best_notes = [note for panel in layout.panels for note in best_value_notes(layout, panel)]
     return Section(
         text="Bands and bars are 95% intervals of the mean over draws; those of a gain are paired.",
@@ -52,6 +54,7 @@ def sweep_section(
         notes=[*notes_on_jobs(jobs), *dict.fromkeys(best_notes)],
         figures=paths,
         tables=tables,
+        files=captions,
     )
 
 
@@ -63,11 +66,11 @@ def _distribution_figures(layout: Layout) -> list[Figure]:
     return list(Distribution(layout).build_default())
 
 
-def _save_figures(figures: Iterable[Figure], folder: Path, stem: str) -> list[Path]:
+def _save_figures(figures: Iterable[Figure], folder: Path, stem: str, origin: str) -> list[Path]:
     """Save figures under numbered names, in place of an earlier report's. Return the PNG files."""
     remove_earlier_files(folder, rf"{re.escape(stem)}(_\d+)?\.(png|pdf)")
     return [
-        save_figure(figure, folder / numbered_name(stem, number))[0]
+        save_figure(figure, folder / numbered_name(stem, number), origin)[0]
         for number, figure in enumerate(figures, 1)
     ]
 
@@ -78,5 +81,5 @@ def _tables(baselines: Baselines, folder: Path, prefix: str) -> list[Table]:
     if differences := differences_table(baselines):
         tables.append(differences)
     else:
-        remove_earlier_files(folder, rf"{prefix}differences\.(csv|tex)")
+        remove_earlier_files(folder, rf"{prefix}differences(-\d+)?\.(csv|tex)")
     return [replace(table, name=prefix + table.name) for table in tables]

@@ -1,6 +1,7 @@
 """The names of a job's output files. They are part of the store's format."""
 
 RECORD = "run.json"
+SOURCES = "sources.json"
 SUMMARY = "summary.json"
 DRAWS = "draws.csv"
 CURVES = "convergence.csv"

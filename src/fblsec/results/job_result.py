@@ -12,6 +12,7 @@ from fblsec.evaluation.metric_names import (
     CI_SUFFIXES,
     COUNT_SUFFIX,
     PROMISED_OBJECTIVE,
+    TUNED_PREFIX,
 )
 from fblsec.evaluation.metric_specs import METRICS
 from fblsec.evaluation.primary_metric import logged_name
@@ -34,6 +35,9 @@ class JobFiles(Protocol):
 
     def summary(self) -> dict[str, Any]:
         """Return `summary.json`, which holds texts as well as the metrics."""
+
+    def sources(self) -> dict[str, Any] | None:
+        """Return `sources.json`, or None if the job has none."""
 
     def arrays(self, *names: str) -> dict[str, np.ndarray]:
         """Return those of the named arrays that `solution.npz` holds."""
@@ -61,6 +65,7 @@ class JobResult:
         channel_caveats: sentences on what limits the conclusions from its channels.
         source: among joined results, the name of the sweep that it came from.
         files: its output files, if it has a run.
+        tuned_values: what `tune=true` chose, by the parameter's name.
     """
 
     name: str
@@ -77,6 +82,7 @@ class JobResult:
     channel_caveats: tuple[str, ...] = ()
     source: str = ""
     files: JobFiles | None = None
+    tuned_values: dict[str, Any] = field(default_factory=dict)
 
     @property
     def is_study(self) -> bool:
@@ -186,6 +192,8 @@ class JobResult:
         for key, text in self.settings.stored.items():
             if key not in self.settings.user_metrics:  # a newer key must not hide a user's metric
                 row[key] = parse_value(text)
+        for name, value in self.tuned_values.items():
+            row[TUNED_PREFIX + name] = value
         row["failure"] = self.failure
         row["run_id"] = self.run_id
         return row

@@ -18,6 +18,8 @@ from fblsec.support.settings import is_under
 from fblsec.workflows.key_catalogue import key_spec
 
 SEARCHED = "searched"  # what a study stores for a condition that its trials vary
+TUNED = "tuned"  # what a job stores for a parameter that `tune=true` chooses
+TUNING_RANGES = "tuning.ranges"  # the stored group with the range of each such parameter
 
 
 class JobSettings(Mapping[str, Any]):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fblsec.evaluation.primary_metric import check_primary_metric
 from fblsec.results.file_names import TRIALS
-from fblsec.results.job_result import JobResult
+from fblsec.results.job_result import JobFiles, JobResult
 from fblsec.results.job_settings import JobSettings
 from fblsec.results.own_names import short_algorithm_names
 from fblsec.support.config_text import parse_value
@@ -30,6 +30,8 @@ class ResultsTable:
         report_settings: the `report` group that the sweep was run with.
         versions: the versions of fblsec, Python and the libraries, under keys `version.*`.
         parts: the tables that were joined, by name. It is empty for a single table.
+        command: the command that ran it. The sweeps of earlier releases did not store theirs.
+        files: the files of its own run.
     """
 
     name: str
@@ -39,11 +41,21 @@ class ResultsTable:
     report_settings: Mapping[str, Any] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
     parts: Mapping[str, "ResultsTable"] = field(default_factory=dict)
+    command: str = ""
+    files: JobFiles | None = None
 
     @property
     def sources(self) -> list["ResultsTable"]:
         """The tables that were joined, or only this one."""
         return list(self.parts.values()) or [self]
+
+    @property
+    def origin(self) -> str:
+        """A line for a figure's metadata, with the run ids and the versions that made them."""
+        return "; ".join(
+            f"{source.kind} {source.run_id}, fblsec {source.versions.get('version.fblsec', '')}"
+            for source in self.sources
+        )
 
     @property
     def studies(self) -> list[JobResult]:

@@ -35,6 +35,7 @@ _EVERY_JOB = {
     "objective.weights": "null",
     "tradeoff.rate_infinite": "shared",
     "primary_metric": "null",
+    "tune": "false",
 }
 
 # Each entry applies to the jobs that have the key under which it stands.

@@ -23,3 +23,9 @@ def read_only(values: np.ndarray) -> np.ndarray:
     view = np.ascontiguousarray(values).view()
     view.flags.writeable = False
     return view
+
+
+def extend_curve(values: RealArray, steps: int) -> RealArray:
+    """Return curves (..., steps) from curves that may be shorter, by repeating their last value."""
+    last = values.shape[-1] - 1
+    return values[..., np.minimum(np.arange(steps), last)] if last + 1 < steps else values

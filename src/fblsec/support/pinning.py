@@ -78,6 +78,11 @@ def pinned_source(path: str) -> bytes:
     return sources[absolute_path]
 
 
+def pin_config_text(path: Path, text: str) -> None:
+    """Keep the text of a user's config file, so that the runs can store it with their code."""
+    _current_or_empty_pins().sources.setdefault(os.path.abspath(path), text.encode())
+
+
 def pinned_hash(path: str) -> str:
     """Return the SHA-256 that a file had when the command first used it."""
     pins = _current_or_empty_pins()

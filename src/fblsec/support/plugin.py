@@ -1,5 +1,6 @@
 """The base class of the settings for a user-defined precoder, channel model or metric."""
 
+import copy
 import inspect
 import os
 import threading
@@ -69,7 +70,10 @@ class Plugin(Settings):
         def call(*arguments: Any) -> Any:
             """Call the user's function with its own imports, while holding its lock."""
             with resolved.imports(), lock:
-                return function(*arguments, **options)
+                returned = function(*arguments, **options)
+                if inspect.isgenerator(returned):  # it may yield one array that it keeps changing
+                    return [copy.deepcopy(item) for item in returned]
+                return returned
 
         return call
 

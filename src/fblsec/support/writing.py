@@ -1,6 +1,7 @@
 """Write files so that no reader sees one half written, and save arrays too large for memory."""
 
 import json
+import math
 import os
 import shutil
 import tempfile
@@ -117,6 +118,21 @@ class Spool:
                 file = tempfile.TemporaryFile(dir=self._folder, buffering=0)  # noqa: SIM115
                 self._arrays[name] = _SpooledArray(file, values.dtype, values.shape[1:])
             self._arrays[name].append(values)
+
+    def append_saved(self, path: Path) -> None:
+        """Add the rows of an `.npz` file that a spool has saved, a piece at a time."""
+        with zipfile.ZipFile(path) as archive:
+            for member_name in archive.namelist()[1:]:  # the first is the format version
+                with archive.open(member_name) as member:
+                    npy.read_magic(member)
+                    (rows, *row_shape), _, dtype = npy.read_array_header_1_0(member)
+                    row_bytes = dtype.itemsize * math.prod(row_shape)
+                    rows_per_piece = max(_COPY_BUFFER_BYTES // max(row_bytes, 1), 1)
+                    for start in range(0, rows, rows_per_piece):
+                        count = min(rows_per_piece, rows - start)
+                        piece = np.frombuffer(member.read(count * row_bytes), dtype)
+                        name = member_name.removesuffix(".npy")
+                        self.append({name: piece.reshape(count, *row_shape)})
 
     def save(self, path: Path) -> None:
         """Write all arrays and the format version to one file. Its suffix selects the format."""

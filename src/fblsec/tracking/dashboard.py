@@ -8,6 +8,7 @@ import optuna_dashboard
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial
 
+from fblsec.tracking.dashboard_banner import with_banner
 from fblsec.tracking.optuna_internals import importances_response, study_id_of_importances_request
 from fblsec.tracking.shared_study import open_storage
 from fblsec.tracking.store import Store
@@ -22,7 +23,7 @@ def dashboard(store: Store) -> WSGIApplication:
     trials are nearly tied, so it can rank first a parameter that has almost no effect.
     """
     storage = open_storage(store)
-    optuna_application = optuna_dashboard.wsgi(storage)
+    optuna_application = with_banner(optuna_dashboard.wsgi(storage), storage)
 
     def application(request: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         """Answer a request for importances, and pass any other request on to the dashboard."""

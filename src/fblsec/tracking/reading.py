@@ -8,9 +8,11 @@ from typing import Any
 
 from mlflow.entities import Run
 
+from fblsec.evaluation.metric_names import TUNED_VALUES
 from fblsec.results.job_result import JobResult, Status
 from fblsec.results.job_settings import JobSettings
 from fblsec.results.table import SHORT_ID, ResultsTable, Warn
+from fblsec.results.tuned_values import parse_tuned_values
 from fblsec.support.version import require_known_format
 from fblsec.tracking.liveness import has_died
 from fblsec.tracking.run_files import RunFiles
@@ -42,9 +44,11 @@ def results_of(store: Store, run: Run, linked: list[Run] | None = None) -> Resul
     tags = run.data.tags
     require_known_format(tags.get(FORMAT), f"the run {run.info.run_name}")
     report_settings = {}
+    command = tags.get(COMMAND, "")
     if tags[KIND] == "sweep":
         manifest = store.read_json(run.info.run_id, MANIFEST)
         report_settings = manifest["report"]
+        command = manifest.get("command", "")
         jobs_and_runs = sweep_jobs_and_runs(store, run, manifest, linked)
     else:
         job = SweepJob(run.info.run_name, tags.get(FINGERPRINT, ""), {}, params_of(run))
@@ -56,6 +60,8 @@ def results_of(store: Store, run: Run, linked: list[Run] | None = None) -> Resul
         run_id=run.info.run_id,
         report_settings=report_settings,
         versions={key: tags[key] for key in sorted(tags) if key.startswith("version.")},
+        command=command,
+        files=RunFiles(store, run.info.run_id),
     )
 
 
@@ -99,6 +105,7 @@ def _job_result(store: Store, job: SweepJob, run: Run | None) -> JobResult:
         binding=tags.get(_BINDING, ""),
         channel_caveats=tuple(tags.get(CAVEATS, "").splitlines()),
         files=RunFiles(store, run.info.run_id) if run else None,
+        tuned_values=parse_tuned_values(tags.get(f"fblsec.{TUNED_VALUES}")),
     )
 
 

@@ -34,6 +34,7 @@ class Record:
         run_id: the id of the run, or None if it has not been created.
         files: the names of the output files, apart from `run.json` and `summary.json`.
         seconds: when the job began, as Unix time. Its metrics are logged with this timestamp.
+        curve_sums: what is needed to add more draws to its convergence curves.
     """
 
     name: str
@@ -42,6 +43,7 @@ class Record:
     run_id: str | None = None
     files: list[str] = field(default_factory=list)
     seconds: float = field(default_factory=time.time)
+    curve_sums: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def load(cls, folder: Path) -> "Record":

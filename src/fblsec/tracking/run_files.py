@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fblsec.files.csv_tables import read_table
-from fblsec.results.file_names import SOLUTION, SUMMARY
+from fblsec.results.file_names import SOLUTION, SOURCES, SUMMARY
 from fblsec.support.errors import explain_read_errors
 from fblsec.tracking.store import Store
 
@@ -32,6 +32,12 @@ class RunFiles:
     def summary(self) -> dict[str, Any]:
         """Return the content of `summary.json`."""
         return self._store.read_json(self._run_id, SUMMARY)
+
+    def sources(self) -> dict[str, Any] | None:
+        """Return the content of `sources.json`, or None if the run has no such file."""
+        if not self._store.has_artifact(self._run_id, SOURCES):
+            return None
+        return self._store.read_json(self._run_id, SOURCES)
 
     def arrays(self, *names: str) -> dict[str, np.ndarray]:
         """Return those of the named arrays that `solution.npz` holds."""

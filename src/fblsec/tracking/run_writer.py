@@ -24,7 +24,16 @@ from fblsec.tracking.background import write_soon
 from fblsec.tracking.liveness import heartbeat, sending_heartbeats
 from fblsec.tracking.provenance import digest
 from fblsec.tracking.store import Store
-from fblsec.tracking.tags import CAUSE, FORMAT, HEARTBEAT, LAST_STARTED, NOTE, PARAM_NAMES, PARENT
+from fblsec.tracking.tags import (
+    CAUSE,
+    FORMAT,
+    HEARTBEAT,
+    LAST_STARTED,
+    NOTE,
+    PARAM_NAMES,
+    PARENT,
+    ROUNDED_METRICS,
+)
 
 # MLflow's limits, in characters. One value that is too long would make it reject the whole batch.
 _MAX_VALUE_LENGTH = 6000
@@ -208,8 +217,12 @@ def params_of(run: Run) -> dict[str, str]:
 
 
 def summary_tags(summary: Mapping[str, Any]) -> dict[str, str]:
-    """Return the texts of a job's summary as tags, since only numbers can be metrics."""
-    return {f"fblsec.{key}": value for key, value in summary.items() if isinstance(value, str)}
+    """Return the texts of a job's summary as tags, and its rounded error and leakage."""
+    tags = {f"fblsec.{key}": value for key, value in summary.items() if isinstance(value, str)}
+    for metric, tag in ROUNDED_METRICS.items():
+        if metric in summary:
+            tags[tag] = f"{summary[metric]:.2e}"
+    return tags
 
 
 def time_stamp() -> str:

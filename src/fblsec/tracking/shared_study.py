@@ -36,8 +36,12 @@ INTERRUPTED = "interrupted"
 _SUMMARY = "fblsec.scores"  # a copy of its metrics, which remains if its run is deleted
 _POSITION = "fblsec.turn"  # see `SharedStudy.claim_trial`
 
-# A user attribute of each study. The dashboard shows it on the page with the plot of importances.
-_CREATED_BY = "created_by"  # a study's user attribute: the version that started it
+# The names of a study's user attributes.
+ALL_RUN_IDS = "mlflow_run_ids"  # its runs in all projects, once it has two or more
+BEST_SETTING = "best"  # a sentence on the best trial, if there is one objective
+_CREATED_BY = "created_by"  # the version that started it
+
+# Each study has this attribute. The dashboard shows it on the page with the plot of importances.
 _IMPORTANCES_NOTE = "Trust importances.csv. fblsec ui plots it; a plain optuna-dashboard does not."
 
 _SQLITE_TIMEOUT_SECONDS = 120

@@ -33,7 +33,7 @@ from fblsec.tracking.databases import (
 from fblsec.tracking.liveness import has_died
 from fblsec.tracking.location import Location
 from fblsec.tracking.mlflow_internals import drop_connections, move_artifacts, run_artifact_folder
-from fblsec.tracking.tags import CAUSE, FINGERPRINT, FORMAT, HEARTBEAT
+from fblsec.tracking.tags import CAUSE, DRAWS_SERIES, FINGERPRINT, FORMAT, HEARTBEAT
 
 _FORMAT_FILE = "store.json"
 _RUNS_PER_PAGE = 100  # runs that are read at a time; each needs 0.25 MB while it is read
@@ -143,6 +143,15 @@ class Store:
         runs = self.find(where, limit=1)
         return runs[0] if runs else None
 
+    def longest_with_fewer_draws(self, series: str, draws: int) -> str | None:
+        """Return the id of the longest finished run of a `DRAWS_SERIES` below this many draws."""
+        where = (
+            f"tags.`{DRAWS_SERIES}` = '{series}' AND attributes.status = 'FINISHED' "
+            f"AND metrics.draws < {draws}"
+        )
+        runs = self.find(where, "metrics.draws DESC", limit=1)
+        return runs[0].info.run_id if runs else None
+
     def finished_id(self, fingerprint: str) -> str | None:
         """Return the id of the newest finished run with this fingerprint, if there is one."""
         run = self.finished(fingerprint)
@@ -162,6 +171,15 @@ class Store:
             with self.errors():
                 path = self.client.download_artifacts(run_id, name, download_folder)
             yield Path(path)
+
+    def has_artifact(self, run_id: str, name: str) -> bool:
+        """Return whether a run has a file of this name."""
+        if (run_artifact_folder(self._artifact_root, run_id) / name).is_file():
+            return True
+        if not self.location.mlflow:
+            return False
+        with self.errors():
+            return any(file.path == name for file in self.client.list_artifacts(run_id))
 
     def read_json(self, run_id: str, name: str) -> Any:
         """Return the content of a run's JSON file, after checking its format version."""

@@ -18,6 +18,7 @@ from fblsec.tracking.run_writer import RunWriter
 from fblsec.tracking.store import Store
 from fblsec.tracking.tags import (
     ATTEMPT,
+    COMMAND,
     FINGERPRINT,
     FIRST_VALID_ATTEMPT,
     JOB_NUMBER,
@@ -97,6 +98,7 @@ def begin_sweep(
     report: Mapping[str, Any],
     folder: Path,
     resume: bool,
+    command: str,
 ) -> RunWriter:
     """Start the sweep's own run, store `sweep.json` in it, and return its writer.
 
@@ -104,6 +106,7 @@ def begin_sweep(
         report: the sweep's `report.*` settings, which later reports use as defaults.
         folder: the sweep's output folder, which also gets `sweep.json`.
         resume: whether to continue an earlier sweep with the same name and jobs, if there is one.
+        command: the command line that runs the sweep.
     """
     fingerprint = digest([name, [job.fingerprint for job in jobs]])
     earlier_runs = []
@@ -112,12 +115,13 @@ def begin_sweep(
     if earlier_runs:
         writer = RunWriter.reopen(store, earlier_runs[0].info.run_id, top_level=True)
     else:
-        tags = {KIND: "sweep", FINGERPRINT: fingerprint, **version_tags()}
+        tags = {KIND: "sweep", FINGERPRINT: fingerprint, COMMAND: command, **version_tags()}
         writer = RunWriter.start(store, name, tags, {"jobs": len(jobs)})
 
     manifest = {
         "report": dict(report),
         "cells": [asdict(job) for job in jobs],
+        "command": command,  # the tag may be cut short
         "tags_reused_runs": True,  # the first release did not tag the runs that it reused
     }
     write_json(folder / MANIFEST, manifest)

@@ -4,6 +4,8 @@ An attempt is one command that works on a sweep, and is identified by the time a
 A sweep that was resumed has several attempts.
 """
 
+from fblsec.evaluation.metric_names import ERROR, LEAKAGE
+
 # Tags of any run.
 
 # The version of the format in which the run is stored.
@@ -12,7 +14,9 @@ FORMAT = "fblsec.format_version"
 KIND = "fblsec.kind"
 # A hash that is equal for runs that do the same work.
 FINGERPRINT = "fblsec.fingerprint"
-# The command line that runs the job again.
+# A hash that is equal for simulations that differ only in their number of draws.
+DRAWS_SERIES = "fblsec.series"
+# The command line that runs the job or the sweep again.
 COMMAND = "fblsec.command"
 # The last heartbeat of the process that works on the run; see `liveness`.
 HEARTBEAT = "fblsec.process"
@@ -52,3 +56,6 @@ VIEW_CHECKED = "fblsec.settled"
 # Tags of a trial: the name of its study, and its number there.
 STUDY_NAME = "optuna.study"
 TRIAL_NUMBER = "optuna.trial"
+# The two main probabilities as short texts, by metric. MLflow prints every digit of a metric.
+# These tags have no prefix, so that their columns are narrow.
+ROUNDED_METRICS = {ERROR: "error", LEAKAGE: "leakage"}

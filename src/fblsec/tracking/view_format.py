@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+from fblsec.evaluation.metric_specs import metric_spec
+
 # The tag of a run that sets its colour in the charts.
 COLOUR_TAG = "mlflow.runColor"
 # A view is stored in a tag of the experiment. The tag's name is this text and then the view's key.
@@ -42,8 +44,9 @@ _PIXELS_PER_CHARACTER = 7
 _COLUMN_MARGIN_PIXELS = 32
 # MLflow prints every digit of a metric, and a narrower column would hide the exponent.
 _METRIC_CHARACTERS = 23
+_SHORT_TEXT_CHARACTERS = len("8.68e-11")
 # The width, in characters, of the two columns that MLflow always shows first.
-_FIXED_COLUMNS = {"attributes.`Run Name`": 26, "runDateAndNestInfo": 16}
+_FIXED_COLUMNS = {"attributes.`Run Name`": 23, "runDateAndNestInfo": 15}
 
 _CHART_SECTION = "fblsec"
 # The sections with MLflow's automatic charts. A view shows them closed.
@@ -153,6 +156,6 @@ def hidden_from_menu(tag_value: str) -> str:
 
 def _width(column: Column) -> int:
     """Return the width of a column in characters."""
-    if column.kind == "metrics":
+    if column.kind == "metrics" and not metric_spec(column.name).is_rate:
         return max(len(column.name), _METRIC_CHARACTERS)
-    return len(column.name)
+    return max(len(column.name), _SHORT_TEXT_CHARACTERS)

@@ -58,7 +58,7 @@ def with_rewritten_links(viewer: WSGIApplication, other_viewer_url: str) -> WSGI
         """Pass a request to the viewer, and rewrite the response if it is JSON from the API."""
         if not re.search("api/|graphql", request["PATH_INFO"]):
             return viewer(request, start_response)
-        status, headers, body = _read_response(viewer, request)
+        status, headers, body = read_response(viewer, request)
         if any(value.startswith("application/json") for _, value in headers):
             body = re.sub(_DEFAULT_ADDRESS, other_viewer_url.encode(), body)
             body = re.sub(_RUN_LINK_WITHOUT_QUERY, rf"\1{_WORKFLOW_QUERY})".encode(), body)
@@ -70,7 +70,7 @@ def with_rewritten_links(viewer: WSGIApplication, other_viewer_url: str) -> WSGI
     return application
 
 
-def _read_response(
+def read_response(
     application: WSGIApplication, request: WSGIEnvironment
 ) -> tuple[str, list[tuple[str, str]], bytes]:
     """Call a WSGI application, and return the status, headers and whole body of its response."""

@@ -38,6 +38,7 @@ from fblsec.tracking.tags import (
     FINGERPRINT,
     KIND,
     LAST_STARTED,
+    ROUNDED_METRICS,
     SWEPT_PARAMS,
     VIEW_CHECKED,
     VIEW_ROW_PREFIX,
@@ -289,14 +290,25 @@ def _columns(
     if differ_in_phase2(jobs):
         columns += _param_columns([_PHASE2_KEY])
     columns += _metric_columns([RATE])
+    # The edge of the window could cut the exponent off a probability, but not off its logarithm.
+    logarithms = _metric_columns([LOG10_PREFIX + metric for metric in ROUNDED_METRICS])
+    if all(map(_has_rounded_metrics, runs)):
+        columns += [Column("tags", tag) for tag in ROUNDED_METRICS.values()]
+    else:
+        columns += logarithms
     columns += _param_columns(_differences_in_draws(jobs))
-    columns += _metric_columns([ERROR, LEAKAGE])
     if any(run.data.metrics.get(IDLE_SHARE) for run in runs):
         columns += _metric_columns([IDLE_SHARE])
     columns += _metric_columns(_user_metrics(jobs))
     columns += _param_columns(swept[_MAX_PARAMS_BEFORE_METRICS:])
     columns += _metric_columns(["hypervolume"])
+    columns += logarithms  # unlike the texts, these can be sorted
     return list(dict.fromkeys(columns))
+
+
+def _has_rounded_metrics(run: Run) -> bool:
+    """Return False for a run of an earlier release, which has the metrics but not their texts."""
+    return ERROR not in run.data.metrics or ROUNDED_METRICS[ERROR] in run.data.tags
 
 
 def _primary_metric(jobs: Sequence[JobSettings]) -> str:

@@ -39,6 +39,18 @@ _OTHER_KEYS = {
         "Rician factor", unit="dB", phrase="Rician factor {} dB", noun="factor"
     ),
 }
+# Labels for keys whose own names would be unclear outside their group.
+_LABELS = {
+    "channel.name": "Channel model",
+    "channel.geometry.eavesdropper_angle": "Eavesdropper angle offset (times pi)",
+    "csi.mode": "Channel knowledge",
+    "draws": "Channel draws",
+    "threat.assumed": "Assumed threat",
+    "tradeoff.floor": "Lowest probability in Phase II",
+    "tradeoff.rate_infinite": "Reference rate in Phase II",
+    "tuning.draws": "Tuning draws",
+    "tuning.trials": "Tuning trials",
+}
 _UNIT_SUFFIXES = {"db": "dB", "dbm": "dBm", "deg": "degrees", "m": "m", "hz": "Hz", "mhz": "MHz"}
 
 
@@ -55,7 +67,7 @@ def key_spec(key: str) -> KeySpec:
     spec = declared_keys().get(key, KeySpec())
     if not spec.label:
         spec = _with_words_from_name(spec, key)
-    return replace(spec, role=_role(key))
+    return replace(spec, role=_role(key), label=_LABELS.get(key, spec.label))
 
 
 def has_role(key: str, *roles: Role) -> bool:

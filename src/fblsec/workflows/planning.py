@@ -25,6 +25,7 @@ from fblsec.support.errors import InputError
 from fblsec.support.settings import is_under
 from fblsec.workflows.requirements import OUTAGE_REQUIREMENT, Estimate, Requirements
 from fblsec.workflows.simulation import Simulation, simulate
+from fblsec.workflows.tuning import tune, with_tuned_values
 
 S = TypeVar("S", bound=Simulation)
 
@@ -294,4 +295,4 @@ class _Planner:
         except InputError:
             # For example, ZF has too few antennas, or the pilots fill the whole blocklength.
             return None
-        return simulate(simulation).summary
+        return simulate(with_tuned_values(simulation, tune(simulation))).summary

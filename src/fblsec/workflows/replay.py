@@ -43,22 +43,25 @@ def replay_draws(simulation: Simulation, stored: Any) -> str:
 
     Return a description of the first difference, or "" if there is none.
     """
-    block_size = simulation.plan_blocks().size
+    draws = len(stored)
+    block_size = simulation.plan_blocks(draws=draws).size
     source = simulation.open_channels()
-    draws = source.sizes.draws
 
     def change_in(start: int, stop: int) -> str:
         """Solve the draws from `start` to `stop` as one block, and describe the first change."""
         block = simulation.build_block(source.read(start, stop))
         solution = block.solve(simulation.algorithm, simulation.tradeoff, curves=False)
-        old = _compared_columns(stored[start:stop], simulation.metrics)
-        new = _compared_columns(solution.table(), simulation.metrics)
-        return first_change(old, new, simulation.metrics)
+        old = _compared_columns(stored[start:stop], simulation.user_metrics)
+        new = _compared_columns(solution.table(), simulation.user_metrics)
+        return first_change(old, new, simulation.user_metrics)
 
     last_block_start = (draws - 1) // block_size * block_size
-    first_draws = (0, min(_DRAWS_AT_EACH_END, block_size))
+    first_draws = (0, min(_DRAWS_AT_EACH_END, block_size, draws))
     last_draws = (max(draws - _DRAWS_AT_EACH_END, last_block_start), draws)
-    enclosing_blocks = {first_draws: (0, block_size), last_draws: (last_block_start, draws)}
+    enclosing_blocks = {
+        first_draws: (0, min(block_size, draws)),
+        last_draws: (last_block_start, draws),
+    }
     for few_draws, whole_block in enclosing_blocks.items():
         change = change_in(*few_draws)
         # A user's function may draw its random numbers for a whole block at once. It then gives

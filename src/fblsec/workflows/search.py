@@ -18,7 +18,10 @@ if TYPE_CHECKING:
     import optuna
 
 # The parameters of all built-in algorithms, without the prefix `algorithm.`.
-ALGORITHM_KEYS = {key for cls in ALGORITHMS.values() for key in cls.model_fields} - {"name"}
+ALGORITHM_KEYS = {key for cls in ALGORITHMS.values() for key in cls.model_fields} - {
+    "name",
+    "tunable",
+}
 # `search.space` holds the parameters of the algorithm and of Phase II under their short names.
 _SHORT_NAMES = {
     **{f"algorithm.{key}": key for key in ALGORITHM_KEYS},

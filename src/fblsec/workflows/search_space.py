@@ -27,7 +27,9 @@ if TYPE_CHECKING:
 
 # The groups of the config whose keys a search can vary.
 _SEARCHABLE_GROUPS = {
-    name for name in Simulation.model_fields if has_role(name, Role.CONDITION, Role.METHOD)
+    name
+    for name in Simulation.model_fields
+    if has_role(name, Role.CONDITION, Role.METHOD) and key_spec(name).searchable
 }
 
 

@@ -23,10 +23,12 @@ class SharedDraws:
     Args:
         simulation: the settings for which the draws are prepared at first.
         first: the number of the first draw. A later start gives draws that the search has not seen.
+        draws: their number; by default that of the simulation.
     """
 
-    def __init__(self, simulation: Simulation, first: int = 0) -> None:
+    def __init__(self, simulation: Simulation, first: int = 0, draws: int | None = None) -> None:
         self._first_draw = first
+        self._draws = draws
         self._build_blocks(simulation)
 
     def _build_blocks(self, simulation: Simulation) -> None:
@@ -34,7 +36,7 @@ class SharedDraws:
         # Drop the old blocks first. That frees their memory, and a failure below leaves none.
         self._operating_point: tuple[Any, ...] | None = None
         self._blocks: dict[int, Block] = {}
-        self._block_plan = simulation.plan_blocks(keep_draws=True)
+        self._block_plan = simulation.plan_blocks(keep_draws=True, draws=self._draws)
         source = simulation.open_channels()
         offset = self._first_draw
 
@@ -43,7 +45,7 @@ class SharedDraws:
             channels = simulation.read_channels(source, offset + start, offset + stop)
             return start, simulation.build_block(channels)
 
-        self._counts = simulation.counts
+        self._counts = simulation.counts._replace(draws=self._block_plan.draws)
         self._blocks = dict(self._block_plan.map(build_block))
         self._system = simulation.system
         self._operating_point = operating_point(simulation)

@@ -1,10 +1,10 @@
 """A Monte Carlo run: its settings, and the loop that solves its draws block by block."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -80,6 +80,18 @@ class System(Scenario):
     ] = Field(default=4, ge=0, le=MAX_LINKS)
 
 
+class Tuning(Settings):
+    """The `tuning` group of the config: the budget that `tune=true` gives every algorithm.
+
+    Attributes:
+        trials: the number of settings that are tried.
+        draws: the number of draws on which each is evaluated. None of them is reported.
+    """
+
+    trials: int = Field(default=40, ge=1, le=100_000)
+    draws: int = Field(default=200, ge=1, le=MAX_DRAWS)
+
+
 class Simulation(Settings):
     """The settings of one Monte Carlo run.
 
@@ -97,6 +109,8 @@ class Simulation(Settings):
         threads: None for all usable cores. It changes only the speed.
         chunk: the number of draws in a block; None to choose it. It changes only the speed.
         primary_metric: the metric by which results are compared; None to choose it.
+        tune: whether the job first tunes the algorithm. `workflows/tuning.py` does that.
+        tuning: the budget for it.
     """
 
     system: Annotated[System, KeySpec(role=Role.CONDITION)] = System()
@@ -145,6 +159,14 @@ class Simulation(Settings):
     primary_metric: Annotated[str | None, KeySpec(role=Role.OUTPUT, searchable=False)] = Field(
         default=None, description="the name of a metric, or null"
     )
+
+    tune: Annotated[
+        bool,
+        KeySpec(
+            role=Role.METHOD, searchable=False, choices={"true": "tuned", "false": "not tuned"}
+        ),
+    ] = False
+    tuning: Annotated[Tuning, KeySpec(role=Role.METHOD, searchable=False)] = Tuning()
 
     @model_validator(mode="after")
     def _check_primary_metric(self) -> Self:
@@ -221,12 +243,14 @@ class Simulation(Settings):
         """The channel model, the algorithm and the metrics, as far as they are a user's code."""
         return [part for part in self.parts_with_files.values() if isinstance(part, Plugin)]
 
-    def plan_blocks(self, keep_draws: bool = False) -> BlockPlan:
+    def plan_blocks(self, keep_draws: bool = False, draws: int | None = None) -> BlockPlan:
         """Check that the run is possible, reading only file headers, and split its draws.
 
         `keep_draws` says whether all channels will stay in memory, as they do in a search.
+        `draws` is given to split another number of draws than the run's own.
         """
         sizes = self.sizes
+        sizes = sizes._replace(draws=draws or sizes.draws)
         conditions = self.conditions
         check_metrics(self.metrics, self.system.blocklength)
         kept_per_draw: float = _TABLE_ROW_BYTES + _FLOAT_BYTES * len(self.metrics)
@@ -299,11 +323,26 @@ class Result:
         summary: its metrics, sizes and durations.
         table: the columns of `draws.csv`, each of shape (draws,).
         curves: the mean convergence curves, with the columns curve, step, mean, ci_low, ci_high.
+        curve_sums: what `MeanCurves` needs to add more draws to them.
     """
 
     summary: dict[str, float]
     table: dict[str, np.ndarray]
     curves: pd.DataFrame
+    curve_sums: dict[str, Any]
+
+
+class EarlierDraws(NamedTuple):
+    """The first draws of a run, which an earlier run has solved. The fields are as in `Result`."""
+
+    summary: Mapping[str, Any]
+    table: dict[str, np.ndarray]
+    curve_sums: dict[str, Any]
+
+    @property
+    def draws(self) -> int:
+        """Their number."""
+        return self.summary["draws"]
 
 
 class _SolvedBlock(NamedTuple):
@@ -316,21 +355,28 @@ class _SolvedBlock(NamedTuple):
 
 
 def simulate(
-    simulation: Simulation, on_block: Callable[[Channels, Solution], None] | None = None
+    simulation: Simulation,
+    on_block: Callable[[Channels, Solution], None] | None = None,
+    earlier: EarlierDraws | None = None,
 ) -> Result:
     """Solve every draw of a simulation, and return its metrics.
 
     Channels and precoders are not kept. `on_block` is called with those of each block, in order.
+    The `earlier` draws are part of the result, but they are not solved again.
     """
     start_time = time.perf_counter()
-    block_plan = simulation.plan_blocks()
+    first = earlier.draws if earlier else 0
+    block_plan = simulation.plan_blocks(draws=simulation.sizes.draws - first)
     source = simulation.open_channels()
     durations = {"seconds_channels": 0.0, "seconds_solver": 0.0}
+    if earlier:
+        start_time -= earlier.summary[SECONDS]
+        durations = {name: earlier.summary[name] for name in durations}
 
     def solve_block(start: int, stop: int) -> _SolvedBlock:
-        """Read and solve the draws from `start` to `stop`. This runs in a worker thread."""
+        """Read and solve the new draws from `start` to `stop`. This runs in a worker thread."""
         before_reading = time.perf_counter()
-        channels = simulation.read_channels(source, start, stop)
+        channels = simulation.read_channels(source, first + start, first + stop)
         before_solving = time.perf_counter()
         solution = simulation.build_block(channels).solve(simulation.algorithm, simulation.tradeoff)
         solver_seconds = time.perf_counter() - before_solving
@@ -345,29 +391,37 @@ def simulate(
                 on_block(solved.channels, solved.solution)
             yield solved.solution
 
-    result = collect_result(solutions(), simulation.counts, simulation.user_metrics, start_time)
+    result = collect_result(
+        solutions(), simulation.counts, simulation.user_metrics, start_time, earlier
+    )
     result.summary.update(durations)
     return result
 
 
 def collect_result(
-    solutions: Iterable[Solution], counts: Sizes, user_metrics: list[str], start_time: float
+    solutions: Iterable[Solution],
+    counts: Sizes,
+    user_metrics: list[str],
+    start_time: float,
+    earlier: EarlierDraws | None = None,
 ) -> Result:
     """Join the tables and the curves of consecutive blocks, and summarise them.
 
     `start_time` is the value of `time.perf_counter()` from which the run's duration is measured.
     """
     table: dict[str, np.ndarray] = {}
-    mean_curves = MeanCurves()
-    start = 0
+    mean_curves = MeanCurves(earlier.curve_sums if earlier else None)
+    start = earlier.draws if earlier else 0
     for solution in solutions:
         stop = start + len(solution.draws)
         for name, values in solution.table().items():
             if name not in table:
                 table[name] = np.empty(counts.draws, values.dtype)
+                if earlier:
+                    table[name][: earlier.draws] = earlier.table[name]
             table[name][start:stop] = values
         mean_curves.add(solution.curves)
         start = stop
     summary = summarise(table, user_metrics) | counts._asdict()
     summary[SECONDS] = time.perf_counter() - start_time
-    return Result(summary, table, mean_curves.table())
+    return Result(summary, table, mean_curves.table(), mean_curves.saved_sums())

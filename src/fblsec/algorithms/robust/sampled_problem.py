@@ -5,17 +5,17 @@ In this package a precoder is held as `beams` (streams, N), whose rows are the c
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple, assert_never
+from typing import NamedTuple
 
 import numpy as np
 
+from fblsec.algorithms.direct_ascent import has_soft_minimum
 from fblsec.algorithms.kernels.lanes import LANES
 from fblsec.algorithms.robust.kernels.ascent import Precoder, fill_terms, run_ascent
 from fblsec.algorithms.robust.kernels.links import SampledLinks
 from fblsec.algorithms.robust.kernels.objective import SampleObjective
 from fblsec.algorithms.robust.kernels.receivers import Receivers
 from fblsec.model.links import Links
-from fblsec.model.objective import Objective
 from fblsec.model.problem import Problem
 from fblsec.model.rates import capacity, q_inverse
 from fblsec.support.arrays import BoolArray, ComplexArray, RealArray, squared_modulus
@@ -151,7 +151,8 @@ class SampledProblem:
             return Scores(objective.combine_clipped(rates).mean(axis=1), rates.mean(axis=1))
         losses = (np.sort(-user_terms), np.sort(eavesdropper_terms))
         outages, _ = _split_target(losses, self.problem.outage_target)
-        rates = -sum(map(_upper_quantiles, losses, outages))
+        user_losses, eavesdropper_losses = map(_upper_quantiles, losses, outages)
+        rates = -(user_losses + eavesdropper_losses)
         return Scores(objective.combine_clipped(rates), rates)
 
     def ascend(
@@ -209,7 +210,7 @@ class SampledProblem:
         weights = problem.objective.weighted(np.ones(len(served)))
         objective = SampleObjective(
             weights=served * weights / problem.objective.kind.weight_scale(weights),
-            takes_minimum=_takes_minimum(problem.objective),
+            takes_minimum=has_soft_minimum(problem.objective),
             width=smoothing.width * self.rate_scale,
             has_target=bool(problem.outage_target),
             outages=outages,
@@ -296,14 +297,3 @@ def _upper_quantiles(ordered: RealArray, outages: RealArray) -> RealArray:
     samples = ordered.shape[-1]
     ranks = np.clip(np.rint(outages * (samples + 1)).astype(int), 1, samples)
     return np.take_along_axis(ordered, samples - ranks[..., None], axis=-1)[..., 0]
-
-
-def _takes_minimum(objective: Objective) -> bool:
-    """Return whether the kernel takes a soft minimum over the users, instead of their sum."""
-    match objective.name:
-        case "sum":
-            return False
-        case "max_min":
-            return True
-        case _:
-            assert_never(objective.name)

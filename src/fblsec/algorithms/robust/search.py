@@ -173,7 +173,8 @@ class DrawSearch:
 
     def _rank(self, candidate: Candidate) -> tuple[float, float]:
         """Return a key that orders candidates. Among those with no rate, the nearest one leads."""
-        return candidate.value, self._problem.objective.combine(candidate.rates * candidate.served)
+        unclipped = self._problem.objective.combine(candidate.rates * candidate.served)
+        return candidate.value, float(unclipped)
 
 
 def _needs_balancing(problem: Problem) -> bool:

@@ -1,9 +1,11 @@
 """`fblsec report`: write a page, figures and tables for stored results."""
 
+from collections import Counter
 from functools import partial
 from pathlib import Path
 
 from fblsec.jobs.progress import say
+from fblsec.results.table import ResultsTable
 from fblsec.support.errors import InputError
 from fblsec.tracking.loading import read_joined
 from fblsec.tracking.location import Location
@@ -34,6 +36,7 @@ def report(location: Location, arguments: list[str], across: list[str], out: Pat
     from fblsec.cli.hydra_app.report_arguments import split_names_and_settings
     from fblsec.reporting.page import slug
     from fblsec.reporting.report import write_report
+    from fblsec.reporting.rerun.folder import README, write_rerun
     from fblsec.reporting.settings import Request
 
     arguments, primary_metric = _take_primary_metric(arguments)
@@ -53,11 +56,33 @@ def report(location: Location, arguments: list[str], across: list[str], out: Pat
     short_ids = [source.run_id[:_ID_LENGTH] for source in results.sources[:_MAX_IDS]]
     folder = out or Path("reports", "-".join([slug(results.name), *short_ids]))
     request = Request.from_stored(results.report_settings, settings)
-    page = write_report(results, folder, request, page_warnings)
+    page = write_report(results, folder, request, page_warnings, files=[README])
+    typed_settings = [argument for argument in arguments if argument not in names]
+    if primary_metric is not None:
+        typed_settings.append(f"primary_metric={primary_metric}")
+    if across:
+        typed_settings += ["--across", ",".join(across)]
+    if write_rerun(results, folder, typed_settings, request.settings.style):
+        say(f"note: these results cannot be repeated by one command alone; see {folder / README}")
+    _warn_of_missing_results(results)
     for text in request.warnings:
         say(f"warning: {text}")
     print(f"{results.name}: {page}")
     return 0
+
+
+def _warn_of_missing_results(results: ResultsTable) -> None:
+    """Say how many jobs of each sweep have no result, and why."""
+    for source in results.sources:
+        counts = Counter(job.status for job in source.jobs if job.status != "finished")
+        if not counts:
+            continue
+        reasons = ", ".join(f"{count} {status}" for status, count in counts.items())
+        text = f"{counts.total()} of the {len(source.jobs)} jobs of {source.name} have no result"
+        text += f" ({reasons})"
+        if "missing" in counts:
+            text += ". A missing job never ran or was deleted; resume=true runs it"
+        say(f"warning: {text}")
 
 
 def _take_primary_metric(arguments: list[str]) -> tuple[list[str], str | None]:

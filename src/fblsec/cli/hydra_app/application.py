@@ -31,7 +31,7 @@ from fblsec.cli.hydra_app.ineffective_keys import warn_of_ineffective_seed
 from fblsec.cli.hydra_app.overrides import values_by_key
 from fblsec.cli.hydra_app.sweep_grid import Grid, has_grid
 from fblsec.cli.hydra_app.unused_overrides import (
-    apply_requested_draws,
+    apply_given_keys,
     find_unused_keys,
     warn_of_unused_keys,
 )
@@ -63,6 +63,7 @@ class Invocation:
 
     Attributes:
         program: how the user starts a job, such as `("python", "run.py")`.
+        arguments: the overrides and Hydra's flags, as they were typed.
         quiet: whether to leave out the line for each job and the closing table.
         null_groups: the optional config groups that the command line set to null.
         sets_mode: whether the command line sets `hydra.mode`.
@@ -73,6 +74,7 @@ class Invocation:
     """
 
     program: tuple[str, ...] = ("fblsec", "run")
+    arguments: list[str] = field(default_factory=list)
     quiet: bool = False
     null_groups: list[str] = field(default_factory=list)
     sets_mode: bool = False
@@ -81,10 +83,12 @@ class Invocation:
     sweep_id: str | None = None
     input_error: InputError | None = None
 
-    def reset(self, program: tuple[str, ...], quiet: bool, arguments: Arguments) -> None:
+    def reset(
+        self, program: tuple[str, ...], typed: list[str], quiet: bool, parsed: Arguments
+    ) -> None:
         """Start a new command. The object is changed in place, since other modules import it."""
-        sets_mode = "hydra.mode" in values_by_key(arguments.overrides)
-        vars(self).update(vars(Invocation(program, quiet, arguments.null_groups, sets_mode)))
+        sets_mode = "hydra.mode" in values_by_key(parsed.overrides)
+        vars(self).update(vars(Invocation(program, typed, quiet, parsed.null_groups, sets_mode)))
 
 
 invocation = Invocation()
@@ -102,7 +106,7 @@ def run(arguments: list[str], program: tuple[str, ...], quiet: bool = False) -> 
     config_name = parsed.flag_value("--config-name", "-cn")
     if config_name:
         program += ("--config-name", config_name)
-    invocation.reset(program, quiet, parsed)
+    invocation.reset(program, list(arguments), quiet, parsed)
     config_sources.install(parsed.flag_value("--config-dir", "-cd"), config_name)
     try:
         _call_hydra(parsed)
@@ -186,7 +190,7 @@ def _run_single_job(composed: DictConfig) -> None:
                 # The command of a trial switches off a search that a config file defines.
                 no_search = {"search": None} if "search" in invocation.null_groups else {}
                 requested = values.to_config(**no_search)
-                config = apply_requested_draws(requested, overrides).checked_and_resolved()
+                config = apply_given_keys(requested, overrides).checked_and_resolved()
             start_command([config], bool(hydra_settings.job.chdir))
         except InputError as error:
             # `run` raises it. If it were raised here, Hydra would print a line of its own first.

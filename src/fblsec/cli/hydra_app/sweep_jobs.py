@@ -9,7 +9,7 @@ from fblsec.cli.hydra_app.ignored_files import print_warnings, replaced_choices
 from fblsec.cli.hydra_app.overrides import remove_key, values_by_key
 from fblsec.cli.hydra_app.sweep_composer import Composer
 from fblsec.cli.hydra_app.unused_overrides import (
-    apply_requested_draws,
+    apply_given_keys,
     find_unused_keys,
     warn_of_unused_keys,
 )
@@ -158,7 +158,7 @@ def _check_job(
 def _validate(requested: Config, overrides: list[str]) -> CheckedJob:
     """Resolve a job's config, or record why the job cannot run."""
     try:
-        resolved = apply_requested_draws(requested, overrides).checked_and_resolved()
+        resolved = apply_given_keys(requested, overrides).checked_and_resolved()
     except InputError as error:
         if isinstance(error, NotApplicableError) and error.key.startswith(_SPACE_PREFIX):
             raise

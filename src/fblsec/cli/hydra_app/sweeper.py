@@ -26,7 +26,7 @@ from fblsec.cli.hydra_app.overrides import values_by_key
 from fblsec.cli.hydra_app.sweep_composer import Composer
 from fblsec.cli.hydra_app.sweep_grid import Grid, expand_sweep
 from fblsec.cli.hydra_app.sweep_jobs import CheckedJob, check_jobs, name_jobs
-from fblsec.cli.hydra_app.unused_overrides import apply_requested_draws
+from fblsec.cli.hydra_app.unused_overrides import apply_given_keys
 from fblsec.evaluation.block_plan import default_threads
 from fblsec.jobs.config import Config
 from fblsec.jobs.job import Outcome
@@ -38,9 +38,12 @@ from fblsec.jobs.running import run_job
 from fblsec.jobs.sweep_summary import introduce_sweep, summarise_sweep
 from fblsec.results.table import swept_keys
 from fblsec.support.errors import InputError, StoreError
+from fblsec.support.passwords import scrub
 from fblsec.support.pinning import Pins, current_pins, pinned
+from fblsec.support.shell import shell_line
 from fblsec.tracking.background import MIN_RUNS, writing_in_background
 from fblsec.tracking.run_writer import RunWriter, cause_of, time_stamp
+from fblsec.tracking.sources import write_sources
 from fblsec.tracking.store import open_store
 from fblsec.tracking.sweeps import MANIFEST, SweepJob, SweepPosition, begin_sweep
 from fblsec.tracking.views import colour_tags
@@ -95,7 +98,7 @@ class _JobTask:
         """Return the job's validated config, with the threads that the job may use."""
         config = values.to_config()
         with contextlib.suppress(InputError):  # the job gets the same error, and records it
-            config = apply_requested_draws(config, current_job_overrides())
+            config = apply_given_keys(config, current_job_overrides())
         if self.threads and not config.threads:
             workers = config.search.workers if config.search else 1
             config = config.replace(threads=max(self.threads // workers, 1))
@@ -122,7 +125,11 @@ def sweep(context: Any, master: DictConfig, arguments: list[str]) -> None:
     store = open_store(config.location)
     folder = _prepare_output_folder(master, jobs)
     name = _sweep_name(config, master, entries)
-    sweep_run = begin_sweep(store, name, entries, config.report.model_dump(), folder, config.resume)
+    command = shell_line(["fblsec", "run", *map(scrub, invocation.arguments)])
+    report = config.report.model_dump()
+    sweep_run = begin_sweep(store, name, entries, report, folder, config.resume, command)
+    data_files = {path for job in jobs if not job.error for path in job.config.data_files()}
+    sweep_run.attach(folder / written for written in write_sources(folder, sorted(data_files)))
     invocation.sweep_id = sweep_run.run_id
     task = _JobTask(
         sweep_id=sweep_run.run_id,

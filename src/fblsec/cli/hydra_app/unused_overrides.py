@@ -17,7 +17,21 @@ _HOW_TO_SELECT = {
 }
 
 
-def apply_requested_draws(config: Config, overrides: Iterable[str]) -> Config:
+def apply_given_keys(config: Config, overrides: Collection[str]) -> Config:
+    """Apply the rules that depend on whether the user gave a key, and not only on its value."""
+    config = _apply_requested_draws(config, overrides)
+    if not config.tune:
+        return config
+    given_keys = values_by_key(overrides)
+    given_parameters = [
+        name
+        for name in config.algorithm.tuning_ranges()
+        if f"algorithm.{name}" in given_keys or f"algorithm.options.{name}" in given_keys
+    ]
+    return config.replace(algorithm=config.algorithm.with_fixed(given_parameters))
+
+
+def _apply_requested_draws(config: Config, overrides: Iterable[str]) -> Config:
     """Limit a channel file to `draws` if the user gave that key. Otherwise all draws are used."""
     channel = config.channel
     if not isinstance(channel, ChannelFile) or channel.draws:

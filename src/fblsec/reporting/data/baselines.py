@@ -29,7 +29,7 @@ class Interval(NamedTuple):
     @property
     def half_width(self) -> float:
         """The distance from the mean to the upper end."""
-        return self.high - self.mean
+        return max(self.high - self.mean, self.mean - self.low)
 
 
 UNKNOWN = Interval(math.nan, math.nan, math.nan)

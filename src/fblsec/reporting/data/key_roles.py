@@ -14,6 +14,7 @@ from fblsec.reporting.data.job_selection import (
 )
 from fblsec.reporting.settings import Request
 from fblsec.results.job_result import JobResult
+from fblsec.results.job_settings import TUNED
 from fblsec.results.table import swept_keys
 from fblsec.support.keys import Role, keys_matching
 from fblsec.support.settings import is_under
@@ -72,10 +73,10 @@ def comparison_group(job: JobResult, key: str) -> tuple[str | None, ...]:
 
 
 def jobs_that_vary(jobs: Sequence[JobResult], key: str) -> list[JobResult]:
-    """Return the jobs in whose comparison group the key has several values."""
+    """Return the jobs in whose comparison group the key has several values, apart from "tuned"."""
     groups: dict[tuple[str | None, ...], list[JobResult]] = {}
     for job in jobs:
-        if value_of(job, key) is not None:
+        if value_of(job, key) not in (None, TUNED):
             groups.setdefault(comparison_group(job, key), []).append(job)
     return [job for group in groups.values() if len(values_of(group, key)) > 1 for job in group]
 

@@ -1,6 +1,7 @@
 """The words that figures and tables use for metrics, config keys and their values."""
 
 import re
+from collections.abc import Collection
 
 from fblsec.evaluation.metric_specs import METRICS
 from fblsec.workflows.key_catalogue import key_spec
@@ -23,6 +24,25 @@ def axis_label(name: str) -> str:
     if name in METRICS:
         return METRICS[name].axis_label
     return key_spec(name).axis_label
+
+
+def key_heading(key: str) -> str:
+    """Return a key's heading in a table, such as "transmit power (dBm)"."""
+    spec = key_spec(key)
+    return _heading(spec.label, spec.unit)
+
+
+def metric_heading(metric: str, user_metrics: Collection[str] = ()) -> str:
+    """Return a metric's heading in a table. A user's own metric keeps its name."""
+    if metric in user_metrics or metric not in METRICS or "$" in METRICS[metric].label:
+        return metric
+    return _heading(METRICS[metric].label, METRICS[metric].unit)
+
+
+def _heading(label: str, unit: str) -> str:
+    """Return a label that starts with a small letter, followed by its unit if it has one."""
+    words = label[:1].lower() + label[1:]
+    return f"{words} ({unit})" if unit else words
 
 
 def key_noun(key: str) -> str:

@@ -206,6 +206,17 @@ def one_series_per_job(jobs: Sequence[JobResult], request: Request) -> Layout:
     return _place_without_overlap(jobs, Roles(series=varied_keys(jobs)), request)
 
 
+def without_key(layout: Layout, key: str) -> Layout:
+    """Return the layout in which a key makes no series or panel. Its values then share a place."""
+    roles = layout.roles
+    roles = replace(
+        roles,
+        series=[other for other in roles.series if other != key],
+        panels=[other for other in roles.panels if other != key],
+    )
+    return _place(layout.jobs, roles, layout.request)
+
+
 def jobs_to_show(jobs: Sequence[JobResult], request: Request) -> list[JobResult]:
     """Return the jobs that `report.only` keeps."""
     shown = list(jobs)

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from fblsec.evaluation.metric_specs import metric_spec
 from fblsec.evaluation.primary_metric import is_promised
 from fblsec.evaluation.statistics import partial_count
+from fblsec.reporting.data import score_caveats
 from fblsec.reporting.data.caveats import breaks_promise, strictest_outage_target
-from fblsec.reporting.data.labels import join_names
+from fblsec.reporting.data.labels import join_names, key_noun
 from fblsec.reporting.data.layout import Layout, Point
 
 
@@ -14,6 +15,8 @@ def metric_noun(layout: Layout, metric: str) -> str:
     """Return what a metric is called in a sentence. A user's own metric keeps its name."""
     if metric in layout.user_metrics:
         return metric
+    if metric in layout.roles.best:
+        return f"best {key_noun(metric)}"
     label = metric_spec(metric).label
     return label[:1].lower() + label[1:]
 
@@ -45,9 +48,24 @@ def metric_notes(layout: Layout, panel: str, metrics: Sequence[str]) -> list[str
                 "The measured outage is above the target, so the promised rate cannot be sent: "
                 f"{join_names(list(broken))}."
             )
+    notes += _payload_and_proof_notes(points, metrics)
     for metric in metrics:
         notes += _partial_mean_notes(points, metric)
         notes += _old_job_notes(layout, points, metric)
+    return notes
+
+
+def _payload_and_proof_notes(points: list[Point], metrics: Sequence[str]) -> list[str]:
+    """Return the caveats on the metrics of a payload and on proven rates, if these are shown."""
+    jobs = [(point.job.settings, point.scores) for point in points]
+    specs = [metric_spec(metric) for metric in metrics]
+    notes = []
+    if any(spec.is_rare_failure for spec in specs):
+        notes += score_caveats.on_unresolved_failures(jobs)
+    if any(spec.upper_limit for spec in specs):
+        notes += score_caveats.on_packets_with_uncertain_links(jobs)
+    if any(spec.switch for spec in specs):
+        notes += score_caveats.on_proven_rates(jobs)
     return notes
 
 

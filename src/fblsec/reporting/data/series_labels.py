@@ -27,7 +27,7 @@ from fblsec.reporting.data.key_roles import (
 )
 from fblsec.reporting.data.labels import capitalise_first, describe_value, key_noun
 from fblsec.results.job_result import JobResult
-from fblsec.results.job_settings import is_file_hash
+from fblsec.results.job_settings import TUNED, is_file_hash
 from fblsec.results.own_names import OWN_SUFFIX, short_algorithm_names
 from fblsec.results.table import SHORT_ID
 from fblsec.support.config_text import parse_value
@@ -37,6 +37,7 @@ from fblsec.workflows.simulation import SIZE_KEYS
 CSI_SUFFIXES = {"partial": "(Cov)", "estimated": "(estimated CSI)"}  # the paper writes "(Cov)"
 _SYSTEM_PRESETS = ("n8_k4_m4", "n8_k4_m8", "n16_k4_m4", "n64_k16_m16")
 PAPER_ALGORITHMS = ("gpi", "joint")
+_VARIANT_KEYS = ("algorithm", "tune", "tuning")  # these make variants of one algorithm
 _BEST_VALUE = "the best"  # stands for the value of a key of `report.best`
 
 
@@ -71,7 +72,7 @@ class Series:
     def variant(self) -> tuple[str, ...]:
         """The algorithm's keys that distinguish this series, as `key=value`."""
         return tuple(
-            f"{key}={value}" for key, value in self.values.items() if is_under(key, "algorithm")
+            f"{key}={value}" for key, value in self.values.items() if is_under(key, *_VARIANT_KEYS)
         )
 
     @property
@@ -80,7 +81,7 @@ class Series:
         return tuple(
             value if key == CSI_MODE else f"{key}={value}"
             for key, value in self.values.items()
-            if not is_under(key, "algorithm")
+            if not is_under(key, *_VARIANT_KEYS)
         )
 
 
@@ -249,7 +250,8 @@ class Labeller:
         """Return the algorithm's name, the keys that are always stated, and the keys that vary.
 
         The paper's two algorithms always state whether they run as published, and then with which
-        alpha. An algorithm that sends artificial noise always states this.
+        alpha. An algorithm that sends artificial noise always states this. The key `tune` stands
+        for all the keys that were tuned.
         """
         roles = self.roles
         algorithm = job.settings.algorithm
@@ -264,6 +266,8 @@ class Labeller:
                 keys.append(key)
         if algorithm not in (*PAPER_ALGORITHMS, *self._algorithms_with_safeguard_on_and_off):
             keys = [key for key in keys if key != SAFEGUARD]
+        if job.settings["tune"] and TUNED in job.settings.texts.values():
+            keys = [key for key in keys if job.settings.text(key) != TUNED] + ["tune"]
         return keys
 
     def _phrases(self, job: JobResult, keys: list[str]) -> dict[str, str]:

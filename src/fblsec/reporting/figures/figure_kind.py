@@ -7,9 +7,18 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import ClassVar
 
-from fblsec.evaluation.metric_names import CI_SUFFIXES, PLANNED, PROMISED_RATE, RATE
+from fblsec.evaluation.metric_names import (
+    CI_SUFFIXES,
+    PLANNED,
+    PROMISED_RATE,
+    PROVEN_RATE,
+    RATE,
+    THROUGHPUT,
+)
 from fblsec.reporting.data.baselines import Baselines
+from fblsec.reporting.data.labels import capitalise_first, join_names, key_noun
 from fblsec.reporting.data.layout import Layout
+from fblsec.reporting.data.metric_notes import metric_noun
 from fblsec.reporting.figures import kinds
 from fblsec.reporting.figures.bands import band_of
 from fblsec.reporting.figures.grid import FigureSet
@@ -23,6 +32,7 @@ class FigureKind(ABC):
     Attributes:
         takes_metrics: whether `report.metrics` applies. If not, the default metrics are drawn.
         takes_gains: whether `report.gain` applies.
+        interval_note: a sentence for the caption, on the intervals that the kind draws.
         layout: the jobs, each with its panel, its series and its value of x.
         baselines: the baseline of each point. If it is None, no gains are drawn.
         settings: the report's settings.
@@ -30,6 +40,7 @@ class FigureKind(ABC):
 
     takes_metrics: ClassVar[bool] = True
     takes_gains: ClassVar[bool] = False
+    interval_note: ClassVar[str] = ""
 
     def __init__(self, layout: Layout, baselines: Baselines | None = None) -> None:
         self.layout = layout
@@ -43,6 +54,13 @@ class FigureKind(ABC):
     def build_default(self) -> FigureSet:
         """Return the plots of the default metrics."""
         return self.build(self.default_metrics())
+
+    def describe(self, metrics: Sequence[str]) -> str:
+        """Return the first sentence of the caption, which names the metrics."""
+        text = join_names([metric_noun(self.layout, metric) for metric in metrics])
+        if self.layout.x_key:
+            text += f" against the {key_noun(self.layout.x_key)}"
+        return f"{capitalise_first(text)}."
 
     def why_unsuitable(self) -> str | None:
         """Return why this kind cannot draw the results, or None if it can.
@@ -64,6 +82,8 @@ class FigureKind(ABC):
         if any(job.settings.outage_target for job in layout.jobs):
             metrics.append(PROMISED_RATE)
         metrics.append(RATE)
+        logged = {name for point in layout.points for name in point.scores}
+        metrics += [metric for metric in (PROVEN_RATE, THROUGHPUT) if metric in logged]
         if self.has_phase2:
             metrics += [metric for metric in PROBABILITY_METRICS if self._varies(metric)]
         return list(dict.fromkeys([*metrics, *layout.user_metrics]))

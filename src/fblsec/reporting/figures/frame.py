@@ -50,7 +50,10 @@ def finish_figure(
     elif title:
         added.append(figure.suptitle(title))
 
-    paragraph = " ".join(dict.fromkeys(notes))
+    notes = list(dict.fromkeys(notes))
+    if isinstance(figure, StyledFigure):
+        figure.notes = notes
+    paragraph = " ".join(notes)
     if settings.notes and paragraph:
         lines = wrap_text(paragraph, text_width, _NOTE_FONT_SCALE)
         size = _NOTE_FONT_SCALE * matplotlib.rcParams["font.size"]

@@ -51,7 +51,9 @@ class GainPlot:
     def draw(self, axes: Axes) -> list[str]:
         """Draw the gains, and return notes on the series that leave the plot's range."""
         plot = self.metric_plot
-        low, high = self._value_range()
+        in_all_panels = [GainPlot(other, self.baselines) for other in plot.in_all_panels]
+        lows, highs = zip(*(gain._value_range() for gain in in_all_panels), strict=True)
+        low, high = min(lows), max(highs)
         shifted = overlapping_series(self._bands, high - low, markers_only=True)
         x_axis = plot.draw_bands(axes, self._bands, shifted)
         draw_line = axes.axhline if x_axis else axes.axvline
@@ -63,7 +65,7 @@ class GainPlot:
         axis_of(axes, plot.direction).set_label_text(typeset_text(self._label))
         if self._shows_ratios and x_axis:
             self._draw_arrows_below_range(axes, x_axis)
-        return plot.out_of_range_notes(axes, self._bands)
+        return plot.out_of_range_notes(axes, self._bands) + plot.shift_notes(x_axis)
 
     @property
     def _shows_ratios(self) -> bool:

@@ -30,12 +30,14 @@ class Plot:
         title: its title, which follows its letter.
         height: in inches.
         left_margin: the inches on its left that its title cannot use.
+        shared_y: the plots of one figure that have the same name here get the same linear y range.
     """
 
     draw: Callable[[Axes], Iterable[str] | None]
     title: str = ""
     height: float = 1.9
     left_margin: float = 0.5
+    shared_y: str = ""
 
 
 # Plots that belong directly above each other, such as a metric and its gain.
@@ -73,6 +75,8 @@ class FigureSet:
         settings: the report's settings.
         x_label: the label of a horizontal axis that all plots share. Only the lowest plots show it.
         min_plot_width: the width in inches that each plot needs.
+        summary: a sentence that says what the figures show, for their captions.
+        interval_note: a sentence that says what their bands or bars are.
     """
 
     groups: Sequence[PlotGroup]
@@ -80,6 +84,8 @@ class FigureSet:
     settings: FigureSettings
     x_label: str = ""
     min_plot_width: float = 2.3
+    summary: str = ""
+    interval_note: str = ""
 
     def __iter__(self) -> Iterator[Figure]:
         return (self._draw_figure(page, self._width) for page in self._split_into_pages())
@@ -127,7 +133,11 @@ class FigureSet:
         figure = new_figure(width, sum(row_heights) + title_height, self.settings)
         grid = figure.add_gridspec(len(row_heights), column_count, height_ratios=row_heights)
 
+        figure.summary = self.summary
+        figure.interval_note = self.interval_note
+
         lowest_axes = {}
+        sharing_y: dict[str, list[Axes]] = {}
         letters_by_note: dict[str, list[str]] = {}
         for placed in placed_plots:
             axes = figure.add_subplot(grid[placed.row, placed.column])
@@ -135,6 +145,12 @@ class FigureSet:
             for note in placed.plot.draw(axes) or ():
                 letters_by_note.setdefault(note, []).append(placed.letter)
             lowest_axes[placed.column] = axes
+            if placed.plot.shared_y and axes.get_yscale() == "linear":
+                sharing_y.setdefault(placed.plot.shared_y, []).append(axes)
+        for group in sharing_y.values():
+            lows, highs = zip(*(axes.get_ylim() for axes in group), strict=True)
+            for axes in group:
+                axes.set_ylim(min(lows), max(highs))
         if self.x_label:
             for axes in lowest_axes.values():
                 axes.set_xlabel(self.x_label)
@@ -146,18 +162,24 @@ class FigureSet:
 
 
 def _place_plots(tiers: list[list[PlotColumn]], cell_width: float) -> list[_PlacedPlot]:
-    """Give each plot its cell, its letter and its title. A single plot gets no letter."""
+    """Give each plot its cell, its letter and its title. The letters run along the rows.
+
+    A single plot gets no letter.
+    """
     plot_count = sum(len(plots) for tier in tiers for plots in tier)
     font_scale = relative_font_size("axes.titlesize")
     placed: list[_PlacedPlot] = []
     first_row = 0
     for tier in tiers:
-        for column, plots in enumerate(tier):
-            for row, plot in enumerate(plots, first_row):
+        for depth in range(max(map(len, tier))):
+            for column, plots in enumerate(tier):
+                if depth >= len(plots):
+                    continue
+                plot = plots[depth]
                 letter = plot_letter(len(placed)) if plot_count > 1 else ""
                 title_width = cell_width - plot.left_margin
                 title = wrap_text(f"{letter} {plot.title}", title_width, font_scale)
-                placed.append(_PlacedPlot(plot, row, column, letter, title))
+                placed.append(_PlacedPlot(plot, first_row + depth, column, letter, title))
         first_row += max(map(len, tier))
     return placed
 

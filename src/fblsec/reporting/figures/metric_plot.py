@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -24,6 +24,7 @@ from fblsec.reporting.figures.grid import IN_PLOT
 from fblsec.reporting.figures.line_styles import LineStyle, markers_only
 from fblsec.reporting.figures.probability_axis import (
     FLOOR_TOLERANCE,
+    PROBABILITY_METRICS,
     Direction,
     add_floor_strip,
     axis_of,
@@ -86,6 +87,16 @@ class MetricPlot:
             bands = {label: np.log(band) for label, band in bands.items()}
         return overlapping_series(bands, value_span(bands.values()))
 
+    @cached_property
+    def in_all_panels(self) -> list["MetricPlot"]:
+        """The plots that show the same quantity, in any panel. They all get the same scale."""
+        label = metric_label(self.layout, self.panel, self.metric)
+        return [
+            self if panel == self.panel else replace(self, panel=panel)
+            for panel in self.layout.panels
+            if metric_label(self.layout, panel, self.metric) == label
+        ]
+
     def collect_bands(self, interval_of: Callable[[Point], Sequence[float] | np.ndarray]) -> Bands:
         """Return a band for each series, from a function that gives (mean, low, high)."""
         xs = self.layout.xs
@@ -102,6 +113,7 @@ class MetricPlot:
         # Several series often choose the same best value, and would hide each other.
         shifted = bands if self.metric in self.layout.roles.best else ()
         x_axis = self.draw_bands(axes, bands, shifted)
+        self._include_other_panels(axes)
 
         axis = axis_of(axes, self.direction)
         axis.set_label_text(metric_label(self.layout, self.panel, self.metric))
@@ -118,11 +130,42 @@ class MetricPlot:
             axis.set_ticks([])
             if x_axis:
                 notes.append(f"There are no values to draw{IN_PLOT}.")
-        if self._at_floor:
+        if any(plot._at_floor for plot in self.in_all_panels):
             notes += self._draw_floor_markers(axes, x_axis)
+        if metric_spec(self.metric).is_rare_failure:
+            notes += self._notes_on_zeros()
         if self.metric == PLANNED:
             notes += self._mark_open_answers(axes, x_axis)
-        return notes
+        return notes + self.shift_notes(x_axis)
+
+    def shift_notes(self, x_axis: XAxis | None) -> list[str]:
+        """Return a note if any marker has been drawn beside its true value of x."""
+        if x_axis and x_axis.has_shifted and self.layout.roles.numeric:
+            return [
+                f"Markers at the same x are shifted sideways{IN_PLOT}, so that all are visible."
+            ]
+        return []
+
+    def _notes_on_zeros(self) -> list[str]:
+        """Return a note on the series that have a mean of 0, which the axis cannot show."""
+        points = self.layout.points_in(self.panel)
+        labels = dict.fromkeys(
+            point.series for point in points if point.scores.get(self.metric) == 0
+        )
+        if not labels:
+            return []
+        return [f"A point is left out{IN_PLOT} where no draw fails: {join_names(list(labels))}."]
+
+    def _include_other_panels(self, axes: Axes) -> None:
+        """Widen the metric's axis so that it also covers the values of the other panels."""
+        if len(self.in_all_panels) == 1:
+            return
+        is_vertical = self.direction == "y"
+        for plot in self.in_all_panels:
+            for band in plot._bands_above_floor.values():
+                values = band[np.isfinite(band)]
+                axes.update_datalim(np.c_[values, values], not is_vertical, is_vertical)
+        axes.autoscale(axis=self.direction)
 
     def draw_bands(self, axes: Axes, bands: Bands, shifted: Collection[str]) -> XAxis | None:
         """Draw curves and return their horizontal axis. If there is no x, draw rows instead.
@@ -178,10 +221,11 @@ class MetricPlot:
     @cached_property
     def _at_floor(self) -> dict[str, np.ndarray]:
         """A mask over x for each series that has values to draw in the strip for the floor."""
-        if not is_probability(self.metric):
+        if self.metric not in PROBABILITY_METRICS:
             return {}
         means = {label: band[0] for label, band in self.bands.items()}
-        if not needs_floor_strip(np.array(list(means.values())), self._floor):
+        all_means = [band[0] for plot in self.in_all_panels for band in plot.bands.values()]
+        if not needs_floor_strip(np.array(all_means), self._floor):
             return {}
         masks = {label: mean <= FLOOR_TOLERANCE * self._floor for label, mean in means.items()}
         return {label: mask for label, mask in masks.items() if mask.any()}

@@ -9,7 +9,7 @@ from fblsec.reporting.data.labels import describe_value, key_noun
 from fblsec.reporting.data.layout import Layout, Point
 from fblsec.reporting.data.metric_notes import describe_best, metric_notes
 from fblsec.reporting.data.series_labels import CSI_SUFFIXES
-from fblsec.reporting.figures.probability_axis import is_probability
+from fblsec.reporting.figures.probability_axis import PROBABILITY_METRICS
 from fblsec.reporting.figures.x_axis import describe_xs, keys_equal_to_x
 from fblsec.results.job_result import JobResult
 
@@ -19,7 +19,7 @@ _MOST_LISTED = 4  # series in one note
 
 def figure_notes(layout: Layout, panel: str, metrics: Sequence[str] = ()) -> list[str]:
     """Return all notes for the plots of these metrics in one panel."""
-    shows_probabilities = any(map(is_probability, metrics))
+    shows_probabilities = any(metric in PROBABILITY_METRICS for metric in metrics)
     return [
         *_missing_result_notes(layout, panel, shows_probabilities),
         *context_notes(layout, panel, shows_probabilities),

@@ -15,9 +15,9 @@ from fblsec.reporting.figures.text import typeset_scientific
 
 Direction = Literal["x", "y"]
 
-# The error probability and the leakage: the probabilities that have a value in each draw.
+# The error probability and the leakage, which Phase II lowers.
 PROBABILITY_METRICS = [
-    spec.name for spec in METRICS.values() if spec.scale == "log" and spec.per_draw
+    spec.name for spec in METRICS.values() if spec.searched_as_logarithm and spec.per_draw
 ]
 FLOOR_TOLERANCE = 1.01  # a probability of at most this multiple of the floor is at the floor
 _FAR_ABOVE_FLOOR = 1e4  # a multiple of the floor

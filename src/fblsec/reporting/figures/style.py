@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -43,6 +43,8 @@ _JOURNAL_STYLE: Any = {
 }
 # Without these entries, a file's bytes do not depend on the date or on matplotlib's version.
 _OMITTED_METADATA = {"png": {"Software": None}, "pdf": {"CreationDate": None}}
+# The entry of each format's metadata that holds a figure's origin.
+_ORIGIN_KEYS = {"png": "Description", "pdf": "Subject"}
 
 
 @contextmanager
@@ -71,14 +73,26 @@ class StyledFigure(Figure):
 
     Attributes:
         style: the value of `report.style`.
+        summary: a sentence that says what it shows, for its caption.
+        interval_note: a sentence that says what its bands or bars are, if it has any.
+        notes: the notes under it, even if they are hidden.
+        origin: the run and the version that made its results. It is saved as metadata.
     """
 
     style: str | None = None
+    summary = ""
+    interval_note = ""
+    notes: Sequence[str] = ()
+    origin = ""
 
-    def savefig(self, *arguments: Any, **options: Any) -> None:
-        """Save the figure in the style in which it was drawn."""
+    def savefig(self, fname: Any, **options: Any) -> None:
+        """Save the figure in the style in which it was drawn, with its origin as metadata."""
+        file_format = options.get("format") or Path(str(fname)).suffix[1:].lower()
+        if self.origin and file_format in _ORIGIN_KEYS:
+            given = options.get("metadata") or {}
+            options["metadata"] = {_ORIGIN_KEYS[file_format]: self.origin, **given}
         with figure_style(self.style):
-            super().savefig(*arguments, **options)
+            super().savefig(fname, **options)
 
     def _repr_png_(self) -> bytes:
         """Return the image that a notebook shows."""
@@ -87,8 +101,15 @@ class StyledFigure(Figure):
         return image.getvalue()
 
 
-def save_figure(figure: Figure, stem: Path) -> list[Path]:
+def set_origin(figure: Figure, origin: str) -> None:
+    """Make a figure save this text, from `ResultsTable.origin`, in its files' metadata."""
+    if isinstance(figure, StyledFigure):
+        figure.origin = origin
+
+
+def save_figure(figure: Figure, stem: Path, origin: str = "") -> list[Path]:
     """Write `<stem>.png` and `<stem>.pdf`, and return their paths in that order."""
+    set_origin(figure, origin)
     paths = []
     for file_format, metadata in _OMITTED_METADATA.items():
         path = stem.with_name(f"{stem.name}.{file_format}")

@@ -1,6 +1,7 @@
 """Check a report's settings against a sweep's results, and build the figures that they ask for."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from fblsec.reporting.data.baselines import Baselines
 from fblsec.reporting.data.layout import Layout
@@ -39,7 +40,9 @@ def build_sweep_figures(baselines: Baselines) -> FigureSet | None:
 
     metrics = _requested_metrics(kind) or kind.default_metrics()
     _check_axis_and_label_names(kind, metrics)
-    return kind.build(metrics)
+    title = request.settings.title
+    summary = f"{title.rstrip('.')}." if title else kind.describe(metrics)
+    return replace(kind.build(metrics), summary=summary, interval_note=kind.interval_note)
 
 
 def _requested_metrics(kind: FigureKind) -> list[str]:

@@ -9,7 +9,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 from matplotlib.transforms import Transform, offset_copy
 
 from fblsec.reporting.data.job_selection import number_of
@@ -23,6 +23,7 @@ _MOST_TICKS = 9
 # An axis is logarithmic if both its values and the gaps between them differ by these factors.
 _LOG_VALUE_RATIO = 8
 _LOG_GAP_RATIO = 4
+_FEW_DECADES = 300  # the ratio of the ends of a short logarithmic axis
 
 
 def x_label(layout: Layout) -> str:
@@ -61,7 +62,7 @@ def title_at_x(layout: Layout, panel: str, x: Any) -> str:
     return ", ".join(parts)
 
 
-@dataclass(frozen=True)
+@dataclass
 class XAxis:
     """A horizontal axis that has been set up.
 
@@ -69,15 +70,18 @@ class XAxis:
         axes: the plot that it belongs to.
         positions: the data coordinate of each value of x.
         marker_spacing: the distance in points between markers that are drawn side by side.
+        has_shifted: whether anything has been drawn beside its true position.
     """
 
     axes: Axes
     positions: dict[Any, float]
     marker_spacing: float
+    has_shifted: bool = False
 
     def side_by_side(self, index: int, count: int) -> Transform:
         """Return the transform that shifts one of `count` series sideways, to avoid the others."""
         shift = self.marker_spacing * (index - (count - 1) / 2)
+        self.has_shifted |= shift != 0
         return offset_copy(self.axes.transData, self.axes.get_figure(root=True), shift, 0, "points")
 
 
@@ -142,6 +146,9 @@ def _place_numbers(axes: Axes, xs: list[Any]) -> dict[Any, float]:
     if _suits_log_scale(finite):
         axes.set_xscale("log")
         axes.xaxis.set_minor_formatter(NullFormatter())
+        if high / low < _FEW_DECADES:  # ticks at the powers of ten alone would be too few
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axes.xaxis.set_major_formatter("{x:g}")
         infinity = high * (high / low) ** 0.2
     else:
         if all(float(x).is_integer() for x in finite):

@@ -47,9 +47,10 @@ def general(value: Any) -> str:
 
 
 def mean_and_half_width(scores: Mapping[Any, Any], metric: str) -> tuple[float, float]:
-    """Return a metric's mean and the half width of its interval. What is missing is NaN."""
+    """Return a metric's mean and the larger half of its interval. What is missing is NaN."""
     mean = scores.get(metric, math.nan)
-    return mean, scores.get(f"{metric}_ci_high", math.nan) - mean
+    above = scores.get(f"{metric}_ci_high", math.nan) - mean
+    return mean, max(above, mean - scores.get(f"{metric}_ci_low", mean))
 
 
 def _with_half_width(value: float, digits: str, half_width: float, half_width_digits: str) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 from fblsec.evaluation.metric_names import (
     CI_SUFFIXES,
+    COUNT_SUFFIX,
     ERROR,
     IDLE_SHARE,
     LEAKAGE,
@@ -13,8 +14,9 @@ from fblsec.evaluation.metric_names import (
     RATE,
     RATE_BOUND,
 )
-from fblsec.evaluation.metric_specs import METRICS
+from fblsec.evaluation.metric_specs import METRICS, metric_spec
 from fblsec.evaluation.statistics import partial_count
+from fblsec.reporting.data.labels import metric_heading
 from fblsec.reporting.tables.cell_formats import (
     NumberText,
     fixed,
@@ -71,10 +73,15 @@ def optional_columns(
             low, high = (percent(scores[OUTAGE + suffix]) for suffix in CI_SUFFIXES[1:])
             row["outage"] = NumberText(f"{row['outage']} ({low} to {high})")
     if RATE_BOUND in scores:
-        row["upper bound"] = fixed(scores[RATE_BOUND])
+        row["upper bound (bit/s/Hz)"] = fixed(scores[RATE_BOUND])
     for metric in metrics:
-        row[metric] = significant(*mean_and_half_width(scores, metric))
+        is_users = metric + COUNT_SUFFIX in scores
+        cell = significant(*mean_and_half_width(scores, metric))
+        upper_end = scores.get(f"{metric}_ci_high")
+        if metric_spec(metric).is_rare_failure and upper_end is not None and not is_users:
+            cell = NumberText(f"{scientific(scores[metric])} (up to {scientific(upper_end)})")
         count = partial_count(scores, metric, draws)
         if count is not None:
-            row[metric] = NumberText(f"{row[metric]} ({count} of {draws} draws)".strip())
+            cell = NumberText(f"{cell} ({count} of {draws} draws)".strip())
+        row[metric if is_users else metric_heading(metric)] = cell
     return row

@@ -8,14 +8,19 @@ from fblsec.evaluation.metric_names import (
     OBJECTIVE,
     OBJECTIVE_AT_CAPS,
     OUTAGE,
+    PAYLOAD_OUTAGE,
     PLANNED,
     PROMISED_RATE,
+    PROVEN_RATE,
     RATE,
     RATE_AT_CAPS,
+    THROUGHPUT,
 )
 from fblsec.evaluation.metric_specs import metric_spec
 from fblsec.reporting.data.job_selection import value_of
+from fblsec.reporting.data.labels import key_heading
 from fblsec.reporting.data.layout import Layout, Point
+from fblsec.reporting.tables.cell_formats import general
 from fblsec.results.job_result import JobResult
 from fblsec.support.config_text import parse_value
 
@@ -46,6 +51,17 @@ def place_columns(layout: Layout, point: Point) -> dict[str, Any]:
         columns[key.removeprefix("system.")] = _typed_value(point.job, key)
     columns["algorithm"] = point.series
     return columns
+
+
+def shown_place_columns(layout: Layout, point: Point) -> dict[str, str]:
+    """Return the cells of `place_columns` as texts, under headings that have words and units."""
+    keys = [key for key in (layout.x_key, *layout.followers) if key]
+    headings = {
+        key.removeprefix("system."): heading
+        for key, heading in key_headings(keys, key_heading).items()
+    }
+    columns = place_columns(layout, point)
+    return {headings.get(name, name): general(value) for name, value in columns.items()}
 
 
 def identifying_columns(layout: Layout, job: JobResult) -> dict[str, Any]:
@@ -79,6 +95,7 @@ def extra_metrics(layout: Layout) -> list[str]:
     logged = {name for job in layout.jobs for name in job.metrics}
     shown = {*_ALWAYS_SHOWN, *leading_rates(layout)}
     requested = [*layout.primary_metrics, *(layout.request.settings.metrics or ())]
+    requested += [PROVEN_RATE, THROUGHPUT, PAYLOAD_OUTAGE]  # jobs log these only on request
     extra = [name for name in requested if name in logged and name not in shown]
     return list(dict.fromkeys([*layout.user_metrics, *extra]))
 

@@ -5,8 +5,9 @@ from typing import Any
 import pandas as pd
 
 from fblsec.evaluation.metric_names import IDLE_SHARE, PROMISED_RATE, RATE
-from fblsec.evaluation.metric_specs import metric_spec
+from fblsec.evaluation.metric_specs import metric_spec, source_metric
 from fblsec.evaluation.primary_metric import gap_metric
+from fblsec.reporting.data.labels import key_heading, metric_heading
 from fblsec.reporting.tables.cell_formats import fixed, general
 from fblsec.reporting.tables.metric_columns import (
     headline_columns,
@@ -48,7 +49,7 @@ def _front_row(trial: dict[Any, Any], front: pd.DataFrame, settings: JobSettings
     row |= rate_columns(trial, rates)
     row |= headline_columns(trial)
     if GAP in trial:
-        row[f"gap to {_best_known_algorithm(front)}"] = rate_cell(trial, GAP)
+        row[f"gap to {_best_known_algorithm(front)} (bit/s/Hz)"] = rate_cell(trial, GAP)
     if PROMISED_RATE in trial:
         row |= rate_columns(trial, [PROMISED_RATE])
     metrics = [name for name in other_objectives if name not in rates and "." not in name]
@@ -60,7 +61,7 @@ def _front_row(trial: dict[Any, Any], front: pd.DataFrame, settings: JobSettings
         row |= headline_columns(trial, _FRESH)
 
     keys = [column for column in trial if "." in column and not column.startswith(_FRESH)]
-    for key, heading in key_headings(keys, lambda key: key.rpartition(".")[2]).items():
+    for key, heading in key_headings(keys, key_heading).items():
         row[heading] = general(trial[key])
     return row
 
@@ -90,8 +91,18 @@ def _best_known_algorithm(front: pd.DataFrame) -> str:
 def importances_table(name: str, importances: pd.DataFrame) -> Table:
     """Return the table of how much each searched parameter matters to each objective."""
     shown = [
-        {column: value if isinstance(value, str) else fixed(value) for column, value in row.items()}
+        {
+            _importance_heading(str(column)): value if isinstance(value, str) else fixed(value)
+            for column, value in row.items()
+        }
         for row in importances.to_dict("records")
     ]
     caption = "The fraction of each objective's variance that each parameter explains."
     return Table(name, caption, importances, shown)
+
+
+def _importance_heading(column: str) -> str:
+    """Return the words for an objective, without its unit, since an importance has none."""
+    name = source_metric(column)
+    heading = key_heading(name) if "." in name else metric_heading(name)
+    return heading.partition(" (")[0]

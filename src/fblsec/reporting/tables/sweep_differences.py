@@ -16,15 +16,17 @@ from fblsec.evaluation.metric_specs import metric_spec
 from fblsec.evaluation.primary_metric import is_promised, without_caps
 from fblsec.evaluation.statistics import partial_count
 from fblsec.reporting.data.baselines import UNKNOWN, Baselines, Interval
+from fblsec.reporting.data.labels import metric_heading
 from fblsec.reporting.data.layout import Point
 from fblsec.reporting.data.metric_notes import exceeds_outage_target, metric_noun
-from fblsec.reporting.tables.cell_formats import fixed, general, significant
+from fblsec.reporting.tables.cell_formats import fixed, significant
 from fblsec.reporting.tables.point_columns import (
     best_values,
     extra_metrics,
     identifying_columns,
     place_columns,
     points_in_table_order,
+    shown_place_columns,
 )
 from fblsec.reporting.tables.table import Table
 
@@ -80,7 +82,7 @@ def _shown_row(baselines: Baselines, point: Point, metrics: list[str]) -> dict[s
     """Return a point's rounded row. Its headings name the metric that is compared."""
     layout = baselines.layout
     compared = layout.primary_metric(point.panel)
-    row = {name: general(value) for name, value in place_columns(layout, point).items()}
+    row = shown_place_columns(layout, point)
     row["minus"] = baselines.name(baselines.baseline_of[point])
 
     spec = metric_spec(compared, layout.user_metrics)
@@ -94,7 +96,9 @@ def _shown_row(baselines: Baselines, point: Point, metrics: list[str]) -> dict[s
         row["caveat"] = caveat
     for metric in metrics:
         if metric != compared and (other := _difference(baselines, point, metric)):
-            row[f"difference in {metric}"] = significant(other.mean, other.half_width)
+            row[f"difference in {metric_heading(metric, layout.user_metrics)}"] = significant(
+                other.mean, other.half_width
+            )
     return row
 
 

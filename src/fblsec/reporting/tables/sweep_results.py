@@ -11,10 +11,11 @@ from fblsec.evaluation.metric_names import (
     IDLE_SHARE,
     PLANNED,
     PROMISED_RATE,
+    TUNED_PREFIX,
 )
 from fblsec.evaluation.metric_specs import METRICS, source_metric
 from fblsec.evaluation.primary_metric import is_promised
-from fblsec.reporting.data.labels import key_noun
+from fblsec.reporting.data.labels import key_heading, key_noun
 from fblsec.reporting.data.layout import Layout, Point
 from fblsec.reporting.data.metric_notes import describe_best
 from fblsec.reporting.tables.cell_formats import general
@@ -32,10 +33,12 @@ from fblsec.reporting.tables.point_columns import (
     leading_rates,
     place_columns,
     points_in_table_order,
+    shown_place_columns,
 )
 from fblsec.reporting.tables.table import Table
 from fblsec.results.job_result import JobResult
 from fblsec.results.plan_answer import StoredAnswer
+from fblsec.results.tuned_values import describe_tuned_values
 
 # The order of the released columns of `results.csv`. A new metric follows them by itself.
 _RELEASED_COLUMNS = """
@@ -103,6 +106,7 @@ def _csv_rows(layout: Layout, points: list[Point]) -> list[dict[str, Any]]:
         if "feasible" in job.metrics:
             row["binds"] = job.binding
         row |= identifying_columns(layout, job) | best_values(layout, point)
+        row |= {TUNED_PREFIX + name: value for name, value in job.tuned_values.items()}
         if "feasible" in job.metrics:
             row["planned_or_less"] = int(StoredAnswer(job.settings, job.metrics).is_open_below)
         rows.append(row)
@@ -119,7 +123,7 @@ def _shown_rows(layout: Layout, points: list[Point]) -> list[dict[str, str]]:
     rows = []
     for point in points:
         job = point.job
-        row = {name: general(value) for name, value in place_columns(layout, point).items()}
+        row = shown_place_columns(layout, point)
         for key, value in best_values(layout, point).items():
             row[f"best {best_headings[key]}"] = general(value)
         if "feasible" in job.metrics:
@@ -129,6 +133,8 @@ def _shown_rows(layout: Layout, points: list[Point]) -> list[dict[str, str]]:
         if PROMISED_RATE in job.metrics:
             row |= rate_columns(point.scores, [PROMISED_RATE])
         row |= optional_columns(point.scores, show_idle, metrics, job.settings.get("draws"))
+        if job.settings["tune"] and job.metrics:
+            row["tuned values"] = describe_tuned_values(job.tuned_values)
         if show_status:
             row["status"] = point.job.status
         rows.append(row)
@@ -141,7 +147,7 @@ def _plan_columns(job: JobResult) -> dict[str, str]:
     is_plain_number = job.has_answer and not answer.is_open_below
     text = general(job.metrics[PLANNED]) if is_plain_number else answer.text_with_unit()
     return {
-        f"least {job.settings['plan.variable']}": text,
+        f"least {key_heading(str(job.settings.planned_key))}": text,
         "95% interval": answer.interval_text(),
         "binds": job.binding,
     }

@@ -2,31 +2,16 @@
 
 import csv
 import io
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from fblsec.reporting.tables.cell_formats import NumberText
+from fblsec.reporting.tables.latex_table import latex_pages
 from fblsec.support.version import FORMAT_VERSION
 from fblsec.support.writing import write_text
 
-_LATEX_ESCAPES = {
-    **{sign: "\\" + sign for sign in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",  # at the start of a row it would be read as the line break's argument
-    "*": "{*}",
-    "\n": " ",
-    "\N{PLUS-MINUS SIGN}": r"$\pm$",
-}
-_SCIENTIFIC = re.compile(r"(?P<mantissa>-?\d\.\d+)e(?P<exponent>[-+]\d+)")
 _FORMULA_STARTS = ("=", "+", "-", "@")  # a spreadsheet runs a cell that starts with one of these
 
 
@@ -37,7 +22,7 @@ class Table:
     Attributes:
         name: the stem of its files. A table with no name is only shown on the page.
         caption: what it shows.
-        data: the content of the CSV file, with every digit.
+        data: the content of the CSV file, with every digit. A table without it has no CSV file.
         shown: the rounded rows of the page and of the LaTeX file, as texts by column heading.
     """
 
@@ -51,46 +36,17 @@ class Table:
         """The headings of the shown rows."""
         return list(dict.fromkeys(column for row in self.shown for column in row))
 
-    def save(self, folder: Path) -> None:
-        """Write the CSV file and the LaTeX file."""
-        write_text(folder / f"{self.name}.csv", as_csv(self.data))
-        write_text(folder / f"{self.name}.tex", self.latex())
-
-    def latex(self) -> str:
-        """Return a `tabular` for the booktabs package, with the caption as a comment."""
-        columns = self.columns
-        alignment = "".join("r" if self._has_numbers(column) else "l" for column in columns)
-        rows = [[row.get(column, "") for column in columns] for row in self.shown]
-        lines = [
-            f"% {_latex_cell(self.caption)}",
-            r"\begin{tabular}{" + alignment + "}",
-            r"\toprule",
-            _latex_row(columns),
-            r"\midrule",
-            *map(_latex_row, rows),
-            r"\bottomrule",
-            r"\end{tabular}",
-        ]
-        return "\n".join(lines) + "\n"
-
-    def _has_numbers(self, column: str) -> bool:
-        """Return whether any shown cell of a column is a number."""
-        return any(isinstance(row.get(column), NumberText) for row in self.shown)
-
-
-def _latex_row(cells: list[str]) -> str:
-    """Return one line of a `tabular`."""
-    return " & ".join(map(_latex_cell, cells)) + r" \\"
-
-
-def _latex_cell(text: str) -> str:
-    """Escape text for LaTeX. In a number, typeset the minus sign and the power of ten."""
-    escaped = "".join(_LATEX_ESCAPES.get(character, character) for character in text)
-    if not isinstance(text, NumberText):
-        return escaped
-    if number := _SCIENTIFIC.fullmatch(text):
-        return rf"${number['mantissa']} \times 10^{{{int(number['exponent'])}}}$"
-    return escaped.replace("-", "$-$")
+    def save(self, folder: Path) -> list[str]:
+        """Write the CSV file, and a LaTeX file for each page. Return the names of the files."""
+        texts = {}
+        if len(self.data.columns) or not self.shown:
+            texts[f"{self.name}.csv"] = as_csv(self.data)
+        for number, page in enumerate(latex_pages(self.shown, self.caption), 1):
+            suffix = "" if number == 1 else f"-{number}"
+            texts[f"{self.name}{suffix}.tex"] = page
+        for name, text in texts.items():
+            write_text(folder / name, text)
+        return list(texts)
 
 
 def as_csv(data: pd.DataFrame) -> str:

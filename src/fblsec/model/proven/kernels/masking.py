@@ -78,7 +78,7 @@ def masked_covering_bits(
     least = math.inf
     for rank in range(_SETS_TRIED + 1):
         # The empty set is always tried, since the approximation is poor for a weak eavesdropper.
-        masking_set = estimates.argmin() if rank < _SETS_TRIED else 0
+        masking_set = int(estimates.argmin()) if rank < _SETS_TRIED else 0
         if least <= enough_bits or estimates[masking_set] == math.inf:
             break
         estimates[masking_set] = math.inf

@@ -58,7 +58,10 @@ class Convergence(FigureKind):
         for panel, x in dict.fromkeys((point.panel, point.x) for point in points):
             shown = [point for point in points if (point.panel, point.x) == (panel, x)]
             title = title_at_x(layout, panel, x)
-            column = [Plot(partial(self._draw, shown, curve), title, 1.5) for curve in curves]
+            column = [
+                Plot(partial(self._draw, shown, curve), title, 1.5, shared_y=curve)
+                for curve in curves
+            ]
             groups.append(PlotGroup([column], [*notes, *figure_notes(layout, panel)]))
         return FigureSet(groups, legend, self.settings, "Iteration $t$", min_plot_width=1.7)
 

@@ -23,6 +23,7 @@ class Curves(FigureKind):
     """
 
     takes_gains = True
+    interval_note = "Bands and bars are 95% confidence intervals; those of any gain are paired."
 
     def build(self, metrics: Sequence[str]) -> FigureSet:
         """Return one group of plots for each panel."""

@@ -27,6 +27,7 @@ class Together(FigureKind):
     """Each series as a path through rate, error probability and leakage, seen from two sides."""
 
     takes_metrics = False
+    interval_note = "Vertical bars are 95% confidence intervals of the rate."
 
     def default_metrics(self) -> list[str]:
         """Return the rate, the error probability and the leakage."""
@@ -47,7 +48,7 @@ class Together(FigureKind):
         groups = []
         for panel in layout.panels:
             columns = [
-                [Plot(partial(self._draw, panel, metric), panel, height=2.4)]
+                [Plot(partial(self._draw, panel, metric), panel, height=2.4, shared_y=metric)]
                 for metric in filter(is_probability, metrics)
             ]
             notes = figure_notes(layout, panel, metrics)
