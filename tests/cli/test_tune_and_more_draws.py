@@ -92,3 +92,10 @@ def test_tuned_and_untuned_jobs_are_told_apart_and_compared(place):
         "Algorithm 1, safeguarded, not tuned",
         "Algorithm 1, safeguarded, tuned",
     }
+
+
+def test_a_budget_or_a_range_that_has_no_effect_gives_a_warning(place):
+    job = ["run", "algorithm=rzf", "draws=2", "tuning.trials=2"]
+    assert "nothing is tuned without tune=true" in place.ok(*job).err
+    typo = "algorithm.tunable.noise_shar={low:0,high:1}"
+    assert "rzf has no setting noise_shar" in place.ok(*job, "tune=true", typo).err

@@ -102,3 +102,11 @@ def test_a_choice_is_tried_again_after_the_other_parameters_have_moved():
     algorithm = fblsec.Custom(name="mine", function=switched_mrt, options=options, tunable=tunable)
     simulation = own().replace(algorithm=algorithm).with_values({"tuning.trials": 12})
     assert tune(simulation)["algorithm.options.mode"] == "narrow"
+
+
+def test_noise_is_not_tuned_if_the_users_leave_no_null_space():
+    simulation = tuned("secure_rzf", {"system.users": 8, "tuning.draws": 4})
+    check_tuning(simulation)
+    chosen = tune(simulation)
+    assert "algorithm.noise_share" not in chosen
+    assert "algorithm.regularisation" in chosen

@@ -42,23 +42,32 @@ def tuned_dimensions(simulation: Simulation) -> dict[str, Dimension]:
             continue  # a sweep gives a typed range to all its algorithms
         is_integer = not has_options and type(settings[key]) is int
         try:
-            dimensions[f"algorithm.{key}"] = (IntegerDimension if is_integer else Dimension)(**span)
+            dimension = (IntegerDimension if is_integer else Dimension)(**span)
         except InputError as error:
             raise InputError(error.problem, f"algorithm.tunable.{name}") from None
+        # A built-in range may not suit the system. For example, null-space noise needs K < N.
+        is_users_range = name in algorithm.tunable
+        if is_users_range or not _error_at_ends(simulation, f"algorithm.{key}", dimension):
+            dimensions[f"algorithm.{key}"] = dimension
     return dimensions
+
+
+def _error_at_ends(simulation: Simulation, key: str, dimension: Dimension) -> str:
+    """Return why the algorithm cannot run at an end of a range, or "" if it can."""
+    for value in dimension.extremes:
+        try:
+            simulation.with_values({key: value}).algorithm.check(simulation.sizes)
+        except InputError as error:
+            return str(error)
+    return ""
 
 
 def check_tuning(simulation: Simulation) -> None:
     """Raise an error, before any work, if a range is invalid or there are no draws to tune on."""
     dimensions = tuned_dimensions(simulation)
     for key, dimension in dimensions.items():
-        for value in dimension.extremes:
-            try:
-                extreme = simulation.with_values({key: value})
-                extreme.algorithm.check(simulation.sizes)
-            except InputError as error:
-                name = key.rpartition(".")[2]
-                raise InputError(str(error), f"algorithm.tunable.{name}") from None
+        if problem := _error_at_ends(simulation, key, dimension):
+            raise InputError(problem, f"algorithm.tunable.{key.rpartition('.')[2]}")
     if dimensions:
         _first_tuning_draw(simulation)
 

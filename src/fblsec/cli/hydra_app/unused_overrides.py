@@ -54,6 +54,7 @@ def find_unused_keys(
     unused = _sizes_fixed_by_file(requested, resolved, overrides)
     given_keys = values_by_key(overrides)
     reasons = _unused_phase2_keys(requested, resolved, given_keys)
+    reasons |= _unused_tuning_keys(resolved, given_keys)
     if resolved.plan:
         variable = f"system.{resolved.plan.variable}"
         reasons[variable] = "the plan varies it, from plan.low to plan.high"
@@ -95,6 +96,22 @@ def _sizes_fixed_by_file(
     if _was_given("draws", requested, overrides) and requested.draws != resolved.draws:
         source = "channel.draws is" if resolved.channel.draws else "the file holds"
         reasons["draws"] = f"{source} {resolved.draws:,}"
+    return reasons
+
+
+def _unused_tuning_keys(config: Config, given_keys: Iterable[str]) -> dict[str, str]:
+    """Return the keys of the tuning that would have no effect on this job, each with the reason."""
+    keys = [key for key in given_keys if is_under(key, "tuning", "algorithm.tunable")]
+    if not config.tune:
+        return dict.fromkeys(keys, "nothing is tuned without tune=true")
+    settings = type(config.algorithm).model_fields
+    if "options" in settings:  # an unknown option of the user's function raises an error
+        return {}
+    reasons = {}
+    for key in keys:
+        name = key.removeprefix("algorithm.tunable.").partition(".")[0]
+        if key.startswith("algorithm.tunable.") and name not in settings:
+            reasons[key] = f"{config.algorithm.name} has no setting {name}"
     return reasons
 
 

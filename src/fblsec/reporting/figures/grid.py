@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from string import ascii_lowercase
 from typing import NamedTuple
 
+import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -31,6 +32,7 @@ class Plot:
         height: in inches.
         left_margin: the inches on its left that its title cannot use.
         shared_y: the plots of one figure that have the same name here get the same linear y range.
+        own_y_offset: whether it shares only the length of that range, and not its ends.
     """
 
     draw: Callable[[Axes], Iterable[str] | None]
@@ -38,6 +40,7 @@ class Plot:
     height: float = 1.9
     left_margin: float = 0.5
     shared_y: str = ""
+    own_y_offset: bool = False
 
 
 # Plots that belong directly above each other, such as a metric and its gain.
@@ -137,7 +140,7 @@ class FigureSet:
         figure.interval_note = self.interval_note
 
         lowest_axes = {}
-        sharing_y: dict[str, list[Axes]] = {}
+        sharing_y: dict[tuple[str, bool], list[Axes]] = {}
         letters_by_note: dict[str, list[str]] = {}
         for placed in placed_plots:
             axes = figure.add_subplot(grid[placed.row, placed.column])
@@ -146,11 +149,11 @@ class FigureSet:
                 letters_by_note.setdefault(note, []).append(placed.letter)
             lowest_axes[placed.column] = axes
             if placed.plot.shared_y and axes.get_yscale() == "linear":
-                sharing_y.setdefault(placed.plot.shared_y, []).append(axes)
-        for group in sharing_y.values():
-            lows, highs = zip(*(axes.get_ylim() for axes in group), strict=True)
-            for axes in group:
-                axes.set_ylim(min(lows), max(highs))
+                group_key = (placed.plot.shared_y, placed.plot.own_y_offset)
+                sharing_y.setdefault(group_key, []).append(axes)
+        for (_, own_y_offset), group in sharing_y.items():
+            share = _share_y_length if own_y_offset else _share_y_range
+            share(group)
         if self.x_label:
             for axes in lowest_axes.values():
                 axes.set_xlabel(self.x_label)
@@ -159,6 +162,24 @@ class FigureSet:
         notes = [_name_plots(note, letters) for note, letters in letters_by_note.items()]
         notes += [note for group in groups for note in group.notes]
         return finish_figure(figure, self.legend, notes, self.settings)
+
+
+def _share_y_range(group: Sequence[Axes]) -> None:
+    """Give some plots one y range that covers each of theirs, with a margin for the markers."""
+    lows, highs = zip(*(axes.get_ylim() for axes in group), strict=True)
+    span = max(highs) - min(lows)
+    narrowest_span = min(high - low for low, high in zip(lows, highs, strict=True))
+    margin = matplotlib.rcParams["axes.ymargin"] * (span - narrowest_span)
+    for axes in group:
+        axes.set_ylim(min(lows) - margin, max(highs) + margin)
+
+
+def _share_y_length(group: Sequence[Axes]) -> None:
+    """Widen each plot's y range about its middle, until all have the same length."""
+    ranges = [axes.get_ylim() for axes in group]
+    length = max(high - low for low, high in ranges)
+    for axes, (low, high) in zip(group, ranges, strict=True):
+        axes.set_ylim((low + high - length) / 2, (low + high + length) / 2)
 
 
 def _place_plots(tiers: list[list[PlotColumn]], cell_width: float) -> list[_PlacedPlot]:

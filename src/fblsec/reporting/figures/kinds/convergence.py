@@ -55,11 +55,16 @@ class Convergence(FigureKind):
             notes.append(f"There are no iterations to show for {join_names(absent)}.")
 
         groups = []
-        for panel, x in dict.fromkeys((point.panel, point.x) for point in points):
+        places = dict.fromkeys((point.panel, point.x) for point in points)
+        if len(places) > 1:  # one range for all operating points would make every curve look flat
+            notes.append("The y axes of a quantity have the same scale, but different offsets.")
+        for panel, x in places:
             shown = [point for point in points if (point.panel, point.x) == (panel, x)]
             title = title_at_x(layout, panel, x)
             column = [
-                Plot(partial(self._draw, shown, curve), title, 1.5, shared_y=curve)
+                Plot(
+                    partial(self._draw, shown, curve), title, 1.5, shared_y=curve, own_y_offset=True
+                )
                 for curve in curves
             ]
             groups.append(PlotGroup([column], [*notes, *figure_notes(layout, panel)]))
