@@ -58,6 +58,7 @@ def latex_pages(rows: Rows, caption: str) -> list[str]:
     """Return the LaTeX of a table, with one text for each page that it needs.
 
     A column that has the same value in every row is left out, and is named under the table.
+    Means with intervals always stay, because they are what the table is for.
     """
     if not rows:
         return [f"% {escape(caption)}\n"]
@@ -90,11 +91,20 @@ def _separate_constant_columns(rows: Rows) -> tuple[dict[str, list[str]], dict[s
     """Return the cells of the columns that vary, and the one value of each other column."""
     headings = dict.fromkeys(heading for row in rows for heading in row)
     columns = {heading: [row.get(heading, "") for row in rows] for heading in headings}
-    constant = {heading: texts[0] for heading, texts in columns.items() if len(set(texts)) == 1}
+    constant = {
+        heading: texts[0]
+        for heading, texts in columns.items()
+        if len(set(texts)) == 1 and not _has_interval(texts[0])
+    }
     varying = {heading: texts for heading, texts in columns.items() if heading not in constant}
     if len(varying) < 2:  # no table would be left
         return columns, {}
     return varying, {heading: text for heading, text in constant.items() if text}
+
+
+def _has_interval(text: str) -> bool:
+    """Return whether a cell is a mean with its interval."""
+    return "\N{PLUS-MINUS SIGN}" in text
 
 
 def _footnote(constant: Mapping[str, str], as_latex: bool = False) -> str:
@@ -188,7 +198,7 @@ def _wrap(text: str, line_length: int) -> list[str]:
     """Return the lines of a text. A number is broken only if it has words, and never inside."""
     if not isinstance(text, NumberText):
         return textwrap.wrap(text, line_length, break_on_hyphens=False) or [""]
-    if len(text) <= line_length or "\N{PLUS-MINUS SIGN}" in text:
+    if len(text) <= line_length or _has_interval(text):
         return [text]
     lines = textwrap.wrap(text, line_length, break_long_words=False, break_on_hyphens=False)
     return list(map(NumberText, lines))
