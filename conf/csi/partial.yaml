@@ -1,2 +1,2 @@
 mode: partial  # the transmitter knows only the covariances of the eavesdroppers' channels
-outage_target: null  # the allowed probability that a promised rate is not reached, such as 0.05
+outage_target: 0.05  # the allowed probability that a promised code fails; null: only the paper's mean rate

@@ -13,6 +13,7 @@ from fblsec.algorithms.gpi import Gpi
 from fblsec.algorithms.phase2 import Phase2Goal
 from fblsec.channels.batch import Channels
 from fblsec.channels.problem_builder import build_design_and_true_problems, tile_caps
+from fblsec.evaluation.draw_metrics import has_no_rate
 from fblsec.evaluation.metric_names import PROVEN_SWITCH
 from fblsec.evaluation.promises import make_promises
 from fblsec.evaluation.solution import Solution
@@ -21,7 +22,7 @@ from fblsec.model.conditions import Conditions
 from fblsec.model.links import Links
 from fblsec.model.payload import score_payload
 from fblsec.model.problem import Problem
-from fblsec.model.promise import rate_terms
+from fblsec.model.promise import RateTerms, rate_terms
 from fblsec.model.proven.rates import proven_rates
 from fblsec.model.scenario import Scenario, Tradeoff
 from fblsec.support.arrays import ComplexArray, RealArray
@@ -82,6 +83,7 @@ class Block:
             `design_problem` if the transmitter knows everything.
         metrics: the user's own metrics by name, and whether to compute the proven rates.
         payload_bits: the size of a packet, if packets are scored.
+        has_promise: whether the transmitter chooses codes, which are tried on the true problem.
         given_rate_infinite: (draws,), `R_inf` if the user gave it.
         rate_infinite_cache: `R_inf` (draws,) of each variant for which it has been computed.
     """
@@ -90,6 +92,7 @@ class Block:
     true_problem: Problem
     metrics: MetricsSetting = field(default_factory=dict)
     payload_bits: float | None = None
+    has_promise: bool = False
     given_rate_infinite: RealArray | None = None
     rate_infinite_cache: dict[tuple[Any, ...], RealArray] = field(default_factory=dict)
     _variants: dict[tuple[Any, ...], _ProblemVariant] = field(default_factory=dict)
@@ -101,7 +104,7 @@ class Block:
         """Build the block of these channels. The seed is for random starts and channel samples."""
         design_problem, true_problem = build_design_and_true_problems(channels, conditions, seed)
         payload_bits = conditions.scenario.payload_bits
-        return cls(design_problem, true_problem, metrics, payload_bits)
+        return cls(design_problem, true_problem, metrics, payload_bits, conditions.has_promise)
 
     def with_caps_of(self, scenario: Scenario) -> "Block":
         """Return the block with this scenario's caps. It keeps its links and its `R_inf`."""
@@ -202,17 +205,22 @@ class Block:
         true_leakages = self.true_problem.eavesdropping.strictest_leakages(leakages)
         problem = self.true_problem.with_probabilities(error_probabilities, true_leakages)
         sinrs = problem.sinrs(precoders)
+        code = None
         if self.design_problem is not self.true_problem:
-            promises = make_promises(
-                self.design_problem.with_probabilities(error_probabilities, leakages),
-                self.design_problem,
-                precoders,
-                self.design_problem.outage_target,
-                rate_terms(problem, sinrs),
-            )
-            other_fields |= promises._asdict()
+            believed = self.design_problem.with_probabilities(error_probabilities, leakages)
+            if self.has_promise:
+                true_terms = rate_terms(problem, sinrs)
+                promises = make_promises(believed, self.design_problem, precoders, true_terms)
+                other_fields |= promises._asdict()
+                code = RateTerms(
+                    promises.codeword_rates / problem.data_share,
+                    promises.redundancy_rates / problem.data_share,
+                )
+            else:
+                other_fields["expects_no_rate"] = has_no_rate(believed.rates(precoders))
         if self.payload_bits is not None:
-            other_fields |= score_payload(self.true_problem, sinrs, self.payload_bits)._asdict()
+            code = code or rate_terms(problem, sinrs)
+            other_fields |= score_payload(problem, sinrs, code, self.payload_bits)._asdict()
         if self.metrics.get(PROVEN_SWITCH) is True:
             other_fields["proven_rates"] = proven_rates(problem, precoders)
         solution = Solution(

@@ -41,9 +41,15 @@ def sum_secrecy_rates(solution: SolutionFields) -> RealArray:
 
 def idle_draws(solution: SolutionFields) -> BoolArray:
     """Return whether the transmitter expects no user to have a positive rate."""
+    if solution.expects_no_rate is not None:
+        return solution.expects_no_rate
     promised = solution.promised_rates
-    expected = solution.secrecy_rates if promised is None else promised
-    return np.all(expected <= RATE_TOLERANCE, axis=1)
+    return has_no_rate(solution.secrecy_rates if promised is None else promised)
+
+
+def has_no_rate(rates: RealArray) -> BoolArray:
+    """Return whether none of the rates (draws, K) of a draw is positive."""
+    return np.all(rates <= RATE_TOLERANCE, axis=1)
 
 
 def served_users(solution: SolutionFields) -> IntArray:

@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from fblsec.model.conditions import Conditions
 
 RATE_UNIT = "bit/s/Hz"
+# This follows the name of the error or the leakage of a job that has a promise.
+OUTSIDE_OUTAGE = "outside outage"
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,8 +131,8 @@ class MetricSpec:
 
 
 def _has_promises(conditions: "Conditions", algorithm: "Algorithm") -> bool:
-    """Return whether the design problem differs from the true one, so that rates are promised."""
-    return not conditions.design_problem_is_true
+    """Return whether rates are promised."""
+    return conditions.has_promise
 
 
 def _has_other_objective(conditions: "Conditions", algorithm: "Algorithm") -> bool:

@@ -24,7 +24,6 @@ def make_promises(
     problem: Problem,
     at_caps: Problem,
     precoders: ComplexArray,
-    target: float | None,
     true_terms: RateTerms,
 ) -> Promises:
     """Choose each user's code from what the transmitter knows, and try it on the true channels.
@@ -33,7 +32,6 @@ def make_promises(
         problem: the design problem, at the chosen error and leakage probabilities.
         at_caps: the same problem with these probabilities at their caps.
         precoders: (draws, N, streams).
-        target: the outage target. With None, the codes are computed from mean powers.
         true_terms: U and E (draws, K) on the true problem. They have no effect on the codes.
     """
     errors_at_caps = np.array_equal(problem.error_probabilities, at_caps.error_probabilities)
@@ -41,9 +39,9 @@ def make_promises(
     problems = [problem] if errors_at_caps and leakages_at_caps else [problem, at_caps]
 
     sinrs = problem.sinrs(precoders)
-    if target:
-        codes = codes_with_outage(problems, precoders, target)
-    else:
+    if problem.outage_target:
+        codes = codes_with_outage(problems, precoders, problem.outage_target)
+    else:  # the links are exact, and only the assumed threat differs from the true one
         codes = [rate_terms(variant, sinrs) for variant in problems]
     share = problem.data_share
     rates = [share * (code.user - code.eavesdropper) for code in codes]

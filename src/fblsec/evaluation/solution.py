@@ -14,6 +14,7 @@ from fblsec.evaluation.metric_names import (
     LEAKAGE,
     OBJECTIVE,
     OUTAGE,
+    PROMISED_OBJECTIVE,
     PROMISED_RATE,
     PROVEN_RATE,
     RATE,
@@ -21,7 +22,7 @@ from fblsec.evaluation.metric_names import (
     RATE_BOUND,
     THROUGHPUT,
 )
-from fblsec.evaluation.metric_specs import METRICS, RATE_UNIT, built_in_metrics
+from fblsec.evaluation.metric_specs import METRICS, OUTSIDE_OUTAGE, RATE_UNIT, built_in_metrics
 from fblsec.evaluation.solution_fields import SolutionFields
 from fblsec.evaluation.statistics import format_with_interval, summarise
 from fblsec.support.arrays import BoolArray, RealArray, extend_curve
@@ -61,8 +62,8 @@ class Solution(SolutionFields):
         secrecy_rates: (draws, K), in bit/s/Hz on the true channels, not clipped at 0.
         curves: convergence curves, each (draws, steps), under names that begin with `inner/`
             (the precoder's iteration) or `outer/` (the alternation with Phase II).
-        promised_rates: (draws, K), the rates that the transmitter computed from what it knows.
-            None if it knows the true problem.
+        promised_rates: (draws, K), the rates of the codes that the transmitter chooses from what it
+            knows. None if it knows the true problem, or if `Csi.outage_target` is set to None.
         served: (draws, K), the users whom the algorithm chose to serve.
         iterations: (draws,), the steps of the precoder's iteration, summed over all rounds.
         converged: (draws,), whether the last of these rounds reached its tolerance before its
@@ -86,11 +87,14 @@ class Solution(SolutionFields):
             channels: the user cannot decode Rb, or an eavesdropper needs more than Re.
         payload_rates: (draws, K), the rate `B / L` at which each user is sent its packets. This and
             the next three are None unless the scenario has `payload_bits`.
-        payload_error_probabilities: (draws, K), of such a packet, with the leakage at its cap.
-        payload_leakages: (draws, K), its largest leakage, with the error probability at its cap.
-        payload_in_outage: (draws, K), whether no code meets both caps at that rate.
+        payload_error_probabilities: (draws, K), of such a packet, at the given `leakages`.
+        payload_leakages: (draws, K), its largest leakage, at the given `error_probabilities`.
+        payload_in_outage: (draws, K), whether the transmitter has no code of that rate with both
+            of the given probabilities.
         proven_rates: (draws, K), rates that a random code is proven to achieve. None unless
             `metrics="proven"` is given.
+        expects_no_rate: (draws,), the value of `idle` if links are uncertain and no rate is
+            promised. It then comes from their mean powers. Otherwise it is None.
 
     Examples:
         >>> import fblsec
@@ -114,17 +118,22 @@ class Solution(SolutionFields):
     def _displayed_metrics(self) -> dict[str, str]:
         """Return the text of each metric that `repr` shows, by its heading."""
         summary = self.summary()
-        rows = {"sum secrecy rate": f"{format_with_interval(summary, RATE)} {RATE_UNIT}"}
+        rows = {}
+        has_promise = self.promised_rates is not None
+        if has_promise:
+            rows["promised rate"] = f"{format_with_interval(summary, PROMISED_RATE)} {RATE_UNIT}"
+        rows["sum secrecy rate"] = f"{format_with_interval(summary, RATE)} {RATE_UNIT}"
         if summary.get(RATE_AT_CAPS, summary[RATE]) != summary[RATE]:
             rows["at the caps"] = format_with_interval(summary, RATE_AT_CAPS)
-        for metric in (OBJECTIVE, RATE_BOUND, PROVEN_RATE, THROUGHPUT, PROMISED_RATE):
+        for metric in (PROMISED_OBJECTIVE, OBJECTIVE, RATE_BOUND, PROVEN_RATE, THROUGHPUT):
             if metric in summary and metric not in self.metrics:
                 rows[METRICS[metric].heading] = format_with_interval(summary, metric)
-        if OUTAGE in summary:
-            rows[METRICS[PROMISED_RATE].heading] += f", outage {summary[OUTAGE]:.1%}"
         for metric in (ERROR, LEAKAGE):
-            text = f"{summary[metric]:.3g}" if metric in summary else "undefined"
-            rows[METRICS[metric].heading] = text
+            heading = METRICS[metric].heading + (f" {OUTSIDE_OUTAGE}" if has_promise else "")
+            rows[heading] = f"{summary[metric]:.3g}" if metric in summary else "undefined"
+        if OUTAGE in summary:
+            outage, low, high = (summary[name] for name in METRICS[OUTAGE].summary_names)
+            rows["outage"] = f"{outage:.1%} ({low:.1%} to {high:.1%})"
         if self.idle.any():
             rows["idle draws"] = f"{self.idle.sum():,}"
         for name in self.metrics:

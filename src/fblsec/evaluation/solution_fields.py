@@ -40,3 +40,4 @@ class SolutionFields:
     payload_leakages: RealArray | None = None
     payload_in_outage: BoolArray | None = None
     proven_rates: RealArray | None = None
+    expects_no_rate: BoolArray | None = None

@@ -51,7 +51,8 @@ def solve(
         algorithm: a name such as "joint", settings such as `Gpi(alpha=5)`, or a function from a
             `Problem` to precoders.
         scenario: power, noise, blocklength and caps; the paper's by default.
-        csi: "perfect", "partial", or a `Csi`, which can give estimates or an outage target.
+        csi: "perfect", "partial", or a `Csi`, which can give estimates or another outage target
+            than 5%.
         threat: "paper", "colluding", "cancelling", "worst", or a `Threat`.
         objective: "sum", "max_min", or an `Objective` with weights.
         tradeoff: the weights of Phase II.

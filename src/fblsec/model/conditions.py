@@ -7,7 +7,7 @@ from pydantic import Field
 
 from fblsec.model.eavesdropping import Eavesdropping
 from fblsec.model.objective import Objective
-from fblsec.model.scenario import Csi, Scenario
+from fblsec.model.scenario import DEFAULT_OUTAGE_TARGET, Csi, Scenario
 from fblsec.support.errors import InputError
 from fblsec.support.keys import KeySpec, Role
 from fblsec.support.settings import Settings
@@ -106,6 +106,23 @@ class Conditions:
     def design_problem_is_true(self) -> bool:
         """Whether the transmitter knows the true channels and assumes the true threat."""
         return self.csi.mode == "perfect" and self._assumed_preset == self.threat.name
+
+    @property
+    def has_promise(self) -> bool:
+        """Whether the transmitter chooses codes that may fail on the true problem.
+
+        It does so under an outage target, and if it knows all channels but assumes another threat.
+        """
+        if self.csi.mode == "perfect":
+            return not self.design_problem_is_true
+        return self.csi.outage_target is not None
+
+    @property
+    def allowed_outage(self) -> float | None:
+        """The outage with which a promise counts as kept, or None if there is no promise."""
+        if not self.has_promise:
+            return None
+        return self.csi.outage_target or DEFAULT_OUTAGE_TARGET
 
     def largest_receiver_size(self, links: int) -> int:
         """Return the most eavesdropper links that one receiver combines, truly or as assumed."""

@@ -1,12 +1,14 @@
 """How often a packet of a fixed size fails.
 
 Each user is sent B bits in the n data symbols of a block. The secrecy rate is then `B / n`, and the
-rate's formula is solved for one probability while the other stays at its cap:
+rate's formula is solved for one probability while the other stays at the job's value:
 
 ```
 e_k = Q((log2(1 + rho_k) - E_k - B / n) / sqrt(V(rho_k) / n))
 d_k = max_m Q((U_k - log2(1 + rho_mk) - B / n) / sqrt(V(rho_mk) / n))
 ```
+
+U and E are what the transmitter allows for. If it promises a rate, they are its code's Rb and Re.
 """
 
 from typing import NamedTuple
@@ -15,7 +17,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from fblsec.model.problem import Problem, Sinrs
-from fblsec.model.promise import rate_terms
+from fblsec.model.promise import RateTerms
 from fblsec.model.rates import capacity, rate_std
 from fblsec.support.arrays import BoolArray, RealArray
 
@@ -29,14 +31,15 @@ class PayloadScores(NamedTuple):
     payload_in_outage: BoolArray
 
 
-def score_payload(problem: Problem, sinrs: Sinrs, bits: float) -> PayloadScores:
+def score_payload(problem: Problem, sinrs: Sinrs, code: RateTerms, bits: float) -> PayloadScores:
     """Return how packets of this many bits fare at these SINRs.
 
     Args:
-        problem: the true problem, with the error and leakage probabilities at their caps.
+        problem: the true problem.
+        code: U and E (draws, K), at the job's error and leakage probabilities.
     """
     rate = bits / problem.blocklength
-    decodable, given_up = rate_terms(problem, sinrs)
+    decodable, given_up = code
 
     error_margins = capacity(sinrs.users) - given_up - rate
     errors = _failure_probability(problem, error_margins, sinrs.users)

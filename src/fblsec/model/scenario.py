@@ -25,6 +25,8 @@ Caps = Annotated[
     ),
 ]
 
+DEFAULT_OUTAGE_TARGET = 0.05
+
 
 class Scenario(Settings):
     """The transmit power, the noise, the blocklength, and the caps on error and leakage.
@@ -198,9 +200,9 @@ class Csi(Settings):
     Attributes:
         mode: "perfect" knows every channel. "partial" knows the users' channels, but only the
             covariances of the eavesdroppers'. "estimated" has estimates with the errors below.
-        outage_target: if it is set, each user is promised the rate of a code that fails with this
-            probability, because the user cannot decode it or because it leaks. Otherwise the
-            promised rate is computed from mean powers.
+        outage_target: each user is promised the rate of a code that fails with this probability,
+            because the user cannot decode it or because it leaks. It is 0.05 by default, unless the
+            mode is "perfect". None promises nothing, and gives only the paper's mean rate.
         user_error_db: the error of the users' estimates. None means that they are exact.
         eavesdropper_error_db: the same for the eavesdroppers. 0 dB equals partial CSI.
         pilots: the number n of pilot symbols, as an alternative to `user_error_db`. A user then
@@ -210,7 +212,7 @@ class Csi(Settings):
 
     Examples:
         >>> import fblsec
-        >>> csi = fblsec.Csi(mode="estimated", user_error_db=-20, outage_target=0.05)
+        >>> csi = fblsec.Csi(mode="estimated", user_error_db=-20)
         >>> fblsec.solve(fblsec.OneRing().draw(10), "rzf", csi=csi).promised_rates.shape
         (10, 4)
     """
@@ -227,7 +229,12 @@ class Csi(Settings):
     ] = "perfect"
     outage_target: Annotated[
         Annotated[float, Field(ge=1e-4, le=0.5)] | None,
-        KeySpec("Outage target", phrase="outage target {}", noun="outage target"),
+        KeySpec(
+            "Outage target",
+            phrase="outage target {}",
+            noun="outage target",
+            choices={"null": "no outage target"},
+        ),
     ] = None
     user_error_db: Annotated[
         EstimationErrorDb | None,
@@ -265,6 +272,14 @@ class Csi(Settings):
             choices={"null": "pilots at the transmit power"},
         ),
     ] = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _set_default_target(cls, values: Any) -> Any:
+        """Give uncertain channels the default outage target, unless one is given."""
+        if isinstance(values, dict) and values.get("mode") in ("partial", "estimated"):
+            return {"outage_target": DEFAULT_OUTAGE_TARGET, **values}
+        return values
 
     @model_validator(mode="after")
     def _check_keys_apply(self) -> Self:

@@ -2,7 +2,7 @@
 
 from fblsec.support.errors import InputError
 
-__version__ = "0.2.0"  # pyproject.toml reads the version from this line
+__version__ = "0.3.0"  # pyproject.toml reads the version from this line
 
 # The format of the store and the output files. Raising it needs a tested migration from every
 # earlier format.

@@ -7,7 +7,7 @@ from dataclasses import fields
 
 import pandas as pd
 
-from fblsec.evaluation.metric_names import RATE_BOUND
+from fblsec.evaluation.metric_names import IDLE, RATE_BOUND
 from fblsec.evaluation.solution import Solution
 from fblsec.results.file_names import DRAWS
 from fblsec.results.job_result import JobResult
@@ -156,6 +156,8 @@ def load_solution(
     arrays |= {name: table[name].astype(bool) for name in _BOOLEAN_COLUMNS if name in table}
     if RATE_BOUND in table:
         arrays["upper_bounds"] = table[RATE_BOUND].astype(float)
+    if job.settings.csi_mode != "perfect" and "promised_rates" not in arrays:
+        arrays["expects_no_rate"] = table[IDLE].astype(bool)
     return Solution(
         draws=table["draw"],
         curves={},

@@ -43,6 +43,7 @@ from fblsec.support.plugin import Plugin
 from fblsec.support.settings import Settings
 from fblsec.workflows.channel_catalogue import as_channel
 from fblsec.workflows.shared_work import get_or_compute
+from fblsec.workflows.tuning_settings import Tuning
 
 # The sizes that a channel file fixes.
 SIZE_KEYS = ("system.antennas", "system.users", "system.eavesdroppers")
@@ -80,18 +81,6 @@ class System(Scenario):
     ] = Field(default=4, ge=0, le=MAX_LINKS)
 
 
-class Tuning(Settings):
-    """The `tuning` group of the config: the budget that `tune=true` gives every algorithm.
-
-    Attributes:
-        trials: the number of settings that are tried.
-        draws: the number of draws on which each is evaluated. None of them is reported.
-    """
-
-    trials: int = Field(default=40, ge=1, le=100_000)
-    draws: int = Field(default=200, ge=1, le=MAX_DRAWS)
-
-
 class Simulation(Settings):
     """The settings of one Monte Carlo run.
 
@@ -110,7 +99,7 @@ class Simulation(Settings):
         chunk: the number of draws in a block; None to choose it. It changes only the speed.
         primary_metric: the metric by which results are compared; None to choose it.
         tune: whether the job first tunes the algorithm. `workflows/tuning.py` does that.
-        tuning: the budget for it.
+        tuning: what it tunes, for which metric, and with which budget.
     """
 
     system: Annotated[System, KeySpec(role=Role.CONDITION)] = System()
