@@ -1,6 +1,6 @@
 # Direct. Written by `make conf` from fblsec.Direct.
 name: direct
-phase2: exact  # none, paper, exact
+phase2: none  # none, paper, exact
 init: rzf  # rzf, mrt, zf, rzf_eve, random, best
 init_seed: 0
 random_starts: 2  # the number of random starts that init=best tries

@@ -18,7 +18,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from fblsec.algorithms.base import Alternating, Design, Phase2, curve_values
+from fblsec.algorithms.base import Alternating, Design, curve_values
 from fblsec.algorithms.direct_ascent import Ascent, Candidate, Snapshot, restart_zero_columns
 from fblsec.algorithms.gpi import Alpha, FblSeMax, Gpi, Iterative
 from fblsec.algorithms.linear import SecureRzf, linear_precoders
@@ -63,13 +63,12 @@ class Direct(Alternating, Iterative):
     Examples:
         >>> import fblsec
         >>> channels = fblsec.OneRing().draw(20)
-        >>> direct = fblsec.solve(channels, fblsec.Direct(phase2="none")).sum_secrecy_rates
+        >>> direct = fblsec.solve(channels, fblsec.Direct()).sum_secrecy_rates
         >>> bool((direct >= fblsec.solve(channels, "gpi").sum_secrecy_rates).all())
         True
     """
 
     name: Literal["direct"] = "direct"
-    phase2: Phase2 = "exact"
     alpha: Alpha = Field(default=300.0, title="the final sharpness of the LogSumExp")
     tolerance: float = Field(default=1e-4, ge=0, title="stop when a step gains fewer bit/s/Hz")
     max_iterations: int = Field(default=60, ge=1, le=100_000, title="for each stage of an ascent")
