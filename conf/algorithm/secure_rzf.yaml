@@ -3,7 +3,7 @@ name: secure_rzf
 phase2: none  # none, paper, exact
 normalisation: per_user  # per_user, matrix
 noise_share: 0.0  # the fraction of the power for artificial noise
-eavesdropper_weight: 1.0  # relative to a user's weight of 1
+eavesdropper_weight: null  # relative to a user's weight of 1; null chooses it in each draw
 regularisation: 1.0  # as a multiple of K, which RZF uses
 
 # tune=true chooses these. To change a range, write it under `tunable:`.

@@ -138,7 +138,7 @@ class Direct(Alternating, Iterative):
         starts = [gpi_precoders]
         if not _is_paper_problem(problem):
             for weight in _SECURE_RZF_WEIGHTS:
-                starts.append(SecureRzf(eavesdropper_weight=weight).beams(problem))
+                starts.append(SecureRzf().beams(problem, weight))
         best.keep_better(self._ascent.choose_users(problem, starts))
         if users > antennas and not problem.objective.kind.serves_every_user:
             served = schedule_users(problem)

@@ -5,10 +5,11 @@ functions replace those, and a quasi-Newton kernel maximises the result in stage
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, assert_never
+from typing import NamedTuple
 
 import numpy as np
 
+from fblsec.algorithms.kernel_objective import has_soft_minimum, scaled_weights
 from fblsec.algorithms.kernels.inputs import as_real_rows, kernel_inputs
 from fblsec.algorithms.kernels.quasi_newton import run_lbfgs
 from fblsec.algorithms.linear import linear_precoders, unit_power
@@ -229,7 +230,7 @@ class Ascent:
         outcomes = np.empty((draws, 2))
         run_lbfgs(
             *kernel_inputs(problem, streams),
-            as_real_rows(_scaled_weights(problem.objective) * served),
+            as_real_rows(scaled_weights(problem.objective) * served),
             np.array(stage_rows),
             as_real_rows(beams),
             outcomes,
@@ -238,23 +239,6 @@ class Ascent:
         result.steps[:] = outcomes[:, 0]
         result.converged[:] = outcomes[:, 1] > 0
         return result
-
-
-def has_soft_minimum(objective: Objective) -> bool:
-    """Return whether the kernel takes a soft minimum over the users, instead of their sum."""
-    match objective.name:
-        case "sum":
-            return False
-        case "max_min":
-            return True
-        case _:
-            assert_never(objective.name)
-
-
-def _scaled_weights(objective: Objective) -> RealArray:
-    """Return the users' weights, scaled so that a tolerance in bit/s/Hz keeps its meaning."""
-    weights = np.array(objective.weights or 1.0)
-    return weights / objective.kind.weight_scale(weights)
 
 
 def restart_zero_columns(problem: Problem, precoders: ComplexArray) -> ComplexArray:

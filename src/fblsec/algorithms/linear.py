@@ -4,7 +4,6 @@ They are maximum ratio transmission (MRT), zero forcing (ZF), regularised zero f
 secure RZF.
 """
 
-from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal
 from weakref import WeakKeyDictionary
@@ -13,9 +12,10 @@ import numpy as np
 from pydantic import Field
 
 from fblsec.algorithms.base import Algorithm, Design
+from fblsec.algorithms.selection import best_precoders
 from fblsec.channels.batch import Sizes
 from fblsec.model.links import Links
-from fblsec.model.problem import Problem
+from fblsec.model.problem import PAPER_ASSUMPTIONS, Problem
 from fblsec.support.arrays import ComplexArray, RealArray, squared_modulus
 from fblsec.support.errors import InputError
 from fblsec.support.keys import KeySpec
@@ -27,6 +27,8 @@ Normalisation = Literal["per_user", "matrix"]
 _PSEUDO_INVERSE_CUTOFF = 1e-13
 # If tr(X^H X) exceeds the regularisation by this factor, rounding in X^H X would hide it.
 _STRONG_CHANNEL_RATIO = 1e8
+# The eavesdropper weights among which secure RZF chooses. With 0 it ignores the eavesdroppers.
+_EAVESDROPPER_WEIGHTS = (0, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1, 100)
 
 # Computed precoders, by the users' links. The iterative algorithms ask for the same ones many
 # times, as starts and as baselines.
@@ -66,19 +68,15 @@ class ClosedForm(Algorithm):
                 "algorithm.noise_share",
             )
 
-    @abstractmethod
-    def beams(self, problem: Problem) -> ComplexArray:
-        """Return the users' columns (draws, N, K), which together use the full power."""
-
-    def design(self, problem: Problem, monitor: Problem | None = None) -> Design:
-        """Return the users' beams, followed by N - K noise columns if `noise_share` is above 0."""
-        beams = self.beams(problem)
+    def _with_noise(self, problem: Problem, beams: ComplexArray) -> ComplexArray:
+        """Return beams (..., draws, N, K), followed by N - K noise columns if there is noise."""
         if not self.noise_share:
-            return Design(beams)
+            return beams
         noise_basis = null_space(representative_channels(problem.user_links))
         user_columns = np.sqrt(1 - self.noise_share) * beams
         noise_columns = np.sqrt(self.noise_share / noise_basis.shape[2]) * noise_basis
-        return Design(np.concatenate([user_columns, noise_columns], axis=2))
+        noise_columns = np.broadcast_to(noise_columns, (*beams.shape[:-1], noise_basis.shape[2]))
+        return np.concatenate([user_columns, noise_columns], axis=-1)
 
 
 class Linear(ClosedForm):
@@ -114,9 +112,10 @@ class Linear(ClosedForm):
         if self.name in ("zf", "zf_eve"):
             require_enough_antennas(sizes, self.name, "algorithm")
 
-    def beams(self, problem: Problem) -> ComplexArray:
-        """Return the users' columns (draws, N, K) of the precoder that `name` selects."""
-        return linear_precoders(self.name, problem, self.normalisation)
+    def design(self, problem: Problem, monitor: Problem | None = None) -> Design:
+        """Return the precoder that `name` selects."""
+        beams = linear_precoders(self.name, problem, self.normalisation)
+        return Design(self._with_noise(problem, beams))
 
 
 class SecureRzf(ClosedForm):
@@ -132,7 +131,8 @@ class SecureRzf(ClosedForm):
 
     Attributes:
         eavesdropper_weight: the cost of power at an eavesdropper, relative to interference at a
-            user.
+            user. None chooses it in each draw: the best of nine weights from 0 to 100, for the
+            objective and the assumed threat. Uncertain links are sampled for this choice.
         regularisation: a multiple of the regularisation of RZF, which is K.
 
     Examples:
@@ -145,13 +145,20 @@ class SecureRzf(ClosedForm):
 
     name: Literal["secure_rzf"] = "secure_rzf"
     eavesdropper_weight: Annotated[
-        float, KeySpec("Weight of the eavesdroppers", phrase="weight {}", noun="weight")
-    ] = Field(default=1.0, ge=0, le=1e12, title="relative to a user's weight of 1")
+        Annotated[float, Field(ge=0, le=1e12)] | None,
+        KeySpec(
+            "Weight of the eavesdroppers",
+            phrase="weight {}",
+            noun="weight",
+            choices={"null": "weight chosen in each draw"},
+        ),
+    ] = Field(default=None, title="relative to a user's weight of 1; null chooses it in each draw")
     regularisation: float = Field(
         default=1.0, ge=1e-12, le=1e12, title="as a multiple of K, which RZF uses"
     )
 
     label: ClassVar[str] = "Secure RZF"
+    designs_for: ClassVar[frozenset[str]] = frozenset(PAPER_ASSUMPTIONS)
 
     free_parameters: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "eavesdropper_weight": {"low": 1e-8, "high": 1e4, "scale": "log"},
@@ -159,10 +166,20 @@ class SecureRzf(ClosedForm):
         "regularisation": {"low": 1e-3, "high": 1e3, "scale": "log"},
     }
 
-    def beams(self, problem: Problem) -> ComplexArray:
+    def design(self, problem: Problem, monitor: Problem | None = None) -> Design:
+        """Return the precoder with the given weight, or with the best one for each draw."""
+        given = self.eavesdropper_weight
+        weights = _EAVESDROPPER_WEIGHTS if given is None else (given,)
+        beams = np.stack([self.beams(problem, weight) for weight in weights])
+        candidates = self._with_noise(problem, beams)
+        if problem.power_set.per_antenna:
+            candidates = np.stack([problem.project(precoders) for precoders in candidates])
+        return Design(best_precoders(problem, candidates))
+
+    def beams(self, problem: Problem, weight: float) -> ComplexArray:
         """Return the users' columns (draws, N, K), as RZF on the users and on rows to avoid."""
         draws, users, antennas = problem.users.shape
-        factors = [np.sqrt(self.eavesdropper_weight) * problem.wiretaps]
+        factors = [np.sqrt(weight) * problem.wiretaps]
         if problem.user_links.uncertainty is not None:
             factors.append(problem.user_links.uncertainty)
         avoided = np.hstack([factor.reshape(draws, -1, antennas) for factor in factors])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fblsec.algorithms.direct_ascent import has_soft_minimum
+from fblsec.algorithms.kernel_objective import has_soft_minimum, scaled_weights
 from fblsec.algorithms.kernels.lanes import LANES
 from fblsec.algorithms.robust.kernels.ascent import Precoder, fill_terms, run_ascent
 from fblsec.algorithms.robust.kernels.links import SampledLinks
@@ -19,7 +19,13 @@ from fblsec.model.links import Links
 from fblsec.model.problem import Problem
 from fblsec.model.rates import capacity, q_inverse
 from fblsec.support.arrays import BoolArray, ComplexArray, RealArray, squared_modulus
+from fblsec.support.limits import require_memory
 
+# Under a lower outage target than this, the samples grow in proportion, up to the given factor.
+_USUAL_TARGET = 0.05
+_MAX_SAMPLE_FACTOR = 64
+# For each row of a link and each sample: one complex number in each of two sets of samples.
+_BYTES_PER_ROW = 32
 # A row of a link is left out if it and all later rows give less than this SNR at full power.
 _NEGLIGIBLE_SNR = 1e-9
 # If both U and E are uncertain, each gets at least this fraction of the outage target.
@@ -207,9 +213,8 @@ class SampledProblem:
             losses = (np.sort(-user_terms[0]), np.sort(eavesdropper_terms[0]))
             outages, slopes = _split_target(losses, problem.outage_target)
             quantiles = np.array(list(map(_upper_quantiles, losses, outages)))
-        weights = problem.objective.weighted(np.ones(len(served)))
         objective = SampleObjective(
-            weights=served * weights / problem.objective.kind.weight_scale(weights),
+            weights=served * scaled_weights(problem.objective),
             takes_minimum=has_soft_minimum(problem.objective),
             width=smoothing.width * self.rate_scale,
             has_target=bool(problem.outage_target),
@@ -243,6 +248,25 @@ class SampledProblem:
             fill_terms(links, np.ascontiguousarray(beams), terms)
             both_terms.append(terms if batches > 1 else terms[..., :1])
         return both_terms
+
+
+def sample_count(problem: Problem, usual_count: int) -> int:
+    """Return the number of samples for the problem's outage target, if they can be stored.
+
+    `usual_count` is the number for a target of 5% or more.
+    """
+    factor = _USUAL_TARGET / (problem.outage_target or _USUAL_TARGET)
+    samples = round(usual_count * min(max(factor, 1), _MAX_SAMPLE_FACTOR))
+    uncertain = [
+        links for links in (problem.user_links, problem.eavesdropper_links) if not links.exact
+    ]
+    rows = sum(links.rows[0, :, :, 0].size for links in uncertain)
+    require_memory(
+        _BYTES_PER_ROW * rows * samples,
+        f"a design on {samples:,} samples",
+        "raise csi.outage_target, or lower algorithm.samples for direct and robust",
+    )
+    return samples
 
 
 def _sample_links(
