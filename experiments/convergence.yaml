@@ -13,4 +13,5 @@ hydra:
     params:
       system.power_dbm: -10,0,10,20
     variants:
-      - algorithm=gpi_printed csi=perfect,partial
+      - algorithm=gpi_printed
+      - algorithm=gpi_printed csi=partial csi.outage_target=null

@@ -16,5 +16,5 @@ hydra:
       algorithm.phase2: paper
     variants:
       - algorithm=joint_printed_alpha1
-      - algorithm=joint_printed_alpha1 csi=partial
+      - algorithm=joint_printed_alpha1 csi=partial csi.outage_target=null
       - algorithm=fbl_se_max,rzf,rzf_eve,zf,zf_eve,mrt

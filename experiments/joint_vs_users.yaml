@@ -17,5 +17,5 @@ hydra:
       algorithm.phase2: paper
     variants:
       - algorithm=joint_printed
-      - algorithm=joint_printed csi=partial
+      - algorithm=joint_printed csi=partial csi.outage_target=null
       - algorithm=fbl_se_max,rzf,rzf_eve,zf,zf_eve,mrt

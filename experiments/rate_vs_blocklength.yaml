@@ -13,5 +13,5 @@ hydra:
       system.blocklength: 20,50,100,200,500,1000,2000,inf
     variants:
       - algorithm=gpi_printed_alpha1
-      - algorithm=gpi_printed_alpha1 csi=partial
+      - algorithm=gpi_printed_alpha1 csi=partial csi.outage_target=null
       - algorithm=fbl_se_max,rzf,rzf_eve,zf,zf_eve,mrt

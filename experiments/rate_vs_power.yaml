@@ -15,5 +15,5 @@ hydra:
       system.power_dbm: range(-10,51,10)
     variants:
       - algorithm=gpi_printed_alpha1
-      - algorithm=gpi_printed_alpha1 csi=partial
+      - algorithm=gpi_printed_alpha1 csi=partial csi.outage_target=null
       - algorithm=fbl_se_max,rzf,rzf_eve,zf,zf_eve,mrt

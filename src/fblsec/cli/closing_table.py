@@ -1,6 +1,7 @@
 """Present the results of jobs in the terminal: as a table, or in a few words for one job."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from rich import box
@@ -32,49 +33,64 @@ from fblsec.evaluation.metric_names import (
 )
 from fblsec.evaluation.metric_specs import RATE_UNIT, metric_spec
 from fblsec.evaluation.primary_metric import (
+    automatic_rate,
     differ_in_phase2,
+    is_at_caps,
+    is_promised,
     logged_name,
     primary_metric,
     sendable_rate,
 )
 from fblsec.evaluation.statistics import format_with_interval
 from fblsec.jobs.job import Outcome
+from fblsec.reporting.data.headings import NO_PROMISE, NOT_IN_PROBABILITIES, Headings
 from fblsec.reporting.data.study_findings import format_hypervolume
 from fblsec.results.job_settings import JobSettings
 from fblsec.results.plan_answer import StoredAnswer
-from fblsec.results.tuned_values import describe_tuned_values, parse_tuned_values
+from fblsec.results.tuned_values import (
+    FAILED_TUNING_TRIALS,
+    describe_tuned_values,
+    parse_tuned_values,
+)
 from fblsec.workflows.search_objectives import objectives_from_setting
 
 Summary = Mapping[str, Any]  # the content of a job's `summary.json`
 Row = dict[str, str]  # the text of each cell, by its column's heading
 
 _UNLIMITED_WIDTH = 1000  # characters; a number must never be cut short to fit the window
+_RATE_HEADING = f"{metric_spec(RATE).heading}, {RATE_UNIT}"
+_OPTIONAL_METRICS = (PROVEN_RATE, THROUGHPUT, PAYLOAD_ERROR, PAYLOAD_LEAKAGE, PAYLOAD_OUTAGE)
 
 
 def print_job_table(outcomes: list[Outcome]) -> None:
     """Print one row for each job. The first number in it is the primary metric."""
     # A job that failed has no settings.
-    known_settings = [outcome.settings for outcome in outcomes if outcome.settings.algorithm]
-    show_phase2 = differ_in_phase2(known_settings)
+    headings = Headings([outcome.settings for outcome in outcomes if outcome.settings.algorithm])
+    show_phase2 = differ_in_phase2(headings.jobs)
     show_status = any(outcome.status != "finished" for outcome in outcomes)
+    show_hypervolumes = _share_reference_point([outcome.summary for outcome in outcomes])
     rows = []
     for outcome in outcomes:
         settings = outcome.settings
         row = {}
         if show_phase2:
             row["Phase II"] = settings.get("algorithm.phase2", "")
-        row |= _columns(outcome.summary, settings, known_settings)
+        row |= _Cells(outcome.summary, settings, headings).row()
+        if not show_hypervolumes:
+            row.pop("hypervolume", None)
         if show_status:
             row["status"] = outcome.status
         rows.append(row)
 
     longest_first = sorted(rows, key=len, reverse=True)  # the fullest row sets the columns' order
-    headings = list(dict.fromkeys(heading for row in longest_first for heading in row))
-    table = new_table("job")
-    for heading in headings:
-        table.add_column(heading, justify="right")
+    columns = list(dict.fromkeys(heading for row in longest_first for heading in row))
+    # Rich aligns headings at the bottom. The padding puts the names of all columns on one line.
+    padding = "\n" if any("\n" in heading for heading in columns) else ""
+    table = new_table("job" + padding)
+    for heading in columns:
+        table.add_column(heading if "\n" in heading else heading + padding, justify="right")
     for outcome, row in zip(outcomes, rows, strict=True):
-        table.add_row(Text(outcome.name), *(row.get(heading, "") for heading in headings))
+        table.add_row(Text(outcome.name), *(row.get(heading, "") for heading in columns))
     print_table(table)
 
 
@@ -101,75 +117,176 @@ def describe_outcome(outcome: Outcome) -> str:
 
 def describe_result(summary: Summary, settings: JobSettings) -> str:
     """Return a finished job's result in a few words, such as "24.50 +- 0.31 bit/s/Hz"."""
-    cells = _columns(summary, settings, [settings])
+    cells = _Cells(summary, settings, Headings([settings])).row()
     if settings.is_study:
-        headings = list(_search_columns(summary))
+        count = len(_search_columns(summary))
         if "best_trial" in summary:
-            headings = list(cells)[: len(headings) + 1]  # and the value of the objective
-        return ", ".join(_in_words(heading, cells[heading]) for heading in headings)
+            count += 1  # the value of the objective
+        return ", ".join(_in_words(*cell) for cell in list(cells.items())[:count])
     heading, text = next(iter(cells.items()))
-    return f"{text} {RATE_UNIT}" if heading == _heading(RATE) else _in_words(heading, text)
+    if heading == _RATE_HEADING:
+        return f"{text} {RATE_UNIT}"
+    words = _in_words(heading, text)
+    if settings.has_promise and OUTAGE in summary and _has_answer(summary):
+        words += f", outage {_without_interval(summary, OUTAGE)}"
+    return words
 
 
 def _in_words(heading: str, text: str) -> str:
     """Return a cell with its heading, such as "rate 24.50 +- 0.31"."""
-    return f"{heading.removesuffix(f', {RATE_UNIT}')} {text}"
+    words = " ".join(heading.removesuffix(RATE_UNIT).split())
+    return f"{words.removesuffix(',')} {text}"
 
 
-def _columns(summary: Summary, settings: JobSettings, table: Sequence[JobSettings]) -> Row:
-    """Return a job's cells. The first metric among them is the primary one.
+def _share_reference_point(summaries: Sequence[Summary]) -> bool:
+    """Return whether all hypervolumes are measured from one point, so that they can be compared."""
+    points = [
+        {name: value for name, value in summary.items() if name.startswith("reference_")}
+        for summary in summaries
+        if "hypervolume" in summary
+    ]
+    return all(point == points[0] for point in points)
 
-    The other metrics of a plan are those at its answer. Those of a search are at its best trial,
-    or at the knee of its front.
 
-    Args:
-        table: the settings of all the jobs in the table.
+@dataclass(frozen=True)
+class _Cells:
+    """The cells of one job.
+
+    The metrics of a plan are those at its answer. Those of a search are at its best trial, or at
+    the knee of its front.
+
+    Attributes:
+        summary: the job's results. It is empty if the job failed.
+        settings: its settings.
+        headings: the names of the metrics of all the jobs in the table.
     """
-    if not summary:
-        return {}
-    row = {}
-    if settings.is_study:
-        row = _search_columns(summary)
-    elif settings.is_plan:
-        row = _plan_columns(summary, settings)
-    if RATE not in summary or not _has_answer(summary):
+
+    summary: Summary
+    settings: JobSettings
+    headings: Headings
+
+    def row(self) -> Row:
+        """Return all cells. The first metric among them is the primary one."""
+        summary, settings = self.summary, self.settings
+        if not summary:
+            return {}
+        row = {}
+        if settings.is_study:
+            row = _search_columns(summary)
+        elif settings.is_plan:
+            row = _plan_columns(summary, settings)
+        if RATE not in summary or not _has_answer(summary):
+            return row
+        for metric in self._leading_metrics():
+            row |= self._mean(metric)
+        row |= self._bound_columns() | self._probability_columns()
+        for metric in _OPTIONAL_METRICS:
+            if metric in summary and metric not in settings.user_metrics:
+                row |= self._mean(metric)
+        for metric in settings.user_metrics:
+            row |= self._mean(metric)
+        return row | self._tuning_columns()
+
+    def _leading_metrics(self) -> list[str]:
+        """Return the metrics that come before the error and the leakage."""
+        metrics = self._primary_metrics()
+        if self.headings.has_promise:
+            metrics.append(PROMISED_RATE)
+        if OBJECTIVE in self.summary:
+            metrics.append(OBJECTIVE)
+        metrics.append(RATE)
+        if OBJECTIVE in self.summary or DRAWS_MET in self.summary:
+            metrics.append(sendable_rate(MIN_SECRECY_RATE, self.settings))
+        return metrics
+
+    def _primary_metrics(self) -> list[str]:
+        """Return the metric by which the job is compared, and a rate at the caps if one is needed.
+
+        That is the first objective of a search. Jobs with different objectives are not compared
+        with each other, as in the panels of a report.
+        """
+        settings = self.settings
+        if settings.is_study:
+            objective = next(iter(objectives_from_setting(settings["search.objectives"])))
+            return [] if "." in objective else [objective.removeprefix(LOG10_PREFIX)]
+        if settings.is_plan:
+            return []
+        simulations = [other for other in self.headings.jobs if not other.is_plan]
+        compared = [other for other in simulations if other.objective == settings.objective]
+        at_caps = differ_in_phase2(self.headings.jobs)
+        metric = primary_metric(compared, at_caps=at_caps)
+        if at_caps and not is_at_caps(metric):
+            return [metric, automatic_rate(compared, at_caps=True)]
+        return [metric]
+
+    def _mean(self, metric: str) -> Row:
+        """Return the cell of a metric's mean and interval."""
+        summary, settings = self.summary, self.settings
+        if metric in settings.user_metrics:
+            number_format = metric_spec(metric, settings.user_metrics).number_format
+            return {metric: format_with_interval(summary, metric, number_format, settings["draws"])}
+        if is_promised(metric) and settings.promises_nothing:
+            return {self._heading(metric): NO_PROMISE}
+        text = _with_interval(summary, logged_name(metric, settings, summary))
+        return {self._heading(metric): text}
+
+    def _bound_columns(self) -> Row:
+        """Return the upper bound and the gap to it, if the job has them."""
+        if RATE_BOUND not in self.summary:
+            return {}
+        heading = self.headings.qualified(RATE_BOUND, "upper bound at the caps", separator="\n")
+        return {
+            heading: _without_interval(self.summary, RATE_BOUND),
+            self._heading(RELATIVE_GAP): _small_percentage(self.summary[RELATIVE_GAP], digits=2),
+        }
+
+    def _probability_columns(self) -> Row:
+        """Return the error and the leakage, and the outage and the idle draws that they exclude."""
+        summary = self.summary
+        row = {self._heading(name): _without_interval(summary, name) for name in (ERROR, LEAKAGE)}
+        if self.settings.has_promise:
+            text = _without_interval(summary, OUTAGE)
+            if f"{OUTAGE}_ci_high" in summary:
+                low, high = (f"{summary[OUTAGE + suffix]:.1%}" for suffix in CI_SUFFIXES[1:])
+                text += f" ({low} to {high})"
+            row[self._heading(OUTAGE)] = text
+        if summary.get(IDLE_SHARE):
+            heading = f"idle draws\n{NOT_IN_PROBABILITIES}"
+            row[heading] = _small_percentage(summary[IDLE_SHARE], digits=3)
         return row
 
-    prefix = "knee " if "knee_trial" in summary else ""
-    leading = _leading_metric(settings, table)
-    if leading in settings.user_metrics:
-        row[leading] = ""  # this only reserves its place
-    elif leading is not None:
-        value = _with_interval(summary, logged_name(leading, settings, summary))
-        row[prefix + _heading(leading)] = value
-    row |= _metric_columns(summary, prefix)
-    row |= _optional_metric_columns(summary, settings, prefix)
-    row |= _user_metric_columns(summary, settings)
-    if TUNED_VALUES in summary:
-        row["tuned"] = describe_tuned_values(parse_tuned_values(summary[TUNED_VALUES]))
-    return row
+    def _tuning_columns(self) -> Row:
+        """Return what the job was tuned for, the number of failed trials, and the chosen values."""
+        if TUNED_VALUES not in self.summary:
+            return {}
+        values = parse_tuned_values(self.summary[TUNED_VALUES])
+        row = {
+            "tuned for": str(self.settings.tuning_metric),
+            "tuned values": describe_tuned_values(values, self.settings),
+        }
+        if failed := self.summary.get(FAILED_TUNING_TRIALS):
+            row["failed trials"] = f"{failed} of {self.settings['tuning.trials']}"
+        return row
 
-
-def _leading_metric(settings: JobSettings, table: Sequence[JobSettings]) -> str | None:
-    """Return the metric that a row shows first, or None if the usual order will do.
-
-    It is the first objective of a search, and the rate that a plan requires. Jobs with different
-    objectives are not compared with each other, as in the panels of a report.
-    """
-    if settings.is_study:
-        objective = next(iter(objectives_from_setting(settings["search.objectives"])))
-        return None if "." in objective else objective.removeprefix(LOG10_PREFIX)
-    if settings.is_plan:
-        return sendable_rate(RATE, settings) if settings.outage_target else None
-    simulations = [other for other in table if not other.is_plan]
-    same_objective = [other for other in simulations if other.objective == settings.objective]
-    return primary_metric(same_objective, at_caps=differ_in_phase2(table))
+    def _heading(self, metric: str) -> str:
+        """Return the heading of a metric's column. All rates have one unit, so it is shown once."""
+        spec = metric_spec(metric)
+        is_at_knee = "knee_trial" in self.summary and (spec.is_rate or spec.is_rare_failure)
+        prefix = "knee " if is_at_knee else ""
+        if metric == RATE and not self.headings.has_promise:
+            return prefix + _RATE_HEADING
+        if metric == PROMISED_RATE:
+            return f"{prefix}promised rate\n{RATE_UNIT}"
+        return self.headings.qualified(metric, prefix + spec.heading, separator="\n")
 
 
 def _plan_columns(summary: Summary, settings: JobSettings) -> Row:
     """Return the least value that a plan found, and the requirement that decides it."""
     answer = StoredAnswer(settings, summary).text_with_unit()
-    return {_heading(PLANNED): answer, "binds": summary["binding"]}
+    row = {metric_spec(PLANNED).heading: answer, "binds": summary["binding"]}
+    if DRAWS_MET in summary:
+        row["draws with\nleast_user_rate"] = _small_percentage(summary[DRAWS_MET], digits=3)
+    return row
 
 
 def _search_columns(summary: Summary) -> Row:
@@ -188,64 +305,9 @@ def _search_columns(summary: Summary) -> Row:
     return row
 
 
-def _metric_columns(summary: Summary, prefix: str) -> Row:
-    """Return the rates, the error and leakage probabilities, and the other metrics that apply.
-
-    The prefix goes before the headings of the rates.
-    """
-    row = {}
-    for metric in (OBJECTIVE, RATE):
-        if metric in summary:
-            row[prefix + _heading(metric)] = _with_interval(summary, metric)
-    if OBJECTIVE in summary or DRAWS_MET in summary:
-        row[_heading(MIN_SECRECY_RATE)] = _with_interval(summary, MIN_SECRECY_RATE)
-    if RATE_BOUND in summary:
-        row[f"{_heading(RATE_BOUND)} at the caps"] = _without_interval(summary, RATE_BOUND)
-        row[_heading(RELATIVE_GAP)] = _small_percentage(summary[RELATIVE_GAP], digits=2)
-    for metric in (ERROR, LEAKAGE):
-        row[_heading(metric)] = _without_interval(summary, metric)
-    if summary.get(IDLE_SHARE):
-        row[_heading(IDLE_SHARE)] = _small_percentage(summary[IDLE_SHARE], digits=3)
-    if PROMISED_RATE in summary:
-        row[prefix + _heading(PROMISED_RATE)] = _with_interval(summary, PROMISED_RATE)
-        row[_heading(OUTAGE)] = _without_interval(summary, OUTAGE)
-        if f"{OUTAGE}_ci_high" in summary:
-            low, high = (f"{summary[OUTAGE + suffix]:.1%}" for suffix in CI_SUFFIXES[1:])
-            row[_heading(OUTAGE)] += f" ({low} to {high})"
-    return row
-
-
-def _optional_metric_columns(summary: Summary, settings: JobSettings, prefix: str) -> Row:
-    """Return the proven rate and the metrics of a fixed payload, if the job has them."""
-    logged = summary.keys() - set(settings.user_metrics)
-    row = {}
-    for metric in (PROVEN_RATE, THROUGHPUT):
-        if metric in logged:
-            row[prefix + _heading(metric)] = _with_interval(summary, metric)
-    for metric in (PAYLOAD_ERROR, PAYLOAD_LEAKAGE, PAYLOAD_OUTAGE):
-        if metric in logged:
-            row[prefix + _heading(metric)] = _with_interval(summary, metric)
-    return row
-
-
-def _user_metric_columns(summary: Summary, settings: JobSettings) -> Row:
-    """Return a cell for each of the user's own metrics, with the count if draws are left out."""
-    row = {}
-    for name in settings.user_metrics:
-        number_format = metric_spec(name, settings.user_metrics).number_format
-        row[name] = format_with_interval(summary, name, number_format, settings["draws"])
-    return row
-
-
 def _has_answer(summary: Summary) -> bool:
     """Return False for a plan that found no value which meets its requirements, else True."""
     return bool(summary.get("feasible", True))
-
-
-def _heading(metric: str) -> str:
-    """Return the heading of a metric's column. All rates have one unit, so it is shown once."""
-    spec = metric_spec(metric)
-    return f"{spec.heading}, {spec.unit}" if metric == RATE else spec.heading
 
 
 def _with_interval(summary: Summary, metric: str) -> str:

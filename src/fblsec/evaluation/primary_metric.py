@@ -6,6 +6,8 @@ In order of precedence, it is:
 2. the first entry of `report.metrics`;
 3. the setting `primary_metric`;
 4. a rate that suits the jobs: see `automatic_rate`.
+
+If the jobs differ in Phase II, a rate is taken at the caps, whichever of these named it.
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -22,7 +24,11 @@ _DIRECTIONS = {"max": "higher", "min": "lower"}
 
 
 class HasOutageTarget(Protocol):
-    """A job, or its CSI settings."""
+    """The settings of a job that say what it promises."""
+
+    @property
+    def conditions(self) -> Conditions:
+        """Its operating point, CSI, threat and objective."""
 
     @property
     def outage_target(self) -> float | None:
@@ -35,10 +41,6 @@ class ComparedJob(HasOutageTarget, Protocol):
     @property
     def objective(self) -> Objective:
         """What the job maximises."""
-
-    @property
-    def conditions(self) -> Conditions:
-        """Its operating point, CSI, threat and objective."""
 
     @property
     def phase2(self) -> str:
@@ -70,12 +72,39 @@ def primary_metric(
     """
     if any(job.is_plan for job in jobs):
         return PLANNED
-    if requested is not None and better_direction(requested, jobs):
-        return requested
     configured = {job.primary_metric.partition(":")[0] for job in jobs if job.primary_metric}
-    if len(configured) == 1:  # joined sweeps may disagree
-        return configured.pop()
-    return automatic_rate(jobs, at_caps=at_caps)
+    if requested is not None and better_direction(requested, jobs):
+        metric = requested
+    elif len(configured) == 1:  # joined sweeps may disagree
+        metric = configured.pop()
+    else:
+        return automatic_rate(jobs, at_caps=at_caps)
+    if at_caps is None:
+        at_caps = differ_in_phase2(jobs)
+    return (form_at_caps(metric) or metric) if at_caps else metric
+
+
+def metric_for_pair(metric: str, pair: Sequence[ComparedJob]) -> str:
+    """Return the form of a metric that means the same in two jobs, as far as there is one.
+
+    If one of them promises nothing, that is the rate on the true channels. If they differ in
+    Phase II, it is the rate at the caps.
+    """
+    if any(promises_nothing(job.conditions) for job in pair):
+        metric = true_counterpart(metric)
+    if differ_in_phase2(pair):
+        metric = form_at_caps(metric) or metric
+    return metric
+
+
+def on_equal_terms(metric: str, jobs: Iterable[ComparedJob]) -> bool:
+    """Return whether a metric can rank these jobs. Across Phase IIs, only one at the caps can."""
+    return is_at_caps(metric) or not differ_in_phase2(jobs)
+
+
+def promises_nothing(conditions: Conditions) -> bool:
+    """Return whether links are uncertain and there is no outage target, so no code is chosen."""
+    return not conditions.design_problem_is_true and not conditions.has_promise
 
 
 def automatic_rate(
@@ -151,7 +180,7 @@ def search_metric(trials: Sequence[ComparedJob]) -> str:
         trials: some settings that a trial may have, which together span the search space.
     """
     if trials[0].primary_metric:
-        return primary_metric(trials)
+        return primary_metric(trials, at_caps=False)
     with_objective = [trial for trial in trials if not trial.objective.is_unweighted_sum]
     has_target = any(trial.outage_target for trial in trials)
     return automatic_rate(with_objective[:1] or trials[:1], promised=has_target)
@@ -171,11 +200,11 @@ def gap_metric(job: ComparedJob, objectives: Collection[str]) -> str | None:
 
 
 def sendable_rate(metric: str, job: HasOutageTarget) -> str:
-    """Return the promised counterpart of a rate under an outage target, and otherwise the rate.
+    """Return the promised counterpart of a rate if the job has a promise, and otherwise the rate.
 
-    With an outage target the transmitter sends at the promised rate, so requirements apply to it.
+    The transmitter then sends at the promised rate, so requirements apply to it.
     """
-    if job.outage_target:
+    if job.conditions.has_promise:
         return metric_spec(metric).promised or metric
     return metric
 
@@ -193,6 +222,16 @@ def is_promised(metric: str) -> bool:
 def without_caps(metric: str) -> str:
     """Return the rate after Phase II for a rate at the caps, and any other name unchanged."""
     return next((spec.name for spec in METRICS.values() if spec.at_caps == metric), metric)
+
+
+def is_at_caps(metric: str) -> bool:
+    """Return whether a metric is a rate with the error and leakage probabilities at their caps."""
+    return without_caps(metric) != metric
+
+
+def form_at_caps(metric: str) -> str | None:
+    """Return the name of a metric at the caps, or None if it has no such form."""
+    return metric if is_at_caps(metric) else metric_spec(metric).at_caps
 
 
 def logged_name(metric: str, job: ComparedJob, logged: Mapping[str, object]) -> str:

@@ -39,5 +39,5 @@ def _on_draws(jobs: Sequence[JobResult]) -> str:
         if job.tuned_values
     )
     if budgets:
-        sentence += f" Free parameters are tuned for each result, with {' or '.join(budgets)}."
+        sentence += f" Free parameters are chosen with {' or '.join(budgets)}."
     return sentence

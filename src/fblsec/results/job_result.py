@@ -11,11 +11,12 @@ import pandas as pd
 from fblsec.evaluation.metric_names import (
     CI_SUFFIXES,
     COUNT_SUFFIX,
+    OUTAGE,
     PROMISED_OBJECTIVE,
     TUNED_PREFIX,
 )
-from fblsec.evaluation.metric_specs import METRICS
-from fblsec.evaluation.primary_metric import logged_name
+from fblsec.evaluation.metric_specs import METRICS, source_metric
+from fblsec.evaluation.primary_metric import is_promised, logged_name
 from fblsec.evaluation.statistics import METRIC_OF_COLUMN, mean_with_interval
 from fblsec.results.file_names import DRAWS
 from fblsec.results.job_settings import JobSettings
@@ -129,10 +130,10 @@ class JobResult:
 
     @cached_property
     def scores(self) -> dict[str, float]:
-        """The metrics to compare: the logged ones, and those that follow from what was stored."""
+        """The metrics to show: the logged ones, and those that follow from what was stored."""
         if not self.has_answer:
             return {}
-        scores = self._derived_metrics() | self.valid_metrics
+        scores = without_false_promises(self._derived_metrics() | self.valid_metrics, self.settings)
         for name, logged in self._equal_metrics(scores).items():
             for suffix in CI_SUFFIXES:
                 if logged + suffix in scores:
@@ -148,6 +149,7 @@ class JobResult:
         if not self.has_answer:
             return pd.DataFrame()
         table = self.table(DRAWS).assign(**self._derived_columns)
+        table = table[list(without_false_promises(dict(table.items()), self.settings))]
         sources = self._equal_metrics(dict(table.items()))
         for column, metric in METRIC_OF_COLUMN.items():
             if column in table and metric not in table:
@@ -197,3 +199,17 @@ class JobResult:
         row["failure"] = self.failure
         row["run_id"] = self.run_id
         return row
+
+
+def without_false_promises(values: Mapping[Any, Any], settings: JobSettings) -> dict[str, Any]:
+    """Return a job's values by metric, without promised rates and outage if it promises nothing.
+
+    Earlier releases computed these from mean powers if a job had no outage target.
+    """
+    if not values or not settings.promises_nothing:
+        return dict(values)
+    return {
+        name: value
+        for name, value in values.items()
+        if not is_promised(source_metric(name)) and source_metric(name) != OUTAGE
+    }

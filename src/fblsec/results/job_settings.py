@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import yaml
 
+from fblsec.evaluation.primary_metric import automatic_rate, promises_nothing
 from fblsec.evaluation.user_metrics import user_metric_names
 from fblsec.model.conditions import Conditions, Threat
 from fblsec.model.objective import Objective
@@ -20,6 +21,7 @@ from fblsec.workflows.key_catalogue import key_spec
 SEARCHED = "searched"  # what a study stores for a condition that its trials vary
 TUNED = "tuned"  # what a job stores for a parameter that `tune=true` chooses
 TUNING_RANGES = "tuning.ranges"  # the stored group with the range of each such parameter
+NOISE_KEYS = ("algorithm.artificial_noise", "algorithm.noise_share")
 
 
 class JobSettings(Mapping[str, Any]):
@@ -91,25 +93,31 @@ class JobSettings(Mapping[str, Any]):
         """What the transmitter knows: "perfect", "partial" or "estimated"."""
         return self.texts.get("csi.mode", "")
 
-    @property
-    def has_uncertain_users(self) -> bool:
-        """Whether the users' channels are not known exactly."""
-        has_error = self["csi.user_error_db"] is not None or bool(self["csi.pilots"])
-        return has_error or self._may_have_own_estimates
+    @cached_property
+    def has_promise(self) -> bool:
+        """Whether the job, or a trial of its search, chooses codes whose outage is measured."""
+        if SEARCHED in (self.text("csi.outage_target"), self.text("threat.assumed")):
+            return True
+        return self.conditions.has_promise
+
+    @cached_property
+    def promises_nothing(self) -> bool:
+        """Whether the job has uncertain links and no outage target, as the paper's jobs have."""
+        return not self.has_promise and promises_nothing(self.conditions)
 
     @property
-    def has_uncertain_eavesdroppers(self) -> bool:
-        """Whether there are eavesdroppers whose channels are not known exactly."""
-        if self.get("system.eavesdroppers") == 0:
-            return False
-        has_error = self["csi.eavesdropper_error_db"] is not None
-        return self.csi_mode == "partial" or has_error or self._may_have_own_estimates
+    def tuning_metric(self) -> str | None:
+        """The name of the metric that `tune=true` optimised, or None if the job is not tuned."""
+        if not self["tune"]:
+            return None
+        # Releases that did not store it tuned for the job's own primary metric.
+        setting = self.get("tuning.metric") or self.primary_metric or automatic_rate([self])
+        return setting.partition(":")[0]
 
     @property
-    def _may_have_own_estimates(self) -> bool:
-        """Whether the job uses estimates, which the user's file or channel model may supply."""
-        has_own_channels = "channel.path" in self or "channel.function" in self
-        return self.csi_mode == "estimated" and has_own_channels
+    def noise_keys(self) -> list[str]:
+        """The keys that turn artificial noise on in the job, or that leave this to tuning."""
+        return [key for key in NOISE_KEYS if self.get(key)]
 
     @property
     def best_known_algorithm(self) -> str:

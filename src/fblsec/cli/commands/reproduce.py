@@ -176,8 +176,11 @@ class _ExperimentRunner:
 
 def _variant(job: JobResult) -> str:
     """Return the line for `hydra.sweeper.variants` that runs this job's series."""
-    algorithm = format_override("algorithm", job.overrides["algorithm"])
-    return f"{algorithm} {format_override('csi', job.settings.csi_mode)}"
+    values = {"algorithm": job.overrides["algorithm"], "csi": job.settings.csi_mode}
+    overrides = [format_override(key, value) for key, value in values.items()]
+    if job.settings.promises_nothing:
+        overrides.append(format_override("csi.outage_target", None))
+    return " ".join(overrides)
 
 
 def _write_experiment_section(experiment: str, results: ResultsTable, out: Path) -> Section:

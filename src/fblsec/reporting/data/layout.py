@@ -12,9 +12,13 @@ from fblsec.evaluation.primary_metric import (
     automatic_rate,
     better_direction,
     differ_in_phase2,
+    is_promised,
     primary_metric,
+    true_counterpart,
     without_caps,
 )
+from fblsec.reporting.data.caveats import breaks_promise
+from fblsec.reporting.data.headings import Headings
 from fblsec.reporting.data.job_selection import number_of, select_jobs, value_of, values_of
 from fblsec.reporting.data.key_roles import (
     ALGORITHM_NAME,
@@ -69,6 +73,11 @@ class Point:
     def draws(self) -> pd.DataFrame:
         """The job's table of draws, which is empty if it has no results."""
         return self.job.draws
+
+    @property
+    def breaks_promise(self) -> bool:
+        """Whether the job's measured outage is clearly above the allowed one."""
+        return breaks_promise(self.job.settings, self.job.metrics)
 
 
 @dataclass(frozen=True)
@@ -134,9 +143,14 @@ class Layout:
         return differ_in_phase2(job.settings for job in self.jobs)
 
     @cached_property
+    def headings(self) -> Headings:
+        """What the metrics of these jobs are called."""
+        return Headings([job.settings for job in self.jobs])
+
+    @property
     def user_metrics(self) -> list[str]:
         """The names of the user's own metrics in any of the jobs."""
-        return list(dict.fromkeys(name for job in self.jobs for name in job.settings.user_metrics))
+        return self.headings.user_metrics
 
     @cached_property
     def has_plans(self) -> bool:
@@ -321,12 +335,19 @@ def _keep_best_points(layout: Layout) -> Layout:
 
 
 def _best_point(layout: Layout, points: list[Point]) -> Point:
-    """Return the point with the best primary metric, or the first if none has a value."""
+    """Return the point with the best primary metric, or the first if none has a value.
+
+    The points have the same Phase II, because that always makes a series, a panel or an x. A
+    promise that is not kept wins only if no promise is kept.
+    """
     metric = layout.primary_metric(points[0].panel)
+    if all(point.job.settings.promises_nothing for point in points):
+        metric = true_counterpart(metric)
     if not any(metric in point.scores for point in points):
-        # An old job may lack the rate at the caps. These points all have the same Phase II.
-        metric = without_caps(metric)
+        metric = without_caps(metric)  # an old job may lack the rate at the caps
     values = {point: point.scores[metric] for point in points if metric in point.scores}
+    if is_promised(metric):
+        values = {point: values[point] for point in values if not point.breaks_promise} or values
     choose = min if layout.better_direction(metric) == "lower" else max
     best = choose(values, key=lambda point: values[point], default=points[0])
     has_winner = len(values) == 1 or len(set(values.values())) > 1

@@ -1,24 +1,23 @@
-"""Words for the metrics of a figure or a table, and notes on values that need care."""
+"""Words for the metrics of a figure or a table, and the facts that must go with their values."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from fblsec.evaluation.metric_specs import metric_spec
+from fblsec.evaluation.metric_names import OUTAGE, PLANNED
+from fblsec.evaluation.metric_specs import OUTSIDE_OUTAGE, metric_spec
 from fblsec.evaluation.primary_metric import is_promised
+from fblsec.evaluation.rare_events import resolution
 from fblsec.evaluation.statistics import partial_count
-from fblsec.reporting.data import score_caveats
-from fblsec.reporting.data.caveats import breaks_promise, strictest_outage_target
+from fblsec.reporting.data.caveats import on_weaker_proof
 from fblsec.reporting.data.labels import join_names, key_noun
 from fblsec.reporting.data.layout import Layout, Point
+from fblsec.results.job_settings import JobSettings
 
 
 def metric_noun(layout: Layout, metric: str) -> str:
-    """Return what a metric is called in a sentence. A user's own metric keeps its name."""
-    if metric in layout.user_metrics:
-        return metric
+    """Return what a metric, or a key of `report.best`, is called in a sentence."""
     if metric in layout.roles.best:
         return f"best {key_noun(metric)}"
-    label = metric_spec(metric).label
-    return label[:1].lower() + label[1:]
+    return layout.headings.noun(metric)
 
 
 def describe_best(layout: Layout, panel: str) -> str:
@@ -28,45 +27,71 @@ def describe_best(layout: Layout, panel: str) -> str:
     return f"{extreme} {metric_noun(layout, metric)}"
 
 
-def exceeds_outage_target(layout: Layout, point: Point) -> bool:
-    """Return whether a point's measured outage is clearly above its outage target.
+def outage_notes(
+    outages: Iterable[float], jobs: Iterable[JobSettings], noun: str = "outage"
+) -> list[str]:
+    """Return a sentence with the range of some measured outages and their targets, if any."""
+    measured = _percent_range(outages)
+    if not measured:
+        return []
+    targets = _percent_range(job.outage_target for job in jobs if job.outage_target)
+    return [f"The measured {noun} is {measured}" + (f" (target {targets})." if targets else ".")]
 
-    A job that has no target is held to the strictest target among the other jobs.
-    """
-    target = strictest_outage_target(job.settings for job in layout.jobs)
-    return breaks_promise(point.job.settings, point.job.metrics, target)
+
+def _percent_range(fractions: Iterable[float]) -> str:
+    """Return a text such as "4.1% to 5.2%" or "5%". It is empty if there are no values."""
+    ordered = sorted(fractions)
+    ends = (f"{float(f'{100 * end:.2g}'):g}%" for end in ordered[:1] + ordered[-1:])
+    return " to ".join(dict.fromkeys(ends))
 
 
 def metric_notes(layout: Layout, panel: str, metrics: Sequence[str]) -> list[str]:
-    """Return the notes without which the values of these metrics in a panel would mislead."""
+    """Return the notes that go with the values of these metrics in a panel."""
     points = [point for point in layout.points_in(panel) if point.scores]
-    notes = []
-    if any(map(is_promised, metrics)):
-        broken = dict.fromkeys(p.series for p in points if exceeds_outage_target(layout, p))
-        if broken:
-            notes.append(
-                "The measured outage is above the target, so the promised rate cannot be sent: "
-                f"{join_names(list(broken))}."
-            )
-    notes += _payload_and_proof_notes(points, metrics)
+    notes = _promise_notes(layout, points, metrics)
+    if any(metric_spec(metric, layout.user_metrics).switch for metric in metrics):
+        notes += on_weaker_proof([(point.job.settings, point.scores) for point in points])
+    notes += _unresolved_failure_notes(layout, points, metrics)
     for metric in metrics:
         notes += _partial_mean_notes(points, metric)
         notes += _old_job_notes(layout, points, metric)
     return notes
 
 
-def _payload_and_proof_notes(points: list[Point], metrics: Sequence[str]) -> list[str]:
-    """Return the caveats on the metrics of a payload and on proven rates, if these are shown."""
-    jobs = [(point.job.settings, point.scores) for point in points]
-    specs = [metric_spec(metric) for metric in metrics]
-    notes = []
-    if any(spec.is_rare_failure for spec in specs):
-        notes += score_caveats.on_unresolved_failures(jobs)
-    if any(spec.upper_limit for spec in specs):
-        notes += score_caveats.on_packets_with_uncertain_links(jobs)
-    if any(spec.switch for spec in specs):
-        notes += score_caveats.on_proven_rates(jobs)
+def _promise_notes(layout: Layout, points: list[Point], metrics: Sequence[str]) -> list[str]:
+    """Return the outage that goes with the metrics, and the series that lack or break a promise."""
+    if not any(
+        is_promised(metric)
+        or metric == PLANNED
+        or layout.headings.qualifier(metric) == OUTSIDE_OUTAGE
+        for metric in metrics
+    ):
+        return []
+    outages = (point.scores[OUTAGE] for point in layout.points if OUTAGE in point.scores)
+    notes = outage_notes(outages, layout.headings.jobs)
+    if broken := dict.fromkeys(point.series for point in points if point.breaks_promise):
+        notes.append(f"The promise is not kept: {join_names(list(broken))}.")
+    without = dict.fromkeys(p.series for p in points if p.job.settings.promises_nothing)
+    if without and any(map(is_promised, layout.primary_metrics)):
+        notes.append(f"Nothing is promised: {join_names(list(without))}.")
     return notes
+
+
+def _unresolved_failure_notes(
+    layout: Layout, points: list[Point], metrics: Sequence[str]
+) -> list[str]:
+    """Return a note if a drawn probability of packets is smaller than the draws can show."""
+    rare = [name for name in metrics if metric_spec(name, layout.user_metrics).is_rare_failure]
+    limits = []
+    for point in points:
+        limit = resolution(point.job.settings["draws"])
+        if any(point.scores.get(metric, 1) < limit for metric in rare):
+            limits.append(limit)
+    if not limits:
+        return []
+    return [
+        f"These draws cannot resolve a packet error, leakage or outage below {max(limits):.1e}."
+    ]
 
 
 def _partial_mean_notes(points: list[Point], metric: str) -> list[str]:
@@ -89,6 +114,8 @@ def _old_job_notes(layout: Layout, points: list[Point], metric: str) -> list[str
     """Return a note if some jobs are too old to have the rate by which series are compared."""
     if metric not in layout.primary_metrics or not metric_spec(metric).is_rate:
         return []
+    if is_promised(metric):
+        points = [point for point in points if not point.job.settings.promises_nothing]
     lacking = dict.fromkeys(point.series for point in points if metric not in point.scores)
     if not lacking:
         return []

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from fblsec.algorithms.catalogue import ALGORITHMS, algorithm_label
-from fblsec.reporting.data.caveats import NOISE_KEYS, active_noise_keys
 from fblsec.reporting.data.job_selection import is_null, value_of, values_of
 from fblsec.reporting.data.key_roles import (
     ALGORITHM_NAME,
@@ -27,9 +26,10 @@ from fblsec.reporting.data.key_roles import (
 )
 from fblsec.reporting.data.labels import capitalise_first, describe_value, key_noun
 from fblsec.results.job_result import JobResult
-from fblsec.results.job_settings import TUNED, is_file_hash
+from fblsec.results.job_settings import NOISE_KEYS, TUNED, is_file_hash
 from fblsec.results.own_names import OWN_SUFFIX, short_algorithm_names
 from fblsec.results.table import SHORT_ID
+from fblsec.results.tuned_values import chose_noise
 from fblsec.support.config_text import parse_value
 from fblsec.support.settings import is_under
 from fblsec.workflows.simulation import SIZE_KEYS
@@ -67,6 +67,13 @@ class Series:
             key: text for key, text in self.phrases.items() if self.values.get(key) != _BEST_VALUE
         }
         return join_phrases(fixed)
+
+    @property
+    def name(self) -> str:
+        """The label without what it says about tuning. A user's own label stays whole."""
+        if self.label != join_phrases(self.phrases):
+            return self.label
+        return join_phrases({key: text for key, text in self.phrases.items() if key != "tune"})
 
     @property
     def variant(self) -> tuple[str, ...]:
@@ -260,7 +267,7 @@ class Labeller:
             keys.append(SAFEGUARD)
             if job.settings.get(SAFEGUARD) is False:
                 keys.append("algorithm.alpha")
-        keys += active_noise_keys(job.settings)
+        keys += job.settings.noise_keys
         for key in [*roles.series, *roles.best, *filter(is_method_key, roles.panels)]:
             if self._varies(job, key) and key not in NOISE_KEYS:
                 keys.append(key)
@@ -276,6 +283,8 @@ class Labeller:
         for key in keys:
             if key == ALGORITHM_NAME:
                 phrases[key] = self._algorithm_label(job.settings.algorithm)
+            elif key == "tune" and not self.is_candidate(job, key):
+                phrases[key] = describe_setting(job, key) + self._tuned_noise(job)
             elif not self.is_candidate(job, key):
                 phrases[key] = describe_setting(job, key)
             elif isinstance(parse_value(str(value_of(job, key))), bool):
@@ -283,6 +292,23 @@ class Labeller:
             else:
                 phrases[key] = f"best {key_noun(key)}"
         return phrases
+
+    def _tuned_noise(self, job: JobResult) -> str:
+        """Return the words that follow "tuned" if tuning chose noise in a job's series."""
+        keys = [ALGORITHM_NAME, "tune", *self.roles.series]
+        choices = {
+            chose_noise(other.tuned_values)
+            for other in self._tuned_jobs
+            if all(value_of(other, key) == value_of(job, key) for key in keys)
+        }
+        if True not in choices:
+            return ""
+        return ", partly with artificial noise" if False in choices else ", with artificial noise"
+
+    @cached_property
+    def _tuned_jobs(self) -> list[JobResult]:
+        """The jobs for which tuning has chosen values."""
+        return [job for job in self.jobs if job.tuned_values]
 
     def _algorithm_label(self, name: str) -> str:
         """Return an algorithm's label: the one in `report.labels`, or else its usual one.

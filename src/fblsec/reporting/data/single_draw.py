@@ -12,7 +12,7 @@ from fblsec.channels.steering import steering_vectors
 from fblsec.evaluation.metric_names import PLANNED
 from fblsec.model.problem import Problem
 from fblsec.results.job_result import JobResult
-from fblsec.support.arrays import ComplexArray, RealArray, squared_modulus
+from fblsec.support.arrays import BoolArray, ComplexArray, RealArray, squared_modulus
 from fblsec.support.errors import InputError
 from fblsec.support.settings import is_under
 from fblsec.workflows.simulation import Simulation
@@ -48,6 +48,18 @@ class SingleDraw:
     def rates(self) -> RealArray:
         """Each user's secrecy rate, clipped at 0; shape (K,)."""
         return np.maximum(self.problem.rates(self.precoders)[0], 0)
+
+    @cached_property
+    def promises(self) -> tuple[RealArray, BoolArray] | None:
+        """Each user's promised rate and whether it is in outage; (K,). None if there is none."""
+        if not self.job.settings.has_promise:
+            return None
+        draw = self.channels.first_draw
+        arrays = self.job.arrays("promised_rates", "in_outage")
+        promised = np.maximum(arrays["promised_rates"][draw], 0)
+        if "in_outage" not in arrays:  # earlier releases compared only the rates
+            return promised, self.rates < promised - _RATE_TOLERANCE
+        return promised, arrays["in_outage"][draw]
 
     @property
     def receivers(self) -> list[str]:

@@ -41,7 +41,7 @@ def _describe_binding(binding: str) -> str:
     """Return what keeps a search from having a trial that meets its requirements."""
     sentence = f"The closest trial misses the requirement on the {binding}."
     if OUTAGE_REQUIREMENT in binding:
-        sentence += " Its measured outage is clearly above csi.outage_target."
+        sentence += " Its measured outage is clearly above the target."
     return sentence
 
 

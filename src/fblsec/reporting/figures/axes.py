@@ -38,10 +38,10 @@ def metric_label(layout: Layout, panel: str, metric: str) -> str:
 
 def _default_label(layout: Layout, panel: str, metric: str) -> str:
     """Return a metric's label, made more precise where the jobs of the panel allow it."""
-    label = axis_label(metric)
+    label = layout.headings.axis(metric)
     jobs = [point.job.settings for point in layout.points_in(panel)]
     if metric == RATE and layout.compares_at_caps:
-        return f"Rate after any Phase II ({RATE_UNIT})"
+        return label.replace(metric_spec(RATE).label, "Rate after any Phase II")
     if metric == PROMISED_RATE and layout.compares_at_caps:
         return f"Promised rate after Phase II ({RATE_UNIT})"
     if metric == PLANNED:

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from markupsafe import escape
 
-from fblsec.evaluation.metric_names import ERROR, HEADLINE, LEAKAGE, LOG10_PREFIX
+from fblsec.evaluation.metric_names import ERROR, HEADLINE, LEAKAGE, LOG10_PREFIX, OUTAGE
 from fblsec.evaluation.metric_specs import METRICS
+from fblsec.reporting.data.headings import Headings
 from fblsec.reporting.figures.trial_groups import (
     DIRECT,
     FIRST,
@@ -49,6 +50,7 @@ def front_3d_figure(trials: pd.DataFrame, front: pd.DataFrame, job: JobSettings)
     import plotly.graph_objects as go
 
     column_of_axis = dict(zip("zxy", objectives, strict=True))
+    headings = Headings([job])
     figure = go.Figure()
     for name, group in group_trials(trials, front, job).items():
         coordinates = {axis: list(group[column]) for axis, column in column_of_axis.items()}
@@ -61,11 +63,14 @@ def front_3d_figure(trials: pd.DataFrame, front: pd.DataFrame, job: JobSettings)
             name=name,
             mode="markers",
             marker=marker,
-            text=_hover_texts(group, objectives),
+            text=_hover_texts(group, objectives, headings),
             hoverinfo="text",
             visible="legendonly" if name in _HIDDEN_AT_FIRST else True,
         )
-    titles = {f"{axis}axis_title": _axis_title(column) for axis, column in column_of_axis.items()}
+    titles = {
+        f"{axis}axis_title": _axis_title(column, headings)
+        for axis, column in column_of_axis.items()
+    }
     figure.update_layout(
         scene={**titles, "camera": _CAMERA, "aspectmode": "cube"},
         template="plotly_white",
@@ -82,11 +87,11 @@ def plotly_html(figure: Any, *, whole_page: bool, with_script: bool = True) -> s
     )
 
 
-def _axis_title(objective: str) -> str:
+def _axis_title(objective: str, headings: Headings) -> str:
     """Return the title of an objective's axis, escaped for HTML."""
     if objective in METRICS:
-        return str(escape(METRICS[objective].axis_label))
-    return str(escape(_LOG10_TITLES.get(objective, objective)))
+        return str(escape(headings.axis(objective).replace("\n", " ")))
+    return str(escape(headings.qualified(objective, _LOG10_TITLES.get(objective, objective))))
 
 
 def _add_surface(figure: Any, coordinates: Mapping[str, list[float]]) -> None:
@@ -112,11 +117,12 @@ def _add_surface(figure: Any, coordinates: Mapping[str, list[float]]) -> None:
     )
 
 
-def _hover_texts(trials: pd.DataFrame, objectives: list[str]) -> list[str]:
+def _hover_texts(trials: pd.DataFrame, objectives: list[str], headings: Headings) -> list[str]:
     """Return, for each trial, HTML that lists its number, its metrics and its searched keys."""
     plain_objectives = [name for name in objectives if not name.startswith(LOG10_PREFIX)]
     keys = [column for column in trials if "." in column]
-    names = dict.fromkeys(["trial", *HEADLINE, *plain_objectives, *keys])
+    outage = [OUTAGE] if headings.has_promise and OUTAGE in trials else []
+    names = dict.fromkeys(["trial", *HEADLINE, *outage, *plain_objectives, *keys])
     columns = [name for name in names if not name.startswith(FRESH_PREFIX)]
     texts = []
     for row in trials[columns].to_dict("records"):
@@ -124,6 +130,8 @@ def _hover_texts(trials: pd.DataFrame, objectives: list[str]) -> list[str]:
         for column, value in row.items():
             if pd.notna(value):
                 text = f"{value:.4g}" if isinstance(value, float) else value
-                lines.append(str(escape(f"{column} = {text}")))
+                lines.append(
+                    str(escape(f"{headings.qualified(str(column), str(column))} = {text}"))
+                )
         texts.append("<br>".join(lines))
     return texts

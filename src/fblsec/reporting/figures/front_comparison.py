@@ -13,7 +13,11 @@ from fblsec.reporting.data.layout import Layout, one_series_per_job
 from fblsec.reporting.data.study_findings import format_hypervolume
 from fblsec.reporting.figures.grid import FigureSet, Plot, PlotGroup
 from fblsec.reporting.figures.line_styles import markers_only, series_styles
-from fblsec.reporting.figures.study_figures import finish_objective_axes, plotted_values
+from fblsec.reporting.figures.study_figures import (
+    finish_objective_axes,
+    front_outage_notes,
+    plotted_values,
+)
 from fblsec.reporting.figures.trial_groups import FRESH_PREFIX, study_objectives
 from fblsec.reporting.settings import Request
 from fblsec.reporting.tables.cell_formats import NumberText, general
@@ -50,6 +54,7 @@ def build_front_comparison(layout: Layout) -> FigureSet:
     notes = ["A line joins a front's points that are Pareto-optimal in the plot's two objectives."]
     if len(others) > 1:
         notes.append("The faint points are better in another objective.")
+    notes += front_outage_notes([(job.table(FRONT), job.settings) for job in layout.jobs])
     if empty := [point.series for point in layout.points if point.job.table(FRONT).empty]:
         notes.append(f"No trial meets the requirements for {join_names(empty)}.")
     return FigureSet([PlotGroup(columns, notes)], series_styles(layout), layout.request.settings)
@@ -111,7 +116,7 @@ def _draw_fronts(layout: Layout, x: str, y: str, axes: Axes) -> None:
         style["markersize"] *= 0.8
         axes.plot(xs[~optimal], ys[~optimal], **markers_only(style, alpha=0.25, zorder=1.5))
         axes.plot(xs[optimal], ys[optimal], drawstyle=steps, **style)
-    finish_objective_axes(axes, x, y, layout.request.settings)
+    finish_objective_axes(axes, x, y, layout.headings, layout.request.settings)
 
 
 def _front_hypervolume(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from fblsec.evaluation.metric_names import IDLE_SHARE
+from fblsec.reporting.data.headings import tuned_for
 from fblsec.reporting.data.job_selection import number_of
 from fblsec.reporting.data.labels import describe_value, key_noun
 from fblsec.reporting.data.layout import Layout, Point
@@ -12,6 +13,12 @@ from fblsec.reporting.data.series_labels import CSI_SUFFIXES
 from fblsec.reporting.figures.probability_axis import PROBABILITY_METRICS
 from fblsec.reporting.figures.x_axis import describe_xs, keys_equal_to_x
 from fblsec.results.job_result import JobResult
+from fblsec.results.tuned_values import (
+    FAILED_TUNING_TRIALS,
+    chose_noise,
+    describe_tuned_value,
+    names_at_range_ends,
+)
 
 _NOTABLE_IDLE_FRACTION = 0.01
 _MOST_LISTED = 4  # series in one note
@@ -28,12 +35,13 @@ def figure_notes(layout: Layout, panel: str, metrics: Sequence[str] = ()) -> lis
 
 
 def context_notes(layout: Layout, panel: str, shows_probabilities: bool = False) -> list[str]:
-    """Return the notes on keys that change along x, on best values, and on the label "(Cov)".
+    """Return the notes on keys that change along x, on best and tuned values, and on "(Cov)".
 
     If error or leakage is plotted (`shows_probabilities`), also return the note on the draws that
     their means leave out.
     """
     notes = [*_follower_notes(layout), *best_value_notes(layout, panel)]
+    notes += _tuning_notes(layout, panel)
     if shows_probabilities:
         notes += _idle_draw_notes(layout, panel)
     suffix = CSI_SUFFIXES["partial"]
@@ -87,6 +95,37 @@ def _is_at_end_of_range(point: Point, key: str) -> bool:
     if key == "csi.pilots":
         return chosen != point.job.settings.number("system.users")
     return chosen != 0
+
+
+def _tuning_notes(layout: Layout, panel: str) -> list[str]:
+    """Return what was tuned for, and where tuning chose noise or an end of a range, or failed."""
+    goals = dict.fromkeys(tuned_for(job.settings) for job in layout.jobs if job.tuned_values)
+    if not goals:
+        return []
+    with_noise: dict[str, list[Any]] = {}
+    at_ends: dict[str, list[Any]] = {}
+    failed: dict[str, list[Any]] = {}
+    for point in layout.points_in(panel):
+        job = point.job
+        name = layout.series[point.series].name
+        if chose_noise(job.tuned_values):
+            with_noise.setdefault(name, []).append(point.x)
+        for key in names_at_range_ends(job.tuned_values, job.settings):
+            value = describe_tuned_value(key, job.tuned_values[key])
+            at_ends.setdefault(f"{value} for {name}", []).append(point.x)
+        if count := job.metrics.get(FAILED_TUNING_TRIALS):
+            text = f"{count:.0f} of {job.settings['tuning.trials']} for {name}"
+            failed.setdefault(text, []).append(point.x)
+
+    notes = [f"Each result is tuned for the {' or the '.join(goals)}."]
+    for opening, xs_by_text in (
+        ("Tuning chose artificial noise", with_noise),
+        ("Tuning chose an end of a range", at_ends),
+        ("Some tuning trials failed", failed),
+    ):
+        if xs_by_text:
+            notes.append(_note_with_xs(opening, layout, panel, xs_by_text))
+    return notes
 
 
 def _missing_result_notes(layout: Layout, panel: str, shows_probabilities: bool) -> list[str]:

@@ -110,8 +110,8 @@ def _draw_received_powers(axes: Axes, draw: SingleDraw, title: str) -> None:
     x_label = "Stream"
     if streams <= _MOST_NUMBERED_STREAMS and receivers <= MOST_NAMES:
         _write_powers(axes, powers, darkest)
-        stream_names = [f"{user + 1}\n{rate:.1f}" for user, rate in enumerate(draw.rates)]
-        x_label += ", and its secrecy rate (bit/s/Hz)"
+        stream_names = [f"{user + 1}\n{rate}" for user, rate in enumerate(_rate_texts(draw))]
+        x_label += f", and its {'promised' if draw.promises else 'secrecy'} rate (bit/s/Hz)"
         title += f" (\N{MIDDLE DOT} is below \N{MINUS SIGN}{-_NEGLIGIBLE_DB} dB)"
     if streams > draw.users:
         stream_names.append("artificial\nnoise")
@@ -125,6 +125,16 @@ def _draw_received_powers(axes: Axes, draw: SingleDraw, title: str) -> None:
     axes.tick_params(length=0)
     axes.grid(False)
     axes.set_title(title, loc="left")
+
+
+def _rate_texts(draw: SingleDraw) -> list[str]:
+    """Return the rate at which each stream is sent, with a line for one that is in outage."""
+    if not draw.promises:
+        return [f"{rate:.1f}" for rate in draw.rates]
+    return [
+        f"{rate:.1f}" + ("\noutage" if fails else "")
+        for rate, fails in zip(*draw.promises, strict=True)
+    ]
 
 
 def _write_powers(axes: Axes, powers: np.ndarray, darkest: float) -> None:

@@ -5,6 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from fblsec.evaluation.metric_names import RATE
+from fblsec.evaluation.metric_specs import RATE_UNIT
+from fblsec.reporting.data.headings import Headings
 from fblsec.reporting.data.single_draw import SingleDraw
 from fblsec.reporting.figures.draw_geometry import decibels
 from fblsec.reporting.figures.single_draw_figure import single_draw_figure, single_draw_title
@@ -42,16 +45,23 @@ def _streams_table(draw: SingleDraw) -> Table:
             "secrecy_rate": draw.rates,
         }
     )
+    rate_heading = Headings([draw.job.settings]).qualified(RATE, "secrecy rate", RATE_UNIT)
     shown = [
         {
             "stream": str(row["stream"]),
             "power": percent(row["power_share"]),
             "user's SINR (dB)": _format_decibels(row["user_sinr_db"]),
             "best eavesdropper's SINR (dB)": _format_decibels(row["eavesdropper_sinr_db"]),
-            "secrecy rate (bit/s/Hz)": fixed(row["secrecy_rate"]),
+            rate_heading: fixed(row["secrecy_rate"]),
         }
         for row in data.to_dict("records")
     ]
+    if draw.promises:
+        promised_rates, in_outage = draw.promises
+        data = data.assign(promised_rate=promised_rates, in_outage=in_outage.astype(int))
+        for cells, rate, fails in zip(shown, promised_rates, in_outage, strict=True):
+            cells[f"promised rate ({RATE_UNIT})"] = fixed(rate)
+            cells["in outage"] = "yes" if fails else "no"
     caption = "Each stream is scored on the true channels, under the true threat."
     return Table("streams", caption, data, shown)
 

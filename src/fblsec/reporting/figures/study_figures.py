@@ -1,6 +1,6 @@
 """The figures of a search: its Pareto front from each side, or its one objective over each key."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -10,9 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from fblsec.evaluation.metric_names import CI_SUFFIXES, LOG10_PREFIX
+from fblsec.evaluation.metric_names import CI_SUFFIXES, LOG10_PREFIX, OUTAGE
 from fblsec.evaluation.primary_metric import automatic_rate, gap_metric
-from fblsec.reporting.data.labels import axis_label
+from fblsec.reporting.data.headings import Headings
+from fblsec.reporting.data.metric_notes import outage_notes
 from fblsec.reporting.figures import front_3d
 from fblsec.reporting.figures.axes import finish_metric_axis
 from fblsec.reporting.figures.grid import FigureSet, Plot, PlotGroup
@@ -103,7 +104,20 @@ def build_front_figures(
             )
     columns = [[Plot(drawing, height=_PLOT_HEIGHT)] for drawing in drawings]
     legend = {name: markers_only(GROUP_STYLES[name]) for name in groups}
-    return FigureSet([PlotGroup(columns)], legend, settings, min_plot_width=3.5)
+    notes = front_outage_notes([(front, job)])
+    return FigureSet([PlotGroup(columns, notes)], legend, settings, min_plot_width=3.5)
+
+
+def front_outage_notes(searches: Sequence[tuple[pd.DataFrame, JobSettings]]) -> list[str]:
+    """Return a sentence on the outage of the fronts of some searches, if they have promises."""
+    outages = [
+        outage
+        for front, job in searches
+        if job.has_promise and OUTAGE in front
+        for outage in front[OUTAGE].dropna()
+    ]
+    subject = "front" if len(study_objectives(searches[0][1])) > 1 else "best trial"
+    return outage_notes(outages, [job for _, job in searches], f"outage of the {subject}")
 
 
 def plotted_values(table: pd.DataFrame, column: str) -> pd.Series:
@@ -113,17 +127,21 @@ def plotted_values(table: pd.DataFrame, column: str) -> pd.Series:
     return values if is_numeric else values.astype(str).map(typeset_text)
 
 
-def finish_objective_axes(axes: Axes, x: str, y: str, settings: FigureSettings) -> None:
+def finish_objective_axes(
+    axes: Axes, x: str, y: str, headings: Headings, settings: FigureSettings
+) -> None:
     """Label and scale the axes of two columns of the trials. Call this after drawing them."""
-    axes.set(xlabel=_column_label(x, settings), ylabel=_column_label(y, settings))
+    axes.set(
+        xlabel=_column_label(x, headings, settings), ylabel=_column_label(y, headings, settings)
+    )
     finish_metric_axis(axes, "x", x.removeprefix(LOG10_PREFIX), settings)
     finish_metric_axis(axes, "y", y.removeprefix(LOG10_PREFIX), settings)
 
 
-def _column_label(column: str, settings: FigureSettings) -> str:
+def _column_label(column: str, headings: Headings, settings: FigureSettings) -> str:
     """Return the axis label for a column of the trials. The user's own label wins."""
     name = column.removeprefix(LOG10_PREFIX)
-    return typeset_text(settings.labels.get(name, axis_label(name)))
+    return typeset_text(settings.labels.get(name, headings.axis(name)))
 
 
 def _search_scale(job: JobSettings, key: str) -> str | None:
@@ -152,6 +170,7 @@ def _draw_trials(
     """Draw the trials at their values in two columns. A third column may colour the front."""
     if x_scale:
         axes.set_xscale(x_scale)
+    headings = Headings([job])
     interval_columns = [y + suffix for suffix in CI_SUFFIXES[1:]]
     for name, group in groups.items():
         if name == DIRECT and gap_metric(job, study_objectives(job)) not in (x, y):
@@ -163,14 +182,15 @@ def _draw_trials(
             low, high = (trials[column] for column in interval_columns)
             axes.vlines(xs, low, high, color=style["color"], linewidth=0.4, alpha=0.6)
         if name == FRONT and colour_by:
-            _draw_coloured_front(axes, trials, x, y, colour_by, settings)
+            label = _column_label(colour_by, headings, settings)
+            _draw_coloured_front(axes, trials, x, y, colour_by, label)
         else:
             axes.plot(xs, ys, **style)
-    finish_objective_axes(axes, x, y, settings)
+    finish_objective_axes(axes, x, y, headings, settings)
 
 
 def _draw_coloured_front(
-    axes: Axes, front: pd.DataFrame, x: str, y: str, colour_by: str, settings: FigureSettings
+    axes: Axes, front: pd.DataFrame, x: str, y: str, colour_by: str, label: str
 ) -> None:
     """Draw the front with colours for a third objective, and add a colour bar."""
     is_logarithmic = colour_by.startswith(LOG10_PREFIX)
@@ -184,7 +204,7 @@ def _draw_coloured_front(
         edgecolors="black",
         linewidths=0.3,
     )
-    bar = axes.figure.colorbar(markers, ax=axes, pad=0.02, label=_column_label(colour_by, settings))
+    bar = axes.figure.colorbar(markers, ax=axes, pad=0.02, label=label)
     if is_logarithmic:
         ticks = ticks_between(*bar.ax.get_ylim(), most=5)
         bar.set_ticks(ticks, labels=list(map(typeset_scientific, ticks)))

@@ -18,7 +18,7 @@ FEASIBLE = "Trials"
 DOMINATED = "Other trials"
 FRONT = "Front"
 FRESH = "Fresh draws"
-DIRECT = "Direct, same probabilities"
+DIRECT = "Best known, same probabilities"
 KNEE = "Knee"
 BEST = "Best"
 FIRST = "First trial"
@@ -54,7 +54,7 @@ def group_trials(
     """Return the groups that are not empty, in the order in which they are drawn.
 
     A trial can be in several groups. `FRESH` is the front as measured on fresh draws. `DIRECT` is
-    the front with the rates that `direct` reaches at the same error and leakage probabilities.
+    the front with the rates of the best known algorithm at the same error and leakage.
     """
     finished = trials[trials["status"] == "finished"]
     dominated = finished[(finished["on_front"] == 0) & (finished["feasible"] == 1)]

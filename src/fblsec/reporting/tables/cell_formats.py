@@ -13,6 +13,10 @@ class NumberText(str):
     """A number that the report has formatted. LaTeX typesets it as maths, unlike a user's text."""
 
 
+class KeptNumber(NumberText):
+    """A number that keeps its column in LaTeX, even if every row has the same one."""
+
+
 def fixed(value: float, half_width: float = math.nan) -> str:
     """Format a value with two decimals, and with the half width of its interval if it has one."""
     return _with_half_width(value, ".2f", half_width, ".2f")

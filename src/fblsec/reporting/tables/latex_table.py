@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from fblsec.reporting.latex_text import escape, typeset_numbers
-from fblsec.reporting.tables.cell_formats import NumberText
+from fblsec.reporting.tables.cell_formats import KeptNumber, NumberText
 
 Rows = Sequence[Mapping[str, str]]
 
@@ -58,7 +58,8 @@ def latex_pages(rows: Rows, caption: str) -> list[str]:
     """Return the LaTeX of a table, with one text for each page that it needs.
 
     A column that has the same value in every row is left out, and is named under the table.
-    Means with intervals always stay, because they are what the table is for.
+    Means with intervals always stay, because they are what the table is for. So does a
+    `KeptNumber`.
     """
     if not rows:
         return [f"% {escape(caption)}\n"]
@@ -94,7 +95,9 @@ def _separate_constant_columns(rows: Rows) -> tuple[dict[str, list[str]], dict[s
     constant = {
         heading: texts[0]
         for heading, texts in columns.items()
-        if len(set(texts)) == 1 and not _has_interval(texts[0])
+        if len(set(texts)) == 1
+        and not _has_interval(texts[0])
+        and not isinstance(texts[0], KeptNumber)
     }
     varying = {heading: texts for heading, texts in columns.items() if heading not in constant}
     if len(varying) < 2:  # no table would be left

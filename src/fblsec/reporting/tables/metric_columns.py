@@ -16,8 +16,9 @@ from fblsec.evaluation.metric_names import (
 )
 from fblsec.evaluation.metric_specs import METRICS, metric_spec
 from fblsec.evaluation.statistics import partial_count
-from fblsec.reporting.data.labels import metric_heading
+from fblsec.reporting.data.headings import NOT_IN_PROBABILITIES, Headings
 from fblsec.reporting.tables.cell_formats import (
+    KeptNumber,
     NumberText,
     fixed,
     mean_and_half_width,
@@ -29,11 +30,11 @@ from fblsec.reporting.tables.cell_formats import (
 Scores = Mapping[Any, Any]
 
 
-def rate_heading(metric: str) -> str:
+def rate_heading(metric: str, headings: Headings) -> str:
     """Return the heading of a built-in rate, such as `rate at the caps (bit/s/Hz)`."""
     spec = METRICS[metric]
     name = spec.heading if metric == RATE else spec.label.lower()
-    return f"{name} ({spec.unit})"
+    return headings.qualified(metric, name, spec.unit)
 
 
 def rate_cell(scores: Scores, metric: str) -> str:
@@ -41,39 +42,53 @@ def rate_cell(scores: Scores, metric: str) -> str:
     return fixed(*mean_and_half_width(scores, metric))
 
 
-def rate_columns(scores: Scores, rates: Iterable[str], prefix: str = "") -> dict[str, str]:
+def rate_columns(
+    scores: Scores, rates: Iterable[str], headings: Headings, prefix: str = ""
+) -> dict[str, str]:
     """Return the cells of some built-in rates. A prefix is one such as `fresh_`."""
-    heading_prefix = prefix.replace("_", " ")
-    return {heading_prefix + rate_heading(rate): rate_cell(scores, prefix + rate) for rate in rates}
-
-
-def headline_columns(scores: Scores, prefix: str = "") -> dict[str, str]:
-    """Return the cells of the rate, the error and the leakage. A prefix is one such as `fresh_`."""
-    heading_prefix = prefix.replace("_", " ")
-    return rate_columns(scores, [RATE], prefix) | {
-        heading_prefix + "max. error": scientific(scores.get(prefix + ERROR, math.nan)),
-        heading_prefix + "max. leakage": scientific(scores.get(prefix + LEAKAGE, math.nan)),
+    words = prefix.replace("_", " ")
+    return {
+        words + rate_heading(rate, headings): rate_cell(scores, prefix + rate) for rate in rates
     }
 
 
+def headline_columns(scores: Scores, headings: Headings, prefix: str = "") -> dict[str, str]:
+    """Return the cells of the rate, the error and the leakage, and of the outage that they exclude.
+
+    Args:
+        prefix: one such as `fresh_`.
+    """
+    words = prefix.replace("_", " ")
+    row = rate_columns(scores, [RATE], headings, prefix)
+    for metric, name in ((ERROR, "max. error"), (LEAKAGE, "max. leakage")):
+        cell = scientific(scores.get(prefix + metric, math.nan))
+        row[words + headings.qualified(metric, name)] = (
+            KeptNumber(cell) if headings.has_promise else cell
+        )
+    if headings.has_promise:
+        row[words + "outage"] = outage_cell(scores, prefix)
+    return row
+
+
+def outage_cell(scores: Scores, prefix: str = "") -> str:
+    """Format the outage with the ends of its interval. It is empty if nothing was promised."""
+    mean, low, high = (percent(scores.get(prefix + OUTAGE + end, math.nan)) for end in CI_SUFFIXES)
+    return KeptNumber(f"{mean} ({low} to {high})" if mean and high else mean)
+
+
 def optional_columns(
-    scores: Scores, show_idle: bool, metrics: Sequence[str], draws: int | None
+    scores: Scores, headings: Headings, show_idle: bool, metrics: Sequence[str], draws: int | None
 ) -> dict[str, str]:
-    """Return the cells of the idle draws, of any outage or bound, and of more metrics.
+    """Return the cells of the idle draws, of any bound, and of more metrics.
 
     Args:
         draws: the number of draws. A mean over fewer draws is followed by its count.
     """
     row = {}
     if show_idle:
-        row["idle"] = percent(scores.get(IDLE_SHARE, math.nan))
-    if OUTAGE in scores:
-        row["outage"] = percent(scores[OUTAGE])
-        if f"{OUTAGE}_ci_high" in scores:
-            low, high = (percent(scores[OUTAGE + suffix]) for suffix in CI_SUFFIXES[1:])
-            row["outage"] = NumberText(f"{row['outage']} ({low} to {high})")
+        row[f"idle ({NOT_IN_PROBABILITIES})"] = percent(scores.get(IDLE_SHARE, math.nan))
     if RATE_BOUND in scores:
-        row["upper bound (bit/s/Hz)"] = fixed(scores[RATE_BOUND])
+        row[headings.column(RATE_BOUND)] = fixed(scores[RATE_BOUND])
     for metric in metrics:
         is_users = metric + COUNT_SUFFIX in scores
         cell = significant(*mean_and_half_width(scores, metric))
@@ -83,5 +98,5 @@ def optional_columns(
         count = partial_count(scores, metric, draws)
         if count is not None:
             cell = NumberText(f"{cell} ({count} of {draws} draws)".strip())
-        row[metric if is_users else metric_heading(metric)] = cell
+        row[metric if is_users else headings.column(metric)] = cell
     return row

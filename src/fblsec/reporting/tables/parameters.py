@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from fblsec.algorithms.catalogue import algorithm_label
+from fblsec.reporting.data.headings import tuned_for
 from fblsec.reporting.tables.cell_formats import NumberText
 from fblsec.reporting.tables.table import Table
 from fblsec.results.job_result import JobResult
@@ -15,7 +16,8 @@ from fblsec.workflows.key_catalogue import key_spec
 _SIZES = ("system.antennas", "system.users", "system.eavesdroppers")
 # The groups and keys that are listed, in this order. The algorithms follow them.
 _LISTED = (*_SIZES, "system", "csi", "channel", "tradeoff", "plan", "draws", "seed", "tuning")
-_NOT_LISTED = ("tuning.ranges", "channel.function", "algorithm.function", "algorithm.name")
+_TUNING_DETAILS = ("tuning.ranges", "tuning.keys", "tuning.ties", "tuning.metric")
+_NOT_LISTED = (*_TUNING_DETAILS, "channel.function", "algorithm.function", "algorithm.name")
 # Of a channel file, only these keys describe the channels, and not how the file is read.
 _FILE_KEYS = ("channel.name", "channel.gain_db")
 _MOST_LISTED_VALUES = 6
@@ -39,6 +41,8 @@ def parameters_table(jobs: Sequence[JobResult], labels: Mapping[str, str]) -> Ta
         applicable = [settings for settings in all_settings if _applies(key, settings)]
         label = f"{spec.label}, {spec.symbol}" if spec.symbol.isalpha() else spec.label
         rows.append({"Parameter": label, "Value": _values(key, applicable)})
+    if goals := dict.fromkeys(tuned_for(settings) for settings in all_settings if settings["tune"]):
+        rows.append({"Parameter": "Tuned for", "Value": "; ".join(goals)})
     for group, label in (("threat", "Threat"), ("objective", "Objective")):
         names = dict.fromkeys(settings.group_names[group] for settings in all_settings)
         phrases = [_describe(group, name) for name in names]

@@ -107,6 +107,8 @@ def leading_rates(layout: Layout) -> list[str]:
         for metric in layout.primary_metrics
         if metric_spec(metric, layout.user_metrics).is_rate
     ]
+    if layout.headings.has_promise:
+        rates.append(PROMISED_RATE)
     if has_other_objective(layout):
         rates.append(OBJECTIVE_AT_CAPS if layout.compares_at_caps else OBJECTIVE)
     if layout.compares_at_caps and not layout.has_plans:

@@ -4,9 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from fblsec.evaluation.metric_names import IDLE_SHARE, PROMISED_RATE, RATE
+from fblsec.evaluation.metric_names import IDLE_SHARE, OUTAGE, PROMISED_RATE, RATE
 from fblsec.evaluation.metric_specs import metric_spec, source_metric
 from fblsec.evaluation.primary_metric import gap_metric
+from fblsec.reporting.data.headings import Headings
 from fblsec.reporting.data.labels import key_heading, metric_heading
 from fblsec.reporting.tables.cell_formats import fixed, general
 from fblsec.reporting.tables.metric_columns import (
@@ -46,19 +47,21 @@ def _front_row(trial: dict[Any, Any], front: pd.DataFrame, settings: JobSettings
 
     other_objectives = [name for name in objectives if name not in DEFAULT_OBJECTIVES]
     rates = [name for name in other_objectives if metric_spec(name, settings.user_metrics).is_rate]
-    row |= rate_columns(trial, rates)
-    row |= headline_columns(trial)
+    headings = Headings([settings])
+    promised = [PROMISED_RATE] if headings.has_promise else []
+    row |= rate_columns(trial, [*rates, *promised], headings)
+    row |= headline_columns(trial, headings)
     if GAP in trial:
         row[f"gap to {_best_known_algorithm(front)} (bit/s/Hz)"] = rate_cell(trial, GAP)
-    if PROMISED_RATE in trial:
-        row |= rate_columns(trial, [PROMISED_RATE])
-    metrics = [name for name in other_objectives if name not in rates and "." not in name]
+    metrics = [
+        name for name in other_objectives if name not in (*rates, OUTAGE) and "." not in name
+    ]
     metrics = list(dict.fromkeys([*settings.user_metrics, *metrics]))
     show_idle = IDLE_SHARE in front and bool(front[IDLE_SHARE].any())
-    row |= optional_columns(trial, show_idle, metrics, settings.get("draws"))
+    row |= optional_columns(trial, headings, show_idle, metrics, settings.get("draws"))
     if _FRESH + RATE in trial:
-        row |= rate_columns(trial, rates, _FRESH)
-        row |= headline_columns(trial, _FRESH)
+        row |= rate_columns(trial, rates, headings, _FRESH)
+        row |= headline_columns(trial, headings, _FRESH)
 
     keys = [column for column in trial if "." in column and not column.startswith(_FRESH)]
     for key, heading in key_headings(keys, key_heading).items():

@@ -13,13 +13,18 @@ from fblsec.evaluation.metric_names import (
     RATE_AT_CAPS,
 )
 from fblsec.evaluation.metric_specs import metric_spec
-from fblsec.evaluation.primary_metric import is_promised, without_caps
+from fblsec.evaluation.primary_metric import (
+    is_at_caps,
+    is_promised,
+    metric_for_pair,
+    on_equal_terms,
+)
 from fblsec.evaluation.statistics import partial_count
 from fblsec.reporting.data.baselines import UNKNOWN, Baselines, Interval
-from fblsec.reporting.data.labels import metric_heading
 from fblsec.reporting.data.layout import Point
-from fblsec.reporting.data.metric_notes import exceeds_outage_target, metric_noun
+from fblsec.reporting.data.metric_notes import metric_noun
 from fblsec.reporting.tables.cell_formats import fixed, significant
+from fblsec.reporting.tables.metric_columns import outage_cell
 from fblsec.reporting.tables.point_columns import (
     best_values,
     extra_metrics,
@@ -29,6 +34,7 @@ from fblsec.reporting.tables.point_columns import (
     shown_place_columns,
 )
 from fblsec.reporting.tables.table import Table
+from fblsec.results.job_settings import JobSettings
 
 
 def differences_table(baselines: Baselines) -> Table | None:
@@ -50,9 +56,10 @@ def differences_table(baselines: Baselines) -> Table | None:
     if not csv_rows:
         return None
     caption = "Differences draw by draw, with paired 95% intervals."
-    compared = [metric_noun(layout, metric) for metric in layout.primary_metrics]
-    caption += f" The verdict is on the {' or the '.join(compared)}."
-    if any(map(_is_at_caps, layout.primary_metrics)):
+    compared = dict.fromkeys(row["compared"] for row in csv_rows)
+    nouns = [metric_noun(layout, metric) for metric in compared]
+    caption += f" The verdict is on the {' or the '.join(nouns)}."
+    if any(map(is_at_caps, compared)):
         caption += " The series differ in Phase II, so their precoders are scored at the caps."
     return Table("differences", caption, pd.DataFrame(csv_rows), shown_rows)
 
@@ -61,10 +68,18 @@ def _csv_row(baselines: Baselines, point: Point, metrics: list[str]) -> dict[str
     """Return a point's row of the CSV file, with the differences in these extra metrics too."""
     layout = baselines.layout
     baseline = baselines.baseline_of[point]
-    compared = layout.primary_metric(point.panel)
+    compared = _compared_metric(baselines, point)
     row = place_columns(layout, point) | {"minus": baselines.name(baseline)}
     true_rate = layout.true_rate(point.panel)
-    names = [true_rate, *HEADLINE, RATE_AT_CAPS, MIN_SECRECY_RATE, *metrics, compared]
+    names = [
+        true_rate,
+        *HEADLINE,
+        RATE_AT_CAPS,
+        MIN_SECRECY_RATE,
+        *metrics,
+        layout.primary_metric(point.panel),
+        compared,
+    ]
     for metric in dict.fromkeys(names):
         if difference := _difference(baselines, point, metric):
             for suffix, value in zip(CI_SUFFIXES, difference, strict=True):
@@ -79,27 +94,45 @@ def _csv_row(baselines: Baselines, point: Point, metrics: list[str]) -> dict[str
 
 
 def _shown_row(baselines: Baselines, point: Point, metrics: list[str]) -> dict[str, str]:
-    """Return a point's rounded row. Its headings name the metric that is compared."""
+    """Return a point's rounded row. Its headings name the metric that is compared.
+
+    A difference that Phase II alone could cause is left out.
+    """
     layout = baselines.layout
-    compared = layout.primary_metric(point.panel)
+    pair = _pair(baselines, point)
+    compared = _compared_metric(baselines, point)
     row = shown_place_columns(layout, point)
     row["minus"] = baselines.name(baselines.baseline_of[point])
 
     spec = metric_spec(compared, layout.user_metrics)
     noun = metric_noun(layout, compared)
-    difference = _difference(baselines, point, compared) or UNKNOWN
+    difference = _difference(baselines, point, compared)
+    if difference is None or not on_equal_terms(compared, pair):
+        difference = UNKNOWN
     format_cell = fixed if spec.is_rate else significant
     unit = f" ({spec.unit})" if spec.unit else ""
     row[f"difference in {noun}{unit}"] = format_cell(difference.mean, difference.half_width)
     row[f"{noun} is"] = _verdict(baselines, point, compared)
+    if layout.headings.has_promise:
+        row["outage"] = outage_cell(point.scores)
     if caveat := _caveat(baselines, point, compared):
         row["caveat"] = caveat
     for metric in metrics:
-        if metric != compared and (other := _difference(baselines, point, metric)):
-            row[f"difference in {metric_heading(metric, layout.user_metrics)}"] = significant(
-                other.mean, other.half_width
-            )
+        other = _difference(baselines, point, metric)
+        if other and metric != compared and on_equal_terms(metric, pair):
+            heading = f"difference in {layout.headings.column(metric)}"
+            row[heading] = significant(other.mean, other.half_width)
     return row
+
+
+def _pair(baselines: Baselines, point: Point) -> list[JobSettings]:
+    """Return the settings of a point and of its baseline."""
+    return [point.job.settings, baselines.baseline_of[point].job.settings]
+
+
+def _compared_metric(baselines: Baselines, point: Point) -> str:
+    """Return the metric of a point's verdict: the form of the primary one that suits the pair."""
+    return metric_for_pair(baselines.layout.primary_metric(point.panel), _pair(baselines, point))
 
 
 def _difference(baselines: Baselines, point: Point, metric: str) -> Interval | None:
@@ -119,11 +152,15 @@ def _verdict(baselines: Baselines, point: Point, metric: str) -> str:
     """Return how a point's metric compares with its baseline's.
 
     It is "higher" or "lower" if the whole interval of the difference is on one side of 0, and
-    otherwise "not resolved". It begins with "not comparable" if one of them lacks the metric.
+    otherwise "not resolved". It begins with "not comparable" if the metric cannot rank the two.
     """
+    if not on_equal_terms(metric, _pair(baselines, point)):
+        return "not comparable: they differ in Phase II"
+    if is_promised(metric) and _series_that_break_promises(baselines, point):
+        return "not comparable: a promise is not kept"
     difference = _difference(baselines, point, metric)
     if difference is None:
-        if _is_at_caps(metric):
+        if is_at_caps(metric):
             return "not comparable: run again to log the rate at the caps"
         return f"not comparable: {metric} is missing"
     if difference.low > 0:
@@ -132,13 +169,10 @@ def _verdict(baselines: Baselines, point: Point, metric: str) -> str:
 
 
 def _caveat(baselines: Baselines, point: Point, metric: str) -> str:
-    """Return why a verdict would mislead if it were quoted alone, or "" if it would not."""
-    layout = baselines.layout
+    """Return what limits the comparison of a point with its baseline, or "" if nothing does."""
     pair = (point, baselines.baseline_of[point])
-    if is_promised(metric):
-        broken = dict.fromkeys(side.series for side in pair if exceeds_outage_target(layout, side))
-        if broken:
-            return f"the outage is above the target for {' and '.join(broken)}"
+    if is_promised(metric) and (broken := _series_that_break_promises(baselines, point)):
+        return f"the outage is above the target for {' and '.join(broken)}"
     counts = [partial_count(side.scores, metric, len(side.draws)) for side in pair]
     if any(count is not None for count in counts):
         return "the means leave out the draws that have no value"
@@ -147,6 +181,7 @@ def _caveat(baselines: Baselines, point: Point, metric: str) -> str:
     return ""
 
 
-def _is_at_caps(metric: str) -> bool:
-    """Return whether a metric is a rate with the error and leakage probabilities at their caps."""
-    return without_caps(metric) != metric
+def _series_that_break_promises(baselines: Baselines, point: Point) -> list[str]:
+    """Return the labels of those of a point and its baseline whose outage is too high."""
+    pair = (point, baselines.baseline_of[point])
+    return list(dict.fromkeys(side.series for side in pair if side.breaks_promise))

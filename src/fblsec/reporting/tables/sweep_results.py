@@ -8,21 +8,23 @@ import pandas as pd
 from fblsec.evaluation.metric_names import (
     CI_SUFFIXES,
     COUNT_SUFFIX,
+    DRAWS_MET,
     IDLE_SHARE,
     PLANNED,
-    PROMISED_RATE,
     TUNED_PREFIX,
 )
 from fblsec.evaluation.metric_specs import METRICS, source_metric
 from fblsec.evaluation.primary_metric import is_promised
+from fblsec.reporting.data.headings import NO_PROMISE, tuned_for
 from fblsec.reporting.data.labels import key_heading, key_noun
 from fblsec.reporting.data.layout import Layout, Point
 from fblsec.reporting.data.metric_notes import describe_best
-from fblsec.reporting.tables.cell_formats import general
+from fblsec.reporting.tables.cell_formats import KeptNumber, general, percent
 from fblsec.reporting.tables.metric_columns import (
     headline_columns,
     optional_columns,
     rate_columns,
+    rate_heading,
 )
 from fblsec.reporting.tables.point_columns import (
     best_values,
@@ -38,7 +40,7 @@ from fblsec.reporting.tables.point_columns import (
 from fblsec.reporting.tables.table import Table
 from fblsec.results.job_result import JobResult
 from fblsec.results.plan_answer import StoredAnswer
-from fblsec.results.tuned_values import describe_tuned_values
+from fblsec.results.tuned_values import FAILED_TUNING_TRIALS, describe_tuned_values
 
 # The order of the released columns of `results.csv`. A new metric follows them by itself.
 _RELEASED_COLUMNS = """
@@ -77,7 +79,7 @@ def _metric_columns(layout: Layout) -> list[str]:
     for metric in [*extra_metrics(layout), *layout.primary_metrics]:
         columns += [metric + suffix for suffix in CI_SUFFIXES]
     columns += [metric + COUNT_SUFFIX for metric in layout.user_metrics]
-    return list(dict.fromkeys(columns))
+    return list(dict.fromkeys([*columns, DRAWS_MET, FAILED_TUNING_TRIALS]))
 
 
 def _csv_numbers(layout: Layout, point: Point) -> dict[str, float]:
@@ -119,6 +121,7 @@ def _shown_rows(layout: Layout, points: list[Point]) -> list[dict[str, str]]:
     show_status = any(job.status != "finished" for job in layout.jobs)
     show_idle = any(job.metrics.get(IDLE_SHARE) for job in layout.jobs)
     rates = leading_rates(layout)
+    headings = layout.headings
     best_headings = key_headings(layout.roles.best, key_noun)
     rows = []
     for point in points:
@@ -128,13 +131,14 @@ def _shown_rows(layout: Layout, points: list[Point]) -> list[dict[str, str]]:
             row[f"best {best_headings[key]}"] = general(value)
         if "feasible" in job.metrics:
             row |= _plan_columns(job)
-        row |= rate_columns(point.scores, rates)
-        row |= headline_columns(point.scores)
-        if PROMISED_RATE in job.metrics:
-            row |= rate_columns(point.scores, [PROMISED_RATE])
-        row |= optional_columns(point.scores, show_idle, metrics, job.settings.get("draws"))
+        row |= rate_columns(point.scores, rates, headings)
+        if point.scores and job.settings.promises_nothing:
+            row |= {rate_heading(rate, headings): NO_PROMISE for rate in rates if is_promised(rate)}
+        row |= headline_columns(point.scores, headings)
+        draws = job.settings.get("draws")
+        row |= optional_columns(point.scores, headings, show_idle, metrics, draws)
         if job.settings["tune"] and job.metrics:
-            row["tuned values"] = describe_tuned_values(job.tuned_values)
+            row |= _tuning_columns(job)
         if show_status:
             row["status"] = point.job.status
         rows.append(row)
@@ -146,8 +150,23 @@ def _plan_columns(job: JobResult) -> dict[str, str]:
     answer = StoredAnswer(job.settings, job.metrics)
     is_plain_number = job.has_answer and not answer.is_open_below
     text = general(job.metrics[PLANNED]) if is_plain_number else answer.text_with_unit()
-    return {
+    row = {
         f"least {key_heading(str(job.settings.planned_key))}": text,
         "95% interval": answer.interval_text(),
         "binds": job.binding,
     }
+    if job.settings["plan.least_user_rate"]:
+        share = percent(job.metrics.get(DRAWS_MET, math.nan))
+        row["draws in which every user gets the required rate"] = KeptNumber(share)
+    return row
+
+
+def _tuning_columns(job: JobResult) -> dict[str, str]:
+    """Return the cells of the metric that was tuned for, of the chosen values and of failures."""
+    row = {
+        "tuned for": tuned_for(job.settings),
+        "tuned values": describe_tuned_values(job.tuned_values, job.settings),
+    }
+    if failed := job.metrics.get(FAILED_TUNING_TRIALS):
+        row["failed tuning trials"] = f"{failed:.0f} of {job.settings['tuning.trials']}"
+    return row

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from fblsec.evaluation.primary_metric import logged_name
+from fblsec.evaluation.primary_metric import is_at_caps, logged_name
 from fblsec.reporting.figures.bands import value_span
 from fblsec.reporting.figures.figure_kind import FigureKind
 from fblsec.reporting.figures.gain_plot import GainPlot
@@ -92,7 +92,7 @@ class Curves(FigureKind):
         """Return whether to draw a metric's gain.
 
         By default the first metric gets one if the user names a baseline, or if the differences
-        are hard to see in the metric's own plot.
+        are hard to see in the metric's own plot. Across Phase IIs, only a rate at the caps does.
         """
         requested = self.settings.gain
         if isinstance(requested, tuple):
@@ -101,6 +101,8 @@ class Curves(FigureKind):
             return False
         if requested is not None:
             return requested
+        if self.layout.compares_at_caps and not is_at_caps(plot.metric):
+            return False
         return bool(self.settings.baseline or plot.overlapping or self._has_flat_curve(plot))
 
     def _has_flat_curve(self, plot: MetricPlot) -> bool:

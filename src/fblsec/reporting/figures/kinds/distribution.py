@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from fblsec.evaluation.metric_names import PROMISED_RATE
+from fblsec.evaluation.metric_names import PROMISED_RATE, RATE
 from fblsec.evaluation.metric_specs import RATE_UNIT
 from fblsec.evaluation.primary_metric import is_promised
 from fblsec.evaluation.statistics import counted_draws
@@ -29,7 +29,6 @@ from fblsec.reporting.figures.x_axis import title_at_x
 
 _MOST_STEPS = 2000  # of one curve; more would not be visible
 _MARKERS = 5  # on one curve
-# Arrays of `solution.npz`, each of shape (draws, K).
 
 
 class Distribution(FigureKind):
@@ -59,7 +58,9 @@ class Distribution(FigureKind):
         layout = self.layout
         groups = []
         for panel in layout.panels:
-            notes = figure_notes(layout, panel, metrics)
+            primary = layout.primary_metric(panel)
+            shows_promises = USERS_RATE in metrics and is_promised(primary)
+            notes = figure_notes(layout, panel, [*metrics, primary] if shows_promises else metrics)
             for x in layout.xs:
                 points = [point for point in layout.points_in(panel) if point.x == x]
                 points = [point for point in points if point.scores]
@@ -77,9 +78,12 @@ class Distribution(FigureKind):
         if metric == USERS_RATE:
             population = "users"
             promised = is_promised(self.layout.primary_metric(points[0].panel))
+            promised &= not all(point.job.settings.promises_nothing for point in points)
+            if promised:
+                points = [point for point in points if not point.job.settings.promises_nothing]
             samples, at_caps = self._users_rates(points, promised)
             if metric not in self.settings.labels:
-                label = _users_rate_label(promised, at_caps) or label
+                label = self._users_rate_label(promised, at_caps)
             if self.layout.compares_at_caps and not at_caps:
                 notes.append(
                     f"The rates{IN_PLOT} cannot be compared, because each series has its own "
@@ -152,14 +156,11 @@ class Distribution(FigureKind):
         chosen = rates_at_caps if at_caps else rates
         return [np.maximum(values, 0).ravel() for values in chosen], at_caps
 
-
-def _users_rate_label(promised: bool, at_caps: bool) -> str | None:
-    """Return the axis label of the users' rates, or None if they are the ordinary ones."""
-    if not promised and not at_caps:
-        return None
-    noun = "promised rate" if promised else "rate"
-    where = " at the caps" if at_caps else ""
-    return f"A user's {noun}{where} ({RATE_UNIT})"
+    def _users_rate_label(self, promised: bool, at_caps: bool) -> str:
+        """Return the axis label of the users' rates."""
+        noun = "promised rate" if promised else "rate" if at_caps else "secrecy rate"
+        words = f"A user's {noun}" + (" at the caps" if at_caps else "")
+        return self.layout.headings.qualified(PROMISED_RATE if promised else RATE, words, RATE_UNIT)
 
 
 def _values_over_draws(point: Point, metric: str) -> np.ndarray:

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from fblsec.evaluation.metric_names import CI_SUFFIXES, PLANNED
 from fblsec.evaluation.metric_specs import metric_spec
 from fblsec.reporting.data.layout import Point
+from fblsec.reporting.data.metric_notes import metric_notes
 from fblsec.reporting.figures.axes import metric_label
 from fblsec.reporting.figures.figure_kind import FigureKind
 from fblsec.reporting.figures.frame import COLUMN_WIDTH
@@ -39,13 +40,14 @@ class TableFigure(FigureKind):
                     '"none" means that no value in the range meets the requirements. It is '
                     "followed by what fails at the closest value."
                 )
-            groups.append(PlotGroup(columns, notes + context_notes(self.layout, panel)))
+            notes += context_notes(self.layout, panel) + metric_notes(self.layout, panel, metrics)
+            groups.append(PlotGroup(columns, notes))
         return FigureSet(groups, {}, self.settings, min_plot_width=math.inf)
 
     def _table_plot(self, panel: str, metric: str) -> Plot:
         """Return the table of one metric in one panel."""
         rows = self._rows(panel, metric)
-        label = metric_label(self.layout, panel, metric)
+        label = metric_label(self.layout, panel, metric).replace("\n", " ")
         title = f"{panel}: {label}" if panel else label
         height = 0.2 + sum(0.07 + 0.115 * _lines_in_row(row) for row in rows)
         return Plot(partial(_draw_table, rows), title, height)
