@@ -11,6 +11,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
+from fblsec.evaluation.metric_specs import OUTSIDE_OUTAGE
 from fblsec.reporting.latex_text import escape, typeset_numbers
 from fblsec.reporting.tables.cell_formats import KeptNumber, NumberText
 
@@ -44,9 +45,7 @@ class _Column:
         """Break the texts, but no number, at this length. The heading is about as wide."""
         cells = [_wrap(text, line_length) for text in texts]
         longest = max(len(line) for cell in cells for line in cell)
-        heading_lines = textwrap.wrap(
-            heading, max(longest, _SHORTEST_HEADING_LINE), break_long_words=False
-        )
+        heading_lines = _wrap_heading(heading, max(longest, _SHORTEST_HEADING_LINE))
         heading_lines = [part for line in heading_lines for part in _wrap(line, line_length)]
         lines = {*heading_lines, *(line for cell in cells for line in cell)}
         has_numbers = all(isinstance(text, NumberText) for text in texts if text)
@@ -195,6 +194,14 @@ def _latex_cell(lines: Sequence[str], alignment: str, position: str) -> str:
 def _latex_line(text: str) -> str:
     """Return the LaTeX for one line of a cell."""
     return typeset_numbers(text) if isinstance(text, NumberText) else escape(text)
+
+
+def _wrap_heading(heading: str, line_length: int) -> list[str]:
+    """Return the lines of a heading. None ends inside "outside outage", which could be misread."""
+    unbreakable = OUTSIDE_OUTAGE.replace(" ", "\N{NO-BREAK SPACE}")
+    text = heading.replace(OUTSIDE_OUTAGE, unbreakable)
+    lines = textwrap.wrap(text, line_length, break_long_words=False)
+    return [line.replace(unbreakable, OUTSIDE_OUTAGE) for line in lines]
 
 
 def _wrap(text: str, line_length: int) -> list[str]:

@@ -114,7 +114,8 @@ def _shown_row(baselines: Baselines, point: Point, metrics: list[str]) -> dict[s
     row[f"difference in {noun}{unit}"] = format_cell(difference.mean, difference.half_width)
     row[f"{noun} is"] = _verdict(baselines, point, compared)
     if layout.headings.has_promise:
-        row["outage"] = outage_cell(point.scores)
+        row["its outage"] = outage_cell(point.scores)
+        row["the baseline's outage"] = outage_cell(baselines.baseline_of[point].scores)
     if caveat := _caveat(baselines, point, compared):
         row["caveat"] = caveat
     for metric in metrics:
