@@ -16,6 +16,12 @@ _NEEDS_NO_QUOTES = re.compile(r"[A-Za-z0-9_./+:@*-]+")
 _LOOKS_LIKE_OTHER_TYPE = re.compile(
     r"null|true|false|[-+]?(inf|nan|[.\d][-+.\de_]*)", re.IGNORECASE
 )
+# A number or a constant, or the name of one of Hydra's functions that make a sweep of them.
+_NUMBER_OR_FUNCTION = re.compile(
+    r"(?<![\w.])(null|true|false|inf|nan|(\d[\d_]*\.?\d*|\.\d+)(e[-+]?\d+)?)(?![\w.])"
+    r"|\b(range|choice|sort|shuffle|int|float)(?=\()",
+    re.IGNORECASE,
+)
 _PLAIN_KEY = re.compile(r"[\w-]+", re.ASCII)
 _SPECIAL_IN_MAPPING_KEY = re.compile(r"([][(){}:=, \\])")
 
@@ -51,6 +57,16 @@ def parse_value(text: str) -> Any:
         except ValueError:
             pass
     return text
+
+
+def holds_only_numbers(text: str) -> bool:
+    """Return whether a written value has only numbers, booleans and null, possibly in lists.
+
+    Examples:
+        >>> [holds_only_numbers(text) for text in ("-1e-6", "[1, null]", "range(3)", "v1", "'1'")]
+        [True, True, True, False, False]
+    """
+    return bool(re.fullmatch(r"[][(){},\s+-]*", _NUMBER_OR_FUNCTION.sub("", text)))
 
 
 def format_override(key: str, value: Any) -> str:

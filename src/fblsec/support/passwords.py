@@ -12,6 +12,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 from urllib.parse import quote, unquote
 
+from fblsec.support.environment_texts import with_interpolations
+
 MASK = "***"
 _CONCEALED_URLS_VARIABLE = "FBLSEC_CONCEALED_URLS"
 _SCHEME = re.compile(r"[a-z][a-z0-9+.-]*://", re.IGNORECASE)
@@ -23,6 +25,11 @@ _HOST_AND_PATH_BEFORE_QUERY = re.compile(r"@[\w.:-]*/[\w./-]*(?=\?\w+=)")
 _BARE_HOST = re.compile(r"(\[[^]]*\]|[^:/?@]*)(:(\d*|_+))?([/?][^@]*)?", re.DOTALL)
 _USER_AND_COLON = re.compile(r"[^:/\[]*:")
 _URL_IN_MESSAGE = re.compile(rf"\b{_SCHEME.pattern}[^\s'\"]+", re.IGNORECASE)
+_DATABASE_URL = re.compile(
+    r"\b(postgres(ql)?|mysql|mariadb|mssql|oracle|mongodb|rediss?)(\+\w+)?://[^\s'\"]+",
+    re.IGNORECASE,
+)
+_PLACEHOLDER = re.compile(r"\$?\{.*\}|%(\(\w+\))?s")
 
 
 class _SplitText(NamedTuple):
@@ -72,12 +79,41 @@ def for_connecting(url: str) -> str:
     return _replace_passwords(reveal(url), lambda password: quote(unquote(password), safe=""))
 
 
-def scrub(text: str) -> str:
-    """Mask the passwords in free text, such as a library's error message."""
+def scrub(message: str) -> str:
+    """Return a message without passwords, and without the texts of environment variables."""
+    return with_interpolations(without_passwords(message))
+
+
+def without_passwords(text: str) -> str:
+    """Mask the password of every URL in a message or a command."""
+    return _URL_IN_MESSAGE.sub(_mask_url_in_message, _mask_known_urls(text))
+
+
+def without_database_passwords(source: str) -> str:
+    """Mask the password of each database URL that a source file spells out. Nothing else changes.
+
+    Examples:
+        >>> without_database_passwords('a = "mysql://me:pw@db/x"; b = f"mysql://me:{pw}@db/x"')
+        'a = "mysql://me:***@db/x"; b = f"mysql://me:{pw}@db/x"'
+    """
+
+    def mask(match: re.Match[str]) -> str:
+        """Return the URL with masks, but keep a place where the program fills a password in."""
+        if "@" not in match[0] and "password=" not in match[0].lower():
+            return match[0]
+        return _replace_passwords(
+            match[0], lambda password: password if _PLACEHOLDER.fullmatch(password) else MASK
+        )
+
+    return _DATABASE_URL.sub(mask, _mask_known_urls(source))
+
+
+def _mask_known_urls(text: str) -> str:
+    """Mask each URL that `conceal` has seen, whatever characters its password has."""
     for masked, url in _concealed_urls().items():
         for spelling in (url, repr(url)[1:-1], for_connecting(masked)):
             text = text.replace(spelling, masked)
-    return _URL_IN_MESSAGE.sub(_mask_url_in_message, text)
+    return text
 
 
 def _concealed_urls() -> dict[str, str]:

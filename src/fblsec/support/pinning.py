@@ -79,7 +79,7 @@ def pinned_source(path: str) -> bytes:
 
 
 def pin_config_text(path: Path, text: str) -> None:
-    """Keep the text of a user's config file, so that the runs can store it with their code."""
+    """Keep a text as the content of a user's config file, unless the file is pinned already."""
     _current_or_empty_pins().sources.setdefault(os.path.abspath(path), text.encode())
 
 

@@ -9,6 +9,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
+from fblsec.support.environment_texts import with_real_texts
 from fblsec.support.errors import InputError
 from fblsec.support.import_scopes import IMPORT_LOCK
 from fblsec.support.keys import KeySpec
@@ -61,7 +62,7 @@ class Plugin(Settings):
         resolved = self.resolved()
         function: Any = resolved.function
         lock = _CALL_LOCKS.setdefault(id(function), threading.RLock())
-        options = self.options
+        options = with_real_texts(self.options)
         if inspect.isclass(function):
             with resolved.imports(), lock:
                 function = function(**options)
@@ -80,7 +81,7 @@ class Plugin(Settings):
     def input_files(self) -> tuple[str, ...]:
         """Return the path of the file that defines the function, if there is one."""
         if isinstance(self.function, str):
-            pinned_path = pin_main_function(self.function)
+            pinned_path = pin_main_function(with_real_texts(self.function))
             if pinned_path:
                 return (pinned_path,)
         path = self.resolved().source_file
@@ -88,13 +89,13 @@ class Plugin(Settings):
 
     def other_files(self) -> tuple[str, ...]:
         """Return the existing files that the options name. The function may read or write them."""
-        return tuple(_existing_files_in(self.options))
+        return tuple(_existing_files_in(with_real_texts(self.options)))
 
     def resolved(self, key: str = "function") -> UserFunction:
         """Return the function or class, and import it if it is given by name."""
         if isinstance(self.function, str):
             with IMPORT_LOCK:  # so that the search does not see the imports of another thread
-                return find_function(self.function, key)
+                return find_function(with_real_texts(self.function), key)
         return UserFunction.of(self.function)
 
 

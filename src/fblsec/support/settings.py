@@ -16,6 +16,7 @@ from pydantic import (
 )
 from pydantic.fields import FieldInfo
 
+from fblsec.support.environment_texts import with_real_texts
 from fblsec.support.errors import InputError, NotApplicableError
 from fblsec.support.suggestions import did_you_mean
 
@@ -31,8 +32,10 @@ _KEY_SUGGESTION_CUTOFF = 0.6  # one class has few keys, so even a distant one is
 
 
 def _expand_path(value: Any) -> Any:
-    """Return a path as text, with `~` expanded. Leave other values for the validation to reject."""
-    return os.path.expanduser(value) if isinstance(value, str | os.PathLike) else value
+    """Return a path with `~` and variables expanded. Other values stay, to be rejected."""
+    if isinstance(value, str | os.PathLike):
+        return os.path.expanduser(with_real_texts(value))
+    return value
 
 
 FilePath = Annotated[str, BeforeValidator(_expand_path), Field(min_length=1, description="a path")]

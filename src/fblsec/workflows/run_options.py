@@ -2,8 +2,9 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
+from fblsec.support.environment_texts import with_real_texts
 from fblsec.support.errors import InputError
 from fblsec.support.keys import KeySpec, Role
 from fblsec.support.passwords import MASK, conceal
@@ -28,7 +29,8 @@ def _check_folder(text: str) -> str:
     return text
 
 
-Url = Annotated[str, AfterValidator(_check_url)] | None
+_REAL_TEXT = BeforeValidator(with_real_texts)
+Url = Annotated[str, _REAL_TEXT, AfterValidator(_check_url)] | None
 Label = Annotated[str, Field(min_length=1, max_length=200)]
 _EXECUTION = KeySpec(role=Role.EXECUTION)
 _OUTPUT = KeySpec(role=Role.OUTPUT)
@@ -46,7 +48,7 @@ class RunOptions(Settings):
 
     store: Annotated[FilePath, AfterValidator(_check_folder), _EXECUTION] = "mlruns"
     databases: Annotated[Databases, _EXECUTION] = Databases()
-    project: Annotated[Label, _OUTPUT] = "fblsec"
+    project: Annotated[Label, _REAL_TEXT, _OUTPUT] = "fblsec"
     label: Annotated[Label | None, _OUTPUT] = None
     resume: Annotated[bool, _EXECUTION] = False
     export: Annotated[Literal["npz", "mat"] | None, _OUTPUT] = None

@@ -10,8 +10,9 @@ from typing import Any, Protocol, Self
 
 from pydantic import PrivateAttr
 
-from fblsec.support.settings import Settings
-from fblsec.workflows.key_catalogue import affects_results
+from fblsec.support.environment_texts import hash_of_real_texts
+from fblsec.support.settings import Settings, is_under
+from fblsec.workflows.key_catalogue import affects_results, key_spec
 
 # An entry of a plan's summary: the values of its variable's followers at the answer, as JSON.
 TIED_VALUES = "tied_values"
@@ -29,6 +30,12 @@ class Ties(Protocol):
     def evaluate(self, keys: Collection[str]) -> dict[str, Any]:
         """Return the values of some tied keys."""
 
+    def recorded_variables(self) -> dict[str, str]:
+        """Return the environment variables that a command must set to repeat the job."""
+
+    def stand_ins(self) -> dict[str, str]:
+        """Return, by key, what is stored in place of a text from an environment variable."""
+
 
 class TiedSettings(Settings):
     """Settings whose tied keys follow the keys that `with_values` changes."""
@@ -39,6 +46,11 @@ class TiedSettings(Settings):
     def has_ties(self) -> bool:
         """Whether any key is computed from others."""
         return self._ties is not None
+
+    @property
+    def recorded_variables(self) -> dict[str, str]:
+        """The environment variables that give the results a number, or a word of fblsec."""
+        return self._ties.recorded_variables() if self._ties else {}
 
     def with_ties(self, ties: Ties | None) -> Self:
         """Return a copy that has these ties. With None, all values are fixed."""
@@ -63,6 +75,21 @@ class TiedSettings(Settings):
         changed._ties = self._ties.with_values(varied)
         return changed
 
+    def as_stored(self, params: Mapping[str, str]) -> dict[str, str]:
+        """Return parameters in which no text from an environment variable is left.
+
+        Where such a text can change the results, the parameter `KEY.sha256` tells its values apart.
+        A file that it names has a hash of its own.
+        """
+        stand_ins = self._ties.stand_ins() if self._ties else {}
+        stored = dict(params)
+        for key, text in params.items():
+            if key in stand_ins and _names_a_place(key):
+                stored[key] = stand_ins[key]
+            elif is_under(key, "algorithm", "channel", "metrics") and hash_of_real_texts(text):
+                stored[f"{key}.sha256"] = hash_of_real_texts(text)
+        return stored
+
     def followers(self, keys: Collection[str]) -> dict[str, str]:
         """Return the expression of each key of the simulation that follows one of these keys.
 
@@ -83,3 +110,9 @@ class TiedSettings(Settings):
         if not keys or self._ties is None:
             return {}
         return self._ties.with_values(changes).evaluate(keys)
+
+
+def _names_a_place(key: str) -> bool:
+    """Return whether a key says where something is. The settings then hold its real text."""
+    is_file = key_spec(key).input_file or key == "report.style"
+    return is_file or is_under(key, "store", "databases", "project")

@@ -8,9 +8,11 @@ import os
 import sys
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.utils import env_override
 from omegaconf import DictConfig, OmegaConf
 
 from fblsec.cli import exit_codes
@@ -21,6 +23,11 @@ from fblsec.cli.hydra_app.composed_config import (
     add_user_folders_to_path,
     explain_config_errors,
     user_config_folders,
+)
+from fblsec.cli.hydra_app.environment_variables import (
+    recordable,
+    variable_overrides,
+    watching_variables,
 )
 from fblsec.cli.hydra_app.ignored_files import (
     print_warnings,
@@ -47,6 +54,7 @@ from fblsec.jobs.repeatable_channels import (
 from fblsec.jobs.study_identity import study_name
 from fblsec.support.compilation import when_compiling
 from fblsec.support.config_text import format_override
+from fblsec.support.environment_texts import forget_texts
 from fblsec.support.errors import InputError
 from fblsec.support.pinning import pinned
 from fblsec.support.settings import is_under
@@ -71,6 +79,7 @@ class Invocation:
         location: where the results are stored, once the configs are validated.
         sweep_id: the id of the sweep's run, if the command is a sweep.
         input_error: why a single job could not start.
+        variables: the environment variables that Hydra has read outside the jobs' own keys.
     """
 
     program: tuple[str, ...] = ("fblsec", "run")
@@ -82,6 +91,7 @@ class Invocation:
     location: Location | None = None
     sweep_id: str | None = None
     input_error: InputError | None = None
+    variables: dict[str, set[str | None]] = field(default_factory=dict)
 
     def reset(
         self, program: tuple[str, ...], typed: list[str], quiet: bool, parsed: Arguments
@@ -108,8 +118,11 @@ def run(arguments: list[str], program: tuple[str, ...], quiet: bool = False) -> 
         program += ("--config-name", config_name)
     invocation.reset(program, list(arguments), quiet, parsed)
     config_sources.install(parsed.flag_value("--config-dir", "-cd"), config_name)
+    forget_texts()
     try:
-        _call_hydra(parsed)
+        # Hydra would set the variables only for a job, and not yet to select its config files.
+        with env_override(parsed.variables()), watching_variables() as invocation.variables:
+            _call_hydra(parsed)
         if invocation.input_error:
             raise invocation.input_error
     except InputError as error:
@@ -135,12 +148,31 @@ def start_command(configs: list[Config], wants_chdir: bool) -> None:
     require_repeatable_channels(configs)
 
 
-def current_job(config: Config, values: JobValues, name: str, program: tuple[str, ...]) -> Job:
-    """Return the job that Hydra is running now, with the command that would repeat it."""
+def variables_that_select_files(hydra_settings: Any) -> dict[str, str]:
+    """Return the environment variables whose values are the chosen options of config groups."""
+    options = hydra_settings.runtime.choices
+    chosen = {option for group, option in options.items() if not group.startswith("hydra")}
+    variables = recordable(invocation.variables, " ".join(filter(None, chosen)))
+    return {name: value for name, value in variables.items() if value in chosen}
+
+
+def current_job(
+    config: Config,
+    values: JobValues,
+    name: str,
+    program: tuple[str, ...],
+    variables: dict[str, str],
+) -> Job:
+    """Return the job that Hydra is running now, with the command that would repeat it.
+
+    Args:
+        variables: the result of `variables_that_select_files`.
+    """
     hydra_settings = HydraConfig.get()
     for folder in user_config_folders(hydra_settings):
         program += ("--config-dir", folder)
     overrides = _repeatable_overrides(values)
+    overrides += variable_overrides(variables | config.recorded_variables)
     if values.values.get("search") and not config.search:
         overrides.append("search=null")
     if "experiment" in values_by_key(overrides) or has_grid(hydra_settings):
@@ -207,7 +239,8 @@ def _run_single_job(composed: DictConfig) -> None:
         name = config.label or config.title()
         if config.search:
             name = study_name(config, config.search, name, in_sweep=False)
-        outcome = run_job(current_job(config, values, name, invocation.program))
+        variables = variables_that_select_files(hydra_settings)
+        outcome = run_job(current_job(config, values, name, invocation.program, variables))
         warn_of_ineffective_seed(config, overrides, outcome)
         invocation.outcomes = [outcome]
         warn_of_unrepeatable_channels([config])

@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Self
 
+from hydra.core.override_parser.overrides_parser import OverridesParser
+
+from fblsec.cli.hydra_app.environment_variables import SET_VARIABLE
 from fblsec.cli.hydra_app.overrides import NULL_GROUP_OVERRIDES, prepare_override, values_by_key
 from fblsec.cli.typo_hints import unknown_flag_error
 from fblsec.jobs.progress import say
@@ -57,6 +60,16 @@ class Arguments:
         """Return the value of the last flag that has one of these names, or None."""
         values = [value for flag, value in pairwise(self.flags) if flag in names]
         return values[-1] if values else None
+
+    def variables(self) -> dict[str, str]:
+        """Return the environment variables that the overrides set."""
+        variables = {}
+        for override in self.overrides:
+            key = override.lstrip("+").partition("=")[0]
+            if key.startswith(SET_VARIABLE):
+                value = OverridesParser.create().parse_override(override).value()
+                variables[key.removeprefix(SET_VARIABLE)] = str(value)
+        return variables
 
     def _add_override(self, argument: str) -> str:
         """Add an override, and return it as prepared. `GROUP=null` cancels earlier choices."""

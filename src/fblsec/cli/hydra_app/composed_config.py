@@ -30,7 +30,8 @@ class JobValues(NamedTuple):
     """A composed config as plain data. Every job gets its `Config` through this class.
 
     Attributes:
-        values: nested dicts and lists, with the interpolations resolved.
+        values: nested dicts and lists, with the interpolations resolved. Only those that stand
+            for the text of an environment variable remain.
         interpolations: what is needed to resolve them again, or None if there are none.
     """
 
@@ -41,7 +42,10 @@ class JobValues(NamedTuple):
     def of(cls, composed: DictConfig) -> Self:
         """Read a config. If it uses `${hydra:...}`, Hydra's settings must be those of its job."""
         values: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
-        return cls({str(key): value for key, value in values.items()}, Interpolations.of(composed))
+        interpolations = Interpolations.of(composed)
+        if interpolations:
+            values = interpolations.conceal(values)
+        return cls({str(key): value for key, value in values.items()}, interpolations)
 
     def to_config(self, **changes: Any) -> Config:
         """Return the validated config, whose tied keys follow what a search or a plan varies."""

@@ -7,13 +7,16 @@ expression means the same as in a single run.
 import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Self
 
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from fblsec.cli.hydra_app.environment_variables import Variables
+from fblsec.support.environment_texts import INTERPOLATION
 from fblsec.support.errors import InputError
-from fblsec.support.settings import is_under
+from fblsec.support.settings import flatten, is_under
 
 Tree = dict[Any, Any]  # a config as nested dicts, with its interpolations as text
 KeyPath = tuple[Any, ...]  # the names from the top of a tree down to one value
@@ -33,11 +36,15 @@ class Interpolations:
             to their saved values, since a search's worker process cannot make these calls.
         paths: the place of each tied key in the tree, by its dotted name.
         expressions: the text of each tied key, as the user wrote it.
+        variables: what the config takes from the environment.
+        concealed: the value of each tied key in which an interpolation stands for such a text.
     """
 
     tree: Tree
     paths: dict[str, KeyPath]
     expressions: dict[str, str]
+    variables: Variables
+    concealed: dict[str, Any]
     _followers_by_keys: dict[frozenset[str], dict[str, str]] = field(
         default_factory=dict, init=False, compare=False, repr=False
     )
@@ -56,7 +63,29 @@ class Interpolations:
             expressions[key] = str(value)
         saved: dict[str, Any] = {}
         tree = _save_job_values(tree, composed, saved)
-        return cls(tree | {_SAVED_GROUP: saved}, paths, expressions)
+        evaluators = {key: partial(_evaluate, composed, path) for key, path in paths.items()}
+        variables = Variables.of(tree, evaluators)
+        concealed = {}
+        for key, evaluate in evaluators.items() if variables.is_used else ():
+            value = variables.storable_value(key, evaluate, tree)
+            if INTERPOLATION.search(repr(value)):
+                concealed[key] = value
+        return cls(tree | {_SAVED_GROUP: saved}, paths, expressions, variables, concealed)
+
+    def conceal(self, values: Tree) -> Tree:
+        """Return the resolved config with the interpolations for the texts of variables."""
+        for key, value in self.concealed.items():
+            values = _with_value(values, list(self.paths[key]), value)
+        return values
+
+    def recorded_variables(self) -> dict[str, str]:
+        """Return the environment variables that a command must set to repeat the job."""
+        return self.variables.recorded
+
+    def stand_ins(self) -> dict[str, str]:
+        """Return, by key, what is stored in place of a text from an environment variable."""
+        texts = flatten(self.concealed).items()
+        return {key: text for key, text in texts if isinstance(text, str)}
 
     def keys_from_job(self) -> list[str]:
         """Return the keys that use `${hydra:...}` or `${now:...}`, which may differ next time."""
@@ -87,7 +116,8 @@ class Interpolations:
             tree = _with_value(tree, key.split("."), value)
         paths = {key: path for key, path in self.paths.items() if not is_under(key, *values)}
         expressions = {key: self.expressions[key] for key in paths}
-        return replace(self, tree=tree, paths=paths, expressions=expressions)
+        concealed = {key: value for key, value in self.concealed.items() if key in paths}
+        return replace(self, tree=tree, paths=paths, expressions=expressions, concealed=concealed)
 
     def evaluate(self, keys: Collection[str]) -> dict[str, Any]:
         """Return the values of some tied keys. Raise an error if an expression fails."""
@@ -95,7 +125,8 @@ class Interpolations:
         values = {}
         for key in keys:
             try:
-                values[key] = _evaluate(config, self.paths[key])
+                evaluate = partial(_evaluate, config, self.paths[key])
+                values[key] = self.variables.storable_value(key, evaluate, self.tree)
             except OmegaConfBaseException as error:
                 cause = str(error).partition("\n")[0]
                 raise InputError(f"{key}={self.expressions[key]} has no value: {cause}") from None

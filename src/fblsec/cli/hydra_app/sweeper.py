@@ -18,8 +18,14 @@ from fblsec.cli.hydra_app.application import (
     current_job_overrides,
     invocation,
     start_command,
+    variables_that_select_files,
 )
 from fblsec.cli.hydra_app.composed_config import JobValues, add_user_folders_to_path
+from fblsec.cli.hydra_app.environment_variables import (
+    recordable,
+    variable_overrides,
+    watching_variables,
+)
 from fblsec.cli.hydra_app.hydra_internals import job_error
 from fblsec.cli.hydra_app.ineffective_keys import warn_of_ineffective_swept_keys
 from fblsec.cli.hydra_app.overrides import values_by_key
@@ -38,7 +44,7 @@ from fblsec.jobs.running import run_job
 from fblsec.jobs.sweep_summary import introduce_sweep, summarise_sweep
 from fblsec.results.table import swept_keys
 from fblsec.support.errors import InputError, StoreError
-from fblsec.support.passwords import scrub
+from fblsec.support.passwords import without_passwords
 from fblsec.support.pinning import Pins, current_pins, pinned
 from fblsec.support.shell import shell_line
 from fblsec.tracking.background import MIN_RUNS, writing_in_background
@@ -62,6 +68,7 @@ class _JobTask:
         names: the name of each job, by its number.
         colours: the tags that give each job its colour in the MLflow UI.
         program: how the user starts a job, such as `("python", "run.py")`.
+        variables: the environment variables that have selected config files.
         quiet: whether to leave out the line that is printed after each job.
         threads: the threads for each job, if several jobs run on this machine at once.
         pins: the versions of the user's files that the command uses.
@@ -73,6 +80,7 @@ class _JobTask:
     names: list[str]
     colours: list[dict[str, str]]
     program: tuple[str, ...]
+    variables: dict[str, str]
     quiet: bool
     threads: int | None
     pins: Pins | None = field(default_factory=current_pins)
@@ -86,7 +94,7 @@ class _JobTask:
             number = HydraConfig.get().job.num
             values = JobValues.of(composed)
             config = self._build_config(values)
-            job = current_job(config, values, self.names[number], self.program)
+            job = current_job(config, values, self.names[number], self.program, self.variables)
             position = SweepPosition(self.sweep_id, number, self.attempt, self.colours[number])
             with sharing_work():
                 outcome = run_job(replace(job, sweep=position))
@@ -116,7 +124,8 @@ def sweep(context: Any, master: DictConfig, arguments: list[str]) -> None:
     loader = context.config_loader
     add_user_folders_to_path(master.hydra)
     composer = Composer(loader, master)
-    overrides_by_job = expand_sweep(loader, Grid.of(master.hydra), arguments)
+    grid, grid_variables = _read_grid(master)
+    overrides_by_job = expand_sweep(loader, grid, arguments)
     jobs = check_jobs(composer, overrides_by_job, typed_keys=values_by_key(arguments))
     entries = name_jobs(jobs)
     start_command([job.config for job in jobs if not job.error], bool(master.hydra.job.chdir))
@@ -125,8 +134,9 @@ def sweep(context: Any, master: DictConfig, arguments: list[str]) -> None:
     store = open_store(config.location)
     folder = _prepare_output_folder(master, jobs)
     name = _sweep_name(config, master, entries)
-    command = shell_line(["fblsec", "run", *map(scrub, invocation.arguments)])
-    report = config.report.model_dump()
+    file_variables = variables_that_select_files(master.hydra)
+    command = _sweep_command(jobs, file_variables | grid_variables)
+    report = _stored_report_settings(config)
     sweep_run = begin_sweep(store, name, entries, report, folder, config.resume, command)
     data_files = {path for job in jobs if not job.error for path in job.config.data_files()}
     sweep_run.attach(folder / written for written in write_sources(folder, sorted(data_files)))
@@ -136,6 +146,7 @@ def sweep(context: Any, master: DictConfig, arguments: list[str]) -> None:
         names=[entry.name for entry in entries],
         colours=colour_tags(entries),
         program=invocation.program,
+        variables=file_variables,
         quiet=invocation.quiet,
         threads=_divide_cores(master.hydra.launcher, len(jobs)),
     )
@@ -164,6 +175,32 @@ def sweep(context: Any, master: DictConfig, arguments: list[str]) -> None:
     if not invocation.quiet:
         warn_of_ineffective_swept_keys([job.overrides for job in jobs], outcomes)
     print_closing_output(outcomes, config.location, folder, invocation.quiet)
+
+
+def _read_grid(master: DictConfig) -> tuple[Grid, dict[str, str]]:
+    """Return the sweep that a config file defines, and the variables whose values it now holds."""
+    with watching_variables() as values:
+        grid = Grid.of(master.hydra)
+    overrides = repr([grid.params, grid.variants])
+    variables = recordable(values, overrides)
+    return grid, {name: variables[name] for name in variables if f"env:{name}" not in overrides}
+
+
+def _sweep_command(jobs: list[CheckedJob], variables: dict[str, str]) -> str:
+    """Return the command that repeats the sweep. It sets these variables, and those of the jobs."""
+    for job in jobs:
+        variables = variables | job.config.recorded_variables
+    arguments = list(map(without_passwords, invocation.arguments))
+    arguments += [text for text in variable_overrides(variables) if text not in arguments]
+    return shell_line(["fblsec", "run", *arguments])
+
+
+def _stored_report_settings(config: Config) -> dict[str, Any]:
+    """Return the sweep's `report` group as it is stored."""
+    report = config.report.model_dump()
+    if report["style"]:
+        (report["style"],) = config.as_stored({"report.style": report["style"]}).values()
+    return report
 
 
 def _has_many_quick_runs(master: DictConfig, jobs: list[CheckedJob]) -> bool:

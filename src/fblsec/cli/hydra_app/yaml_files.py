@@ -15,7 +15,8 @@ from omegaconf.errors import OmegaConfBaseException
 from fblsec.cli.hydra_app.text_keys import text_keys
 from fblsec.files.text_decoding import read_text
 from fblsec.support.errors import InputError
-from fblsec.support.passwords import conceal_unresolved
+from fblsec.support.passwords import conceal_unresolved, without_database_passwords
+from fblsec.support.pinning import pin_config_text
 
 _FAST_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # LibYAML's, if it is installed
 _COMMENT = re.compile(r"(^|\s)#.*")
@@ -44,7 +45,8 @@ def read_yaml(path: Path) -> YamlFile:
     text = read_text(path)
     _reject_undecodable_characters(path, text)
     try:
-        config = copy.deepcopy(_parse_cached(_check_and_conceal_values(path, text)))
+        concealed = _check_and_conceal_values(path, text)
+        config = copy.deepcopy(_parse_cached(concealed))
     except (yaml.YAMLError, OmegaConfBaseException, AssertionError) as error:
         mark = getattr(error, "problem_mark", None)
         place = f"{path}, line {mark.line + 1}" if mark else str(path)
@@ -54,6 +56,9 @@ def read_yaml(path: Path) -> YamlFile:
         raise InputError(f"{path}: not valid YAML: an alias refers to its own value") from None
     if not isinstance(config, DictConfig):
         raise InputError(f"{path}: holds a list; allowed: lines of `key: value`")
+    storable = without_database_passwords(concealed)
+    if storable != text:  # the runs store this in place of the file's own bytes
+        pin_config_text(path, storable)
     _restore_texts(config, text, group=path.parent.name)
     return YamlFile(config, _find_directives(text))
 
