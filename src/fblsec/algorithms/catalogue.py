@@ -5,12 +5,11 @@ from typing import Any
 
 from fblsec.algorithms.base import Algorithm
 from fblsec.algorithms.custom import Custom
-from fblsec.algorithms.direct import Direct
+from fblsec.algorithms.direct import Direct, Robust
 from fblsec.algorithms.from_file import Stored
 from fblsec.algorithms.gpi import FblSeMax, Gpi, Joint
 from fblsec.algorithms.linear import Linear, SecureRzf
 from fblsec.algorithms.optimal.algorithm import Optimal
-from fblsec.algorithms.robust.algorithm import Robust
 from fblsec.algorithms.sca import Sca
 from fblsec.support.errors import InputError, NotApplicableError
 from fblsec.support.settings import classes_by_name

@@ -1,8 +1,7 @@
 """The best known rate at the error and leakage probabilities of each point of a front.
 
-It comes from `direct` if every link is exact, and otherwise from `robust`. The best precoder hardly
-changes between nearby probabilities. So one design serves a group of neighbouring points, and is
-scored at the probabilities of each.
+It comes from `direct`. The best precoder hardly changes between nearby probabilities. So one design
+serves a group of neighbouring points, and is scored at the probabilities of each.
 """
 
 import math
@@ -11,7 +10,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from fblsec.algorithms.direct import Direct
-from fblsec.algorithms.robust.algorithm import Robust
 from fblsec.evaluation.metric_names import ERROR, LEAKAGE
 from fblsec.model.rates import q_inverse
 from fblsec.workflows.shared_draws import operating_point
@@ -28,11 +26,10 @@ def best_known_settings(point: Simulation, summary: Mapping[str, float]) -> Simu
     """
     algorithm = point.algorithm
     uses_noise = getattr(algorithm, "artificial_noise", 0) or getattr(algorithm, "noise_share", 0)
-    best_class = Direct if point.csi.mode == "perfect" else Robust
     values: dict[str, object] = {"system.error_caps": summary[ERROR]}
     if summary[LEAKAGE]:  # it is 0 without eavesdroppers
         values["system.leakage_caps"] = summary[LEAKAGE]
-    values["algorithm"] = best_class(phase2="none", artificial_noise=bool(uses_noise))
+    values["algorithm"] = Direct(artificial_noise=bool(uses_noise))
     values["metrics"] = {}
     # No tied key may follow these changes, since all other conditions must stay the same.
     return Simulation.with_values(point, values)

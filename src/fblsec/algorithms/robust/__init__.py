@@ -1,6 +1,6 @@
-"""The algorithm `robust`, which designs precoders on samples of the uncertain links.
+"""The design of `direct` and `robust` on samples of the uncertain links.
 
-algorithm.py         the settings, and the design of a block of draws
+design.py            the design of a block of draws
 search.py            the search in one draw: starts, choice of users, and final ascent
 starts.py            the closed-form precoders from which the search starts
 sampled_problem.py   one draw on samples: scoring precoders, and improving one

@@ -1,13 +1,17 @@
-"""The search of `robust` in one draw: choose the users to serve, and then refine their precoder.
+"""The search on samples in one draw: choose the users to serve, and then refine their precoder.
 
 There are two independent sets of samples. The ascents use the first, and their results are compared
 on the second, because an ascent always looks too good on its own samples.
+
+The search starts from closed-form precoders. Given designs, its rivals, compete with its result
+before the last ascent. At a high SNR they have often found a better set of users.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from fblsec.algorithms.direct_ascent import Ascent
 from fblsec.algorithms.robust.preconditioner import Preconditioner
 from fblsec.algorithms.robust.sampled_problem import SampledProblem, Smoothing
 from fblsec.algorithms.robust.starts import Starts
@@ -21,7 +25,7 @@ class _Stage(NamedTuple):
     """One ascent.
 
     Attributes:
-        smoothing: of its objective.
+        smoothing: of its objective. Its alpha is a fraction of the final one.
         sample_fraction: the fraction of the samples that it uses.
         tolerance_factor: multiplies the tolerance.
         step_fraction: multiplies the limit on the steps.
@@ -35,18 +39,22 @@ class _Stage(NamedTuple):
 
 # These are accurate enough to rank sets of users.
 _COARSE_STAGES = (
-    _Stage(Smoothing(5, 1e-2, 0.5, 3, 4), 1 / 8, tolerance_factor=20, step_fraction=0.25),
-    _Stage(Smoothing(15, 1e-4, 0.2, 3, 10), 1 / 4, tolerance_factor=10, step_fraction=0.25),
+    _Stage(Smoothing(1 / 60, 1e-2, 0.5, 3, 4), 1 / 8, tolerance_factor=200, step_fraction=0.42),
+    _Stage(Smoothing(1 / 20, 1e-4, 0.2, 3, 10), 1 / 4, tolerance_factor=100, step_fraction=0.42),
 )
-_FINE_STAGES = (_Stage(Smoothing(50, 1e-6, 0.05, 2, 30), 1, tolerance_factor=1, step_fraction=1),)
+_FINE_STAGES = (
+    _Stage(Smoothing(1 / 6, 1e-6, 0.05, 2, 30), 1, tolerance_factor=10, step_fraction=1),
+)
 # These follow if the result depends on a balance between users, antennas or exact eavesdroppers.
 _BALANCING_STAGES = (
-    _Stage(Smoothing(300, 1e-8, 0.01, 2, 200), 1, tolerance_factor=0.2, step_fraction=1),
+    _Stage(Smoothing(1, 1e-8, 0.01, 2, 200), 1, tolerance_factor=2, step_fraction=1),
 )
 # Starts are ranked on this fraction of the samples.
 _SCREENING_FRACTION = 1 / 8
 # Each greedy round tries to drop this many users, one at a time, the lowest rate first.
 _DROP_CANDIDATES = 2
+# A rival gets an ascent of its own if it reaches this fraction of the search's best value.
+_RIVAL_FRACTION = 0.8
 
 
 class Candidate(NamedTuple):
@@ -80,17 +88,20 @@ class DrawSearch:
     """
 
     def __init__(
-        self, one_draw: Problem, noise_columns: int, samples: int, tolerance: float, max_steps: int
+        self, one_draw: Problem, rivals: ComplexArray, samples: int, settings: Ascent
     ) -> None:
-        """Draw the samples, which depend only on the job's seed and on the number of the draw."""
+        """Draw the samples, which depend only on the job's seed and on the number of the draw.
+
+        `rivals` (count, streams, N) are designs that compete with those of the search.
+        """
         rng = generator(one_draw.seed, Stream.DESIGN_SAMPLES, one_draw.draws[0])
         self._problem = one_draw
         self._for_ascents = SampledProblem.draw(one_draw, samples, rng)
         self._for_comparisons = SampledProblem.draw(one_draw, samples, rng)
-        self._starts = Starts(one_draw, noise_columns)
+        self._starts = Starts(one_draw, noise_columns=rivals.shape[1] - one_draw.users.shape[1])
         self._preconditioner = Preconditioner(one_draw)
-        self._tolerance = tolerance
-        self._max_steps = max_steps
+        self._rivals = rivals
+        self._settings = settings
         self._steps = 0
         self.converged = True
 
@@ -110,6 +121,10 @@ class DrawSearch:
             if users > antennas:
                 scheduled = self._design_for(schedule_users(problem)[0])
                 best = max(best, self._drop_users(scheduled), key=self._rank)
+        rival = self._best_rival(everyone)
+        if rival.value > _RIVAL_FRACTION * best.value:
+            rival = self._ascend(rival, _COARSE_STAGES)
+        best = max(best, rival, key=self._rank)
         snapshots.append(Snapshot(best, self._steps))
 
         best = self._ascend(best, _FINE_STAGES)
@@ -138,6 +153,14 @@ class DrawSearch:
                 break
         return best
 
+    def _best_rival(self, everyone: BoolArray) -> Candidate:
+        """Return the best rival, for those of the users `everyone` (K,) to whom it gives a rate."""
+        best = max((self._evaluate(beams, everyone) for beams in self._rivals), key=self._rank)
+        with_rate = everyone & (best.rates > 0)
+        if self._problem.objective.kind.serves_every_user or not with_rate.any():
+            return best
+        return best._replace(served=with_rate)
+
     def _design_for(self, served: BoolArray) -> Candidate:
         """Return a coarse design for these users (K,)."""
         return self._ascend(self._best_start(served), _COARSE_STAGES)
@@ -159,9 +182,9 @@ class DrawSearch:
                 beams,
                 start.served,
                 self._preconditioner.transforms(beams, start.served),
-                stage.smoothing,
-                stage.tolerance_factor * self._tolerance,
-                max(round(stage.step_fraction * self._max_steps), 1),
+                stage.smoothing._replace(alpha=stage.smoothing.alpha * self._settings.alpha),
+                stage.tolerance_factor * self._settings.tolerance,
+                max(round(stage.step_fraction * self._settings.max_iterations), 1),
             )
             self._steps += steps
         return max(start, self._evaluate(beams, start.served), key=self._rank)

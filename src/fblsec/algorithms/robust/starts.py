@@ -1,4 +1,4 @@
-"""The closed-form precoders from which `robust` starts: secure RZF with artificial noise."""
+"""The closed-form starts of a search on samples: secure RZF with artificial noise."""
 
 import numpy as np
 
