@@ -30,15 +30,16 @@ class MeanCurves:
                 self._sums[name] = _RunningSums(origin=values[0].copy())
             self._sums[name].add(values)
 
-    def table(self) -> pd.DataFrame:
+    def table(self, widening: float = 1.0) -> pd.DataFrame:
         """Return a row for each step of each curve, with the mean and its 95% interval.
 
         The columns are `CURVE_COLUMNS`. A step at which any draw has NaN is left out.
+        `widening` multiplies the width of each interval, for draws that are not independent.
         """
         rows = []
         for name, sums in self._sums.items():
             means, half_widths = sums.means_and_half_widths()
-            for step, (mean, half) in enumerate(zip(means, half_widths, strict=True)):
+            for step, (mean, half) in enumerate(zip(means, widening * half_widths, strict=True)):
                 if not np.isnan(mean):
                     rows.append((name, step, mean, mean - half, mean + half))
         return pd.DataFrame(rows, columns=CURVE_COLUMNS)

@@ -45,6 +45,8 @@ DRAW = "draw"
 IDLE = "idle"
 USERS_PROMISED = "users_promised"
 USERS_IN_OUTAGE = "users_in_outage"
+# This precedes the number of a column with clusters of draws. No user's metric has a dot.
+CLUSTER_PREFIX = "draw.cluster."
 # The throughput if no packet failed. No user's metric can have a name that begins like this one.
 LOSSLESS_THROUGHPUT = "reference_throughput"
 

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv
 
+from fblsec.evaluation.dependence import clusters_of, dependence
 from fblsec.evaluation.metric_names import IDLE_SHARE, OUTAGE, USERS_IN_OUTAGE, USERS_PROMISED
+from fblsec.support.arrays import IntArray
 
 # A target is missed if the whole interval lies above this multiple of it. Without a margin, a sound
 # design could fail by chance in one run out of 40. It would also fail in a long run with many small
@@ -33,7 +35,24 @@ def outage_with_interval(table: Mapping[str, np.ndarray]) -> tuple[float, float,
     failures = table[USERS_IN_OUTAGE][has_promise]
     outage = int(failures.sum()) / int(promises.sum())
     effective_count = promises.sum() / _design_effect(promises, failures, outage)
+    clusters = clusters_of(table, has_promise)
+    if clusters is not None:
+        effective_count /= _effect_of_clusters(promises, failures, outage, clusters)
     return outage, *_binomial_interval(outage, effective_count)
+
+
+def _effect_of_clusters(
+    promises: np.ndarray, failures: np.ndarray, outage: float, clusters: IntArray
+) -> float:
+    """Return the further factor by which clusters of draws raise the variance of the outage.
+
+    As in `_design_effect`, whose arguments these are, whole clusters are assumed to fail together
+    unless the draws show otherwise.
+    """
+    effect = dependence(failures - outage * promises, clusters)
+    measured = np.fmin(effect.widening**2, effect.cluster_size)
+    informative = min(len(set(clusters[rows, 0])) for rows in (failures > 0, failures < promises))
+    return float(np.average([measured, effect.cluster_size], weights=[informative, _PRIOR_DRAWS]))
 
 
 def _design_effect(promises: np.ndarray, failures: np.ndarray, outage: float) -> float:

@@ -14,11 +14,18 @@ import math
 import numpy as np
 from scipy.special import betaincinv
 
+from fblsec.evaluation.dependence import Dependence, dependence
+from fblsec.support.arrays import IntArray
+
 _TAIL_PROBABILITY = 0.025
 
 
-def bounded_interval(values: np.ndarray, lowest: float, highest: float) -> tuple[float, float]:
-    """Return the 95% interval of the mean of independent values between `lowest` and `highest`.
+def bounded_interval(
+    values: np.ndarray, lowest: float, highest: float, clusters: IntArray | None = None
+) -> tuple[float, float]:
+    """Return the 95% interval of the mean of values between `lowest` and `highest`.
+
+    The values are independent unless `clusters` is given, as `clusters_of` returns them.
 
     Examples:
         >>> low, high = bounded_interval(np.zeros(1000), 0, 1)
@@ -28,23 +35,38 @@ def bounded_interval(values: np.ndarray, lowest: float, highest: float) -> tuple
     span = highest - lowest
     fractions = np.clip((values - lowest) / span, 0, 1)
     mean = fractions.mean()
-    low = min(_weighted_mean_quantile(np.append(fractions, 0), _TAIL_PROBABILITY), mean)
-    high = max(_weighted_mean_quantile(np.append(fractions, 1), 1 - _TAIL_PROBABILITY), mean)
-    return float(lowest + span * low), float(lowest + span * high)
+    effect = dependence(fractions, clusters)
+    low = min(_weighted_mean_quantile(np.append(fractions, 0), _TAIL_PROBABILITY, effect), mean)
+    high = _weighted_mean_quantile(np.append(fractions, 1), 1 - _TAIL_PROBABILITY, effect)
+    return float(lowest + span * low), float(lowest + span * max(high, mean))
 
 
-def _weighted_mean_quantile(fractions: np.ndarray, probability: float) -> float:
-    """Return a quantile of the mean of values in [0, 1] under uniform Dirichlet weights."""
-    mean = fractions.mean()
-    if mean > 0.5:  # 1 - mean would be lost in rounding
-        return 1 - _weighted_mean_quantile(1 - fractions, 1 - probability)
+def _weighted_mean_quantile(fractions: np.ndarray, probability: float, effect: Dependence) -> float:
+    """Return a quantile of the mean of values in [0, 1] under uniform Dirichlet weights.
+
+    The last value is the one that was not seen. It weighs as much as a whole cluster.
+    """
+    weights = np.append(np.ones(len(fractions) - 1), effect.cluster_size)
+    if np.average(fractions, weights=weights) > 0.5:  # 1 - mean would be lost in rounding
+        return 1 - _beta_quantile(1 - fractions, weights, 1 - probability, effect)
+    return _beta_quantile(fractions, weights, probability, effect)
+
+
+def _beta_quantile(
+    fractions: np.ndarray, weights: np.ndarray, probability: float, effect: Dependence
+) -> float:
+    """Return a quantile of the beta distribution that has the moments of that weighted mean."""
     # The distribution is scaled to the largest value, which keeps it accurate for tiny values.
     largest = fractions.max()
     if largest == fractions.min():
         return largest
     scaled = fractions / largest
-    mean = scaled.mean()
-    concentration = mean * (1 - mean) / scaled.var() * (len(scaled) + 1) - 1
+    mean = np.average(scaled, weights=weights)
+    squares = np.square(scaled - mean)
+    squares[:-1] *= min(effect.design_effect, effect.cluster_size)
+    squares[-1] *= effect.cluster_size
+    variance = np.average(squares, weights=weights)
+    concentration = mean * (1 - mean) / variance * (weights.sum() + effect.cluster_size) - 1
     return largest * betaincinv(mean * concentration, (1 - mean) * concentration, probability)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fblsec.evaluation.dependence import cluster_columns
 from fblsec.evaluation.draw_metrics import idle_draws, sum_secrecy_rates
 from fblsec.evaluation.metric_names import (
     DRAW,
@@ -95,6 +96,8 @@ class Solution(SolutionFields):
             `metrics="proven"` is given.
         expects_no_rate: (draws,), the value of `idle` if links are uncertain and no rate is
             promised. It then comes from their mean powers. Otherwise it is None.
+        clusters: (draws, columns), the groups of draws whose channels are not independent, or None
+            if there are none. Every interval of `summary` allows for them.
 
     Examples:
         >>> import fblsec
@@ -157,7 +160,7 @@ class Solution(SolutionFields):
             values = spec.per_draw(self) if spec.per_draw else None
             if values is not None:
                 columns[spec.draws_column] = values
-        columns |= self.metrics
+        columns |= self.metrics | cluster_columns(self.clusters)
         return {
             name: values.astype(np.int8) if values.dtype == bool else values
             for name, values in columns.items()

@@ -41,3 +41,4 @@ class SolutionFields:
     payload_in_outage: BoolArray | None = None
     proven_rates: RealArray | None = None
     expects_no_rate: BoolArray | None = None
+    clusters: IntArray | None = None

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -12,6 +13,7 @@ from fblsec.algorithms.catalogue import as_algorithm
 from fblsec.algorithms.linear import Linear
 from fblsec.algorithms.precoder_checks import validate_precoders
 from fblsec.channels.batch import Channels, Sizes
+from fblsec.channels.clusters import find_clusters, traits_of
 from fblsec.channels.estimation import estimation_caveats
 from fblsec.evaluation.block import Block
 from fblsec.evaluation.block_plan import BlockPlan
@@ -210,7 +212,11 @@ def _run_in_blocks(
         block = Block.from_channels(channels.read(start, stop), conditions, seed, user_metrics)
         return process_block(block, slice(start, stop))
 
-    return Solution.joined(list(block_plan.map(process_draws)))
+    solution = Solution.joined(list(block_plan.map(process_draws)))
+    if channels.model:  # a built-in model makes independent draws
+        return solution
+    traits = block_plan.map(lambda start, stop: traits_of(channels.read(start, stop)))
+    return replace(solution, clusters=find_clusters(list(traits)))
 
 
 def _as_conditions(

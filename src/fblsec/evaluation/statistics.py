@@ -8,6 +8,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from fblsec.evaluation import metric_names as names
+from fblsec.evaluation.dependence import clusters_of, dependence
+from fblsec.evaluation.draw_metrics import RATE_TOLERANCE
 from fblsec.evaluation.metric_specs import (
     METRICS,
     MetricSpec,
@@ -15,11 +17,14 @@ from fblsec.evaluation.metric_specs import (
     metric_spec,
 )
 from fblsec.evaluation.rare_events import bounded_interval
+from fblsec.support.arrays import IntArray
 
 # For each metric that also logs its largest value over the draws, the name of that value.
 WORST = {spec.name: spec.worst for spec in METRICS.values() if spec.worst}
 # For each column of `draws.csv` whose mean has another name, the name of that mean.
 METRIC_OF_COLUMN = {spec.column: spec.name for spec in METRICS.values() if spec.column}
+# In bit/s/Hz. A rate that is 0 in most draws is assumed to reach at least this in a rare one.
+_LEAST_RARE_RATE = 1.0
 
 
 def half_width(deviation: np.ndarray | float, count: int) -> np.ndarray | float:
@@ -30,8 +35,13 @@ def half_width(deviation: np.ndarray | float, count: int) -> np.ndarray | float:
     return stdtrit(count - 1, 0.975) * deviation / math.sqrt(count)
 
 
-def mean_with_interval(values: np.ndarray) -> tuple[float, float, float]:
-    """Return the mean and the low and high ends of its 95% interval; NaN for too few values."""
+def mean_with_interval(
+    values: np.ndarray, clusters: IntArray | None = None
+) -> tuple[float, float, float]:
+    """Return the mean and the low and high ends of its 95% interval; NaN for too few values.
+
+    The values are independent unless `clusters` is given, as `clusters_of` returns them.
+    """
     if len(values) == 0:
         return math.nan, math.nan, math.nan
     if len(values) == 1:
@@ -40,6 +50,7 @@ def mean_with_interval(values: np.ndarray) -> tuple[float, float, float]:
     offsets = values - values[0]
     mean = float(values[0] + np.mean(offsets))
     half = float(half_width(np.std(offsets, ddof=1), len(values)))
+    half *= dependence(offsets, clusters).widening
     return mean, mean - half, mean + half
 
 
@@ -104,10 +115,13 @@ def paired_difference(first: Any, second: Any, metric: str) -> tuple[float, floa
             values = mean + np.where(kept, values - mean, 0) / kept.mean()
         contributions.append(values)
     differences = contributions[0] - contributions[1]
-    mean, low, high = mean_with_interval(differences)
+    clusters = clusters_of(first)
+    if clusters is None:  # an older release may have stored the first table
+        clusters = clusters_of(second)
+    mean, low, high = mean_with_interval(differences, clusters)
     limits = [upper_limit(table, metric) for table in (first, second)]
     if limits[0] is not None and limits[1] is not None:
-        low, high = bounded_interval(differences, -limits[1], limits[0])
+        low, high = bounded_interval(differences, -limits[1], limits[0], clusters)
     return mean, low, high
 
 
@@ -133,7 +147,7 @@ def summarise(
     specs = [
         spec_of_column.get(column) or metric_spec(column, user_metrics=[column])
         for column in table
-        if column != names.DRAW
+        if column != names.DRAW and not column.startswith(names.CLUSTER_PREFIX)
     ]
     averaged = [spec for spec in specs if spec.averaged]
     summary: dict[str, float] = {}
@@ -157,12 +171,27 @@ def _mean_entries(spec: MetricSpec, table: Mapping[str, np.ndarray]) -> dict[str
     values = table[spec.draws_column]
     if not spec.has_interval:
         return {spec.name: float(np.mean(values))}
-    mean, low, high = mean_with_interval(values[counted_draws(table, spec.draws_column)])
+    counted = counted_draws(table, spec.draws_column)
+    mean, low, high = mean_with_interval(values[counted], clusters_of(table, counted))
     if spec.upper_limit:
-        low, high = bounded_interval(values, 0, spec.upper_limit(table))
+        low, high = bounded_interval(values, 0, spec.upper_limit(table), clusters_of(table))
+    elif spec.is_rate and np.mean(values <= RATE_TOLERANCE) > 0.5:
+        _, rare_high = bounded_interval(values, 0, _rare_rate(values, table), clusters_of(table))
+        high = max(high, rare_high)
     if spec.never_negative:
         low = max(low, 0.0)
     return dict(zip(spec.summary_names, (mean, low, high), strict=True))
+
+
+def _rare_rate(values: np.ndarray, table: Mapping[str, np.ndarray]) -> float:
+    """Return how large a rate that is 0 in most draws may be in a draw that was not seen.
+
+    A rate has no upper limit. This is the largest value that was seen, and at least the mean rate
+    of a served user.
+    """
+    served_users = np.sum(table.get("served_users", 0))
+    user_rate = np.sum(table[names.RATE]) / served_users if served_users else 0.0
+    return float(max(np.max(values), user_rate, _LEAST_RARE_RATE))
 
 
 def _worst_and_log_entries(

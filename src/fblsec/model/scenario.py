@@ -281,6 +281,14 @@ class Csi(Settings):
             return {"outage_target": DEFAULT_OUTAGE_TARGET, **values}
         return values
 
+    def replace(self, **changes: Any) -> Self:
+        """Return a checked copy. A change to or from perfect CSI resets the outage target."""
+        mode = changes.get("mode", self.mode)
+        if (mode == "perfect") != (self.mode == "perfect"):
+            target = None if mode == "perfect" else DEFAULT_OUTAGE_TARGET
+            changes = {"outage_target": target, **changes}
+        return super().replace(**changes)
+
     @model_validator(mode="after")
     def _check_keys_apply(self) -> Self:
         """Raise an error if a key does not apply to the mode, or conflicts with another key."""

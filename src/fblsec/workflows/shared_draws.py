@@ -1,9 +1,11 @@
 """Draws that stay in memory, so that many settings can be solved on the same ones."""
 
 import time
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+from fblsec.channels.clusters import Traits, find_clusters
 from fblsec.evaluation.block import Block
 from fblsec.evaluation.solution import Solution
 from fblsec.model.scenario import Scenario
@@ -40,13 +42,15 @@ class SharedDraws:
         source = simulation.open_channels()
         offset = self._first_draw
 
-        def build_block(start: int, stop: int) -> tuple[int, Block]:
-            """Return `start` and the block that begins there."""
+        def build_block(start: int, stop: int) -> tuple[int, Block, list[Traits]]:
+            """Return `start`, the block that begins there, and the traits of its draws."""
             channels = simulation.read_channels(source, offset + start, offset + stop)
-            return start, simulation.build_block(channels)
+            return start, simulation.build_block(channels), simulation.traits(channels)
 
         self._counts = simulation.counts._replace(draws=self._block_plan.draws)
-        self._blocks = dict(self._block_plan.map(build_block))
+        built = list(self._block_plan.map(build_block))
+        self._blocks = {start: block for start, block, _ in built}
+        self._clusters = find_clusters([part for _, _, traits in built for part in traits])
         self._system = simulation.system
         self._operating_point = operating_point(simulation)
 
@@ -72,7 +76,7 @@ class SharedDraws:
             return self._blocks[start].solve(simulation.algorithm, simulation.tradeoff, curves)
 
         solutions = self._block_plan.map(solve_block)
-        return collect_result(solutions, self._counts, simulation.user_metrics, start_time)
+        return self._collect(solutions, simulation, start_time)
 
     def design(self, simulation: Simulation) -> BlockPrecoders:
         """Solve the draws with these settings, and return only the precoders."""
@@ -97,7 +101,15 @@ class SharedDraws:
             return block.score(precoders[start], at_caps.error_probabilities, at_caps.leakages)
 
         solutions = self._block_plan.map(score_block)
-        return collect_result(solutions, self._counts, simulation.user_metrics, start_time)
+        return self._collect(solutions, simulation, start_time)
+
+    def _collect(
+        self, solutions: Iterable[Solution], simulation: Simulation, start_time: float
+    ) -> Result:
+        """Return the result of the solutions of all kept blocks."""
+        return collect_result(
+            solutions, lambda: self._clusters, self._counts, simulation.user_metrics, start_time
+        )
 
 
 def operating_point(simulation: Simulation) -> tuple[Any, ...]:

@@ -16,12 +16,14 @@ from fblsec.algorithms.gpi import Joint
 from fblsec.algorithms.starts import Seed
 from fblsec.channels.base import CHANNEL_PHRASES, ChannelSettings
 from fblsec.channels.batch import Channels, ChannelSource, Needs, Sizes
+from fblsec.channels.clusters import Traits, find_clusters, traits_of
 from fblsec.channels.estimation import estimation_caveats
 from fblsec.channels.models import OneRing, Rayleigh
 from fblsec.evaluation.block import Block
 from fblsec.evaluation.block_plan import BlockPlan, bytes_per_draw, uncertain_links
+from fblsec.evaluation.dependence import cluster_columns, dependence
 from fblsec.evaluation.mean_curves import MeanCurves
-from fblsec.evaluation.metric_names import SECONDS
+from fblsec.evaluation.metric_names import RATE, SECONDS, UNCLIPPED_RATE
 from fblsec.evaluation.primary_metric import check_primary_metric
 from fblsec.evaluation.solution import Solution
 from fblsec.evaluation.solver import plan_blocks
@@ -34,9 +36,11 @@ from fblsec.evaluation.user_metrics import (
     own_metrics,
 )
 from fblsec.files.channels.settings import ChannelFile
+from fblsec.files.channels.unreported_draws import first_unreported_draw
 from fblsec.model.conditions import Conditions, Threat
 from fblsec.model.objective import OBJECTIVE_KINDS, Objective
 from fblsec.model.scenario import Csi, Scenario, Tradeoff
+from fblsec.support.arrays import IntArray
 from fblsec.support.keys import KeySpec, Role
 from fblsec.support.limits import MAX_ANTENNAS, MAX_DRAWS, MAX_LINKS
 from fblsec.support.plugin import Plugin
@@ -268,6 +272,28 @@ class Simulation(Settings):
             return source.read(start, stop)
         return get_or_compute(key, partial(source.read, start, stop), _bytes_of_channels)
 
+    def first_unreported_draw(self, count: int) -> int:
+        """Return where `count` draws begin that share no users or cluster with the reported ones.
+
+        They do not depend on the number of reported draws, unless they come from a pool.
+
+        Raises:
+            InputError: if a channel file has no such draws. It says how to divide the file.
+        """
+        if not isinstance(self.channel, ChannelFile):
+            return MAX_DRAWS
+        source = self.channel.source(self.needs.covariances, self.needs.estimates)
+        return first_unreported_draw(source.seeded(self.seed), count)
+
+    @property
+    def has_built_in_model(self) -> bool:
+        """Whether a built-in model makes the draws, which are then independent and Gaussian."""
+        return type(self.channel) in (OneRing, Rayleigh)
+
+    def traits(self, channels: Channels) -> list[Traits]:
+        """Return what `find_clusters` needs of a block; nothing if the draws are independent."""
+        return [] if self.has_built_in_model else [traits_of(channels)]
+
     def build_block(self, channels: Channels) -> Block:
         """Return the block of these draws. It shares its `R_inf` with other jobs of the sweep."""
         block = Block.from_channels(channels, self.conditions, self.seed, self.metrics)
@@ -293,7 +319,7 @@ class Simulation(Settings):
 
     def _cache_key(self, start: int, stop: int) -> str | None:
         """Return a text that identifies these draws; None if they depend on a file or user code."""
-        if type(self.channel) not in (OneRing, Rayleigh):
+        if not self.has_built_in_model:
             return None
         sizes_without_draws = self.sizes[1:]
         return repr((self.channel, sizes_without_draws, self.needs, self.seed, start, stop))
@@ -362,6 +388,11 @@ def simulate(
         start_time -= earlier.summary[SECONDS]
         durations = {name: earlier.summary[name] for name in durations}
 
+    traits: list[Traits] = []
+    if not simulation.has_built_in_model:
+        for start in range(0, first, block_size := simulation.plan_blocks().size):
+            traits.append(traits_of(source.read(start, min(start + block_size, first))))
+
     def solve_block(start: int, stop: int) -> _SolvedBlock:
         """Read and solve the new draws from `start` to `stop`. This runs in a worker thread."""
         before_reading = time.perf_counter()
@@ -376,12 +407,18 @@ def simulate(
         for solved in block_plan.map(solve_block):
             durations["seconds_channels"] += solved.channel_seconds
             durations["seconds_solver"] += solved.solver_seconds
+            traits.extend(simulation.traits(solved.channels))
             if on_block:
                 on_block(solved.channels, solved.solution)
             yield solved.solution
 
     result = collect_result(
-        solutions(), simulation.counts, simulation.user_metrics, start_time, earlier
+        solutions(),
+        lambda: find_clusters(traits),
+        simulation.counts,
+        simulation.user_metrics,
+        start_time,
+        earlier,
     )
     result.summary.update(durations)
     return result
@@ -389,6 +426,7 @@ def simulate(
 
 def collect_result(
     solutions: Iterable[Solution],
+    get_clusters: Callable[[], IntArray | None],
     counts: Sizes,
     user_metrics: list[str],
     start_time: float,
@@ -396,6 +434,7 @@ def collect_result(
 ) -> Result:
     """Join the tables and the curves of consecutive blocks, and summarise them.
 
+    `get_clusters` gives the clusters of all draws. It is called after the last block.
     `start_time` is the value of `time.perf_counter()` from which the run's duration is measured.
     """
     table: dict[str, np.ndarray] = {}
@@ -411,6 +450,10 @@ def collect_result(
             table[name][start:stop] = values
         mean_curves.add(solution.curves)
         start = stop
+    clusters = get_clusters()
+    table |= cluster_columns(clusters)
+    # The curves of single draws are not kept, so their intervals grow as much as those of the rate.
+    widening = max(dependence(table[name], clusters).widening for name in (RATE, UNCLIPPED_RATE))
     summary = summarise(table, user_metrics) | counts._asdict()
     summary[SECONDS] = time.perf_counter() - start_time
-    return Result(summary, table, mean_curves.table(), mean_curves.saved_sums())
+    return Result(summary, table, mean_curves.table(widening), mean_curves.saved_sums())

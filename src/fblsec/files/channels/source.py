@@ -9,6 +9,7 @@ import numpy as np
 
 from fblsec.channels.array_checks import require_finite
 from fblsec.channels.batch import CSI_ARRAYS, Channels, Sizes
+from fblsec.channels.clusters import find_clusters, traits_of
 from fblsec.channels.covariances import draw_gaussian_channels
 from fblsec.files.arranged_arrays import Arranged
 from fblsec.files.channels.fields import COVARIANCES
@@ -111,6 +112,22 @@ class FileSource:
             for piece_start, piece_stop in self._pieces(start, stop)
         ]
         return Channels.joined(pieces)
+
+    def unused_receivers(self) -> IntArray:
+        """Return the receivers of a pool that the job's draws leave for those from `MAX_DRAWS`."""
+        unused = self._receivers
+        for start, stop in self._pieces(0, self.sizes.draws):
+            draws = np.arange(start, stop)
+            picks = self.layout.links.sample_from_pool(draws, self._receivers, self._seed)
+            unused = np.setdiff1d(unused, np.concatenate(picks, axis=1))
+            if not len(unused):
+                break
+        return unused
+
+    def stored_clusters(self) -> IntArray | None:
+        """Return the clusters of all stored draws, as `find_clusters` does."""
+        pieces = self._pieces(0, self.layout.draws_in_file)
+        return find_clusters([traits_of(self.read(start, stop)) for start, stop in pieces])
 
     def _bytes_per_stored_draw(self) -> float:
         """Return the memory for one stored draw, including covariances that are estimated."""
@@ -239,7 +256,8 @@ class FileSource:
         layout = self.layout
         draws = np.arange(start, stop)
         if layout.samples_from_pool:
-            chosen = layout.links.sample_from_pool(draws, self._receivers, self._seed)
+            receivers = self._receivers if start < MAX_DRAWS else self.unused_receivers()
+            chosen = layout.links.sample_from_pool(draws, receivers, self._seed)
         else:
             chosen = layout.links.indices_for_draws(draws, self._receivers)
         user_links, eavesdropper_links = chosen
