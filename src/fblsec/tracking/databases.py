@@ -72,7 +72,7 @@ def ensure_sqlite(path: Path, create_tables: Callable[[str], object]) -> str:
     if not path.exists():
         with tempfile.TemporaryDirectory(prefix=".new-", dir=path.parent) as folder:
             draft = Path(folder, path.name)
-            with _closing_engines():
+            with closing_engines():
                 create_tables(sqlite_url(draft))
             complete_copy = f"{draft}.whole"
             with closing(sqlite3.connect(draft)) as connection:
@@ -82,7 +82,7 @@ def ensure_sqlite(path: Path, create_tables: Callable[[str], object]) -> str:
 
 
 @contextmanager
-def _closing_engines() -> Iterator[None]:
+def closing_engines() -> Iterator[None]:
     """Close the connections of every SQLAlchemy engine that is used inside the `with` block.
 
     MLflow and Optuna keep their connections open, and Windows cannot remove an open file.

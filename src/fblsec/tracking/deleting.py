@@ -17,8 +17,8 @@ from fblsec.tracking.databases import store_errors
 from fblsec.tracking.reading import status_of, sweep_jobs_and_runs
 from fblsec.tracking.shared_study import ALL_RUN_IDS, RUN_ID, open_storage
 from fblsec.tracking.store import Store
-from fblsec.tracking.sweeps import linked_runs
-from fblsec.tracking.tags import KIND, PARENT
+from fblsec.tracking.sweeps import REUSE_LOCK, linked_runs
+from fblsec.tracking.tags import KIND, LAST_STARTED, PARENT
 
 _NOUNS = {"run": "job", "plan": "plan", "study": "search", "trial": "trial", "sweep": "sweep"}
 
@@ -70,7 +70,7 @@ def plan_deletion(store: Store, target: Run) -> Deletion:
     for job in linked_runs(store, target.info.run_id) if kind == "sweep" else []:
         if job.info.run_id in sweep_of_run:
             user = f"the sweep {sweep_of_run[job.info.run_id]}"
-        elif PARENT not in job.data.tags:
+        elif PARENT not in job.data.tags or LAST_STARTED in job.data.tags:
             user = "an entry of its own in `fblsec list`"
         else:
             deletion.runs.append(job)
@@ -85,7 +85,27 @@ def plan_deletion(store: Store, target: Run) -> Deletion:
     return deletion
 
 
-def carry_out(store: Store, deletion: Deletion) -> None:
+def carry_out(store: Store, agreed: Deletion) -> Deletion:
+    """Delete what the user has agreed to, except what is in use by now. Return what was done."""
+    with store.lock(REUSE_LOCK):
+        target = store.get(agreed.target.info.run_id)
+        if target is None or _last_use(target) != _last_use(agreed.target):
+            name = agreed.target.info.run_name
+            raise InputError(f"another command has just used {name}, so nothing was deleted")
+        deletion = plan_deletion(store, target)
+        agreed_ids = {run.info.run_id for run in agreed.runs}
+        deletion.runs = [run for run in deletion.runs if run.info.run_id in agreed_ids]
+        deletion.studies = [name for name in deletion.studies if name in agreed.studies]
+        _delete(store, deletion)
+    return deletion
+
+
+def _last_use(run: Run) -> str | None:
+    """Return when a command last worked on a run, or reused it as its own result."""
+    return run.data.tags.get(LAST_STARTED)
+
+
+def _delete(store: Store, deletion: Deletion) -> None:
     """Delete everything. The named run goes last, so an interrupted deletion can be repeated."""
     for name in deletion.studies:
         with store_errors(f"cannot delete the study {name}"):

@@ -6,10 +6,13 @@
 import os
 import sys
 from collections.abc import Callable
+from functools import cache
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import sqlalchemy
+from alembic.script import ScriptDirectory
 from mlflow.utils.credentials import get_default_host_creds
 from mlflow.utils.rest_utils import http_request
 
@@ -62,6 +65,13 @@ def request_health(url: str, timeout_seconds: int) -> None:
     http_request(
         login, "/health", "GET", max_retries=0, timeout=timeout_seconds, raise_on_status=False
     )
+
+
+@cache
+def schema_revisions() -> list[str]:
+    """Return the ids of the database schemas that this MLflow knows, starting with its own."""
+    scripts = ScriptDirectory(str(resources.files("mlflow") / "store" / "db_migrations"))
+    return [script.revision for script in scripts.walk_revisions()]
 
 
 def drop_connections(url: str) -> None:

@@ -30,7 +30,13 @@ def mlflow_ui(
     `dashboard_url`.
     """
     base_url = f"http://{HOST}:{port}"
-    variables = ui_settings(store.url, dashboard_url) | {
+    url, folder = store.url, store.folder
+    if store.copy:  # an edit must fail, because it would be lost with the copy
+        url, folder = (
+            f"sqlite:///file:{store.copy.file.name}?mode=ro&uri=true",
+            store.copy.file.parent,
+        )
+    variables = ui_settings(url, dashboard_url) | {
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
         "MLFLOW_ENABLE_AI_GATEWAY": "false",
     }
@@ -38,7 +44,7 @@ def mlflow_ui(
         process = subprocess.Popen(
             _server_command(port),
             env=os.environ | variables,
-            cwd=store.folder,
+            cwd=folder,
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,

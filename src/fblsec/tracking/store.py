@@ -33,6 +33,7 @@ from fblsec.tracking.databases import (
 from fblsec.tracking.liveness import has_died
 from fblsec.tracking.location import Location
 from fblsec.tracking.mlflow_internals import drop_connections, move_artifacts, run_artifact_folder
+from fblsec.tracking.schemas import DatabaseCopy, schema_state, upgrade_after_backup, upgraded_copy
 from fblsec.tracking.tags import CAUSE, DRAWS_SERIES, FINGERPRINT, FORMAT, HEARTBEAT
 
 _FORMAT_FILE = "store.json"
@@ -47,8 +48,12 @@ class Store:
         folder: the absolute path of the store's folder.
         url: the URL of MLflow's database or tracking server, including any password.
         client: MLflow's client for that URL.
+        copy: the temporary database that `url` names, if it is read in place of the store's own.
         experiment_id: MLflow's id of the project.
     """
+
+    client: MlflowClient
+    experiment_id: str
 
     def __init__(self, location: Location, *, create: bool = True) -> None:
         """Open the store at a location.
@@ -61,6 +66,7 @@ class Store:
         self.folder = Path(location.folder).expanduser().resolve()
         self._default_database = self.folder / "mlflow.db"
         self._artifact_root = self.folder / "artifacts"
+        self.copy: DatabaseCopy | None = None
         if not create:
             self._require_existing_database()
         with self.errors():
@@ -73,8 +79,7 @@ class Store:
             if create:
                 self._open_for_writing()
             else:
-                self.client: MlflowClient = MlflowClient(self.url)
-                self.experiment_id: str = self._existing_experiment_id()
+                self._open_for_reading()
 
     def errors(self) -> AbstractContextManager[None]:
         """Return a context that turns any library error into a `StoreError` naming this store."""
@@ -200,6 +205,46 @@ class Store:
                     self.client.set_tag(run.info.run_id, CAUSE, "its process died")
                     self.client.set_terminated(run.info.run_id, "KILLED")
 
+    def needs_repair(self) -> bool:
+        """Return whether the next writer will upgrade the database, or correct what it says."""
+        if self.copy or any(map(_is_dead, self.find("attributes.status = 'RUNNING'"))):
+            return True
+        with self.errors():
+            old_uri = self.client.get_experiment(self.experiment_id).artifact_location
+        has_moved = not self.location.mlflow or _store_folder_is_gone(old_uri)
+        return has_moved and old_uri != self._artifact_root.as_uri()
+
+    def switch_to_repaired_copy(self, file: Path) -> None:
+        """Use a new copy of the SQLite database from now on, and repair it as a writer would."""
+        with self.errors():
+            self._connect_to_copy(DatabaseCopy(file))
+            self._update_artifact_paths()
+        self.mark_dead_runs()
+
+    def _connect_to_copy(self, copy: DatabaseCopy) -> None:
+        """Use a temporary database in place of the store's own."""
+        self.copy = copy
+        self.url = copy.url
+        self.client = MlflowClient(self.url)
+
+    def _schema_state(self) -> str:
+        """Return the `schema_state` of the database. A tracking server looks after its own."""
+        if is_server(self.url):
+            return "current"
+        return schema_state(self.url, f"the store {self.location.mlflow or self.location.folder}")
+
+    def _open_for_reading(self) -> None:
+        """Connect to the store, or to a copy if MLflow would change it."""
+        state = self._schema_state()
+        file = sqlite_file(self.url)
+        if state == "empty":
+            raise InputError(f"there is no store in {self.location.mlflow or self.location.folder}")
+        if state == "older" and file:
+            self._connect_to_copy(upgraded_copy(file))
+        else:
+            self.client = MlflowClient(self.url)
+        self.experiment_id = self._existing_experiment_id()
+
     def _require_existing_database(self) -> None:
         """Raise an error if MLflow's database is an SQLite file that does not exist."""
         location = self.location
@@ -227,6 +272,9 @@ class Store:
                 ensure_sqlite(
                     self._default_database, lambda url: MlflowClient(url).search_experiments()
                 )
+            file = sqlite_file(self.url)
+            if self._schema_state() == "older" and file:
+                upgrade_after_backup(file)
             self.client = MlflowClient(self.url)
             if not is_server(self.url):
                 self._update_artifact_paths()

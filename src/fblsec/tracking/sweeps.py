@@ -29,6 +29,7 @@ from fblsec.tracking.tags import (
 )
 
 MANIFEST = "sweep.json"
+REUSE_LOCK = "reuse"  # no sweep can take a run over while `fblsec delete` holds this lock
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,8 @@ class SweepPosition:
             fingerprint: this job's fingerprint in `sweep.json`.
         """
         reuse_tag = {REUSED_IN_PREFIX + self.sweep_id: f"{self.attempt} {fingerprint}"}
-        run.tag(reuse_tag | view_row_tag(self.sweep_id, self.number))
+        with run.store.lock(REUSE_LOCK):
+            run.tag(reuse_tag | view_row_tag(self.sweep_id, self.number))
 
     def invalidate_earlier_attempts(self, store: Store) -> None:
         """Exclude the results of earlier attempts from the sweep until they are checked again.

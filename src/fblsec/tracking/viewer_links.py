@@ -26,9 +26,11 @@ _DEFAULT_ADDRESS = (
 _RUN_LINK_WITHOUT_QUERY = rb"(/#/experiments/\d+/runs/[0-9a-f]{32})\)"
 
 
-def runs_link(base_url: str, experiment_id: str, view_key: str) -> str:
+def runs_link(base_url: str, experiment_id: str, view_key: str | None) -> str:
     """Return a link to a saved view. With an empty `base_url`, it works only inside MLflow."""
-    page = f"#/experiments/{experiment_id}/runs{_WORKFLOW_QUERY}&viewStateShareKey={view_key}"
+    page = f"#/experiments/{experiment_id}/runs{_WORKFLOW_QUERY}"
+    if view_key:
+        page += f"&viewStateShareKey={view_key}"
     return f"{base_url}/{page}" if base_url else page
 
 

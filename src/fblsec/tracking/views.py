@@ -73,6 +73,13 @@ def sweep_view_key(sweep_id: str) -> str:
     return _SWEEP_VIEW_PREFIX + sweep_id
 
 
+def project_view(store: Store) -> str | None:
+    """Return the key of the project's view, or None if no command has saved it yet."""
+    with store.errors():
+        tags = store.client.get_experiment(store.experiment_id).tags
+    return PROJECT_VIEW if VIEW_TAG + PROJECT_VIEW in tags else None
+
+
 def latest_sweep_view(store: Store) -> str | None:
     """Return the key of the latest sweep's view. Return None if there is no sweep or no view."""
     sweeps = _latest_sweeps(store, limit=1)
@@ -90,7 +97,7 @@ def save_views_at_start(store: Store, sweep_id: str, jobs: Sequence[SweepJob]) -
 def save_views_at_end(store: Store, sweep: Run, linked: list[Run]) -> None:
     """Update the views when a sweep has ended. `linked` are its `linked_runs`."""
     _update_sweep_view(store, sweep, linked)
-    _save_project_view(store)
+    renew_views(store)
 
 
 def renew_views(store: Store) -> list[str]:
@@ -285,8 +292,6 @@ def _columns(
     primary = _primary_metric(jobs)
     if primary not in (RATE, PLANNED):
         columns += _metric_columns([primary])
-    if any(job.outage_target for job in jobs):
-        columns += _metric_columns([OUTAGE])
     if differ_in_phase2(jobs):
         columns += _param_columns([_PHASE2_KEY])
     columns += _metric_columns([RATE])
@@ -296,6 +301,8 @@ def _columns(
         columns += [Column("tags", tag) for tag in ROUNDED_METRICS.values()]
     else:
         columns += logarithms
+    if _any_has_promise(jobs):  # the error and the leakage of such a job hold only outside outage
+        columns += _metric_columns([OUTAGE])
     columns += _param_columns(_differences_in_draws(jobs))
     if any(run.data.metrics.get(IDLE_SHARE) for run in runs):
         columns += _metric_columns([IDLE_SHARE])
@@ -304,6 +311,11 @@ def _columns(
     columns += _metric_columns(["hypervolume"])
     columns += logarithms  # unlike the texts, these can be sorted
     return list(dict.fromkeys(columns))
+
+
+def _any_has_promise(jobs: Sequence[JobSettings]) -> bool:
+    """Return whether any of the jobs promises rates, and so has an outage."""
+    return any(job.has_promise for job in jobs)
 
 
 def _has_rounded_metrics(run: Run) -> bool:
@@ -343,9 +355,12 @@ def _charts(x_key: str | None, jobs: Sequence[JobSettings], runs: Sequence[Run])
     """Return the charts of a view: scatter plots against `x_key`, or bar charts if it is None."""
     primary = _primary_metric(jobs)
     metrics = [primary]
-    if is_promised(primary) and not all(job.outage_target for job in jobs):
-        metrics.append(true_counterpart(primary))  # a job with perfect CSI logs only this one
-    metrics += [ERROR, LEAKAGE, *_user_metrics(jobs)]
+    if is_promised(primary) and not all(job.has_promise for job in jobs):
+        metrics.append(true_counterpart(primary))  # a job without a promise logs only this one
+    metrics += [ERROR, LEAKAGE]
+    if _any_has_promise(jobs):
+        metrics.append(OUTAGE)
+    metrics += _user_metrics(jobs)
     # MLflow would label every small probability as 0.00, so their logarithms are drawn.
     metrics = [
         LOG10_PREFIX + name if metric_spec(name, _user_metrics(jobs)).scale == "log" else name

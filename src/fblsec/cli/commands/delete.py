@@ -21,7 +21,9 @@ def delete(location: Location, name: str, is_confirmed: bool) -> int:
     if not is_confirmed and not _user_agrees():
         print("Nothing was deleted. Add --yes to delete without this question.")
         return exit_codes.FAILED
-    carry_out(store, deletion)
+    done = carry_out(Store(location), deletion)
+    if done.describe() != deletion.describe():
+        print("Another command has changed what is in use.", *done.describe(), sep="\n")
     print("Deleted. The output folders and reports are still there.")
     return 0
 

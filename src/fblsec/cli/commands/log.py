@@ -8,6 +8,7 @@ from fblsec.support.errors import InputError
 from fblsec.tracking.location import Location
 from fblsec.tracking.records import RECORD, log_folder_if_missing
 from fblsec.tracking.store import open_store
+from fblsec.tracking.views import renew_views
 
 
 def log(location: Location, folders: list[Path]) -> int:
@@ -18,6 +19,7 @@ def log(location: Location, folders: list[Path]) -> int:
     say(location.ignored_variables_note())
     store = open_store(location)
     logged = sum(log_folder_if_missing(store, job_folder) for job_folder in job_folders)
+    renew_views(store)
     message = f"logged {logged} of {len(job_folders)} jobs"
     if logged < len(job_folders):
         message += "; the others were already in the store"

@@ -14,13 +14,13 @@ from wsgiref.types import WSGIApplication
 from fblsec.jobs.progress import say
 from fblsec.support.errors import InputError, StoreError
 from fblsec.tracking.dashboard import dashboard
-from fblsec.tracking.databases import is_server
+from fblsec.tracking.databases import is_server, sqlite_file
 from fblsec.tracking.location import Location
 from fblsec.tracking.mlflow_ui import mlflow_ui
 from fblsec.tracking.optuna_messages import quiet_optuna
 from fblsec.tracking.store import Store
 from fblsec.tracking.viewer_links import DASHBOARD_PORT, HOST, runs_link, with_rewritten_links
-from fblsec.tracking.views import PROJECT_VIEW, latest_sweep_view, renew_views
+from fblsec.tracking.views import latest_sweep_view, project_view, renew_views
 
 _HIGHEST_PORT = 65535
 _PORTS_TO_TRY = 200
@@ -46,13 +46,10 @@ def serve(location: Location, port: int, dashboard_port: int) -> int:
     If the store is on an MLflow server, that server's own UI is used and none is started here.
     """
     say(location.ignored_variables_note())
-    Store(location, create=False)  # raises an error if there is no store
-    store = Store(location)  # opened for writing, to mark dead runs and to follow a moved folder
+    store = _open_without_changes(location)
     if hasattr(signal, "SIGHUP"):  # closing the terminal acts like Ctrl-C
         signal.signal(signal.SIGHUP, signal.default_int_handler)
     with suppress(KeyboardInterrupt), quiet_optuna(), ExitStack() as stack:
-        for warning in renew_views(store):
-            say(f"warning: {warning}")
         address = (HOST, free_port(dashboard_port))
         dashboard_server = stack.enter_context(_ThreadingServer(address, _QuietHandler))
         dashboard_url = f"http://{HOST}:{dashboard_server.server_port}"
@@ -73,6 +70,21 @@ def serve(location: Location, port: int, dashboard_port: int) -> int:
     return 0
 
 
+def _open_without_changes(location: Location) -> Store:
+    """Open the store or, if MLflow could not show it correctly as it is, a repaired copy."""
+    store = Store(location, create=False)
+    file = sqlite_file(store.url)
+    if file and store.needs_repair():
+        store.switch_to_repaired_copy(file)
+        for warning in renew_views(store):
+            say(f"warning: {warning}")
+        say(
+            "note: MLflow shows a read-only copy, because the store has moved, has killed runs or "
+            "is from an older MLflow; the next job updates the store itself"
+        )
+    return store
+
+
 def free_port(first: int) -> int:
     """Return the first free port from `first` upwards. For 0, the system chooses one."""
     if first >= 0:
@@ -88,7 +100,7 @@ def free_port(first: int) -> int:
 
 def _print_links(store: Store, mlflow_url: str, dashboard_url: str) -> None:
     """Print the addresses of the project's runs, of its studies and of its latest sweep."""
-    print(f"runs:    {runs_link(mlflow_url, store.experiment_id, PROJECT_VIEW)}")
+    print(f"runs:    {runs_link(mlflow_url, store.experiment_id, project_view(store))}")
     print(f"studies: {dashboard_url}/dashboard")
     sweep_view = latest_sweep_view(store)
     if sweep_view:

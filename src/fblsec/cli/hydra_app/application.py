@@ -55,7 +55,7 @@ from fblsec.jobs.study_identity import study_name
 from fblsec.support.compilation import when_compiling
 from fblsec.support.config_text import format_override
 from fblsec.support.environment_texts import forget_texts
-from fblsec.support.errors import InputError
+from fblsec.support.errors import InputError, StoreError
 from fblsec.support.pinning import pinned
 from fblsec.support.settings import is_under
 from fblsec.tracking.location import Location
@@ -245,6 +245,19 @@ def _run_single_job(composed: DictConfig) -> None:
         invocation.outcomes = [outcome]
         warn_of_unrepeatable_channels([config])
         print_closing_output([outcome], config.location, outcome.folder)
+        if outcome.in_store:
+            _update_views(config.location)
+
+
+def _update_views(location: Location) -> None:
+    """Bring MLflow's saved views up to date, because `fblsec ui` writes nothing."""
+    from fblsec.tracking.store import open_store
+    from fblsec.tracking.views import renew_views
+
+    try:
+        renew_views(open_store(location))
+    except StoreError as error:
+        say(f"warning: the saved views in MLflow were not updated: {error}")
 
 
 def _repeatable_overrides(values: JobValues) -> list[str]:

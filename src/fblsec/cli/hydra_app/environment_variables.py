@@ -113,7 +113,7 @@ class Variables:
         """Examine a config, given a function that evaluates each of its tied keys."""
         if "oc.env" not in repr(tree):
             return cls()
-        recorded = {}
+        recorded: dict[str, str] = {}
         for key, evaluate in evaluators.items():
             if not affects_results(key) and not is_under(key, "search", "primary_metric", "tuning"):
                 continue
