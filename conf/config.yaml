@@ -38,9 +38,11 @@ metrics: {}  # your own metrics, each as NAME: file.py:function; metrics=proven 
 primary_metric: null  # the metric that decides comparisons; null: a suitable rate is chosen
 
 tune: false  # true: each job first tunes its algorithm's free parameters, on separate draws
-tuning:  # the budget, which is the same for every algorithm
-  trials: 40
+tuning:
+  trials: 40  # the budget is the same for every algorithm
   draws: 200
+  parameters: null  # what to tune, such as [alpha]; null: all that you did not set
+  metric: null  # what to tune for; null: the primary metric, or a plan's requirements
 
 draws: 1000  # random channel realisations; a channel file uses all of its own unless you set this
 seed: 0

@@ -5,8 +5,9 @@ high: 10000
 step: 2  # the factor between points of the first, coarse scan
 resolution: 1
 least_rate: null  # the lowest acceptable sum secrecy rate, in bit/s/Hz
-least_user_rate: null  # the same for the weakest user of each draw
+least_user_rate: null  # the rate that every user must get
+share_of_draws: 0.95  # the fraction of draws in which that must hold; null: on average
 most_error: null  # the highest acceptable error probability
 most_leakage: null  # the highest acceptable information leakage
 most_payload_outage: null  # the highest acceptable fraction of failed packets; needs system.payload_bits
-phase2: paper  # the Phase II that is added to an algorithm that has none
+phase2: null  # for all jobs without algorithm.phase2; null: exact, if an error or leakage is required

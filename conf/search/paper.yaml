@@ -4,6 +4,7 @@ defaults:
   - pareto
   - _self_
 
+free_parameters: false
 space:
   leakage_weight: null
   linearisation: null

@@ -1,7 +1,8 @@
-# Find the alpha that gives the highest rate. Other keys can be searched with it, or instead of it.
+# Find the algorithm's best setting, in the ranges of tune=true, and store every trial.
 objectives: primary_metric  # by default the job's rate; under an outage target, the promised rate
-trials: 30
+trials: 40
 phase2: none  # do not add a Phase II to an algorithm that has none
-space:
-  alpha: {low: 0.01, high: 1000, scale: log}
-  eavesdropper_weight: {low: 1.0e-6, high: 1.0e+4, scale: log}  # for secure_rzf, which has no alpha
+free_parameters: true  # search what tune=true would choose
+space:  # further parameters, or changes of a range; these two are searched even if you set them
+  alpha: {scale: log}
+  eavesdropper_weight: {scale: log}

@@ -88,7 +88,9 @@ def test_secure_rzf_is_its_formula(csi):
     assert_allclose(found, expected, atol=1e-9)
 
 
-@pytest.mark.parametrize("plain", [fblsec.Linear(name="mrt"), fblsec.SecureRzf(eavesdropper_weight=1)])
+@pytest.mark.parametrize(
+    "plain", [fblsec.Linear(name="mrt"), fblsec.SecureRzf(eavesdropper_weight=1)]
+)
 def test_null_space_noise_has_its_power_fraction_and_reaches_no_user(plain):
     batch = channels(3, k=3)
     quiet, loud = (fblsec.solve(batch, plain.replace(noise_share=s)).precoders for s in (0, 0.4))

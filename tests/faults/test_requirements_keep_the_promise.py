@@ -63,7 +63,7 @@ def test_sampling_noise_rarely_makes_a_sound_design_fail():
     rejected = 0
     for seed in range(100):
         simulation = Simulation(**settings, seed=seed)
-        shortfalls = Requirements(least_rate=1).shortfalls(simulate(simulation).summary, simulation)
+        shortfalls = Requirements(least_rate=1).shortfalls(simulate(simulation), simulation)
         rejected += shortfalls["outage"] > 0
     assert rejected <= 2
 
@@ -73,7 +73,7 @@ def test_a_search_says_that_no_trial_keeps_its_promise(place, undrawn):
     trials = fblsec.load_results()
     assert (trials["promised_sum_secrecy_rate"] > 5).any()
     assert not trials["feasible"].any()
-    assert "csi.outage_target" in printed
+    assert "clearly above the target" in printed
 
 
 def test_a_study_without_the_outage_constraint_is_continued_and_checked(
@@ -107,10 +107,16 @@ def test_an_old_promise_for_two_uncertain_sides_gets_a_note(eavesdropper_error_d
     assert len(added) == (eavesdropper_error_db is not None)
 
 
-def test_a_sweep_without_a_target_says_once_that_its_rate_cannot_be_sent(place):
-    sweep = ["run", "-m", "algorithm=rzf,zf", "csi=partial", "draws=4"]
-    assert place.ok(*sweep).out.count("csi.outage_target=") == 1
-    place.ok("report", "--out", "report")
-    assert (place.folder / "report/index.html").read_text("utf-8").count("csi.outage_target=") == 1
-    for nothing_to_say in ("csi.outage_target=0.1", "system.eavesdroppers=0"):
-        assert "cannot be sent" not in place.ok(*sweep, nothing_to_say).out
+def test_a_plan_checks_a_promise_that_has_no_target(place):
+    requirements = ["plan=power", "plan.least_rate=3", "plan.most_leakage=1e-10"]
+    summary = place.summary(*requirements, *WRONG_THREAT, "algorithm=direct", "draws=20")
+    assert not summary["feasible"]
+    assert "outage" in summary["binding"]
+
+
+@pytest.mark.parametrize("csi", ["perfect", "partial"])
+def test_a_search_without_requirements_checks_its_promise(place, undrawn, csi):
+    search = ["search=pareto", "search.trials=2", "search.gap=false", f"csi={csi}", "draws=16"]
+    broken = place.summary(*search, *WRONG_THREAT)
+    assert (broken["front_size"], broken["binding"]) == (0, "outage")
+    assert place.summary(*search)["front_size"] > 0

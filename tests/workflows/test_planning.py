@@ -1,5 +1,6 @@
 """Plans: the least power, antennas or blocklength that meets requirements."""
 
+import numpy as np
 import pytest
 
 import fblsec
@@ -16,7 +17,7 @@ REQUIREMENTS = [
 
 def meets(algorithm, **system):
     summary = simulate(
-        Simulation(algorithm={"name": algorithm, "phase2": "paper"}, system=system, draws=24)
+        Simulation(algorithm={"name": algorithm, "phase2": "exact"}, system=system, draws=24)
     ).summary
     rate, error, leakage = (
         summary[n] for n in ("sum_secrecy_rate", "max_error_probability", "max_information_leakage")
@@ -60,3 +61,40 @@ def test_the_requirement_that_binds_is_named(place):
     assert "planned_value" not in impossible
     easy = plan("plan.most_error=1e-6")
     assert (easy["planned_value"], easy["binding"]) == (0, "nothing")
+
+
+@pytest.mark.parametrize("share", [0.95, 0.5, None])
+def test_a_user_rate_holds_in_the_required_share_of_draws(place, share):
+    plan = ["plan=power", "plan.least_user_rate=2", "algorithm=gpi", "draws=100"]
+    if share != 0.95:
+        plan.append(f"plan.share_of_draws={share or 'null'}")
+    summary = place.summary(*plan)
+
+    def is_met(power_dbm):
+        scenario = fblsec.Scenario(power_dbm=power_dbm)
+        rates = fblsec.solve(fblsec.OneRing().draw(100), "gpi", scenario).secrecy_rates
+        weakest = np.maximum(rates.min(axis=1), 0)
+        return np.mean(weakest >= 2) >= share if share else weakest.mean() >= 2
+
+    power = summary["planned_value"]
+    assert is_met(power)
+    assert not is_met(power - 0.1)
+    assert summary["planned_value_ci_low"] < power < summary["planned_value_ci_high"]
+
+
+def test_a_search_applies_a_user_rate_to_the_share_of_draws(place, undrawn):
+    search = ["search=tune", "algorithm=zf_eve", "search.space.power_dbm={low:0,high:60}"]
+    search += ["search.objectives=power_dbm", "search.least_user_rate=2", "search.trials=20"]
+    place.ok("run", *search, "draws=100", "search.gap=false")
+    trials = fblsec.load_results()
+    assert 0 < trials["feasible"].sum() < 20
+    for run_id, feasible in zip(trials["run_id"], trials["feasible"], strict=True):
+        assert feasible == ((fblsec.load_draws(run_id)["min_secrecy_rate"] >= 2).mean() >= 0.95)
+
+
+def test_one_code_meets_the_requirements_on_packets_error_and_leakage(place):
+    system = ["algorithm=rzf", "draws=100", "system.blocklength=100", "system.payload_bits=256"]
+    limits = ["plan.most_payload_outage=0.05", "plan.most_error=1e-12", "plan.most_leakage=1e-12"]
+    folder = place.job("plan=power", "plan.resolution=0.5", *limits, "tradeoff.w=1e-5", *system)
+    assert (np.load(folder / "solution.npz")["secrecy_rates"] < 2.56).mean() <= 0.05
+    assert table(folder / "draws.csv")["max_information_leakage"].mean() <= 1e-12

@@ -1,9 +1,9 @@
 """The interface between a precoding algorithm and the rest of the package."""
 
 from abc import abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -138,16 +138,22 @@ class Algorithm(Settings):
         """Return a hash of the settings, apart from the dictionary `tunable`."""
         return hash(tuple(value for name, value in self if name != "tunable"))
 
-    def tuning_ranges(self) -> dict[str, Mapping[str, Any]]:
-        """Return the range of each parameter that `tune=true` chooses, by its name."""
-        at_default = self.unchanged_keys()
-        built_in = {name: span for name, span in self.free_parameters.items() if name in at_default}
-        ranges = {**built_in, **self.tunable}
+    def declared_ranges(self) -> dict[str, Mapping[str, Any]]:
+        """Return the range of each parameter that can be tuned or searched, by its name."""
+        ranges = {**self.free_parameters, **self.tunable}
         return {name: span for name, span in ranges.items() if span is not None}
 
-    def with_fixed(self, names: Collection[str]) -> Self:
-        """Return the settings with these parameters left out of the tuning."""
-        return self.replace(tunable=self.tunable | dict.fromkeys(names))
+    def free_names(self) -> list[str]:
+        """Return the parameters that `tune=true` chooses unless it is told which.
+
+        These have a range under `tunable`, or a built-in range and still their default value.
+        """
+        may_change = self.tunable.keys() | self.unchanged_keys()
+        return [name for name in self.declared_ranges() if name in may_change]
+
+    def block_size(self, conditions: Conditions) -> int | None:
+        """Return the number of draws in a block under these conditions, or None for any number."""
+        return self.chunk
 
     def check_conditions(self, conditions: Conditions) -> None:
         """Raise an error that names any of these conditions that the algorithm does not support."""

@@ -9,7 +9,7 @@ from pydantic import model_validator
 from fblsec.channels.models import ChannelModel
 from fblsec.evaluation.block_plan import uncertain_links
 from fblsec.files.channels.settings import ChannelFile
-from fblsec.jobs.tie_checks import check_followers
+from fblsec.jobs.tie_checks import check_followers, check_followers_of_tuning
 from fblsec.reporting.settings import FigureSettings
 from fblsec.results.job_settings import TUNED, TUNING_RANGES
 from fblsec.support.config_text import format_value
@@ -20,19 +20,19 @@ from fblsec.support.settings import flatten
 from fblsec.support.writing import MAT_LIMIT
 from fblsec.tracking.location import Location
 from fblsec.tracking.provenance import code_version, digest
+from fblsec.workflows.declared_ranges import with_default_options
 from fblsec.workflows.key_catalogue import affects_results, key_spec
 from fblsec.workflows.planning import Plan
 from fblsec.workflows.run_options import RunOptions
-from fblsec.workflows.search import Search, SearchWithAutomaticMetric
+from fblsec.workflows.search import Search
 from fblsec.workflows.search_objectives import (
     DEFAULT_OBJECTIVES,
     objective_entries,
-    uses_automatic_metric,
 )
-from fblsec.workflows.search_space import SearchSpace, searched_keys
+from fblsec.workflows.search_space import SearchSpace, complete_space, searched_keys
 from fblsec.workflows.simulation import Simulation
 from fblsec.workflows.ties import TiedSettings
-from fblsec.workflows.tuning import check_tuning, tuned_dimensions
+from fblsec.workflows.tuning import resolve_tuning, tuned_dimensions
 
 _BYTES_PER_COMPLEX = 16
 
@@ -87,10 +87,12 @@ class Config(TiedSettings, RunOptions, Simulation):
         """Check all that can be checked before the job runs, and fill in what is left open.
 
         Returns:
-            A copy with the sizes of the channel file, if there is one, with the Phase II that a
-            search or a plan needs, and with the full names and directions of a search's objectives.
+            A copy with the sizes of the channel file, if there is one, with what is tuned and for
+            which metric, and with the Phase II, the space and the objectives of a search.
         """
-        config = self._with_sizes_and_phase2()
+        config = self._with_real_sizes()._without_unused_share()
+        if config.search:
+            config = config._with_phase2_and_space(config.search)
         if config.has_ties:
             check_followers(config, config.varied_keys(), "plan" if config.plan else "search")
         if config.plan:
@@ -98,7 +100,8 @@ class Config(TiedSettings, RunOptions, Simulation):
         else:
             config.plan_blocks(keep_draws=bool(config.search))  # raises an error if it cannot run
         config.pin_inputs()
-        check_tuning(config.plan.at(config, config.plan.high) if config.plan else config)
+        if config.tune:
+            config = config._with_resolved_tuning()
         if config.search:
             config = config._with_full_objectives(config.search)
         if config.export == "mat":
@@ -109,13 +112,40 @@ class Config(TiedSettings, RunOptions, Simulation):
                 config.caveats()  # raises an error if the file's estimates contradict the settings
         return config
 
+    def _without_unused_share(self) -> "Config":
+        """Return a copy in which `share_of_draws` is None unless a user rate is required."""
+        for group, requirements in (("plan", self.plan), ("search", self.search)):
+            if requirements and not requirements.least_user_rate:
+                return self.replace(**{group: requirements.replace(share_of_draws=None)})
+        return self
+
+    def _with_phase2_and_space(self, search: Search) -> "Config":
+        """Return a copy with the Phase II that the search needs, and with its complete space."""
+        config = with_default_options(self)
+        if config.algorithm.phase2 == "none":
+            config = config.replace(algorithm=config.algorithm.replace(phase2=search.phase2))
+        return config.replace(search=complete_space(search, config))
+
+    def _with_resolved_tuning(self) -> "Config":
+        """Return a copy with the tuned keys and metric. In a plan, the keys suit its high end."""
+        config = with_default_options(self)
+        largest = config.plan.at(config, config.plan.high) if config.plan else config
+        tuning = resolve_tuning(largest, next(iter(config.report.metrics or ()), None)).tuning
+        keys = tuning.parameters or ()
+        followers = {follower for key in keys for follower in config.followers([key])}
+        free_keys = [key for key in keys if key not in followers]
+        check_followers_of_tuning(config, free_keys)
+        return config.replace(tuning=tuning.replace(parameters=free_keys))
+
+    def tuned_followers(self) -> dict[str, str]:
+        """Return the expression of each key that follows a tuned one."""
+        return self.followers(self.tuning.parameters or ()) if self.tune else {}
+
     def _with_full_objectives(self, search: Search) -> "Config":
         """Return a copy whose search lists the full name and the direction of each objective."""
         objectives = SearchSpace.build(search, self).objectives
         if search.objectives is None and objectives == DEFAULT_OBJECTIVES:
             return self
-        if uses_automatic_metric(search.objectives, self):
-            search = SearchWithAutomaticMetric(**dict(search))
         return self.replace(search=search.replace(objectives=objective_entries(objectives)))
 
     def varied_keys(self) -> list[str]:
@@ -133,17 +163,15 @@ class Config(TiedSettings, RunOptions, Simulation):
             followers |= self.followers([key])
         return followers
 
-    def _with_sizes_and_phase2(self) -> "Config":
-        """Return a copy with the real sizes, and with the Phase II that a search or plan needs."""
+    def _with_real_sizes(self) -> "Config":
+        """Return a copy with the sizes that a channel file gives."""
         sizes = self.sizes
         self.system.caps(sizes.users, sizes.eavesdroppers)  # raises an error if they do not fit
         counts = self.counts
         system = self.system.replace(
             antennas=counts.antennas, users=counts.users, eavesdroppers=counts.eavesdroppers
         )
-        requirements = self.search or self.plan
-        algorithm = requirements.with_phase2(self.algorithm) if requirements else self.algorithm
-        return self.replace(system=system, draws=sizes.draws, algorithm=algorithm)
+        return self.replace(system=system, draws=sizes.draws)
 
     def _check_mat_file_size(self) -> None:
         """Raise an error if the exported channels would be too large for a `.mat` file."""
@@ -194,8 +222,7 @@ class Config(TiedSettings, RunOptions, Simulation):
             del tree["tuning"]
         followers = self.varied_followers()
         if followers:  # such a job differs from one in which these keys stay at their first values
-            ties = [f"{key}={expression}" for key, expression in followers.items()]
-            tree["plan" if self.plan else "search"]["ties"] = " ".join(ties)
+            tree["plan" if self.plan else "search"]["ties"] = _describe_ties(followers)
         for key, part in self.parts_with_files.items():
             paths = part.input_files()
             if paths:
@@ -208,7 +235,10 @@ class Config(TiedSettings, RunOptions, Simulation):
                 span.append(f"{name}={format_value(value)}")
             params[f"{TUNING_RANGES}.{key.rpartition('.')[2]}"] = " ".join(span)
             params[key] = TUNED
-        return params
+        if followers := self.tuned_followers():
+            params["tuning.ties"] = _describe_ties(followers)
+            params |= dict.fromkeys(followers, TUNED)
+        return self.as_stored(params)
 
     def problem(self) -> dict[str, str]:
         """Return the parameters that determine the job's results.
@@ -285,6 +315,11 @@ class Config(TiedSettings, RunOptions, Simulation):
             name = key.removeprefix("system.")
             words.pop("users" if name == "eavesdroppers" else name, None)
         return words
+
+
+def _describe_ties(expressions: dict[str, str]) -> str:
+    """Return tied keys with their expressions, as they are written in overrides."""
+    return " ".join(f"{key}={expression}" for key, expression in expressions.items())
 
 
 def _hash_of_files(paths: Sequence[str]) -> str:

@@ -12,23 +12,22 @@ from typing import Any
 from fblsec.evaluation.metric_names import (
     CLOSEST_VALUE,
     DRAWS_MET,
-    MIN_SECRECY_RATE,
     PLANNED,
     TUNED_PREFIX,
     TUNED_VALUES,
 )
-from fblsec.evaluation.primary_metric import sendable_rate
 from fblsec.files.channels.settings import ChannelFile
 from fblsec.files.csv_tables import write_table
 from fblsec.jobs.config import Config
 from fblsec.jobs.job import Job, Outcome
 from fblsec.jobs.outputs import TRACEBACK, clear_folder, finish_folder, simulate_into
 from fblsec.jobs.process_setup import set_up_worker_process
-from fblsec.jobs.progress import progress
-from fblsec.jobs.resuming import folder_with_fewer_draws, reuse_stored_result, stored_tuned_values
+from fblsec.jobs.progress import progress, say
+from fblsec.jobs.resuming import folder_with_fewer_draws, reuse_stored_result
 from fblsec.results.file_names import SUMMARY
 from fblsec.results.job_settings import JobSettings, as_number
 from fblsec.results.plan_answer import is_open_below
+from fblsec.results.tuned_values import FAILED_TUNING_TRIALS
 from fblsec.support.errors import InputError, StoreConflictError, StoreError
 from fblsec.support.passwords import scrub
 from fblsec.support.writing import write_text
@@ -38,9 +37,8 @@ from fblsec.tracking.sources import write_sources
 from fblsec.tracking.store import open_store
 from fblsec.tracking.tags import DRAWS_SERIES, FINGERPRINT
 from fblsec.workflows.planning import Plan, solve_plan
-from fblsec.workflows.simulation import Result
 from fblsec.workflows.ties import TIED_VALUES
-from fblsec.workflows.tuning import TunedValues, tune, with_tuned_values
+from fblsec.workflows.tuning import tune, with_tuned_values
 
 _PLAN_TABLE = "plan.csv"
 
@@ -158,14 +156,8 @@ def _compute_into_folder(job: Job, record: Record, earlier_folder: Path | None) 
         if followers:
             plan_summary[TIED_VALUES] = json.dumps(config.tied_values(followers, {}))
 
-    tuned_values = {}
-    if earlier_folder:
-        tuned_values = stored_tuned_values(earlier_folder)
-    elif config.tune:
-        with progress(f"{job.name}: tuning", config.tuning.trials, "trials") as on_progress:
-            tuned_values = tune(config, on_progress)
-    tuning_summary = _tuning_summary(config, tuned_values)
-    config = with_tuned_values(config, tuned_values)
+    tuning_summary = _tuning_summary(job.name, config, earlier_folder) if config.tune else {}
+    config = with_tuned_values(config, json.loads(tuning_summary.get(TUNED_VALUES, "{}")))
 
     with progress(job.name, config.draws, "draws") as on_progress:
         result, files = simulate_into(job.folder, config, on_progress, earlier_folder)
@@ -178,7 +170,7 @@ def _compute_into_folder(job: Job, record: Record, earlier_folder: Path | None) 
         if not summary["feasible"]:
             summary[CLOSEST_VALUE] = summary.pop(PLANNED)
         elif plan.least_user_rate:
-            summary[DRAWS_MET] = _fraction_of_draws_with_rate(result, config, plan.least_user_rate)
+            summary[DRAWS_MET] = plan.share_with_user_rate(result, config)
     if isinstance(config.channel, ChannelFile):
         needs = config.needs
         summary |= config.channel.median_snrs(config.system, needs.covariances, needs.estimates)
@@ -186,14 +178,25 @@ def _compute_into_folder(job: Job, record: Record, earlier_folder: Path | None) 
     return summary
 
 
-def _tuning_summary(config: Config, values: TunedValues) -> dict[str, Any]:
-    """Return the summary's entries for the tuned values: all as one text, and each number alone."""
-    if not config.tune:
-        return {}
+def _tuning_summary(name: str, config: Config, earlier_folder: Path | None) -> dict[str, Any]:
+    """Tune a job, unless a run with fewer draws has done so, and return its summary's entries.
+
+    These are the chosen values, all as one text and each number alone, and the failed trials.
+    """
+    if earlier_folder:
+        earlier = read_json(earlier_folder / SUMMARY)
+        return {key: earlier[key] for key in earlier if key.startswith(("tuning.", TUNED_PREFIX))}
+    with progress(f"{name}: tuning", config.tuning.trials, "trials") as on_progress:
+        values, failures = tune(config, on_progress, config.plan)
+    values = values | config.tied_values(config.tuned_followers(), values)
     summary: dict[str, Any] = {TUNED_VALUES: json.dumps(values)}
     for key, value in values.items():
         if as_number(value) is not None:
             summary[TUNED_PREFIX + key.rpartition(".")[2]] = value
+    if failures:
+        summary[FAILED_TUNING_TRIALS] = len(failures)
+        cause = cause_of(failures[0])
+        say(f"{name}: {len(failures)} of the tuning trials failed; the first: {cause}")
     return summary
 
 
@@ -218,8 +221,3 @@ def _run_plan(job: Job, plan: Plan) -> dict[str, Any]:
     if high is not None:
         summary[f"{PLANNED}_ci_high"] = high
     return summary
-
-
-def _fraction_of_draws_with_rate(result: Result, config: Config, user_rate: float) -> float:
-    """Return the fraction of draws in which every user can be sent at least this secrecy rate."""
-    return float((result.table[sendable_rate(MIN_SECRECY_RATE, config)] >= user_rate).mean())

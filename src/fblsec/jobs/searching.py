@@ -10,7 +10,7 @@ from fblsec.jobs.config import Config
 from fblsec.jobs.job import Job, Outcome
 from fblsec.jobs.outputs import clear_folder
 from fblsec.jobs.progress import progress
-from fblsec.jobs.study_continuation import open_study, with_stored_objectives
+from fblsec.jobs.study_continuation import open_study
 from fblsec.jobs.study_identity import study_fingerprint
 from fblsec.jobs.study_summary import summarise_study
 from fblsec.jobs.trial_worker import TrialWorker
@@ -41,7 +41,6 @@ def run_search(job: Job, search: Search) -> Outcome:
 
     This process is one of the `search.workers` that run trials.
     """
-    job, search = with_stored_objectives(job, search)
     threads = job.config.threads or default_threads(search.workers)
     worker_config = job.config.replace(threads=threads)
     draws = SharedDraws(worker_config)

@@ -5,12 +5,10 @@ A study is continued only if running some of its trials again gives the stored r
 
 import math
 from collections.abc import Collection
-from dataclasses import replace
 
 from optuna.trial import FrozenTrial, TrialState
 
 from fblsec.evaluation.metric_names import SECONDS
-from fblsec.evaluation.primary_metric import is_promised, true_counterpart
 from fblsec.jobs.job import Job
 from fblsec.jobs.progress import progress, say
 from fblsec.jobs.study_identity import has_automatic_name, problem_differences, study_problem
@@ -21,18 +19,15 @@ from fblsec.tracking.shared_study import (
     SEARCHED_VALUES,
     SharedStudy,
     counts_towards_total,
-    problems_of_earlier_releases,
     stored_problems,
     stored_summary,
 )
 from fblsec.tracking.store import open_store
 from fblsec.workflows.replay import first_change
 from fblsec.workflows.requirements import OUTAGE_REQUIREMENT
-from fblsec.workflows.search import Search, SearchWithAutomaticMetric
+from fblsec.workflows.search import Search
 from fblsec.workflows.search_objectives import (
-    objective_entries,
     objective_values,
-    objectives_from_setting,
 )
 from fblsec.workflows.search_space import SearchSpace
 from fblsec.workflows.shared_draws import SharedDraws
@@ -42,34 +37,6 @@ from fblsec.workflows.simulation import Simulation
 _VERIFIED_VERSION = "code_version"
 # If fblsec has another version now, up to this many evenly spaced trials are run again.
 _MAX_REPLAYS_AFTER_CODE_CHANGE = 100
-
-
-def with_stored_objectives(job: Job, search: Search) -> tuple[Job, Search]:
-    """Return the job and its search, with the objectives of the study that it continues.
-
-    Under an outage target, earlier releases optimised the true rate by default, and this one
-    optimises the promised rate. The command that started such a study still continues it.
-    """
-    objectives = objectives_from_setting(search.objectives)
-    if not isinstance(search, SearchWithAutomaticMetric) or not any(map(is_promised, objectives)):
-        return job, search
-    old_objectives = {true_counterpart(name): way for name, way in objectives.items()}
-    old_search = search.replace(objectives=objective_entries(old_objectives))
-    old_config = job.config.replace(search=old_search)
-
-    for name, problem in problems_of_earlier_releases(open_store(job.config.location)).items():
-        has_name = (
-            name == job.name if search.name else has_automatic_name(name, problem, job.name, search)
-        )
-        if has_name and not problem_differences(problem, old_config, old_search):
-            promised = next(filter(is_promised, objectives))
-            say(
-                f"note: an earlier release started the study {name}, so it keeps its objectives "
-                f"({', '.join(old_objectives)}). To optimise the rate that can be sent, start a "
-                f"new study with primary_metric={promised}"
-            )
-            return replace(job, config=old_config), old_search
-    return job, search
 
 
 def open_study(job: Job, search: Search, space: SearchSpace, draws: SharedDraws) -> SharedStudy:
@@ -213,7 +180,8 @@ def replay_trial(trial: FrozenTrial, space: SearchSpace, search: Search, draws: 
     """
     simulation = space.simulation.with_values(trial.user_attrs[SEARCHED_VALUES])
     try:
-        summary = draws.run(simulation, curves=False).summary
+        result = draws.run(simulation, curves=False)
+        summary = result.summary
         objectives = objective_values(space.objectives, summary, simulation)
     except (Exception, SystemExit) as error:
         return f"trial {trial.number} now fails: {cause_of(error)}"
@@ -225,7 +193,7 @@ def replay_trial(trial: FrozenTrial, space: SearchSpace, search: Search, draws: 
     change = first_change(stored_values, new_values, user_metrics)
     if change:
         return f"trial {trial.number}: {change}"
-    shortfalls = search.shortfalls(summary, simulation)
+    shortfalls = search.shortfalls(result, simulation)
     if OUTAGE_REQUIREMENT not in trial.constraints:  # older releases did not require it
         shortfalls.pop(OUTAGE_REQUIREMENT, None)
     if first_change(trial.constraints, shortfalls):

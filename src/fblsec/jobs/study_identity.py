@@ -33,9 +33,11 @@ def study_problem(config: Config, search: Search) -> dict[str, str]:
         problem[key] = expression
 
     settings = search.model_dump(include={"least_rate", "most_error", "most_leakage", "reference"})
-    # The next three are left out at their defaults, because the first release did not have them.
+    # The next four are left out if they are not used, because the first release lacked them.
     if search.least_user_rate:
         settings["least_user_rate"] = search.least_user_rate
+    if search.least_user_rate and search.share_of_draws:
+        settings["share_of_draws"] = search.share_of_draws
     if search.most_payload_outage:
         settings["most_payload_outage"] = search.most_payload_outage
     objectives = objectives_as_setting(space.objectives)

@@ -94,11 +94,12 @@ def _missed_requirements(trial: FrozenTrial, space: SearchSpace) -> dict[str, fl
     Older releases did not require the outage to agree with its target. For their trials, that is
     checked here, from the stored metrics.
     """
-    shortfalls = dict(trial.constraints)
-    searched_values = trial.user_attrs.get(SEARCHED_VALUES, {})
-    target = searched_values.get("csi.outage_target", space.simulation.outage_target)
-    if shortfalls and target and OUTAGE_REQUIREMENT not in shortfalls:
-        shortfalls[OUTAGE_REQUIREMENT] = outage_shortfall(stored_summary(trial), target)
+    # Optuna also lists each constraint under its position, from the copy for the dashboard.
+    shortfalls = {name: value for name, value in trial.constraints.items() if not name.isdecimal()}
+    if OUTAGE_REQUIREMENT not in shortfalls:
+        point = space.simulation.with_values(trial.user_attrs.get(SEARCHED_VALUES, {}))
+        if allowed := point.conditions.allowed_outage:
+            shortfalls[OUTAGE_REQUIREMENT] = outage_shortfall(stored_summary(trial), allowed)
     return {name: shortfall for name, shortfall in shortfalls.items() if shortfall > 0}
 
 

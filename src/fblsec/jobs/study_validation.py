@@ -14,6 +14,7 @@ import numpy as np
 from fblsec.evaluation.metric_names import CI_SUFFIXES, ERROR
 from fblsec.evaluation.primary_metric import gap_metric, logged_name
 from fblsec.evaluation.statistics import paired_difference, summarise
+from fblsec.files.channels.settings import ChannelFile
 from fblsec.jobs.progress import progress, say
 from fblsec.results.file_names import BEST_KNOWN, BEST_KNOWN_ALGORITHM, GAIN, GAP
 from fblsec.support.errors import InputError
@@ -58,19 +59,19 @@ class StudyValidator:
     objectives: Objectives
 
     def fresh_draws(self) -> SharedDraws | None:
-        """Return as many draws as the search used: the next ones of the same seed or file.
+        """Return as many draws as the search used, none of which it has seen.
 
-        If a channel file has too few draws for this, tell the user and return None.
+        A channel model gives the next draws of the same seed. If a channel file has too few draws,
+        tell the user and return None.
         """
-        needed = 2 * self.config.draws
-        available = getattr(self.config.open_channels(), "stored_draws", needed)
-        if available >= needed:
+        if not isinstance(self.config.channel, ChannelFile):
             return SharedDraws(self.config, first=self.config.draws)
-        say(
-            f"{self.name}: no fresh draws are left in the file; "
-            f"channel.draws={available // 2} keeps half of them for this check"
-        )
-        return None
+        try:
+            first = self.config.first_unreported_draw(self.config.draws)
+        except InputError as error:
+            say(f"{self.name}: the result is not checked on fresh draws: {error.problem}")
+            return None
+        return SharedDraws(self.config, first=first)
 
     def evaluate(self, points: Sequence[Simulation], fresh_draws: SharedDraws) -> list[Metrics]:
         """Return the metrics and objectives of each point on fresh draws.
@@ -82,7 +83,7 @@ class StudyValidator:
             for point in points:
                 result = self._run(point, fresh_draws, "a point of the front failed on fresh draws")
                 if result:
-                    shortfalls = self.search.shortfalls(result.summary, point)
+                    shortfalls = self.search.shortfalls(result, point)
                     is_feasible = max([0, *shortfalls.values()]) <= 0
                     rows.append(result.summary | {"feasible": int(is_feasible)})
                 else:

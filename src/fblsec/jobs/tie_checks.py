@@ -26,6 +26,18 @@ def check_followers(config: TiedSettings, varied_keys: Collection[str], kind: st
                 )
 
 
+def check_followers_of_tuning(config: TiedSettings, tuned_keys: Collection[str]) -> None:
+    """Raise an error if tuning would change anything but the algorithm."""
+    for tuned_key in tuned_keys:
+        for key in config.followers([tuned_key]):
+            if not key.startswith("algorithm."):
+                raise InputError(
+                    f"cannot follow {tuned_key}, because tuning must not change the problem; "
+                    "give one of them a fixed value",
+                    key,
+                )
+
+
 def _why_fixed(key: str, kind: str) -> str:
     """Return why a key cannot change during a search or a plan, or an empty text if it can."""
     group, _, name = key.partition(".")

@@ -145,7 +145,7 @@ class TrialWorker:
             objectives = objective_values(self.space.objectives, result.summary, config)
         finally:
             config.require_same_inputs()
-        shortfalls = self.search.shortfalls(result.summary, config)
+        shortfalls = self.search.shortfalls(result, config)
         self.study.save_results(trial, result.summary, shortfalls)
 
         folder = self.job.folder / TRIALS_FOLDER / str(trial.number)

@@ -41,7 +41,7 @@ _EVERY_JOB = {
 # Each entry applies to the jobs that have the key under which it stands.
 _JOBS_WITH_KEY = {
     "algorithm.normalisation": {"algorithm.noise_share": "0"},
-    "algorithm.path": {"algorithm.power": "budget"},
+    "algorithm.path": {"algorithm.power": "budget", "algorithm.confirm": "[]"},
     "channel.geometry.distance_law": {
         "channel.geometry.users.distance_m": "null",
         "channel.geometry.users.angle_deg": "null",
@@ -49,6 +49,7 @@ _JOBS_WITH_KEY = {
         "channel.geometry.eavesdroppers.angle_deg": "null",
     },
     "channel.path": {
+        "channel.confirm": "[]",
         "channel.user_covariances": "null",
         "channel.user_estimates": "null",
         "channel.user_error_covariances": "null",
@@ -56,12 +57,27 @@ _JOBS_WITH_KEY = {
         "channel.eavesdropper_error_covariances": "null",
         "channel.split.skip_blocked": "false",
     },
-    "plan.variable": {"plan.least_user_rate": "null", "plan.most_payload_outage": "null"},
+    "plan.variable": {
+        "plan.least_user_rate": "null",
+        "plan.share_of_draws": "null",
+        "plan.most_payload_outage": "null",
+    },
     "search.sampler": {
         "search.least_user_rate": "null",
+        "search.share_of_draws": "null",
         "search.most_payload_outage": "null",
         "search.objectives": "null",
         "search.gap": "true",
+    },
+}
+
+_JOBS_OF_ALGORITHM = {
+    "direct": {"algorithm.samples": "2048"},
+    "robust": {
+        "algorithm.init": "rzf",
+        "algorithm.init_seed": "0",
+        "algorithm.random_starts": "2",
+        "algorithm.alpha": "300",
     },
 }
 
@@ -69,6 +85,8 @@ _JOBS_WITH_KEY = {
 def upgrade_params(params: Mapping[str, str]) -> dict[str, str]:
     """Return a job's stored parameters, followed by those that its release did not have."""
     implied = dict(_EVERY_JOB)
+    if "algorithm.outer_tolerance" in params:  # a user's own precoder may have a built-in name
+        implied |= _JOBS_OF_ALGORITHM.get(params["algorithm.name"], {})
     for marker, values in _JOBS_WITH_KEY.items():
         if marker in params:
             implied |= values

@@ -77,18 +77,6 @@ def stored_problems(store: Store) -> dict[str, dict[str, str]]:
     return {study.study_name: study.user_attrs.get("problem", {}) for study in studies}
 
 
-def problems_of_earlier_releases(store: Store) -> dict[str, dict[str, str]]:
-    """Return the problem of each study that was started before version 0.2.0, by its name."""
-    storage = open_storage(store)
-    with store_errors("cannot list the studies"):
-        studies = storage.get_all_studies()
-    return {
-        study.study_name: study.user_attrs["problem"]
-        for study in studies
-        if "problem" in study.user_attrs and _CREATED_BY not in study.user_attrs
-    }
-
-
 def stored_summary(trial: FrozenTrial) -> dict[str, float]:
     """Return the metrics of a complete trial.
 

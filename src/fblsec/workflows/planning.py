@@ -4,12 +4,14 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Literal, Self, TypeVar
+from typing import Any, Literal, NamedTuple, Self, TypeVar, get_args
 
 import pandas as pd
 from pydantic import Field, model_validator
 
+from fblsec.algorithms.base import Phase2
 from fblsec.evaluation.metric_names import (
+    DRAWS_MET,
     HEADLINE,
     IDLE_SHARE,
     MIN_SECRECY_RATE,
@@ -23,7 +25,7 @@ from fblsec.evaluation.metric_names import (
 from fblsec.files.channels.settings import ChannelFile
 from fblsec.support.errors import InputError
 from fblsec.support.settings import is_under
-from fblsec.workflows.requirements import OUTAGE_REQUIREMENT, Estimate, Requirements
+from fblsec.workflows.requirements import LIMITS, OUTAGE_REQUIREMENT, Estimate, Requirements
 from fblsec.workflows.simulation import Simulation, simulate
 from fblsec.workflows.tuning import tune, with_tuned_values
 
@@ -40,6 +42,7 @@ _TABULATED = (
     OUTAGE,
     PAYLOAD_OUTAGE,
     THROUGHPUT,
+    DRAWS_MET,
 )
 # This many grid points just below the answer must be seen to fail.
 _FAILING_POINTS_BELOW = 2
@@ -54,6 +57,8 @@ class Plan(Requirements):
         high: the highest value to try.
         step: the step of the coarse scan upward from `low`. For the blocklength it is a factor.
         resolution: the spacing of the grid.
+        phase2: the Phase II for an algorithm that was not given one. None gives the exact one if
+            an error or a leakage is required, and otherwise changes nothing.
     """
 
     variable: Literal["power_dbm", "antennas", "blocklength"]
@@ -61,18 +66,23 @@ class Plan(Requirements):
     high: float
     step: float = Field(gt=0)
     resolution: float = Field(ge=1e-6)
+    phase2: Phase2 | None = None
 
     @model_validator(mode="after")
     def _check_requirements_and_grid(self) -> Self:
         """Raise an error if nothing is required, or if the grid is impossible."""
-        limits = [name for name in Requirements.model_fields if name != "phase2"]
-        if not any(getattr(self, name) for name in limits):
-            raise InputError(f"needs one of {', '.join(f'plan.{name}' for name in limits)}")
+        if not any(getattr(self, name) for name in LIMITS):
+            raise InputError(f"needs one of {', '.join(f'plan.{name}' for name in LIMITS)}")
         if self.low > self.high:
             raise InputError(f"got {self.low:g}; allowed: up to plan.high, {self.high:g}", "low")
         if self.variable == "antennas" and not self.resolution.is_integer():
             raise InputError(f"got {self.resolution:g}; allowed: a whole number", "resolution")
         return self
+
+    @property
+    def needed_phase2(self) -> Phase2 | None:
+        """The Phase II that the plan gives its algorithm, or None if it needs none."""
+        return self.phase2 or ("exact" if self.most_error or self.most_leakage else None)
 
     def at(self, simulation: S, value: Any) -> S:
         """Return a copy of the simulation with the plan's variable at this value."""
@@ -163,18 +173,25 @@ def solve_plan(
     )
 
 
+class _Point(NamedTuple):
+    """The metrics of one simulated value, and the shortfall of each requirement by estimate."""
+
+    summary: dict[str, float]
+    shortfalls: dict[Estimate, dict[str, float]]
+
+
 @dataclass
 class _Planner:
     """The search over a plan's grid. It simulates each grid point at most once.
 
     Attributes:
-        summaries: the metrics by grid index; None where the algorithm cannot run.
+        points: the results by grid index; None where the algorithm cannot run.
     """
 
     plan: Plan
     simulation: Simulation
     on_evaluation: Callable[[], None]
-    summaries: dict[int, dict[str, float] | None] = field(default_factory=dict)
+    points: dict[int, _Point | None] = field(default_factory=dict)
 
     def least_feasible_index(self, estimate: Estimate) -> int | None:
         """Return the least grid index that meets the requirements, or None if the scan finds none.
@@ -257,7 +274,7 @@ class _Planner:
 
     def _simulated(self) -> dict[int, dict[str, float]]:
         """Return the metrics of the grid points at which the algorithm has run."""
-        return {index: summary for index, summary in self.summaries.items() if summary}
+        return {index: point.summary for index, point in self.points.items() if point}
 
     def _meets(self, index: int, estimate: Estimate) -> bool:
         """Return whether a grid point meets all requirements."""
@@ -277,16 +294,14 @@ class _Planner:
 
         Where the algorithm cannot run, the variable itself is the requirement that fails.
         """
-        if index not in self.summaries:
-            self.summaries[index] = self._simulate(index)
+        if index not in self.points:
+            self.points[index] = self._simulate(index)
             self.on_evaluation()
-        summary = self.summaries[index]
-        if not summary:
-            return {self.plan.variable: math.inf}
-        return self.plan.shortfalls(summary, self.simulation, estimate)
+        point = self.points[index]
+        return point.shortfalls[estimate] if point else {self.plan.variable: math.inf}
 
-    def _simulate(self, index: int) -> dict[str, float] | None:
-        """Return the metrics at a grid point, or None if the algorithm cannot run there."""
+    def _simulate(self, index: int) -> _Point | None:
+        """Return the results at a grid point, or None if the algorithm cannot run there."""
         simulation = self.plan.at(self.simulation, self.plan.grid_value(index))
         try:
             sizes = simulation.sizes
@@ -295,4 +310,12 @@ class _Planner:
         except InputError:
             # For example, ZF has too few antennas, or the pilots fill the whole blocklength.
             return None
-        return simulate(with_tuned_values(simulation, tune(simulation))).summary
+        tuned = tune(simulation, requirements=self.plan)
+        result = simulate(with_tuned_values(simulation, tuned.values))
+        if self.plan.least_user_rate:
+            result.summary[DRAWS_MET] = self.plan.share_with_user_rate(result, simulation)
+        shortfalls = {
+            estimate: self.plan.shortfalls(result, simulation, estimate)
+            for estimate in get_args(Estimate)
+        }
+        return _Point(result.summary, shortfalls)

@@ -119,11 +119,6 @@ def _default_entries(simulations: Sequence[Simulation]) -> list[str]:
     return [first, *(name for name in _LOG10_PROBABILITIES if name != LOG10_PREFIX + primary)]
 
 
-def uses_automatic_metric(requested: Sequence[str] | None, simulation: Simulation) -> bool:
-    """Return whether it is left to fblsec to choose the rate that a search optimises."""
-    return simulation.primary_metric is None and (requested is None or _PRIMARY in requested)
-
-
 def _logged_metrics(simulation: Simulation) -> dict[str, str | None]:
     """Return the metrics that a trial can optimise, each with its better direction or None."""
     conditions = simulation.conditions

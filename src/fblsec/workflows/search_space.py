@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from itertools import product
+from itertools import product, zip_longest
 from typing import TYPE_CHECKING, Any
 
 from fblsec.evaluation.metric_specs import built_in_metrics
@@ -12,8 +12,10 @@ from fblsec.support.errors import InputError, NotApplicableError
 from fblsec.support.keys import Role, keys_matching
 from fblsec.support.settings import flatten, is_under
 from fblsec.support.suggestions import did_you_mean
+from fblsec.workflows.declared_ranges import algorithm_dimensions, parameter_name, phase2_dimensions
+from fblsec.workflows.dimension import Dimension, IntegerDimension, Params
 from fblsec.workflows.key_catalogue import declared_keys, has_role, key_spec
-from fblsec.workflows.search import ALGORITHM_KEYS, Dimension, IntegerDimension, Search
+from fblsec.workflows.search import ALGORITHM_KEYS, Search
 from fblsec.workflows.search_objectives import (
     MAXIMIZE,
     Objectives,
@@ -21,6 +23,7 @@ from fblsec.workflows.search_objectives import (
     resolve_objectives,
 )
 from fblsec.workflows.simulation import SIZE_KEYS, Simulation
+from fblsec.workflows.tuner import SCAN_POINTS
 
 if TYPE_CHECKING:
     import optuna
@@ -58,6 +61,7 @@ class SearchSpace:
 
         Raise an error if the simulation would not accept a range, or an objective is impossible.
         """
+        search = complete_space(search, simulation)
         settings = flatten(simulation.model_dump(include=_SEARCHABLE_GROUPS))
         keys = _config_keys(search, simulation, settings)
         dimensions = {}
@@ -92,7 +96,7 @@ class SearchSpace:
             if name in Tradeoff.model_fields and dimension.is_continuous
         }
 
-    def initial_trials(self, ends: bool) -> list[dict[str, Any]]:
+    def initial_trials(self, ends: bool) -> list[Params]:
         """Return the parameters, as Optuna stores them, of the trials that precede the sampler's.
 
         The first trial is the config's own setting, which by default is the paper's. With `ends`
@@ -100,39 +104,55 @@ class SearchSpace:
 
         - each corner of the ranges of Phase II's weights, since these give the ends of the front;
         - each start of the algorithm, at the corner with the lowest error and leakage;
-        - a grid, if there is one parameter and one objective, so that no part of it is missed.
+        - with one objective, a scan of each parameter alone, so that no part of a range is missed.
         """
         settings = flatten(self.simulation.model_dump())
-        configured = {
-            dimension.optuna_name(name): dimension.optuna_value(settings[self.keys[name]])
-            for name, dimension in self.dimensions.items()
-        }
-        if not ends:
-            return [configured]
-
-        trials = [configured]
-        weight_limits = {
-            dimension.optuna_name(name): list(map(dimension.optuna_value, dimension.extremes))
-            for name, dimension in self.phase2_weights.items()
-        }
-        for corner in product(*weight_limits.values()):
-            trials.append(configured | dict(zip(weight_limits, corner, strict=True)))
-        if "init" in self.dimensions:
-            strictest_corner = {
-                name: high if name == "leakage_weight" else low
-                for name, (low, high) in weight_limits.items()
-            }
-            for start in self.dimensions["init"].extremes:
-                trials.append(configured | strictest_corner | {"init": start})
-        if len(self.dimensions) == 1 and len(self.objectives) == 1:
-            name, dimension = next(iter(self.dimensions.items()))
-            trials += [{dimension.optuna_name(name): value} for value in dimension.grid()]
+        configured = {name: settings[key] for name, key in self.keys.items()}
+        changes: list[dict[str, Any]] = [{}]
+        if ends:
+            changes += self._ends_of_front() + self._scans()
+        trials = [self._params(configured | change) for change in changes]
 
         distinct_trials = []
         for trial in trials:
             if trial not in distinct_trials:
                 distinct_trials.append(trial)
         return distinct_trials
+
+    def _ends_of_front(self) -> list[dict[str, Any]]:
+        """Return the corners of Phase II's weights, and each start at the strictest corner."""
+        limits = {name: dimension.extremes for name, dimension in self.phase2_weights.items()}
+        changes = [dict(zip(limits, corner, strict=True)) for corner in product(*limits.values())]
+        if "init" in self.dimensions:
+            strictest_corner = {
+                name: high if name == "leakage_weight" else low
+                for name, (low, high) in limits.items()
+            }
+            starts = self.dimensions["init"].extremes
+            changes += [strictest_corner | {"init": start} for start in starts]
+        return changes
+
+    def _scans(self) -> list[dict[str, Any]]:
+        """Return values of one parameter at a time, if there is one objective.
+
+        The parameters take turns, so that a small budget reaches all of them.
+        """
+        if len(self.objectives) > 1:
+            return []
+        is_alone = len(self.dimensions) == 1
+        scans = [
+            [{name: value} for value in (span.grid() if is_alone else span.grid(SCAN_POINTS))]
+            for name, span in self.dimensions.items()
+            if not span.only_if
+        ]
+        return [change for turn in zip_longest(*scans) for change in turn if change]
+
+    def _params(self, values: Mapping[str, Any]) -> Params:
+        """Return the parameters of the trial that has these values, by their names."""
+        params: Params = {}
+        for name, dimension in self.dimensions.items():
+            params |= dimension.params(name, values[name])
+        return params
 
     def suggest(self, trial: "optuna.Trial") -> dict[str, Any]:
         """Let Optuna sample a trial's parameters, and return their values by dotted key."""
@@ -217,6 +237,17 @@ class SearchSpace:
             raise InputError(problem, "search.reference")
 
 
+def complete_space(search: Search, simulation: Simulation) -> Search:
+    """Return a search whose space has the ranges that the algorithm and Phase II declare."""
+    if not search.free_parameters and all(entry is None for entry in search.open_ranges.values()):
+        return search
+    declared = {parameter_name(key): span for key, span in algorithm_dimensions(simulation).items()}
+    free = [
+        name for name in map(parameter_name, simulation.algorithm.free_names()) if name in declared
+    ]
+    return search.with_declared_ranges(declared | phase2_dimensions(simulation), free)
+
+
 def _is_clipped_rate(objective: str, user_metrics: Collection[str]) -> bool:
     """Return whether an objective is a rate that cannot be negative, judging by its name.
 
@@ -248,10 +279,7 @@ def _config_keys(
         if key is not None:
             keys[name] = key
     if not keys:
-        if search.space:
-            problem = f"{simulation.algorithm.name} has none of {', '.join(search.space)}"
-        else:
-            problem = "is empty"
+        problem = f"has no parameter of {simulation.algorithm.name}"
         example = "search.space.power_dbm={low:0,high:30}"
         raise InputError(f"{problem}; name what to search, as in {example}", "search.space")
     if len(set(keys.values())) < len(keys):

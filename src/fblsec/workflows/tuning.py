@@ -1,98 +1,129 @@
-"""`tune=true`: choose an algorithm's free parameters for the primary metric, on separate draws.
+"""`tune=true`: decide what a job tunes and for which metric, and score the trials.
 
-The first trial is the given setting. Then each parameter in turn is scanned over its range, with
-the others at their best values so far. Optuna's TPE sampler spends the rest of the budget, in two
-rounds. After each round, the parameters that have choices are scanned again.
+A trial is the job itself with other values of the tuned keys, on draws that are not reported. It
+faces the threat that the transmitter assumes, since the transmitter knows no other.
 """
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
-from fblsec.evaluation.primary_metric import automatic_rate, better_direction, logged_name
+from fblsec.evaluation.metric_specs import metric_spec
+from fblsec.evaluation.primary_metric import (
+    automatic_rate,
+    better_direction,
+    check_primary_metric,
+    logged_name,
+)
+from fblsec.model.conditions import Threat
 from fblsec.support.errors import InputChangedError, InputError
-from fblsec.support.limits import MAX_DRAWS
-from fblsec.support.settings import flatten
-from fblsec.workflows.search import Dimension, IntegerDimension
+from fblsec.workflows.declared_ranges import (
+    algorithm_dimensions,
+    error_at_ends,
+    parameter_key,
+    parameter_name,
+    with_default_options,
+)
+from fblsec.workflows.dimension import Dimension
+from fblsec.workflows.requirements import Requirements
 from fblsec.workflows.shared_draws import SharedDraws
-from fblsec.workflows.simulation import Simulation
-
-if TYPE_CHECKING:
-    import optuna
+from fblsec.workflows.simulation import Result, Simulation
+from fblsec.workflows.tuner import run_trials
+from fblsec.workflows.tuning_settings import REQUIREMENTS
 
 # The chosen value of each tuned parameter, by its dotted key.
 TunedValues = dict[str, Any]
 
 S = TypeVar("S", bound=Simulation)
 
-_SCAN_POINTS = 7
-_SAMPLING_ROUNDS = 2
+
+class Tuned(NamedTuple):
+    """The result of a tuning.
+
+    Attributes:
+        values: the best setting.
+        failures: the error of each other setting that could not be evaluated.
+    """
+
+    values: TunedValues
+    failures: tuple[Exception, ...] = ()
 
 
 def tuned_dimensions(simulation: Simulation) -> dict[str, Dimension]:
     """Return the range of each parameter that is tuned, by its dotted key. Empty without `tune`."""
     if not simulation.tune:
         return {}
-    algorithm = simulation.algorithm
-    settings = flatten(algorithm.model_dump())
-    has_options = "options" in type(algorithm).model_fields
-    dimensions = {}
-    for name, span in algorithm.tuning_ranges().items():
-        key = f"options.{name.removeprefix('options.')}" if has_options else name
-        if key not in settings and not has_options:
-            continue  # a sweep gives a typed range to all its algorithms
-        is_integer = not has_options and type(settings[key]) is int
-        try:
-            dimension = (IntegerDimension if is_integer else Dimension)(**span)
-        except InputError as error:
-            raise InputError(error.problem, f"algorithm.tunable.{name}") from None
-        # A built-in range may not suit the system. For example, null-space noise needs K < N.
-        is_users_range = name in algorithm.tunable
-        if is_users_range or not _error_at_ends(simulation, f"algorithm.{key}", dimension):
-            dimensions[f"algorithm.{key}"] = dimension
-    return dimensions
+    names = simulation.tuning.parameters
+    if names is None:
+        names = tuple(simulation.algorithm.free_names())
+    keys = {parameter_key(simulation, name) for name in names}
+    return {key: span for key, span in algorithm_dimensions(simulation).items() if key in keys}
 
 
-def _error_at_ends(simulation: Simulation, key: str, dimension: Dimension) -> str:
-    """Return why the algorithm cannot run at an end of a range, or "" if it can."""
-    for value in dimension.extremes:
-        try:
-            simulation.with_values({key: value}).algorithm.check(simulation.sizes)
-        except InputError as error:
-            return str(error)
-    return ""
+def resolve_tuning(simulation: S, reported_metric: str | None = None) -> S:
+    """Return the settings with the tuned keys and the metric filled in, after checking them.
 
-
-def check_tuning(simulation: Simulation) -> None:
-    """Raise an error, before any work, if a range is invalid or there are no draws to tune on."""
+    Args:
+        reported_metric: the first entry of `report.metrics`, if any.
+    """
+    simulation = with_default_options(simulation)
     dimensions = tuned_dimensions(simulation)
     for key, dimension in dimensions.items():
-        if problem := _error_at_ends(simulation, key, dimension):
-            raise InputError(problem, f"algorithm.tunable.{key.rpartition('.')[2]}")
+        if problem := error_at_ends(simulation, key, dimension):
+            raise InputError(problem, f"algorithm.tunable.{parameter_name(key)}")
     if dimensions:
-        _first_tuning_draw(simulation)
+        try:
+            simulation.first_unreported_draw(simulation.tuning.draws)
+        except InputError as error:
+            raise InputError(error.problem, "tuning.draws") from None
+    metric = _tuning_metric(simulation, reported_metric)
+    return simulation.replace(
+        tuning=simulation.tuning.replace(parameters=[*dimensions], metric=metric)
+    )
+
+
+def _tuning_metric(simulation: Simulation, reported_metric: str | None) -> str:
+    """Return the given `tuning.metric`, or else the metric by which the job will be compared."""
+    given = simulation.tuning.metric
+    if simulation.is_plan and given in (None, REQUIREMENTS):
+        return REQUIREMENTS
+    if given:
+        try:
+            check_primary_metric(given, simulation.user_metrics)
+        except InputError as error:
+            raise InputError(error.problem, "tuning.metric") from None
+        return given
+    primary = simulation.primary_metric or automatic_rate([simulation])
+    if reported_metric in (None, primary.partition(":")[0]):
+        return primary
+    return str(reported_metric) if _can_optimise(str(reported_metric), simulation) else primary
+
+
+def _can_optimise(metric: str, simulation: Simulation) -> bool:
+    """Return whether a job logs a metric, and some values of it are better than others."""
+    spec = metric_spec(logged_name(metric, simulation, {}), simulation.user_metrics)
+    is_logged = not spec.applies or spec.applies(simulation.conditions, simulation.algorithm)
+    return is_logged and better_direction(metric, [simulation]) is not None
 
 
 def tune(
-    simulation: Simulation, on_progress: Callable[[int], None] = lambda _: None
-) -> TunedValues:
+    simulation: Simulation,
+    on_progress: Callable[[int], None] = lambda _: None,
+    requirements: Requirements | None = None,
+) -> Tuned:
     """Return the best values that were found. They do not depend on the number of reported draws.
+
+    If most settings fail, the first error is raised.
 
     Args:
         on_progress: is called with the number of finished trials.
+        requirements: those of the plan, if the simulation is a point of one.
     """
     dimensions = tuned_dimensions(simulation)
     if not dimensions:
-        return {}
-    import optuna  # this is slow, and most jobs do not need it
-
-    verbosity = optuna.logging.get_verbosity()
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    try:
-        sampler = optuna.samplers.TPESampler(seed=0, multivariate=True)
-        study = optuna.create_study(direction="maximize", sampler=sampler)
-        return _run_trials(study, simulation, dimensions, on_progress)
-    finally:
-        optuna.logging.set_verbosity(verbosity)
+        return Tuned({})
+    trials = _Trials(with_default_options(simulation), requirements)
+    run_trials(trials.score, dimensions, trials.simulation, on_progress)
+    return trials.best()
 
 
 def with_tuned_values(simulation: S, values: TunedValues) -> S:
@@ -100,119 +131,56 @@ def with_tuned_values(simulation: S, values: TunedValues) -> S:
     return simulation.with_values(values).replace(tune=False) if simulation.tune else simulation
 
 
-def _run_trials(
-    study: "optuna.Study",
-    simulation: Simulation,
-    dimensions: Mapping[str, Dimension],
-    on_progress: Callable[[int], None],
-) -> TunedValues:
-    """Spend the budget on a new study, and return the best values. The earliest wins a tie."""
-    from optuna.trial import TrialState
-
-    evaluate = _Evaluator(simulation)
-    planned = _planned_trials(study, simulation, dimensions)
-    for count in range(1, simulation.tuning.trials + 1):
-        params = next(planned, None)
-        if params is not None:
-            study.enqueue_trial(params)
-        trial = study.ask()
-        values = {key: dimension.suggest(trial, key) for key, dimension in dimensions.items()}
-        score = evaluate(values)
-        study.tell(trial, score, TrialState.FAIL if score is None else TrialState.COMPLETE)
-        on_progress(count)
-    return evaluate.best_values()
-
-
-def _planned_trials(
-    study: "optuna.Study", simulation: Simulation, dimensions: Mapping[str, Dimension]
-) -> Iterator[dict[str, Any] | None]:
-    """Yield the parameters of each trial in turn, or None where the sampler chooses them."""
-    settings = flatten(simulation.model_dump())
-    start = {
-        dimension.optuna_name(key): dimension.optuna_value(settings.get(key))
-        for key, dimension in dimensions.items()
-    }
-    yield start
-    yield from _scan(study, dimensions, start)
-
-    # A choice that won early may be poor once the other parameters have moved.
-    with_choices = {key: dimension for key, dimension in dimensions.items() if dimension.choices}
-    alternatives = sum(len(dimension.grid()) - 1 for dimension in with_choices.values())
-    sampled = simulation.tuning.trials - len(study.trials) - _SAMPLING_ROUNDS * alternatives
-    for _ in range(_SAMPLING_ROUNDS):
-        yield from [None] * (sampled // _SAMPLING_ROUNDS)
-        yield from _scan(study, with_choices, start)
-
-
-def _scan(
-    study: "optuna.Study", dimensions: Mapping[str, Dimension], start: dict[str, Any]
-) -> Iterator[dict[str, Any]]:
-    """Yield settings that vary each parameter in turn, with the others at their best values."""
-    for key, dimension in dimensions.items():
-        has_result = any(trial.value is not None for trial in study.trials)
-        best = study.best_params if has_result else start
-        name = dimension.optuna_name(key)
-        for value in dict.fromkeys(dimension.grid()[: None if dimension.choices else _SCAN_POINTS]):
-            if value != best[name]:
-                yield best | {name: value}
-
-
-class _Evaluator:
+class _Trials:
     """Scores settings on the tuning draws, each only once. A higher score is better."""
 
-    def __init__(self, simulation: Simulation) -> None:
-        self._simulation = simulation
-        self._draws = SharedDraws(
-            simulation, first=_first_tuning_draw(simulation), draws=simulation.tuning.draws
-        )
-        # Not `primary_metric`: that of a plan is its answer, but each of its points is tuned alone.
-        named = (simulation.primary_metric or "").partition(":")[0]
-        self._metric = named or automatic_rate([simulation])
-        self._sign = -1 if better_direction(self._metric, [simulation]) == "lower" else 1
+    def __init__(self, simulation: Simulation, requirements: Requirements | None) -> None:
+        threat = simulation.threat
+        self.simulation = simulation.replace(threat=Threat.preset(threat.assumed or threat.name))
+        self._requirements = requirements
+        self._metric = _tuning_metric(simulation, None)
+        count = simulation.tuning.draws
+        self._draws = SharedDraws(self.simulation, simulation.first_unreported_draw(count), count)
         self._tried: list[TunedValues] = []
         self._scores: list[float | None] = []
-        self._first_error: Exception | None = None
+        self._failures: list[Exception] = []
 
-    def __call__(self, values: TunedValues) -> float | None:
+    def score(self, values: TunedValues) -> float | None:
         """Return the score of a setting, or None if it fails or gives no value."""
         if values not in self._tried:
-            self._scores.append(self._score(values))
+            self._scores.append(self._evaluate(values))
             self._tried.append(values)
         return self._scores[self._tried.index(values)]
 
-    def best_values(self) -> TunedValues:
-        """Return the setting with the highest score, or raise the first error if there is none."""
+    def best(self) -> Tuned:
+        """Return the setting with the highest score. The earliest wins a tie."""
+        if 2 * len(self._failures) > len(self._tried):
+            raise self._failures[0]
         scores = {index: score for index, score in enumerate(self._scores) if score is not None}
         if not scores:
-            problem = f"cannot tune for {self._metric}, which has no value in any trial"
-            raise self._first_error or InputError(problem, "primary_metric")
-        return self._tried[max(scores, key=lambda index: scores[index])]
+            raise InputError(f"{self._metric} has no value in any trial", "tuning.metric")
+        best = max(scores, key=lambda index: scores[index])
+        return Tuned(self._tried[best], tuple(self._failures))
 
-    def _score(self, values: TunedValues) -> float | None:
-        """Simulate a setting, and return its signed metric."""
+    def _evaluate(self, values: TunedValues) -> float | None:
+        """Simulate a setting, and return its score."""
         try:
-            trial = self._simulation.with_values(values)
-            summary = self._draws.run(trial, curves=False).summary
+            trial = with_tuned_values(self.simulation, values)
+            result = self._draws.run(trial, curves=False)
         except InputChangedError:
             raise
         except Exception as error:  # a part of a range may not suit this system
-            self._first_error = self._first_error or error
+            self._failures.append(error)
             return None
-        value = summary.get(logged_name(self._metric, trial, summary))
-        return None if value is None else self._sign * value
+        if self._requirements and self._metric == REQUIREMENTS:
+            return -max(self._requirements.limit_shortfalls(result, trial).values())
+        return self._signed_metric(result, trial)
 
-
-def _first_tuning_draw(simulation: Simulation) -> int:
-    """Return where the tuning draws begin: at the end of a file, or beyond any draw of a run."""
-    stored = getattr(simulation.open_channels(), "stored_draws", None)
-    if stored is None:
-        return MAX_DRAWS
-    first = stored - simulation.tuning.draws
-    if first < simulation.sizes.draws:
-        spare = min(simulation.tuning.draws, max(stored // 2, 1))
-        raise InputError(
-            f"needs draws that are not reported, but the file has only {stored}; divide them, as "
-            f"in draws={max(stored - spare, 1)} tuning.draws={spare}",
-            "tune",
-        )
-    return first
+    def _signed_metric(self, result: Result, trial: Simulation) -> float | None:
+        """Return a trial's value of the metric, negated if a lower value is better."""
+        name = self._metric.partition(":")[0]
+        value = result.summary.get(logged_name(name, trial, result.summary))
+        if value is None:
+            return None
+        compared = trial.replace(primary_metric=self._metric) if ":" in self._metric else trial
+        return -value if better_direction(name, [compared]) == "lower" else value

@@ -12,10 +12,9 @@ from omegaconf import DictConfig, OmegaConf
 
 from fblsec.cli.hydra_app.hydra_internals import FileSource, replace_file_source
 from fblsec.cli.hydra_app.yaml_files import YamlFile, read_yaml
-from fblsec.files.text_decoding import read_text
 from fblsec.jobs.progress import say
 from fblsec.support.errors import InputError
-from fblsec.support.pinning import current_pins, pin_config_text
+from fblsec.support.pinning import current_pins, pinned_source
 from fblsec.support.settings import flatten, is_under
 
 _PACKAGE = Path(__file__).resolve().parents[2]
@@ -106,7 +105,7 @@ class FileConfigSource(FileSource):
         """Read the file that was found for `name`. Print a note if it hides a built-in file."""
         file = read_yaml(path)
         if not path.is_relative_to(CONF) and not path.is_relative_to(EXPERIMENTS):
-            pin_config_text(path, read_text(path))
+            pinned_source(str(path))
         if name == self._files.primary_name and path != CONF / _DEFAULT_PRIMARY:
             return file._replace(config=_complete_primary_config(path, file.config))
         usual_path = self._path_in_source(name)

@@ -11,6 +11,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from omegaconf import DictConfig, OmegaConf
 
+from fblsec.cli.hydra_app.environment_variables import takes_free_text
 from fblsec.cli.hydra_app.overrides import prepare_override, sets_only_a_value
 from fblsec.cli.hydra_app.ranges import SweptRange
 from fblsec.support.config_text import format_value
@@ -80,7 +81,10 @@ def _keep_ties(written: list[str], resolved: list[str]) -> list[str]:
         key, _, value = as_written.partition("=")
         references = _REFERENCE.findall(value)
         is_tie = references and key.lstrip("+") not in references
-        if is_tie and sets_only_a_value(prepare_override(as_resolved)):
+        is_from_environment = "oc.env" in value and takes_free_text(key.lstrip("+"))
+        if is_from_environment and as_resolved.count(",") > value.count(","):
+            raise InputError("a variable cannot hold several texts; give each its own", key)
+        if is_from_environment or (is_tie and sets_only_a_value(prepare_override(as_resolved))):
             overrides.append(as_written)
         else:
             overrides.append(as_resolved)

@@ -1,9 +1,9 @@
 """Compose, validate and name all the jobs of a sweep, before any of them runs."""
 
 import re
-from collections.abc import Collection
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 from fblsec.cli.hydra_app.ignored_files import print_warnings, replaced_choices
 from fblsec.cli.hydra_app.overrides import remove_key, values_by_key
@@ -12,6 +12,7 @@ from fblsec.cli.hydra_app.unused_overrides import (
     apply_given_keys,
     find_unused_keys,
     warn_of_unused_keys,
+    was_given_phase2,
 )
 from fblsec.jobs.config import Config
 from fblsec.jobs.progress import progress, say
@@ -38,6 +39,8 @@ class CheckedJob:
         unused_keys: the given keys that have no effect on it, each with the reason.
         warnings: the typed options of config groups whose values another file replaces.
         switched_off: the keys of `search.space` that are null because the job does not have them.
+        phase2: the Phase II that its algorithm has, or that its plan needs.
+        was_given_phase2: whether the user chose that.
     """
 
     overrides: list[str]
@@ -46,6 +49,8 @@ class CheckedJob:
     unused_keys: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     switched_off: list[str] = field(default_factory=list)
+    phase2: str = "none"
+    was_given_phase2: bool = False
 
     @cached_property
     def params(self) -> dict[str, str]:
@@ -53,7 +58,7 @@ class CheckedJob:
         if self.error is None:
             return self.config.params()
         values = flatten(self.config.model_dump())
-        return {key: format_value(value) for key, value in values.items()}
+        return self.config.as_stored({key: format_value(value) for key, value in values.items()})
 
     def resolved_overrides(self) -> dict[str, str]:
         """Return each overridden key with the value that it has in the resolved config.
@@ -98,18 +103,25 @@ def check_jobs(
     Args:
         typed_keys: the keys and groups that the command line sets, and not an experiment's grid.
     """
-    distinct: dict[str, CheckedJob] = {}
     dropped_keys: dict[str, NotApplicableError] = {}
-    unused_reasons: dict[str, list[str]] = {}
+    check = partial(_check_job, composer, typed_keys=typed_keys, dropped_keys=dropped_keys)
+    all_jobs: list[CheckedJob] = []
+    digests: set[str] = set()
     with progress("checking", len(overrides_by_job), "jobs") as on_progress:
-        for count, overrides in enumerate(overrides_by_job, 1):
+        for overrides in overrides_by_job:
             composer.require_one_grid(overrides)
-            job = _check_job(composer, overrides, len(distinct), typed_keys, dropped_keys)
-            distinct.setdefault(digest(job.params), job)
-            if not job.error:
-                for key in {*values_by_key(job.overrides), *job.unused_keys}:
-                    unused_reasons.setdefault(key, []).append(job.unused_keys.get(key, ""))
-            on_progress(count)
+            all_jobs.append(check(overrides, len(digests)))
+            digests.add(digest(all_jobs[-1].params))
+            on_progress(len(all_jobs))
+    all_jobs = _with_shared_phase2(all_jobs, check)
+
+    distinct: dict[str, CheckedJob] = {}
+    unused_reasons: dict[str, list[str]] = {}
+    for job in all_jobs:
+        distinct.setdefault(digest(job.params), job)
+        if not job.error:
+            for key in {*values_by_key(job.overrides), *job.unused_keys}:
+                unused_reasons.setdefault(key, []).append(job.unused_keys.get(key, ""))
     jobs = list(distinct.values())
 
     _report_dropped_keys(dropped_keys, jobs)
@@ -126,6 +138,38 @@ def check_jobs(
     if len(jobs) < total:
         say(f"note: {total - len(jobs)} of the {total} jobs repeat other jobs and are left out")
     return jobs
+
+
+def _with_shared_phase2(
+    jobs: list[CheckedJob], check: Callable[[list[str], int], CheckedJob]
+) -> list[CheckedJob]:
+    """Give the sweep's Phase II, as an override, to each job that was not given its own.
+
+    Phase II gives up rate for a lower error and leakage, so jobs must agree in it to be compared.
+    The one that a plan needs comes first. If the user gave several kinds, there is none to share.
+
+    Args:
+        check: composes and validates the job with these overrides and this number.
+    """
+    plans = [job.config.plan for job in jobs if job.config.plan]
+    needed: set[str] = {plan.needed_phase2 for plan in plans if plan.needed_phase2}
+    kinds = needed or {job.phase2 for job in jobs} - {"none"}
+    if len(kinds) != 1:
+        return jobs
+    (shared,) = kinds
+    if not needed and all(job.was_given_phase2 or job.phase2 == shared for job in jobs):
+        return jobs
+    result = []
+    for number, job in enumerate(jobs):
+        overrides = [*job.overrides, f"++algorithm.phase2={shared}"]
+        if job.phase2 != shared and not job.was_given_phase2:
+            changed = check(overrides, number)
+            result.append(replace(changed, warnings=job.warnings, switched_off=job.switched_off))
+        elif job.phase2 == shared and "algorithm.phase2" not in values_by_key(job.overrides):
+            result.append(replace(job, overrides=overrides))  # or the key would seem to be swept
+        else:
+            result.append(job)
+    return result
 
 
 def _check_job(
@@ -157,14 +201,18 @@ def _check_job(
 
 def _validate(requested: Config, overrides: list[str]) -> CheckedJob:
     """Resolve a job's config, or record why the job cannot run."""
+    job = CheckedJob(overrides, requested, was_given_phase2=was_given_phase2(requested, overrides))
     try:
-        resolved = apply_given_keys(requested, overrides).checked_and_resolved()
+        given = apply_given_keys(requested, overrides)
+        job.phase2 = given.algorithm.phase2
+        job.config = given.checked_and_resolved()
     except InputError as error:
         if isinstance(error, NotApplicableError) and error.key.startswith(_SPACE_PREFIX):
             raise
-        return CheckedJob(overrides, requested, error)
-    unused_keys = find_unused_keys(requested, resolved, overrides)
-    return CheckedJob(overrides, resolved, unused_keys=unused_keys)
+        job.error = error
+    else:
+        job.unused_keys = find_unused_keys(requested, job.config, overrides)
+    return job
 
 
 def _leave_out(key: str, overrides: list[str]) -> list[str]:

@@ -7,6 +7,7 @@ from fblsec.files.channels.settings import ChannelFile
 from fblsec.jobs.config import Config
 from fblsec.jobs.progress import say
 from fblsec.support.settings import is_under
+from fblsec.workflows.declared_ranges import parameter_key, parameter_name
 from fblsec.workflows.search_space import SearchSpace
 
 # A channel file fixes these sizes of the system. The value says how to use fewer.
@@ -20,15 +21,37 @@ _HOW_TO_SELECT = {
 def apply_given_keys(config: Config, overrides: Collection[str]) -> Config:
     """Apply the rules that depend on whether the user gave a key, and not only on its value."""
     config = _apply_requested_draws(config, overrides)
-    if not config.tune:
+    config = _apply_phase2_of_plan(config, overrides)
+    return _keep_given_parameters(config, values_by_key(overrides))
+
+
+def was_given_phase2(config: Config, overrides: Iterable[str]) -> bool:
+    """Return whether the user chose a job's Phase II, and did not leave it at its default."""
+    if "search.phase2" in values_by_key(overrides):
+        return True
+    return _was_given("algorithm.phase2", config, overrides)
+
+
+def _apply_phase2_of_plan(config: Config, overrides: Iterable[str]) -> Config:
+    """Give the algorithm the Phase II that its plan needs, unless the user gave it one."""
+    phase2 = config.plan.needed_phase2 if config.plan else None
+    if phase2 is None or was_given_phase2(config, overrides):
         return config
-    given_keys = values_by_key(overrides)
-    given_parameters = [
-        name
-        for name in config.algorithm.tuning_ranges()
-        if f"algorithm.{name}" in given_keys or f"algorithm.options.{name}" in given_keys
-    ]
-    return config.replace(algorithm=config.algorithm.with_fixed(given_parameters))
+    return config.replace(algorithm=config.algorithm.replace(phase2=phase2))
+
+
+def _keep_given_parameters(config: Config, given_keys: Collection[str]) -> Config:
+    """Leave the typed parameters of the algorithm out of what is tuned or searched by default."""
+    free_names = config.algorithm.free_names()
+    if config.search:
+        typed = [name for name in free_names if parameter_key(config, name) in given_keys]
+        open_ranges = dict.fromkeys(map(parameter_name, typed)) | config.search.open_ranges
+        return config.replace(search=config.search.replace(open_ranges=open_ranges))
+    if not config.tune or "tuning.parameters" in given_keys:
+        return config
+    names = free_names if config.tuning.parameters is None else config.tuning.parameters
+    keys = [name for name in names if parameter_key(config, name) not in given_keys]
+    return config.replace(tuning=config.tuning.replace(parameters=keys))
 
 
 def _apply_requested_draws(config: Config, overrides: Iterable[str]) -> Config:
@@ -55,11 +78,18 @@ def find_unused_keys(
     given_keys = values_by_key(overrides)
     reasons = _unused_phase2_keys(requested, resolved, given_keys)
     reasons |= _unused_tuning_keys(resolved, given_keys)
+    if resolved.tune and "tuning.parameters" in given_keys:
+        wanted = {parameter_key(resolved, name) for name in requested.tuning.parameters or ()}
+        if missing := wanted.difference(resolved.tuning.parameters or ()):
+            reasons["tuning.parameters"] = f"there is no range for {', '.join(sorted(missing))}"
+    for group, requirements in (("plan", resolved.plan), ("search", resolved.search)):
+        if requirements and not requirements.least_user_rate:
+            reasons[f"{group}.share_of_draws"] = f"it applies only to {group}.least_user_rate"
     if resolved.plan:
         variable = f"system.{resolved.plan.variable}"
         reasons[variable] = "the plan varies it, from plan.low to plan.high"
     if resolved.search:
-        reasons |= _unused_keys_in_search(resolved, given_keys)
+        reasons |= _unused_keys_in_search(requested, resolved, given_keys)
     return unused | {key: reason for key, reason in reasons.items() if key in given_keys}
 
 
@@ -124,17 +154,21 @@ def _unused_phase2_keys(
         for key in given_keys:
             if key.startswith("tradeoff."):
                 reasons[key] = "no Phase II runs; algorithm.phase2=exact adds one"
-    if resolved.algorithm.phase2 != requested.algorithm.phase2:
-        group = "search" if resolved.search else "plan"
-        reasons["algorithm.phase2"] = f"{group}.phase2 replaces it; give {group}.phase2=none too"
+    if resolved.plan:
+        if resolved.algorithm.phase2 != resolved.plan.phase2:
+            reasons["plan.phase2"] = "algorithm.phase2 is given too"
+    elif resolved.algorithm.phase2 != requested.algorithm.phase2:
+        reasons["algorithm.phase2"] = "search.phase2 replaces it; give search.phase2=none too"
     elif requested.algorithm.phase2 != "none":
-        for key in ("search.phase2", "plan.phase2"):
-            reasons[key] = "the algorithm has a Phase II of its own; algorithm.phase2 changes that"
+        reasons["search.phase2"] = "the algorithm has its own; algorithm.phase2 changes that"
     return reasons
 
 
-def _unused_keys_in_search(config: Config, given_keys: Collection[str]) -> dict[str, str]:
+def _unused_keys_in_search(
+    requested: Config, config: Config, given_keys: Collection[str]
+) -> dict[str, str]:
     """Return the keys that a search varies, and the ranges that it ignores, with the reasons."""
+    assert requested.search is not None
     assert config.search is not None
     space = SearchSpace.build(config.search, config)
     reasons = {}
@@ -142,7 +176,8 @@ def _unused_keys_in_search(config: Config, given_keys: Collection[str]) -> dict[
         # An option of a user's function must be given before it can be searched.
         if not key.startswith("algorithm.options."):
             reasons[key] = f"the search only starts from it; search.space.{name}=null fixes it"
-    for name in set(config.search.space) - set(space.keys):
+    edited = {name for name, entry in requested.search.open_ranges.items() if entry is not None}
+    for name in {*config.search.space, *edited} - set(space.keys):
         for key in given_keys:
             if is_under(key, f"search.space.{name}"):
                 reasons[key] = f"{config.algorithm.name} has no {name} with these settings"
