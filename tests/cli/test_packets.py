@@ -52,18 +52,19 @@ def test_joined_sweeps_are_compared_by_throughput_with_honest_intervals(place):
     assert (results["payload_outage"] == 0).any()
     assert (results["payload_outage_ci_high"] > 3 / 50).all()
     assert set(table("out/differences.csv")["verdict"]) == {"lower"}
-    assert "cannot resolve" in (place.folder / "out/index.html").read_text()
+    assert "cannot resolve" in (place.folder / "out/caption.tex").read_text()
+    assert "up to" in (place.folder / "out/results.tex").read_text()
 
 
 @pytest.mark.parametrize(
     ("override", "note"),
     [
         ("threat=colluding", "only a weaker bound is known"),
-        ("csi=partial", "cannot send at this rate"),
+        ("csi=partial csi.outage_target=null", "on the true channels"),
     ],
 )
 def test_a_run_says_what_limits_its_proven_rate(place, override, note):
-    ended = place.ok("run", "algorithm=rzf", "metrics=proven", "draws=4", override)
+    ended = place.ok("run", "algorithm=rzf", "metrics=proven", "draws=4", *override.split())
     assert note in " ".join((ended.out + ended.err).split())
 
 
@@ -74,10 +75,8 @@ def test_an_infinite_blocklength_is_refused(place, override):
     assert "blocklength" in ended.err
 
 
-def test_uncertain_links_name_robust_and_measure_a_front_against_it(place, undrawn):
+def test_a_front_on_uncertain_links_is_measured_against_direct(place, undrawn):
     job = ["csi=partial", "csi.outage_target=0.1", "draws=4"]
-    ended = place.ok("run", *job, "algorithm=direct")
-    assert "algorithm=robust" in ended.out + ended.err
     summary = place.summary(*job, "algorithm=mrt", "search=pareto", "search.trials=2")
-    assert summary["best_known_algorithm"] == "robust"
+    assert summary["best_known_algorithm"] == "direct"
     assert summary["mean_rate_gap"] > 5

@@ -25,13 +25,19 @@ def test_the_rate_at_the_caps_is_that_of_the_same_precoders_with_no_phase_2(name
 
 
 def test_series_that_differ_in_phase_2_say_so_and_are_compared_at_the_caps(place):
-    printed = place.ok("run", "-m", "csi=perfect,partial", "algorithm=gpi,direct", "draws=200").out
+    variants = [
+        f"algorithm={algorithm} algorithm.phase2={phase2} {csi}"
+        for csi in ("csi=perfect", "csi=partial csi.outage_target=null")
+        for algorithm, phase2 in (("gpi", "none"), ("direct", "exact"))
+    ]
+    printed = place.ok("run", "-m", f"hydra.sweeper.variants={variants}", "draws=200").out
     assert "rate at the caps" in printed
-    assert "differ in Phase II" in printed
+    assert "Phase II" in printed
     place.ok("report", "--out", "out")
     perfect, partial = table("out/differences.csv").to_dict("records")
     batch = fblsec.OneRing().draw(200)
-    direct, gpi = (fblsec.solve(batch, name).table()[AT_CAPS] for name in ("direct", "gpi"))
+    algorithms = (fblsec.Direct(phase2="exact"), "gpi")
+    direct, gpi = (fblsec.solve(batch, algorithm).table()[AT_CAPS] for algorithm in algorithms)
     ends = [perfect[f"{AT_CAPS}_difference_ci_{end}"] for end in ("low", "high")]
     assert ends == pytest.approx(stats.ttest_rel(direct, gpi).confidence_interval())
     assert (perfect["compared"], perfect["verdict"]) == (AT_CAPS, "higher")

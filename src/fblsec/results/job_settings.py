@@ -21,6 +21,8 @@ from fblsec.workflows.key_catalogue import key_spec
 SEARCHED = "searched"  # what a study stores for a condition that its trials vary
 TUNED = "tuned"  # what a job stores for a parameter that `tune=true` chooses
 TUNING_RANGES = "tuning.ranges"  # the stored group with the range of each such parameter
+# What a tuned job resolves from its other settings, unless the user gives it.
+RESOLVED_TUNING = (TUNING_RANGES, "tuning.metric", "tuning.parameters", "tuning.ties")
 NOISE_KEYS = ("algorithm.artificial_noise", "algorithm.noise_share")
 
 
@@ -118,11 +120,6 @@ class JobSettings(Mapping[str, Any]):
     def noise_keys(self) -> list[str]:
         """The keys that turn artificial noise on in the job, or that leave this to tuning."""
         return [key for key in NOISE_KEYS if self.get(key)]
-
-    @property
-    def best_known_algorithm(self) -> str:
-        """The algorithm that designs best for this kind of CSI."""
-        return "direct" if self.csi_mode == "perfect" else "robust"
 
     @property
     def phase2(self) -> str:

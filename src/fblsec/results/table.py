@@ -74,7 +74,10 @@ class ResultsTable:
             check_primary_metric(setting, user_metrics)
         jobs = []
         for job in self.jobs:
-            settings = JobSettings.from_stored({**job.settings.stored, "primary_metric": setting})
+            changes = {"primary_metric": setting}
+            if job.settings.tuning_metric:  # an old job does not say what it was tuned for
+                changes["tuning.metric"] = job.settings.tuning_metric
+            settings = JobSettings.from_stored({**job.settings.stored, **changes})
             jobs.append(replace(job, settings=settings))
         return replace(self, jobs=jobs)
 

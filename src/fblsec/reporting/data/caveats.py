@@ -121,13 +121,12 @@ def _on_ignored_conditions(jobs: Jobs) -> list[str]:
             if part in PAPER_ASSUMPTIONS and part not in algorithm.designs_for:
                 ignored.setdefault(part, []).append((settings.algorithm, override))
 
-    best = " or ".join(dict.fromkeys(settings.best_known_algorithm for settings, _ in jobs))
     sentences = []
     for part, pairs in ignored.items():
         algorithms = ", ".join(dict.fromkeys(name for name, _ in pairs))
         overrides = " or ".join(dict.fromkeys(override for _, override in pairs))
         sentences.append(
-            f"{algorithms} did not design for {overrides}; {best} does. {_CONSEQUENCES[part]}"
+            f"{algorithms} did not design for {overrides}; direct does. {_CONSEQUENCES[part]}"
         )
     return sentences
 

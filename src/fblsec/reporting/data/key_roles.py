@@ -14,7 +14,7 @@ from fblsec.reporting.data.job_selection import (
 )
 from fblsec.reporting.settings import Request
 from fblsec.results.job_result import JobResult
-from fblsec.results.job_settings import TUNED
+from fblsec.results.job_settings import RESOLVED_TUNING, TUNED
 from fblsec.results.table import swept_keys
 from fblsec.support.keys import Role, keys_matching
 from fblsec.support.settings import is_under
@@ -84,6 +84,7 @@ def jobs_that_vary(jobs: Sequence[JobResult], key: str) -> list[JobResult]:
 def varied_keys(jobs: Sequence[JobResult]) -> list[str]:
     """Return the keys that vary: the swept ones in order, then those that a swept group changes."""
     method_keys = [key for job in jobs for key in job.settings if is_method_key(key)]
+    method_keys = [key for key in method_keys if not is_under(key, *RESOLVED_TUNING)]
     keys = dict.fromkeys([*_swept_keys(jobs), *method_keys, *NAMED_GROUPS, "objective.weights"])
     return [key for key in keys if jobs_that_vary(jobs, key)]
 

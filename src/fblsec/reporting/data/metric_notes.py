@@ -31,17 +31,17 @@ def outage_notes(
     outages: Iterable[float], jobs: Iterable[JobSettings], noun: str = "outage"
 ) -> list[str]:
     """Return a sentence with the range of some measured outages and their targets, if any."""
-    measured = _percent_range(outages)
+    measured = _percent_range(outages, ".3g")
     if not measured:
         return []
-    targets = _percent_range(job.outage_target for job in jobs if job.outage_target)
+    targets = _percent_range((job.outage_target for job in jobs if job.outage_target), "g")
     return [f"The measured {noun} is {measured}" + (f" (target {targets})." if targets else ".")]
 
 
-def _percent_range(fractions: Iterable[float]) -> str:
+def _percent_range(fractions: Iterable[float], digits: str) -> str:
     """Return a text such as "4.1% to 5.2%" or "5%". It is empty if there are no values."""
     ordered = sorted(fractions)
-    ends = (f"{float(f'{100 * end:.2g}'):g}%" for end in ordered[:1] + ordered[-1:])
+    ends = (f"{100 * end:{digits}}%" for end in ordered[:1] + ordered[-1:])
     return " to ".join(dict.fromkeys(ends))
 
 

@@ -9,15 +9,14 @@ from fblsec.reporting.data.headings import tuned_for
 from fblsec.reporting.tables.cell_formats import NumberText
 from fblsec.reporting.tables.table import Table
 from fblsec.results.job_result import JobResult
-from fblsec.results.job_settings import JobSettings, as_number, is_file_hash
+from fblsec.results.job_settings import RESOLVED_TUNING, JobSettings, as_number, is_file_hash
 from fblsec.support.settings import is_under
 from fblsec.workflows.key_catalogue import key_spec
 
 _SIZES = ("system.antennas", "system.users", "system.eavesdroppers")
 # The groups and keys that are listed, in this order. The algorithms follow them.
 _LISTED = (*_SIZES, "system", "csi", "channel", "tradeoff", "plan", "draws", "seed", "tuning")
-_TUNING_DETAILS = ("tuning.ranges", "tuning.keys", "tuning.ties", "tuning.metric")
-_NOT_LISTED = (*_TUNING_DETAILS, "channel.function", "algorithm.function", "algorithm.name")
+_NOT_LISTED = (*RESOLVED_TUNING, "channel.function", "algorithm.function", "algorithm.name")
 # Of a channel file, only these keys describe the channels, and not how the file is read.
 _FILE_KEYS = ("channel.name", "channel.gain_db")
 _MOST_LISTED_VALUES = 6

@@ -21,6 +21,7 @@ from fblsec.evaluation.primary_metric import (
 )
 from fblsec.evaluation.statistics import partial_count
 from fblsec.reporting.data.baselines import UNKNOWN, Baselines, Interval
+from fblsec.reporting.data.headings import tuned_for
 from fblsec.reporting.data.layout import Point
 from fblsec.reporting.data.metric_notes import metric_noun
 from fblsec.reporting.tables.cell_formats import fixed, significant
@@ -116,6 +117,8 @@ def _shown_row(baselines: Baselines, point: Point, metrics: list[str]) -> dict[s
     if layout.headings.has_promise:
         row["its outage"] = outage_cell(point.scores)
         row["the baseline's outage"] = outage_cell(baselines.baseline_of[point].scores)
+    if goals := dict.fromkeys(tuned_for(job) for job in pair if job["tune"]):
+        row["tuned for"] = " and ".join(goals)
     if caveat := _caveat(baselines, point, compared):
         row["caveat"] = caveat
     for metric in metrics:

@@ -1,0 +1,83 @@
+"""A report says what a job was tuned for, and what a reader would not expect of the result."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from fblsec.reporting.report import write_report
+from fblsec.reporting.settings import Request
+from fblsec.results.job_settings import JobSettings
+from fblsec.results.table import ResultsTable
+from fblsec.results.tuned_values import names_at_range_ends
+from tests.reporting.sweeps import draw_jobs, legend, notes
+from tests.results.in_memory import simulated_job
+
+
+def tuned_job(power, values, metrics=()):
+    """Return a job of secure RZF as if tuning had chosen these values."""
+    fixed = {"algorithm": "secure_rzf", "tune": True}
+    job = simulated_job({"system.power_dbm": power}, fixed)
+    return replace(job, tuned_values=values, metrics=job.metrics | dict(metrics))
+
+
+@pytest.mark.parametrize(
+    ("shares", "ending", "powers"),
+    [
+        ((0, 0), "tuned", None),
+        ((0, 0.2), "tuned, partly with artificial noise", "30"),
+        ((0.1, 0.2), "tuned, with artificial noise", "10, 30"),
+    ],
+)
+def test_the_legend_and_the_notes_say_where_tuning_chose_noise(shares, ending, powers):
+    jobs = [
+        tuned_job(power, {"noise_share": share, "eavesdropper_weight": None})
+        for power, share in zip((10, 30), shares, strict=True)
+    ]
+    figure = draw_jobs(jobs, Request())
+    assert legend(figure) == [f"Secure RZF, {ending}"]
+    assert ("artificial noise" in notes(figure)) == bool(powers)
+    assert not powers or f"{powers} dBm" in notes(figure)
+    assert "end of a range" not in notes(figure)
+
+
+@pytest.mark.parametrize(
+    ("name", "stored_range", "value", "is_at_end"),
+    [
+        ("share", "low=0 high=0.96", 0, False),
+        ("share", "low=0 high=0.96", 0.96, True),
+        ("gain_db", "low=0 high=10", 0, True),
+        ("weight", "low=1e-06 high=100 scale=log", 1.1e-6, True),
+        ("weight", "low=1e-06 high=100 scale=log", 1e-5, False),
+        ("weight", "low=1e-06 high=100 scale=log also=[null]", None, False),
+        ("weight", "low=1e-06 high=100 scale=log also=[0]", 0, False),
+        ("steps", "choices=[1,2]", 2, False),
+    ],
+)
+def test_only_an_end_with_values_beyond_it_counts(name, stored_range, value, is_at_end):
+    settings = JobSettings.from_stored({f"tuning.ranges.{name}": stored_range})
+    assert names_at_range_ends({name: value, "tied": 1.0}, settings) == [name] * is_at_end
+
+
+def test_the_caption_and_the_table_name_an_end_of_a_range_and_failed_trials(tmp_path):
+    jobs = [
+        tuned_job(10, {"regularisation": 1000.0}),
+        tuned_job(30, {"regularisation": 2.0}, {"tuning.failed_trials": 3}),
+    ]
+    write_report(ResultsTable("tuned", jobs), tmp_path, Request())
+    caption = (tmp_path / "caption.tex").read_text()
+    assert "end of a range: regularisation=1e+03 for Secure RZF at P = 10 dBm" in caption
+    assert "3 of 40 for Secure RZF at P = 30 dBm" in caption
+    page = (tmp_path / "index.html").read_text()
+    assert page.count("(end of range)") == 1
+    assert "3 of 40" in page
+
+
+def test_every_output_names_the_metric_that_was_tuned_for(place):
+    tuning = ["tune=true", "tuning.trials=2", "tuning.draws=4", "primary_metric=min_secrecy_rate"]
+    printed = place.ok("run", "-m", "algorithm=rzf,mrt", "draws=4", *tuning).out
+    assert "tuned for" in printed
+    assert "min_secrecy_rate" in printed
+    place.ok("report", "primary_metric=sum_secrecy_rate", "--out", "out")
+    for name in ("caption.tex", "results.tex", "differences.tex", "parameters.tex"):
+        assert "weakest user's rate" in Path("out", name).read_text(), name
