@@ -30,7 +30,7 @@ PROBLEMS = {
 # Prints the seconds of `direct`, then those of `joint`.
 TIMING_SCRIPT = """
 import timeit, fblsec
-for algorithm, draws in (("direct", 512), ("joint", 8192)):
+for algorithm, draws in ((fblsec.Direct(phase2="exact"), 512), ("joint", 8192)):
     channels = fblsec.OneRing().draw(draws, covariances=False)
     timer = timeit.Timer(lambda: fblsec.solve(channels, algorithm, threads=1))
     print(min(timer.repeat(repeat=6, number=1)))
@@ -69,8 +69,8 @@ def compare_checkouts(other_checkout, rounds=4):
 
 
 if __name__ == "__main__":
-    compare_problems("at the caps", fblsec.Direct(phase2="none"))
-    compare_problems("with artificial noise", fblsec.Direct(phase2="none", artificial_noise=True))
-    compare_problems("with Phase II", fblsec.Direct())
+    compare_problems("at the caps", fblsec.Direct())
+    compare_problems("with artificial noise", fblsec.Direct(artificial_noise=True))
+    compare_problems("with Phase II", fblsec.Direct(phase2="exact"))
     for folder in sys.argv[1:]:
         compare_checkouts(folder)

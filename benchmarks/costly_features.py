@@ -1,11 +1,18 @@
-"""The time of `robust` and of the proven rate, as multiples of that of `direct`, on one core."""
+"""The time of the designs on samples and of the proven rate, on one core."""
 
 from functools import partial
 
 import fblsec
-from benchmarks.common import best_times, print_against_target
+from benchmarks.common import (
+    best_times,
+    print_against_target,
+    print_header,
+    print_row,
+    to_two_digits,
+)
 
-ROBUST_DRAWS = 128
+# The number of draws for each size (N, K, M).
+SAMPLED_DRAWS = {(8, 4, 4): 64, (32, 8, 8): 8, (64, 16, 8): 2}
 PROVEN_DRAWS = 1000
 
 
@@ -16,15 +23,18 @@ def compare(description, tasks, draws, at_most):
     print_against_target(description, seconds / reference_seconds, at_most=at_most)
 
 
-def time_robust():
-    """Compare `robust` with `direct` with noise, under partial CSI with an outage target of 5%."""
-    csi = fblsec.Csi(mode="partial", outage_target=0.05)
-    solve = partial(fblsec.solve, fblsec.OneRing().draw(ROBUST_DRAWS), csi=csi, threads=1)
-    tasks = {
-        "robust": partial(solve, fblsec.Robust()),
-        "direct": partial(solve, fblsec.Direct(phase2="none", artificial_noise=True)),
-    }
-    compare("robust over direct with noise", tasks, ROBUST_DRAWS, at_most=50)
+def time_designs_on_samples():
+    """Print the time of each algorithm that uses samples, under partial CSI, at several sizes."""
+    algorithms = ("rzf", "secure_rzf", "direct", "robust")
+    print_header("N, K, M", *(f"`{name}`" for name in algorithms))
+    for (antennas, users, eavesdroppers), draws in SAMPLED_DRAWS.items():
+        channels = fblsec.OneRing().draw(
+            draws, antennas=antennas, users=users, eavesdroppers=eavesdroppers
+        )
+        solve = partial(fblsec.solve, channels, csi="partial", threads=1)
+        times = best_times({name: partial(solve, name) for name in algorithms}, rounds=3)
+        cells = [f"{to_two_digits(1e3 * seconds / draws):,g}" for seconds in times.values()]
+        print_row(f"{antennas}, {users}, {eavesdroppers}", *cells)
 
 
 def time_proven_rate():
@@ -44,6 +54,6 @@ def time_proven_rate_against_users(draws=4):
 
 
 if __name__ == "__main__":
-    time_robust()
+    time_designs_on_samples()
     time_proven_rate()
     time_proven_rate_against_users()

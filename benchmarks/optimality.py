@@ -30,7 +30,7 @@ SYSTEMS = [
     System(users=2, eavesdroppers=4, power_dbm=0),
     System(users=2, eavesdroppers=8, power_dbm=20),
 ]
-SOLVERS = {"direct": fblsec.Direct(phase2="none"), "sca": fblsec.Sca(), "optimal": fblsec.Optimal()}
+SOLVERS = {"direct": fblsec.Direct(), "sca": fblsec.Sca(), "optimal": fblsec.Optimal()}
 CLOSED_GAP = 1e-3  # a relative gap under this counts as closed
 ZERO_BOUND = 1e-9  # a draw whose bound is under this has no gap
 

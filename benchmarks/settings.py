@@ -74,6 +74,7 @@ def draw_channels(**sizes):
 
 def mean_rates(algorithm, points, csi="perfect"):
     """Return the mean sum secrecy rate at each operating point, (points,)."""
+    csi = fblsec.Csi(mode=csi, outage_target=None)
     rates = []
     for point in points:
         scenario = dict(point)

@@ -90,8 +90,8 @@ SOLVERS = {
     "SciPy L-BFGS-B": lbfgsb,
     "`sca`, `init=rzf`, `switches=0`": fblsec.Sca(init="rzf", switches=0),
     "`sca`": fblsec.Sca(),
-    "`direct`": fblsec.Direct(phase2="none"),
-    "`direct`, `artificial_noise=true`": fblsec.Direct(phase2="none", artificial_noise=True),
+    "`direct`": fblsec.Direct(),
+    "`direct`, `artificial_noise=true`": fblsec.Direct(artificial_noise=True),
 }
 
 

@@ -60,7 +60,7 @@ def time_kernels():
             "two threads": partial(precode, channels, threads=2),
             "two processes": partial(pool.map, precode_half, range(2)),
             "solve": partial(fblsec.solve, channels, PUBLISHED, threads=1),
-            "direct": partial(fblsec.solve, few_channels, "direct", threads=1),
+            "direct": partial(fblsec.solve, few_channels, fblsec.Direct(phase2="exact"), threads=1),
         }
         seconds = best_times(tasks, rounds=15)
     transcription_draw = seconds["transcription"] / TRANSCRIPTION_DRAWS
@@ -103,15 +103,14 @@ def time_steps_against_antennas():
 def time_large_arrays(draws=16):
     """Compare the time under partial CSI with that under perfect CSI, for a large array."""
     channels = fblsec.OneRing().draw(draws, antennas=128, users=32, eavesdroppers=16)
-    for name, rounds in (("gpi", 7), ("direct", 1)):
-        solve = partial(fblsec.solve, channels, name, threads=1)
-        tasks = {csi: partial(solve, csi=csi) for csi in ("perfect", "partial")}
-        seconds = best_times(tasks, rounds)
-        description = (
-            f"{name} at N=128, K=32, M=16: "
-            f"partial CSI ({seconds['partial'] / draws:.3f} s a draw) over perfect"
-        )
-        print_against_target(description, seconds["partial"] / seconds["perfect"], at_most=15)
+    solve = partial(fblsec.solve, channels, "gpi", threads=1)
+    partial_csi = fblsec.Csi(mode="partial", outage_target=None)
+    seconds = best_times({"perfect": solve, "partial": partial(solve, csi=partial_csi)})
+    description = (
+        "gpi at N=128, K=32, M=16: "
+        f"partial CSI ({seconds['partial'] / draws:.3f} s a draw) over perfect"
+    )
+    print_against_target(description, seconds["partial"] / seconds["perfect"], at_most=15)
 
 
 def run_job_here(*overrides):

@@ -39,7 +39,7 @@ def test_direct_reaches_the_best_known(path):
         (True, "rate_best_with_noise", 0.99),
     ]:
         if best in expected:
-            algorithm = fblsec.Direct(phase2="none", artificial_noise=noise)
+            algorithm = fblsec.Direct(artificial_noise=noise)
             rates = fblsec.solve(batch, algorithm, scenario).sum_secrecy_rates
             assert rates.mean() >= fraction * expected[best].mean()
 
@@ -62,7 +62,7 @@ def test_each_value_beyond_the_paper(path):
     weighted = {"objective": fblsec.Objective(weights=range(1, batch.sizes.users + 1))}
     for name, expected in wider.items():
         kind, _, problem = name.removesuffix("_with_noise").partition("_")
-        direct = fblsec.Direct(phase2="none", artificial_noise=name.endswith("_with_noise"))
+        direct = fblsec.Direct(artificial_noise=name.endswith("_with_noise"))
         options = weighted if problem == "weighted" else BEYOND[problem]
         solution = fblsec.solve(batch, "rzf" if kind == "rzf" else direct, **options)
         values = solution.objective.clipped(solution.secrecy_rates)

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fblsec
 from benchmarks.transcription import rzf, secrecy_rates
 from fblsec.algorithms.phase2 import Phase2Goal, optimal_probabilities
+from fblsec.channels.problem_builder import build_problem
 from tests.problems import channels, problem, transcription
 
 
@@ -42,9 +43,14 @@ def test_joint_equals_algorithm_2_written_out():
 
 @pytest.mark.parametrize("csi", ["perfect", "partial"])
 def test_r_inf_is_default_gpi_at_infinite_blocklength_for_every_algorithm(csi):
-    endless = fblsec.solve(channels(), "gpi", fblsec.Scenario(blocklength=np.inf), csi=csi)
-    in_sight = endless.secrecy_rates if csi == "perfect" else endless.promised_rates
-    for algorithm in (fblsec.Joint(alpha=1), fblsec.Linear(name="mrt", phase2="paper"), "direct"):
+    scenario = fblsec.Scenario(blocklength=np.inf)
+    endless = fblsec.solve(channels(), "gpi", scenario, csi=csi)
+    in_sight = build_problem(channels(), scenario, fblsec.Csi(mode=csi)).rates(endless.precoders)
+    for algorithm in (
+        fblsec.Joint(alpha=1),
+        fblsec.Linear(name="mrt", phase2="paper"),
+        fblsec.Direct(phase2="exact"),
+    ):
         found = fblsec.solve(channels(), algorithm, csi=csi).rate_infinite
         assert_allclose(found, np.maximum(in_sight, 0).sum(axis=1))
 

@@ -9,14 +9,11 @@ from scipy.optimize import minimize
 
 import fblsec
 from benchmarks.transcription import secrecy_rates
+from fblsec.algorithms.mean_power import MeanPowerDirect
+from fblsec.channels.problem_builder import build_problem
 from tests.problems import ALGORITHMS, channels, gaussian, power_of, problem
 
-AT_THE_CAPS = fblsec.Direct(phase2="none")
-
-
-def design_problem_rates(solution):
-    rates = solution.secrecy_rates if solution.promised_rates is None else solution.promised_rates
-    return np.maximum(rates, 0).sum(axis=1)
+AT_THE_CAPS = fblsec.Direct()
 
 
 @settings(max_examples=25)
@@ -27,15 +24,21 @@ def design_problem_rates(solution):
     seed=st.integers(0, 1000),
 )
 def test_never_below_gpi_or_a_baseline_and_noise_never_hurts(sizes, power, csi, seed):
+    """Under partial CSI this holds on mean powers, for the design that uses them."""
     batch, scenario = channels(16, *sizes, seed), fblsec.Scenario(power_dbm=power)
-    direct = design_problem_rates(fblsec.solve(batch, AT_THE_CAPS, scenario, csi=csi))
+    csi = fblsec.Csi(mode=csi, outage_target=None)
+    design_problem = build_problem(batch, scenario, csi)
+
+    def value(algorithm):
+        precoders = fblsec.solve(batch, algorithm, scenario, csi=csi).precoders
+        assert (power_of(precoders) <= 1 + 1e-9).all()
+        return design_problem.value(precoders)
+
+    solver = fblsec.Direct if design_problem.exact else MeanPowerDirect
+    direct = value(solver())
     for name in set(ALGORITHMS) - {"direct", "joint"}:
-        assert (
-            direct >= design_problem_rates(fblsec.solve(batch, name, scenario, csi=csi)) - 1e-7
-        ).all()
-    noisy = fblsec.solve(batch, AT_THE_CAPS.replace(artificial_noise=True), scenario, csi=csi)
-    assert (design_problem_rates(noisy) >= direct - 1e-7).all()
-    assert (power_of(noisy.precoders) <= 1 + 1e-9).all()
+        assert (direct >= value(name) - 1e-7).all()
+    assert (value(solver(artificial_noise=True)) >= direct - 1e-7).all()
 
 
 def test_matches_a_generic_solver_over_every_set_of_users():
@@ -95,7 +98,7 @@ def test_noise_columns_count_as_interference_at_every_receiver():
 @pytest.mark.parametrize("noise", [False, True])
 def test_alternation_raises_the_objective_above_joints(noise):
     batch = channels(32, m=8)
-    direct = fblsec.solve(batch, fblsec.Direct(artificial_noise=noise), curves=True)
+    direct = fblsec.solve(batch, fblsec.Direct(phase2="exact", artificial_noise=noise), curves=True)
     assert np.diff(direct.curves["outer/weighted_objective"], axis=1).min() >= 0
     assert np.diff(direct.curves["inner/sum_secrecy_rate"], axis=1).min() >= -1e-9
     assert (direct.weighted_objective > fblsec.solve(batch, "joint").weighted_objective).all()

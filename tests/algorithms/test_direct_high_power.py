@@ -6,7 +6,7 @@ import scipy.linalg
 
 import fblsec
 
-DIRECT = fblsec.Direct(phase2="none")
+DIRECT = fblsec.Direct()
 
 
 @pytest.mark.parametrize("threat", ["cancelling", "worst"])

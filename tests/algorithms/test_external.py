@@ -105,7 +105,7 @@ def test_wmmse_never_lowers_the_shannon_sum_rate():
 @pytest.mark.parametrize(("name", "phase2"), [("joint", "paper"), ("direct", "exact")])
 def test_a_saved_solution_reads_back_to_the_same_result(tmp_path, suffix, name, phase2):
     batch, scenario = channels(20), fblsec.Scenario(power_dbm=5)
-    first = fblsec.solve(batch, name, scenario)
+    first = fblsec.solve(batch, {"name": name, "phase2": phase2}, scenario)
     first.save(tmp_path / f"solution{suffix}")
     stored = fblsec.Stored(path=tmp_path / f"solution{suffix}", phase2=phase2)
     again = fblsec.solve(batch, stored, scenario)

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fblsec
 from benchmarks.transcription import rzf
+from fblsec.algorithms.mean_power import MeanPowerDirect
 from fblsec.algorithms.starts import INITIAL_NOISE_FRACTION, add_noise_columns, initial_precoders
 from fblsec.channels.problem_builder import build_problem
 from tests.problems import channels, power_of, problem, transcription
@@ -168,7 +169,7 @@ def test_convergence_flag_tells_the_tolerance_from_the_limit():
 
 
 @pytest.mark.parametrize("power_dbm", [20, 55, 150])
-@pytest.mark.parametrize("algorithm", [fblsec.Gpi(), fblsec.Direct(max_iterations=1)])
+@pytest.mark.parametrize("algorithm", [fblsec.Gpi(), MeanPowerDirect(max_iterations=1)])
 def test_summed_covariances_give_the_steps_of_their_rows(monkeypatch, algorithm, power_dbm):
     """At 55 dBm only some draws trust the sum, and at 150 none does."""
     batch = fblsec.OneRing().draw(9, antennas=24, users=3, eavesdroppers=2)

@@ -7,6 +7,7 @@ from fblsec.algorithms.linear import linear_precoders, regularised_zero_forcing,
 from tests.problems import (
     CASES,
     CSI_MODES,
+    THREATS,
     channels,
     gaussian,
     needs_cases,
@@ -99,3 +100,59 @@ def test_null_space_noise_has_its_power_fraction_and_reaches_no_user(plain):
     assert_allclose(loud[..., 3:] @ loud[..., 3:].conj().mT, 0.4 / 5 * null, atol=1e-12)
     with pytest.raises(fblsec.InputError, match="noise_share: K=4 users on N=4 antennas leave no"):
         fblsec.solve(channels(n=4), plain.replace(noise_share=0.1))
+
+
+FIXED_WEIGHTS = (0, 1e-4, 1e-2, 1)
+
+
+def test_secure_rzf_beats_rzf_with_more_eavesdroppers_than_it_can_null():
+    batch, scenario = fblsec.OneRing().draw(300, eavesdroppers=8), fblsec.Scenario(power_dbm=40)
+    secure, rzf = (fblsec.solve(batch, name, scenario) for name in ("secure_rzf", "rzf"))
+    assert (secure.sum_secrecy_rates >= rzf.sum_secrecy_rates - 1e-9).all()
+    assert secure.sum_secrecy_rates.mean() == pytest.approx(48.5, abs=0.3)
+
+
+@pytest.mark.parametrize("threat", THREATS)
+@pytest.mark.parametrize(
+    ("objective", "constraint", "noise_share"),
+    [("sum", "total", 0.3), ("max_min", "total", 0), ("sum", "per_antenna", 0)],
+)
+def test_secure_rzf_chooses_the_best_weight_for_the_jobs_problem(
+    threat, objective, constraint, noise_share
+):
+    batch, scenario = channels(16), fblsec.Scenario(power_constraint=constraint)
+
+    def values(weight):
+        algorithm = fblsec.SecureRzf(eavesdropper_weight=weight, noise_share=noise_share)
+        solution = fblsec.solve(batch, algorithm, scenario, threat=threat, objective=objective)
+        return solution.objective.combine_clipped(solution.secrecy_rates)
+
+    assert (values(None) >= np.max([values(w) for w in FIXED_WEIGHTS], axis=0) - 1e-9).all()
+
+
+@pytest.mark.parametrize("csi", ["partial", "estimated"])
+@pytest.mark.parametrize("threat", THREATS)
+@pytest.mark.parametrize("power_dbm", [0, 50])
+def test_secure_rzf_promises_as_much_as_with_any_fixed_weight(csi, threat, power_dbm):
+    batch, scenario = channels(12), fblsec.Scenario(power_dbm=power_dbm)
+
+    def promised(weight):
+        algorithm = fblsec.SecureRzf(eavesdropper_weight=weight)
+        solution = fblsec.solve(batch, algorithm, scenario, csi=CSI_MODES[csi], threat=threat)
+        return solution.summary()["promised_sum_secrecy_rate"]
+
+    assert promised(None) >= 0.99 * max(map(promised, FIXED_WEIGHTS))
+
+
+def test_secure_rzf_chooses_without_the_true_threat_or_the_true_channels():
+    batch = channels(8)
+    misled = fblsec.Threat(cancelling=True, assumed="paper")
+    expected = fblsec.solve(batch, "secure_rzf").precoders
+    assert np.array_equal(fblsec.solve(batch, "secure_rzf", threat=misled).precoders, expected)
+
+    def precoders(eavesdroppers):
+        covariances = batch.eavesdropper_covariances
+        known = fblsec.Channels(batch.users, eavesdroppers, eavesdropper_covariances=covariances)
+        return fblsec.solve(known, "secure_rzf", csi="partial", threat="worst").precoders
+
+    assert np.array_equal(precoders(batch.eavesdroppers), precoders(batch.eavesdroppers[::-1]))

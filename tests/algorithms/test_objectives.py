@@ -9,11 +9,12 @@ from scipy.optimize import minimize
 from scipy.stats import norm
 
 import fblsec
+from fblsec.algorithms.mean_power import MeanPowerDirect
 from fblsec.algorithms.phase2 import Phase2Goal, optimal_probabilities
 from fblsec.model.problem import Sinrs
 from tests.problems import CSI_MODES, THREATS, channels, wider_problem
 
-DIRECT = fblsec.Direct(phase2="none")
+DIRECT = fblsec.Direct()
 LIMITED = fblsec.Scenario(power_constraint="per_antenna")
 
 
@@ -93,14 +94,12 @@ def test_everything_combines(name, threat, csi):
     batch, objective = channels(4, n=6, k=3, m=2), fblsec.Objective(name=name, weights=[1, 2, 3])
     options = {"threat": threat, "csi": CSI_MODES[csi], "objective": objective}
     design_problem = wider_problem(batch, threat, csi, objective, power_constraint="per_antenna")
-    noisy = DIRECT.replace(artificial_noise=True)
-    found = [
-        fblsec.solve(batch, each, LIMITED, **options) for each in (noisy, DIRECT, "gpi", "rzf")
-    ]
+    algorithms = (MeanPowerDirect(artificial_noise=True), MeanPowerDirect(), "gpi", "rzf")
+    found = [fblsec.solve(batch, each, LIMITED, **options) for each in algorithms]
     values = [design_problem.value(each.precoders) for each in found]
     assert (values[0] >= values[1] - 1e-9).all()
     assert (values[1] >= np.maximum(*values[2:]) - 1e-9).all()
-    lowered = fblsec.solve(batch, "direct", LIMITED, **options)
+    lowered = fblsec.solve(batch, fblsec.Direct(phase2="exact", samples=256), LIMITED, **options)
     for each in (*found, lowered):
         assert (np.abs(each.precoders) ** 2).sum(axis=2).max() <= (1 + 1e-12) / 6
     assert (lowered.error_probabilities[lowered.rate_infinite > 0.1] < 1e-7).all()
@@ -112,7 +111,7 @@ def test_everything_combines(name, threat, csi):
 def test_r_inf_beyond_the_papers_problem_is_directs_objective_for_every_algorithm(options):
     scenario = options.get("scenario", fblsec.Scenario()).replace(blocklength=np.inf)
     endless = fblsec.solve(channels(), DIRECT, **options | {"scenario": scenario})
-    for algorithm in ("joint", "direct", fblsec.Linear(phase2="exact")):
+    for algorithm in ("joint", fblsec.Direct(phase2="exact"), fblsec.Linear(phase2="exact")):
         found = fblsec.solve(channels(), algorithm, **options).rate_infinite
         assert_allclose(found, endless.objective.combine_clipped(endless.secrecy_rates))
 

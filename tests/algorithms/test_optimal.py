@@ -90,7 +90,7 @@ def test_no_algorithm_exceeds_the_bound(users):
             rival = fblsec.solve(batch, algorithm, scenario).table()
             assert (rival["sum_secrecy_rate_at_caps"] <= best.upper_bounds).all(), name
             assert (rival["sum_secrecy_rate"] <= best.upper_bounds).all(), name
-        direct = fblsec.solve(batch, fblsec.Direct(phase2="none"), scenario)
+        direct = fblsec.solve(batch, fblsec.Direct(), scenario)
         assert (best.sum_secrecy_rates >= direct.sum_secrecy_rates - 1e-9).all()
 
 

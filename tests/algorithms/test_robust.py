@@ -1,4 +1,4 @@
-"""`robust`: reference values, known designs, its gradient, and what it may know."""
+"""`direct` and `robust` on samples: reference values, the gradient, and what they may know."""
 
 from pathlib import Path
 
@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fblsec
+from fblsec.algorithms.mean_power import MeanPowerDirect
 from fblsec.algorithms.robust.kernels.ascent import run_ascent
 from fblsec.algorithms.robust.preconditioner import Preconditioner
 from fblsec.algorithms.robust.sampled_problem import SampledProblem, Smoothing
@@ -156,13 +157,75 @@ def test_a_draw_does_not_depend_on_threads_or_on_other_draws():
     assert np.array_equal(together.precoders[9:10], alone.precoders)
 
 
+@pytest.mark.parametrize("csi", ["perfect", "partial"])
 @pytest.mark.parametrize("phase2", ["none", "exact"])
-def test_with_exact_links_it_is_direct_with_noise(phase2):
-    channels = fblsec.OneRing().draw(10)
-    robust = fblsec.solve(channels, fblsec.Robust(phase2=phase2), threat="cancelling")
-    algorithm = fblsec.Direct(phase2=phase2, artificial_noise=True)
-    direct = fblsec.solve(channels, algorithm, threat="cancelling")
+@pytest.mark.parametrize("noise", [False, True])
+def test_the_presets_differ_only_in_the_noise(noise, phase2, csi):
+    channels = fblsec.OneRing().draw(3)
+    robust, direct = (
+        fblsec.solve(
+            channels, preset(phase2=phase2, artificial_noise=noise), csi=csi, threat="cancelling"
+        )
+        for preset in (fblsec.Robust, fblsec.Direct)
+    )
     assert np.array_equal(robust.secrecy_rates, direct.secrecy_rates)
+    assert (direct.precoders.shape[2] > 4) == noise
+    assert fblsec.Robust().artificial_noise
+    assert not fblsec.Direct().artificial_noise
+
+
+def test_direct_designs_on_the_distribution_of_colluding_eavesdroppers():
+    channels = fblsec.OneRing().draw(32)
+
+    def promised(algorithm):
+        solution = fblsec.solve(channels, algorithm, csi="partial", threat="colluding")
+        return solution.summary()["promised_sum_secrecy_rate"]
+
+    assert promised("direct") == pytest.approx(9.04, abs=0.1)
+    assert promised(MeanPowerDirect()) == pytest.approx(3.35, abs=0.1)
+
+
+@pytest.mark.parametrize("preset", [fblsec.Direct(), fblsec.Robust()], ids=["direct", "robust"])
+@pytest.mark.parametrize(("error_db", "threat"), [(-10, "paper"), (-30, "colluding")])
+def test_the_design_on_mean_powers_is_not_clearly_better_in_any_draw(preset, error_db, threat):
+    channels = fblsec.OneRing().draw(16)
+    csi = fblsec.Csi(mode="estimated", user_error_db=error_db)
+
+    def promised(algorithm):
+        scenario = fblsec.Scenario(power_dbm=60)
+        solution = fblsec.solve(channels, algorithm, scenario, csi=csi, threat=threat)
+        return np.maximum(solution.promised_rates, 0).sum(axis=1)
+
+    sampled = promised(preset)
+    for noise in {False, preset.artificial_noise}:
+        # The margin allows for the sampling error of a promise.
+        assert (sampled >= promised(MeanPowerDirect(artificial_noise=noise)) - 0.2).all()
+
+
+@pytest.mark.parametrize("preset", [fblsec.Direct, fblsec.Robust])
+@pytest.mark.parametrize("csi", [PARTIAL, ESTIMATED], ids=["partial", "estimated"])
+def test_phase_2_lowers_the_probabilities_of_the_design_at_the_caps(preset, csi):
+    channels = fblsec.OneRing().draw(4)
+    at_caps, lowered = (
+        fblsec.solve(channels, preset(samples=256, phase2=phase2), csi=csi, threat="colluding")
+        for phase2 in ("none", "exact")
+    )
+    assert np.array_equal(lowered.precoders, at_caps.precoders)
+    assert lowered.error_probabilities.max() < 1e-8
+    assert lowered.leakages.max() < 1e-8
+    rates = [each.summary()["promised_sum_secrecy_rate"] for each in (at_caps, lowered)]
+    assert 0.8 * rates[0] < rates[1] < rates[0]
+
+
+@pytest.mark.parametrize("csi", ["perfect", "partial"])
+@pytest.mark.parametrize("setting", [{"tolerance": 1}, {"max_iterations": 1}, {"alpha": 1}])
+def test_each_setting_acts_on_exact_links_and_on_samples(setting, csi):
+    channels = fblsec.OneRing().draw(2)
+    usual, changed = (
+        fblsec.solve(channels, algorithm, csi=csi, threat="cancelling").precoders
+        for algorithm in (QUICK, QUICK.replace(**setting))
+    )
+    assert not np.allclose(usual, changed)
 
 
 @pytest.mark.parametrize("seed", range(24))

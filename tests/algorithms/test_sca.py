@@ -59,7 +59,7 @@ def test_the_rate_never_falls_and_matches_direct(n, k, m, scenario):
     assert (np.diff(curve) >= 0).all()
     assert curve[:, -1] == pytest.approx(solution.sum_secrecy_rates, abs=1e-8)
     assert (power_of(solution.precoders) <= 1 + 1e-12).all()
-    direct = fblsec.solve(batch, fblsec.Direct(phase2="none"), scenario)
+    direct = fblsec.solve(batch, fblsec.Direct(), scenario)
     assert (solution.sum_secrecy_rates >= 0.99 * direct.sum_secrecy_rates).all()
     assert solution.converged.all()
 
