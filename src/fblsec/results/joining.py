@@ -8,7 +8,7 @@ from typing import Any
 
 from fblsec.evaluation.metric_names import HEADLINE
 from fblsec.results.job_result import JobResult
-from fblsec.results.job_settings import is_file_hash
+from fblsec.results.job_settings import RESOLVED_TUNING, is_file_hash
 from fblsec.results.table import SHORT_ID, ResultsTable, Warn
 from fblsec.support.errors import InputError
 from fblsec.support.keys import Role
@@ -200,9 +200,8 @@ def _with_varied_keys_as_overrides(jobs: list[JobResult]) -> list[JobResult]:
 
     The sweeps may have set the same key in different ways, such as by a group's file or directly.
     """
-    varied = [
-        key for key in _keys_that_affect_results(jobs) if len(_relevant_values(jobs, key)) > 1
-    ]
+    keys = [key for key in _keys_that_affect_results(jobs) if not is_under(key, *RESOLVED_TUNING)]
+    varied = [key for key in keys if len(_relevant_values(jobs, key)) > 1]
     if "channel.sha256" in varied and len(_relevant_values(jobs, "channel.path")) > 1:
         varied[varied.index("channel.sha256")] = "channel.path"  # which is easier to read
 
