@@ -113,7 +113,7 @@ def _run_store_command(options: argparse.Namespace) -> int:
             from fblsec.cli.commands.report import report
 
             across = [key for key in options.across.split(",") if key]
-            return report(location, options.names, across, options.out)
+            return report(location, options.names, across, options.out, options.with_files)
         case "show":
             from fblsec.cli.commands.show import show
 

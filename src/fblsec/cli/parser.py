@@ -218,6 +218,12 @@ def _add_report_arguments(parser: argparse.ArgumentParser) -> None:
         help="the keys in which the joined results are allowed to differ",
     )
     parser.add_argument(
+        "--with-files",
+        action="store_true",
+        help="show your text options, and copy your code, your config files and up to 50 MB of "
+        "data files into rerun/",
+    )
+    parser.add_argument(
         "--out", type=Path, metavar="FOLDER", help="where to write (default: reports/NAME-ID)"
     )
 

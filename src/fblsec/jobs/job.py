@@ -9,6 +9,7 @@ from fblsec.jobs.config import Config
 from fblsec.results.job_settings import JobSettings
 from fblsec.support.config_text import format_override
 from fblsec.support.errors import InputError
+from fblsec.support.passwords import scrub
 from fblsec.support.shell import shell_line
 from fblsec.tracking.provenance import version_tags
 from fblsec.tracking.tags import CAVEATS, COMMAND, KIND
@@ -45,7 +46,7 @@ class Job:
         with suppress(InputError):  # a job that cannot start records the cause of that instead
             caveats = self.config.caveats()
             if caveats:
-                tags[CAVEATS] = "\n".join(caveats)
+                tags[CAVEATS] = scrub("\n".join(caveats))
         if self.sweep:
             tags |= self.sweep.tags()
         return tags

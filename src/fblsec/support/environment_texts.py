@@ -9,7 +9,9 @@ import hashlib
 import json
 import os
 import re
+from fnmatch import fnmatch
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
@@ -96,3 +98,23 @@ def _remembered() -> dict[str, str]:
 def forget_texts() -> None:
     """Forget the texts of an earlier command of this process."""
     os.environ.pop(_REMEMBERED_VARIABLE, None)
+
+
+def with_interpolated_code_folder(path: str) -> str:
+    """Return the path of a source file, with the folder that a variable has named as its stand-in.
+
+    Only the variables in a reference such as `${oc.env:CODE}/own.py:precode` count. A folder below
+    the working folder is known without them.
+    """
+    for stand_in, text in _remembered().items():
+        folder = Path(text.rpartition(".py:")[0]).parent
+        is_outside = folder.is_absolute() and not folder.is_relative_to(Path.cwd())
+        if is_outside and Path(path).is_relative_to(folder):
+            return f"the folder of {stand_in}/{Path(path).relative_to(folder).as_posix()}"
+    return path
+
+
+def is_named_by_variable(path: str) -> bool:
+    """Return whether a remembered text names a file: as its path, its folder or a pattern."""
+    texts = map(os.path.expanduser, _remembered().values())
+    return any(Path(path).is_relative_to(text) or fnmatch(path, text) for text in texts)

@@ -7,6 +7,7 @@ from dataclasses import fields
 
 import pandas as pd
 
+from fblsec.evaluation.dependence import clusters_of
 from fblsec.evaluation.metric_names import IDLE, RATE_BOUND
 from fblsec.evaluation.solution import Solution
 from fblsec.results.file_names import DRAWS
@@ -161,6 +162,7 @@ def load_solution(
     return Solution(
         draws=table["draw"],
         curves={},
+        clusters=clusters_of(table),
         metrics={name: table[name].astype(float) for name in job.settings.user_metrics},
         objective=job.settings.objective,
         **arrays,

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from fblsec.files.csv_tables import read_table
-from fblsec.results.file_names import SOLUTION, SOURCES, SUMMARY
+from fblsec.results.file_names import SOLUTION, SUMMARY
 from fblsec.support.errors import explain_read_errors
+from fblsec.tracking.sources import read_sources
 from fblsec.tracking.store import Store
 
 
@@ -35,9 +36,7 @@ class RunFiles:
 
     def sources(self) -> dict[str, Any] | None:
         """Return the content of `sources.json`, or None if the run has no such file."""
-        if not self._store.has_artifact(self._run_id, SOURCES):
-            return None
-        return self._store.read_json(self._run_id, SOURCES)
+        return read_sources(self._store, self._run_id)
 
     def arrays(self, *names: str) -> dict[str, np.ndarray]:
         """Return those of the named arrays that `solution.npz` holds."""

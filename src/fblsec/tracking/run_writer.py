@@ -4,6 +4,7 @@ import json
 import math
 import os
 import re
+import tempfile
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -15,6 +16,7 @@ from typing import Any, NamedTuple
 
 from mlflow.entities import Metric, Param, Run, RunTag
 
+from fblsec.results.file_names import SOURCES
 from fblsec.support.config_text import format_value
 from fblsec.support.errors import InputError, StoreError
 from fblsec.support.passwords import scrub
@@ -23,6 +25,7 @@ from fblsec.support.writing import atomic_copy, run_in_threads
 from fblsec.tracking.background import write_soon
 from fblsec.tracking.liveness import heartbeat, sending_heartbeats
 from fblsec.tracking.provenance import digest
+from fblsec.tracking.sources import keep_contents_local
 from fblsec.tracking.store import Store
 from fblsec.tracking.tags import (
     CAUSE,
@@ -168,20 +171,27 @@ class RunWriter:
             return len(self.store.client.get_metric_history(self.run_id, metric))
 
     def attach(self, files: Iterable[Path]) -> None:
-        """Copy files into the run's artifacts."""
+        """Copy files into the run's artifacts. The user's source never leaves the local disk."""
         with self.store.errors():
             if self.store.location.mlflow:
                 for path in files:
-                    self.store.client.log_artifact(self.run_id, os.fspath(path))
+                    self._upload(path)
                 return
             with self.store.artifact(self.run_id) as folder:
                 folder.mkdir(parents=True, exist_ok=True)
                 run_in_threads([partial(atomic_copy, path, folder / path.name) for path in files])
 
+    def _upload(self, path: Path) -> None:
+        """Hand one file to MLflow, which may send it to another machine."""
+        with tempfile.TemporaryDirectory() as folder:
+            if path.name == SOURCES:
+                path = keep_contents_local(self.store, self.run_id, path, Path(folder))
+            self.store.client.log_artifact(self.run_id, os.fspath(path))
+
     def end(self, status: str = "FINISHED", cause: str = "") -> None:
         """End the run with MLflow's status FINISHED, FAILED or KILLED, and the cause if given."""
         if cause:
-            self.tag({CAUSE: cause})
+            self.tag({CAUSE: scrub(cause)})
         with self.store.errors():
             self.store.client.set_terminated(self.run_id, status)
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from fblsec.jobs.progress import say
 from fblsec.results.table import ResultsTable
@@ -11,6 +12,9 @@ from fblsec.tracking.loading import read_joined
 from fblsec.tracking.location import Location
 from fblsec.tracking.run_lookup import has_run
 from fblsec.tracking.store import Store
+
+if TYPE_CHECKING:
+    from fblsec.reporting.rerun.contents import Contents
 
 # The name of the default folder has the start of the id of the first few joined results.
 _ID_LENGTH = 6
@@ -25,19 +29,23 @@ def _names_a_run(location: Location, name: str) -> bool:
         return False
 
 
-def report(location: Location, arguments: list[str], across: list[str], out: Path | None) -> int:
+def report(
+    location: Location, arguments: list[str], across: list[str], out: Path | None, with_files: bool
+) -> int:
     """Write a report, print the path of its page, and return the exit code.
 
     Args:
         arguments: the names or ids of the results, and settings as `KEY=VALUE`.
         across: the keys in which joined results may differ.
         out: the folder to write, or None for one under `reports/`.
+        with_files: whether the report may hold the user's files and text options.
     """
     from fblsec.cli.hydra_app.report_arguments import split_names_and_settings
     from fblsec.reporting.page import slug
     from fblsec.reporting.report import write_report
     from fblsec.reporting.rerun.folder import README, write_rerun
     from fblsec.reporting.settings import Request
+    from fblsec.reporting.withheld_options import WithheldOptions
 
     arguments, primary_metric = _take_primary_metric(arguments)
     names, settings = split_names_and_settings(arguments, partial(_names_a_run, location))
@@ -53,22 +61,47 @@ def report(location: Location, arguments: list[str], across: list[str], out: Pat
     results = read_joined(Store(location, create=False), names, across, warn)
     if primary_metric is not None:
         results = results.with_primary_metric(primary_metric)
+    stored_results = results
+    typed_settings = [argument for argument in arguments if argument not in names]
+    withheld = None if with_files else WithheldOptions(results)
+    if withheld:
+        results = withheld.results(results)
+        typed_settings = list(map(withheld.in_report_argument, typed_settings))
+        _, settings = split_names_and_settings(typed_settings)
+        page_warnings = list(map(withheld.in_message, page_warnings))
     short_ids = [source.run_id[:_ID_LENGTH] for source in results.sources[:_MAX_IDS]]
     folder = out or Path("reports", "-".join([slug(results.name), *short_ids]))
     request = Request.from_stored(results.report_settings, settings)
     page = write_report(results, folder, request, page_warnings, files=[README])
-    typed_settings = [argument for argument in arguments if argument not in names]
     if primary_metric is not None:
         typed_settings.append(f"primary_metric={primary_metric}")
     if across:
         typed_settings += ["--across", ",".join(across)]
-    if write_rerun(results, folder, typed_settings, request.settings.style):
-        say(f"note: these results cannot be repeated by one command alone; see {folder / README}")
+    contents = write_rerun(stored_results, folder, typed_settings, request.settings.style, withheld)
+    _describe_rerun(contents, folder / README)
     _warn_of_missing_results(results)
     for text in request.warnings:
         say(f"warning: {text}")
     print(f"{results.name}: {page}")
     return 0
+
+
+def _describe_rerun(contents: "Contents", readme: Path) -> None:
+    """List the user's files that were copied, and say what the report leaves out."""
+    for path in contents.copies:
+        print(f"copied: {readme.parent / path}")
+    if contents.withheld:
+        left_out = ["your files"] if contents.files else []
+        left_out += [f"the text of {key}" for key in contents.withheld.keys]
+        if left_out:
+            say(f"note: the report leaves out {', '.join(left_out)}; --with-files includes them")
+    else:
+        for path, file in contents.missing.items():
+            print(f"not copied: {path} ({file.why_missing})")
+        for file in contents.files_of_variables:
+            print(f"not copied: {file.original} (an environment variable gives its path)")
+    if contents.limits or (contents.variables and not contents.withheld):
+        say(f"note: these results cannot be repeated by one command alone; see {readme}")
 
 
 def _warn_of_missing_results(results: ResultsTable) -> None:

@@ -190,7 +190,7 @@ class _Concealer:
             stand_in = stand_in.replace(_marker(number), interpolation_of(name))
         if with_real_texts(stand_in) != real:  # it was computed from the variables, or decoded
             stand_in = f"{place} from {' '.join(map(interpolation_of, self.names))}"
-            remember(stand_in, real)
+        remember(stand_in, real)
         return stand_in
 
 
