@@ -23,5 +23,6 @@ split:  # choose the links at random, instead of listing them
 antennas: null  # the indices of the antennas to use, counted from 0; null: all
 conjugate: false  # true: the file's rows are h^H
 gain_offset_db: 0  # added to every power gain
-estimate_covariances: false
+estimate_covariances: false  # true: each link's mean of h h^H over all stored draws
 draws: null  # use only the first draws; a pool of links or covariances can give any number
+confirm: []  # the reading is right in spite of these signs: scale, real, paths

@@ -17,6 +17,7 @@ from fblsec.support.version import __version__ as __version__
 if TYPE_CHECKING:
     from fblsec.algorithms.custom import Custom as Custom
     from fblsec.algorithms.direct import Direct as Direct
+    from fblsec.algorithms.direct import Robust as Robust
     from fblsec.algorithms.from_file import Stored as Stored
     from fblsec.algorithms.gpi import FblSeMax as FblSeMax
     from fblsec.algorithms.gpi import Gpi as Gpi
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     from fblsec.algorithms.linear import Linear as Linear
     from fblsec.algorithms.linear import SecureRzf as SecureRzf
     from fblsec.algorithms.optimal.algorithm import Optimal as Optimal
-    from fblsec.algorithms.robust.algorithm import Robust as Robust
     from fblsec.algorithms.sca import Sca as Sca
     from fblsec.channels.batch import Channels as Channels
     from fblsec.channels.custom import CustomChannel as CustomChannel
@@ -66,7 +66,7 @@ _MODULES = {
     "Linear": "algorithms.linear",
     "SecureRzf": "algorithms.linear",
     "Optimal": "algorithms.optimal.algorithm",
-    "Robust": "algorithms.robust.algorithm",
+    "Robust": "algorithms.direct",
     "Sca": "algorithms.sca",
     "Channels": "channels.batch",
     "CustomChannel": "channels.custom",

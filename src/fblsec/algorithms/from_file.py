@@ -2,35 +2,41 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from fblsec.algorithms.base import Algorithm, Design
 from fblsec.algorithms.precoder_checks import validate_precoders
-from fblsec.channels.batch import Sizes
+from fblsec.channels.batch import ChannelSource, Sizes
+from fblsec.channels.problem_builder import build_design_and_true_problems
 from fblsec.files.arranged_arrays import Arranged, arrange
 from fblsec.files.array_selection import FileSet, Name, NameSetting, referenced_files
 from fblsec.files.axes import Axes, AxesSetting
 from fblsec.files.channels.axis_orders import possible_orders
 from fblsec.files.channels.candidates import find_candidates
-from fblsec.files.channels.caveats import HOW_TO_READ_PARTS
 from fblsec.files.channels.descriptions import shell_overrides
+from fblsec.files.channels.doubts import HOW_TO_READ_PARTS
+from fblsec.files.channels.fields import single_value_as_tuple
 from fblsec.files.lazy_array import describe_arrays
 from fblsec.files.paths import cache_key_of_files
+from fblsec.model.conditions import Conditions
 from fblsec.model.problem import PAPER_ASSUMPTIONS, Problem
+from fblsec.model.scenario import Csi
 from fblsec.support.arrays import ComplexArray
 from fblsec.support.errors import InputError
-from fblsec.support.keys import KeySpec
+from fblsec.support.keys import KeySpec, Role
 from fblsec.support.settings import FilePath
 
 _STANDARD_NAME = "precoders"
 _STANDARD_AXES: Axes = ("draw", "antenna", "link")  # of an array with that name
 _MAX_SUGGESTIONS = 3
 _MAX_ARRAYS_TRIED = 3
-# There is a warning if the conjugates score more than `factor * score + margin`.
+_CHECKED_DRAWS = 64  # the precoders are compared with the channels on this many draws
+# A job stops if the conjugates score more than `factor * score + margin`.
 _CONJUGATE_FACTOR = 1.2
 _CONJUGATE_MARGIN = 0.05  # bit/s/Hz
 
@@ -48,6 +54,7 @@ class Stored(Algorithm):
         power: what the stored `tr(F F^H)` means. With `budget` it is a fraction of the power
             budget, and with `watts` a power in watts. With `scaled` it has no meaning, and each
             draw is scaled to use the whole budget.
+        confirm: the signs of a misread file in spite of which the reading is right.
 
     Examples:
         >>> import tempfile, fblsec
@@ -64,6 +71,11 @@ class Stored(Algorithm):
     axes: AxesSetting = None
     conjugate: bool = False
     power: Literal["budget", "watts", "scaled"] = "budget"
+    confirm: Annotated[
+        tuple[Literal["conjugate", "real"], ...],
+        BeforeValidator(single_value_as_tuple),
+        KeySpec(role=Role.EXECUTION, searchable=False),
+    ] = Field(default=(), description="a list of any of conjugate and real")
 
     designs_for: ClassVar[frozenset[str]] = frozenset(PAPER_ASSUMPTIONS)
 
@@ -87,29 +99,37 @@ class Stored(Algorithm):
         """Return the files at `path`, and any other file that `variable` refers to."""
         return referenced_files(self.path, self.variable)
 
-    def doubts(self, problem: Problem) -> list[str]:
-        """Return warnings if the draws of `problem` suggest that the file is read wrongly.
+    def require_confirmed(self, source: ChannelSource, conditions: Conditions) -> None:
+        """Raise an error if the first draws suggest that the file is misread.
 
-        The signs are that the conjugates of the precoders score much higher, or that the
-        precoders are real although the channels are complex.
+        The signs are that the precoders are real although the channels are complex, or that their
+        conjugates score much higher.
         """
-        precoders = self.design(problem).precoders
-        warnings = []
+        channels = source.read(0, min(source.sizes.draws, _CHECKED_DRAWS))
+        try:
+            _, problem = build_design_and_true_problems(channels, replace(conditions, csi=Csi()), 0)
+            precoders = self.design(problem).precoders
+        except InputError:  # the job gets the same error, and reports it
+            return
+        if problem.users.imag.any() and precoders.any() and not precoders.imag.any():
+            doubt = f"all precoders in {self.path} are real, but the channels are complex"
+            self._raise_unless_confirmed("real", f"{doubt}. {HOW_TO_READ_PARTS}")
         score = problem.value(precoders).mean()
         conjugate_score = problem.value(precoders.conj()).mean()
         if conjugate_score > _CONJUGATE_FACTOR * score + _CONJUGATE_MARGIN:
             override = shell_overrides("algorithm", {"conjugate": not self.conjugate})
-            warnings.append(
+            self._raise_unless_confirmed(
+                "conjugate",
                 f"the conjugates of the precoders in {self.path} score {conjugate_score:.2f} "
                 f"bit/s/Hz against {score:.2f}, on the first {len(problem)} draws. Link j receives "
-                f"h_j^H x here; if they were designed for the other convention, give {override}"
+                f"h_j^H x here; if they were designed for the other convention, give {override}",
             )
-        if problem.users.imag.any() and precoders.any() and not precoders.imag.any():
-            warnings.append(
-                f"all precoders in {self.path} are real, but the channels are complex. "
-                + HOW_TO_READ_PARTS
-            )
-        return warnings
+
+    def _raise_unless_confirmed(self, sign: str, doubt: str) -> None:
+        """Raise an error that states the doubt, unless `confirm` names its sign."""
+        if sign not in self.confirm:
+            override = shell_overrides("algorithm", {"confirm": [*self.confirm, sign]})
+            raise InputError(f"{doubt} ; if the reading is right, give {override}")
 
     def design(self, problem: Problem, monitor: Problem | None = None) -> Design:
         """Read the precoders of the problem's draws, and check that they are within the budget."""

@@ -14,6 +14,7 @@ from fblsec.channels.array_checks import (
     require_covariances,
     require_finite,
 )
+from fblsec.model.scenario import Scenario
 from fblsec.support.arrays import ComplexArray, RealArray
 from fblsec.support.errors import InputError
 from fblsec.support.limits import MAX_ANTENNAS, MAX_DRAWS, MAX_LINKS
@@ -101,6 +102,8 @@ class Channels:
         eavesdropper_error_covariances: (draws, M, N, N), the same for the eavesdroppers.
         model: a function `model(role, start, stop)` that computes the covariances of the draws
             `start` to `stop`, if they are not stored.
+        check_use: set by `ChannelFile.load`. `solve` and `score` call it with their scenario, and
+            it raises an error if the file then seems to be misread.
 
     Examples:
         >>> import numpy as np, fblsec
@@ -121,6 +124,7 @@ class Channels:
     eavesdropper_estimates: ComplexArray | None
     eavesdropper_error_covariances: ComplexArray | None
     model: Callable[[str, int, int], ComplexArray] | None
+    check_use: Callable[[Scenario], None] | None
 
     def __init__(
         self,
@@ -139,6 +143,7 @@ class Channels:
         eavesdropper_estimates: ArrayLike | None = None,
         eavesdropper_error_covariances: ArrayLike | None = None,
         model: Callable[[str, int, int], ComplexArray] | None = None,
+        check_use: Callable[[Scenario], None] | None = None,
     ) -> None:
         """Check the arrays, and store each with an axis of draws."""
         h = as_batch(users, "users", ("K", "N"))
@@ -162,6 +167,7 @@ class Channels:
             "user_error_covariances": user_error_covariances,
             "first_draw": first_draw,
             "model": model,
+            "check_use": check_use,
         }
         for name, (role, _) in CSI_ARRAYS.items():
             if fields[name] is not None:
@@ -262,6 +268,7 @@ class Channels:
             **arrays,
             array_positions=self.array_positions,
             model=self.model,
+            check_use=self.check_use,
             first_draw=first_draw,
             check=False,
         )

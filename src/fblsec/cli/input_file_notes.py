@@ -1,58 +1,76 @@
-"""Before the first job, describe the user's channel and precoder files and warn about problems."""
+"""Before the first job, check the user's input as a whole, and describe the files that are read."""
 
 from fblsec.algorithms.from_file import Stored
+from fblsec.channels.estimation import require_estimation_error
 from fblsec.files.channels.descriptions import describe_sizes
 from fblsec.files.channels.settings import ChannelFile
-from fblsec.files.channels.survey import PLAUSIBLE_SNR_DB, describe_snrs
+from fblsec.files.channels.survey import describe_snrs
 from fblsec.jobs.config import Config
 from fblsec.jobs.progress import say
+from fblsec.model.scenario import Scenario
 from fblsec.support.errors import InputError
-
-_CHECKED_DRAWS = 64  # stored precoders are compared with the channels on this many draws
 
 
 def print_input_notes(configs: list[Config]) -> None:
-    """Print the notes on the channels and stored precoders of some jobs, each line only once."""
+    """Raise an error if the input of a command's jobs is in doubt, or else describe its files."""
+    _require_an_estimation_error(configs)
+    _require_plausible_channels(configs)
     lines = []
     for config in configs:
         if isinstance(config.channel, ChannelFile):
             lines += _describe_channel_file(config, config.channel)
-        lines += [f"warning: {caveat}" for caveat in config.caveats()]
-    # For each precoder file, only the first job that has any warnings is reported.
-    warned_about: set[Stored] = set()
-    for config in configs:
-        algorithm = config.algorithm
-        if isinstance(algorithm, Stored) and algorithm not in warned_about:
-            warnings = _precoder_file_warnings(config, algorithm)
-            if warnings:
-                warned_about.add(algorithm)
-            lines += [f"warning: {warning}" for warning in warnings]
+        lines += [f"note: {caveat}" for caveat in config.caveats()]
+        if isinstance(config.algorithm, Stored):
+            lines += _check_precoder_file(config, config.algorithm)
     for line in dict.fromkeys(lines):
         say(line)
 
 
+def _require_an_estimation_error(configs: list[Config]) -> None:
+    """Raise an error if there are jobs with estimated CSI, and none has an estimation error."""
+    errors = []
+    for config in configs:
+        if config.csi.mode != "estimated":
+            continue
+        varied_keys = [*config.varied_keys(), *config.varied_followers()]
+        if any(key.startswith("csi.") and key != "csi.outage_target" for key in varied_keys):
+            return
+        try:
+            require_estimation_error(config.open_channels(), config.csi)
+        except InputError as error:
+            errors.append(error)
+        else:
+            return
+    if errors:
+        raise errors[0]
+
+
+def _require_plausible_channels(configs: list[Config]) -> None:
+    """Check each channel file at the middle SNR of its jobs, so that no end of a sweep matters."""
+    jobs_by_file: dict[ChannelFile, list[Config]] = {}
+    for config in configs:
+        if isinstance(config.channel, ChannelFile):
+            jobs_by_file.setdefault(config.channel, []).append(config)
+    for channel, jobs in jobs_by_file.items():
+        scenarios = sorted(map(_middle_scenario, jobs), key=lambda scenario: scenario.user_snr)
+        channel.use_check(*jobs[0].needs[:2]).raise_doubt(scenarios[(len(jobs) - 1) // 2])
+
+
+def _middle_scenario(config: Config) -> Scenario:
+    """Return a job's scenario; for a plan of the power, that in the middle of its range."""
+    plan = config.plan
+    if plan and plan.variable == "power_dbm":
+        return config.system.replace(power_dbm=(plan.low + plan.high) / 2)
+    return config.system
+
+
 def _describe_channel_file(config: Config, channel: ChannelFile) -> list[str]:
-    """Return a line on what was read from a channel file, then any warnings and hints."""
+    """Return a line on what was read from a channel file, and a hint if it is a pool."""
     snrs_db = channel.source(*config.needs[:2]).survey().snrs_db(config.system)
     lines = [
         f"{channel.path}: {describe_sizes(config.counts)}; median SNR per antenna at "
         f"{config.system.power_dbm:g} dBm: {describe_snrs(snrs_db)}"
     ]
-    lowest, highest = PLAUSIBLE_SNR_DB
-    if not all(lowest <= snr_db <= highest for snr_db in snrs_db.values()):
-        lines.append(
-            f"warning: a median SNR outside {lowest} to {highest} dB is implausible. The file "
-            "should hold amplitude gains that include the path loss. For normalised data, set "
-            "channel.gain_offset_db."
-        )
-    chose_eavesdroppers = (
-        channel.eavesdroppers or channel.eavesdropper_links is not None or channel.split.users
-    )
-    if not config.sizes.eavesdroppers and not chose_eavesdroppers:
-        lines.append(
-            "warning: the file has no eavesdroppers; if that is intended, add "
-            "channel.eavesdroppers=none"
-        )
     if channel.split.users and config.sizes.draws == 1 and not channel.draws:
         lines.append(
             "note: for many draws from this pool of receivers, add "
@@ -61,17 +79,12 @@ def _describe_channel_file(config: Config, channel: ChannelFile) -> list[str]:
     return lines
 
 
-def _precoder_file_warnings(config: Config, algorithm: Stored) -> list[str]:
-    """Return the signs that stored precoders do not match the job's channels."""
-    try:
-        first_draws = config.open_channels().read(0, min(config.sizes.draws, _CHECKED_DRAWS))
-        warnings = algorithm.doubts(config.build_block(first_draws).true_problem)
-        stored_draws = algorithm.stored_draws
-    except InputError:  # the job gets the same error, and reports it
+def _check_precoder_file(config: Config, algorithm: Stored) -> list[str]:
+    """Raise an error if stored precoders seem to be misread. Return a note if some are unused."""
+    algorithm.require_confirmed(config.open_channels(), config.conditions)
+    if algorithm.stored_draws <= config.draws:
         return []
-    if stored_draws > config.draws:
-        warnings.append(
-            f"only the first {config.draws:,} of the {stored_draws:,} draws in {algorithm.path} "
-            "are scored"
-        )
-    return warnings
+    return [
+        f"note: only the first {config.draws:,} of the {algorithm.stored_draws:,} draws in "
+        f"{algorithm.path} are scored"
+    ]

@@ -8,14 +8,14 @@ import numpy as np
 
 from fblsec.algorithms.alternation import alternate
 from fblsec.algorithms.base import Algorithm, Alternating, Design
-from fblsec.algorithms.direct import Direct
 from fblsec.algorithms.gpi import Gpi
+from fblsec.algorithms.mean_power import MeanPowerDirect
 from fblsec.algorithms.phase2 import Phase2Goal
 from fblsec.channels.batch import Channels
 from fblsec.channels.problem_builder import build_design_and_true_problems, tile_caps
 from fblsec.evaluation.draw_metrics import has_no_rate
 from fblsec.evaluation.metric_names import PROVEN_SWITCH
-from fblsec.evaluation.promises import make_promises
+from fblsec.evaluation.promises import Margins, make_promises
 from fblsec.evaluation.solution import Solution
 from fblsec.evaluation.user_metrics import MetricsSetting, own_metrics
 from fblsec.model.conditions import Conditions
@@ -84,6 +84,7 @@ class Block:
         metrics: the user's own metrics by name, and whether to compute the proven rates.
         payload_bits: the size of a packet, if packets are scored.
         has_promise: whether the transmitter chooses codes, which are tried on the true problem.
+        margins: by how much these codes are made safer, on a user's channels.
         given_rate_infinite: (draws,), `R_inf` if the user gave it.
         rate_infinite_cache: `R_inf` (draws,) of each variant for which it has been computed.
     """
@@ -93,6 +94,7 @@ class Block:
     metrics: MetricsSetting = field(default_factory=dict)
     payload_bits: float | None = None
     has_promise: bool = False
+    margins: Margins | None = None
     given_rate_infinite: RealArray | None = None
     rate_infinite_cache: dict[tuple[Any, ...], RealArray] = field(default_factory=dict)
     _variants: dict[tuple[Any, ...], _ProblemVariant] = field(default_factory=dict)
@@ -210,7 +212,9 @@ class Block:
             believed = self.design_problem.with_probabilities(error_probabilities, leakages)
             if self.has_promise:
                 true_terms = rate_terms(problem, sinrs)
-                promises = make_promises(believed, self.design_problem, precoders, true_terms)
+                promises = make_promises(
+                    believed, self.design_problem, precoders, true_terms, self.margins
+                )
                 other_fields |= promises._asdict()
                 code = RateTerms(
                     promises.codeword_rates / problem.data_share,
@@ -308,10 +312,10 @@ class Block:
         """Return the `R_inf` (draws,) that all algorithms share, computing it on first use.
 
         It comes from `gpi` at its defaults on the paper's problem. On any other it comes from
-        `direct`, which uses artificial noise if the design does.
+        `direct`'s design on mean powers, which uses artificial noise if the design does.
         """
         is_paper_problem = variant.problem.with_paper_assumptions() is variant.problem
-        algorithm = Gpi() if is_paper_problem else Direct(artificial_noise=has_noise)
+        algorithm = Gpi() if is_paper_problem else MeanPowerDirect(artificial_noise=has_noise)
         key = (*_variant_key(variant.problem), has_noise and not is_paper_problem)
         if key not in self.rate_infinite_cache:
             self.rate_infinite_cache[key] = variant.value_at_infinite_blocklength(algorithm)

@@ -7,7 +7,7 @@ import numpy as np
 from fblsec.evaluation.draw_metrics import RATE_TOLERANCE
 from fblsec.model.problem import Problem
 from fblsec.model.promise import RateTerms, codes_with_outage, rate_terms
-from fblsec.support.arrays import BoolArray, ComplexArray, RealArray
+from fblsec.support.arrays import BoolArray, ComplexArray, IntArray, RealArray
 
 
 class Promises(NamedTuple):
@@ -20,11 +20,31 @@ class Promises(NamedTuple):
     in_outage: BoolArray
 
 
+class Margins(NamedTuple):
+    """By how much each uncertain term of a code is made safer, in bit per data symbol.
+
+    Attributes:
+        by_fold: (folds,), for equal runs of consecutive draws. The last holds for any later draw.
+        first_draw: the number of the first draw of the first fold.
+        draws: the number of draws in all folds.
+    """
+
+    by_fold: RealArray
+    first_draw: int
+    draws: int
+
+    def of(self, draws: IntArray) -> RealArray:
+        """Return the margins (draws, 1) of the draws with these numbers."""
+        folds = (draws - self.first_draw) * len(self.by_fold) // self.draws
+        return self.by_fold.take(folds, mode="clip")[:, None]
+
+
 def make_promises(
     problem: Problem,
     at_caps: Problem,
     precoders: ComplexArray,
     true_terms: RateTerms,
+    margins: Margins | None = None,
 ) -> Promises:
     """Choose each user's code from what the transmitter knows, and try it on the true channels.
 
@@ -33,6 +53,7 @@ def make_promises(
         at_caps: the same problem with these probabilities at their caps.
         precoders: (draws, N, streams).
         true_terms: U and E (draws, K) on the true problem. They have no effect on the codes.
+        margins: what `calibrate` found for a user's channels.
     """
     errors_at_caps = np.array_equal(problem.error_probabilities, at_caps.error_probabilities)
     leakages_at_caps = np.array_equal(problem.leakages, at_caps.leakages)
@@ -43,6 +64,14 @@ def make_promises(
         codes = codes_with_outage(problems, precoders, problem.outage_target)
     else:  # the links are exact, and only the assumed threat differs from the true one
         codes = [rate_terms(variant, sinrs) for variant in problems]
+    if margins:
+        margin = margins.of(problem.draws)
+        user_margin = 0 if problem.user_links.exact else margin
+        eavesdropper_margin = 0 if problem.eavesdropper_links.exact else margin
+        codes = [
+            RateTerms(code.user - user_margin, code.eavesdropper + eavesdropper_margin)
+            for code in codes
+        ]
     share = problem.data_share
     rates = [share * (code.user - code.eavesdropper) for code in codes]
 

@@ -1,7 +1,6 @@
 """The library's two main calls: `solve` designs and scores precoders, and `score` only scores."""
 
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, cast
 
@@ -10,13 +9,16 @@ from numpy.typing import ArrayLike
 
 from fblsec.algorithms.base import Algorithm
 from fblsec.algorithms.catalogue import as_algorithm
+from fblsec.algorithms.from_file import Stored
 from fblsec.algorithms.linear import Linear
 from fblsec.algorithms.precoder_checks import validate_precoders
-from fblsec.channels.batch import Channels, Sizes
+from fblsec.channels.batch import ROLES, Channels, Sizes
 from fblsec.channels.clusters import find_clusters, traits_of
-from fblsec.channels.estimation import estimation_caveats
+from fblsec.channels.estimation import require_estimation_error
+from fblsec.channels.given_estimates import with_measured_errors
 from fblsec.evaluation.block import Block
 from fblsec.evaluation.block_plan import BlockPlan
+from fblsec.evaluation.calibration import BlockSolver, calibrate
 from fblsec.evaluation.solution import Solution
 from fblsec.evaluation.user_metrics import as_metrics, check_metrics
 from fblsec.model.conditions import Conditions, Threat
@@ -172,13 +174,13 @@ def plan_blocks(
         covariances=covariances,
         curve_steps=getattr(algorithm, "max_iterations", 0),
         threads=threads if algorithm.thread_safe else 1,
-        chunk=chunk or algorithm.chunk,
+        chunk=chunk or algorithm.block_size(conditions),
         kept_bytes=kept_bytes,
     )
 
 
 def _run_in_blocks(
-    process_block: Callable[[Block, slice], Solution],
+    process_block: BlockSolver,
     channels: Channels,
     algorithm: Algorithm,
     conditions: Conditions,
@@ -188,7 +190,7 @@ def _run_in_blocks(
 ) -> Solution:
     """Check the arguments, call `process_block(block, rows)` for each block, and join the results.
 
-    `rows` is the block's slice of all draws. The algorithm is used only to size the blocks.
+    `rows` is the block's slice of all draws. The algorithm is checked, and sizes the blocks.
     """
     sizes = channels.sizes
     user_metrics = as_metrics(metrics)
@@ -204,12 +206,21 @@ def _run_in_blocks(
         chunk=None,
         kept_bytes=_BYTES_PER_ENTRY * entries,
     )
-    for caveat in estimation_caveats(channels, conditions, seed):
-        warnings.warn(caveat, stacklevel=3)
+    if channels.check_use:
+        channels.check_use(conditions.scenario)
+    if isinstance(algorithm, Stored):
+        algorithm.require_confirmed(channels, conditions)
+    require_estimation_error(channels, conditions.csi)
+    source = with_measured_errors(channels, conditions.csi, channels)
+    has_estimates = any(getattr(channels, f"{role}_estimates") is not None for role in ROLES)
+    margins = None
+    if conditions.csi.outage_target and (has_estimates or not channels.model):
+        margins = calibrate(source, conditions, seed, process_block, block_plan)
 
     def process_draws(start: int, stop: int) -> Solution:
         """Build and process the block of the draws from `start` to `stop`."""
-        block = Block.from_channels(channels.read(start, stop), conditions, seed, user_metrics)
+        block = Block.from_channels(source.read(start, stop), conditions, seed, user_metrics)
+        block.margins = margins
         return process_block(block, slice(start, stop))
 
     solution = Solution.joined(list(block_plan.map(process_draws)))

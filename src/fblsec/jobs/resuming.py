@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from fblsec.evaluation.metric_names import CLOSEST_VALUE, PLANNED, TUNED_VALUES
+from fblsec.files.channels.settings import ChannelFile
 from fblsec.files.csv_tables import read_table
 from fblsec.jobs.config import Config
 from fblsec.jobs.job import Job
@@ -68,13 +69,21 @@ def folder_with_fewer_draws(job: Job, store: Store | None) -> Iterator[Path | No
     """
     config = job.config
     run_id = None
-    if store and config.resume and not config.plan:
+    if store and config.resume and not config.plan and not _is_tuned_on_a_pool(config):
         run_id = store.longest_with_fewer_draws(config.fingerprint_without_draws(), config.draws)
     if not store or not run_id:
         yield None
         return
     with store.artifact(run_id) as folder:
         yield folder if _can_continue(job, folder) else None
+
+
+def _is_tuned_on_a_pool(config: Config) -> bool:
+    """Return whether the job tunes on the receivers that its own number of draws leaves unused."""
+    channel = config.channel
+    if not config.tune or not isinstance(channel, ChannelFile):
+        return False
+    return channel.source(*config.needs[:2]).layout.samples_from_pool
 
 
 def _can_continue(job: Job, folder: Path) -> bool:

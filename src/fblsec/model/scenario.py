@@ -281,6 +281,14 @@ class Csi(Settings):
             return {"outage_target": DEFAULT_OUTAGE_TARGET, **values}
         return values
 
+    def error_db_of(self, role: str) -> float | None:
+        """Return the error in dB that is set for the "user" or the "eavesdropper" estimates."""
+        return self.user_error_db if role == "user" else self.eavesdropper_error_db
+
+    def sets_error_of(self, role: str) -> bool:
+        """Return whether this role is given an estimation error, in dB or through pilots."""
+        return (role == "user" and bool(self.pilots)) or self.error_db_of(role) is not None
+
     def replace(self, **changes: Any) -> Self:
         """Return a checked copy. A change to or from perfect CSI resets the outage target."""
         mode = changes.get("mode", self.mode)

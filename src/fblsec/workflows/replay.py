@@ -46,10 +46,11 @@ def replay_draws(simulation: Simulation, stored: Any) -> str:
     draws = len(stored)
     block_size = simulation.plan_blocks(draws=draws).size
     source = simulation.open_channels()
+    margins = simulation.promise_margins()
 
     def change_in(start: int, stop: int) -> str:
         """Solve the draws from `start` to `stop` as one block, and describe the first change."""
-        block = simulation.build_block(source.read(start, stop))
+        block = simulation.build_block(source.read(start, stop), margins)
         solution = block.solve(simulation.algorithm, simulation.tradeoff, curves=False)
         old = _compared_columns(stored[start:stop], simulation.user_metrics)
         new = _compared_columns(solution.table(), simulation.user_metrics)

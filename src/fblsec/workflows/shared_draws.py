@@ -70,10 +70,12 @@ class SharedDraws:
         """Solve the draws with a trial's settings. `curves` keeps the mean convergence curves."""
         self._prepare_blocks(simulation)
         start_time = time.perf_counter()
+        margins = simulation.promise_margins()
 
         def solve_block(start: int, stop: int) -> Solution:
             """Solve the kept block that begins at `start`."""
-            return self._blocks[start].solve(simulation.algorithm, simulation.tradeoff, curves)
+            block = replace(self._blocks[start], margins=margins)
+            return block.solve(simulation.algorithm, simulation.tradeoff, curves)
 
         solutions = self._block_plan.map(solve_block)
         return self._collect(solutions, simulation, start_time)
@@ -93,10 +95,11 @@ class SharedDraws:
         """Score precoders at a simulation's caps. Only its caps may differ from their design's."""
         self._prepare_blocks(simulation)
         start_time = time.perf_counter()
+        margins = simulation.promise_margins()
 
         def score_block(start: int, stop: int) -> Solution:
             """Score the kept block that begins at `start`."""
-            block = self._blocks[start]
+            block = replace(self._blocks[start], margins=margins)
             at_caps = block.design_problem
             return block.score(precoders[start], at_caps.error_probabilities, at_caps.leakages)
 

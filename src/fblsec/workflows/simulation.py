@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Any, NamedTuple, Self
 
@@ -12,19 +12,23 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from fblsec.algorithms.base import Algorithm
 from fblsec.algorithms.catalogue import as_algorithm
+from fblsec.algorithms.from_file import Stored
 from fblsec.algorithms.gpi import Joint
 from fblsec.algorithms.starts import Seed
 from fblsec.channels.base import CHANNEL_PHRASES, ChannelSettings
 from fblsec.channels.batch import Channels, ChannelSource, Needs, Sizes
 from fblsec.channels.clusters import Traits, find_clusters, traits_of
-from fblsec.channels.estimation import estimation_caveats
+from fblsec.channels.estimation import describe_estimates
+from fblsec.channels.given_estimates import with_measured_errors
 from fblsec.channels.models import OneRing, Rayleigh
 from fblsec.evaluation.block import Block
 from fblsec.evaluation.block_plan import BlockPlan, bytes_per_draw, uncertain_links
+from fblsec.evaluation.calibration import calibrate
 from fblsec.evaluation.dependence import cluster_columns, dependence
 from fblsec.evaluation.mean_curves import MeanCurves
 from fblsec.evaluation.metric_names import RATE, SECONDS, UNCLIPPED_RATE
 from fblsec.evaluation.primary_metric import check_primary_metric
+from fblsec.evaluation.promises import Margins
 from fblsec.evaluation.solution import Solution
 from fblsec.evaluation.solver import plan_blocks
 from fblsec.evaluation.statistics import summarise
@@ -41,6 +45,7 @@ from fblsec.model.conditions import Conditions, Threat
 from fblsec.model.objective import OBJECTIVE_KINDS, Objective
 from fblsec.model.scenario import Csi, Scenario, Tradeoff
 from fblsec.support.arrays import IntArray
+from fblsec.support.errors import InputError
 from fblsec.support.keys import KeySpec, Role
 from fblsec.support.limits import MAX_ANTENNAS, MAX_DRAWS, MAX_LINKS
 from fblsec.support.plugin import Plugin
@@ -58,6 +63,10 @@ _FLOAT_BYTES = 8
 # A draw that is only kept takes this many times less memory than one that is being solved.
 _SOLVING_TO_KEPT_RATIO = 5
 _CACHE_OVERHEAD_BYTES = 2048
+# With fewer, an estimated covariance tells the transmitter too much about each true channel.
+_LEAST_DRAWS_PER_ANTENNA = 4
+# This many draws stand for all of them if a user's model or file can give any number.
+_DRAWS_OF_UNLIMITED_DATA = 10_000
 
 
 class System(Scenario):
@@ -263,7 +272,43 @@ class Simulation(Settings):
 
     def open_channels(self) -> ChannelSource:
         """Return the source from which the run's draws are read."""
-        return self.channel.open(self.sizes, self.needs, self.seed)
+        source = self.channel.open(self.sizes, self.needs, self.seed)
+        if self.has_built_in_model or not self.needs.estimates:
+            return source
+        return with_measured_errors(source, self.csi, self._open_all_data())
+
+    def _open_all_data(self) -> ChannelSource:
+        """Return all draws of the user's file or model, however many of them the run reports."""
+        channel = self.channel
+        if isinstance(channel, ChannelFile):
+            channel = channel.with_all_draws(_DRAWS_OF_UNLIMITED_DATA)
+        sizes = self.sizes._replace(draws=_DRAWS_OF_UNLIMITED_DATA)
+        return channel.open(sizes, self.needs, self.seed)
+
+    def promise_margins(self) -> Margins | None:
+        """Return what keeps the outage target on a user's channels, as `calibrate` finds it."""
+        is_drawn = isinstance(self.channel, ChannelFile) and self.channel.eavesdroppers == "drawn"
+        is_gaussian = self.has_built_in_model or (is_drawn and self.csi.mode == "partial")
+        if is_gaussian or not self.outage_target:
+            return None
+        data = self._open_all_data()
+        draws = data.sizes.draws
+        least_draws = _LEAST_DRAWS_PER_ANTENNA * data.sizes.antennas
+        if getattr(self.channel, "estimate_covariances", False) and draws < least_draws:
+            raise InputError(
+                f"needs {least_draws:,} draws for a promise, but the file has only {draws:,}. Give "
+                "more draws or the covariances, or set csi.outage_target=null to promise nothing",
+                "channel.estimate_covariances",
+            )
+        if isinstance(self.algorithm, Stored):
+            draws = min(draws, self.algorithm.stored_draws)
+        return calibrate(
+            with_measured_errors(data, self.csi, data),
+            self.conditions,
+            self.seed,
+            lambda block, _: block.solve(self.algorithm, self.tradeoff, curves=False),
+            replace(self.plan_blocks(draws=min(draws, _DRAWS_OF_UNLIMITED_DATA)), draws=draws),
+        )
 
     def read_channels(self, source: ChannelSource, start: int, stop: int) -> Channels:
         """Return the draws from `start` to `stop`, reusing those of an earlier job of the sweep."""
@@ -294,9 +339,10 @@ class Simulation(Settings):
         """Return what `find_clusters` needs of a block; nothing if the draws are independent."""
         return [] if self.has_built_in_model else [traits_of(channels)]
 
-    def build_block(self, channels: Channels) -> Block:
+    def build_block(self, channels: Channels, margins: Margins | None = None) -> Block:
         """Return the block of these draws. It shares its `R_inf` with other jobs of the sweep."""
         block = Block.from_channels(channels, self.conditions, self.seed, self.metrics)
+        block.margins = margins
         draws = len(channels.users)
         key = self._cache_key(channels.first_draw, channels.first_draw + draws)
         if key is not None:
@@ -308,13 +354,13 @@ class Simulation(Settings):
         return block
 
     def caveats(self) -> list[str]:
-        """Return the warnings about the channels and their estimates that go with the results."""
+        """Return the facts about a user's channels and estimates that go with the results."""
         needs = self.needs
         caveats: list[str] = []
         if isinstance(self.channel, ChannelFile):
             caveats += self.channel.caveats(needs.covariances, needs.estimates)
-        if needs.estimates:
-            caveats += estimation_caveats(self.open_channels(), self.conditions, self.seed)
+        if needs.estimates and not self.has_built_in_model:
+            caveats += describe_estimates(self._open_all_data(), self.conditions, self.seed)
         return caveats
 
     def _cache_key(self, start: int, stop: int) -> str | None:
@@ -383,6 +429,7 @@ def simulate(
     first = earlier.draws if earlier else 0
     block_plan = simulation.plan_blocks(draws=simulation.sizes.draws - first)
     source = simulation.open_channels()
+    margins = simulation.promise_margins()
     durations = {"seconds_channels": 0.0, "seconds_solver": 0.0}
     if earlier:
         start_time -= earlier.summary[SECONDS]
@@ -398,7 +445,8 @@ def simulate(
         before_reading = time.perf_counter()
         channels = simulation.read_channels(source, first + start, first + stop)
         before_solving = time.perf_counter()
-        solution = simulation.build_block(channels).solve(simulation.algorithm, simulation.tradeoff)
+        block = simulation.build_block(channels, margins)
+        solution = block.solve(simulation.algorithm, simulation.tradeoff)
         solver_seconds = time.perf_counter() - before_solving
         return _SolvedBlock(channels, solution, before_solving - before_reading, solver_seconds)
 

@@ -10,6 +10,7 @@ from fblsec.files.channels.array_names import find_companion_files
 from fblsec.files.channels.axis_orders import indexed_axes
 from fblsec.files.channels.caveats import list_caveats
 from fblsec.files.channels.descriptions import describe_sizes, shell_overrides
+from fblsec.files.channels.doubts import doubts_about_reading
 from fblsec.files.channels.known_sizes import KnownSizes, list_alternatives
 from fblsec.files.channels.name_choices import NAME_FIELDS
 from fblsec.files.channels.settings import ChannelFile
@@ -229,6 +230,8 @@ def _print_reading(
         print(f"   note: only the first of the {length:,} entries of axis {position} is used")
     for caveat in list_caveats(suggestion.reading, source.layout, survey):
         print(f"   note: {caveat}")
+    for doubt in doubts_about_reading(suggestion.reading, source.layout, survey):
+        print(f"   a job stops at this: {doubt}")
     return list(snrs.values())
 
 

@@ -20,14 +20,14 @@ def field_for_array(standard_name: str) -> str:
     return "covariances" if standard_name == COVARIANCES else standard_name
 
 
-def _single_index_as_tuple(value: Any) -> Any:
-    """Wrap an integer in a tuple, so that `3` can be given in place of `[3]`."""
-    return (value,) if isinstance(value, int) else value
+def single_value_as_tuple(value: Any) -> Any:
+    """Wrap an integer or a word in a tuple, so that `3` can be given in place of `[3]`."""
+    return (value,) if isinstance(value, int | str) else value
 
 
 Indices = Annotated[
     tuple[Annotated[int, Field(ge=0)], ...] | None,
-    BeforeValidator(_single_index_as_tuple),
+    BeforeValidator(single_value_as_tuple),
     Field(description="a list of indices from 0"),
 ]
 
@@ -69,8 +69,9 @@ class ChannelFileFields(ChannelSettings):
         antennas: the indices of the antennas to use, or None for all.
         conjugate: whether the file holds `h^H`, as in `y = H x`. Covariances are not conjugated.
         gain_offset_db: is added to every power gain, for normalised data.
-        estimate_covariances: whether to use each link's mean of `h h^H` over the draws.
+        estimate_covariances: whether to use each link's mean of `h h^H` over all stored draws.
         draws: the number of draws, or None for as many as are stored.
+        confirm: the signs of a misread file in spite of which the reading is right.
     """
 
     name: Literal["file"] = "file"
@@ -97,6 +98,11 @@ class ChannelFileFields(ChannelSettings):
     draws: Annotated[
         Annotated[int, Field(ge=1)] | None, KeySpec(role=Role.SAMPLING, searchable=False)
     ] = None
+    confirm: Annotated[
+        tuple[Literal["scale", "real", "paths"], ...],
+        BeforeValidator(single_value_as_tuple),
+        KeySpec(role=Role.EXECUTION, searchable=False),
+    ] = Field(default=(), description="a list of any of scale, real and paths")
 
     @model_validator(mode="after")
     def _require_consistent_fields(self) -> Self:

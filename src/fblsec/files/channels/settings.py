@@ -1,11 +1,13 @@
 """`ChannelFile`, the public settings of `channel=file` with the methods that read the file."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import Self
 
 from fblsec.channels.batch import CSI_ARRAYS, Channels, ChannelSource, Needs, Sizes
 from fblsec.files.array_selection import FileSet, referenced_files
 from fblsec.files.channels.caveats import list_caveats
+from fblsec.files.channels.doubts import UseCheck, doubts_about_reading
 from fblsec.files.channels.fields import ChannelFileFields
 from fblsec.files.channels.layout_builder import build_layout
 from fblsec.files.channels.reading import Reading
@@ -37,9 +39,14 @@ class ChannelFile(ChannelFileFields):
             covariances: whether to include the eavesdroppers' covariances, for partial CSI.
             seed: the seed for draws that are picked from a pool or generated from covariances.
             estimates: whether to include the arrays that the file holds for estimated CSI.
+
+        Raises:
+            InputError: if the file seems to be misread. `solve` and `score` raise it for the signs
+                that need a scenario: an implausible SNR, and missing eavesdroppers.
         """
         source = self.source(covariances, estimates).seeded(seed)
-        return source.read(0, source.sizes.draws)
+        check_use = self.use_check(covariances, estimates).raise_doubt
+        return replace(source.read(0, source.sizes.draws), check_use=check_use)
 
     def sizes(self, asked: Sizes, needs: Needs) -> Sizes:
         """Return the sizes that the file's headers give. The sizes in `asked` are ignored."""
@@ -61,6 +68,14 @@ class ChannelFile(ChannelFileFields):
             return self.replace(draws=min(draws, MAX_DRAWS))
         return self.replace(draws=None)
 
+    def with_all_draws(self, if_unlimited: int) -> Self:
+        """Return a copy that gives all stored draws, or at least so many if it can give any."""
+        whole = self.replace(draws=None)
+        layout = whole._unchecked_source(covariances=False).layout
+        if layout.has_unlimited_draws and layout.draws_in_file < if_unlimited:
+            return self.replace(draws=if_unlimited)
+        return whole
+
     def input_files(self) -> tuple[str, ...]:
         """Return the files at `path`, and any other files that the arrays' names refer to."""
         csi_names = [self.name_of(array) for array in CSI_ARRAYS]
@@ -73,7 +88,7 @@ class ChannelFile(ChannelFileFields):
         return self.source(needs.covariances, needs.estimates).seeded(seed)
 
     def caveats(self, covariances: bool = False, estimates: bool = False) -> list[str]:
-        """Return warnings about how the file is read, which anyone using the results should see.
+        """Return the facts about how the file is read that anyone using the results should see.
 
         The arguments are as for `load`.
         """
@@ -98,8 +113,16 @@ class ChannelFile(ChannelFileFields):
         The arguments are as for `load`.
         """
         source = self._unchecked_source(covariances, estimates)
-        source.survey()
+        survey = source.survey()
+        for doubt in doubts_about_reading(Reading(self, self._files()), source.layout, survey):
+            raise InputError(f"{self.path}: {doubt}")
         return source
+
+    def use_check(self, covariances: bool, estimates: bool = False) -> UseCheck:
+        """Return the check for signs of a misread file that matter once rates are computed."""
+        source = self.source(covariances, estimates)
+        stores_none = "eavesdroppers" in self._files().arrays
+        return UseCheck(self, source.survey(), bool(source.sizes.eavesdroppers) or stores_none)
 
     def _files(self) -> FileSet:
         """Return the opened files. They are opened again if any of them has changed."""
@@ -116,7 +139,7 @@ def _cached_files(path: str, _cache_key: object) -> FileSet:
     return FileSet(path)
 
 
-@lru_cache(3)  # so that a sweep reads and checks its file only once for each CSI mode
+@lru_cache(8)  # so that a sweep reads and checks its file only once for each CSI mode
 def _cached_source(
     settings: ChannelFile, covariances: bool, estimates: bool, files: FileSet
 ) -> FileSource:

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +13,6 @@ from fblsec.channels.covariances import draw_gaussian_channels
 from fblsec.files.arranged_arrays import Arranged
 from fblsec.files.channels.fields import COVARIANCES
 from fblsec.files.channels.layout import COMPLEX_BYTES, Layout
-from fblsec.files.channels.repeated_draws import MAX_COMPARED_DRAWS, RepeatCounter
 from fblsec.files.channels.survey import (
     SURVEY_DRAWS,
     Survey,
@@ -37,7 +35,6 @@ class FileSource:
     Attributes:
         layout: where the channels are in the file.
         sizes: the sizes of the job.
-        stored_draws: how many draws can be read, which may be more than `sizes.draws`.
     """
 
     def __init__(self, layout: Layout) -> None:
@@ -49,8 +46,6 @@ class FileSource:
             users=len(layout.links.users),
             eavesdroppers=len(layout.links.eavesdroppers),
         )
-        # A search is validated on as many further draws as it used, hence twice the limit.
-        self.stored_draws = 2 * MAX_DRAWS if layout.reuses_draws else layout.draws_in_file
         try:
             self.sizes.check()
         except InputError as error:
@@ -78,29 +73,19 @@ class FileSource:
         """
         if self._survey is None:
             enough_draws = max(self.layout.draws_in_file, SURVEY_DRAWS)
-            self._survey = self.survey_first(min(self.sizes.draws, enough_draws))
+            self._prepare(self.layout.draws_in_file)
+            self._survey = self._survey_draws(min(self.sizes.draws, enough_draws))
         return self._survey
 
     def survey_first(self, draws: int) -> Survey:
         """Check only the first `draws` draws, and return statistics of their gains."""
         self._prepare(min(draws, self.layout.draws_in_file))
-        counter = RepeatCounter()
-        survey = survey_channels(self._checked_pieces(draws, counter))
-        return replace(survey, repeats=counter.count())
+        return self._survey_draws(draws)
 
-    def _checked_pieces(self, draws: int, counter: RepeatCounter) -> Iterator[Channels]:
-        """Yield the first draws in checked pieces, and add those that are stored to the counter."""
-        layout = self.layout
-        compared_draws = min(layout.draws_in_file, MAX_COMPARED_DRAWS)
-        for start, stop in self._pieces_with_progress(draws, "checking"):
-            piece = self._read_piece(start, stop, check=True, estimated={})
-            count = min(stop, compared_draws) - start
-            if count > 0 and layout.links.each_draw:  # other picks would hide a repeated draw
-                receivers = self._read_array(layout.users, start, start + count)
-                counter.add(receivers, receivers)
-            elif count > 0:
-                counter.add(piece.users[:count], piece.eavesdroppers[:count])
-            yield piece
+    def _survey_draws(self, draws: int) -> Survey:
+        """Check the first draws piece by piece, and return statistics of their gains."""
+        pieces = self._pieces_with_progress(draws, "checking")
+        return survey_channels(self._read_piece(*piece, True, estimated={}) for piece in pieces)
 
     def read(self, start: int, stop: int) -> Channels:
         """Return the draws from `start` up to `stop`."""

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from fblsec.channels.batch import Channels
-from fblsec.files.channels.repeated_draws import Repeats
 from fblsec.model.scenario import Scenario
 from fblsec.support.arrays import RealArray, squared_modulus
 
@@ -23,13 +22,11 @@ class Survey:
         gains: the power gain per antenna, `|h|^2 / N`, as a median over links and draws.
         real: whether there are gains other than zero, and none has an imaginary part.
         blocked: the fraction of links whose gains are all zero.
-        repeats: how many stored draws repeat an earlier one, if they were compared.
     """
 
     gains: tuple[float, ...]
     real: tuple[bool, ...]
     blocked: float
-    repeats: Repeats | None = None
 
     def snrs_db(self, scenario: Scenario) -> dict[str, float]:
         """Return the median SNR of one antenna at full power, for "user" and "eavesdropper".

@@ -1,0 +1,203 @@
+"""Signs that a file is misread. Each stops a job, and gives the settings that remove the doubt."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from fblsec.files.array_selection import PLUS_J
+from fblsec.files.axes import Axes
+from fblsec.files.channels.array_names import find_companion_files
+from fblsec.files.channels.candidates import complex_names_by_part, find_candidates
+from fblsec.files.channels.descriptions import shell_overrides
+from fblsec.files.channels.fields import ChannelFileFields
+from fblsec.files.channels.layout import Layout
+from fblsec.files.channels.layout_builder import build_layout
+from fblsec.files.channels.path_axes import find_path_axes
+from fblsec.files.channels.reading import Reading
+from fblsec.files.channels.survey import PLAUSIBLE_SNR_DB, Survey, describe_snrs
+from fblsec.model.scenario import Scenario
+from fblsec.support.errors import InputError
+
+HOW_TO_READ_PARTS = (
+    "To read real and imaginary parts that are stored separately, use the axis `part` or a name "
+    f"such as A{PLUS_J}B"
+)
+_MAX_USUAL_ANTENNAS = 64
+
+
+def doubts_about_reading(reading: Reading, layout: Layout, survey: Survey | None) -> Iterator[str]:
+    """Yield the doubts about the arrays and their axes. Those about values need a survey."""
+    confirmed = reading.settings.confirm
+    yield from _doubt_axes(reading, layout)
+    if "paths" not in confirmed:
+        for doubt in _doubt_unsummed_paths(reading, layout):
+            yield f"{doubt} ; {_how_to_confirm(reading.settings, 'paths')}"
+    if survey and "real" not in confirmed:
+        for doubt in _doubt_real_gains(reading, survey):
+            yield f"{doubt} ; {_how_to_confirm(reading.settings, 'real')}"
+
+
+class UseCheck(NamedTuple):
+    """The check for the signs that matter only once rates are computed. It needs no open file.
+
+    Attributes:
+        settings: the reading.
+        survey: the statistics of its gains.
+        describes_eavesdroppers: whether the file has eavesdroppers, or an empty array of them.
+    """
+
+    settings: ChannelFileFields
+    survey: Survey
+    describes_eavesdroppers: bool
+
+    def raise_doubt(self, scenario: Scenario) -> None:
+        """Raise an error if the SNR is implausible, or if eavesdroppers are missing by accident."""
+        settings = self.settings
+        snrs_db = self.survey.snrs_db(scenario)
+        # Gains that suit the default power and noise have a path loss, whatever the job's SNR is.
+        has_scale = _is_plausible(snrs_db) or _is_plausible(self.survey.snrs_db(Scenario()))
+        if not has_scale and "scale" not in settings.confirm:
+            lowest, highest = PLAUSIBLE_SNR_DB
+            raise InputError(
+                f"{settings.path}: the median SNR at {scenario.power_dbm:g} dBm is "
+                f"{describe_snrs(snrs_db)}, but only {lowest} to {highest} dB is plausible. The "
+                "file should hold amplitude gains that include the path loss. Give the path loss, "
+                "such as channel.gain_offset_db=-80 for 80 dB; "
+                + _how_to_confirm(settings, "scale")
+            )
+        chose_links = settings.eavesdropper_links is not None or settings.split.users
+        if not (self.describes_eavesdroppers or settings.eavesdroppers or chose_links):
+            raise InputError(
+                f"{settings.path}: the file has no eavesdroppers, so the rates would say nothing "
+                "about secrecy. Give channel.eavesdroppers=NAME; to confirm that there are none, "
+                "give channel.eavesdroppers=none"
+            )
+
+
+def _is_plausible(snrs_db: dict[str, float]) -> bool:
+    """Return whether radio links can have these median SNRs."""
+    lowest, highest = PLAUSIBLE_SNR_DB
+    return all(lowest <= snr_db <= highest for snr_db in snrs_db.values())
+
+
+def _how_to_confirm(settings: ChannelFileFields, sign: str) -> str:
+    """Return the end of a message: the override that confirms a reading in spite of this sign."""
+    return f"if the reading is right, give {_overrides(confirm=[*settings.confirm, sign])}"
+
+
+def _overrides(**values: object) -> str:
+    """Return the overrides that give these values to keys of `channel`."""
+    return shell_overrides("channel", values)
+
+
+def _doubt_axes(reading: Reading, layout: Layout) -> Iterator[str]:
+    """Yield a doubt if the axes may not be what the user intends."""
+    given_axes = reading.settings.axes
+    first = layout.users.first
+    array = f"{first.named.name} {first.named.shape}"
+    draws, links, antennas = layout.users.shape
+
+    if first.named.array.labelled:
+        return
+    if given_axes is None:
+        if _antennas_may_be_first(reading, layout):
+            yield (
+                f"{array} is read with its antennas last, as its standard name implies, which "
+                f"gives N={antennas}. If they are first, as is usual in MATLAB, give "
+                f"{_overrides(axes=first.axes[::-1])} ; to confirm the present order, give "
+                f"{_overrides(axes=first.axes)}"
+            )
+    elif "draw" in given_axes and "draw" not in first.axes and draws == 1 and links > 1:
+        links_as_draws = tuple("draw" if axis == "link" else axis for axis in first.axes)
+        yield (
+            f"{array} has too few axes, and is read as one draw of {links} links. For {links} "
+            f"draws of one link give {_overrides(axes=links_as_draws)} ; to confirm one draw, "
+            f"give {_overrides(axes=first.axes)}"
+        )
+
+
+def _antennas_may_be_first(reading: Reading, layout: Layout) -> bool:
+    """Return whether arrays that were read in the standard order may have the reverse order."""
+    if reading.files.arrays.written_by_fblsec:
+        return False
+    first = layout.users.first
+    draws, _, antennas = layout.users.shape
+    has_unusual_sizes = 1 < draws < antennas and antennas > _MAX_USUAL_ANTENNAS
+    if (first.named.array.matlab or has_unusual_sizes) and _axes_fit(reading, first.axes[::-1]):
+        return True
+    return not _axes_fit(reading, reading.axes)  # the covariances contradict the standard order
+
+
+def _axes_fit(reading: Reading, axes: Axes) -> bool:
+    """Return whether the arrays can be read with these axes, including any covariances."""
+    changed = Reading(reading.settings.replace(axes=axes, draws=None), reading.files)
+    try:
+        build_layout(changed, covariances=changed.has_covariances())
+    except InputError:
+        return False
+    return True
+
+
+def _doubt_unsummed_paths(reading: Reading, layout: Layout) -> Iterator[str]:
+    """Yield a doubt if the paths of an impulse response seem to be taken as whole channels."""
+    first = layout.users.first
+    path_axes = find_path_axes(first.named, reading.files)
+    roles = [first.axes[position] for position in path_axes]
+    takes_one_path = any(isinstance(role, int) for role in roles)
+    if not path_axes or takes_one_path or "sum" in first.axes:
+        return
+    array = f"{first.named.name} {first.named.shape}"
+    if len(path_axes) > 1:
+        yield (
+            f"{array} may be an impulse response, but no axis is summed. A single path is not a "
+            "channel: if an axis runs over paths or taps, write sum for it in channel.axes"
+        )
+        return
+    (position,) = path_axes
+    has_all_axes = reading.axes[: len(first.axes)] == first.axes
+    axes = list(reading.axes if has_all_axes else first.axes)
+    axes[position] = "sum"
+    yield (
+        f"axis {position} of {array} seems to run over paths, but is read as {roles[0]}s. A single "
+        f"path is not a channel: to add the paths up, give {_overrides(axes=axes)}"
+    )
+
+
+def _doubt_real_gains(reading: Reading, survey: Survey) -> Iterator[str]:
+    """Yield a doubt if the gains of the users or of the eavesdroppers have no imaginary parts."""
+    users_are_real, eavesdroppers_are_real = survey.real
+    if users_are_real and eavesdroppers_are_real:
+        gains = "all gains"
+    elif users_are_real:
+        gains = "all gains of the users"
+    elif eavesdroppers_are_real:
+        gains = "all gains of the eavesdroppers"
+    else:
+        return
+    yield f"{gains} are real, but radio channels are complex. {_advice_on_parts(reading)}"
+
+
+def _advice_on_parts(reading: Reading) -> str:
+    """Return a sentence on how to include the imaginary parts, with overrides if they are found."""
+    candidates = find_candidates(reading.files, find_companion_files(reading.files.path))
+    complex_names = complex_names_by_part(candidates)
+    new_names = {}
+    for field, selection in reading.selections.items():
+        name = selection.first.name
+        if complex_names.get(name, name) != name:
+            new_names[field] = complex_names[name]
+    if new_names:
+        return f"To add the imaginary parts, give {_overrides(**new_names)}"
+
+    # Look for an axis of length 2 of which only one index is taken.
+    shape = next(iter(reading.selections.values())).first.shape
+    indexed_pairs = [
+        position
+        for position, (axis, length) in enumerate(zip(reading.axes, shape, strict=False))
+        if isinstance(axis, int) and length == 2
+    ]
+    if indexed_pairs:
+        position = indexed_pairs[-1]
+        axes = list(reading.axes)
+        axes[position] = "part"
+        return f"If axis {position} holds real and imaginary parts, give {_overrides(axes=axes)}"
+    return HOW_TO_READ_PARTS
