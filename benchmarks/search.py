@@ -22,13 +22,15 @@ from fblsec.workflows.pareto import hypervolume
 from fblsec.workflows.samplers import sampler_for
 from fblsec.workflows.search import Search
 from fblsec.workflows.search_objectives import DEFAULT_OBJECTIVES
-from fblsec.workflows.search_space import SearchSpace
+from fblsec.workflows.search_space import SearchSpace, complete_space
 from fblsec.workflows.shared_draws import SharedDraws
 from fblsec.workflows.simulation import Simulation
 
 SEEDS = range(5)
-SEARCH = Search(**yaml.safe_load((CONF / "search/pareto.yaml").read_text()))
 SIMULATION = Simulation(draws=200)
+SEARCH = complete_space(
+    Search(**yaml.safe_load((CONF / "search/pareto.yaml").read_text())), SIMULATION
+)
 SPACE = SearchSpace.build(SEARCH, SIMULATION)
 REFERENCE = SPACE.reference_point(SEARCH)
 
@@ -99,6 +101,7 @@ def compare_samplers():
 def tuning_shortfall(search, simulation):
     """Return the best rate of 301 alphas, and how far below it the search's worst seed ends."""
     draws = SharedDraws(simulation)
+    search = complete_space(search, simulation)
     space = SearchSpace.build(search, simulation)
 
     def rate(values):
@@ -112,12 +115,14 @@ def tuning_shortfall(search, simulation):
 
 def check_tuning():
     """Compare `search=tune` with a dense grid of alphas on the same draws, for several systems."""
-    search = Search(**yaml.safe_load((CONF / "search/tune.yaml").read_text()))
+    settings = yaml.safe_load((CONF / "search/tune.yaml").read_text())
+    search = Search(**settings | {"free_parameters": False})  # only alpha is searched
     algorithms = [{"name": "joint"}, {"name": "gpi", "safeguard": False}]
     systems = [{}, {"users": 2, "eavesdroppers": 8}, {"antennas": 16, "power_dbm": 35}]
     largest_shortfall = 0.0
     for algorithm, system, mode in itertools.product(algorithms, systems, ("perfect", "partial")):
-        simulation = Simulation(algorithm=algorithm, system=system, csi={"mode": mode})
+        csi = {"mode": mode, "outage_target": None}
+        simulation = Simulation(algorithm=algorithm, system=system, csi=csi)
         best_rate, shortfall = tuning_shortfall(search, simulation)
         largest_shortfall = max(largest_shortfall, shortfall)
         print(f"{algorithm} {system} {mode}: {best_rate:.3f}, tune {shortfall:+.4f} short at most")
