@@ -33,5 +33,10 @@ def test_the_walk_through_runs_and_says_what_is_true(place):
     assert rates["slnr"] == pytest.approx(rates["rzf"], abs=0.3)
     assert rates["gpi"] == pytest.approx(rates["rzf"] + 2, abs=0.5)
 
+    caption = (place.folder / "fair/caption.tex").read_text()
+    assert "artificial noise: RZF" in caption
+    assert "end of a range: weight=1e-06 for Proposed at P = 30 dBm" in caption
+    assert "note:" not in printed
+
     compile_document(place.folder, "paper.tex")
     assert_fits_ieee(place.folder / "fair")

@@ -22,22 +22,26 @@ def tuned_job(power, values, metrics=()):
 
 
 @pytest.mark.parametrize(
-    ("shares", "ending", "powers"),
+    ("shares", "ending", "note"),
     [
-        ((0, 0), "tuned", None),
-        ((0, 0.2), "tuned, partly with artificial noise", "30"),
-        ((0.1, 0.2), "tuned, with artificial noise", "10, 30"),
+        ((0, 0), "tuned", ""),
+        (
+            (0, 0.2),
+            "tuned, partly with artificial noise",
+            "artificial noise: Secure RZF at P = 30 dBm.",
+        ),
+        ((0.1, 0.2), "tuned, with artificial noise", "artificial noise: Secure RZF."),
     ],
 )
-def test_the_legend_and_the_notes_say_where_tuning_chose_noise(shares, ending, powers):
+def test_the_legend_and_the_notes_say_where_tuning_chose_noise(shares, ending, note):
     jobs = [
         tuned_job(power, {"noise_share": share, "eavesdropper_weight": None})
         for power, share in zip((10, 30), shares, strict=True)
     ]
     figure = draw_jobs(jobs, Request())
     assert legend(figure) == [f"Secure RZF, {ending}"]
-    assert ("artificial noise" in notes(figure)) == bool(powers)
-    assert not powers or f"{powers} dBm" in notes(figure)
+    assert ("artificial noise" in notes(figure)) == bool(note)
+    assert note in notes(figure).replace("$", "")
     assert "end of a range" not in notes(figure)
 
 

@@ -17,6 +17,9 @@ def metric_noun(layout: Layout, metric: str) -> str:
     """Return what a metric, or a key of `report.best`, is called in a sentence."""
     if metric in layout.roles.best:
         return f"best {key_noun(metric)}"
+    if metric == PLANNED and layout.has_plans:
+        variable = key_noun(str(layout.jobs[0].settings.planned_key))
+        return f"least {variable} that meets the requirements"
     return layout.headings.noun(metric)
 
 

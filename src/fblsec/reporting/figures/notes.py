@@ -117,6 +117,7 @@ def _tuning_notes(layout: Layout, panel: str) -> list[str]:
             text = f"{count:.0f} of {job.settings['tuning.trials']} for {name}"
             failed.setdefault(text, []).append(point.x)
 
+    with_noise = {name: [] if len(xs) == len(layout.xs) else xs for name, xs in with_noise.items()}
     notes = [f"Each result is tuned for the {' or the '.join(goals)}."]
     for opening, xs_by_text in (
         ("Tuning chose artificial noise", with_noise),
@@ -177,14 +178,14 @@ def _idle_draw_notes(layout: Layout, panel: str) -> list[str]:
 def _note_with_xs(
     opening: str, layout: Layout, panel: str, xs_by_text: dict[str, list[Any]]
 ) -> str:
-    """Return the opening, the panel's title, and each text with its values of x.
+    """Return the opening, the panel's title, and each text with its values of x, if it has any.
 
     An example is `No result (N = 8): ZF failed at K = 9; RZF missing at K = 4.` Only the first four
     texts are listed.
     """
     items = []
     for text, xs in xs_by_text.items():
-        if layout.x_key:
+        if layout.x_key and xs:
             items.append(f"{text} at {describe_xs(layout, list(dict.fromkeys(xs)))}")
         else:
             items.append(text)
