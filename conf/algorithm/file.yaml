@@ -7,4 +7,5 @@ conjugate: false
 # budget: tr(F F^H) is a fraction of the power budget. watts: it is in watts.
 # scaled: each draw is scaled to the budget.
 power: budget
+confirm: []  # the reading is right in spite of these signs: conjugate, real
 phase2: none  # none, paper or exact

@@ -1,3 +1,0 @@
-"""The preset `robust`."""
-
-from fblsec.algorithms.direct import Robust as Robust
