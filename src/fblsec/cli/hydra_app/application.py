@@ -36,6 +36,7 @@ from fblsec.cli.hydra_app.ignored_files import (
 )
 from fblsec.cli.hydra_app.ineffective_keys import warn_of_ineffective_seed
 from fblsec.cli.hydra_app.overrides import values_by_key
+from fblsec.cli.hydra_app.saved_config import save_resolved_keys
 from fblsec.cli.hydra_app.sweep_grid import Grid, has_grid
 from fblsec.cli.hydra_app.unused_overrides import (
     apply_given_keys,
@@ -168,6 +169,7 @@ def current_job(
     Args:
         variables: the result of `variables_that_select_files`.
     """
+    save_resolved_keys(config)
     hydra_settings = HydraConfig.get()
     for folder in user_config_folders(hydra_settings):
         program += ("--config-dir", folder)
