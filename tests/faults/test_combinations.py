@@ -3,6 +3,7 @@
 Add every new feature to `CHOICES`.
 """
 
+import json
 import random
 import re
 import shlex
@@ -12,6 +13,7 @@ import pytest
 
 import fblsec
 from fblsec.evaluation.metric_specs import metric_spec
+from fblsec.support.config_text import format_override
 from tests.latex import headings
 from tests.workplace import table
 
@@ -34,7 +36,7 @@ CHOICES = {
     "csi": [
         [],
         ["csi=partial"],
-        ["csi=partial", "csi.outage_target=0.1"],
+        ["csi=partial", "csi.outage_target=null"],
         ["csi=estimated", "csi.user_error_db=-20", "csi.outage_target=0.1"],
         [
             "csi=estimated",
@@ -54,12 +56,18 @@ CHOICES = {
         [],
         ["metrics.strongest=plugins.py:strongest"],
         ["metrics.strongest=plugins.py:strongest", "primary_metric=strongest"],
-        ["channel=rician"],
     ],
+    "channels": [[], ["channel=rician"], ["channel=file", "channel.path=channels.npz"]],
     "algorithms": [["rzf", "mine"], ["mine", "joint"], ["mrt", "gpi"], ["direct", "robust"]],
     "scores": [[], ["system.payload_bits=64"], ["metrics=proven"]],
     "tuning": [[], [], ["tune=true", "tuning.trials=3", "tuning.draws=4"]],
     "launcher": [[], PARALLEL],
+    "resuming": [[], ["resume=true"]],
+    "requirements": [
+        ["plan.least_rate=1"],
+        ["plan.least_user_rate=0.5", "plan.share_of_draws=0.5"],
+        ["plan.least_rate=1", "plan.most_leakage=1e-8"],
+    ],
 }
 
 
@@ -77,8 +85,10 @@ def case(request, place):
     """A combination of features, in a folder that has the plug-ins."""
     place.write("plugins.py", PLUGINS)
     place.write("my/algorithm/mine.yaml", "name: mine\nfunction: plugins.py:precode\n")
+    sizes = {"antennas": 4, "users": 2, "eavesdroppers": 2, "covariances": True}
+    fblsec.OneRing().draw(400, **sizes).save("channels.npz")
     case = draw_overrides(request.param)
-    features = ("csi", "threat", "objective", "ties", "plug-ins", "scores")
+    features = ("csi", "threat", "objective", "ties", "plug-ins", "channels", "scores")
     case["common"] = ["--config-dir", "my", "draws=12", "system.antennas=4", "system.users=2"]
     case["common"] += [override for feature in features for override in case[feature]]
     case["sweep"] = [f"algorithm={','.join(case['algorithms'])}", "system.power_dbm=10,25"]
@@ -118,17 +128,20 @@ def assert_reports_agree(place, printed):
     by_series = results[metric].to_numpy().reshape(2, 2).T  # baseline and rival, at two powers
     assert by_series[1] - by_series[0] == pytest.approx(difference, abs=1e-9)
     for verdict, value in zip(differences["verdict"], difference, strict=True):
-        assert verdict in ("not resolved", "higher" if value > 0 else "lower")
+        allowed = ["not resolved", "higher" if value > 0 else "lower"]
+        if "secrecy_outage" in results and results["secrecy_outage_ci_low"].max() > 0.05:
+            allowed.append("not comparable: a promise is not kept")
+        assert verdict in allowed
     assert spec.label.lower() in " ".join(headings(place.folder / "out/differences.tex")).lower()
 
     curves = [line.get_ydata() for line in fblsec.plot().axes[0].lines[:2]]
     assert np.array(curves) == pytest.approx(by_series)
 
-    heading, _, *rows = printed[printed.index("\njob ") + 1 :].splitlines()[:6]
-    cells = [re.split(r"\s{3,}", line.strip()) for line in (heading, *rows)]
-    column = 2 if cells[0][1] == "Phase II" else 1
-    assert cells[0][column].partition(",")[0] == spec.heading
-    shown = [float(row[column].split()[0]) for row in cells[1:]]
+    lines = printed[printed.index("\njob ") + 1 :].splitlines()
+    rule = next(number for number, line in enumerate(lines) if line.startswith("─"))
+    heading, *rows = (re.split(r"\s{3,}", line) for line in [lines[0], *lines[rule + 1 : rule + 5]])
+    assert heading[1].startswith(spec.heading)
+    shown = [float(row[1].split()[0]) for row in rows]
     assert shown == pytest.approx(by_series.ravel(), abs=0.006)
 
 
@@ -138,6 +151,9 @@ def test_a_sweep_agrees_with_itself_and_its_commands_reproduce_it(place, case):
     runs = place.runs("run")
     for run in (runs[0], runs[-1]):
         assert_reproduces(place, run.data.tags["fblsec.command"], run.data.metrics)
+    (saved,) = place.folder.glob("multirun/*/*/3/.hydra")
+    command = ["run", "--config-dir", str(saved), "--config-name", "config"]
+    assert_reproduces(place, shlex.join(command), runs[-1].data.metrics)
 
 
 def test_a_serial_sweep_and_a_parallel_one_in_two_parts_give_the_same_draws(place, case):
@@ -157,16 +173,26 @@ def test_the_commands_of_a_search_reproduce_its_trials(place, case, undrawn):
     search += ["search.gap=false", f"search.workers={2 if case['launcher'] else 1}"]
     printed = place.ok("run", *case["common"], f"algorithm={case['algorithms'][0]}", *search).out
     (study,) = place.runs("study")
-    command = next(line for line in printed.splitlines() if line.startswith("run it: "))
-    assert_reproduces(place, command.removeprefix("run it: "), study.data.metrics)
+    if study.data.metrics["front_size"]:
+        command = next(line for line in printed.splitlines() if line.startswith("run it: "))
+        assert_reproduces(place, command.removeprefix("run it: "), study.data.metrics)
+    else:  # no trial keeps its promise
+        assert "threat.assumed=paper" in case["threat"]
     trial = place.runs("trial")[-1]
     assert_reproduces(place, trial.data.tags["fblsec.command"], trial.data.metrics)
 
 
 def test_a_run_at_a_plans_answer_gives_the_plans_numbers(place, case):
-    job = [*case["common"], f"algorithm={case['algorithms'][0]}", "algorithm.phase2=paper"]
-    job += case["tuning"]
-    plan = ["plan=power", "plan.least_rate=1", "plan.low=0", "plan.high=30", "plan.resolution=2"]
-    summary = place.summary(*job, *plan)
+    job = [*case["common"], f"algorithm={case['algorithms'][0]}"]
+    plan = ["plan=power", *case["requirements"], "plan.low=0", "plan.high=30", "plan.resolution=2"]
+    summary = place.summary(*job, *plan, *case["tuning"])
+    if case["resuming"]:
+        assert place.summary(*job, *plan, *case["tuning"], *case["resuming"]) == summary
+    (run,) = place.runs("plan")
     power = summary["planned_value" if summary["feasible"] else "closest_value"]
-    assert_reproduces(place, shlex.join(["run", *job, f"system.power_dbm={power}"]), summary)
+    chosen = json.loads(summary.get("tuning.chosen", "{}"))
+    chosen |= {"system.power_dbm": power, "algorithm.phase2": run.data.params["algorithm.phase2"]}
+    typed = [format_override(key, value) for key, value in chosen.items()]
+    assert_reproduces(place, shlex.join(["run", *job, *typed]), summary)
+    if summary["feasible"] and "secrecy_outage" in summary:
+        assert summary["secrecy_outage_ci_low"] <= 1.3 * 0.2  # the highest target

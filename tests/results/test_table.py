@@ -47,8 +47,9 @@ def test_the_upgrade_knows_every_key_that_was_added_after_the_first_release(case
     file = tmp_path / "empty"
     file.touch()
     config = json.loads(json.dumps(case["config"]).replace("FILE", file.as_posix()))
-    upgraded = upgrade_params(dict.fromkeys(case["keys"].split(), ""))
-    assert set(upgraded) == set(Config(**config).params())
+    params = Config(**config).params()
+    upgraded = upgrade_params({key: params[key] for key in case["keys"].split()})
+    assert set(upgraded) == set(params)
 
 
 def test_a_job_without_phase2_has_its_rate_as_the_rate_at_the_caps():
