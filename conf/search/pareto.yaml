@@ -14,7 +14,7 @@ most_leakage: null  # the highest acceptable information leakage
 most_payload_outage: null  # the highest acceptable fraction of failed packets; needs system.payload_bits
 phase2: paper  # the Phase II that is added to an algorithm that has none
 reference: null  # the hypervolume's reference point; null: zero rate, error and leakage at the caps
-gap: true  # compare each point of the front with direct or robust at its error and leakage
+gap: true  # compare each point of the front with direct at its error and leakage
 free_parameters: true  # also search what tune=true would choose, in the same ranges
 # The parameters to vary. One that is null, or that the algorithm lacks, is skipped. Without low and
 # high, a parameter has the range that the algorithm or Phase II declares.

@@ -61,8 +61,7 @@ class Search(Requirements):
         workers: the number of processes.
         node: only tells apart the jobs of a sweep that work on the same study.
         reference: the point from which the hypervolume is measured; None chooses it.
-        gap: whether to compare each point of the front with `direct`, or with `robust` if
-            links are uncertain.
+        gap: whether to compare each point of the front with `direct`.
         phase2: the Phase II for an algorithm that has none. Without Phase II, the error and
             leakage probabilities stay at their caps.
         free_parameters: whether to search all that `tune=true` would choose, besides `space`.
