@@ -52,8 +52,8 @@ def test_joined_sweeps_are_compared_by_throughput_with_honest_intervals(place):
     assert (results["payload_outage"] == 0).any()
     assert (results["payload_outage_ci_high"] > 3 / 50).all()
     assert set(table("out/differences.csv")["verdict"]) == {"lower"}
-    assert "cannot resolve" in (place.folder / "out/caption.tex").read_text()
     assert "up to" in (place.folder / "out/results.tex").read_text()
+    assert "cannot resolve" in fblsec.plot("direct", metrics=["payload_outage"]).get_supxlabel()
 
 
 @pytest.mark.parametrize(

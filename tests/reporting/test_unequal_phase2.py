@@ -56,6 +56,13 @@ def test_a_metric_with_no_form_at_the_caps_ranks_only_jobs_with_the_same_phase_2
     assert not any("Gain" in title for title in titles(draw_jobs(jobs, Request())))
 
 
+def test_a_users_own_metric_gets_no_verdict_across_phase_2():
+    metric = "jain_fairness"
+    fixed = {"metrics": {metric: "fblsec.examples.fairness:jain_index"}, "primary_metric": metric}
+    verdicts = differences(jobs_with(fixed)).data["verdict"]
+    assert list(verdicts.str.startswith("not comparable")) == [True, False]
+
+
 def test_phase_2_along_x_is_also_compared_at_the_caps():
     row = differences(jobs_with()[:2], x="phase2").data.iloc[0]
     assert (row["compared"], row["verdict"]) == (f"{RATE}_at_caps", "not resolved")
