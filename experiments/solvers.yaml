@@ -13,7 +13,6 @@ hydra:
     params:
       system.users: 2,4
       system.power_dbm: range(-10,41,10)
-      algorithm.phase2: none
     variants:
       - algorithm=direct
       - algorithm=gpi

@@ -6,7 +6,7 @@ report:
   title: Rate under each threat (N = 8, K = 4, M = 4)
   x: system.power_dbm
   panels: [threat]
-  best: [algorithm.eavesdropper_weight, algorithm.noise_share]
+  best: [algorithm.noise_share]
   metrics: [sum_secrecy_rate]
   limits:
     sum_secrecy_rate: [0, 56]
@@ -19,10 +19,7 @@ hydra:
     params:
       threat: paper,colluding,cancelling,worst
       system.power_dbm: range(0,41,10)
-      algorithm.phase2: none
     variants:
       - algorithm=direct threat.assumed=paper
-      - algorithm=direct algorithm.artificial_noise=false,true
-      - >-
-        algorithm=secure_rzf algorithm.eavesdropper_weight=0,0.001,0.01,0.1,1,100
-        algorithm.noise_share=0,0.1,0.3,0.5,0.7
+      - algorithm=direct,robust
+      - algorithm=secure_rzf algorithm.noise_share=0,0.1,0.3,0.5,0.7
