@@ -23,7 +23,7 @@ $(INSTALLED)-%: $(INSTALLED)
 	touch $@
 
 demo: $(INSTALLED)
-	$(BIN)/python run.py -m csi=perfect,partial algorithm=joint,direct,rzf algorithm.phase2=paper draws=500
+	$(BIN)/python run.py -m csi=perfect,partial algorithm=joint,direct,rzf draws=200
 	$(BIN)/python run.py search=pareto search.trials=30 draws=200
 
 # The quick tests: the numerics, and a few end-to-end tests.

@@ -3,6 +3,8 @@
 import json
 import re
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import mlflow
@@ -65,6 +67,13 @@ def test_mlflow_reconnects_to_a_replaced_database(place, empty_store):
     shutil.copytree(empty_store, "mlruns")
     mlflow_internals.drop_connections(f"sqlite:///{place.folder}/mlruns/mlflow.db")
     assert place.client().get_experiment_by_name("gone") is None
+
+
+def test_mlflow_lists_the_schemas_of_its_database(empty_store):
+    with closing(sqlite3.connect(empty_store / "mlflow.db")) as database:
+        (revision,) = database.execute("SELECT version_num FROM alembic_version").fetchone()
+    latest, *earlier = mlflow_internals.schema_revisions()
+    assert (latest, bool(earlier)) == (revision, True), MLFLOW
 
 
 def test_optuna_keeps_marks_constraints_and_causes():

@@ -60,3 +60,36 @@ def test_a_report_warns_of_jobs_that_were_deleted_in_mlflow(place):
     place.ok(*SWEEP, "system.power_dbm=0,10", "label=power")
     place.client().delete_run(place.runs("run")[0].info.run_id)
     assert "warning: 1 of the 4 jobs of power have no result" in place.ok("report").err
+
+
+def delete_while(place, monkeypatch, name, *other_command):
+    """Run `fblsec delete`, and another command between its question and the answer."""
+
+    def answer(_):
+        place.ok(*other_command)
+        return "y"
+
+    monkeypatch.setattr("builtins.input", answer)
+    return place.call("delete", name)
+
+
+def test_jobs_that_a_sweep_reuses_before_the_answer_are_kept(place, monkeypatch):
+    place.ok(*SWEEP, "system.power_dbm=0,10", "label=old")
+    ended = delete_while(place, monkeypatch, "old", *SWEEP, "system.power_dbm=10", "label=new")
+    assert "It keeps 2 jobs for the sweep new" in ended.out
+    assert list(fblsec.load_results("new")["status"]) == ["finished"] * 2
+    assert len(place.runs()) == 3
+
+
+def test_a_job_that_a_single_run_reuses_before_the_answer_is_kept(place, monkeypatch):
+    place.ok(*SWEEP, "label=old")
+    ended = delete_while(place, monkeypatch, "old", "run", "algorithm=rzf", *SWEEP[3:])
+    assert ended.code == 0
+    assert [run.data.params["algorithm.name"] for run in place.runs()] == ["rzf"]
+
+
+def test_a_sweep_that_is_resumed_before_the_answer_is_kept(place, monkeypatch):
+    place.ok(*SWEEP, "label=old")
+    ended = delete_while(place, monkeypatch, "old", *SWEEP, "label=old")
+    assert "nothing was deleted" in ended.err
+    assert len(place.runs()) == 3

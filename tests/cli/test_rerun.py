@@ -12,9 +12,12 @@ import pytest
 from PIL import Image
 
 import fblsec
+from fblsec.cli.commands.ui import free_port
+from fblsec.reporting.rerun import user_files
 from tests.latex import assert_fits_ieee
 from tests.problems import channels
-from tests.workplace import table
+from tests.releases.stores import unpack_store
+from tests.workplace import table, tracking_server
 
 PRECODER = """
 import numpy as np
@@ -35,18 +38,28 @@ def own_files(place):
     return place
 
 
-def repeat_elsewhere(report, tmp_path_factory, data=()):
+def assert_nowhere(text, *folders):
+    """Assert that no name and no byte of any file in these folders has a text."""
+    paths = [path for folder in folders for path in Path(folder).rglob("*")]
+    assert paths
+    holding = [path for path in paths if path.is_file() and text.encode() in path.read_bytes()]
+    assert holding + [path for path in paths if text in path.name] == []
+
+
+def run_script(folder, **variables):
+    """Run the script of a folder `rerun/`, and return the ended process."""
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    settings = os.environ | {"PATH": path} | variables
+    return subprocess.run(["sh", folder / "rerun.sh"], env=settings, capture_output=True, text=True)
+
+
+def repeat_elsewhere(report, tmp_path_factory):
     """Move a report's `rerun/`, run its script, and return the folder of the new report."""
     folder = shutil.move(report / "rerun", tmp_path_factory.mktemp("elsewhere") / "moved")
-    for path in folder.rglob("*"):
-        assert not path.is_file() or str(report.parents[1]) not in path.read_text()
-    for source in data:
-        sha256, name = (folder / "data.sha256").read_text().split()
-        assert sha256 == hashlib.sha256(source.read_bytes()).hexdigest()
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.move(source, folder / name)
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    subprocess.run(["sh", folder / "rerun.sh"], check=True, env=os.environ | {"PATH": path})
+    for name in ("rerun.sh", "README.md"):
+        assert str(report.parents[1]) not in (folder / name).read_text()
+    ended = run_script(folder)
+    assert ended.returncode == 0, ended.stderr
     return folder / "report"
 
 
@@ -57,10 +70,11 @@ def test_the_code_of_the_run_is_repeated_although_it_was_edited_since(own_files,
     sweep = [word if word != "my" else str(place.folder / "my") for word in OWN]
     place.ok(*sweep, "channel=file", f"channel.path={data}", "system.power_dbm=0,20", "store=other")
     place.write("my/helper.py", "SCALE = 0.5\n")
-    place.ok("report", "--store", "other", "report.baseline=rzf", "--out", "out")
+    place.ok("report", "--store", "other", "report.baseline=rzf", "--with-files", "--out", "out")
     shutil.rmtree(place.folder / "my")
+    data.unlink()
 
-    again = repeat_elsewhere(place.folder / "out", tmp_path_factory, [data])
+    again = repeat_elsewhere(place.folder / "out", tmp_path_factory)
     for name in ("results.csv", "differences.csv"):
         assert (again / name).read_text() == (place.folder / "out" / name).read_text()
 
@@ -70,7 +84,7 @@ def test_joined_sweeps_keep_their_own_versions_of_a_file(own_files, tmp_path_fac
     place.ok(*OWN, "label=full")
     place.write("my/helper.py", "SCALE = 0.5\n")
     place.ok(*OWN[:4], "algorithm=mine", "algorithm.name=half", "draws=6", "label=half")
-    place.ok("report", "full", "half", "--out", "out")
+    place.ok("report", "full", "half", "--with-files", "--out", "out")
     again = repeat_elsewhere(place.folder / "out", tmp_path_factory)
     expected = table(place.folder / "out/results.csv")["sum_secrecy_rate"]
     assert expected.nunique() == 3
@@ -87,22 +101,165 @@ def test_a_continued_search_is_repeated_and_its_tables_fit(place, tmp_path_facto
     assert_fits_ieee(place.folder / "out")
 
 
-def test_a_run_stores_the_source_but_no_password(own_files):
-    place = own_files
-    secrets = 'API_KEY = "s3cret1"\nURL = "postgresql://me:s3cret2@127.0.0.1/db"\n'
-    place.write("my/helper.py", f"SCALE = 1.0\n{secrets}")
+KEYED = """
+SERVICE_KEY: str = "s3cret-in-code"
+
+def precode(problem, keep_secret=False, mode="", weights=None, words=(), fail=False):
+    assert not fail, f"no licence for {mode}"
+    scale = 0.01 if keep_secret else 1 / (1 + len(mode) % 5)
+    return scale * problem.project(problem.users.swapaxes(1, 2))
+"""
+KEYED_YAML = "name: keyed\nfunction: keyed.py:precode\noptions:\n  keep_secret: false\n"
+RUN_KEYED = ["run", "--config-dir", "my", "algorithm=keyed", "draws=4"]
+
+
+@pytest.fixture
+def keyed(place):
+    place.write("my/keyed.py", KEYED)
     place.write(
-        "my/algorithm/mine.yaml", "name: mine\nfunction: mine.py:precode\n# password: s3cret3"
+        "my/algorithm/keyed.yaml", f"{KEYED_YAML}  words: [s3cret-in-yaml, 2]\n  mode: s3cret-one"
     )
+    return place
+
+
+def test_a_report_lists_the_files_and_texts_that_it_leaves_out(keyed):
+    modes = "s3cret-one,s3cret-three"
+    keyed.ok(
+        *RUN_KEYED,
+        "-m",
+        f"algorithm.options.mode={modes}",
+        "report.baseline.options.mode=s3cret-one",
+    )
+    keyed.ok("report", "--with-files", "--out", "out")
+    assert "s3cret-one" in Path("out/results.csv").read_text()
+    ended = keyed.ok("report", f"report.only.options.mode=[{modes}]", "--out", "out")
+    assert "leaves out your files" in ended.err
+    assert "warning" not in ended.err
+    assert_nowhere("s3cret", "out")
+    results = table("out/results.csv")
+    assert list(results["algorithm.options.mode"]) == ["withheld-2", "withheld-3"]
+
+    rerun = Path("out/rerun")
+    for name in ("my/keyed.py", "my/algorithm/keyed.yaml"):
+        sha256 = hashlib.sha256(Path(name).read_bytes()).hexdigest()
+        assert f"`{name}`: {sha256}" in (rerun / "README.md").read_text()
+    assert "is missing" in run_script(rerun).stderr
+    shutil.copytree("my", rerun / "my", dirs_exist_ok=True)
+    subprocess.run(["sha256sum", "--check", "--quiet", "code.sha256"], cwd=rerun, check=True)
+    assert "ALGORITHM_OPTIONS_MODE" in run_script(rerun).stderr
+    assert run_script(rerun, ALGORITHM_OPTIONS_MODE=modes).returncode == 0
+    for name in ("results.csv", "differences.csv"):
+        assert (rerun / "report" / name).read_text() == Path("out", name).read_text()
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        "-m algorithm.options={mode:s3cret-one} algorithm.options.fail=true,false",
+        "tune=true tuning.trials=3 tuning.draws=4 "
+        "algorithm.tunable.mode={choices:[s3cret-two,s3cret-three]}",
+        "algorithm.tunable.mode={choices:[s3cret-two,s3cret-three]}",
+        "algorithm.options.mode=s3cret-one search=tune search.trials=4 search.space.alpha=null "
+        "search.space.mode={choices:[s3cret-two,s3cret-three]}",
+        "-m algorithm.options.mode=s3cret-one,s3cret-two search=pareto search.trials=3 "
+        "search.space.alpha=null",
+    ],
+    ids=["failure", "tuning", "unused range", "search", "fronts"],
+)
+def test_no_kind_of_report_has_a_text_option(keyed, job, undrawn):
+    ended = keyed.call(*RUN_KEYED, *job.split())
+    assert ended.code == ("fail" in job), ended.err
+    keyed.ok("report")
+    assert_nowhere("s3cret", "reports")
+
+
+def test_files_are_copied_byte_for_byte_and_listed(place, tmp_path_factory):
+    outside = tmp_path_factory.mktemp("weights") / "model.pt"
+    config = f"{KEYED_YAML}  weights: {outside}\n"
+    files = {
+        "my/keyed.py": f"# coding: gbk\n# 波束\n{KEYED}".replace("\n", "\r\n").encode("gbk"),
+        "my/algorithm/keyed.yaml": config.replace("\n", "\r\n").encode("utf-16"),
+    }
+    Path("my/algorithm").mkdir(parents=True)
+    for name, content in (files | {outside: bytes(range(256))}).items():
+        Path(name).write_bytes(content)
+    place.ok(*RUN_KEYED)
+    printed = place.ok("report", "--with-files", "--out", "out").out
+    for name, content in (files | {"outside/1/model.pt": bytes(range(256))}).items():
+        assert Path("out/rerun", name).read_bytes() == content
+        assert f"copied: out/rerun/{name}" in printed
+
+    outside.unlink()
+    again = repeat_elsewhere(place.folder / "out", tmp_path_factory)
+    assert (again / "results.csv").read_text() == Path("out/results.csv").read_text()
+    assert (again / "rerun/outside/1/model.pt").is_file()
+
+
+def test_a_data_file_that_is_large_or_has_changed_is_only_listed(keyed, monkeypatch):
+    keyed.write("model.pt", "weights")
+    keyed.ok(*RUN_KEYED, "algorithm.options.weights=model.pt")
+    assert f"up to {user_files.DATA_LIMIT_MB} MB" in " ".join(
+        keyed.process("report", "--help").out.split()
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr(user_files, "DATA_LIMIT_MB", 0)
+        assert "model.pt (the data files exceed" in keyed.ok("report", "--with-files").out
+    keyed.write("model.pt", "other weights")
+    assert "model.pt (it has changed" in keyed.ok("report", "--with-files").out
+    (rerun,) = Path("reports").glob("*/rerun")
+    assert not (rerun / "model.pt").exists()
+    assert (rerun / "data.sha256").read_text().split()[0] == hashlib.sha256(b"weights").hexdigest()
+
+
+def test_only_the_password_of_a_database_url_is_masked(own_files):
+    place = own_files
+    code = 'SCALE = 1.0\nAPI_KEY = "kept"\nURL = "postgresql://me:{}@127.0.0.1/db"\n'
+    place.write("my/helper.py", code.format("s3cret"))
+    config = "name: mine\nfunction: mine.py:precode\n# mysql://me:s3cret@127.0.0.1/db\n"
+    (place.folder / "my/algorithm/mine.yaml").write_bytes(config.encode("utf-16"))
     folder = place.job("--config-dir", "my", "algorithm=mine", "draws=2")
     files = json.loads((folder / "sources.json").read_text())["files"]
     assert {Path(path).name for path in files} == {"mine.py", "helper.py", "mine.yaml"}
-    assert files[str(place.folder / "my/mine.py")] == PRECODER
 
-    assert "cannot be repeated by one command" in place.ok("report", "--out", "out").err
-    for name in ("mlruns", "outputs", "out"):
-        for path in (place.folder / name).rglob("*"):
-            assert not path.is_file() or b"s3cret" not in path.read_bytes()
+    ended = place.ok("report", "--with-files", "--out", "out")
+    assert "cannot be repeated by one command" in ended.err
+    assert Path("out/rerun/my/helper.py").read_text() == code.format("***")
+    assert "me:***@" in Path("out/rerun/my/algorithm/mine.yaml").read_text()
+    assert_nowhere("s3cret", "mlruns", "outputs", "out")
+
+
+def test_the_source_is_not_sent_to_a_tracking_server(keyed):
+    port = free_port(0)
+    url = f"http://127.0.0.1:{port}"
+    remote = [f"databases.mlflow={url}", "project=far", "store=local"]
+    flags = ["--mlflow", url, "--project", "far", "--with-files"]
+    earlier = keyed.job(*RUN_KEYED[1:], "store=other", "seed=1")
+    with tracking_server(port):
+        keyed.ok("log", earlier, *remote)
+        keyed.ok(*RUN_KEYED, "search=pareto", "search.trials=2", "search.space.alpha=null", *remote)
+        keyed.ok(*RUN_KEYED, "-m", *remote)
+        assert "resumed" in keyed.ok(*RUN_KEYED, "-m", "resume=true", *remote).out
+        shutil.move("my", "edited")
+        keyed.ok("report", *flags, "--store", "local", "--out", "here")
+        elsewhere = keyed.ok("report", *flags, "--store", "another machine", "--out", "there")
+    assert len(list(Path("mlartifacts").rglob("sources.json"))) == 4
+    assert_nowhere("s3cret-in-code", "mlruns", "mlartifacts", "there")
+    assert Path("here/rerun/my/keyed.py").read_text() == KEYED
+    assert "not copied: my/keyed.py" in elsewhere.out
+
+
+def test_a_store_of_version_0_2_gives_its_code_only_on_request(place, tmp_path_factory):
+    unpack_store("8a55550", "old")
+    place.ok("report", "own", "--store", "old", "--out", "out")
+    assert not list(Path("out").rglob("*.py"))
+    assert Path("out/rerun/code.sha256").read_text().split() == [
+        fblsec.load_results("own", store="old")["algorithm.sha256"][0],
+        "own.py",
+    ]
+    place.ok("report", "own", "--store", "old", "--with-files", "--out", "out")
+    again = repeat_elsewhere(place.folder / "out", tmp_path_factory)
+    rates = [table(folder / "results.csv")["sum_secrecy_rate"] for folder in (again, Path("out"))]
+    assert list(rates[0]) == pytest.approx(list(rates[1]))
 
 
 def test_figures_carry_the_sweeps_id_and_the_version(place):

@@ -63,6 +63,28 @@ def test_names_and_columns_start_with_what_varies(place):
     assert (artifact_folder(sweep) / "figure.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize(
+    ("conditions", "has_promise"),
+    [
+        ("csi=partial", True),
+        ("threat=cancelling threat.assumed=paper", True),
+        ("csi=partial csi.outage_target=null", False),
+        ("csi=perfect", False),
+    ],
+)
+def test_the_outage_of_a_promise_stands_beside_error_and_leakage(place, conditions, has_promise):
+    place.ok("run", "-m", "algorithm=rzf,mrt", "draws=4", *conditions.split())
+    (sweep,) = place.runs("sweep")
+    view, runs = open_view(place, sweep)
+    columns = view["selectedColumns"]
+    after_leakage = columns[columns.index("tags.`leakage`") + 1]
+    assert (after_leakage == "metrics.`secrecy_outage`") == has_promise
+    assert ("secrecy_outage" in json.dumps(view["compareRunCharts"])) == has_promise
+    assert ("secrecy_outage" in runs[0].data.metrics) == has_promise
+    headings = next(line for line in sweep.data.tags[NOTE].splitlines() if line.startswith("|"))
+    assert ("|outage" in headings) == has_promise
+
+
 def test_a_sweep_of_plans_shows_the_planned_value_first(place):
     place.ok("run", "-m", "plan=power", "algorithm=rzf", "plan.least_rate=5,10", "draws=4")
     view, _ = open_view(place, place.runs("sweep")[0])

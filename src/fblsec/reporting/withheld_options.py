@@ -54,6 +54,9 @@ class WithheldOptions:
                 self._stand_ins.setdefault(text, f"withheld-{len(self._stand_ins) + 1}")
                 if key not in self.keys:
                     self.keys.append(key)
+        self._option_names = {
+            key.rpartition(".")[2] for job in results.jobs for key in _option_keys(job)
+        }
         self._names = {key.rpartition(".")[2] for key in self.keys}
 
     def results(self, results: ResultsTable) -> ResultsTable:
@@ -80,6 +83,9 @@ class WithheldOptions:
         """Return whether an argument of a command may give an option a text."""
         key, _, value = override.lstrip("+~").partition("=")
         if _OPTION_KEY.match(key):
+            return has_text(value)
+        names_option = not self._option_names.isdisjoint(re.findall(r"[\w-]+", override))
+        if _RANGE_KEY.match(key) and names_option and "choices" in override:
             return has_text(value)
         may_hold_options = _RANGE_KEY.match(key) or (
             _GROUP_WITH_OPTIONS.fullmatch(key) and value.startswith("{")
@@ -185,12 +191,16 @@ class WithheldOptions:
         return "|".join(patterns)
 
 
+def _option_keys(job: JobResult) -> list[str]:
+    """Return the dotted keys of the options of a job's own functions."""
+    return [key for key in job.settings.stored if _OPTION_KEY.match(key) and not is_file_hash(key)]
+
+
 def _option_texts(job: JobResult) -> list[tuple[str, str]]:
     """Return the key and the text of each text that a job's options have or may be given."""
     settings = job.settings
-    options = [key for key in settings.stored if _OPTION_KEY.match(key) and not is_file_hash(key)]
     found = []
-    for key in options:
+    for key in _option_keys(job):
         name = key.rpartition(".")[2]
         texts = [] if settings.stored[key] in (TUNED, SEARCHED) else [settings.stored[key]]
         texts += [format_value(job.tuned_values.get(each)) for each in (name, key)]
@@ -198,7 +208,7 @@ def _option_texts(job: JobResult) -> list[tuple[str, str]]:
             if _RANGE_KEY.match(other) and other.endswith(f".{name}.choices"):
                 texts.append(text)
             elif other == f"tuning.ranges.{name}":
-                texts += re.findall(r"start=(.*?)(?= \w+=|$)", text)
+                texts += re.findall(r"(?:start|choices)=(.*?)(?= \w+=|$)", text)
         found += [(key, item) for text in texts for item in _items(text) if _is_private(item)]
     return found
 

@@ -16,6 +16,7 @@ from fblsec.workflows.key_catalogue import affects_results, key_spec
 
 # An entry of a plan's summary: the values of its variable's followers at the answer, as JSON.
 TIED_VALUES = "tied_values"
+_GROUPS_WITH_OPTIONS = ("algorithm", "channel", "metrics", "tuning.ranges")
 
 
 class Ties(Protocol):
@@ -86,8 +87,9 @@ class TiedSettings(Settings):
         for key, text in params.items():
             if key in stand_ins and _names_a_place(key):
                 stored[key] = stand_ins[key]
-            elif is_under(key, "algorithm", "channel", "metrics") and hash_of_real_texts(text):
-                stored[f"{key}.sha256"] = hash_of_real_texts(text)
+            elif is_under(key, *_GROUPS_WITH_OPTIONS) and hash_of_real_texts(text):
+                name = key.replace("tuning.ranges.", "algorithm.options.")
+                stored[f"{name}.sha256"] = hash_of_real_texts(text)
         return stored
 
     def followers(self, keys: Collection[str]) -> dict[str, str]:
