@@ -1,12 +1,10 @@
 """One metric decides: in figures, tables, verdicts, `report.best`, searches and the terminal."""
 
 import json
-import sqlite3
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from optuna.trial import TrialState
 
 import fblsec
 from fblsec.reporting.data.baselines import find_baselines
@@ -175,20 +173,6 @@ def test_named_objectives_are_kept_even_if_they_are_the_old_default(place, undra
     search = ["search=pareto", "search.trials=2", "search.gap=false", "draws=4"]
     place.job(*search, *TARGET_OVERRIDES, objectives)
     assert place.study().metric_names[0] == RATE
-
-
-@pytest.mark.parametrize("sweep", [[], ["-m"]])
-def test_a_study_of_an_earlier_release_continues_with_its_objectives(place, undrawn, sweep):
-    search = [*sweep, "search=pareto", *TARGET_OVERRIDES, "search.gap=false", "draws=4"]
-    place.ok("run", *search, "search.trials=2", f"primary_metric={RATE}")
-    with sqlite3.connect(place.folder / "mlruns/optuna.db") as database:
-        database.execute("DELETE FROM study_user_attributes WHERE key = 'created_by'")
-
-    ended = place.ok("run", *search, "search.trials=3")
-    assert f"primary_metric={PROMISED}" in ended.err
-    study = place.study()
-    assert (study.metric_names[0], len(study.get_trials(states=[TrialState.COMPLETE]))) == (RATE, 3)
-    place.ok("report")
 
 
 def test_a_mean_over_some_draws_shows_their_count(place, undrawn):

@@ -181,4 +181,4 @@ def test_what_limits_a_files_results_reaches_the_report(place):
     place.ok("run", "channel=file", "channel.path=pool.npy", *pool, "algorithm=rzf", "draws=50")
     assert fblsec.load_results()["draws"][0] == 50
     place.ok("report", "--out", "out")
-    assert "too narrow" in Path("out/index.html").read_text()
+    assert "one pool of 40 receivers" in Path("out/index.html").read_text()

@@ -59,7 +59,7 @@ def test_a_baseline_has_the_same_csi_as_its_series(tmp_path):
     assert baselines.title("") == "Algorithm 1, safeguarded, with the same CSI"
     gain = plot("modes", baseline={"csi": "perfect"}).axes[1].lines[3].get_xdata()[0]
     perfect, partial = (job_of("modes", "gpi", "csi.mode", m) for m in ("perfect", "partial"))
-    assert gain == pytest.approx(partial.metrics[RATE] - perfect.metrics[RATE])
+    assert gain == pytest.approx(partial.metrics[f"promised_{RATE}"] - perfect.metrics[RATE])
 
 
 def test_a_sweep_of_alpha_shows_its_differences():

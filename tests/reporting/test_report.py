@@ -22,7 +22,8 @@ def test_a_report_is_made_of_stored_numbers_with_paired_intervals(place, monkeyp
     place.ok("run", "-m", "algorithm=joint,rzf", "system.power_dbm=0,20", "draws=30", "label=first")
     place.ok("run", "-m", "algorithm=mrt", "draws=2", "label=second")
     joint, rzf = (
-        fblsec.solve(fblsec.OneRing().draw(30), n).sum_secrecy_rates for n in ("joint", "rzf")
+        fblsec.solve(fblsec.OneRing().draw(30), algorithm).sum_secrecy_rates
+        for algorithm in ("joint", {"name": "rzf", "phase2": "paper"})  # rzf shares joint's
     )
     monkeypatch.delattr("fblsec.evaluation.block.Block.solve")
     assert place.ok("report").out.startswith("second: ")

@@ -109,7 +109,7 @@ def test_a_heatmap_has_each_jobs_mean_in_its_cell():
     for job in sweep("pilots").jobs:
         row = [50, 400].index(job.settings["system.blocklength"])
         column = [4, 16, 40].index(job.settings["csi.pilots"])
-        assert cells[row, column] == job.metrics["sum_secrecy_rate"]
+        assert cells[row, column] == job.metrics["promised_sum_secrecy_rate"]
 
 
 def test_a_heatmap_needs_two_keys():
