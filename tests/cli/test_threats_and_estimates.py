@@ -86,25 +86,27 @@ def test_estimates_and_error_covariances_from_matlab(place, pooled):
     ]
     expected = fblsec.solve(batch, "gpi", csi=ESTIMATED).summary()
     found = place.summary(*keys)
-    for name in (RATE, f"promised_{RATE}"):
-        assert found[name] == pytest.approx(expected[name])
+    assert found[RATE] == pytest.approx(expected[RATE])
+    # A promise comes from samples, which depend on how a covariance is factored.
+    assert found[f"promised_{RATE}"] == pytest.approx(expected[f"promised_{RATE}"], rel=0.02)
     refused = place.call("run", *keys, "csi.user_error_db=-10")
     assert (refused.code, "come with user_error_covariances" in refused.err) == (2, True)
 
 
 def test_a_file_with_no_covariances_says_so_in_the_terminal_and_the_report(place):
-    fblsec.OneRing().draw(8, covariances=False).save("h.npz")
+    fblsec.OneRing().draw(100, covariances=False).save("h.npz")
     point = ("run", "channel=file", "channel.path=h.npz", "algorithm=rzf", *ERRORS)
-    assert "no user covariances" in place.ok(*point).err
+    assert "users have no covariances" in place.ok(*point).err
     place.ok("report", "--out", "out")
-    assert "no eavesdropper covariances" in Path("out/index.html").read_text()
-    assert "covariances" not in place.ok(*point, "channel.estimate_covariances=true").err
+    assert "eavesdroppers have no covariances" in Path("out/index.html").read_text()
+    estimated = place.ok(*point, "channel.estimate_covariances=true", "csi.outage_target=null")
+    assert "covariances" not in estimated.err
 
 
 def test_a_bound_beside_artificial_noise_says_that_it_does_not_hold_there(place):
     sweep = ("run", "-m", "algorithm=optimal,rzf", "system.users=1", "draws=2")
-    assert "does not cover artificial noise" in place.ok(*sweep, "algorithm.noise_share=0.2").out
-    assert "does not cover" not in place.ok(*sweep).out
+    assert "without noise" in place.ok(*sweep, "algorithm.noise_share=0.2").out
+    assert "without noise" not in place.ok(*sweep).out
 
 
 def test_both_baselines_can_be_searched(place):
@@ -124,7 +126,9 @@ def test_both_baselines_can_be_searched(place):
 
 def test_a_search_follows_the_objective_and_holds_each_user_to_a_rate(place):
     point = ("draws=16", "objective=max_min", "algorithm=gpi", "search=pareto", "search.trials=6")
-    found = place.summary(*point, "search.least_user_rate=3.7", "hydra.run.dir=s")
+    found = place.summary(
+        *point, "search.least_user_rate=3.7", "search.share_of_draws=null", "hydra.run.dir=s"
+    )
     assert found["reference_objective_value"] == 0
     assert found["mean_rate_gap"] > 0.3
     trials = table("s/trials.csv")
@@ -135,7 +139,7 @@ def test_a_search_follows_the_objective_and_holds_each_user_to_a_rate(place):
 def test_the_least_power_at_which_the_worst_user_gets_two_bits(place):
     point = ("draws=16", "algorithm=direct", "objective=max_min", "algorithm.phase2=none")
     asked = ("plan.least_user_rate=2", "plan.resolution=1", "plan.phase2=none", "hydra.sweep.dir=p")
-    ended = place.ok("plan", *point, *asked)
+    ended = place.ok("plan", *point, *asked, "plan.share_of_draws=null")
     power = table("p/0/plan.csv").query("meets == 1")["power_dbm"].min()
     below, at = (
         fblsec.solve(
@@ -147,7 +151,8 @@ def test_the_least_power_at_which_the_worst_user_gets_two_bits(place):
         for each in (power - 1, power)
     )
     assert below.mean() < 2 <= at.mean()
-    assert f"Every user gets it in {(at >= 2).mean():.0%} of the draws" in ended.out
+    assert "least_user_rate" in ended.out
+    assert f"{100 * (at >= 2).mean():.3g}%" in ended.out
 
 
 def test_a_plan_skips_blocklengths_that_the_pilots_would_fill(place):

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fblsec
+from fblsec.algorithms.mean_power import MeanPowerDirect
 from fblsec.channels.estimation import with_estimates
 from fblsec.channels.problem_builder import build_problem
 from fblsec.model.conditions import Conditions
@@ -41,11 +42,10 @@ def test_the_error_is_independent_of_the_estimate_and_has_covariance_t_r():
 
 
 @pytest.mark.parametrize("algorithm", ["joint", "direct", "rzf_eve", "secure_rzf"])
-def test_no_error_is_perfect_csi_and_an_error_of_0_db_is_partial_csi(algorithm):
+def test_no_error_is_refused_and_an_error_of_0_db_is_partial_csi(algorithm):
     batch = channels()
-    with pytest.warns(UserWarning, match="every link is known exactly"):
-        exact = fblsec.solve(batch, algorithm, csi="estimated")
-    assert_array_equal(exact.secrecy_rates, fblsec.solve(batch, algorithm).secrecy_rates)
+    with pytest.raises(fblsec.InputError, match=r"no estimation error.*csi.user_error_db"):
+        fblsec.solve(batch, algorithm, csi="estimated")
     blind = estimated(eavesdropper_error_db=0, outage_target=0.1)
     partial = fblsec.Csi(mode="partial", outage_target=0.1)
     ours, theirs = (fblsec.solve(batch, algorithm, csi=csi) for csi in (blind, partial))
@@ -53,10 +53,13 @@ def test_no_error_is_perfect_csi_and_an_error_of_0_db_is_partial_csi(algorithm):
     assert_array_equal(ours.promised_rates, theirs.promised_rates)
 
 
-@pytest.mark.filterwarnings("ignore:the .* estimates that come with", "ignore:the channels come")
 @pytest.mark.parametrize("covariances", [True, False])
 @pytest.mark.parametrize("algorithm", ["joint", "direct", "zf_eve", "secure_rzf"])
-def test_nothing_that_is_designed_changes_when_only_the_truth_does(algorithm, covariances):
+def test_nothing_that_is_designed_changes_when_only_the_truth_does(
+    algorithm, covariances, monkeypatch
+):
+    # Calibration reads the true channels of other draws on purpose.
+    monkeypatch.setattr("fblsec.evaluation.solver.calibrate", lambda *_: None)
     csi, other = ESTIMATED.replace(outage_target=0.1), channels(seed=2)
     first = with_estimates(channels(), Conditions(csi=csi), seed=0)
     if not covariances:
@@ -101,7 +104,7 @@ def test_pilots_set_each_users_error_and_shorten_the_block():
         ("rzf", "paper", estimated(user_error_db=-20)),
         ("gpi", "paper", estimated(pilots=8, pilot_power_dbm=10, eavesdropper_error_db=-5)),
         (
-            fblsec.Direct(phase2="none"),
+            MeanPowerDirect(),
             "worst",
             estimated(user_error_db=-20, eavesdropper_error_db=-20),
         ),
@@ -114,21 +117,21 @@ def test_a_target_of_5_percent_is_kept(algorithm, threat, csi):
     assert 0.035 <= solution.summary()["secrecy_outage"] <= 0.065
 
 
-def test_a_design_that_knows_of_the_error_beats_one_that_takes_estimates_as_exact():
-    csi, direct = estimated(user_error_db=-15), fblsec.Direct(phase2="none")
-    batch = with_estimates(channels(64), Conditions(csi=csi), seed=0)
-    with pytest.warns(UserWarning, match="taken as exact.*-15 dB"):
-        naive = fblsec.solve(batch, direct, csi="estimated")
-    aware = fblsec.solve(batch, direct, csi=csi)
-    assert aware.sum_secrecy_rates.mean() > naive.sum_secrecy_rates.mean()
-    with pytest.warns(UserWarning, match="1[456] dB more"):
-        fblsec.solve(batch, "rzf", csi=estimated(user_error_db=-30))
+def test_given_estimates_have_their_measured_error_unless_one_is_set():
+    csi = estimated(user_error_db=-15)
+    batch = with_estimates(channels(200), Conditions(csi=csi), seed=0)
+    measured, stated, understated = (
+        fblsec.solve(batch, "gpi", csi=each).summary()
+        for each in ("estimated", csi, estimated(user_error_db=-30))
+    )
+    for name in ("sum_secrecy_rate", "promised_sum_secrecy_rate"):
+        assert measured[name] == pytest.approx(stated[name], rel=0.03)
+        assert understated[name] < measured[name]
+    assert understated["secrecy_outage"] < 0.065
 
 
-def test_without_covariances_the_error_is_white_with_a_warning():
+def test_without_covariances_the_error_is_white():
     bare = fblsec.Channels(channels().users)
-    with pytest.warns(UserWarning, match=r"no user covariances.*\|h\|\^2 I / N"):
-        fblsec.solve(bare, "rzf", csi=estimated(user_error_db=-10))
     links = build_problem(bare, SCENARIO, estimated(user_error_db=-10)).user_links
     powers = 0.1 * SCENARIO.user_snr * (np.abs(bare.users) ** 2).mean(axis=2)
     assumed = fblsec.Links(None, links.uncertainty).second_moments

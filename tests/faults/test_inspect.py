@@ -1,4 +1,4 @@
-"""`fblsec inspect` asks for sizes instead of guessing, and a run warns of doubtful draws."""
+"""`fblsec inspect` asks for sizes instead of guessing, and a run stops at a doubtful reading."""
 
 import re
 import shlex
@@ -38,7 +38,7 @@ def expected_rate(users, eavesdroppers):
 
 
 def caveats(folder, settings=None, **arrays):
-    """Return the warnings about a file with these arrays, as one text."""
+    """Return the facts about a file with these arrays, as one text."""
     path = saved(folder, "plain.npz", **arrays)
     return "\n".join(fblsec.ChannelFile(path=path, **settings or {}).caveats())
 
@@ -120,7 +120,7 @@ def test_cells_of_different_sizes_are_each_offered_alone(place, antennas):
     assert rzf_rate(place, readings[0]) == expected_rate(cells[0].T[:2], cells[0].T[2:])
 
 
-def test_sionnas_paths_are_summed_and_give_a_warning_as_draws(place):
+def test_sionnas_paths_are_summed_and_refused_as_draws(place):
     paths = gains(6, 1, 1, 8, 25, 1)
     saved(place.folder, "plain.npz", a=paths, tau=np.abs(gains(6, 1, 25)))
     summed, *others = offered(place.ok("inspect", "plain.npz", "--antennas", 8).out)
@@ -129,8 +129,9 @@ def test_sionnas_paths_are_summed_and_give_a_warning_as_draws(place):
     assert "paths" not in place.ok("run", *summed, "algorithm=rzf").err
 
     as_draws = next(other for other in others if "sum" not in value_of("axes", other))
-    warning = place.ok("run", *as_draws, "algorithm=rzf").err
-    assert re.search(r"warning: axis 4 .* paths.*\[link,0,0,antenna,sum,0\]", warning)
+    error = place.call("run", *as_draws, "algorithm=rzf").err
+    assert re.search(r"error: .*axis 4 .* paths.*\[link,0,0,antenna,sum,0\].*=\[paths\]", error)
+    place.ok("run", *as_draws, "algorithm=rzf", "channel.confirm=[paths]")
 
 
 @pytest.mark.parametrize("path_counts", [(5, 5, 5, 5), (5, 7, 1, 6)])
@@ -158,35 +159,12 @@ def test_a_narrowband_channel_is_not_taken_for_paths(tmp_path):
     assert not caveats(tmp_path, settings, H=gains(20, 3, 8), tau=np.ones((20, 3, 25)))
 
 
-def test_identical_draws_give_a_warning_that_is_stored(place):
-    arrays = {"users": gains(1, 2, 4), "eavesdroppers": gains(1, 1, 4)}
-    saved(place.folder, "plain.npz", **{name: a.repeat(30, 0) for name, a in arrays.items()})
-    ended = place.ok("run", "channel=file", "channel.path=plain.npz", "algorithm=rzf")
-    (run,) = place.runs()
-    for text in (ended.err, run.data.tags["fblsec.caveats"]):
-        assert re.search(r"30 draws.*identical.*not independent", text)
-
-
-def test_repeated_draws_are_counted_across_pieces(tmp_path, monkeypatch):
-    monkeypatch.setattr("fblsec.files.channels.source._PIECE_BYTES", 1000)
-    users, eavesdroppers = gains(30, 2, 4), gains(30, 1, 4)
-    tiled = np.arange(30) % 12
-    assert not caveats(tmp_path, users=users, eavesdroppers=eavesdroppers)
-    warning = caveats(tmp_path, users=users[tiled], eavesdroppers=eavesdroppers[tiled])
-    assert re.fullmatch(r"18 of 30 draws repeat.*not independent.*", warning)
-    warning = caveats(tmp_path, users=users[tiled], eavesdroppers=eavesdroppers)
-    assert re.fullmatch(r"the users' .* 18 of 30 draws.*not independent.*", warning)
-
-
-def test_a_random_split_does_not_hide_identical_draws(tmp_path):
-    split = {"users": 2, "eavesdroppers": 2, "each_draw": True}
-    assert "identical" in caveats(tmp_path, {"split": split}, users=gains(1, 40, 4).repeat(9, 0))
-
-
-def test_blocked_draws_are_not_repeats(tmp_path):
-    eavesdroppers = gains(30, 1, 4)
-    eavesdroppers[::3] = 0
-    assert "repeat" not in caveats(tmp_path, users=gains(30, 2, 4), eavesdroppers=eavesdroppers)
+def test_a_matlab_file_with_few_draws_in_the_standard_order_gets_a_question(place):
+    users, eavesdroppers = gains(40, 2, 4), gains(40, 3, 4)
+    saved(place.folder, "v7.mat", users=users.T, eavesdroppers=eavesdroppers.T)
+    printed = place.ok("inspect", "v7.mat").out
+    assert "--antennas: 4 or 40" in printed
+    assert all(value_of("axes", reading) for reading in offered(printed))
 
 
 @pytest.mark.parametrize(("draws", "eavesdroppers"), [(1, 1), (3, 3)])

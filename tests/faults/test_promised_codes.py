@@ -209,7 +209,7 @@ def test_the_codes_do_not_depend_on_the_threads_or_on_the_other_draws():
         assert_array_equal(many.arrays()[name][:5], values)
 
 
-@pytest.mark.parametrize("target", [None, 1e-3, TARGET, 0.5])
+@pytest.mark.parametrize("target", [1e-3, TARGET, 0.5])
 def test_the_promise_at_the_caps_is_that_of_the_same_precoders_without_phase_2(target):
     channels = fblsec.OneRing().draw(2)
     csi = fblsec.Csi(**CSI_SETTINGS["both"], outage_target=target)
@@ -220,7 +220,7 @@ def test_the_promise_at_the_caps_is_that_of_the_same_precoders_without_phase_2(t
     assert solution.promised_rates.sum() < at_caps.promised_rates.sum()
 
 
-@pytest.mark.parametrize("target", [None, TARGET])
+@pytest.mark.parametrize("target", [TARGET, 0.2])
 def test_a_code_that_leaks_is_in_outage_even_if_its_user_could_decode_more(target):
     rng = np.random.default_rng(1)
     channels, _, _ = build_case(rng, CSI_SETTINGS["users"], draws=20)

@@ -11,7 +11,8 @@ HARD = {"csi": "partial", "threat": "cancelling", "objective": "max_min"}
 
 
 def test_phase_2_lowers_the_probabilities_of_a_design_with_noise():
-    solution = fblsec.solve(fblsec.OneRing().draw(32), fblsec.Direct(artificial_noise=True), **HARD)
+    algorithm = fblsec.Direct(artificial_noise=True, phase2="exact")
+    solution = fblsec.solve(fblsec.OneRing().draw(32), algorithm, **HARD)
     assert solution.summary()["max_error_probability"] < 1e-8
     assert (solution.rate_infinite[solution.promised_rates.min(axis=1) > 0] > 0).all()
 
@@ -27,7 +28,8 @@ def test_a_linear_precoder_with_noise_never_beats_r_inf(threat, eavesdroppers):
 
 
 def test_a_design_without_noise_keeps_the_value_of_the_last_release():
-    solution = fblsec.solve(fblsec.OneRing().draw(3), "direct", csi="partial", threat="cancelling")
+    algorithm = fblsec.Direct(phase2="exact")
+    solution = fblsec.solve(fblsec.OneRing().draw(3), algorithm, csi="partial", threat="cancelling")
     assert_allclose(solution.rate_infinite, [23.874194, 5.250817, 8.157535], rtol=1e-3)
 
 

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fblsec
+from fblsec.channels.problem_builder import build_problem
 from fblsec.files.formats import numpy_files
 from tests.files.formats import AXES, FORMATS, load, saved
 from tests.problems import channels, gaussian
@@ -135,8 +136,9 @@ def test_covariances_are_estimated_on_request(tmp_path):
 def test_single_precision_covariances_of_low_rank_are_usable(tmp_path):
     batch = channels(16, 32)
     single = {name: values.astype(np.complex64) for name, values in batch.arrays().items()}
+    precoders = fblsec.solve(batch, "rzf").precoders
     found, expected = (
-        fblsec.solve(each, "rzf", csi="partial").promised_rates
+        build_problem(each, fblsec.Scenario(), fblsec.Csi(mode="partial")).rates(precoders)
         for each in (load(saved(tmp_path, "plain.npz", **single), True), batch)
     )
     assert_allclose(found, expected, atol=1e-3)

@@ -25,17 +25,18 @@ def caveats(path, **settings):
     return "\n".join(fblsec.ChannelFile(path=path, **settings).caveats())
 
 
-def test_reading_only_real_parts_gets_a_warning_with_the_remedy(tmp_path):
+def test_reading_only_real_parts_stops_with_the_remedy(tmp_path):
     path = saved(tmp_path, "plain.npz", H=np.stack([ALL.real, ALL.imag], -1))
-    warning = caveats(path, axes=[*AXES, 0], **LINKS)
-    assert "all gains are real" in warning
-    assert "channel.axes=[draw,link,antenna,part]" in warning
+    with pytest.raises(fblsec.InputError, match=r"all gains are real.*=\[draw,link,antenna,part\]"):
+        fblsec.solve(load(path, axes=[*AXES, 0], **LINKS), "rzf")
     assert same(load(path, axes=[*AXES, "part"], **LINKS), BATCH)
 
     path = saved(tmp_path, "v7.mat", H_real=ALL.real, H_imag=ALL.imag)
-    warning = caveats(path, variable="H_real", axes=AXES, **LINKS)
-    assert "channel.variable=H_real+1j*H_imag" in warning
-    assert re.search(r"unused.*: H_imag", warning)
+    real = {"variable": "H_real", "axes": AXES, **LINKS}
+    with pytest.raises(fblsec.InputError, match=r"variable=H_real\+1j\*H_imag.*confirm=\[real\]"):
+        fblsec.solve(load(path, **real), "rzf")
+    assert fblsec.solve(load(path, **real, confirm="real"), "rzf").sum_secrecy_rates.any()
+    assert re.search(r"unused.*: H_imag", caveats(path, **real))
     whole = {"variable": "H_real+1j*H_imag", "axes": AXES, **LINKS}
     assert same(load(path, **whole), BATCH)
     assert not caveats(path, **whole)
@@ -137,23 +138,23 @@ def test_any_span_of_several_draw_axes(tmp_path_factory, lengths, data):
     start = data.draw(st.integers(0, len(expected) - 1))
     stop = data.draw(st.integers(start + 1, len(expected)))
     assert_array_equal(reading.source(False).read(start, stop).users, expected[start:stop])
-    assert ("intervals are too narrow" in "".join(reading.caveats())) == (lengths.count(1) < 2)
 
 
-def test_doubtful_axes_get_a_warning_until_they_are_confirmed(tmp_path):
+def test_doubtful_axes_are_refused_until_they_are_confirmed(tmp_path):
     matrices = BATCH.eavesdropper_covariances[0].transpose(1, 2, 0)
     for extra in ({}, {"eavesdropper_covariances": matrices}):
         path = saved(tmp_path, "v7.mat", users=H.T, eavesdroppers=G.T, **extra)
-        assert re.search(r"MATLAB.*channel.axes=\[antenna,link,draw\]", caveats(path))
-        assert not caveats(path, axes=AXES[::-1])
+        with pytest.raises(fblsec.InputError, match=r"MATLAB.*channel.axes=\[antenna,link,draw\]"):
+            load(path)
+        assert same(load(path, axes=AXES[::-1]), BATCH)
     assert not caveats(saved(tmp_path, "v6.mat", **BATCH.arrays()))  # the covariances settle it
     fblsec.Channels(H, G).save(tmp_path / "ours.mat")
     assert not caveats(tmp_path / "ours.mat")
 
     path = saved(tmp_path, "v73.mat", H=H[:, 0].T, G=G[:, 0].T)
-    assert "5 draws of one link give 'channel.axes=[antenna,draw]'" in caveats(
-        path, axes=AXES[::-1], **NAMED
-    )
+    with pytest.raises(fblsec.InputError, match=r"5 draws of one link give .*=\[antenna,draw\]"):
+        load(path, axes=AXES[::-1], **NAMED)
+    assert load(path, axes=["antenna", "link"], **NAMED).sizes.draws == 1
     path = saved(tmp_path, "v73.mat", H=H.T, G=G[:, 0].T)
     assert same(load(path, axes=AXES[::-1], **NAMED), fblsec.Channels(H, G[:, :1]))
 
@@ -179,14 +180,12 @@ def test_a_pool_gives_any_number_of_fair_seeded_draws(tmp_path):
         assert list(numbers) == [n for n in range(30) if n % 3]
         assert np.abs(counts - 200).max() < 60
     fewer = reading.with_draws(50).source(False)
-    assert fewer.stored_draws >= 100
     assert_array_equal(picks(fewer.read(33, 100)), found[33:100])
     assert not np.array_equal(picks(reading.load(seed=1)), found)
-    (warning,) = reading.caveats()
-    assert re.search("not independent.*intervals are too narrow", warning)
+    assert reading.caveats() == ["all draws are picked from one pool of 30 receivers"]
 
 
-def test_blocked_receivers_get_a_warning_and_may_be_too_many(tmp_path):
+def test_blocked_receivers_are_stated_and_may_be_too_many(tmp_path):
     assert "channel.split.skip_blocked=true" in pool(tmp_path).with_draws(99).caveats()[-1]
     with pytest.raises(fblsec.InputError, match=r"up to the 20 links .* not blocked"):
         pool(tmp_path, users=18, skip_blocked=True).load()
@@ -224,4 +223,4 @@ def test_channels_drawn_from_covariances_have_them(tmp_path):
     assert_array_equal(found.users[10:15], H)
     assert same(reading.load(), found.read(0, 5))
     assert not same(reading.load(seed=1), reading.load())
-    assert ["too narrow" in "".join(each.caveats()) for each in (reading, many)] == [False, True]
+    assert ["are reused" in "".join(each.caveats()) for each in (reading, many)] == [False, True]

@@ -25,12 +25,14 @@ def test_rayleigh_fading_gives_the_values_of_quadrature():
 
 
 @pytest.mark.parametrize("threat", ["paper", "colluding", "cancelling"])
-@pytest.mark.parametrize("csi", ["perfect", fblsec.Csi(mode="estimated", pilots=40)])
+@pytest.mark.parametrize(
+    "csi", ["perfect", fblsec.Csi(mode="estimated", pilots=40, outage_target=None)]
+)
 @pytest.mark.parametrize("dispersion", ["iid", "awgn"])
 def test_a_payload_equal_to_the_score_fails_at_the_caps(threat, csi, dispersion):
     channels = fblsec.OneRing().draw(1)
     scenario = fblsec.Scenario(dispersion=dispersion, **CAPS)
-    algorithm = fblsec.Direct(phase2="exact")
+    algorithm = fblsec.Direct(phase2="none")
     rates = fblsec.solve(
         channels, algorithm, scenario, csi=csi, threat=threat
     ).secrecy_rates_at_caps

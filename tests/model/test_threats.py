@@ -12,6 +12,7 @@ from scipy.linalg import eigh
 from scipy.stats import norm
 
 import fblsec
+from fblsec.algorithms.mean_power import MeanPowerDirect
 from tests.problems import (
     ALGORITHMS,
     CSI_MODES,
@@ -175,7 +176,7 @@ def test_results_are_finite_and_direct_is_best_on_the_design_problem(threat, csi
     design_problem = wider_problem(batch, threat, csi, power_dbm=power, eavesdropper_antennas=2)
     ours, *others = (
         design_problem.value(fblsec.solve(batch, each, scenario, **options).precoders)
-        for each in (fblsec.Direct(phase2="none"), *ALGORITHMS[3:6], "gpi")
+        for each in (MeanPowerDirect(phase2="none"), *ALGORITHMS[3:6], "gpi")
     )
     assert (ours >= np.max(others, axis=0) - 1e-7).all()
 

@@ -10,7 +10,11 @@ from fblsec.files.channels.array_names import find_companion_files
 from fblsec.files.channels.axis_orders import indexed_axes
 from fblsec.files.channels.caveats import list_caveats
 from fblsec.files.channels.descriptions import describe_sizes, shell_overrides
-from fblsec.files.channels.doubts import doubts_about_reading
+from fblsec.files.channels.doubts import (
+    antennas_may_be_first,
+    doubts_about_axes,
+    doubts_about_gains,
+)
 from fblsec.files.channels.known_sizes import KnownSizes, list_alternatives
 from fblsec.files.channels.name_choices import NAME_FIELDS
 from fblsec.files.channels.settings import ChannelFile
@@ -62,7 +66,7 @@ def inspect(paths: Sequence[str], everything: bool = False, known: KnownSizes | 
         raise _no_reading_error(path, known, suggest_readings(settings, files, other_paths))
     is_standard = _has_standard_layout(suggestions)
     if is_standard and not everything:
-        print("The arrays have fblsec's standard names, which fix the order of their axes.")
+        print("The arrays have fblsec's standard names, which imply the order of their axes.")
         suggestions = suggestions[:1]
     elif len(suggestions) > 1:
         print(f"{len(suggestions)} readings fit. Their order says nothing about which is right.")
@@ -115,10 +119,19 @@ def _sizes_by_flag(suggestions: list[Suggestion], min_values: int = 1) -> dict[s
 def _has_standard_layout(suggestions: list[Suggestion]) -> bool:
     """Return whether the first reading is the standard one, and overlooks no eavesdroppers."""
     first = suggestions[0]
-    if not first.is_standard:
+    sizes = first.source.sizes
+    if not first.is_standard or (_has_doubtful_order(first) and sizes.draws <= sizes.antennas):
         return False
     has_other_arrays = any(_names_of(other) != _names_of(first) for other in suggestions)
     return bool(first.source.sizes.eavesdroppers) or not has_other_arrays
+
+
+def _has_doubtful_order(suggestion: Suggestion) -> bool:
+    """Return whether a reading takes the standard order of axes, and a job would doubt it."""
+    reading = suggestion.reading
+    return reading.settings.axes is None and antennas_may_be_first(
+        reading, suggestion.source.layout
+    )
 
 
 def _names_of(suggestion: Suggestion) -> tuple[object, ...]:
@@ -216,7 +229,10 @@ def _print_reading(
         except InputError as error:
             result = f"error: {error}"
 
-    overrides = shell_overrides("channel", {"path": source.layout.path} | suggestion.changes)
+    changes = {"path": source.layout.path} | suggestion.changes
+    if _has_doubtful_order(suggestion):  # choosing this reading confirms it
+        changes["axes"] = source.layout.users.first.axes
+    overrides = shell_overrides("channel", changes)
     print(f"\n{number}. {describe_sizes(source.sizes)}; {result}")
     print(f"   channel=file {overrides}")
     if not source.sizes.eavesdroppers:
@@ -230,8 +246,11 @@ def _print_reading(
         print(f"   note: only the first of the {length:,} entries of axis {position} is used")
     for caveat in list_caveats(suggestion.reading, source.layout, survey):
         print(f"   note: {caveat}")
-    for doubt in doubts_about_reading(suggestion.reading, source.layout, survey):
-        print(f"   a job stops at this: {doubt}")
+    doubts = doubts_about_axes(suggestion.reading, source.layout)
+    if survey:
+        doubts += doubts_about_gains(suggestion.reading, survey)
+    for doubt in doubts:
+        print(f"   check: {doubt}")
     return list(snrs.values())
 
 

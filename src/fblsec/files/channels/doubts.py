@@ -24,16 +24,21 @@ HOW_TO_READ_PARTS = (
 _MAX_USUAL_ANTENNAS = 64
 
 
-def doubts_about_reading(reading: Reading, layout: Layout, survey: Survey | None) -> Iterator[str]:
-    """Yield the doubts about the arrays and their axes. Those about values need a survey."""
-    confirmed = reading.settings.confirm
-    yield from _doubt_axes(reading, layout)
-    if "paths" not in confirmed:
-        for doubt in _doubt_unsummed_paths(reading, layout):
-            yield f"{doubt} ; {_how_to_confirm(reading.settings, 'paths')}"
-    if survey and "real" not in confirmed:
-        for doubt in _doubt_real_gains(reading, survey):
-            yield f"{doubt} ; {_how_to_confirm(reading.settings, 'real')}"
+def doubts_about_axes(reading: Reading, layout: Layout) -> list[str]:
+    """Return the doubts that the axes are what the user intends. They stop any use of the file."""
+    doubts = list(_doubt_axes(reading, layout))
+    if "paths" not in reading.settings.confirm:
+        how_to_confirm = _how_to_confirm(reading.settings, "paths")
+        doubts += [f"{each} ; {how_to_confirm}" for each in _doubt_unsummed_paths(reading, layout)]
+    return doubts
+
+
+def doubts_about_gains(reading: Reading, survey: Survey) -> list[str]:
+    """Return the doubts that the gains are complete. They stop only the computing of rates."""
+    if "real" in reading.settings.confirm:
+        return []
+    how_to_confirm = _how_to_confirm(reading.settings, "real")
+    return [f"{each} ; {how_to_confirm}" for each in _doubt_real_gains(reading, survey)]
 
 
 class UseCheck(NamedTuple):
@@ -43,15 +48,19 @@ class UseCheck(NamedTuple):
         settings: the reading.
         survey: the statistics of its gains.
         describes_eavesdroppers: whether the file has eavesdroppers, or an empty array of them.
+        doubts: the result of `doubts_about_gains`.
     """
 
     settings: ChannelFileFields
     survey: Survey
     describes_eavesdroppers: bool
+    doubts: list[str]
 
     def raise_doubt(self, scenario: Scenario) -> None:
-        """Raise an error if the SNR is implausible, or if eavesdroppers are missing by accident."""
+        """Raise an error for real gains, an implausible SNR, or eavesdroppers that are missing."""
         settings = self.settings
+        if self.doubts:
+            raise InputError(f"{settings.path}: {self.doubts[0]}")
         snrs_db = self.survey.snrs_db(scenario)
         # Gains that suit the default power and noise have a path loss, whatever the job's SNR is.
         has_scale = _is_plausible(snrs_db) or _is_plausible(self.survey.snrs_db(Scenario()))
@@ -99,7 +108,7 @@ def _doubt_axes(reading: Reading, layout: Layout) -> Iterator[str]:
     if first.named.array.labelled:
         return
     if given_axes is None:
-        if _antennas_may_be_first(reading, layout):
+        if antennas_may_be_first(reading, layout):
             yield (
                 f"{array} is read with its antennas last, as its standard name implies, which "
                 f"gives N={antennas}. If they are first, as is usual in MATLAB, give "
@@ -115,16 +124,16 @@ def _doubt_axes(reading: Reading, layout: Layout) -> Iterator[str]:
         )
 
 
-def _antennas_may_be_first(reading: Reading, layout: Layout) -> bool:
+def antennas_may_be_first(reading: Reading, layout: Layout) -> bool:
     """Return whether arrays that were read in the standard order may have the reverse order."""
     if reading.files.arrays.written_by_fblsec:
         return False
     first = layout.users.first
     draws, _, antennas = layout.users.shape
     has_unusual_sizes = 1 < draws < antennas and antennas > _MAX_USUAL_ANTENNAS
-    if (first.named.array.matlab or has_unusual_sizes) and _axes_fit(reading, first.axes[::-1]):
-        return True
-    return not _axes_fit(reading, reading.axes)  # the covariances contradict the standard order
+    covariances_contradict = not _axes_fit(reading, reading.axes)
+    is_suspect = first.named.array.matlab or has_unusual_sizes or covariances_contradict
+    return is_suspect and _axes_fit(reading, first.axes[::-1])
 
 
 def _axes_fit(reading: Reading, axes: Axes) -> bool:

@@ -1,7 +1,7 @@
 """Recognising an impulse response, and the axis that runs over its paths or taps.
 
 The narrowband channel is the sum over that axis. As with the roles of arrays, the result affects
-only suggestions and warnings.
+only suggestions and requests to confirm a reading.
 """
 
 from collections import Counter

@@ -7,7 +7,7 @@ from typing import Self
 from fblsec.channels.batch import CSI_ARRAYS, Channels, ChannelSource, Needs, Sizes
 from fblsec.files.array_selection import FileSet, referenced_files
 from fblsec.files.channels.caveats import list_caveats
-from fblsec.files.channels.doubts import UseCheck, doubts_about_reading
+from fblsec.files.channels.doubts import UseCheck, doubts_about_axes, doubts_about_gains
 from fblsec.files.channels.fields import ChannelFileFields
 from fblsec.files.channels.layout_builder import build_layout
 from fblsec.files.channels.reading import Reading
@@ -41,8 +41,8 @@ class ChannelFile(ChannelFileFields):
             estimates: whether to include the arrays that the file holds for estimated CSI.
 
         Raises:
-            InputError: if the file seems to be misread. `solve` and `score` raise it for the signs
-                that need a scenario: an implausible SNR, and missing eavesdroppers.
+            InputError: if the axes seem to be misread. For an implausible SNR, real gains and
+                missing eavesdroppers, `solve` and `score` raise it, since they know the scenario.
         """
         source = self.source(covariances, estimates).seeded(seed)
         check_use = self.use_check(covariances, estimates).raise_doubt
@@ -113,16 +113,18 @@ class ChannelFile(ChannelFileFields):
         The arguments are as for `load`.
         """
         source = self._unchecked_source(covariances, estimates)
-        survey = source.survey()
-        for doubt in doubts_about_reading(Reading(self, self._files()), source.layout, survey):
-            raise InputError(f"{self.path}: {doubt}")
+        if doubts := doubts_about_axes(Reading(self, self._files()), source.layout):
+            raise InputError(f"{self.path}: {doubts[0]}")
+        source.survey()
         return source
 
     def use_check(self, covariances: bool, estimates: bool = False) -> UseCheck:
         """Return the check for signs of a misread file that matter once rates are computed."""
         source = self.source(covariances, estimates)
-        stores_none = "eavesdroppers" in self._files().arrays
-        return UseCheck(self, source.survey(), bool(source.sizes.eavesdroppers) or stores_none)
+        files = self._files()
+        has_eavesdroppers = bool(source.sizes.eavesdroppers) or "eavesdroppers" in files.arrays
+        doubts = doubts_about_gains(Reading(self, files), source.survey())
+        return UseCheck(self, source.survey(), has_eavesdroppers, doubts)
 
     def _files(self) -> FileSet:
         """Return the opened files. They are opened again if any of them has changed."""

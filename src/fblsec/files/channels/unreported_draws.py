@@ -27,7 +27,9 @@ def first_unreported_draw(source: FileSource, count: int) -> int:
     path, stored = source.layout.path, source.layout.draws_in_file
     needed = f"needs {count:,} draws with other users than the reported draws"
     if count >= stored:
-        advice = f"set aside at most {stored // 2:,} and report draws={stored - stored // 2}"
+        advice = (
+            f"set aside at most {stored // 2:,} and report channel.draws={stored - stored // 2}"
+        )
         raise InputError(
             f"{needed}, but {path} has only {stored:,}; "
             + (advice if stored > 1 else "use a file with more draws")
@@ -42,7 +44,7 @@ def first_unreported_draw(source: FileSource, count: int) -> int:
     if source.sizes.draws > allowed:
         raise InputError(
             f"{needed}, and takes the last of the {stored:,} in {path}; report only those that are "
-            f"independent of them, with draws={allowed}"
+            f"independent of them, with channel.draws={allowed}"
         )
     return first
 
@@ -65,7 +67,7 @@ def _require_unused_receivers(source: FileSource) -> None:
     pool = source.layout.users.shape[1]
     advice = "use a larger pool"
     if pool >= 2 * _LEAST_SEPARATE_DRAWS * links:
-        advice = f"draws={int(math.log(2) * pool / links)} leaves about half of them"
+        advice = f"channel.draws={int(math.log(2) * pool / links)} leaves about half of them"
     raise InputError(
         f"needs draws with other users than the reported draws, but those leave only {unused:,} of "
         f"the {pool:,} receivers in {source.layout.path}; {advice}"
