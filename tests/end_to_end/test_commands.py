@@ -10,8 +10,7 @@ import pytest
 
 import fblsec
 from tests.releases import outputs
-from tests.releases.records import read_record
-from tests.releases.stores import unpack_store
+from tests.releases.stores import read_record, unpack_store
 from tests.workplace import table
 
 DRAWS = 8
@@ -108,6 +107,6 @@ def test_a_sweep_from_python_is_loaded_and_plotted(place):
 
 
 def test_a_store_of_the_last_release_gives_the_same_report(place):
-    unpack_store("05cae71", "old")
-    tables = outputs.report_tables(place, "old", "report phase2", "out")
-    outputs.assert_tables_kept(read_record("reports")["report phase2"], tables)
+    unpack_store("8a55550", "old")
+    tables = outputs.report_tables(place, "old", "report sweep", "out")
+    outputs.assert_tables_kept(read_record("8a55550", "reports")["report sweep"], tables)

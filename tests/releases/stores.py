@@ -1,5 +1,6 @@
 """The stores that earlier releases wrote. Each is a zip file that holds its databases as SQL."""
 
+import json
 import sqlite3
 import zipfile
 from contextlib import closing
@@ -21,3 +22,8 @@ def unpack_store(release, folder):
     for name in DATABASES:
         with closing(sqlite3.connect(folder / f"{name}.db")) as database:
             database.executescript((folder / f"{name}.sql").read_text("utf-8"))
+
+
+def read_record(release, name):
+    """Return what was recorded of a release in the file `name`.json."""
+    return json.loads((Path(__file__).with_name(release) / f"{name}.json").read_text("utf-8"))

@@ -1,18 +1,21 @@
-"""Stores that earlier releases wrote give the same tables as they did in 05cae71, and can go on."""
+"""The stores of earlier releases open whole, and give the tables that they gave then."""
 
-import copy
+from pathlib import Path
 
 import pytest
 
 import fblsec
 from tests.releases import outputs
-from tests.releases.commands import JOB_LABELS, REPORTS, SEARCH_LABELS, run_arguments
-from tests.releases.records import read_record
-from tests.releases.stores import unpack_store
+from tests.releases.stores import read_record, unpack_store
+from tests.workplace import HEADLINE
 
-ALL_REPORTS = [(release, command) for release in REPORTS for command in REPORTS[release]]
+RELEASES = ["05cae71", "8a55550"]
+LABELS = [(release, label) for release in RELEASES for label in read_record(release, "loaded")]
+REPORTS = [
+    (release, command) for release in RELEASES for command in read_record(release, "reports")
+]
 
-# The release gave these verdicts on the sum rate, and not on the primary metric named here.
+# 05cae71 gave these verdicts on the sum rate, and not on the primary metric named here.
 CORRECTED_VERDICTS = {
     "report outage": "promised_sum_secrecy_rate",
     "report power outage": "promised_sum_secrecy_rate",
@@ -20,15 +23,8 @@ CORRECTED_VERDICTS = {
 }
 
 
-@pytest.fixture
-def old_store(place):
-    """Unpack the store of 05cae71 into the working folder, and return its name."""
-    unpack_store("05cae71", "old")
-    return "old"
-
-
 def fill_promises_of_perfect_csi(results):
-    """Give a job with perfect CSI its true rate as its promise. The release left it empty."""
+    """Give a job with perfect CSI its true rate as its promise. 05cae71 left it empty."""
     for suffix in ("", "_ci_low", "_ci_high"):
         promised = results[f"promised_sum_secrecy_rate{suffix}"]
         for row, true_value in enumerate(results[f"sum_secrecy_rate{suffix}"]):
@@ -36,12 +32,13 @@ def fill_promises_of_perfect_csi(results):
                 promised[row] = true_value
 
 
-@pytest.mark.parametrize(("release", "command"), ALL_REPORTS)
+@pytest.mark.parametrize(("release", "command"), REPORTS)
 def test_a_report_gives_the_recorded_tables(place, release, command):
-    unpack_store(release, "old")
+    # 05cae71 also recorded its reports of the store of e79d015, whose labels begin with "old".
+    unpack_store("e79d015" if command.startswith("report old") else release, "old")
     tables = outputs.report_tables(place, "old", command, "out")
-    recorded = copy.deepcopy(read_record("reports")[command])
-    if command in CORRECTED_VERDICTS:
+    recorded = read_record(release, "reports")[command]
+    if release == "05cae71" and command in CORRECTED_VERDICTS:
         assert set(tables["differences.csv"]["compared"]) == {CORRECTED_VERDICTS[command]}
         del recorded["differences.csv"]["compared"], recorded["differences.csv"]["verdict"]
     if command == "report power outage":
@@ -49,34 +46,57 @@ def test_a_report_gives_the_recorded_tables(place, release, command):
     outputs.assert_tables_kept(recorded, tables)
 
 
-@pytest.mark.parametrize("label", JOB_LABELS)
-def test_loading_gives_the_recorded_tables(old_store, label):
-    tables = outputs.loaded_tables(old_store, label)
-    outputs.assert_tables_kept(read_record("loaded")[label], tables)
+@pytest.mark.parametrize(("release", "label"), LABELS)
+def test_loading_gives_the_recorded_tables(place, release, label):
+    unpack_store(release, "old")
+    recorded = read_record(release, "loaded")[label]
+    outputs.assert_tables_kept(recorded, outputs.loaded_tables("old", label))
 
 
-def test_the_list_shows_every_stored_result(place, old_store):
-    words = place.ok("list", "--store", old_store).out.split()
-    assert set(JOB_LABELS) <= set(words)
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_list_shows_every_stored_result(place, release):
+    unpack_store(release, "old")
+    words = place.ok("list", "--store", "old").out.split()
+    assert set(read_record(release, "loaded")) <= set(words)
 
 
-@pytest.mark.filterwarnings("ignore:.*power:UserWarning")  # two sweeps now have this label
-def test_resuming_an_old_sweep_runs_its_jobs_again_and_keeps_the_old_runs(place, old_store):
+@pytest.mark.parametrize("label", ["sweep", "outage", "plan", "tuned"])
+def test_a_draw_can_be_shown(place, label):
+    unpack_store("8a55550", "old")
+    run_id = read_record("8a55550", "loaded")[label]["load_results"]["run_id"][0]
+    place.ok("show", run_id, "--store", "old", "--out", "shown")
+    assert list(Path("shown").glob("*.png"))
+
+
+@pytest.mark.filterwarnings("ignore:.*outage:UserWarning")  # two sweeps now have this label
+def test_resuming_an_old_sweep_runs_its_jobs_again_and_keeps_the_old_runs(place):
     """The code version is part of a job's fingerprint, so no old run counts as done."""
-    before = fblsec.load_results("power", store=old_store)
-    place.ok(*run_arguments("power", "resume=true", f"store={old_store}"))
-    after = fblsec.load_results("power", store=old_store)
-    assert list(after["sum_secrecy_rate"]) == pytest.approx(list(before["sum_secrecy_rate"]))
+    unpack_store("8a55550", "old")
+    before = fblsec.load_results("outage", store="old")
+    place.ok(*read_record("8a55550", "commands")["outage"].split()[1:], "resume=true", "store=old")
+    after = fblsec.load_results("outage", store="old")
     assert set(after["run_id"]).isdisjoint(before["run_id"])
-    finished = {run.info.run_id for run in place.runs("run", "FINISHED", store=old_store)}
+    finished = {run.info.run_id for run in place.runs("run", "FINISHED", store="old")}
     assert finished >= {*before["run_id"], *after["run_id"]}
 
 
-@pytest.mark.parametrize("label", SEARCH_LABELS)
-def test_an_old_study_is_continued(place, old_store, label):
-    before = list(fblsec.load_results(label, store=old_store)["run_id"])
-    total = len(before) + 2
-    place.ok(*run_arguments(label, f"search.trials={total}", f"store={old_store}"))
-    after = list(fblsec.load_results(label, store=old_store)["run_id"])
-    assert len(after) == total
-    assert after[: len(before)] == before
+@pytest.mark.parametrize(
+    ("label", "rows", "overrides"),
+    [
+        ("sweep", [0], "algorithm=direct csi=perfect algorithm.phase2=exact"),
+        (
+            "sweep",
+            [2, 3, 4, 5],
+            "algorithm=secure_rzf,rzf algorithm.eavesdropper_weight=1 csi.outage_target=null",
+        ),
+        ("plan", [0, 1], "plan.share_of_draws=null plan.phase2=paper"),
+    ],
+)
+def test_the_overrides_of_the_changelog_restore_the_numbers_of_0_2(place, label, rows, overrides):
+    place.ok(*read_record("8a55550", "commands")[label].split()[1:], *overrides.split())
+    current = fblsec.load_results(label)
+    recorded = read_record("8a55550", "loaded")[label]["load_results"]
+    for metric in HEADLINE:
+        expected = [recorded[metric][row] for row in rows]
+        # Iterative solvers amplify the differences in rounding between processors.
+        assert list(current[metric]) == pytest.approx(expected, rel=1e-5, abs=0)

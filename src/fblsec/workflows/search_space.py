@@ -163,9 +163,14 @@ class SearchSpace:
         return {self.keys[name]: value for name, value in values.items()}
 
     def describe_keys_at_limits(self, values: Mapping[str, Any]) -> str:
-        """Return the dotted keys whose values are at an end of their range, joined by "and"."""
+        """Return the dotted keys whose values are at an end of their range, joined by "and".
+
+        An end of 0 is left out unless it is in decibels, because no range can go beyond it.
+        """
         ranges = {
-            self.keys[name]: dimension.extremes
+            self.keys[name]: [
+                end for end in dimension.extremes if end or "dB" in key_spec(self.keys[name]).unit
+            ]
             for name, dimension in self.dimensions.items()
             if not dimension.choices
         }
