@@ -83,7 +83,7 @@ def test_the_true_reading_is_among_the_suggestions(
     everyone = np.concatenate([batch.users, batch.eavesdroppers], axis=1)
     true = False
     for reading in readings(path):
-        found = reading.load()
+        found = reading.replace(axes=reading.axes or AXES).load()  # a MATLAB file needs its axes
         gains = np.concatenate([found.users, found.eavesdroppers], axis=1)
         # The arrays of a series are also offered one at a time.
         names = (reading.users, reading.eavesdroppers, reading.variable)

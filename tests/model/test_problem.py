@@ -119,5 +119,5 @@ def test_a_solution_prints_in_a_few_lines():
     lines = repr(solution).splitlines()
     assert lines[0] == "Solution(50 draws, N=8, K=4, M=4)"
     assert f"{solution.sum_secrecy_rates.mean():.2f} +- " in lines[2]
-    assert (len(lines), str(solution)) == (6, repr(solution))
+    assert (len(lines), str(solution)) == (7, repr(solution))
     assert "undefined" in repr(fblsec.score(channels(1), np.zeros((8, 4))))

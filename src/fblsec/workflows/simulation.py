@@ -60,6 +60,9 @@ SIZE_KEYS = ("system.antennas", "system.users", "system.eavesdroppers")
 # The memory for one draw's row of the table, including a copy of one column for the summary.
 _TABLE_ROW_BYTES = 200
 _FLOAT_BYTES = 8
+# The memory with which the clusters of a user's draws are found, for each draw and for each link.
+_CLUSTER_BYTES = 600
+_CLUSTER_BYTES_PER_LINK = 50
 # A draw that is only kept takes this many times less memory than one that is being solved.
 _SOLVING_TO_KEPT_RATIO = 5
 _CACHE_OVERHEAD_BYTES = 2048
@@ -256,6 +259,8 @@ class Simulation(Settings):
         conditions = self.conditions
         check_metrics(self.metrics, self.system.blocklength)
         kept_per_draw: float = _TABLE_ROW_BYTES + _FLOAT_BYTES * len(self.metrics)
+        if not self.has_built_in_model:
+            kept_per_draw += _CLUSTER_BYTES + _CLUSTER_BYTES_PER_LINK * sum(sizes[2:])
         if keep_draws:
             uncertain = uncertain_links(sizes, conditions, self.covariances)
             solving_bytes = bytes_per_draw(sizes, uncertain, curve_steps=0)

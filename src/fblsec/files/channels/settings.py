@@ -113,9 +113,9 @@ class ChannelFile(ChannelFileFields):
         The arguments are as for `load`.
         """
         source = self._unchecked_source(covariances, estimates)
+        source.survey()
         if doubts := doubts_about_axes(Reading(self, self._files()), source.layout):
             raise InputError(f"{self.path}: {doubts[0]}")
-        source.survey()
         return source
 
     def use_check(self, covariances: bool, estimates: bool = False) -> UseCheck:
