@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import betaincinv
 
 from fblsec.channels.batch import Channels
 from fblsec.support.arrays import ComplexArray, IntArray, RealArray, squared_modulus
@@ -154,30 +154,20 @@ class _Batches(NamedTuple):
     Attributes:
         size: the number of consecutive items in a batch.
         period: the number of batches.
-        squared_sums: the sum over the batches and the features of the squared sum of a batch.
+        squares: the sum of squares between the batches, over all features.
     """
 
     size: int
     period: int
-    squared_sums: float
-
-    def expected_fraction(self, count: int) -> float:
-        """Return the mean of `squared_sums` over all orders of the items, over their squares."""
-        if self.size == 1:
-            rounds, longer = divmod(count, self.period)
-            squared_sizes = longer * (rounds + 1) ** 2 + (self.period - longer) * rounds**2
-        else:
-            full, rest = divmod(count, self.size)
-            squared_sizes = full * self.size**2 + rest**2
-        return (count - squared_sizes / count) / (count - 1)
+    squares: float
 
 
 def _best_batches(items: RealArray) -> IntArray | None:
     """Return the batch (count,) of each item (count, features); None if they seem independent.
 
-    This is an analysis of variance. For independent items, the variance between the batches over
-    that between the items is about chi-squared over its degrees of freedom. The batches are chosen
-    for which this ratio has the highest lower confidence bound, if that is above 1.
+    This is an analysis of variance. For independent items, the fraction of the variance that lies
+    between the batches has about a beta distribution. The batches are chosen whose fraction is the
+    highest multiple of what chance allows, if it exceeds that at all.
     """
     items = items - items.mean(axis=0)
     count = len(items)
@@ -189,9 +179,8 @@ def _best_batches(items: RealArray) -> IntArray | None:
 
     best, best_bound = None, 1.0
     for batches in (*_runs(items), *_periods(items)):
-        degrees = (batches.period - 1) * independent_features
-        statistic = degrees * batches.squared_sums / total / batches.expected_fraction(count)
-        bound = statistic / chdtri(degrees, _FALSE_ALARM)
+        degrees = np.array([batches.period - 1, count - batches.period]) * independent_features
+        bound = batches.squares / total / betaincinv(*degrees / 2, 1 - _FALSE_ALARM)
         if bound > best_bound:
             best, best_bound = batches, bound
     return None if best is None else np.arange(count) // best.size % best.period
@@ -205,8 +194,9 @@ def _runs(items: RealArray) -> Iterator[_Batches]:
     is_tried |= np.isin(all_sizes, np.geomspace(2, count // 2, _LARGER_SIZES).astype(int))
     running_sums = np.concatenate([np.zeros_like(items[:1]), items.cumsum(axis=0)])
     for size in all_sizes[is_tried].tolist():
-        sums = np.diff(running_sums[np.r_[0:count:size, count]], axis=0)
-        yield _Batches(size, len(sums), np.square(sums).sum())
+        edges = np.r_[0:count:size, count]
+        sums = np.diff(running_sums[edges], axis=0)
+        yield _Batches(size, len(sums), (np.square(sums).sum(axis=1) / np.diff(edges)).sum())
 
 
 def _periods(items: RealArray) -> Iterator[_Batches]:
@@ -217,4 +207,6 @@ def _periods(items: RealArray) -> Iterator[_Batches]:
     lagged_products = np.fft.irfft(power, length)[:count]
     lags = np.arange(2, count // 2 + 1)
     for period in lags[np.argsort(-lagged_products[lags])[:_TRIED_PERIODS]].tolist():
-        yield _Batches(1, period, lagged_products[0] + 2 * lagged_products[period::period].sum())
+        labels = np.arange(count) % period
+        squared_sums = sum(np.bincount(labels, column) ** 2 for column in items.T)
+        yield _Batches(1, period, (squared_sums / np.bincount(labels)).sum())
