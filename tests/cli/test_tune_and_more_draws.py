@@ -133,6 +133,12 @@ def test_a_typed_value_stays_fixed_in_a_search_and_in_its_saved_config(place, un
     assert set(place.study().trials[0].params) == {"normalisation"}
 
 
+def test_noise_is_not_searched_if_some_trials_have_no_null_space(place, undrawn):
+    search = ["search=tune", "algorithm=rzf", "search.space.users={low:6,high:8}", "draws=2"]
+    assert place.summary(*search, "search.trials=6", "search.gap=false")["failed_trials"] == 0
+    assert set(place.study().trials[0].params) == {"normalisation", "users"}
+
+
 def test_a_search_cannot_be_tuned(place):
     ended = place.call("run", "search=tune", "tune=true")
     assert ended.code == 2

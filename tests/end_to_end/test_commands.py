@@ -80,7 +80,7 @@ def test_a_plan_finds_the_least_power_for_a_rate(place):
     requirement = ["plan.least_rate=10", "plan.resolution=1"]
     place.ok("plan", *requirement, "algorithm=rzf", f"draws={DRAWS}")
     (power,) = fblsec.load_results()["planned_value"]
-    algorithm = fblsec.Linear(name="rzf", phase2="paper")
+    algorithm = fblsec.Linear(name="rzf")
     assert library_rate(algorithm, power_dbm=power) >= 10
     assert library_rate(algorithm, power_dbm=power - 1) < 10
 

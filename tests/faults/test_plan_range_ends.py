@@ -22,7 +22,8 @@ def test_an_answer_at_the_low_end_is_an_upper_bound_with_no_interval(place):
     assert "0 dBm or less" in (place.folder / "report/results.tex").read_text("utf-8")
     assert list(table("report/results.csv")["planned_or_less"]) == [1]
 
-    printed = place.ok("plan", "plan.least_rate=2", "algorithm=rzf", "draws=20", "plan.low=-30").out
+    wider = ["plan.low=-30", "plan.phase2=paper"]
+    printed = place.ok("plan", "plan.least_rate=2", "algorithm=rzf", "draws=20", *wider).out
     assert "-4.4 dBm" in printed
     assert "or less" not in printed
 

@@ -161,5 +161,5 @@ def test_a_users_text_is_not_read_as_markup(place, undrawn, choice):
     own = ["algorithm=custom", "algorithm.function=own.py:f", "algorithm.options.kind=a"]
     search = ["search=tune", f"search.space.kind.choices=['{choice}']", "search.trials=1"]
     printed = place.ok("run", *own, *search, "search.gap=false", "draws=2").out
-    assert choice in printed.splitlines()[2]
+    assert choice in printed.rpartition("─")[2].splitlines()[1]
     assert choice in place.ok("list").out

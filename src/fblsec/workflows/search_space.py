@@ -79,6 +79,11 @@ class SearchSpace:
             possible_starts = [start for start in starts.choices if start != "zf"]
             dimensions["init"] = starts.replace(choices=possible_starts)
 
+        if any(sizes.users >= sizes.antennas for sizes in all_sizes):
+            # Some trials would have no null space for the noise.
+            dimensions.pop("noise_share", None)
+            keys.pop("noise_share", None)
+
         objectives = resolve_objectives(search.objectives, keys, extreme_simulations)
         for extreme in extreme_simulations[1:]:
             search.check_payload_outage(extreme, "search")
