@@ -5,6 +5,7 @@ import re
 import shutil
 import sqlite3
 from contextlib import closing
+from importlib import import_module
 from pathlib import Path
 
 import mlflow
@@ -122,10 +123,10 @@ def test_mlflows_page_knows_every_name_in_a_saved_view():
 
 
 def test_mlflows_server_reads_our_settings():
-    source = (Path(mlflow.__file__).parent / "server/constants.py").read_text("utf-8")
+    known = vars(import_module("mlflow.server.constants")).values()
     theirs = [name for name in mlflow_internals.ui_settings("", "") if "MLFLOW" in name]
     assert theirs
-    assert not [name for name in theirs if f'"{name}"' not in source], MLFLOW
+    assert not [name for name in theirs if name not in known], MLFLOW
 
 
 def test_mlflow_keeps_files_where_we_look_and_follows_our_move(place):

@@ -128,11 +128,11 @@ def test_a_report_lists_the_files_and_texts_that_it_leaves_out(keyed):
         *RUN_KEYED,
         "-m",
         f"algorithm.options.mode={modes}",
-        "report.baseline.options.mode=s3cret-one",
+        "report.baseline.algorithm.options.mode=s3cret-one",
     )
     keyed.ok("report", "--with-files", "--out", "out")
     assert "s3cret-one" in Path("out/results.csv").read_text()
-    ended = keyed.ok("report", f"report.only.options.mode=[{modes}]", "--out", "out")
+    ended = keyed.ok("report", f"report.only.algorithm.options.mode=[{modes}]", "--out", "out")
     assert "leaves out your files" in ended.err
     assert "warning" not in ended.err
     assert_nowhere("s3cret", "out")

@@ -15,7 +15,7 @@ import pytest
 import requests
 from playwright.sync_api import expect, sync_playwright
 
-from fblsec.evaluation.metric_names import RATE, RATE_AT_CAPS
+from fblsec.evaluation.metric_names import RATE
 from fblsec.tracking.viewer_links import run_link
 from tests.workplace import Workplace, finish, kill, table
 
@@ -40,6 +40,7 @@ def filled(tmp_path_factory, empty_store):
     place = Workplace(tmp_path_factory.mktemp("viewers"))
     shutil.copytree(empty_store, place.folder / "mlruns")
     sweep = ["run", "-m", "algorithm=gpi,direct,rzf", "draws=100", "resume=true"]
+    sweep.append("algorithm.phase2=exact")
     place.ok(*sweep, "system.power_dbm=0,20")
     place.ok(*sweep, "system.power_dbm=0,10,20", "label=power")
     search = ["run", "search=pareto", "search.trials=100", "search.gap=false"]
@@ -116,7 +117,6 @@ def cell(page, run, column):
 def expect_to_read(page, run):
     for column, text in (
         ("params.`system.power_dbm`", run.data.params["system.power_dbm"]),
-        (f"metrics.`{RATE_AT_CAPS}`", repr(run.data.metrics[RATE_AT_CAPS])),
         (f"metrics.`{RATE}`", repr(run.data.metrics[RATE])),
         ("tags.`error`", f"{run.data.metrics['max_error_probability']:.2e}"),
         ("tags.`leakage`", f"{run.data.metrics['max_information_leakage']:.2e}"),
@@ -153,9 +153,7 @@ def test_a_resumed_sweep_shows_its_figure_table_jobs_and_charts(page, links, fil
     expect(figure).to_have_js_property("complete", True)
     assert figure.evaluate("image => image.naturalWidth") > 300
     for run in jobs:
-        expect(
-            page.get_by_text(f"{run.data.metrics[RATE_AT_CAPS]:.2f} \u00b1").first
-        ).to_be_visible()
+        expect(page.get_by_text(f"{run.data.metrics[RATE]:.2f} \u00b1").first).to_be_visible()
     screenshot(page, "mlflow-sweep")
 
     assert sweep.info.run_id in links[2]
@@ -168,7 +166,7 @@ def test_a_resumed_sweep_shows_its_figure_table_jobs_and_charts(page, links, fil
     page.set_viewport_size({"width": 1600, "height": 1150})
     page.goto("about:blank")
     page.goto(f"{links[2]}&compareRunsMode=CHART")
-    expect(page.get_by_text(f"system.power_dbm vs. {RATE_AT_CAPS}")).to_be_visible()
+    expect(page.get_by_text(f"system.power_dbm vs. {RATE}")).to_be_visible()
     plots = page.locator(".js-plotly-plot")
     expect(plots.first.locator(".scatterlayer .point")).to_have_count(9)
     expect(plots.nth(3).locator(".js-line").first).to_be_attached()

@@ -18,7 +18,7 @@ _LOOKS_LIKE_OTHER_TYPE = re.compile(
 )
 # A number or a constant, or the name of one of Hydra's functions that make a sweep of them.
 _NUMBER_OR_FUNCTION = re.compile(
-    r"(?<![\w.])(null|true|false|inf|nan|(\d[\d_]*\.?\d*|\.\d+)(e[-+]?\d+)?)(?![\w.])"
+    r"(?<![\w.+-])[-+]?(null|true|false|inf|nan|(\d[\d_]*\.?\d*|\.\d+)(e[-+]?\d+)?)(?![\w.])"
     r"|\b(range|choice|sort|shuffle|int|float)(?=\()",
     re.IGNORECASE,
 )
@@ -63,10 +63,10 @@ def holds_only_numbers(text: str) -> bool:
     """Return whether a written value has only numbers, booleans and null, possibly in lists.
 
     Examples:
-        >>> [holds_only_numbers(text) for text in ("-1e-6", "[1, null]", "range(3)", "v1", "'1'")]
+        >>> [holds_only_numbers(text) for text in ("-1e-6", "[1, null]", "range(3)", "v1", "12-34")]
         [True, True, True, False, False]
     """
-    return bool(re.fullmatch(r"[][(){},\s+-]*", _NUMBER_OR_FUNCTION.sub("", text)))
+    return bool(re.fullmatch(r"[][(){},\s]*", _NUMBER_OR_FUNCTION.sub("", text)))
 
 
 def format_override(key: str, value: Any) -> str:
