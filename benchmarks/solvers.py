@@ -91,7 +91,7 @@ SOLVERS = {
     "`sca`, `init=rzf`, `switches=0`": fblsec.Sca(init="rzf", switches=0),
     "`sca`": fblsec.Sca(),
     "`direct`": fblsec.Direct(),
-    "`direct`, `artificial_noise=true`": fblsec.Direct(artificial_noise=True),
+    "`robust`": fblsec.Robust(),
 }
 
 

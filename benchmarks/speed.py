@@ -76,7 +76,7 @@ def time_kernels():
     speedup = seconds["one thread"] / seconds["two threads"]
     print_against_target("speed-up of two threads over one", speedup, at_least=1.7)
     print(f"  two separate processes: {seconds['one thread'] / seconds['two processes']:.3g}")
-    description = "direct with its Phase II on one core, time over the transcription's"
+    description = "direct with the exact Phase II on one core, time over the transcription's"
     print_against_target(description, seconds["direct"] / seconds["transcription"], at_most=1)
 
 
