@@ -14,7 +14,7 @@ for public in fblsec.__all__:
 project = html_title = "fblsec"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "docs/*.ipynb"]
+include_patterns = ["README.md", "CHANGELOG.md", "docs/*.md", "docs/*.ipynb"]
 
 myst_enable_extensions = ["html_image"]
 myst_heading_anchors = 3
@@ -35,7 +35,7 @@ html_show_copyright = html_show_sourcelink = False
 
 def add_contents(app, name, source):
     if name == root_doc:
-        pages = re.findall(r"^\| \[.*?\]\((docs/[\w-]+)\.\w+\)", source[0], re.MULTILINE)
+        pages = re.findall(r"^\| \[.*?\]\(([\w/-]+)\.\w+\)", source[0], re.MULTILINE)
         source[0] += "\n```{toctree}\n:hidden:\n" + "\n".join(pages) + "\n```\n"
 
 
