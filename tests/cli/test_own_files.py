@@ -84,12 +84,14 @@ def test_a_file_with_an_awkward_path_is_read_and_described(place, name):
     assert (row["system.antennas"], row["draws"]) == (6, 5)
 
 
-def test_normalised_channels_get_a_warning_until_they_have_an_offset(place):
-    np.savez("unit.npz", users=np.ones((2, 2, 4)))
+def test_normalised_channels_are_refused_until_they_have_an_offset(place):
+    np.savez("unit.npz", users=np.exp(1j * np.arange(16.0) ** 2).reshape(2, 2, 4))
     source = ["run", "channel=file", "channel.path=unit.npz", "algorithm=mrt"]
-    assert "119.0 dB for users" in place.ok(*source).err
-    assert "implausible" in place.ok(*source).err
-    assert "implausible" not in place.ok(*source, "channel.gain_offset_db=-90").err
+    refused = place.call(*source)
+    assert refused.code == 2
+    assert "channel.gain_offset_db" in refused.err
+    assert "119.0 dB for users" in place.ok(*source, "channel.confirm=[scale]").err
+    assert "29.0 dB for users" in place.ok(*source, "channel.gain_offset_db=-90").err
 
 
 @pytest.mark.parametrize("kind", ["npz", "mat"])
@@ -196,10 +198,10 @@ def test_precoders_for_the_other_convention_are_noticed_and_their_axes_hinted(pl
     job = ["channel=file", "channel.path=h.npz", "algorithm=file", "algorithm.path=f.mat"]
     hint = ["algorithm.variable=W_re+1j*W_im", "algorithm.axes=[antenna,link,draw]"]
     assert f"sizes fit {shlex.join(hint)}" in place.call("run", *job).err
-    assert "are real" in place.ok("run", *job, "algorithm.variable=W_re", hint[1]).err
-    said = place.ok("run", *job, *hint).err
+    assert "are real" in place.call("run", *job, "algorithm.variable=W_re", hint[1]).err
+    said = place.call("run", *job, *hint).err
     assert f"score {expected.summary()['sum_secrecy_rate']:.2f} bit/s/Hz against" in said
-    assert "give algorithm.conjugate=true" in said
+    assert "algorithm.conjugate=true" in said
     assert "warning" not in place.ok("run", *job, *hint, "algorithm.conjugate=true").err
 
 
@@ -210,4 +212,4 @@ def test_one_draw_from_a_pool_prints_the_overrides_for_many(place):
     hint = re.search(r"(channel\.split\.each_draw=.*)", place.ok("run", *job).err)[1].split()
     said = place.ok("run", *job, *hint).err
     assert "1,000 draws, N=4 antennas, K=2 users, M=1" in said
-    assert "warning: all draws are picked from one pool of 40 receivers" in said
+    assert "note: all draws are picked from one pool of 40 receivers" in said

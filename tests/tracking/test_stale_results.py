@@ -59,7 +59,7 @@ def test_a_job_is_resumed_only_while_its_checkpoint_gives_the_same(place):
 
 
 def test_a_plan_is_replayed_at_its_answer(place):
-    plan = ["plan", *TRAINED, "plan.least_rate=1", "plan.resolution=5", "resume=true"]
+    plan = ["plan", *TRAINED, "plan.least_rate=2.3", "plan.resolution=5", "resume=true"]
     place.ok(*plan)
     before = fblsec.load_results()["planned_value"][0]
     assert "resumed" in place.ok(*plan).out

@@ -80,11 +80,12 @@ def certificate_for_loopback(folder):
 def test_a_tracking_server_with_a_certificate_of_its_own(place, monkeypatch):
     port, certificate = free_port(0), certificate_for_loopback(place.folder)
     job = ["run", "algorithm=rzf", "draws=2", f"databases.mlflow=https://127.0.0.1:{port}"]
+    job.append("project=far")  # the default project has its files in the store that all tests copy
     with tracking_server(port, "--uvicorn-opts", "--ssl-certfile cert.pem --ssl-keyfile key.pem"):
         assert "is not trusted" in place.call(*job).err
         monkeypatch.setenv("MLFLOW_TRACKING_SERVER_CERT_PATH", str(certificate))
         place.ok(*job)
-    assert len(place.runs("run", "FINISHED")) == 1
+    assert len(place.runs("run", "FINISHED", project="far")) == 1
 
 
 @pytest.fixture
