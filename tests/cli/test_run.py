@@ -39,7 +39,7 @@ def test_a_systems_name_gives_its_sizes(system):
 
 def test_one_run_writes_its_files_and_logs_everything(place):
     folder = place.job("draws=40", "seed=3", "csi=partial")
-    expected = fblsec.solve(fblsec.OneRing().draw(40, seed=3), "joint", csi="partial")
+    expected = fblsec.solve(fblsec.OneRing().draw(40, seed=3), "joint", csi="partial", seed=3)
     summary, solution = (
         json.loads((folder / "summary.json").read_text()),
         np.load(folder / "solution.npz"),

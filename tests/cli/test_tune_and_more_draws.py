@@ -133,10 +133,10 @@ def test_a_typed_value_stays_fixed_in_a_search_and_in_its_saved_config(place, un
     assert set(place.study().trials[0].params) == {"normalisation"}
 
 
-def test_noise_is_not_searched_if_some_trials_have_no_null_space(place, undrawn):
+def test_a_search_of_the_problem_leaves_the_free_parameters_alone(place, undrawn):
     search = ["search=tune", "algorithm=rzf", "search.space.users={low:6,high:8}", "draws=2"]
-    assert place.summary(*search, "search.trials=6", "search.gap=false")["failed_trials"] == 0
-    assert set(place.study().trials[0].params) == {"normalisation", "users"}
+    place.ok("run", *search, "search.trials=1", "search.gap=false")
+    assert set(place.study().trials[0].params) == {"users"}
 
 
 def test_a_search_cannot_be_tuned(place):

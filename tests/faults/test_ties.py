@@ -13,7 +13,7 @@ from tests.workplace import table
 RATE = "sum_secrecy_rate"
 TIE = "system.eavesdroppers=${system.users}"
 SEARCH = ["search=tune", "algorithm=rzf", "search.space.users={low:1,high:3}", "search.trials=3"]
-SEARCH += ["search.free_parameters=false", "search.gap=false", "draws=4"]
+SEARCH += ["search.gap=false", "draws=4"]
 PLAN = ["plan=antennas", "plan.low=2", "plan.high=6", "plan.least_rate=14", "plan.phase2=none"]
 PLAN += ["algorithm=rzf", "draws=4"]
 # A precoder whose power shows its option, which must be a whole number.

@@ -38,7 +38,7 @@ def test_front_measures_follow_the_directions():
 
 
 def test_tune_finds_the_best_alpha_and_its_paired_gain(place):
-    folder = place.job(*TUNE, *PUBLISHED)
+    folder = place.job(*TUNE, *PUBLISHED, "search.free_parameters=false")
     summary, both = summary_in(folder), fblsec.OneRing().draw(48)
     own = fblsec.OneRing().draw(24)
     sweep = [published_rates(own, alpha).mean() for alpha in np.geomspace(0.01, 1000, 201)]
@@ -179,15 +179,15 @@ def test_each_point_has_its_gap_to_direct(place, undrawn):
 
 def test_hypervolumes_from_different_points_are_not_compared(place, undrawn):
     search = ["run", "-m", "search=paper", "search.trials=1", "draws=4", "search.gap=false"]
-    assert "search.reference" in place.ok(*search, "system.error_caps=1e-6,1e-4").out
-    assert "search.reference" not in place.ok(*search, "system.power_dbm=0,10").out
+    assert "hypervolume" not in place.ok(*search, "system.error_caps=1e-6,1e-4").out
+    assert "hypervolume" in place.ok(*search, "system.power_dbm=0,10").out
 
 
 @pytest.mark.parametrize(
     ("typed", "message"),
     [
         ("search.objectives=sum_secrecy_rat", f"did you mean {RATE}?"),
-        ("search.objectives=power_dbm", "allowed: a searched key (algorithm.alpha)"),
+        ("search.objectives=power_dbm", "allowed: a searched key (algorithm.alpha, "),
         ("search.objectives=secrecy_outage", "got secrecy_outage"),
         ("search.objectives=alpha", "allowed: algorithm.alpha:max or algorithm.alpha:min"),
         ("search.objectives=alpha:up", "allowed: algorithm.alpha:max or"),
@@ -203,7 +203,7 @@ def test_hypervolumes_from_different_points_are_not_compared(place, undrawn):
         ("search.space.powr_dbm={low:0,high:9}", "did you mean power_dbm?"),
         ("search.space.distance_m={low:1,high:9}", "is ambiguous"),
         ("search.space.antennas={low:0,high:9}", "search.space.antennas: got 0"),
-        ("algorithm=rzf", "rzf has none of alpha"),
+        ("algorithm=optimal system.users=1", "has no parameter of optimal"),
         (
             "channel=file channel.path=h.npz search.space.system.antennas={low:2,high:8}",
             "channel file",

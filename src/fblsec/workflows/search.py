@@ -65,6 +65,7 @@ class Search(Requirements):
         phase2: the Phase II for an algorithm that has none. Without Phase II, the error and
             leakage probabilities stay at their caps.
         free_parameters: whether to search all that `tune=true` would choose, besides `space`.
+            It has no effect if `space` has a key of the problem, such as the power.
         space: the searched parameters, by their dotted keys or the last parts of these.
         open_ranges: the given entries of `space` that are null, or that lack an end of their
             range. `with_declared_ranges` completes them, and moves them into `space`.

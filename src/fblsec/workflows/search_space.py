@@ -79,11 +79,6 @@ class SearchSpace:
             possible_starts = [start for start in starts.choices if start != "zf"]
             dimensions["init"] = starts.replace(choices=possible_starts)
 
-        if any(sizes.users >= sizes.antennas for sizes in all_sizes):
-            # Some trials would have no null space for the noise.
-            dimensions.pop("noise_share", None)
-            keys.pop("noise_share", None)
-
         objectives = resolve_objectives(search.objectives, keys, extreme_simulations)
         for extreme in extreme_simulations[1:]:
             search.check_payload_outage(extreme, "search")
@@ -248,13 +243,21 @@ class SearchSpace:
 
 
 def complete_space(search: Search, simulation: Simulation) -> Search:
-    """Return a search whose space has the ranges that the algorithm and Phase II declare."""
+    """Return a search whose space has the ranges that the algorithm and Phase II declare.
+
+    A search that varies the problem, such as its power, gets no further parameters. They would take
+    most of its trials.
+    """
     if not search.free_parameters and all(entry is None for entry in search.open_ranges.values()):
         return search
     declared = {parameter_name(key): span for key, span in algorithm_dimensions(simulation).items()}
     free = [
         name for name in map(parameter_name, simulation.algorithm.free_names()) if name in declared
     ]
+    options = getattr(simulation.algorithm, "options", {})
+    of_method = {*ALGORITHM_KEYS, *Tradeoff.model_fields, *options}
+    if not of_method.issuperset(map(parameter_name, search.space)):
+        free = []
     return search.with_declared_ranges(declared | phase2_dimensions(simulation), free)
 
 
