@@ -21,7 +21,6 @@ hydra:
   sweeper:
     params:
       system.blocklength: 20,30,40,45,50,55,60,70,80,100,140,200,400
-      algorithm.phase2: none
     variants:
       - algorithm=direct objective=sum,max_min
       - algorithm=gpi,secure_rzf

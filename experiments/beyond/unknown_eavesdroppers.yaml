@@ -3,10 +3,7 @@ defaults:
   - override /system: n8_k4_m4
   - override /csi: partial
 
-csi:
-  outage_target: 0.05
 draws: 200
-tune: true
 
 report:
   title: Promised rate at 5% outage under each threat (N = 8, K = 4, M = 4, partial CSI)
@@ -25,5 +22,6 @@ hydra:
     params:
       threat: paper,colluding,cancelling,worst
       system.power_dbm: range(0,61,10)
-      algorithm: robust,direct,gpi,secure_rzf
-      algorithm.phase2: none
+    variants:
+      - algorithm=robust,direct
+      - algorithm=gpi,secure_rzf tune=true
