@@ -31,7 +31,7 @@ def test_under_partial_csi_a_function_is_handed_no_true_eavesdropper_channel():
 
     other = fblsec.Channels(batch.users, 2j * batch.users, batch.eavesdropper_covariances)
     for each in (batch, other):
-        fblsec.solve(each, spy, csi="partial")
+        fblsec.solve(each, spy, csi=fblsec.Csi(mode="partial", outage_target=None))
     assert seen[0].eavesdroppers is None
     assert pickle.dumps(seen[0]) == pickle.dumps(seen[1])
     scaled = batch.eavesdropper_covariances * fblsec.Scenario().user_snr

@@ -153,6 +153,6 @@ def test_secure_rzf_chooses_without_the_true_threat_or_the_true_channels():
     def precoders(eavesdroppers):
         covariances = batch.eavesdropper_covariances
         known = fblsec.Channels(batch.users, eavesdroppers, eavesdropper_covariances=covariances)
-        return fblsec.solve(known, "secure_rzf", csi="partial", threat="worst").precoders
+        return fblsec.SecureRzf().design(wider_problem(known, "worst", "partial")).precoders
 
     assert np.array_equal(precoders(batch.eavesdroppers), precoders(batch.eavesdroppers[::-1]))
