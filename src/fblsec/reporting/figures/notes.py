@@ -118,7 +118,10 @@ def _tuning_notes(layout: Layout, panel: str) -> list[str]:
             failed.setdefault(text, []).append(point.x)
 
     with_noise = {name: [] if len(xs) == len(layout.xs) else xs for name, xs in with_noise.items()}
-    notes = [f"Each result is tuned for the {' or the '.join(goals)}."]
+    points = layout.points_in(panel)
+    is_all_tuned = all(point.job.settings.tuning_metric for point in points)
+    subject = "Each result" if is_all_tuned else "Each tuned result"
+    notes = [f"{subject} is tuned for the {' or the '.join(goals)}."]
     for opening, xs_by_text in (
         ("Tuning chose artificial noise", with_noise),
         ("Tuning chose an end of a range", at_ends),
