@@ -86,7 +86,9 @@ def test_an_invalid_range_is_refused_before_any_work(tunable, message):
 def test_a_file_needs_draws_that_are_not_reported(tmp_path):
     channels(20, 8, 4, 4).save(tmp_path / "h.npz")
     simulation = tuned("rzf").replace(channel=fblsec.ChannelFile(path=str(tmp_path / "h.npz")))
-    with pytest.raises(fblsec.InputError, match=r"tuning\.draws: .* at most 10 and report channel\.draws=10"):
+    with pytest.raises(
+        fblsec.InputError, match=r"tuning\.draws: .* at most 10 and report channel\.draws=10"
+    ):
         resolve_tuning(simulation)
 
 
