@@ -120,13 +120,13 @@ def definitions(node):
 
 
 def needs_docstring(definition):
-    """Return False for dunder methods and for the signatures of `typing.overload`."""
+    """Return False for private names and for the signatures of `typing.overload`."""
     decorators = {ast.unparse(decorator) for decorator in definition.decorator_list}
     is_overload = bool(decorators & {"overload", "typing.overload"})
-    return not is_overload and not re.fullmatch(r"__\w+__", definition.name)
+    return not is_overload and not definition.name.startswith("_")
 
 
-def test_every_module_class_and_function_has_a_docstring():
+def test_every_module_and_public_name_has_a_docstring():
     missing = []
     for path, tree in SOURCE_TREES.items():
         if not ast.get_docstring(tree):

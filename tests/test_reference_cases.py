@@ -65,7 +65,7 @@ def test_each_value_beyond_the_paper(path):
         direct = fblsec.Direct(artificial_noise=name.endswith("_with_noise"))
         options = weighted if problem == "weighted" else BEYOND[problem]
         solution = fblsec.solve(batch, "rzf" if kind == "rzf" else direct, **options)
-        values = solution.objective.clipped(solution.secrecy_rates)
+        values = solution.objective.combine_clipped(solution.secrecy_rates)
         if kind == "rzf":
             assert_allclose(values, expected, atol=1e-6, rtol=0, err_msg=name)
         else:

@@ -71,9 +71,6 @@ class Design:
         arrays = {name: getattr(self, name) for name in _ARRAY_FIELDS}
         return {name: array for name, array in arrays.items() if array is not None}
 
-    #: The name of `served_mask` in version 0.1. It is a permanent alias.
-    carrying = served_mask
-
 
 def curve_values(true_problem: Problem, precoders: ComplexArray) -> dict[str, RealArray]:
     """Return one point (draws,) of each convergence curve, for precoders (draws, N, streams).

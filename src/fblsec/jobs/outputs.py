@@ -149,7 +149,8 @@ def _exported_arrays(channels: Channels, config: Config) -> dict[str, Any]:
     """Return the arrays that an export holds for one block: channels, estimates and positions."""
     channels_with_estimates = with_estimates(channels, config.conditions, config.seed)
     is_first_block = channels.first_draw == 0
-    return channels_with_estimates.arrays() | channels_with_estimates.places(array=is_first_block)
+    positions = channels_with_estimates.positions(array=is_first_block)
+    return channels_with_estimates.arrays() | positions
 
 
 def write_tables(folder: Path, result: Result) -> list[str]:

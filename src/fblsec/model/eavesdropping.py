@@ -67,6 +67,3 @@ class Eavesdropping:
             return leakages
         by_receiver = leakages.reshape(*leading_shape, links // size, size, users)
         return np.repeat(by_receiver.min(axis=-2), size, axis=-2)
-
-    #: The name of `strictest_leakages` in version 0.1. It is a permanent alias.
-    strictest = strictest_leakages

@@ -89,8 +89,3 @@ class Links:
         mean = None if self.mean is None else self.mean[index]
         uncertainty = None if self.uncertainty is None else self.uncertainty[index]
         return Links(mean, uncertainty)
-
-    #: The name of `is_read_only` in version 0.1. It is a permanent alias.
-    fixed = is_read_only
-    #: The name of `dominant_vectors` in version 0.1. It is a permanent alias.
-    dominant = dominant_vectors

@@ -151,10 +151,3 @@ class Objective(Settings):
         A user whose rate is negative is not served, and so counts as 0.
         """
         return self.combine(np.maximum(rates, 0))
-
-    #: The name of `is_unweighted_sum` in version 0.1. It is a permanent alias.
-    plain = is_unweighted_sum
-    #: The name of `combine` in version 0.1. It is a permanent alias.
-    of = combine
-    #: The name of `combine_clipped` in version 0.1. It is a permanent alias.
-    clipped = combine_clipped

@@ -36,6 +36,3 @@ class PowerSet:
         """
         excess = np.maximum(self.used_fraction(precoders), 1)
         return precoders / np.sqrt(excess)[..., None, None]
-
-    #: The name of `used_fraction` in version 0.1. It is a permanent alias.
-    load = used_fraction

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -44,7 +44,7 @@ class Sinrs(NamedTuple):
     eavesdroppers: RealArray
 
 
-@dataclass(frozen=True, eq=False, init=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
     """The problem of choosing precoders F that maximise `value(F)`, for a block of draws.
 
@@ -83,9 +83,6 @@ class Problem:
         outage_target: the allowed probability that a user's promised code fails, or None. It does
             not affect the rates of this class.
 
-    The constructor and `dataclasses.replace` also accept the links as arrays: `users`, `wiretaps`
-    and the flag `partial` mean the same as the properties of those names.
-
     Examples:
         A precoder that takes, for each draw, the better of two candidates:
 
@@ -101,61 +98,18 @@ class Problem:
 
     user_links: Links
     eavesdropper_links: Links
-    blocklength: float
+    blocklength: float = math.inf
     error_probabilities: RealArray
     leakages: RealArray
     draws: IntArray
-    seed: int
-    power_watts: float
-    eavesdropping: Eavesdropping
-    objective: Objective
-    power_set: PowerSet
-    dispersion: Dispersion
-    data_share: float
-    outage_target: float | None
-
-    def __init__(
-        self,
-        users: ComplexArray | None = None,
-        wiretaps: ComplexArray | None = None,
-        partial: bool | None = None,
-        blocklength: float = math.inf,
-        error_probabilities: RealArray | None = None,
-        leakages: RealArray | None = None,
-        draws: IntArray | None = None,
-        seed: int = 0,
-        *,
-        user_links: Links | None = None,
-        eavesdropper_links: Links | None = None,
-        power_watts: float = 1.0,
-        eavesdropping: Eavesdropping = Eavesdropping(),  # noqa: B008 (all three are frozen)
-        objective: Objective = Objective(),  # noqa: B008
-        power_set: PowerSet = PowerSet(),  # noqa: B008
-        dispersion: Dispersion = "iid",
-        data_share: float = 1.0,
-        outage_target: float | None = None,
-    ) -> None:
-        """Store the fields. Links that are given as arrays replace those given as `Links`."""
-        values = {
-            "user_links": user_links if users is None else Links(users),
-            "eavesdropper_links": _eavesdropper_links(eavesdropper_links, wiretaps, partial),
-            "blocklength": blocklength,
-            "error_probabilities": error_probabilities,
-            "leakages": leakages,
-            "draws": draws,
-            "seed": seed,
-            "power_watts": power_watts,
-            "eavesdropping": eavesdropping,
-            "objective": objective,
-            "power_set": power_set,
-            "dispersion": dispersion,
-            "data_share": data_share,
-        }
-        for name, value in values.items():
-            if value is None:
-                raise TypeError(f"a Problem needs {name}")
-            object.__setattr__(self, name, value)  # the dataclass is frozen
-        object.__setattr__(self, "outage_target", outage_target)
+    seed: int = 0
+    power_watts: float = 1.0
+    eavesdropping: Eavesdropping = field(default_factory=Eavesdropping)
+    objective: Objective = field(default_factory=Objective)
+    power_set: PowerSet = field(default_factory=PowerSet)
+    dispersion: Dispersion = "iid"
+    data_share: float = 1.0
+    outage_target: float | None = None
 
     def sinrs(self, precoders: ArrayLike) -> Sinrs:
         """Return the SINRs `rho_k` and `rho_mk` of precoders (draws, N, streams)."""
@@ -290,9 +244,9 @@ class Problem:
             keep: the parts to leave as they are, out of "threat", "objective" and "power".
         """
         changes = {}
-        for part, (field, paper_value) in PAPER_ASSUMPTIONS.items():
-            if part not in keep and getattr(self, field) != paper_value:
-                changes[field] = paper_value
+        for part, (name, paper_value) in PAPER_ASSUMPTIONS.items():
+            if part not in keep and getattr(self, name) != paper_value:
+                changes[name] = paper_value
         return replace(self, **changes) if changes else self
 
     def reduce_to_span(self) -> tuple[Self, ComplexArray | None]:
@@ -319,31 +273,3 @@ class Problem:
             eavesdropper_links=Links(coordinates[:, users:].copy()),
         )
         return reduced, basis
-
-    #: The name of `with_probabilities` in version 0.1. It is a permanent alias.
-    at_levels = with_probabilities
-    #: The name of `reduce_to_span` in version 0.1. It is a permanent alias.
-    in_span = reduce_to_span
-
-    def as_in_the_paper(self, but: Collection[str] = ()) -> Self:
-        """Return `with_paper_assumptions(keep=but)`. This is its name in version 0.1."""
-        return self.with_paper_assumptions(keep=but)
-
-
-def _eavesdropper_links(
-    links: Links | None, wiretaps: ComplexArray | None, partial: bool | None
-) -> Links | None:
-    """Return the eavesdroppers' links from the three arguments of `Problem` that can give them.
-
-    If only one of `wiretaps` and `partial` is given, the other is taken from `links`.
-    """
-    if wiretaps is None:
-        if links is None or partial is None:
-            return links
-        wiretaps = links.rows
-    if partial is None and links is not None:
-        partial = links.mean is None
-    if partial:
-        return Links(None, wiretaps)
-    uncertainty = wiretaps[:, :, 1:] if wiretaps.shape[2] > 1 else None
-    return Links(wiretaps[:, :, 0], uncertainty)
