@@ -1,6 +1,5 @@
 """Plans and searches do not rely on a promise that is not kept, and say what a rate means."""
 
-import optuna
 import pytest
 
 import fblsec
@@ -74,26 +73,6 @@ def test_a_search_says_that_no_trial_keeps_its_promise(place, undrawn):
     assert (trials["promised_sum_secrecy_rate"] > 5).any()
     assert not trials["feasible"].any()
     assert "clearly above the target" in printed
-
-
-def test_a_study_without_the_outage_constraint_is_continued_and_checked(
-    place, undrawn, monkeypatch
-):
-    """The first run stores its trials as earlier releases did: with no constraint on the outage."""
-    set_constraint = optuna.Trial.set_constraint
-
-    def skip_outage(trial, name, value):
-        if name != "outage":
-            set_constraint(trial, name, value)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(optuna.Trial, "set_constraint", skip_outage)
-        place.ok("run", *TUNE, "search.trials=2", *TARGET, *WRONG_THREAT)
-    place.ok("run", *TUNE, "search.trials=3", *TARGET, *WRONG_THREAT)
-    constraints = [trial.constraints for trial in place.study().trials]
-    assert ["outage" in names for names in constraints] == [False, False, True]
-    assert constraints[0]["rate"] < 0
-    assert not fblsec.load_results()["feasible"].any()
 
 
 @pytest.mark.parametrize("eavesdropper_error_db", [None, -10])

@@ -8,7 +8,6 @@ import json
 from pathlib import Path
 
 import numpy as np
-import optuna
 import pytest
 
 import fblsec
@@ -16,7 +15,6 @@ from tests.releases.stores import unpack_store
 from tests.workplace import table
 
 SMALL = ["system.antennas=2", "system.users=2", "system.eavesdroppers=1", "draws=4"]
-OLD_SEARCH = [*SMALL, "store=old", "search.space.alpha={low:0.5,high:500,scale:log}"]
 RATES = [1.4747590868196474, 5.257143598455247, 1.5211779621308223, 5.2117271964733725]
 
 
@@ -47,24 +45,14 @@ def test_a_sweep_of_version_1_opens_whole(old):
     assert old.runs("run")[-1].data.metrics["sum_secrecy_rate"] == RATES[2]
 
 
-def test_a_study_of_version_1_is_reported_and_continued(old):
-    before = list(fblsec.load_results("old_front", store="old")["sum_secrecy_rate"])
-    assert before == [5.257143598455247, 4.964828775843306, 5.968486984749745]
+def test_a_study_of_version_1_is_reported_and_left_unchanged(old):
+    search = ["run", "search=paper", "search.name=old_front", "search.trials=5", "store=old"]
+    ended = old.call(*search, *SMALL)
+    assert ended.code == 2
+    assert "another version of fblsec began it" in ended.err
+    rates = list(fblsec.load_results("old_front", store="old")["sum_secrecy_rate"])
+    assert rates == [5.257143598455247, 4.964828775843306, 5.968486984749745]
     old.ok("report", "old_front", "--store", "old")
-    old.ok("run", "search=paper", "search.name=old_front", "search.trials=5", *OLD_SEARCH)
-    after = list(fblsec.load_results("old_front", store="old")["sum_secrecy_rate"])
-    assert (after[:3], len(after)) == (before, 5)
-
-
-def test_a_study_of_version_1_that_was_named_after_its_problem_is_found_again(old):
-    name = "front joint perfect N=2 K=2 M=1 20dBm L=200 344716"
-    url = "sqlite:///old/optuna.db"
-    optuna.copy_study(
-        from_study_name="old_front", from_storage=url, to_storage=url, to_study_name=name
-    )
-    old.ok("run", "search=paper", "search.trials=4", *OLD_SEARCH)
-    assert optuna.get_all_study_names(url) == ["old_front", name]
-    assert len(old.study(name, url).trials) == 4
 
 
 def test_every_output_has_a_format_version(place):

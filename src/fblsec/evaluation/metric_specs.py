@@ -178,7 +178,7 @@ _column_only = partial(_diagnostic, averaged=False, searchable=False)
 _of_packets = partial(_probability, upper_limit=lambda table: 1.0, applies=_has_payload)
 _of_the_bound = partial(MetricSpec, never_negative=True, searchable=False)
 
-# The order is that of the columns of `draws.csv`, which is released. Add new metrics at the end.
+# The order is that of the columns of `draws.csv`.
 _DECLARATIONS = [
     _rate(
         names.RATE,

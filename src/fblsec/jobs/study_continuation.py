@@ -11,9 +11,8 @@ from optuna.trial import FrozenTrial, TrialState
 from fblsec.evaluation.metric_names import SECONDS
 from fblsec.jobs.job import Job
 from fblsec.jobs.progress import progress, say
-from fblsec.jobs.study_identity import has_automatic_name, problem_differences, study_problem
+from fblsec.jobs.study_identity import problem_differences, study_problem
 from fblsec.support.errors import StoreConflictError
-from fblsec.tracking.provenance import code_version
 from fblsec.tracking.run_writer import cause_of
 from fblsec.tracking.shared_study import (
     SEARCHED_VALUES,
@@ -24,19 +23,12 @@ from fblsec.tracking.shared_study import (
 )
 from fblsec.tracking.store import open_store
 from fblsec.workflows.replay import first_change
-from fblsec.workflows.requirements import OUTAGE_REQUIREMENT
 from fblsec.workflows.search import Search
 from fblsec.workflows.search_objectives import (
     objective_values,
 )
 from fblsec.workflows.search_space import SearchSpace
 from fblsec.workflows.shared_draws import SharedDraws
-from fblsec.workflows.simulation import Simulation
-
-# A study's user attribute: the latest version of fblsec that reproduced its trials.
-_VERIFIED_VERSION = "code_version"
-# If fblsec has another version now, up to this many evenly spaced trials are run again.
-_MAX_REPLAYS_AFTER_CODE_CHANGE = 100
 
 
 def open_study(job: Job, search: Search, space: SearchSpace, draws: SharedDraws) -> SharedStudy:
@@ -56,8 +48,9 @@ def _open_named_study(
 ) -> SharedStudy:
     """Open or create the study that the user named. Raise an error if it cannot be continued."""
     store = open_store(job.config.location)
-    study = SharedStudy(store, job.name, study_problem(job.config, search), space.objectives)
-    differences = problem_differences(study.problem, job.config, search)
+    problem = study_problem(job.config, search)
+    study = SharedStudy(store, job.name, problem, space.objectives)
+    differences = problem_differences(study.problem, problem)
     if differences:
         reason = f"belongs to another problem ({'; '.join(differences)})"
     else:
@@ -77,9 +70,7 @@ def _open_unnamed_study(
     problem = study_problem(job.config, search)
     problems_by_name = stored_problems(store)
     for name, stored_problem in reversed(problems_by_name.items()):
-        if not has_automatic_name(name, stored_problem, job.name, search):
-            continue
-        if problem_differences(stored_problem, job.config, search):
+        if not name.startswith(job.name) or stored_problem != problem:
             continue
         study = SharedStudy(store, name, problem, space.objectives)
         if _all_trials_failed(study):  # the user may have fixed the cause since
@@ -90,9 +81,7 @@ def _open_unnamed_study(
             return study
         say(f"note: the study {name} {reason}; it is left unchanged")
 
-    study = SharedStudy(store, _unused_name(job.name, problems_by_name), problem, space.objectives)
-    _mark_verified(study)
-    return study
+    return SharedStudy(store, _unused_name(job.name, problems_by_name), problem, space.objectives)
 
 
 def _unused_name(name: str, used_names: Collection[str]) -> str:
@@ -114,54 +103,27 @@ def _all_trials_failed(study: SharedStudy) -> bool:
 def _verify_trials(
     study: SharedStudy, space: SearchSpace, search: Search, draws: SharedDraws
 ) -> str:
-    """Run some of a study's trials again, and return why it is outdated, or "" if it is not.
-
-    A study that passes is marked as verified by this version of fblsec.
-    """
-    with study.errors():
-        code_changed = study.study.user_attrs.get(_VERIFIED_VERSION) != code_version()
-    trials = _trials_to_replay(study.complete_trials(), code_changed)
+    """Run some of a study's trials again, and return why it is outdated, or "" if it is not."""
+    trials = _trials_to_replay(study.complete_trials())
     with progress(f"checking {study.name}", len(trials), "trials") as on_progress:
         for done, trial in enumerate(trials, 1):
             change = replay_trial(trial, space, search, draws)
             if change:
-                causes = _likely_causes(space.simulation, code_changed)
-                return f"no longer reproduces ({change}): {causes}"
+                cause = "a library has changed"
+                if space.simulation.plugins:
+                    cause = "your code or a file that it reads has changed, or it is not seeded"
+                return f"no longer reproduces ({change}): {cause}"
             on_progress(done)
-    _mark_verified(study)
     return ""
 
 
-def _likely_causes(simulation: Simulation, code_changed: bool) -> str:
-    """Return, in words, what may have changed the result of a trial."""
-    causes = []
-    if code_changed:
-        causes.append("fblsec has changed")
-    if simulation.plugins:
-        causes.append("your code or a file that it reads has changed, or it is not seeded")
-    return ", or ".join(causes) or "a library has changed"
-
-
-def _mark_verified(study: SharedStudy) -> None:
-    """Record in a study that this version of fblsec reproduces its trials."""
-    with study.errors(), study.lock():
-        study.study.set_user_attr(_VERIFIED_VERSION, code_version())
-
-
-def _trials_to_replay(trials: list[FrozenTrial], code_changed: bool) -> list[FrozenTrial]:
+def _trials_to_replay(trials: list[FrozenTrial]) -> list[FrozenTrial]:
     """Return the trials that are run again to check a study.
 
     These are the first and the last, and one for each value of each categorical parameter, since a
-    change may affect only one choice, such as one starting point. If fblsec has changed, evenly
-    spaced trials are added.
+    change may affect only one choice, such as one starting point.
     """
-    if code_changed:
-        spacing = len(trials) // _MAX_REPLAYS_AFTER_CODE_CHANGE + 1
-        selected = trials[::spacing]
-    else:
-        selected = trials[:1]
-    selected += trials[-1:]
-
+    selected = trials[:1] + trials[-1:]
     last_trial_by_choice = {}
     for trial in trials:
         for name, value in trial.params.items():
@@ -193,9 +155,6 @@ def replay_trial(trial: FrozenTrial, space: SearchSpace, search: Search, draws: 
     change = first_change(stored_values, new_values, user_metrics)
     if change:
         return f"trial {trial.number}: {change}"
-    shortfalls = search.shortfalls(result, simulation)
-    if OUTAGE_REQUIREMENT not in trial.constraints:  # older releases did not require it
-        shortfalls.pop(OUTAGE_REQUIREMENT, None)
-    if first_change(trial.constraints, shortfalls):
+    if first_change(trial.constraints, search.shortfalls(result, simulation)):
         return f"trial {trial.number}: it meets the requirements by a different margin"
     return ""

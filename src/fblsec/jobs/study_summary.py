@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from fblsec.evaluation import metric_names as names
 from fblsec.evaluation.primary_metric import gap_metric
 from fblsec.files.csv_tables import read_table, write_table
 from fblsec.jobs.job import Job
@@ -76,7 +75,7 @@ def summarise_study(
         for trial in study.trials()
         if counts_towards_total(trial) and trial.state.is_finished()
     ]
-    table = trial_table(trials, space, study.store)
+    table = trial_table(trials, space)
     if not (table["status"] == "finished").any():
         raise InputError(f"all {len(table)} trials failed; the first: {table['failure'][0]}")
 
@@ -107,7 +106,7 @@ def summarise_study(
         summary |= _chosen_trial_summary(front, front_values, space)
         summary |= validation
     else:
-        summary["binding"] = " and ".join(blocking_requirements(trials, space))
+        summary["binding"] = " and ".join(blocking_requirements(trials))
 
     job.config.require_same_inputs()
     tables = {TRIALS: table, FRONT: front, IMPORTANCES: importances(trials, objectives)}
@@ -168,13 +167,11 @@ def _validate_front(
 
 
 def _stored_draws(store: Store, run_id: str) -> DrawsTable | None:
-    """Return a trial's `draws.csv`, or None if it is lost or too old to mark the idle draws."""
+    """Return a trial's `draws.csv`, or None if it is lost."""
     try:
         with store.artifact(str(run_id), DRAWS) as path:
             table = read_table(path)
     except (InputError, StoreError):
-        return None
-    if names.IDLE not in table:
         return None
     return {str(name): column.to_numpy() for name, column in table.items()}
 

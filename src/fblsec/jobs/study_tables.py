@@ -9,16 +9,14 @@ from optuna.trial import FrozenTrial, TrialState
 
 from fblsec.evaluation import metric_names as names
 from fblsec.evaluation.metric_specs import METRICS
-from fblsec.results.upgrade import metrics_of_old_trial
 from fblsec.tracking.shared_study import (
     FAILURE,
     RUN_ID,
     SEARCHED_VALUES,
     stored_summary,
 )
-from fblsec.tracking.store import Store
 from fblsec.workflows.pareto import hypervolume_curve, knee, on_front
-from fblsec.workflows.requirements import OUTAGE_REQUIREMENT, outage_shortfall
+from fblsec.workflows.requirements import OUTAGE_REQUIREMENT
 from fblsec.workflows.search_objectives import DEFAULT_OBJECTIVES, MAXIMIZE, Objectives
 from fblsec.workflows.search_space import SearchSpace
 
@@ -28,7 +26,7 @@ def _with_intervals(*metrics: str) -> list[str]:
     return [name for metric in metrics for name in METRICS[metric].summary_names]
 
 
-# The metric columns of `trials.csv` and `front.csv`. Their order is part of the released format.
+# The metric columns of `trials.csv` and `front.csv`.
 # Every search has the first group. A search has a column of the second only if its trials log it.
 _LEADING_COLUMNS = [*DEFAULT_OBJECTIVES, *_with_intervals(*names.HEADLINE)]
 _OPTIONAL_COLUMNS = _with_intervals(
@@ -45,17 +43,19 @@ _BEST_SO_FAR = "best_so_far"
 _NOT_IN_FRONT = ["status", "feasible", "failure", "on_front"]
 
 
-def trial_table(trials: Sequence[FrozenTrial], space: SearchSpace, store: Store) -> pd.DataFrame:
+def trial_table(trials: Sequence[FrozenTrial], space: SearchSpace) -> pd.DataFrame:
     """Return a row for each complete or failed trial, with its metrics and searched values."""
-    table = pd.DataFrame([_trial_row(trial, space, store) for trial in trials])
+    table = pd.DataFrame([_trial_row(trial, space) for trial in trials])
     mixed_columns = [name for name in table if table[name].dtype == object]
     return table.astype(dict.fromkeys(mixed_columns, "string"))
 
 
-def _trial_row(trial: FrozenTrial, space: SearchSpace, store: Store) -> dict[str, Any]:
+def _trial_row(trial: FrozenTrial, space: SearchSpace) -> dict[str, Any]:
     """Return one trial's row of `trials.csv`, without the columns that depend on other trials."""
     is_complete = trial.state == TrialState.COMPLETE
-    all_metrics = _trial_metrics(trial, space, store) if is_complete else {}
+    all_metrics = {}
+    if is_complete:
+        all_metrics = stored_summary(trial) | dict(zip(space.objectives, trial.values, strict=True))
     metrics = reported_metrics(all_metrics, space)
     searched_values = trial.user_attrs.get(SEARCHED_VALUES, {})
     searched_keys = space.keys.values()
@@ -64,14 +64,14 @@ def _trial_row(trial: FrozenTrial, space: SearchSpace, store: Store) -> dict[str
     row |= {name: metrics[name] for name in _LEADING_COLUMNS}
     # A searched key can also be an objective. It then has a value even if it was not sampled.
     row |= {key: searched_values.get(key, metrics.get(key)) for key in searched_keys}
-    row["feasible"] = int(is_complete and not _missed_requirements(trial, space))
+    row["feasible"] = int(is_complete and not _missed_requirements(trial))
     row["failure"] = trial.user_attrs.get(FAILURE, "")
     row["run_id"] = trial.user_attrs.get(RUN_ID)
     row |= {name: value for name, value in metrics.items() if name not in searched_keys}
     return row
 
 
-def blocking_requirements(trials: Sequence[FrozenTrial], space: SearchSpace) -> list[str]:
+def blocking_requirements(trials: Sequence[FrozenTrial]) -> list[str]:
     """Return the requirements that keep a search from having a feasible trial.
 
     These are the ones that its closest trial misses. As in a plan, a trial that misses only the
@@ -84,32 +84,18 @@ def blocking_requirements(trials: Sequence[FrozenTrial], space: SearchSpace) -> 
         return max(limits, default=0)
 
     complete = [trial for trial in trials if trial.state == TrialState.COMPLETE]
-    missed = [_missed_requirements(trial, space) for trial in complete]
+    missed = [_missed_requirements(trial) for trial in complete]
     return list(min(missed, key=largest_limit_shortfall))
 
 
-def _missed_requirements(trial: FrozenTrial, space: SearchSpace) -> dict[str, float]:
-    """Return the shortfall of each requirement that a complete trial misses.
-
-    Older releases did not require the outage to agree with its target. For their trials, that is
-    checked here, from the stored metrics.
-    """
+def _missed_requirements(trial: FrozenTrial) -> dict[str, float]:
+    """Return the shortfall of each requirement that a complete trial misses."""
     # Optuna also lists each constraint under its position, from the copy for the dashboard.
-    shortfalls = {name: value for name, value in trial.constraints.items() if not name.isdecimal()}
-    if OUTAGE_REQUIREMENT not in shortfalls:
-        point = space.simulation.with_values(trial.user_attrs.get(SEARCHED_VALUES, {}))
-        if allowed := point.conditions.allowed_outage:
-            shortfalls[OUTAGE_REQUIREMENT] = outage_shortfall(stored_summary(trial), allowed)
-    return {name: shortfall for name, shortfall in shortfalls.items() if shortfall > 0}
-
-
-def _trial_metrics(trial: FrozenTrial, space: SearchSpace, store: Store) -> dict[str, float]:
-    """Return the metrics and objective values of a complete trial."""
-    metrics = stored_summary(trial)
-    if not metrics:  # an old trial has them only in its MLflow run, which may have been deleted
-        metrics = metrics_of_old_trial(trial.values)
-        metrics |= store.finished_metrics(trial.user_attrs.get(RUN_ID)) or {}
-    return metrics | dict(zip(space.objectives, trial.values, strict=True))
+    return {
+        name: shortfall
+        for name, shortfall in trial.constraints.items()
+        if shortfall > 0 and not name.isdecimal()
+    }
 
 
 def reported_metrics(metrics: Mapping[str, float], space: SearchSpace) -> dict[str, float]:

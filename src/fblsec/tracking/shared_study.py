@@ -16,7 +16,7 @@ import sqlalchemy
 from optuna.storages import RDBStorage
 from optuna.trial import FrozenTrial, Trial, TrialState
 
-from fblsec.support.version import FORMAT_VERSION, __version__, require_known_format
+from fblsec.support.version import FORMAT_VERSION, require_known_format
 from fblsec.tracking import optuna_internals as internals
 from fblsec.tracking.databases import checked_connection_url, ensure_sqlite, is_server, store_errors
 from fblsec.tracking.liveness import has_died, heartbeat, sending_heartbeats
@@ -39,7 +39,7 @@ _POSITION = "fblsec.turn"  # see `SharedStudy.claim_trial`
 # The names of a study's user attributes.
 ALL_RUN_IDS = "mlflow_run_ids"  # its runs in all projects, once it has two or more
 BEST_SETTING = "best"  # a sentence on the best trial, if there is one objective
-_CREATED_BY = "created_by"  # the version that started it
+
 
 # Each study has this attribute. The dashboard shows it on the page with the plot of importances.
 _IMPORTANCES_NOTE = "Trust importances.csv. fblsec ui plots it; a plain optuna-dashboard does not."
@@ -78,10 +78,7 @@ def stored_problems(store: Store) -> dict[str, dict[str, str]]:
 
 
 def stored_summary(trial: FrozenTrial) -> dict[str, float]:
-    """Return the metrics of a complete trial.
-
-    The result is empty for a trial of the first release, which stored only its three objectives.
-    """
+    """Return the metrics of a complete trial."""
     return internals.get_system_attribute(trial, _SUMMARY, {})
 
 
@@ -127,7 +124,6 @@ class SharedStudy:
                 self.study.set_metric_names(list(objectives))
                 self.study.set_user_attr("format_version", FORMAT_VERSION)
                 self.study.set_user_attr("problem", dict(problem))
-                self.study.set_user_attr(_CREATED_BY, __version__)
                 self.study.set_user_attr("importances", _IMPORTANCES_NOTE)
                 attributes = self.study.user_attrs
         require_known_format(attributes.get("format_version", 1), f"the study {name}")

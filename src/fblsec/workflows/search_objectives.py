@@ -44,8 +44,6 @@ _PRIMARY = "primary_metric"  # as an objective, it stands for the primary metric
 def objectives_from_setting(entries: Sequence[str] | None) -> Objectives:
     """Return the objectives of a stored search from its `search.objectives`.
 
-    This is the inverse of `objectives_as_setting`.
-
     Examples:
         >>> objectives_from_setting(("system.power_dbm:minimize",))
         {'system.power_dbm': 'minimize'}
@@ -57,13 +55,6 @@ def objectives_from_setting(entries: Sequence[str] | None) -> Objectives:
         name, _, direction = entry.rpartition(":")
         objectives[name] = direction
     return objectives
-
-
-def objectives_as_setting(objectives: Objectives) -> tuple[str, ...] | None:
-    """Return resolved objectives as `search.objectives` stores them; None for the default three."""
-    if list(objectives.items()) == list(DEFAULT_OBJECTIVES.items()):
-        return None
-    return objective_entries(objectives)
 
 
 def objective_entries(objectives: Objectives) -> tuple[str, ...]:
