@@ -19,7 +19,7 @@ from benchmarks.common import measure_python, print_against_target
 from fblsec.cli.hydra_app.config_sources import CONF
 from fblsec.evaluation.metric_names import RATE
 from fblsec.workflows.pareto import hypervolume
-from fblsec.workflows.samplers import sampler_for
+from fblsec.workflows.samplers import use_sampler
 from fblsec.workflows.search import Search
 from fblsec.workflows.search_objectives import DEFAULT_OBJECTIVES
 from fblsec.workflows.search_space import SearchSpace, complete_space
@@ -48,7 +48,7 @@ def run_search(space, search, objective):
         study.enqueue_trial(params)
     for _ in range(search.trials):
         trial = study.ask()
-        study.sampler = sampler_for(search, space, trial.number)
+        use_sampler(study, trial, search, space, trial.number)
         study.tell(trial, objective(space.suggest(trial)))
     return np.array([trial.values for trial in study.trials])
 

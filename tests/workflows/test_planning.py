@@ -98,3 +98,18 @@ def test_one_code_meets_the_requirements_on_packets_error_and_leakage(place):
     folder = place.job("plan=power", "plan.resolution=0.5", *limits, "tradeoff.w=1e-5", *system)
     assert (np.load(folder / "solution.npz")["secrecy_rates"] < 2.56).mean() <= 0.05
     assert table(folder / "draws.csv")["max_information_leakage"].mean() <= 1e-12
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ("plan=power plan.least_rate=1 plan.step=1e-6 plan.resolution=1e-6", "plan.step"),
+        ("primary_metric=secrecy_throughput", "system.payload_bits"),
+        ("primary_metric=proven_sum_secrecy_rate", "metrics=proven"),
+    ],
+)
+def test_a_job_that_cannot_give_an_answer_is_refused_at_once(place, overrides, message):
+    ended = place.call("run", *overrides.split())
+    assert ended.code == 2
+    assert message in ended.err
+    assert not place.runs()

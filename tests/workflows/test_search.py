@@ -8,6 +8,7 @@ import signal
 from pathlib import Path
 
 import numpy as np
+import optuna
 import pytest
 from numpy.testing import assert_allclose
 from optuna.trial import TrialState
@@ -232,3 +233,10 @@ def test_a_stopped_search_continues_to_its_total(place, undrawn, interrupt):
     continued = [trial.params for trial in complete(place.study())]
     place.ok(*search, "search.name=unbroken")
     assert continued == [trial.params for trial in place.study("unbroken").trials]
+
+
+def test_the_first_trials_of_a_genetic_search_are_its_first_generation(place, undrawn):
+    place.ok("run", "search=pareto", "draws=2", "search.sampler=nsga2", "search.trials=18")
+    study = place.study()
+    population = optuna.samplers.NSGAIISampler(population_size=16).get_population(study, 0)
+    assert [trial.number for trial in population] == list(range(16))

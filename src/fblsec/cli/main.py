@@ -26,6 +26,9 @@ def main(
         arguments: the command line without the program's name; by default that of this process.
         program: how the user starts a job. It begins the commands that are stored with results.
     """
+    if sys.version_info >= (3, 14):  # uv ignores the upper limit in pyproject.toml
+        print("error: fblsec needs Python 3.11 to 3.13, as Hydra does", file=sys.stderr)
+        return exit_codes.FAILED
     _set_up_process()
     try:
         with progress_shown_by(_progress_bar):

@@ -8,6 +8,7 @@ from pydantic import model_validator
 
 from fblsec.channels.models import ChannelModel
 from fblsec.evaluation.block_plan import uncertain_links
+from fblsec.evaluation.metric_specs import metric_spec
 from fblsec.files.channels.settings import ChannelFile
 from fblsec.jobs.tie_checks import check_followers, check_followers_of_tuning
 from fblsec.reporting.settings import FigureSettings
@@ -93,6 +94,8 @@ class Config(TiedSettings, RunOptions, Simulation):
         config = self._with_real_sizes()._without_unused_share()
         if config.search:
             config = config._with_phase2_and_space(config.search)
+        else:
+            config._check_primary_metric_is_computed()
         if config.has_ties:
             check_followers(config, config.varied_keys(), "plan" if config.plan else "search")
         if config.plan:
@@ -111,6 +114,16 @@ class Config(TiedSettings, RunOptions, Simulation):
             if config.needs.estimates:
                 config.caveats()  # raises an error if the file's estimates contradict the settings
         return config
+
+    def _check_primary_metric_is_computed(self) -> None:
+        """Raise an error if the primary metric needs a setting that the job does not have."""
+        name = (self.primary_metric or "").partition(":")[0]
+        spec = metric_spec(name, self.user_metrics)
+        if spec.upper_limit and self.system.payload_bits is None:
+            problem = f"{name} needs a packet size, such as system.payload_bits=256"
+            raise InputError(problem, "primary_metric")
+        if spec.switch and self.metrics.get(spec.switch) is not True:
+            raise InputError(f"{name} needs metrics={spec.switch}", "primary_metric")
 
     def _without_unused_share(self) -> "Config":
         """Return a copy in which `share_of_draws` is None unless a user rate is required."""

@@ -20,7 +20,7 @@ from fblsec.tracking.run_writer import RunWriter, cause_of
 from fblsec.tracking.shared_study import INTERRUPTED, RUN_ID, SEARCHED_VALUES, SharedStudy
 from fblsec.tracking.store import open_store
 from fblsec.tracking.tags import COMMAND, KIND, NOTE, PARENT, STUDY_NAME, TRIAL_NUMBER
-from fblsec.workflows.samplers import sampler_for
+from fblsec.workflows.samplers import use_sampler
 from fblsec.workflows.search import Search
 from fblsec.workflows.search_objectives import objective_values
 from fblsec.workflows.search_space import SearchSpace
@@ -103,7 +103,7 @@ class TrialWorker:
         """
         study = self.study
         with study.errors():
-            study.study.sampler = sampler_for(self.search, self.space, position)
+            use_sampler(study.study, trial, self.search, self.space, position)
             searched_values = self.space.suggest(trial)
             trial.set_user_attr(SEARCHED_VALUES, searched_values)
         config = self.job.config.with_values(searched_values | {"search": None})

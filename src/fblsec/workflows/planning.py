@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice
 from typing import Any, Literal, NamedTuple, Self, TypeVar, get_args
 
 import pandas as pd
@@ -46,6 +47,7 @@ _TABULATED = (
 )
 # This many grid points just below the answer must be seen to fail.
 _FAILING_POINTS_BELOW = 2
+_MAX_SCAN_POINTS = 2000
 
 
 class Plan(Requirements):
@@ -77,6 +79,9 @@ class Plan(Requirements):
             raise InputError(f"got {self.low:g}; allowed: up to plan.high, {self.high:g}", "low")
         if self.variable == "antennas" and not self.resolution.is_integer():
             raise InputError(f"got {self.resolution:g}; allowed: a whole number", "resolution")
+        if len(list(islice(self.scan_indices(), _MAX_SCAN_POINTS + 1))) > _MAX_SCAN_POINTS:
+            problem = f"got {self.step:g}; allowed: a scan of up to {_MAX_SCAN_POINTS} points"
+            raise InputError(problem, "step")
         return self
 
     @property

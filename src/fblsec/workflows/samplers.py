@@ -6,7 +6,7 @@ from typing import Any
 
 from optuna import Study, samplers
 from optuna.distributions import BaseDistribution
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, Trial
 
 from fblsec.support.randomness import generator
 from fblsec.workflows.search import Search
@@ -17,13 +17,22 @@ _SNAP_FRACTION = 0.15
 _POPULATION_SIZE = 16
 
 
-def sampler_for(search: Search, space: SearchSpace, trial_index: int) -> samplers.BaseSampler:
-    """Return the sampler for one trial.
+def use_sampler(study: Study, trial: Trial, search: Search, space: SearchSpace, index: int) -> None:
+    """Give a study the sampler for the trial that has just begun.
 
     Its seed depends on the trial's index, so that no worker repeats the values of another.
     """
-    seed = int(generator(search.seed, trial_index).integers(2**32))
+    seed = int(generator(search.seed, index).integers(2**32))
     sampler = _optuna_sampler(search, seed)
+    if isinstance(sampler, samplers.NSGAIISampler):
+        # An enqueued trial never reaches the sampler. Without a generation it cannot be a parent.
+        sampler.get_trial_generation(study, study.get_trials(deepcopy=False)[trial.number])
+    study.sampler = _with_snapping(sampler, search, space)
+
+
+def _with_snapping(
+    sampler: samplers.BaseSampler, search: Search, space: SearchSpace
+) -> samplers.BaseSampler:
     weights = space.phase2_weights
     # Without another continuous range, trials whose weights are at the ends would be repeated.
     has_other_range = any(
