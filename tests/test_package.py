@@ -34,6 +34,7 @@ def test_a_sweep_a_search_an_experiment_and_a_report(tmp_path, origin):
         (source,) = tmp_path.glob("fblsec-*.whl")
     subprocess.run([pip, "install", "--quiet", "-c", ROOT / "requirements.txt", source], check=True)
     (package,) = environment.glob("lib/*/site-packages/fblsec")
+    assert not list(package.rglob("*.png"))
     work.mkdir()
 
     def fblsec(*arguments):
