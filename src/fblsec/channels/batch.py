@@ -273,9 +273,6 @@ class Channels:
             check=False,
         )
 
-    #: The name of `positions` in version 0.1. It is a permanent alias.
-    places = positions
-
 
 class ChannelSource(Protocol):
     """Supplies draws on demand, so that a long job never holds them all in memory."""

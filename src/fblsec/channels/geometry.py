@@ -111,9 +111,6 @@ class FixedPlaces(Settings):
             angles = np.full(angles.shape, np.radians(self.angle_deg))
         return Places(distances, angles)
 
-    #: The name of `apply_to` in version 0.1. It is a permanent alias.
-    over = apply_to
-
 
 class Geometry(Settings):
     """Random positions: users in a ring around the access point, each eavesdropper near a user.
