@@ -177,7 +177,6 @@ POOL = {"variable": "H", "axes": AXES}
             {},
             r"no array is called users.*H \(5, 4, 3\).*channel.users=NAME",
         ),
-        ({"users": ONES, "eve": ONES}, {}, "channel.eavesdroppers=NAME, or .*=none"),
         (
             {"H": ONES, "G": ONES},
             {"users": "H", "eavesdroppers": "G"},

@@ -117,8 +117,8 @@ def test_eavesdroppers_in_a_second_file_are_asked_for_and_followed(tmp_path, mon
     monkeypatch.chdir(tmp_path)
     np.save("users.npy", H)
     np.save("eavesdroppers.npy", G)
-    with pytest.raises(fblsec.InputError, match=r"channel.eavesdroppers=eavesdroppers.npy"):
-        load("users.npy")
+    with pytest.raises(fblsec.InputError, match=r"channel.eavesdroppers=NAME or FILE:NAME"):
+        fblsec.solve(load("users.npy"), "rzf")
     np.savez("more.npz", R=BATCH.eavesdropper_covariances, fc=1.0)
     reading = fblsec.ChannelFile(
         path="users.npy", eavesdroppers="eavesdroppers.npy", covariances="more.npz:R"

@@ -54,8 +54,6 @@ def test_parts_in_two_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.savetxt("H_re.csv", MATRIX.real, delimiter=",")
     np.savetxt("H_im.csv", MATRIX.imag, delimiter=",")
-    with pytest.raises(fblsec.InputError, match=r"channel.variable=H_re\+1j\*H_im.csv"):
-        load("H_re.csv")
     found = load("H_re.csv", users="H_re+1j*H_im.csv", axes=["link", "antenna"])
     assert_array_equal(found.users[0], MATRIX)
 

@@ -13,14 +13,14 @@ from fblsec.algorithms.base import Algorithm, Design
 from fblsec.algorithms.precoder_checks import validate_precoders
 from fblsec.channels.batch import ChannelSource, Sizes
 from fblsec.channels.problem_builder import build_design_and_true_problems
-from fblsec.files.arranged_arrays import Arranged, arrange
-from fblsec.files.array_selection import FileSet, Name, NameSetting, referenced_files
+from fblsec.files.arranged_arrays import Arranged, arrange, arranged_shape
+from fblsec.files.array_selection import FileSet, NameSetting, referenced_files
 from fblsec.files.axes import Axes, AxesSetting
 from fblsec.files.channels.axis_orders import possible_orders
-from fblsec.files.channels.candidates import find_candidates
 from fblsec.files.channels.descriptions import shell_overrides
 from fblsec.files.channels.doubts import HOW_TO_READ_PARTS
 from fblsec.files.channels.fields import single_value_as_tuple
+from fblsec.files.channels.suggested_readings import numeric_arrays
 from fblsec.files.lazy_array import describe_arrays
 from fblsec.files.paths import cache_key_of_files
 from fblsec.model.conditions import Conditions
@@ -33,8 +33,7 @@ from fblsec.support.settings import FilePath
 
 _STANDARD_NAME = "precoders"
 _STANDARD_AXES: Axes = ("draw", "antenna", "link")  # of an array with that name
-_MAX_SUGGESTIONS = 3
-_MAX_ARRAYS_TRIED = 3
+_MAX_SUGGESTIONS = 6
 _CHECKED_DRAWS = 64  # the precoders are compared with the channels on this many draws
 # A job stops if the conjugates score more than `factor * score + margin`.
 _CONJUGATE_FACTOR = 1.2
@@ -170,16 +169,12 @@ class Stored(Algorithm):
     def _suggest_overrides(self, sizes: Sizes) -> Iterator[str]:
         """Yield overrides of `variable` and `axes` with which the precoders fit the channels."""
         files = FileSet(self.path)
-        names: list[Name]
-        if self.variable:
-            names = [self.variable]
-        else:
-            # Arrays that are named like precoders have the role "other", so those come first.
-            candidates = sorted(find_candidates(files), key=lambda array: array.role != "other")
-            names = [candidate.name for candidate in candidates[:_MAX_ARRAYS_TRIED]]
-        for name in names:
-            for axes in possible_orders([name], files):
-                if axes and _fits_exactly(files, name, axes, sizes):
+        variable = self.variable
+        arrays = {variable: files.select(variable, "algorithm.variable")} if variable else None
+        for name, selection in (arrays or numeric_arrays(files)).items():
+            for axes in possible_orders(selection):
+                draws, columns, antennas = arranged_shape(axes, selection.shape)
+                if (draws, antennas) == (sizes.draws, sizes.antennas) and columns >= sizes.users:
                     yield shell_overrides("algorithm", {"variable": name, "axes": axes})
 
 
@@ -225,13 +220,3 @@ def _require_sizes(path: str, precoders: Arranged, sizes: Sizes) -> None:
             f"channels have {sizes.draws} draws, N={sizes.antennas} and K={sizes.users}; check "
             "algorithm.axes"
         )
-
-
-def _fits_exactly(files: FileSet, name: Name, axes: Axes, sizes: Sizes) -> bool:
-    """Return whether an array with these axes fits the channels and has no draws left over."""
-    try:
-        precoders = arrange(files.select(name), axes)
-        _require_sizes(files.path, precoders, sizes)
-    except InputError:
-        return False
-    return precoders.shape[0] == sizes.draws

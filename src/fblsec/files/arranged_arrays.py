@@ -43,7 +43,7 @@ class ArrangedArray:
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape (draws, links, N), or (draws, links, N, N) for covariances."""
-        return _arranged_shape(self.axes, self.named.shape, self.square)
+        return arranged_shape(self.axes, self.named.shape, self.square)
 
     @property
     def first(self) -> "ArrangedArray":
@@ -90,7 +90,7 @@ class ArrangedArray:
 
 
 @lru_cache  # thousands of files may have the same axes and shape
-def _arranged_shape(axes: Axes, shape: tuple[int, ...], square: bool) -> tuple[int, ...]:
+def arranged_shape(axes: Axes, shape: tuple[int, ...], square: bool = False) -> tuple[int, ...]:
     """Return (draws, links, N) for a stored shape, or (draws, links, N, N) if it is `square`."""
     draws = math.prod(lengths_with_role(axes, shape, "draw"))
     links = math.prod(lengths_with_role(axes, shape, "link"))

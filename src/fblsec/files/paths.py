@@ -24,14 +24,14 @@ def has_data_suffix(name: str) -> bool:
     return name.lower().endswith(SUFFIXES)
 
 
-def series_pattern(name: str) -> str:
+def _series_pattern(name: str) -> str:
     """Return the glob pattern for all names that differ from this one only in their numbers.
 
     Examples:
-        >>> series_pattern("run12.h5")
+        >>> _series_pattern("run12.h5")
         'run*.h5'
     """
-    stem, suffix = os.path.splitext(name) if has_data_suffix(name) else (name, "")
+    stem, suffix = os.path.splitext(name)
     return re.sub(r"\d+", "*", glob.escape(stem)) + suffix
 
 
@@ -45,7 +45,7 @@ def find_file_series(folder: str) -> dict[str, list[str]]:
     by_pattern: dict[str, list[str]] = {}
     for name in sorted(os.listdir(folder or "."), key=natural_sort_key):
         if has_data_suffix(name) and not name.startswith("."):
-            by_pattern.setdefault(series_pattern(name), []).append(os.path.join(folder, name))
+            by_pattern.setdefault(_series_pattern(name), []).append(os.path.join(folder, name))
     series = {}
     for pattern, files in by_pattern.items():
         key = os.path.join(glob.escape(folder), pattern) if len(files) > 1 else files[0]

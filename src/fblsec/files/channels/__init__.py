@@ -7,9 +7,9 @@ and what their axes mean. Each module depends only on those before it:
 2. `reading`, `csi_arrays` and `layout_builder` apply them to the arrays' headers, which gives a
    `layout`. They never guess.
 3. `source` reads the draws that a layout describes.
-4. `name_choices` and `axis_orders` list the possible readings, and `suggested_readings` keeps those
-   that work and have the `known_sizes`. This serves `fblsec inspect` and error messages.
-5. `doubts` finds the signs of a misread file, and `caveats` states the facts about a reading.
-6. `unreported_draws` sets draws aside for tuning and for checking a search.
-7. `settings` has the public class `ChannelFile`.
+4. `doubts` finds the signs of a misread file, and `caveats` states the facts about a reading.
+5. `unreported_draws` sets draws aside for tuning and for checking a search.
+6. `settings` has the public class `ChannelFile`.
+7. `axis_orders` and `suggested_readings` list the readings that have the `known_sizes`, for
+   `fblsec inspect`.
 """

@@ -4,12 +4,6 @@ from collections.abc import Iterator
 
 from fblsec.files.arranged_arrays import ArrangedArray, arrange
 from fblsec.files.array_selection import NamedArray
-from fblsec.files.channels.candidates import (
-    covariance_names,
-    find_candidates,
-    looks_like_covariance,
-)
-from fblsec.files.channels.descriptions import shell_overrides
 from fblsec.files.channels.fields import COVARIANCES
 from fblsec.files.channels.layout import Layout
 from fblsec.files.channels.reading import Reading
@@ -19,22 +13,18 @@ from fblsec.support.errors import InputError
 _MAX_UNUSED_ARRAYS_IN_MESSAGE = 4
 
 
-def list_caveats(reading: Reading, layout: Layout, survey: Survey | None) -> list[str]:
-    """Return all facts about a reading. Without a survey, those about values are left out."""
+def list_caveats(reading: Reading, layout: Layout, survey: Survey) -> list[str]:
+    """Return all facts about a reading."""
     caveats = []
-    if layout.users.first.named.array.labelled and reading.settings.axes not in (
-        None,
-        reading.axes,
-    ):
+    is_labelled = layout.users.first.named.array.labelled
+    if is_labelled and reading.settings.axes not in (None, reading.axes):
         caveats.append(
             "channel.axes is ignored, because each row of the table gives its own draw, link and "
             "antenna"
         )
     caveats += _describe_unused_arrays(reading, layout)
-    caveats += _describe_unused_covariances(reading, layout)
     caveats += _describe_how_draws_are_made(layout)
-    if survey:
-        caveats += _describe_blocked_links(layout, survey)
+    caveats += _describe_blocked_links(layout, survey)
     return caveats
 
 
@@ -51,7 +41,7 @@ def _describe_unused_arrays(reading: Reading, layout: Layout) -> Iterator[str]:
         if name in used_names or f"{name}/value" in used_names or name in csi_names:
             continue
         named = NamedArray(reading.files.files[0], name, array, source_names=())
-        if _could_extend(named, layout.users.first) and not looks_like_covariance(array):
+        if _could_extend(named, layout.users.first):
             unused.append(f"{name} {array.shape}")
     if unused:
         listed = ", ".join(unused[:_MAX_UNUSED_ARRAYS_IN_MESSAGE])
@@ -72,18 +62,6 @@ def _could_extend(named: NamedArray, users: ArrangedArray) -> bool:
     except InputError:
         return False
     return arranged.shape[::2] == users.shape[::2]  # the same draws and antennas
-
-
-def _describe_unused_covariances(reading: Reading, layout: Layout) -> Iterator[str]:
-    """Name each array that looks like covariances, if there are no eavesdroppers."""
-    if layout.links.eavesdroppers or layout.eavesdroppers or reading.has_covariances():
-        return
-    for name in covariance_names(find_candidates(reading.files)):
-        yield (
-            f"{name} holds covariances, but the rates are computed without eavesdroppers. If the "
-            f"covariances are those of eavesdroppers, give "
-            f"{shell_overrides('channel', {'eavesdroppers': 'drawn', 'covariances': name})}"
-        )
 
 
 def _describe_how_draws_are_made(layout: Layout) -> Iterator[str]:

@@ -1,17 +1,16 @@
 """Signs that a file is misread. Each stops a job, and gives the settings that remove the doubt."""
 
+import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from fblsec.files.array_selection import PLUS_J
-from fblsec.files.axes import Axes
-from fblsec.files.channels.array_names import find_companion_files
-from fblsec.files.channels.candidates import complex_names_by_part, find_candidates
+from fblsec.files.axes import Axes, Axis
 from fblsec.files.channels.descriptions import shell_overrides
 from fblsec.files.channels.fields import ChannelFileFields
 from fblsec.files.channels.layout import Layout
 from fblsec.files.channels.layout_builder import build_layout
-from fblsec.files.channels.path_axes import find_path_axes
 from fblsec.files.channels.reading import Reading
 from fblsec.files.channels.survey import PLAUSIBLE_SNR_DB, Survey, describe_snrs
 from fblsec.model.scenario import Scenario
@@ -22,6 +21,8 @@ HOW_TO_READ_PARTS = (
     f"such as A{PLUS_J}B"
 )
 _MAX_USUAL_ANTENNAS = 64
+# Sionna, QuaDRiGa and DeepMIMO store an impulse response beside an array with such a name.
+_DELAYS = re.compile(r"(?<![a-z])(taus?|delays?|toa)(?![a-z])", re.IGNORECASE)
 
 
 def doubts_about_axes(reading: Reading, layout: Layout) -> list[str]:
@@ -77,8 +78,9 @@ class UseCheck(NamedTuple):
         if not (self.describes_eavesdroppers or settings.eavesdroppers or chose_links):
             raise InputError(
                 f"{settings.path}: the file has no eavesdroppers, so the rates would say nothing "
-                "about secrecy. Give channel.eavesdroppers=NAME; to confirm that there are none, "
-                "give channel.eavesdroppers=none"
+                "about secrecy. Give channel.eavesdroppers=NAME or FILE:NAME, or "
+                "channel.eavesdroppers=drawn channel.covariances=NAME; to confirm that there are "
+                "none, give channel.eavesdroppers=none"
             )
 
 
@@ -126,9 +128,9 @@ def _doubt_axes(reading: Reading, layout: Layout) -> Iterator[str]:
 
 def antennas_may_be_first(reading: Reading, layout: Layout) -> bool:
     """Return whether arrays that were read in the standard order may have the reverse order."""
-    if reading.files.arrays.written_by_fblsec:
-        return False
     first = layout.users.first
+    if reading.files.arrays.written_by_fblsec or first.named.array.labelled:
+        return False
     draws, _, antennas = layout.users.shape
     has_unusual_sizes = 1 < draws < antennas and antennas > _MAX_USUAL_ANTENNAS
     covariances_contradict = not _axes_fit(reading, reading.axes)
@@ -147,28 +149,28 @@ def _axes_fit(reading: Reading, axes: Axes) -> bool:
 
 
 def _doubt_unsummed_paths(reading: Reading, layout: Layout) -> Iterator[str]:
-    """Yield a doubt if the paths of an impulse response seem to be taken as whole channels."""
+    """Yield a doubt if the file has a delay for each entry of some axes, and none is summed."""
     first = layout.users.first
-    path_axes = find_path_axes(first.named, reading.files)
-    roles = [first.axes[position] for position in path_axes]
-    takes_one_path = any(isinstance(role, int) for role in roles)
-    if not path_axes or takes_one_path or "sum" in first.axes:
+    shape = first.named.shape
+    if "sum" in first.axes or len(shape) < 3 or first.named.name == "users":
         return
-    array = f"{first.named.name} {first.named.shape}"
-    if len(path_axes) > 1:
+    has_all_axes = reading.axes[: len(shape)] == first.axes
+    axes = reading.axes if has_all_axes else first.axes
+    for name, delays in reading.files.arrays.items():
+        lengths = Counter(length for length in delays.shape if length > 1)
+        if not (delays.real and _DELAYS.search(name) and lengths and lengths <= Counter(shape)):
+            continue
+        positions = [position for position, length in enumerate(shape) if length in lengths]
+        choices = [_overrides(axes=_with_entry(axes, position, "sum")) for position in positions]
         yield (
-            f"{array} may be an impulse response, but no axis is summed. A single path is not a "
-            "channel: if an axis runs over paths or taps, write sum for it in channel.axes"
+            f"{name} {delays.shape} seems to hold delays, so axis "
+            f"{' or axis '.join(map(str, positions))} of {first.named.name} {shape} may run over "
+            f"paths. A single path is not a channel: to add them up, give {' or '.join(choices)}"
         )
-        return
-    (position,) = path_axes
-    has_all_axes = reading.axes[: len(first.axes)] == first.axes
-    axes = list(reading.axes if has_all_axes else first.axes)
-    axes[position] = "sum"
-    yield (
-        f"axis {position} of {array} seems to run over paths, but is read as {roles[0]}s. A single "
-        f"path is not a channel: to add the paths up, give {_overrides(axes=axes)}"
-    )
+
+
+def _with_entry(axes: Axes, position: int, entry: Axis) -> Axes:
+    return (*axes[:position], entry, *axes[position + 1 :])
 
 
 def _doubt_real_gains(reading: Reading, survey: Survey) -> Iterator[str]:
@@ -186,27 +188,19 @@ def _doubt_real_gains(reading: Reading, survey: Survey) -> Iterator[str]:
 
 
 def _advice_on_parts(reading: Reading) -> str:
-    """Return a sentence on how to include the imaginary parts, with overrides if they are found."""
-    candidates = find_candidates(reading.files, find_companion_files(reading.files.path))
-    complex_names = complex_names_by_part(candidates)
-    new_names = {}
-    for field, selection in reading.selections.items():
-        name = selection.first.name
-        if complex_names.get(name, name) != name:
-            new_names[field] = complex_names[name]
-    if new_names:
-        return f"To add the imaginary parts, give {_overrides(**new_names)}"
-
-    # Look for an axis of length 2 of which only one index is taken.
-    shape = next(iter(reading.selections.values())).first.shape
-    indexed_pairs = [
-        position
-        for position, (axis, length) in enumerate(zip(reading.axes, shape, strict=False))
-        if isinstance(axis, int) and length == 2
+    """Return a sentence on how to include the imaginary parts, with overrides if a shape fits."""
+    (field, selection), *other_selections = reading.selections.items()
+    gains = selection.first
+    for position, (axis, length) in enumerate(zip(reading.axes, gains.shape, strict=False)):
+        if isinstance(axis, int) and length == 2:
+            override = _overrides(axes=_with_entry(reading.axes, position, "part"))
+            return f"If axis {position} holds real and imaginary parts, give {override}"
+    alike = [
+        name
+        for name, array in reading.files.arrays.items()
+        if array.real and array.shape == gains.shape and name not in gains.source_names
     ]
-    if indexed_pairs:
-        position = indexed_pairs[-1]
-        axes = list(reading.axes)
-        axes[position] = "part"
-        return f"If axis {position} holds real and imaginary parts, give {_overrides(axes=axes)}"
+    if len(alike) == 1 and not other_selections:
+        override = _overrides(**{field: f"{gains.name}{PLUS_J}{alike[0]}"})
+        return f"If {alike[0]} holds the imaginary parts, give {override}"
     return HOW_TO_READ_PARTS

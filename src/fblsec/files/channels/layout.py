@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fblsec.channels.batch import CSI_ARRAYS
+from fblsec.channels.batch import CSI_ARRAYS, Sizes
 from fblsec.files.arranged_arrays import Arranged
 from fblsec.files.channels.fields import COVARIANCES
 from fblsec.support.arrays import IntArray
@@ -107,6 +107,12 @@ class Layout:
     def channels_for(self, csi_name: str) -> Arranged | None:
         """Return the true channels that an array such as "user_covariances" is about."""
         return self.users if CSI_ARRAYS[csi_name].role == "user" else self.eavesdroppers
+
+    @property
+    def sizes(self) -> Sizes:
+        """The sizes of the job."""
+        links = self.links
+        return Sizes(self.draws, len(self.antennas), len(links.users), len(links.eavesdroppers))
 
     @property
     def draws_in_file(self) -> int:

@@ -10,8 +10,6 @@ from fblsec.channels.batch import CSI_ARRAYS
 from fblsec.files.arranged_arrays import Arranged, arrange_together
 from fblsec.files.array_selection import FileSet, Name, Selection
 from fblsec.files.axes import STANDARD_AXES, Axes
-from fblsec.files.channels.array_names import find_companion_files, guess_role, path_label
-from fblsec.files.channels.candidates import covariance_names, find_candidates
 from fblsec.files.channels.fields import COVARIANCES, ChannelFileFields
 from fblsec.files.lazy_array import describe_arrays
 from fblsec.support.errors import InputError
@@ -118,7 +116,6 @@ class Reading:
             no_other_array = self.eavesdropper_keyword == "none"
             if not settings.eavesdroppers or (no_other_array and picks_eavesdroppers):
                 return {"variable": users}
-        user_selection = self.files.select(users, "channel.users")
 
         if self.eavesdropper_keyword:
             return {"users": users}
@@ -126,32 +123,7 @@ class Reading:
             return {"users": users, "eavesdroppers": settings.eavesdroppers or "eavesdroppers"}
         if picks_eavesdroppers:
             return {"variable": users}
-        if self._may_have_unnamed_eavesdroppers(user_selection) and not self.has_covariances():
-            alternative = "channel.eavesdroppers=none"
-            if covariance_names(find_candidates(self.files)):
-                alternative = "channel.eavesdroppers=drawn to draw them from their covariances"
-            raise self.missing_setting_error(
-                "no array is called eavesdroppers", f"channel.eavesdroppers=NAME, or {alternative}"
-            )
         return {"users": users}
-
-    def _may_have_unnamed_eavesdroppers(self, users: Selection) -> bool:
-        """Return whether an unused array, or a file in the same folder, could hold eavesdroppers.
-
-        An array could if it is complex, if it has an axis as long as one of the users' axes, or if
-        its name suggests eavesdroppers.
-        """
-        used_names = {name for named in users for name in named.source_names}
-        ignored_names = used_names | self.estimated_csi_names
-        user_lengths = set(users.first.shape) - {1}
-        for name, array in self.files.arrays.items():
-            if name in ignored_names or array.unusable:
-                continue
-            has_common_length = not user_lengths.isdisjoint(array.shape)
-            if not array.real or has_common_length or guess_role(name) == "eavesdroppers":
-                return True
-        companions = find_companion_files(self.files.path)
-        return any(guess_role(path_label(path)) == "eavesdroppers" for path in companions)
 
 
 def _agrees_with_labels(axes: Axes) -> bool:

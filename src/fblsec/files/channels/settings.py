@@ -12,11 +12,20 @@ from fblsec.files.channels.fields import ChannelFileFields
 from fblsec.files.channels.layout_builder import build_layout
 from fblsec.files.channels.reading import Reading
 from fblsec.files.channels.source import FileSource
-from fblsec.files.channels.suggested_readings import add_suggestions
 from fblsec.files.paths import cache_key_of_files
 from fblsec.model.scenario import Scenario
 from fblsec.support.errors import InputError
 from fblsec.support.limits import MAX_DRAWS
+from fblsec.support.shell import shell_line
+
+# The errors that another choice of arrays or axes may correct. Some name no single key.
+_KEYS_OF_A_READING = (
+    "",
+    "channel.users",
+    "channel.eavesdroppers",
+    "channel.variable",
+    "channel.axes",
+)
 
 
 class ChannelFile(ChannelFileFields):
@@ -145,8 +154,12 @@ def _cached_files(path: str, _cache_key: object) -> FileSet:
 def _cached_source(
     settings: ChannelFile, covariances: bool, estimates: bool, files: FileSet
 ) -> FileSource:
-    """Build the source of the draws, or raise an error that suggests settings that fit."""
+    """Build the source of the draws, or raise an error that points to `fblsec inspect`."""
     try:
         return FileSource(build_layout(Reading(settings, files), covariances, estimates))
     except InputError as error:
-        raise add_suggestions(error, settings, files) from None
+        if error.key not in _KEYS_OF_A_READING:
+            raise
+        command = shell_line(["fblsec", "inspect", files.path])
+        problem = f"{error.problem} ; for the readings that fit, run {command}"
+        raise InputError(problem, error.key) from None

@@ -7,17 +7,13 @@ from typing import Any, Self
 import numpy as np
 
 from fblsec.channels.array_checks import require_finite
-from fblsec.channels.batch import CSI_ARRAYS, Channels, Sizes
+from fblsec.channels.batch import CSI_ARRAYS, Channels
 from fblsec.channels.clusters import find_clusters, traits_of
 from fblsec.channels.covariances import draw_gaussian_channels
 from fblsec.files.arranged_arrays import Arranged
 from fblsec.files.channels.fields import COVARIANCES
 from fblsec.files.channels.layout import COMPLEX_BYTES, Layout
-from fblsec.files.channels.survey import (
-    SURVEY_DRAWS,
-    Survey,
-    survey_channels,
-)
+from fblsec.files.channels.survey import SURVEY_DRAWS, Survey, survey_channels
 from fblsec.support.arrays import ComplexArray, IntArray
 from fblsec.support.errors import InputError
 from fblsec.support.limits import MAX_DRAWS, require_memory
@@ -40,12 +36,7 @@ class FileSource:
     def __init__(self, layout: Layout) -> None:
         """Check the sizes and the free memory. No values are read yet."""
         self.layout = layout
-        self.sizes = Sizes(
-            draws=layout.draws,
-            antennas=len(layout.antennas),
-            users=len(layout.links.users),
-            eavesdroppers=len(layout.links.eavesdroppers),
-        )
+        self.sizes = layout.sizes
         try:
             self.sizes.check()
         except InputError as error:
@@ -72,20 +63,13 @@ class FileSource:
         Only the first call reads the file.
         """
         if self._survey is None:
-            enough_draws = max(self.layout.draws_in_file, SURVEY_DRAWS)
-            self._prepare(self.layout.draws_in_file)
-            self._survey = self._survey_draws(min(self.sizes.draws, enough_draws))
+            self._prepare()
+            draws = min(self.sizes.draws, max(self.layout.draws_in_file, SURVEY_DRAWS))
+            pieces = self._pieces_with_progress(draws, "checking")
+            self._survey = survey_channels(
+                self._read_piece(start, stop, check=True, estimated={}) for start, stop in pieces
+            )
         return self._survey
-
-    def survey_first(self, draws: int) -> Survey:
-        """Check only the first `draws` draws, and return statistics of their gains."""
-        self._prepare(min(draws, self.layout.draws_in_file))
-        return self._survey_draws(draws)
-
-    def _survey_draws(self, draws: int) -> Survey:
-        """Check the first draws piece by piece, and return statistics of their gains."""
-        pieces = self._pieces_with_progress(draws, "checking")
-        return survey_channels(self._read_piece(*piece, True, estimated={}) for piece in pieces)
 
     def read(self, start: int, stop: int) -> Channels:
         """Return the draws from `start` up to `stop`."""
@@ -155,12 +139,13 @@ class FileSource:
         title = f"{activity} {self.layout.path}"
         return with_progress(self._pieces(0, draws), title, draws, "draws", self._draws_per_piece)
 
-    def _prepare(self, stored_draws: int) -> None:
-        """Compute what all draws depend on, from the first stored draws.
+    def _prepare(self) -> None:
+        """Compute what all draws depend on, from the stored draws.
 
         That is the estimated covariances, and the receivers from which a random split can pick.
         """
         layout = self.layout
+        stored_draws = layout.draws_in_file
         estimated = {}
         for name in layout.estimated_covariances:
             if channels := layout.channels_for(name):

@@ -1,261 +1,166 @@
-"""Suggesting settings with which a file can be read as channels.
+"""Listing the settings with which a file can be read as channels.
 
-`name_choices` and `axis_orders` list the possible readings. This module tries them against the
-file's headers and keeps those that work. It does not judge which is right: only the user knows.
+Only shapes and data types count. No name has a meaning, apart from the standard ones.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
-from fblsec.files.array_selection import FileSet
-from fblsec.files.axes import STANDARD_AXES, Axes
-from fblsec.files.channels.array_names import find_companion_files
+from fblsec.channels.batch import CSI_ARRAYS, Sizes
+from fblsec.files.arranged_arrays import arranged_shape
+from fblsec.files.array_selection import PLUS_J, FileSet, Selection
+from fblsec.files.axes import Axes, without_role
 from fblsec.files.channels.axis_orders import possible_orders
-from fblsec.files.channels.candidates import covariance_names, find_candidates
-from fblsec.files.channels.descriptions import describe_sizes, shell_overrides
-from fblsec.files.channels.example_links import example_links
-from fblsec.files.channels.fields import COVARIANCES, ChannelFileFields
-from fblsec.files.channels.known_sizes import KnownSizes, list_alternatives
+from fblsec.files.channels.doubts import antennas_may_be_first
+from fblsec.files.channels.fields import COVARIANCES
+from fblsec.files.channels.known_sizes import KnownSizes
+from fblsec.files.channels.layout import Layout
 from fblsec.files.channels.layout_builder import build_layout
-from fblsec.files.channels.name_choices import (
-    NAME_FIELDS,
-    NameChoice,
-    keep_given_names,
-    list_name_choices,
-)
 from fblsec.files.channels.reading import Reading
-from fblsec.files.channels.source import FileSource
+from fblsec.files.channels.settings import ChannelFile
+from fblsec.files.lazy_array import StoredArray, names_by_relevance
 from fblsec.support.errors import InputError
-from fblsec.support.shell import shell_line
 
-_MAX_SUGGESTIONS_IN_ERROR = 6  # of more, only the sizes are given
-_MAX_COVARIANCES_TRIED = 2
-# No other choice of arrays or axes would correct an error in one of these fields.
-_FIELDS_WITHOUT_SUGGESTIONS = ("draws", "antennas", "covariances", "split")
-_STANDARD_EAVESDROPPERS = ("eavesdroppers", "none", "drawn")
-_STANDARD_ORDERS = (STANDARD_AXES, ("link", "antenna"))  # a single draw may lack its axis
+Changes = dict[str, Any]  # values of fields of `ChannelFile`
+
+_MAX_POSSIBLE_PARTS = 4  # real arrays of one shape; more would give too many pairs of parts
 
 
-@dataclass(frozen=True)
-class Suggestion:
-    """A reading that fits the file's headers.
+class Suggestion(NamedTuple):
+    """Settings that fit the file's shapes, and what they read. No value has been checked."""
 
-    Attributes:
-        changes: the fields to change in the user's settings, with their new values.
-        reading: the changed settings, with the files.
-        source: the draws that it gives. Their values have not been checked.
-        is_standard: whether the arrays have the names and the order of axes in the manual.
-    """
-
-    changes: dict[str, Any]
-    reading: Reading
-    source: FileSource
-    is_standard: bool = False
+    changes: Changes
+    layout: Layout
 
     @property
-    def has_example_links(self) -> bool:
-        """Whether the users and eavesdroppers are only an example, as the file does not say."""
-        return "user_links" in self.changes or "split" in self.changes
-
-    @property
-    def unused_receivers(self) -> int:
-        """The number of receivers in each stored draw that the example links leave out."""
-        if not self.has_example_links:
-            return 0
-        sizes = self.source.sizes
-        return self.source.layout.users.shape[1] - sizes.users - sizes.eavesdroppers
+    def sizes(self) -> Sizes:
+        """The sizes of a job with these settings."""
+        return self.layout.sizes
 
 
-def possible_sizes(suggestions: list[Suggestion]) -> dict[str, set[int]]:
-    """Return the values that each field of `KnownSizes` has in these readings.
+def numeric_arrays(files: FileSet, other_files: Sequence[FileSet] = ()) -> dict[str, Selection]:
+    """Return the arrays with more than one number, by the names with which settings select them.
 
-    Only sizes that come from the file count. So a pool has one draw, and the users and
-    eavesdroppers of an example are counted together, under the further key "receivers".
+    Complex arrays come first. If there are none, each pair of real arrays of one shape is
+    included as `REAL+1j*IMAG`.
     """
-    values: dict[str, set[int]] = {name: set() for name in (*KnownSizes._fields, "receivers")}
-    for suggestion in suggestions:
-        sizes = suggestion.source.sizes
-        stored_draws, receivers, _ = suggestion.source.layout.users.shape
-        values["antennas"].add(sizes.antennas)
-        values["draws"].add(stored_draws)
-        if suggestion.has_example_links:
-            values["receivers"].add(receivers)
-        else:
-            values["users"].add(sizes.users)
-            values["eavesdroppers"].add(sizes.eavesdroppers)
-    return values
-
-
-def add_suggestions(error: InputError, settings: ChannelFileFields, files: FileSet) -> InputError:
-    """Return the error with the readings that could correct it, or with their sizes if many do."""
-    field = error.key.removeprefix("channel.")
-    asks_for_covariances = "channel.covariances=" in error.problem
-    if field in _FIELDS_WITHOUT_SUGGESTIONS or asks_for_covariances:
-        return error
-    suggestions = suggest_readings(settings, files)
-    if not suggestions:
-        return error
-
-    command = shell_line(["fblsec", "inspect", files.path])
-    possible = possible_sizes(suggestions)
-    varying = {
-        name: list_alternatives(possible[name])
-        for name in ("antennas", "draws")
-        if len(possible[name]) > 1
+    arrays = files.arrays.with_single_cells()
+    for other in other_files:
+        for name, array in other.arrays.with_single_cells().items():
+            is_only_array = list(other.arrays) == [name]
+            arrays[other.path if is_only_array else f"{other.path}:{name}"] = array
+    numeric = {
+        name: array
+        for name, array in arrays.items()
+        if not array.unusable and math.prod(array.shape) > 1 and name not in CSI_ARRAYS
     }
-    if len(suggestions) == 1:
-        sentences = ["One reading fits"]
-    else:
-        sentences = [f"{len(suggestions)} readings fit, and the file does not say which is right"]
-    if len(suggestions) <= _MAX_SUGGESTIONS_IN_ERROR:
-        sentences[0] += _list_suggestions(suggestions)
-    elif varying:
-        sizes = ", and ".join(f"{values} {name}" for name, values in varying.items())
-        sentences.append(f"They have {sizes}")
-    if varying:
-        name = next(iter(varying))
-        sentences.append(f"How many {name} does the file have? Run {command} --{name} NUMBER")
-    else:
-        sentences.append(f"For details, run {command}")
-    return InputError(". ".join([error.problem, *sentences]), error.key)
+    names = names_by_relevance(numeric)
+    if all(array.real for array in numeric.values()):
+        names = [*_pairs_of_parts({name: numeric[name] for name in names}), *names]
+    return {name: files.select(name) for name in names}
 
 
-def _list_suggestions(suggestions: list[Suggestion]) -> str:
-    """Return the end of a sentence that gives the sizes and the overrides of each suggestion."""
-    entries = []
-    for number, suggestion in enumerate(suggestions, 1):
-        overrides = shell_overrides("channel", suggestion.changes)
-        entries.append(f"({number}) {describe_sizes(suggestion.source.sizes)}: {overrides}")
-    has_examples = any(suggestion.has_example_links for suggestion in suggestions)
-    remark = " (the links are examples)" if has_examples else ""
-    # The spaces keep the punctuation out of overrides that are copied.
-    return f"{remark}: {' ; '.join(entries)} "
+def _pairs_of_parts(arrays: dict[str, StoredArray]) -> Iterator[str]:
+    by_shape: dict[tuple[int, ...], list[str]] = {}
+    for name, array in arrays.items():
+        by_shape.setdefault(array.shape, []).append(name)
+    for names in by_shape.values():
+        if len(names) <= _MAX_POSSIBLE_PARTS:
+            yield from map(PLUS_J.join, itertools.permutations(names, 2))
 
 
-def suggest_readings(
-    settings: ChannelFileFields,
-    files: FileSet,
-    other_paths: Sequence[str] = (),
-    known: KnownSizes | None = None,
-) -> list[Suggestion]:
-    """Return the readings that fit the files, with single arrays before merged ones.
-
-    Args:
-        settings: the user's settings so far. If readings agree with its names, only they are given.
-        files: the files at `settings.path`.
-        other_paths: further files of the same data set. By default these are the files in the same
-            folder whose names suggest that they belong to it.
-        known: sizes that the readings must have.
-    """
-    known = known or KnownSizes()
-    candidates = find_candidates(files, other_paths or find_companion_files(files.path))
-    finder = _ReadingFinder(settings, files, covariance_names(candidates))
-    choices = list_name_choices(files, candidates, finder.fits)
-    choices = keep_given_names(settings, candidates, choices, finder.fits)
-
-    suggestions = []
-    for names in choices:
-        suggestions += finder.readings_of(names, known)
-    suggestions = [suggestion for suggestion in suggestions if known.match(suggestion.source.sizes)]
-    if known.draws:  # a pool gives any number of draws, which is of interest only if none is stored
-        stored = [
-            suggestion
-            for suggestion in suggestions
-            if not suggestion.source.layout.samples_from_pool
-        ]
-        suggestions = stored or suggestions
-    return sorted(suggestions, key=lambda suggestion: not suggestion.is_standard)
-
-
-class _ReadingFinder:
-    """Tries choices of arrays with each order of their axes.
-
-    Args:
-        settings: the user's settings so far.
-        files: the files at `settings.path`.
-        covariances: the names of arrays that seem to hold the eavesdroppers' covariances.
-    """
-
-    def __init__(self, settings: ChannelFileFields, files: FileSet, covariances: list[str]) -> None:
-        self._settings = settings
-        self._files = files
-        self._has_standard_covariances = COVARIANCES in files.arrays
-        self._covariance_options = []
-        if not settings.covariances and not self._has_standard_covariances:
-            self._covariance_options = covariances[:_MAX_COVARIANCES_TRIED]
-
-    def fits(self, names: NameChoice) -> bool:
-        """Return whether these arrays can be read with any order of axes."""
-        return any(
-            self._try_order(names, axes, KnownSizes(), covariances_must_fit=False)
-            for axes in self._orders(names)
-        )
-
-    def readings_of(self, names: NameChoice, known: KnownSizes) -> list[Suggestion]:
-        """Return the readings of these arrays. Example links have the known sizes if possible.
-
-        Those with the user's own axes are first, and those without eavesdroppers are last. Those
-        with just the known numbers of receivers precede those that have more.
-        """
-        orders = self._orders(names)
-        suggestions: list[Suggestion] = []
-        # Covariances under the standard name rule out the orders that they do not fit, if any does.
-        for must_fit in [True, False] if self._has_standard_covariances else [False]:
-            attempts = (self._try_order(names, axes, known, must_fit) for axes in orders)
-            suggestions = suggestions or [suggestion for suggestion in attempts if suggestion]
-        if any(suggestion.is_standard for suggestion in suggestions):
-            suggestions = [
-                suggestion
-                for suggestion in suggestions
-                if suggestion.is_standard or suggestion.reading.axes not in _STANDARD_ORDERS
-            ]
-
-        def sort_key(suggestion: Suggestion) -> tuple[bool, ...]:
-            """Return a key that is smaller for a reading that is listed earlier."""
-            has_other_axes = suggestion.reading.axes != self._settings.axes
-            leaves_receivers_out = known.users is not None and suggestion.unused_receivers > 0
-            return has_other_axes, not suggestion.source.sizes.eavesdroppers, leaves_receivers_out
-
-        return sorted(suggestions, key=sort_key)
-
-    def _orders(self, names: NameChoice) -> list[Axes | None]:
-        """Return the values of `axes` to try. Arrays with the standard names need none."""
-        orders = possible_orders(names.values(), self._files)
-        if _are_standard_names(names):
-            return list(dict.fromkeys([None, *orders]))
-        return orders
-
-    def _try_order(
-        self, names: NameChoice, axes: Axes | None, known: KnownSizes, covariances_must_fit: bool
-    ) -> Suggestion | None:
-        """Return the reading as a suggestion, or None if its settings would raise an error.
-
-        The suggestion includes the first array that fits as covariances, if any does.
-        """
-        settings = self._settings
-        changes: dict[str, Any] = {field: None for field in NAME_FIELDS if getattr(settings, field)}
-        changes |= names
-        if axes or settings.axes:
-            changes["axes"] = axes or STANDARD_AXES
-        is_standard = axes is None and _are_standard_names(names)
-
-        attempts = [(changes | {"covariances": name}, True) for name in self._covariance_options]
-        for attempt, must_fit in [*attempts, (changes, covariances_must_fit)]:
-            try:
-                reading = Reading(settings.replace(**attempt), self._files)
-                if attempt.get("variable"):
-                    attempt.update(example_links(reading, known))
-                    reading = Reading(settings.replace(**attempt), self._files)
-                if must_fit:
-                    build_layout(reading, covariances=True)
-                source = FileSource(build_layout(reading, covariances=False))
-            except InputError:
-                continue
-            return Suggestion(attempt, reading, source, is_standard)
+def standard_reading(files: FileSet, known: KnownSizes) -> Suggestion | None:
+    """Return the reading that the standard names imply, if a job would accept it without `axes`."""
+    eavesdroppers = "eavesdroppers" if "eavesdroppers" in files.arrays else "drawn"
+    changes = {"users": "users", "eavesdroppers": eavesdroppers}
+    suggestion = _try_reading(files, changes, known)
+    if suggestion is None or antennas_may_be_first(_reading(files, changes), suggestion.layout):
         return None
+    return suggestion
 
 
-def _are_standard_names(names: NameChoice) -> bool:
-    """Return whether the arrays have the names under which the manual fixes their axes."""
-    return names.get("users") == "users" and names["eavesdroppers"] in _STANDARD_EAVESDROPPERS
+class ReadingFinder:
+    """Tries each array as the users' channels, with each order of axes that has the known sizes.
+
+    Args:
+        files: the files at the path.
+        arrays: the result of `numeric_arrays`.
+        known: the sizes that a reading must have.
+        pools: whether to make the known number of draws from a single stored draw.
+    """
+
+    def __init__(
+        self, files: FileSet, arrays: dict[str, Selection], known: KnownSizes, pools: bool
+    ) -> None:
+        self._files = files
+        self._arrays = arrays
+        self._known = known
+        self._stored = known._replace(draws=1) if pools else known
+        self._alike: dict[object, list[str]] = {}  # the names of the arrays of each shape and type
+        for name, selection in arrays.items():
+            self._alike.setdefault((selection.shape, selection.first.array.real), []).append(name)
+
+    def readings_of(self, name: str) -> Iterator[Suggestion]:
+        """Yield the readings in which another array holds the eavesdroppers, and then the rest."""
+        for changes in itertools.chain(self._with_partners(name), self._alone(name)):
+            if suggestion := _try_reading(self._files, changes, self._known):
+                yield suggestion
+
+    def _with_partners(self, name: str) -> Iterator[Changes]:
+        sources = set(name.split(PLUS_J))
+        for partners in self._alike.values():
+            orders = list(self._shared_orders(self._arrays[name], self._arrays[partners[0]]))
+            for partner, axes in itertools.product(partners, orders):
+                if sources.isdisjoint(partner.split(PLUS_J)):
+                    yield {"users": name, "eavesdroppers": partner, "axes": axes}
+
+    def _shared_orders(self, users: Selection, eavesdroppers: Selection) -> Iterator[Axes]:
+        """Yield the orders with which both arrays have the same draws and antennas."""
+        if users.first.array.real != eavesdroppers.first.array.real:
+            return
+        for axes in possible_orders(users, eavesdroppers):
+            shapes = _shape_as_read(users, axes), _shape_as_read(eavesdroppers, axes)
+            if not all(shapes) or shapes[0][::2] != shapes[1][::2]:
+                continue
+            (draws, user_count, antennas), (_, eavesdropper_count, _) = shapes
+            if self._stored.allow(
+                draws=draws, antennas=antennas, users=user_count, eavesdroppers=eavesdropper_count
+            ):
+                yield axes
+
+    def _alone(self, name: str) -> Iterator[Changes]:
+        selection, known = self._arrays[name], self._known
+        least_receivers = (known.users or 1) + (known.eavesdroppers or 0)
+        for axes in possible_orders(selection):
+            draws, receivers, antennas = _shape_as_read(selection, axes)
+            if not self._stored.allow(draws=draws, antennas=antennas):
+                continue
+            if COVARIANCES in self._files.arrays:
+                yield {"users": name, "eavesdroppers": "drawn", "axes": axes}
+            if receivers >= least_receivers:
+                yield {"variable": name, "axes": axes, **known.example_links(draws, receivers)}
+
+
+def _shape_as_read(selection: Selection, axes: Axes) -> tuple[int, ...]:
+    """Return (draws, links, antennas), or () if the axes do not fit. One link may lack its axis."""
+    if len(selection.shape) < len(axes):
+        axes = without_role(axes, "link")
+    if len(selection.shape) != len(axes):
+        return ()
+    return arranged_shape(axes, selection.shape)
+
+
+def _reading(files: FileSet, changes: Changes) -> Reading:
+    return Reading(ChannelFile(path=files.path, **changes), files)
+
+
+def _try_reading(files: FileSet, changes: Changes, known: KnownSizes) -> Suggestion | None:
+    """Return None if the settings would raise an error, or would not give the known sizes."""
+    try:
+        layout = build_layout(_reading(files, changes), covariances=False)
+        layout.sizes.check()
+    except InputError:
+        return None
+    return Suggestion(changes, layout) if known.allow(**layout.sizes._asdict()) else None

@@ -4,6 +4,7 @@ The field `H` of a struct `sim` is called `sim/H`. The name `H` of a cell array 
 stacked along added last axes as MATLAB's `cat` would do. `H/0` means only its first cell.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
@@ -17,10 +18,11 @@ from fblsec.files.lazy_array import Index, StoredArray
 from fblsec.support.errors import InputError
 
 EMPTY_MATRIX = StoredArray.from_values(np.zeros((0, 0)), matlab=True)
-UNEQUAL_CELLS = StoredArray.placeholder(
+_UNEQUAL_CELLS = StoredArray.placeholder(
     "cells that differ in size or kind; name one by its index from 0"
 )
 _SAMPLED_CELLS = 16  # are compared when the file is opened; the others when they are read
+_MAX_SINGLE_CELLS = 32
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,17 @@ class FileArrays(dict[str, StoredArray]):
         name = name.lstrip("/")
         return self.get(name) or _find_array(self._tree, name) or self._find_other(name)
 
+    def with_single_cells(self) -> dict[str, StoredArray]:
+        """Return the listed arrays, and the first cells of those that cannot be stacked."""
+        arrays = dict(self)
+        for parts in (name.split("/") for name in self if self[name] is _UNEQUAL_CELLS):
+            # In an array of structs, the index comes before the name of the field.
+            for position, index in itertools.product(range(len(parts)), range(_MAX_SINGLE_CELLS)):
+                cell_name = "/".join([*parts[: position + 1], str(index), *parts[position + 1 :]])
+                if cell := self.find(cell_name):
+                    arrays[cell_name] = cell
+        return arrays
+
 
 def _join_name(parent: str | int, child: str) -> str:
     """Return `parent/child`, or only `parent` if the child's name is empty."""
@@ -110,7 +123,7 @@ def _list_names_in_cells(cells: CellArray) -> Iterator[str]:
         stacked = None if name[:1].isdecimal() else _find_array(cells, name)
         if stacked:
             yield name
-        cannot_stack = stacked is None or stacked is UNEQUAL_CELLS
+        cannot_stack = stacked is None or stacked is _UNEQUAL_CELLS
         if cannot_stack and len(cells) <= _SAMPLED_CELLS:
             for index, names in enumerate(names_by_cell):
                 if name in names:
@@ -162,7 +175,7 @@ def _stack_cells(cells: CellArray, name: str, prefix: str) -> StoredArray | None
 
     sample = [array_in_cell(cell) for cell in cells.sampled_indices]
     if len({_shape_or_problem(array) for array in sample}) > 1:
-        return UNEQUAL_CELLS
+        return _UNEQUAL_CELLS
     first = sample[0]
     if first is None or first.unusable or len(cells) == 1:
         return first
