@@ -147,7 +147,6 @@ def test_single_precision_covariances_of_low_rank_are_usable(tmp_path):
 @pytest.mark.parametrize("window", [100, 3000, 2**25])
 def test_a_large_archive_is_read_in_place_and_in_pieces(tmp_path, monkeypatch, window):
     monkeypatch.setattr(numpy_files, "_MAX_LOADED_MEMBER_BYTES", 0)
-    monkeypatch.setattr(numpy_files, "_MAX_UNMAPPED_VALUES", 1)
     monkeypatch.setattr(numpy_files, "_MAX_MAPPED_BYTES", window)
     monkeypatch.setattr("fblsec.files.channels.source._PIECE_BYTES", 20_000)
     batch = channels(11)

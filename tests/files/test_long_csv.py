@@ -39,7 +39,7 @@ def plain(rows, header=HEADER):
 @given(
     sizes=st.tuples(st.integers(1, 3), st.integers(1, 3), st.integers(1, 3), st.integers(0, 2)),
     base=st.integers(0, 1),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252", "gbk"]),
     newline=st.sampled_from(["\n", "\r\n", "\r"]),
     marks=st.sampled_from([",.", ";,", ";.", "\t,", "\t."]),
     case=st.sampled_from([str.lower, str.upper, str.title]),
@@ -79,6 +79,12 @@ def test_as_numpy_savetxt_writes_it(tmp_path):
 
 
 ROWS = rows_of(channels(2, 2, 2, 1))
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32"])
+def test_an_encoding_that_is_not_read_is_named_as_the_cause(tmp_path, encoding):
+    with pytest.raises(fblsec.InputError, match="save it as UTF-8"):
+        load(tmp_path, plain(ROWS), encoding)
 
 
 def changed(row, column, value):

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from fblsec.files.formats.long_csv import is_long_csv, read_long_csv
-from fblsec.files.formats.matlab import has_mat_byte_order_mark, read_mat
 from fblsec.files.formats.matrix_text import read_matrix
 from fblsec.files.formats.nested_arrays import FileArrays
 from fblsec.files.formats.numpy_files import read_npy, read_npz
@@ -24,6 +23,7 @@ _HDF5_SUFFIXES = (".h5", ".hdf5")
 SUFFIXES = (".npz", ".npy", ".mat", *_HDF5_SUFFIXES, *_TEXT_SUFFIXES)
 
 _HEAD_BYTES = 520  # enough to reach the HDF5 signature after MATLAB's header of 512 bytes
+_MAT_VERSION = slice(124, 128)  # the end of a MAT-file's header: the version and the byte order
 _MEMORY_PER_TEXT_BYTE = 12  # bytes needed while a text file is parsed
 # Files that people often mistake for data: a pattern for the first bytes, and what such a file is.
 _UNSUPPORTED_FILES = {
@@ -72,19 +72,25 @@ def _read_any_format(path: Path) -> FileArrays:
         if re.match(pattern, head):
             raise InputError(f"{path} is {description}")
 
-    has_mat_header = head.startswith(b"MATLAB") or has_mat_byte_order_mark(head)
-    if suffix in _TEXT_SUFFIXES and not (has_mat_header and b"\0" in head):
-        return _read_text_file(path)
+    if head[_MAT_VERSION] in (b"\0\1IM", b"\1\0MI"):
+        return _read_mat(path)
     # Octave's text files can have any suffix, and MATLAB's `save -ascii` is often given .mat.
     octave_text = b"# name: " in head.replace(b"\0", b"")
     matlab_ascii = suffix == ".mat" and re.fullmatch(rb"[-+.\deE\s]+", head)
-    if octave_text or matlab_ascii:
+    if suffix in _TEXT_SUFFIXES or octave_text or matlab_ascii:
         return _read_text_file(path)
-    if has_mat_header or suffix == ".mat":
-        return read_mat(path)
+    if suffix == ".mat":
+        raise InputError(f"{path} is not a MATLAB file of version 5 to 7.3")
     if suffix in _HDF5_SUFFIXES:  # the signature may follow a user block of more than 512 bytes
         return _read_hdf5(path, matlab=False)
     raise InputError(f"{path} is in no known format; allowed: {', '.join(SUFFIXES)}")
+
+
+def _read_mat(path: Path) -> FileArrays:
+    """Return the arrays of a MAT-file. SciPy's reader is imported only here, as that is slow."""
+    from fblsec.files.formats.matlab import read_mat
+
+    return read_mat(path)
 
 
 def _read_hdf5(path: Path, matlab: bool) -> FileArrays:

@@ -14,7 +14,6 @@ from typing import Any
 import h5py
 import numpy as np
 
-from fblsec.files.formats.matlab import NUMERIC_CLASSES
 from fblsec.files.formats.nested_arrays import EMPTY_MATRIX, CellArray, FileArrays, Node
 from fblsec.files.formats.octave import is_numeric_type
 from fblsec.files.lazy_array import Index, StoredArray, describe_non_numeric
@@ -25,6 +24,11 @@ Converter = Callable[[Any], Node]  # from an h5py group or dataset
 # cells, and returning to the file for each piece of each cell would be slow.
 _MAX_VALUES_IN_MEMORY = 4096
 _PART_FIELD_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"))
+_NUMERIC_CLASSES = {
+    *("double", "single", "logical"),
+    *("int8", "int16", "int32", "int64"),
+    *("uint8", "uint16", "uint32", "uint64"),
+}
 
 
 def read_hdf5(path: Path, matlab: bool) -> FileArrays:
@@ -101,7 +105,7 @@ class _Reader:
         if h5py.check_ref_dtype(member.dtype):  # cells, or one field of an array of structs
             references = member[()].ravel()
             return self._lazy_cells(member.shape[::-1], references, self.convert_matlab)
-        if matlab_class not in NUMERIC_CLASSES:
+        if matlab_class not in _NUMERIC_CLASSES:
             return StoredArray.placeholder(f"a MATLAB {matlab_class}")
         return self._convert_dataset(member, reverse_axes=True)
 

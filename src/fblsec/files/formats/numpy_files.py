@@ -23,8 +23,6 @@ from fblsec.support.errors import InputError
 
 # A member of an archive up to this size is read as a whole, which verifies its checksum.
 _MAX_LOADED_MEMBER_BYTES = 2**28
-# Up to this many values are quicker to read than to map into memory.
-_MAX_UNMAPPED_VALUES = 4096
 # At most this much is mapped at a time, because a limit on address space counts all of it.
 _MAX_MAPPED_BYTES = 2**25
 
@@ -59,11 +57,7 @@ class _RawArray:
         if self.fortran_order:
             transposed = replace(self, shape=self.shape[::-1], fortran_order=False)
             return transposed.take(index[::-1]).T
-        count = math.prod(self.shape)
-        if count <= _MAX_UNMAPPED_VALUES:
-            values = np.fromfile(self.path, self.dtype, count, offset=self.offset)
-            return values.reshape(self.shape)[index]
-        if count * self.dtype.itemsize <= _MAX_MAPPED_BYTES:
+        if math.prod(self.shape) * self.dtype.itemsize <= _MAX_MAPPED_BYTES:
             mapped = np.memmap(self.path, self.dtype, "r", self.offset, self.shape)
             return np.array(mapped[index])
         return self._take_in_pieces(index)
@@ -150,8 +144,8 @@ def _data_offset(path: Path, member: zipfile.ZipInfo) -> int:
 
 def _load_member(path: Path, filename: str) -> np.ndarray:
     """Read a whole array from an archive."""
-    with zipfile.ZipFile(path) as archive, archive.open(filename) as file:
-        return npy_format.read_array(file, allow_pickle=False)
+    with np.load(path, allow_pickle=False) as archive:
+        return archive[filename]
 
 
 def _describe_other_archive(filenames: list[str]) -> str:
