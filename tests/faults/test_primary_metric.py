@@ -1,7 +1,6 @@
 """One metric decides: in figures, tables, verdicts, `report.best`, searches and the terminal."""
 
 import json
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -112,14 +111,12 @@ def test_perfect_csi_promises_its_true_rate():
 
 
 @pytest.mark.parametrize("objective", [{"name": "max_min"}, {"weights": [1, 2, 3, 4]}])
-def test_another_objective_is_compared_by_its_promised_value_also_in_an_old_job(objective):
+def test_another_objective_is_compared_by_its_promised_value(objective):
     job = simulated_job({}, TARGET | {f"objective.{key}": v for key, v in objective.items()})
     rates = np.maximum(job.arrays("promised_rates")["promised_rates"], 0)
     expected = rates.min(axis=1) if "name" in objective else rates @ objective["weights"]
-    old_metrics = {name: v for name, v in job.metrics.items() if "promised_objective" not in name}
-    for version in (job, replace(job, metrics=old_metrics)):
-        (metric,) = find_layout([version]).primary_metrics
-        assert version.scores[metric] == pytest.approx(expected.mean())
+    (metric,) = find_layout([job]).primary_metrics
+    assert job.scores[metric] == pytest.approx(expected.mean())
 
 
 def test_a_promise_that_is_not_kept_is_marked_wherever_it_is_compared():

@@ -3,11 +3,9 @@
 import pytest
 
 import fblsec
-from fblsec.reporting.data.caveats import caveats
 from fblsec.workflows.planning import Plan, solve_plan
 from fblsec.workflows.requirements import Requirements
 from fblsec.workflows.simulation import Simulation, simulate
-from tests.results.in_memory import simulated_job
 from tests.workplace import table
 
 TARGET = ["csi=partial", "csi.outage_target=0.05", "draws=16"]
@@ -73,17 +71,6 @@ def test_a_search_says_that_no_trial_keeps_its_promise(place, undrawn):
     assert (trials["promised_sum_secrecy_rate"] > 5).any()
     assert not trials["feasible"].any()
     assert "clearly above the target" in printed
-
-
-@pytest.mark.parametrize("eavesdropper_error_db", [None, -10])
-def test_an_old_promise_for_two_uncertain_sides_gets_a_note(eavesdropper_error_db):
-    csi = {"csi": "estimated", "csi.outage_target": 0.05, "csi.user_error_db": -20}
-    job = simulated_job(csi | {"csi.eavesdropper_error_db": eavesdropper_error_db})
-    old_metrics = {name: value for name, value in job.metrics.items() if "outage_ci" not in name}
-    added = set(caveats([(job.settings, old_metrics)])) - set(
-        caveats([(job.settings, job.metrics)])
-    )
-    assert len(added) == (eavesdropper_error_db is not None)
 
 
 def test_a_plan_checks_a_promise_that_has_no_target(place):

@@ -26,6 +26,10 @@ def run(name, x, rate=10, error=1e-9, leakage=1e-9, key=POWER, params=(), **colu
         "algorithm.name": name,
         "algorithm.phase2": "paper",
         "csi.mode": "perfect",
+        "objective.name": "sum",
+        "primary_metric": "null",
+        "threat.assumed": "null",
+        "tune": "false",
         "system.error_caps": "[1e-06,2e-06]",
         "system.leakage_caps": "[1e-05,2e-05]",
     }

@@ -171,14 +171,16 @@ def _sum_rate_quantiles(
         stds = terms.stds[:, 1:].reshape(draws, -1)
         quantiles[:, 1] = _lemma_3_quantile(stds, terms.caps[1:].ravel(), leakage.price)
     else:
+        leakage_quantiles = np.zeros(draws)  # contiguous, so that the kernel has one signature
         bisect_leakage_quantile(
             np.ascontiguousarray(terms.capacities[:, 1:]),
             np.ascontiguousarray(terms.stds[:, 1:]),
-            q_inverse(terms.caps[1:]),
+            np.ascontiguousarray(q_inverse(terms.caps[1:])),
             leakage.price,
             *leakage.quantile_range,
-            quantiles[:, 1],
+            leakage_quantiles,
         )
+        quantiles[:, 1] = leakage_quantiles
     return quantiles
 
 
@@ -188,9 +190,9 @@ def _max_min_quantiles(
     """Return `Q^-1(tau)` and `Q^-1(xi)`, as the columns of (draws, 2), for the smallest rate."""
     quantiles = np.zeros((len(terms.stds), 2))
     bisect_max_min_quantiles(
-        terms.capacities,
-        terms.stds,
-        q_inverse(terms.caps),
+        np.ascontiguousarray(terms.capacities),
+        np.ascontiguousarray(terms.stds),
+        np.ascontiguousarray(q_inverse(terms.caps)),
         method == "paper",
         np.stack([error.price, leakage.price], axis=1),
         np.stack([error.quantile_range, leakage.quantile_range]),

@@ -15,7 +15,7 @@ from fblsec.reporting.settings import FigureSettings
 from fblsec.results.job_settings import TUNED, TUNING_RANGES
 from fblsec.support.config_text import format_value
 from fblsec.support.errors import InputError
-from fblsec.support.pinning import pinned_hash, require_unchanged, track_written_files
+from fblsec.support.pinning import pinned_hash, require_unchanged
 from fblsec.support.plugin import Plugin
 from fblsec.support.settings import flatten
 from fblsec.support.writing import MAT_LIMIT
@@ -213,8 +213,6 @@ class Config(TiedSettings, RunOptions, Simulation):
     def pin_inputs(self) -> None:
         """Record the version of each input file. Raise an error if one has already changed."""
         for path in self._option_files():
-            # The function may write to this file, which is known only once it has been called.
-            track_written_files()
             pinned_hash(path)
         require_unchanged(self.input_files())
 
