@@ -67,12 +67,6 @@ def test_names_and_shapes_are_as_octave_shows_them(written, form):
     assert all(arrays[name].unusable for name in ("thin", "sim/note", "drop/tag"))
 
 
-def test_its_hdf5_can_still_be_read_as_any_other(written):
-    assert same(
-        load(written / "hdf5.mat", users="H/value", eavesdroppers="G/value", axes=AXES), BATCH
-    )
-
-
 def test_its_tables_its_binary_format_and_its_text_cut_short(written):
     links = {"user_links": [0, 1, 2], "eavesdropper_links": [3]}
     assert same(load(written / "first.csv", axes=["antenna", "link"], **links), BATCH.read(0, 1))

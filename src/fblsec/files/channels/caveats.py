@@ -37,8 +37,7 @@ def _describe_unused_arrays(reading: Reading, layout: Layout) -> Iterator[str]:
 
     unused = []
     for name, array in reading.files.arrays.items():
-        # In Octave's HDF5 files, `H/value` is another name of `H`.
-        if name in used_names or f"{name}/value" in used_names or name in csi_names:
+        if name in used_names or name in csi_names:
             continue
         named = NamedArray(reading.files.files[0], name, array, source_names=())
         if _could_extend(named, layout.users.first):

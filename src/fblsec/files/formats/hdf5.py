@@ -38,11 +38,7 @@ def read_hdf5(path: Path, matlab: bool) -> FileArrays:
         if matlab:
             return FileArrays(_LazyGroup(reader, file, reader.convert_matlab))
         if _written_by_octave(file):
-            # A dataset can also be named by its plain HDF5 path, such as `H/value`.
-            return FileArrays(
-                _LazyGroup(reader, file, reader.convert_octave),
-                find_other=lambda name: reader.plain_datasets().get(name),
-            )
+            return FileArrays(_LazyGroup(reader, file, reader.convert_octave))
         return FileArrays(reader.plain_datasets())
 
 

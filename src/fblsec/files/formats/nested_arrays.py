@@ -56,23 +56,14 @@ class FileArrays(dict[str, StoredArray]):
 
     The dictionary has the names that are worth listing. `find` accepts others too, such as `H/0`.
 
-    Args:
-        tree: the file's variables.
-        find_other: looks up a name that is not in the tree.
-
     Attributes:
         written_by_fblsec: whether this package wrote the file.
     """
 
-    def __init__(
-        self,
-        tree: Mapping[str, Node],
-        find_other: Callable[[str], StoredArray | None] = lambda name: None,
-    ) -> None:
+    def __init__(self, tree: Mapping[str, Node]) -> None:
         super().__init__()
         self.written_by_fblsec = False
         self._tree = tree
-        self._find_other = find_other
         for name in _list_names(tree):
             if array := _find_array(tree, name):
                 self[name] = array
@@ -80,7 +71,7 @@ class FileArrays(dict[str, StoredArray]):
     def find(self, name: str) -> StoredArray | None:
         """Return the array with this name, listed or not, or None if there is none."""
         name = name.lstrip("/")
-        return self.get(name) or _find_array(self._tree, name) or self._find_other(name)
+        return self.get(name) or _find_array(self._tree, name)
 
     def with_single_cells(self) -> dict[str, StoredArray]:
         """Return the listed arrays, and the first cells of those that cannot be stacked."""
