@@ -97,8 +97,13 @@ def test_the_standard_layout_needs_no_question(place):
     (reading,) = offered(printed)
     assert "?" not in printed
     assert rzf_rate(place, reading) == expected_rate(users, eavesdroppers)
-    everything = offered(place.ok("inspect", "plain.npz", "--all").out)
-    assert [value_of("users", reading) for reading in everything].count("users") == 6
+    assert len(offered(place.ok("inspect", "plain.npz", "--all").out)) == 6
+
+
+def test_the_standard_array_of_users_is_never_split_into_eavesdroppers(place):
+    saved(place.folder, "plain.npz", users=gains(20, 3, 9))
+    readings = offered(place.ok("inspect", "plain.npz").out)
+    assert {value_of("eavesdroppers", reading) for reading in readings} == {"none"}
 
 
 def test_every_array_that_fits_is_listed(place):

@@ -104,6 +104,8 @@ class ReadingFinder:
 
     def readings_of(self, name: str) -> Iterator[Suggestion]:
         """Yield the readings in which another array holds the eavesdroppers, and then the rest."""
+        if name == "eavesdroppers":
+            return
         for changes in itertools.chain(self._with_partners(name), self._alone(name)):
             if suggestion := _try_reading(self._files, changes, self._known):
                 yield suggestion
@@ -113,7 +115,7 @@ class ReadingFinder:
         for partners in self._alike.values():
             orders = list(self._shared_orders(self._arrays[name], self._arrays[partners[0]]))
             for partner, axes in itertools.product(partners, orders):
-                if sources.isdisjoint(partner.split(PLUS_J)):
+                if partner != "users" and sources.isdisjoint(partner.split(PLUS_J)):
                     yield {"users": name, "eavesdroppers": partner, "axes": axes}
 
     def _shared_orders(self, users: Selection, eavesdroppers: Selection) -> Iterator[Axes]:
@@ -131,6 +133,8 @@ class ReadingFinder:
                 yield axes
 
     def _alone(self, name: str) -> Iterator[Changes]:
+        if name == "users" and "eavesdroppers" in self._arrays:
+            return
         selection, known = self._arrays[name], self._known
         least_receivers = (known.users or 1) + (known.eavesdroppers or 0)
         for axes in possible_orders(selection):
@@ -139,7 +143,9 @@ class ReadingFinder:
                 continue
             if COVARIANCES in self._files.arrays:
                 yield {"users": name, "eavesdroppers": "drawn", "axes": axes}
-            if receivers >= least_receivers:
+            if name == "users":
+                yield {"users": name, "eavesdroppers": "none", "axes": axes}
+            elif receivers >= least_receivers:
                 yield {"variable": name, "axes": axes, **known.example_links(draws, receivers)}
 
 
