@@ -4,7 +4,6 @@ import json
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -90,11 +89,10 @@ USUAL_DRAWS = {
 
 
 class ReadingCost(NamedTuple):
-    """The CPU time and memory of reading a file, and the wall time of `fblsec inspect` on it."""
+    """The CPU time and memory of reading a file."""
 
     seconds: float
     peak_bytes: float
-    inspect_seconds: float
 
 
 def measure(write, draws):
@@ -102,15 +100,9 @@ def measure(write, draws):
     channels = fblsec.Rayleigh().draw(draws, antennas=16, users=8, eavesdroppers=0)
     with tempfile.TemporaryDirectory() as folder:
         settings = write(Path(folder), channels.users)
-
-        def run_python(*arguments):
-            return subprocess.check_output([sys.executable, *arguments], cwd=folder)
-
-        rounds = [json.loads(run_python("-c", READ_SCRIPT, json.dumps(settings))) for _ in range(3)]
-        seconds, peak_bytes = np.min(rounds, axis=0)
-        start = time.perf_counter()
-        run_python("-m", "fblsec", "inspect", settings["path"])
-        return ReadingCost(seconds, peak_bytes, time.perf_counter() - start)
+        command = [sys.executable, "-c", READ_SCRIPT, json.dumps(settings)]
+        rounds = [json.loads(subprocess.check_output(command, cwd=folder)) for _ in range(3)]
+    return ReadingCost(*np.min(rounds, axis=0))
 
 
 def main():
@@ -121,8 +113,7 @@ def main():
         print(
             f"{write.__name__.replace('_', ' ')}, {draws:,} and {10 * draws:,} draws: "
             f"read in {usual.seconds:.2f} and {large.seconds:.2f} s, "
-            f"with {usual.peak_bytes / MIB:.0f} and {large.peak_bytes / MIB:.0f} MiB; "
-            f"inspect takes {usual.inspect_seconds:.1f} and {large.inspect_seconds:.1f} s"
+            f"with {usual.peak_bytes / MIB:.0f} and {large.peak_bytes / MIB:.0f} MiB"
         )
         print_against_target("  growth of the time", large.seconds / usual.seconds, at_most=11)
         memory_growth = large.peak_bytes / usual.peak_bytes
