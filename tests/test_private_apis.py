@@ -1,6 +1,5 @@
 """Each use of a library's private API. If one fails after an upgrade, fix the module it names."""
 
-import json
 import re
 import shutil
 import sqlite3
@@ -11,7 +10,6 @@ from pathlib import Path
 import mlflow
 import numpy as np
 import optuna
-import optuna_dashboard
 import pytest
 from hydra import compose, initialize_config_dir
 from hydra.core.global_hydra import GlobalHydra
@@ -94,18 +92,6 @@ def test_optuna_keeps_marks_constraints_and_causes():
     assert list(serialize_frozen_trial(0, kept, {})["constraints"]) == [0.5], OPTUNA
 
 
-def test_the_dashboard_asks_for_importances_where_we_answer():
-    storage = optuna.storages.InMemoryStorage()
-    study = optuna.create_study(storage=storage)
-    study.optimize(lambda trial: trial.suggest_float("x", 0, 1), 20)
-    path = "/api/studies/0/param_importances"
-    request = {"REQUEST_METHOD": "GET", "PATH_INFO": path}
-    theirs = json.loads(b"".join(optuna_dashboard.wsgi(storage)(request, lambda *_: None)))
-    assert optuna_internals.study_id_of_importances_request(path) == 0
-    ((bar,),) = optuna_internals.importances_response([{"x": 1.0}])["param_importances"]
-    assert bar.items() <= theirs["param_importances"][0][0].items(), OPTUNA
-
-
 def test_mlflows_page_knows_every_name_in_a_saved_view():
     folder = Path(mlflow.__file__).parent / "server/js/build/static/js"
     script = "".join(path.read_text("utf-8") for path in folder.glob("*.js"))
@@ -116,9 +102,8 @@ def test_mlflows_page_knows_every_name_in_a_saved_view():
     ]
     tag = view_format.View("name", "", "", [], charts).as_tag(0)
     names = {*re.findall(r'"(\w+)\\?":', tag), *re.findall(r'"([A-Z][A-Z_\d]+)\\"', tag)}
-    names |= {view_format.VIEW_TAG, view_format.COLOUR_TAG}
-    names |= set(re.findall(r'"([a-z]+[A-Z.][\w.]+?)(?:_v1)?"', view_format.PAGE_SCRIPT))
-    assert {"columnWidths", "SCATTER", "createdAt", "viewStateShareKey"} < names
+    names |= {view_format.VIEW_TAG, view_format.COLOUR_TAG, "viewStateShareKey"}
+    assert {"columnWidths", "SCATTER", "createdAt"} < names
     assert not [name for name in names if name not in script], VIEWS
 
 

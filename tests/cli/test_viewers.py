@@ -17,7 +17,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from fblsec.evaluation.metric_names import RATE
 from fblsec.tracking.viewer_links import run_link
-from tests.workplace import Workplace, finish, kill, table
+from tests.workplace import Workplace, finish, kill
 
 BROWSER = os.environ.get("FBLSEC_BROWSER") or next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
@@ -50,15 +50,6 @@ def filled(tmp_path_factory, empty_store):
     return place
 
 
-@pytest.fixture
-def tuned(place, undrawn):
-    """The summary of a search with one objective, and the link to its dashboard."""
-    summary = place.summary("search=tune", "search.trials=5", "search.name=alpha", "draws=8")
-    process, found = start_ui(place, "--port", 0, "--dashboard-port", 0)
-    yield summary, found[1]
-    kill(process)
-
-
 def start_ui(place, *options):
     process = place.start("ui", *options)
     return process, [process.stdout.readline().partition(":")[2].strip() for _ in range(3)]
@@ -79,6 +70,8 @@ def page():
         browser = playwright.chromium.launch(executable_path=BROWSER, args=OFFLINE)
         page = browser.new_page(viewport={"width": 1600, "height": 900})
         page.set_default_timeout(60_000)
+        # As for a user who has closed MLflow's chat assistant, which opens on the first visit.
+        page.add_init_script('localStorage["mlflow.assistant.fab.autoOpenedOnFirstLoad_v1"] = true')
         yield page
         browser.close()
 
@@ -137,10 +130,8 @@ def test_the_printed_link_shows_rates_and_swept_values_with_no_click(page, links
 
     page.get_by_role("link", name=jobs[0].info.run_name).click()
     expect(page.get_by_text("About this run")).to_be_visible()
-    expect(page.get_by_text("Model registry")).to_be_visible()  # still among the training pages
-    for way_back in (page.go_back, page.reload):
-        way_back()
-        expect_to_read(page, jobs[0])
+    page.goto(links[0])
+    expect_to_read(page, jobs[0])
 
 
 def test_a_resumed_sweep_shows_its_figure_table_jobs_and_charts(page, links, filled):
@@ -177,31 +168,13 @@ def test_a_resumed_sweep_shows_its_figure_table_jobs_and_charts(page, links, fil
     screenshot(page, "mlflow-charts")
 
 
-def test_the_dashboard_shows_the_front_and_the_importances_of_the_table(page, links, filled):
+def test_the_dashboard_shows_the_front(page, links, filled):
     page.goto(links[1])
     page.get_by_text("the front").first.click()
     card = page.locator(".MuiCard-root").filter(has_text="Pareto Front")
     expect(card).to_contain_text("log10_max_error_probability")
     expect(card.locator(".scatterlayer .point")).to_have_count(100)
     screenshot(page, "dashboard-pareto")
-
-    study = filled.runs("study")[0].info.run_id
-    stored = table(next((filled.folder / "mlruns/artifacts" / study).rglob("importances.csv")))
-    plot = page.locator(".MuiCard-root").filter(has_text="Hyperparameter Importance")
-    expect(plot.locator(".barlayer .trace")).to_have_count(3)
-    for bars in plot.locator(".js-plotly-plot").evaluate("plot => plot.data"):
-        expected = dict(zip(stored["parameter"], stored[bars["name"]], strict=True))
-        assert dict(zip(bars["y"], bars["x"], strict=True)) == pytest.approx(expected)
-
-
-def test_the_dashboards_first_screens_show_the_best_setting(page, tuned):
-    summary, link = tuned
-    page.goto(link)
-    expect(page.get_by_text(summary["best_setting"])).to_be_in_viewport(ratio=1)
-    page.get_by_role("link", name="alpha").click()
-    expect(page.get_by_role("heading", name="History")).to_be_visible()
-    best = f"Best of 5 trials: {summary['best_setting']}, with {RATE} {summary[RATE]:.4g}"
-    expect(page.get_by_text(best).last).to_be_in_viewport(ratio=1)
 
 
 def test_a_trial_and_its_run_link_to_each_other_on_the_ports_in_use(page, links, filled):

@@ -135,10 +135,10 @@ def test_a_store_of_version_1_gets_views_also_beyond_the_menu(old, monkeypatch):
     assert [key for key, tag in tags.items() if "createdAt" in tag] == [VIEW_TAG + "fblsec"]
 
 
-def test_a_link_of_version_1_is_rewritten_to_the_port_in_use():
+def test_a_stored_link_is_rewritten_to_the_port_in_use():
     def viewer(request, respond):
         respond("200 OK", [("Content-Type", "application/json")])
-        return [f"[run](http://127.0.0.1:5000/#/experiments/1/runs/{'a' * 32})".encode()]
+        return [f"[run]({run_link(None, '1', 'a' * 32)})".encode()]
 
     (body,) = with_rewritten_links(viewer, "http://127.0.0.1:5001")(
         {"PATH_INFO": "/api/x"}, lambda *_: None

@@ -16,7 +16,6 @@ from alembic.script import ScriptDirectory
 from mlflow.utils.credentials import get_default_host_creds
 from mlflow.utils.rest_utils import http_request
 
-from fblsec.tracking.view_format import PAGE_SCRIPT
 from fblsec.tracking.viewer_links import with_rewritten_links
 
 # The environment variable that gives the process of the MLflow UI the dashboard's address.
@@ -40,17 +39,10 @@ def ui_settings(store_url: str, dashboard_url: str) -> dict[str, str]:
 def ui_application() -> Any:
     """Return the web application of `mlflow server`, for uvicorn to serve.
 
-    Its page also runs `PAGE_SCRIPT`, and its links to the dashboard use the dashboard's real port.
+    Its links to the dashboard use the dashboard's real port.
     """
     from mlflow.server import app, fastapi_app
 
-    def index_page() -> str:
-        """Return MLflow's page with `PAGE_SCRIPT` added."""
-        page = Path(str(app.static_folder), "index.html").read_text("utf-8")
-        return page.replace("</head>", f"<script>{PAGE_SCRIPT}</script></head>")
-
-    index_endpoint = app.url_map.bind("").match("/")[0]
-    app.view_functions[index_endpoint] = index_page
     dashboard_url = os.environ[_DASHBOARD_VARIABLE]
     app.wsgi_app = with_rewritten_links(app.wsgi_app, dashboard_url)  # type: ignore[assignment]
     return fastapi_app.app

@@ -3,8 +3,7 @@
 `tests/test_private_apis.py` checks them, since a new version may change them.
 """
 
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 from optuna.storages import BaseStorage
@@ -43,21 +42,3 @@ def fail(storage: BaseStorage, trial: Trial | FrozenTrial, cause_key: str, cause
     """
     storage.set_trial_user_attr(trial._trial_id, cause_key, cause)
     storage.set_trial_state_values(trial._trial_id, TrialState.FAIL)
-
-
-def study_id_of_importances_request(path: str) -> int | None:
-    """Return the study's id if a URL path is the dashboard's request for importances, or None."""
-    match = re.fullmatch(r"/api/studies/(\d+)/param_importances", path)
-    return int(match[1]) if match else None
-
-
-def importances_response(objectives: Iterable[Mapping[str, float]]) -> dict[str, Any]:
-    """Return parameter importances in the JSON form that the dashboard's page expects.
-
-    Args:
-        objectives: for each objective, the importance of each parameter by its name.
-    """
-    charts = []
-    for importances in objectives:
-        charts.append([{"name": name, "importance": value} for name, value in importances.items()])
-    return {"param_importances": charts}

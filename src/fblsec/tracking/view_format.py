@@ -18,26 +18,6 @@ VIEW_TAG = "mlflow.sharedViewState."
 # An order of runs. With `start_time` instead, MLflow would hide jobs inside their parents.
 NEWEST_FIRST = "attributes.`created`"
 
-# This script is added to MLflow's page, and does three things:
-# - MLflow writes a view's filter into the address, but opens no columns from such an address, so
-#   Back and Reload would lose them. The script removes the filter from the address.
-# - On a first visit, MLflow's chat assistant would cover a third of the columns. It stays closed.
-# - A click on a run would switch to MLflow's pages for language models. The usual pages stay.
-PAGE_SCRIPT = r"""
-function reopenView() {
-  const [page, rest] = location.hash.split("?"), query = new URLSearchParams(rest);
-  const ours = /^tags\.`fblsec\S+ != '\w*'$/.test(query.get("searchFilter"));
-  if (!ours || !query.has("viewStateShareKey")) return;
-  const kept = ["workflowType", "viewStateShareKey", "compareRunsMode"];
-  const plain = new URLSearchParams([...query].filter(([name]) => kept.includes(name)));
-  history.replaceState(history.state, "", `${page}?${plain}`);
-}
-reopenView();
-addEventListener("popstate", reopenView);
-localStorage.setItem("mlflow.assistant.fab.autoOpenedOnFirstLoad_v1", true);
-localStorage["mlflow.workflowType_v1"] ??= '"machine_learning"';
-"""
-
 Chart = dict[str, Any]
 
 _PIXELS_PER_CHARACTER = 7

@@ -22,8 +22,6 @@ _DEFAULT_ADDRESS = (
     f"{re.escape(_DEFAULT_MLFLOW_URL)}(?=/#/experiments/)"
     f"|{re.escape(_DEFAULT_DASHBOARD_URL)}(?=/dashboard/)"
 ).encode()
-# Matches the end of a Markdown link to a run as the first release wrote it, without the query.
-_RUN_LINK_WITHOUT_QUERY = rb"(/#/experiments/\d+/runs/[0-9a-f]{32})\)"
 
 
 def runs_link(base_url: str, experiment_id: str, view_key: str | None) -> str:
@@ -60,10 +58,9 @@ def with_rewritten_links(viewer: WSGIApplication, other_viewer_url: str) -> WSGI
         """Pass a request to the viewer, and rewrite the response if it is JSON from the API."""
         if not re.search("api/|graphql", request["PATH_INFO"]):
             return viewer(request, start_response)
-        status, headers, body = read_response(viewer, request)
+        status, headers, body = _read_response(viewer, request)
         if any(value.startswith("application/json") for _, value in headers):
             body = re.sub(_DEFAULT_ADDRESS, other_viewer_url.encode(), body)
-            body = re.sub(_RUN_LINK_WITHOUT_QUERY, rf"\1{_WORKFLOW_QUERY})".encode(), body)
             headers = [(name, value) for name, value in headers if name.lower() != "content-length"]
             headers.append(("Content-Length", str(len(body))))
         start_response(status, headers)
@@ -72,7 +69,7 @@ def with_rewritten_links(viewer: WSGIApplication, other_viewer_url: str) -> WSGI
     return application
 
 
-def read_response(
+def _read_response(
     application: WSGIApplication, request: WSGIEnvironment
 ) -> tuple[str, list[tuple[str, str]], bytes]:
     """Call a WSGI application, and return the status, headers and whole body of its response."""
