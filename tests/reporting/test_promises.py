@@ -14,6 +14,7 @@ from fblsec.reporting.settings import Request
 from fblsec.reporting.tables.sweep_differences import differences_table
 from fblsec.reporting.tables.sweep_results import results_table
 from fblsec.results.job_settings import JobSettings
+from fblsec.results.migration import migrate
 from fblsec.results.table import ResultsTable
 from tests.latex import headings
 from tests.reporting.sweeps import draw_jobs, notes, one_line
@@ -122,7 +123,7 @@ def test_one_draw_shows_the_promised_rates_and_which_of_them_fail(place):
 def as_old_job_without_target(job):
     """Return a job as earlier releases stored it: no target, and still some promised rates."""
     settings = JobSettings.from_stored({**job.settings.stored, "csi.outage_target": "null"})
-    return replace(job, settings=settings)
+    return migrate(replace(job, settings=settings))
 
 
 @pytest.mark.parametrize("figure", ["curves", "distribution", "table"])

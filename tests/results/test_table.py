@@ -1,20 +1,16 @@
-"""The typed results table: settings, the upgrade of old jobs, and joins. No store is needed."""
+"""The typed results table: settings and joins. No store is needed."""
 
-import json
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
 from fblsec.jobs.config import Config
 from fblsec.results.job_settings import JobSettings
 from fblsec.results.joining import join
-from fblsec.results.upgrade import upgrade_params
 from fblsec.support.errors import InputError
 from tests.results.in_memory import config_with, simulated_job, simulated_sweep
 
 POWER = "system.power_dbm"
-FIRST_RELEASE = json.loads(Path(__file__).with_name("first_release_keys.json").read_text())
 
 
 def settings_with(**values):
@@ -39,17 +35,6 @@ def test_names_paths_and_hashes_stay_text():
 def test_a_condition_that_a_study_searches_has_its_default():
     params = Config().params() | {"search.sampler": "tpe", "threat.colluding": "searched"}
     assert JobSettings.from_stored(params).conditions.threat.name == "paper"
-
-
-@pytest.mark.parametrize("case", FIRST_RELEASE, ids=lambda case: json.dumps(case["config"]))
-def test_the_upgrade_knows_every_key_that_was_added_after_the_first_release(case, tmp_path):
-    """If this fails for a new key, add the value that old jobs had to `results/upgrade.py`."""
-    file = tmp_path / "empty"
-    file.touch()
-    config = json.loads(json.dumps(case["config"]).replace("FILE", file.as_posix()))
-    params = Config(**config).params()
-    upgraded = upgrade_params({key: params[key] for key in case["keys"].split()})
-    assert set(upgraded) == set(params)
 
 
 def test_a_job_without_phase2_has_its_rate_as_the_rate_at_the_caps():

@@ -13,7 +13,7 @@ FRONT = "front.csv"
 IMPORTANCES = "importances.csv"
 
 # Columns of `front.csv`, and entries of a search's summary.
-BEST_KNOWN_ALGORITHM = "best_known_algorithm"  # earlier releases always used `direct`
+BEST_KNOWN_ALGORITHM = "best_known_algorithm"
 BEST_KNOWN = "best_known_rate"
 GAP = "rate_gap"
 GAIN = "gain_over_default"

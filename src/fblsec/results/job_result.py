@@ -8,20 +8,12 @@ from typing import Any, Literal, Protocol
 import numpy as np
 import pandas as pd
 
-from fblsec.evaluation.metric_names import (
-    CI_SUFFIXES,
-    COUNT_SUFFIX,
-    OUTAGE,
-    PROMISED_OBJECTIVE,
-    TUNED_PREFIX,
-)
-from fblsec.evaluation.metric_specs import METRICS, source_metric
-from fblsec.evaluation.primary_metric import is_promised, logged_name
-from fblsec.evaluation.statistics import METRIC_OF_COLUMN, mean_with_interval
+from fblsec.evaluation.metric_names import CI_SUFFIXES, TUNED_PREFIX
+from fblsec.evaluation.metric_specs import METRICS
+from fblsec.evaluation.primary_metric import logged_name
+from fblsec.evaluation.statistics import METRIC_OF_COLUMN
 from fblsec.results.file_names import DRAWS
 from fblsec.results.job_settings import JobSettings
-from fblsec.results.plan_answer import PLANNED_INTERVAL, StoredAnswer
-from fblsec.results.upgrade import lacks_promised_objective
 from fblsec.support.config_text import parse_value
 from fblsec.support.errors import InputError
 
@@ -63,10 +55,11 @@ class JobResult:
         command: the command that runs it again.
         failure: why it did not finish.
         binding: for a plan, the requirement that decides the answer.
-        channel_caveats: sentences on what limits the conclusions from its channels.
+        caveats: sentences on what limits the conclusions from it, such as its channels.
         source: among joined results, the name of the sweep that it came from.
         files: its output files, if it has a run.
         tuned_values: what `tune=true` chose, by the parameter's name.
+        withdrawn: the metrics whose stored values are listed, but never drawn or compared.
     """
 
     name: str
@@ -80,10 +73,11 @@ class JobResult:
     command: str = ""
     failure: str = ""
     binding: str = ""
-    channel_caveats: tuple[str, ...] = ()
+    caveats: tuple[str, ...] = ()
     source: str = ""
     files: JobFiles | None = None
     tuned_values: dict[str, Any] = field(default_factory=dict)
+    withdrawn: frozenset[str] = frozenset()
 
     @property
     def is_study(self) -> bool:
@@ -118,22 +112,12 @@ class JobResult:
         """Whether the job has numbers to show. A plan that met no requirement has none."""
         return bool(self.metrics) and bool(self.metrics.get("feasible", True))
 
-    @property
-    def valid_metrics(self) -> dict[str, float]:
-        """A copy of the metrics, without the interval of a plan's answer that is only a bound.
-
-        Older releases stored such an interval.
-        """
-        is_bound = StoredAnswer(self.settings, self.metrics).is_open_below
-        invalid = PLANNED_INTERVAL if is_bound else ()
-        return {name: value for name, value in self.metrics.items() if name not in invalid}
-
     @cached_property
     def scores(self) -> dict[str, float]:
-        """The metrics to show: the logged ones, and those that follow from what was stored."""
+        """The metrics to show: the logged ones, and the rates that equal one of them."""
         if not self.has_answer:
             return {}
-        scores = without_false_promises(self._derived_metrics() | self.valid_metrics, self.settings)
+        scores = {name: value for name, value in self.metrics.items() if name not in self.withdrawn}
         for name, logged in self._equal_metrics(scores).items():
             for suffix in CI_SUFFIXES:
                 if logged + suffix in scores:
@@ -148,8 +132,7 @@ class JobResult:
         """
         if not self.has_answer:
             return pd.DataFrame()
-        table = self.table(DRAWS).assign(**self._derived_columns)
-        table = table[list(without_false_promises(dict(table.items()), self.settings))]
+        table = self.table(DRAWS).drop(columns=list(self.withdrawn), errors="ignore")
         sources = self._equal_metrics(dict(table.items()))
         for column, metric in METRIC_OF_COLUMN.items():
             if column in table and metric not in table:
@@ -160,24 +143,6 @@ class JobResult:
         """Map each rate that the job has not logged to the logged one that it equals, if any."""
         equal = {name: logged_name(name, self.settings, logged) for name in METRICS}
         return {name: other for name, other in equal.items() if name != other and other in logged}
-
-    @cached_property
-    def _derived_columns(self) -> dict[str, np.ndarray]:
-        """The columns of `draws.csv` that the job's release lacked and that its solution gives."""
-        if self.is_study or self.is_trial or not lacks_promised_objective(self.metrics):
-            return {}
-        promised_rates = self.arrays("promised_rates")["promised_rates"]
-        return {PROMISED_OBJECTIVE: self.settings.objective.combine_clipped(promised_rates)}
-
-    def _derived_metrics(self) -> dict[str, float]:
-        """Return the metrics that the job's release did not log, and that its files give."""
-        metrics: dict[str, float] = {}
-        for name, values in self._derived_columns.items():
-            metrics |= zip(METRICS[name].summary_names, mean_with_interval(values), strict=True)
-        for name in self.settings.user_metrics:
-            if name + COUNT_SUFFIX not in self.metrics and not self.is_study:
-                metrics[name + COUNT_SUFFIX] = int(self.table(DRAWS)[name].count())
-        return metrics
 
     def row(self) -> dict[str, Any]:
         """Return the job's row of `fblsec.load_results`."""
@@ -199,17 +164,3 @@ class JobResult:
         row["failure"] = self.failure
         row["run_id"] = self.run_id
         return row
-
-
-def without_false_promises(values: Mapping[Any, Any], settings: JobSettings) -> dict[str, Any]:
-    """Return a job's values by metric, without promised rates and outage if it promises nothing.
-
-    Earlier releases computed these from mean powers if a job had no outage target.
-    """
-    if not values or not settings.promises_nothing:
-        return dict(values)
-    return {
-        name: value
-        for name, value in values.items()
-        if not is_promised(source_metric(name)) and source_metric(name) != OUTAGE
-    }

@@ -7,13 +7,12 @@ from typing import Any, Self
 
 import yaml
 
-from fblsec.evaluation.primary_metric import automatic_rate, promises_nothing
+from fblsec.evaluation.primary_metric import promises_nothing
 from fblsec.evaluation.user_metrics import user_metric_names
 from fblsec.model.conditions import Conditions, Threat
 from fblsec.model.objective import Objective
 from fblsec.model.scenario import Csi, Scenario
 from fblsec.results.own_names import unique_algorithm_name
-from fblsec.results.upgrade import upgrade_params
 from fblsec.support.config_text import parse_value
 from fblsec.support.settings import is_under
 from fblsec.workflows.key_catalogue import key_spec
@@ -27,45 +26,43 @@ NOISE_KEYS = ("algorithm.artificial_noise", "algorithm.noise_share")
 
 
 class JobSettings(Mapping[str, Any]):
-    """A job's config under dotted keys, with the keys that its release lacked filled in.
+    """A job's config under dotted keys.
 
     MLflow stores every value as text. Here a value is a number, a boolean, None, text, or a tuple
     of these.
 
     Attributes:
-        stored: the parameters exactly as they were stored.
-        texts: the same, and the keys that were filled in.
+        stored: the values as text, as an override writes them.
 
     Examples:
         >>> settings = JobSettings.from_stored({"system.error_caps": "[1e-06,0.1]", "seed": "3"})
-        >>> settings["system.error_caps"], settings["seed"], settings["threat.colluding"]
-        ((1e-06, 0.1), 3, False)
+        >>> settings["system.error_caps"], settings["seed"]
+        ((1e-06, 0.1), 3)
     """
 
-    def __init__(self, stored: Mapping[str, str], texts: Mapping[str, str]) -> None:
+    def __init__(self, stored: Mapping[str, str]) -> None:
         self.stored = stored
-        self.texts = texts
 
     @classmethod
     def from_stored(cls, params: Mapping[str, str]) -> Self:
-        """Read the parameters of a run of any release, or those of `Config.params()`."""
-        return cls(params, upgrade_params(params))
+        """Read the parameters of a run, or those of `Config.params()`."""
+        return cls(params)
 
     def __getitem__(self, key: str) -> Any:
-        return _parse_setting(key, self.texts[key])
+        return _parse_setting(key, self.stored[key])
 
     def __contains__(self, key: object) -> bool:
-        return key in self.texts
+        return key in self.stored
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.texts)
+        return iter(self.stored)
 
     def __len__(self) -> int:
-        return len(self.texts)
+        return len(self.stored)
 
     def text(self, key: str) -> str | None:
         """Return a value as an override writes it, or None if the job has no such key."""
-        return self.texts.get(key)
+        return self.stored.get(key)
 
     def number(self, key: str) -> float | None:
         """Return a value if it is a number, and None otherwise."""
@@ -74,7 +71,7 @@ class JobSettings(Mapping[str, Any]):
     def nested(self, *groups: str) -> dict[str, Any]:
         """Return the values under these groups or keys as nested mappings, without file hashes."""
         tree: dict[str, Any] = {}
-        for key, text in self.texts.items():
+        for key, text in self.stored.items():
             is_searched = self.is_study and text == SEARCHED
             if is_searched or is_file_hash(key) or not is_under(key, *groups):
                 continue
@@ -88,12 +85,12 @@ class JobSettings(Mapping[str, Any]):
     @property
     def algorithm(self) -> str:
         """The algorithm's name. It ends in " (own)" if a user's precoder has a built-in name."""
-        return unique_algorithm_name(self.texts)
+        return unique_algorithm_name(self.stored)
 
     @property
     def csi_mode(self) -> str:
         """What the transmitter knows: "perfect", "partial" or "estimated"."""
-        return self.texts.get("csi.mode", "")
+        return self.stored.get("csi.mode", "")
 
     @cached_property
     def has_promise(self) -> bool:
@@ -112,9 +109,7 @@ class JobSettings(Mapping[str, Any]):
         """The name of the metric that `tune=true` optimised, or None if the job is not tuned."""
         if not self["tune"]:
             return None
-        # Releases that did not store it tuned for the job's own primary metric.
-        setting = self.get("tuning.metric") or self.primary_metric or automatic_rate([self])
-        return setting.partition(":")[0]
+        return str(self.get("tuning.metric")).partition(":")[0]
 
     @property
     def noise_keys(self) -> list[str]:
@@ -124,7 +119,7 @@ class JobSettings(Mapping[str, Any]):
     @property
     def phase2(self) -> str:
         """The form of Phase II: "none", "paper" or "exact"."""
-        return self.texts.get("algorithm.phase2", "none")
+        return self.stored.get("algorithm.phase2", "none")
 
     @property
     def has_phase2(self) -> bool:
@@ -164,12 +159,12 @@ class JobSettings(Mapping[str, Any]):
     @property
     def is_study(self) -> bool:
         """Whether the job is a search, whose results are an Optuna study."""
-        return "search.sampler" in self.texts
+        return "search.sampler" in self.stored
 
     @property
     def is_plan(self) -> bool:
         """Whether the job is a plan."""
-        return "plan.variable" in self.texts
+        return "plan.variable" in self.stored
 
     @property
     def planned_key(self) -> str | None:
@@ -179,16 +174,16 @@ class JobSettings(Mapping[str, Any]):
     @cached_property
     def user_metrics(self) -> list[str]:
         """The names of the user's own metrics."""
-        return user_metric_names(self.texts)
+        return user_metric_names(self.stored)
 
     @cached_property
     def group_names(self) -> dict[str, str]:
         """The names of the job's algorithm, CSI mode, threat and objective, by config group."""
         return {
-            "algorithm": self.texts.get("algorithm.name", ""),
+            "algorithm": self.stored.get("algorithm.name", ""),
             "csi": self.csi_mode,
             "threat": self.threat.name,
-            "objective": self.texts["objective.name"],
+            "objective": self.stored["objective.name"],
         }
 
 

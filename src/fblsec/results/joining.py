@@ -207,7 +207,7 @@ def _with_varied_keys_as_overrides(jobs: list[JobResult]) -> list[JobResult]:
 
     joined = []
     for job in jobs:
-        texts = job.settings.texts
+        texts = job.settings.stored
         overrides = {key: _shorten(key, texts[key]) for key in varied if key in texts}
         joined.append(replace(job, overrides=overrides))
     return joined

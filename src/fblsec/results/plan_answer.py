@@ -1,8 +1,7 @@
 """The answer of a stored plan, and how it is written.
 
 A plan tries no value below `plan.low`. If the requirements are met there, it has found only an
-upper bound on the least value. That is read from the plan's settings, so it also holds for the
-plans of releases that stored such an answer with an interval.
+upper bound on the least value.
 """
 
 from collections.abc import Mapping

@@ -30,7 +30,7 @@ class ResultsTable:
         report_settings: the `report` group that the sweep was run with.
         versions: the versions of fblsec, Python and the libraries, under keys `version.*`.
         parts: the tables that were joined, by name. It is empty for a single table.
-        command: the command that ran it. The sweeps of earlier releases did not store theirs.
+        command: the command that ran it, if it was stored.
         files: the files of its own run.
     """
 
@@ -74,10 +74,7 @@ class ResultsTable:
             check_primary_metric(setting, user_metrics)
         jobs = []
         for job in self.jobs:
-            changes = {"primary_metric": setting}
-            if job.settings.tuning_metric:  # an old job does not say what it was tuned for
-                changes["tuning.metric"] = job.settings.tuning_metric
-            settings = JobSettings.from_stored({**job.settings.stored, **changes})
+            settings = JobSettings({**job.settings.stored, "primary_metric": setting})
             jobs.append(replace(job, settings=settings))
         return replace(self, jobs=jobs)
 

@@ -139,8 +139,8 @@ def load_solution(
 ) -> Solution:
     """Load a job's `Solution`, without its convergence curves.
 
-    The arguments are those of `load_draws`. A solution of the first release lacks the rates at the
-    caps. A trial keeps no solution; the error gives the command that computes it.
+    The arguments are those of `load_draws`. A trial keeps no solution; the error gives the command
+    that computes it.
 
     Examples:
         >>> import fblsec

@@ -3,6 +3,7 @@
 This is the one place where MLflow's runs become results. Nothing is computed again.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from mlflow.entities import Run
 from fblsec.evaluation.metric_names import TUNED_VALUES
 from fblsec.results.job_result import JobResult, Status
 from fblsec.results.job_settings import JobSettings
+from fblsec.results.migration import migrate
 from fblsec.results.table import SHORT_ID, ResultsTable, Warn
 from fblsec.results.tuned_values import parse_tuned_values
 from fblsec.support.version import require_known_format
@@ -91,7 +93,7 @@ def _job_result(store: Store, job: SweepJob, run: Run | None) -> JobResult:
     status = status_of(run) if run else "missing"
     tags = run.data.tags if run else {}
     finished = status == "finished"
-    return JobResult(
+    stored = JobResult(
         name=job.name,
         settings=JobSettings.from_stored(_params_in_effect(job, run)),
         status=status,
@@ -103,20 +105,23 @@ def _job_result(store: Store, job: SweepJob, run: Run | None) -> JobResult:
         command=tags.get(COMMAND, ""),
         failure="" if finished else tags.get(CAUSE, ""),
         binding=tags.get(_BINDING, ""),
-        channel_caveats=tuple(tags.get(CAVEATS, "").splitlines()),
+        caveats=tuple(tags.get(CAVEATS, "").splitlines()),
         files=RunFiles(store, run.info.run_id) if run else None,
         tuned_values=parse_tuned_values(tags.get(f"fblsec.{TUNED_VALUES}")),
     )
+    return migrate(stored)
+
+
+def settings_of(params: Mapping[str, str]) -> JobSettings:
+    """Return the settings of a stored job, without reading its results."""
+    return migrate(JobResult("", JobSettings(params), "missing")).settings
 
 
 def _params_in_effect(job: SweepJob, run: Run | None) -> dict[str, str]:
     """Return a job's parameters. A continued study keeps its own objectives."""
     if run is None or "search.sampler" not in run.data.params:
         return job.params
-    stored = JobSettings.from_stored(run.data.params).texts[_OBJECTIVES_KEY]
-    if stored == JobSettings.from_stored(job.params).text(_OBJECTIVES_KEY):
-        return job.params
-    return job.params | {_OBJECTIVES_KEY: stored}
+    return job.params | {_OBJECTIVES_KEY: run.data.params.get(_OBJECTIVES_KEY, "null")}
 
 
 def status_of(run: Run) -> Status:

@@ -27,10 +27,9 @@ from fblsec.evaluation.primary_metric import (
 )
 from fblsec.results.job_settings import JobSettings
 from fblsec.results.table import swept_keys
-from fblsec.results.upgrade import counts_stages_as_steps
 from fblsec.support.errors import InputError, StoreError
 from fblsec.support.keys import Role
-from fblsec.tracking.reading import sweep_jobs_and_runs
+from fblsec.tracking.reading import settings_of, sweep_jobs_and_runs
 from fblsec.tracking.run_writer import RunWriter, param_name, params_of
 from fblsec.tracking.store import Store
 from fblsec.tracking.sweeps import SweepJob, linked_runs, view_row_tag
@@ -195,7 +194,7 @@ def _save_sweep_view(
         where=f"{row_tag} != ''",
         order=row_tag,
         columns=_columns(swept, settings, runs),
-        charts=_charts(_x_axis_key(swept, settings), settings, runs),
+        charts=_charts(_x_axis_key(swept, settings), settings),
     )
     _save_view(store, sweep_view_key(sweep_id), view, sweep.info.start_time)
     first_row = view_row_tag(sweep_id, job_number=-1)
@@ -209,7 +208,7 @@ def _save_project_view(store: Store) -> None:
     """
     where = f"tags.`{KIND}` != 'trial'"
     runs = store.find(where, limit=_RUNS_ON_FIRST_PAGE)
-    settings = [JobSettings.from_stored(params_of(run)) for run in runs if _has_job_settings(run)]
+    settings = [settings_of(params_of(run)) for run in runs if _has_job_settings(run)]
     swept_by_sweep = [
         sweep.data.tags.get(SWEPT_PARAMS, "").splitlines()
         for sweep in _latest_sweeps(store, _SWEEPS_IN_PROJECT_VIEW)
@@ -221,7 +220,7 @@ def _save_project_view(store: Store) -> None:
     columns.append(Column("params", _PHASE2_KEY))  # future runs may differ in Phase II
     columns.append(Column("tags", KIND))
 
-    view = View("All but trials", where, NEWEST_FIRST, columns, _charts(None, settings, runs))
+    view = View("All but trials", where, NEWEST_FIRST, columns, _charts(None, settings))
     latest_start = max((run.info.start_time for run in runs), default=0)
     _save_view(store, PROJECT_VIEW, view, latest_start)
 
@@ -243,7 +242,7 @@ def _save_view(store: Store, key: str, view: View, unix_time_ms: int) -> None:
 
 def _settings_of(jobs: Sequence[SweepJob]) -> list[JobSettings]:
     """Return the typed settings of each job of a sweep."""
-    return [JobSettings.from_stored(job.params) for job in jobs]
+    return [settings_of(job.params) for job in jobs]
 
 
 def _values_of(job: SweepJob, keys: Sequence[str]) -> tuple[str | None, ...]:
@@ -295,12 +294,7 @@ def _columns(
     if differ_in_phase2(jobs):
         columns += _param_columns([_PHASE2_KEY])
     columns += _metric_columns([RATE])
-    # The edge of the window could cut the exponent off a probability, but not off its logarithm.
-    logarithms = _metric_columns([LOG10_PREFIX + metric for metric in ROUNDED_METRICS])
-    if all(map(_has_rounded_metrics, runs)):
-        columns += [Column("tags", tag) for tag in ROUNDED_METRICS.values()]
-    else:
-        columns += logarithms
+    columns += [Column("tags", tag) for tag in ROUNDED_METRICS.values()]
     if _any_has_promise(jobs):  # the error and the leakage of such a job hold only outside outage
         columns += _metric_columns([OUTAGE])
     columns += _param_columns(_differences_in_draws(jobs))
@@ -309,18 +303,14 @@ def _columns(
     columns += _metric_columns(_user_metrics(jobs))
     columns += _param_columns(swept[_MAX_PARAMS_BEFORE_METRICS:])
     columns += _metric_columns(["hypervolume"])
-    columns += logarithms  # unlike the texts, these can be sorted
+    # Unlike the rounded texts, the logarithms can be sorted.
+    columns += _metric_columns([LOG10_PREFIX + metric for metric in ROUNDED_METRICS])
     return list(dict.fromkeys(columns))
 
 
 def _any_has_promise(jobs: Sequence[JobSettings]) -> bool:
     """Return whether any of the jobs promises rates, and so has an outage."""
     return any(job.has_promise for job in jobs)
-
-
-def _has_rounded_metrics(run: Run) -> bool:
-    """Return False for a run of an earlier release, which has the metrics but not their texts."""
-    return ERROR not in run.data.metrics or ROUNDED_METRICS[ERROR] in run.data.tags
 
 
 def _primary_metric(jobs: Sequence[JobSettings]) -> str:
@@ -351,7 +341,7 @@ def _user_metrics(jobs: Sequence[JobSettings]) -> list[str]:
     return list(dict.fromkeys(name for job in jobs for name in job.user_metrics))
 
 
-def _charts(x_key: str | None, jobs: Sequence[JobSettings], runs: Sequence[Run]) -> list[Chart]:
+def _charts(x_key: str | None, jobs: Sequence[JobSettings]) -> list[Chart]:
     """Return the charts of a view: scatter plots against `x_key`, or bar charts if it is None."""
     primary = _primary_metric(jobs)
     metrics = [primary]
@@ -371,12 +361,4 @@ def _charts(x_key: str | None, jobs: Sequence[JobSettings], runs: Sequence[Run])
         charts = [scatter_chart(param_name(x_key), metric) for metric in metrics]
     else:
         charts = [bar_chart(metric) for metric in metrics]
-    if all(_has_comparable_steps(run) for run in runs):
-        charts.append(line_chart(f"convergence/inner/{RATE}"))
-    return charts
-
-
-def _has_comparable_steps(run: Run) -> bool:
-    """Return whether a run's convergence curve can share its axis of steps with other runs."""
-    algorithm = JobSettings.from_stored(run.data.params).algorithm
-    return not counts_stages_as_steps(algorithm, run.data.metrics)
+    return [*charts, line_chart(f"convergence/inner/{RATE}")]

@@ -11,7 +11,6 @@ from fblsec.evaluation.metric_names import (
 from fblsec.evaluation.outage import misses_outage_target
 from fblsec.model.problem import PAPER_ASSUMPTIONS
 from fblsec.results.job_settings import JobSettings
-from fblsec.results.upgrade import has_unsplit_outage_target
 
 SettingsAndMetrics = tuple[JobSettings, Mapping[str, Any]]
 Jobs = list[SettingsAndMetrics]
@@ -31,7 +30,6 @@ def caveats(jobs: Iterable[SettingsAndMetrics]) -> list[str]:
     finished = [(settings, metrics) for settings, metrics in jobs if metrics]
     checks = (
         _on_broken_promises,
-        _on_outdated_promises,
         _on_ignored_conditions,
         _on_required_user_rate,
         on_weaker_proof,
@@ -97,17 +95,6 @@ def _on_broken_promises(jobs: Jobs) -> list[str]:
     if any(settings.threat.assumed not in (None, settings.threat.name) for settings, _ in broken):
         sentence += " The design assumes another threat than the true one (threat.assumed)."
     return [sentence]
-
-
-def _on_outdated_promises(jobs: Jobs) -> list[str]:
-    """Warn about the promised rates that earlier releases computed for two uncertain sides."""
-    if not any(has_unsplit_outage_target(settings, metrics) for settings, metrics in jobs):
-        return []
-    return [
-        "An earlier release computed some of these promised rates, with both the users and the "
-        "eavesdroppers uncertain. They are too high, and their outage is too low. Run these jobs "
-        "again."
-    ]
 
 
 def _on_ignored_conditions(jobs: Jobs) -> list[str]:

@@ -18,5 +18,5 @@ def unfinished_job_warnings(jobs: Sequence[JobResult]) -> list[str]:
 def notes_on_jobs(jobs: Sequence[JobResult]) -> list[str]:
     """Return the caveats on comparing these jobs, on their precoders, and on their channels."""
     settings_and_metrics = [(job.settings, job.scores or job.metrics) for job in jobs]
-    on_channels = dict.fromkeys(sentence for job in jobs for sentence in job.channel_caveats)
-    return [*caveats(settings_and_metrics), *unused_power(settings_and_metrics), *on_channels]
+    stored = dict.fromkeys(sentence for job in jobs for sentence in job.caveats)
+    return [*caveats(settings_and_metrics), *unused_power(settings_and_metrics), *stored]

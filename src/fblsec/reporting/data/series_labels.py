@@ -273,7 +273,7 @@ class Labeller:
                 keys.append(key)
         if algorithm not in (*PAPER_ALGORITHMS, *self._algorithms_with_safeguard_on_and_off):
             keys = [key for key in keys if key != SAFEGUARD]
-        if job.settings["tune"] and TUNED in job.settings.texts.values():
+        if job.settings["tune"] and TUNED in job.settings.stored.values():
             keys = [key for key in keys if job.settings.text(key) != TUNED] + ["tune"]
         return keys
 

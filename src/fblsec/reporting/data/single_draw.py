@@ -56,10 +56,7 @@ class SingleDraw:
             return None
         draw = self.channels.first_draw
         arrays = self.job.arrays("promised_rates", "in_outage")
-        promised = np.maximum(arrays["promised_rates"][draw], 0)
-        if "in_outage" not in arrays:  # earlier releases compared only the rates
-            return promised, self.rates < promised - _RATE_TOLERANCE
-        return promised, arrays["in_outage"][draw]
+        return np.maximum(arrays["promised_rates"][draw], 0), arrays["in_outage"][draw]
 
     @property
     def receivers(self) -> list[str]:

@@ -32,7 +32,7 @@ def findings(summary: Mapping[str, Any], settings: JobSettings) -> list[str]:
         gap = f"{summary[f'mean_{GAP}']:.2f} bit/s/Hz"
         if summary["front_size"] > 1:
             gap += f" on average, and up to {summary[f'max_{GAP}']:.2f}"
-        algorithm = summary.get(BEST_KNOWN_ALGORITHM, "direct")
+        algorithm = summary[BEST_KNOWN_ALGORITHM]
         sentences.append(f"At the same error and leakage probabilities, {algorithm} gains {gap}.")
     return sentences
 

@@ -78,7 +78,7 @@ def _applies(key: str, settings: JobSettings) -> bool:
 def _values(key: str, all_settings: Sequence[JobSettings]) -> str:
     """Return the distinct values of a key with their unit. Many numbers are given as a range."""
     spec = key_spec(key)
-    value_of_text = {settings.texts[key]: settings[key] for settings in all_settings}
+    value_of_text = {settings.stored[key]: settings[key] for settings in all_settings}
     numbers = [as_number(value) for value in value_of_text.values()]
     if spec.unit == "Hz" and len(numbers) == 1 and numbers[0]:
         return NumberText(f"{numbers[0] / 1e6:g} MHz")
@@ -120,7 +120,7 @@ def _algorithm_rows(
         for key in keys:
             having = [settings for settings in group if _applies(key, settings)]
             if is_under(key, "algorithm") and having and having[0].text(key) != "{}":
-                values = dict.fromkeys(settings.texts[key] for settings in having)
+                values = dict.fromkeys(settings.stored[key] for settings in having)
                 items.append(f"{key.rpartition('.')[2]}={'/'.join(values)}")
         label = labels.get(name) or algorithm_label(name)
         rows.append({"Parameter": label, "Value": ", ".join(items)})

@@ -86,8 +86,6 @@ def _front_caption(front: pd.DataFrame, objectives: Objectives, settings: JobSet
 
 def _best_known_algorithm(front: pd.DataFrame) -> str:
     """Return the name of the algorithm to which the gaps are measured."""
-    if BEST_KNOWN_ALGORITHM not in front:
-        return "direct"
     return " or ".join(front[BEST_KNOWN_ALGORITHM].dropna().unique())
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from fblsec.evaluation.metric_names import (
     CI_SUFFIXES,
+    CLOSEST_VALUE,
     COUNT_SUFFIX,
     DRAWS_MET,
     IDLE_SHARE,
@@ -42,18 +43,6 @@ from fblsec.results.job_result import JobResult
 from fblsec.results.plan_answer import StoredAnswer
 from fblsec.results.tuned_values import FAILED_TUNING_TRIALS, describe_tuned_values
 
-# The order of the released columns of `results.csv`. A new metric follows them by itself.
-_RELEASED_COLUMNS = """
-    planned_value planned_value_ci_low planned_value_ci_high closest_value
-    sum_secrecy_rate sum_secrecy_rate_ci_low sum_secrecy_rate_ci_high
-    max_error_probability max_error_probability_ci_low max_error_probability_ci_high
-    max_information_leakage max_information_leakage_ci_low max_information_leakage_ci_high
-    promised_sum_secrecy_rate secrecy_outage converged_share draws
-    sum_secrecy_rate_at_caps sum_secrecy_rate_at_caps_ci_low sum_secrecy_rate_at_caps_ci_high
-    idle_share power_used promised_sum_secrecy_rate_ci_low promised_sum_secrecy_rate_ci_high
-    min_secrecy_rate min_secrecy_rate_ci_low min_secrecy_rate_ci_high
-"""
-
 
 def results_table(layout: Layout) -> Table:
     """Return a table with a row for each point. Columns that are empty throughout are left out."""
@@ -72,19 +61,19 @@ def results_table(layout: Layout) -> Table:
 
 def _metric_columns(layout: Layout) -> list[str]:
     """Return the names of the CSV columns that hold metrics."""
-    columns = _RELEASED_COLUMNS.split()
+    columns = [*METRICS[PLANNED].summary_names, CLOSEST_VALUE]
     for spec in METRICS.values():
         if spec.in_results:
             columns += spec.summary_names
     for metric in [*extra_metrics(layout), *layout.primary_metrics]:
         columns += [metric + suffix for suffix in CI_SUFFIXES]
     columns += [metric + COUNT_SUFFIX for metric in layout.user_metrics]
-    return list(dict.fromkeys([*columns, DRAWS_MET, FAILED_TUNING_TRIALS]))
+    return list(dict.fromkeys([*columns, "draws", DRAWS_MET, FAILED_TUNING_TRIALS]))
 
 
 def _csv_numbers(layout: Layout, point: Point) -> dict[str, float]:
     """Return a job's logged metrics, and the other scores by which it is compared."""
-    numbers = point.job.valid_metrics
+    numbers = dict(point.job.metrics)
     with_objectives = has_other_objective(layout)
     compared = (*layout.primary_metrics, *layout.user_metrics)
     for name, value in point.scores.items():
