@@ -1,6 +1,7 @@
 """Fill the page of a sweep's own run in MLflow: a link to its jobs, its table and its figure.
 
-The results of the jobs do not depend on any of this, so a failure here only gives a warning.
+The results of the jobs do not depend on any of this, so a failure here only gives a warning. A
+failure of the store is raised, because the sweep reports that once.
 """
 
 import re
@@ -17,6 +18,7 @@ from fblsec.reporting.settings import Request
 from fblsec.reporting.tables.sweep_results import results_table
 from fblsec.reporting.tables.table import Table
 from fblsec.results.table import ResultsTable
+from fblsec.support.errors import StoreError
 from fblsec.tracking.reading import results_of
 from fblsec.tracking.run_writer import RunWriter, cause_of
 from fblsec.tracking.sweeps import SweepJob, linked_runs
@@ -89,6 +91,8 @@ def _warning_on_failure(missing_part: str) -> Iterator[None]:
     """Turn an error in the `with` block into a warning that names what the run now lacks."""
     try:
         yield
+    except StoreError:
+        raise
     except Exception as error:
         say(f"warning: the sweep's run in MLflow lacks its {missing_part}: {cause_of(error)}")
 

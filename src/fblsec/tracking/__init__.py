@@ -13,8 +13,8 @@ from fblsec.support.process_state import TELEMETRY_VARIABLE, restoring_process_s
 
 # The user's own values of these variables take priority.
 _MLFLOW_DEFAULTS = {
-    # Keep MLflow's own messages out of the output.
-    "MLFLOW_LOGGING_LEVEL": "ERROR",
+    # Keep MLflow's own messages out of the output. It logs a traceback for errors that it raises.
+    "MLFLOW_LOGGING_LEVEL": "CRITICAL",
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
     # By default MLflow retries a server that is down for several minutes.

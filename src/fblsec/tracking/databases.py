@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Literal
 
 import sqlalchemy
 
@@ -17,6 +18,13 @@ from fblsec.support.passwords import for_connecting, scrub
 
 _CONNECT_TIMEOUT_SECONDS = 5
 _MAX_CAUSE_LENGTH = 300  # characters of a library's message that are shown
+
+# A table that only this library has. Both keep their version in a table `alembic_version`.
+_TYPICAL_TABLES = {"MLflow": "experiment_tags", "Optuna": "trial_params"}
+
+
+class NoAnswerError(StoreError):
+    """A request to the store has timed out. The next one would probably take as long."""
 
 
 @contextmanager
@@ -31,7 +39,11 @@ def store_errors(description: str) -> Iterator[None]:
     except (InputError, StoreError):
         raise
     except Exception as error:
-        one_line = " ".join(scrub(str(error)).split())
+        # SQLAlchemy adds the whole statement to the database's own message.
+        original = getattr(error.__cause__ or error, "orig", None) or error
+        one_line = " ".join(scrub(str(original)).split())
+        if "timed out" in one_line:
+            raise NoAnswerError(f"{description}: it does not answer") from None
         cause = one_line[:_MAX_CAUSE_LENGTH] or type(error).__name__
         raise StoreError(f"{description}: {cause}") from None
 
@@ -122,6 +134,20 @@ def checked_connection_url(url: str) -> str:
     return connection_url
 
 
+def refuse_database_of(library: Literal["MLflow", "Optuna"], url: str, name: str) -> None:
+    """Raise an error if a database holds the tables of this library.
+
+    Args:
+        name: what a message calls the database.
+    """
+    engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
+    if sqlalchemy.inspect(engine).has_table(_TYPICAL_TABLES[library]):
+        raise InputError(
+            f"{name} holds {library}'s tables, and MLflow and Optuna cannot share a database; "
+            "give databases.mlflow and databases.optuna one each"
+        )
+
+
 def _check_database(shown_url: str, connection_url: str) -> None:
     """Connect to a database once, and raise an error if that fails."""
     options = {}
@@ -154,9 +180,7 @@ def _check_server(shown_url: str, connection_url: str) -> None:
                 "MLFLOW_TRACKING_SERVER_CERT_PATH to the file of its certificate authority"
             ) from None
         if "timed out" in message:
-            cause = "it does not answer"
-        elif "NewConnectionError" in message or "resolve" in message:
-            cause = "no connection"
-        else:
-            raise
-        raise StoreError(f"the tracking server {shown_url} is down ({cause})") from None
+            raise NoAnswerError(f"the tracking server {shown_url} does not answer") from None
+        if "NewConnectionError" in message or "resolve" in message:
+            raise StoreError(f"the tracking server {shown_url} is down (no connection)") from None
+        raise

@@ -10,6 +10,7 @@ from typing import Any
 from mlflow.entities import Run
 
 from fblsec.evaluation.metric_names import TUNED_VALUES
+from fblsec.results.file_names import RECORD
 from fblsec.results.job_result import JobResult, Status
 from fblsec.results.job_settings import JobSettings
 from fblsec.results.migration import migrate
@@ -19,7 +20,7 @@ from fblsec.support.version import require_known_format
 from fblsec.tracking.liveness import has_died
 from fblsec.tracking.run_files import RunFiles
 from fblsec.tracking.run_lookup import find_run, last_started
-from fblsec.tracking.run_writer import params_of
+from fblsec.tracking.run_writer import may_be_cut, params_of
 from fblsec.tracking.store import Store
 from fblsec.tracking.sweeps import MANIFEST, SweepJob, linked_runs, runs_of
 from fblsec.tracking.tags import CAUSE, CAVEATS, COMMAND, FINGERPRINT, FORMAT, HEARTBEAT, KIND
@@ -46,14 +47,14 @@ def results_of(store: Store, run: Run, linked: list[Run] | None = None) -> Resul
     tags = run.data.tags
     require_known_format(tags.get(FORMAT), f"the run {run.info.run_name}")
     report_settings = {}
-    command = tags.get(COMMAND, "")
     if tags[KIND] == "sweep":
         manifest = store.read_json(run.info.run_id, MANIFEST)
         report_settings = manifest["report"]
         command = manifest.get("command", "")
         jobs_and_runs = sweep_jobs_and_runs(store, run, manifest, linked)
     else:
-        job = SweepJob(run.info.run_name, tags.get(FINGERPRINT, ""), {}, params_of(run))
+        job = SweepJob(run.info.run_name, tags.get(FINGERPRINT, ""), {}, _whole_params(store, run))
+        command = _whole_command(store, run)
         jobs_and_runs = [(job, run)]
     return ResultsTable(
         name=run.info.run_name,
@@ -102,7 +103,7 @@ def _job_result(store: Store, job: SweepJob, run: Run | None) -> JobResult:
         fingerprint=job.fingerprint,
         run_id=run.info.run_id if run else None,
         is_trial=tags.get(KIND) == "trial",
-        command=tags.get(COMMAND, ""),
+        command=_whole_command(store, run) if run else "",
         failure="" if finished else tags.get(CAUSE, ""),
         binding=tags.get(_BINDING, ""),
         caveats=tuple(tags.get(CAVEATS, "").splitlines()),
@@ -115,6 +116,22 @@ def _job_result(store: Store, job: SweepJob, run: Run | None) -> JobResult:
 def settings_of(params: Mapping[str, str]) -> JobSettings:
     """Return the settings of a stored job, without reading its results."""
     return migrate(JobResult("", JobSettings(params), "missing")).settings
+
+
+def _whole_params(store: Store, run: Run) -> dict[str, str]:
+    """Return a run's parameters. Those that MLflow has cut short are whole in `run.json`."""
+    params = params_of(run)
+    if any(map(may_be_cut, params.values())) and store.has_artifact(run.info.run_id, RECORD):
+        return params | store.read_json(run.info.run_id, RECORD)["params"]
+    return params
+
+
+def _whole_command(store: Store, run: Run) -> str:
+    """Return the command that runs a job again, from `run.json` if MLflow has cut it short."""
+    command = run.data.tags.get(COMMAND, "")
+    if may_be_cut(command) and store.has_artifact(run.info.run_id, RECORD):
+        return store.read_json(run.info.run_id, RECORD)["tags"][COMMAND]
+    return command
 
 
 def _params_in_effect(job: SweepJob, run: Run | None) -> dict[str, str]:

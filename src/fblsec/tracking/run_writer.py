@@ -16,12 +16,12 @@ from typing import Any, NamedTuple
 
 from mlflow.entities import Metric, Param, Run, RunTag
 
-from fblsec.results.file_names import SOURCES
+from fblsec.results.file_names import RECORD, SOURCES
 from fblsec.support.config_text import format_value
 from fblsec.support.errors import InputError, StoreError
 from fblsec.support.passwords import scrub
 from fblsec.support.version import FORMAT_VERSION
-from fblsec.support.writing import atomic_copy, run_in_threads
+from fblsec.support.writing import atomic_copy, run_in_threads, write_json
 from fblsec.tracking.background import write_soon
 from fblsec.tracking.liveness import heartbeat, sending_heartbeats
 from fblsec.tracking.provenance import digest
@@ -66,12 +66,16 @@ class RunWriter:
     def start(
         cls, store: Store, name: str, tags: Mapping[str, str], params: Mapping[str, Any]
     ) -> "RunWriter":
-        """Create a run that is marked as running, and return its writer."""
+        """Create a run that is marked as running, and return its writer.
+
+        If a value is too long for MLflow, the run gets a `run.json` at once, which has it whole.
+        """
+        params = {key: format_value(value) for key, value in params.items()}
         param_texts = {}
         renamed_keys = {}
-        for key, value in params.items():
+        for key, text in params.items():
             stored_name = param_name(key)
-            param_texts[stored_name] = format_value(value)
+            param_texts[stored_name] = text
             if stored_name != key:
                 renamed_keys[stored_name] = key
 
@@ -81,7 +85,12 @@ class RunWriter:
         run_id = _create_run(
             store, name[:_MAX_RUN_NAME_LENGTH], _truncated(all_tags), _truncated(param_texts)
         )
-        return cls(store, run_id)
+        writer = cls(store, run_id)
+        if any(map(may_be_cut, [*tags.values(), *params.values()])):
+            with tempfile.TemporaryDirectory() as folder:
+                write_json(Path(folder, RECORD), {"name": name, "tags": tags, "params": params})
+                writer.attach([Path(folder, RECORD)])
+        return writer
 
     @classmethod
     def reopen(cls, store: Store, run_id: str, top_level: bool) -> "RunWriter":
@@ -102,7 +111,7 @@ class RunWriter:
     def working(self) -> Iterator[None]:
         """Send heartbeats during the `with` block. If it raises, end the run with the cause."""
         try:
-            with sending_heartbeats(lambda latest: self.tag({HEARTBEAT: latest})):
+            with sending_heartbeats(self._send_heartbeat):
                 yield
         except BaseException as error:
             # If this fails too, on a full disk for example, the next command marks the run.
@@ -112,6 +121,11 @@ class RunWriter:
                 else:
                     self.end("FAILED", cause_of(error))
             raise
+
+    def _send_heartbeat(self, latest: str) -> None:
+        """Store a heartbeat. No job waits for it, so it also finds out if a server is back."""
+        self.store.client.set_tag(self.run_id, HEARTBEAT, latest)
+        self.store.unanswered = ""
 
     def tag(self, tags: Mapping[str, str]) -> None:
         """Set tags on the run. A value that is too long for MLflow is cut."""
@@ -224,6 +238,11 @@ def params_of(run: Run) -> dict[str, str]:
     """Return a run's parameters under their config keys. This reverses `param_name`."""
     renamed_keys = json.loads(run.data.tags.get(PARAM_NAMES, "{}"))
     return {renamed_keys.get(name, name): value for name, value in run.data.params.items()}
+
+
+def may_be_cut(text: str) -> bool:
+    """Return whether the value of a parameter or a tag reaches the length that MLflow accepts."""
+    return len(text) >= _MAX_VALUE_LENGTH
 
 
 def summary_tags(summary: Mapping[str, Any]) -> dict[str, str]:

@@ -23,7 +23,7 @@ from alembic.runtime.migration import MigrationContext
 
 from fblsec.support.errors import StoreError
 from fblsec.support.file_identity import FileStamp, file_stamp
-from fblsec.tracking.databases import closing_engines, sqlite_file, sqlite_url
+from fblsec.tracking.databases import closing_engines, refuse_database_of, sqlite_file, sqlite_url
 from fblsec.tracking.mlflow_internals import schema_revisions
 
 _BUSY_TIMEOUT_SECONDS = 120
@@ -61,6 +61,7 @@ def schema_state(url: str, name: str) -> Literal["empty", "older", "current"]:
         return "current"
     version = metadata.version("mlflow")
     if revision not in earlier:
+        refuse_database_of("Optuna", url, name)
         raise StoreError(
             f"{name} needs a newer MLflow than the installed {version}, or is not MLflow's "
             "database; it is unchanged. Run: pip install --upgrade mlflow"

@@ -7,7 +7,7 @@ the runs in `artifacts/`, and its format version in `store.json`. A URL can repl
 import json
 import tempfile
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -23,6 +23,7 @@ from fblsec.support.pinning import current_pins
 from fblsec.support.version import FORMAT_VERSION, require_known_format
 from fblsec.support.writing import write_json
 from fblsec.tracking.databases import (
+    NoAnswerError,
     checked_connection_url,
     ensure_sqlite,
     is_server,
@@ -50,6 +51,7 @@ class Store:
         client: MLflow's client for that URL.
         copy: the temporary database that `url` names, if it is read in place of the store's own.
         experiment_id: MLflow's id of the project.
+        unanswered: the message of a request that timed out. While it is set, none is sent.
     """
 
     client: MlflowClient
@@ -67,6 +69,7 @@ class Store:
         self._default_database = self.folder / "mlflow.db"
         self._artifact_root = self.folder / "artifacts"
         self.copy: DatabaseCopy | None = None
+        self.unanswered = ""
         if not create:
             self._require_existing_database()
         with self.errors():
@@ -81,9 +84,21 @@ class Store:
             else:
                 self._open_for_reading()
 
-    def errors(self) -> AbstractContextManager[None]:
-        """Return a context that turns any library error into a `StoreError` naming this store."""
-        return store_errors(f"cannot use the store {self.location.mlflow or self.location.folder}")
+    @contextmanager
+    def errors(self) -> Iterator[None]:
+        """Turn any library error into a `StoreError` that names this store.
+
+        After a timeout, the same error is raised at once, so that no later job waits again.
+        """
+        if self.unanswered:
+            raise NoAnswerError(self.unanswered)
+        name = self.location.mlflow or self.location.folder
+        try:
+            with store_errors(f"cannot use the store {name}"):
+                yield
+        except NoAnswerError as error:
+            self.unanswered = str(error)
+            raise
 
     def lock(self, name: str = "store") -> FileLock:
         """Return a lock file in the store's folder, which only one process can hold at a time."""
@@ -356,7 +371,7 @@ def _store_folder_is_gone(artifact_uri: str) -> bool:
 
 
 # The store that the current command has opened, by location, working folder and command id.
-_open_stores: dict[tuple[Location, Path, str], Store] = {}
+_open_stores: dict[tuple[Location, Path, str], Store | NoAnswerError] = {}
 
 
 def open_store(location: Location) -> Store:
@@ -366,5 +381,11 @@ def open_store(location: Location) -> Store:
     key = (location, Path.cwd(), command_id)
     if key not in _open_stores:
         _open_stores.clear()  # this releases the connections of earlier commands
-        _open_stores[key] = Store(location)
-    return _open_stores[key]
+        try:
+            _open_stores[key] = Store(location)
+        except NoAnswerError as error:  # the later jobs of this process must not wait again
+            _open_stores[key] = error
+    store = _open_stores[key]
+    if isinstance(store, NoAnswerError):
+        raise store
+    return store

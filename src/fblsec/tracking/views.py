@@ -30,7 +30,7 @@ from fblsec.results.table import swept_keys
 from fblsec.support.errors import InputError, StoreError
 from fblsec.support.keys import Role
 from fblsec.tracking.reading import settings_of, sweep_jobs_and_runs
-from fblsec.tracking.run_writer import RunWriter, param_name, params_of
+from fblsec.tracking.run_writer import RunWriter, may_be_cut, param_name, params_of
 from fblsec.tracking.store import Store
 from fblsec.tracking.sweeps import SweepJob, linked_runs, view_row_tag
 from fblsec.tracking.tags import (
@@ -208,7 +208,7 @@ def _save_project_view(store: Store) -> None:
     """
     where = f"tags.`{KIND}` != 'trial'"
     runs = store.find(where, limit=_RUNS_ON_FIRST_PAGE)
-    settings = [settings_of(params_of(run)) for run in runs if _has_job_settings(run)]
+    settings = [_settings_of_run(run) for run in runs if _has_job_settings(run)]
     swept_by_sweep = [
         sweep.data.tags.get(SWEPT_PARAMS, "").splitlines()
         for sweep in _latest_sweeps(store, _SWEEPS_IN_PROJECT_VIEW)
@@ -243,6 +243,11 @@ def _save_view(store: Store, key: str, view: View, unix_time_ms: int) -> None:
 def _settings_of(jobs: Sequence[SweepJob]) -> list[JobSettings]:
     """Return the typed settings of each job of a sweep."""
     return [settings_of(job.params) for job in jobs]
+
+
+def _settings_of_run(run: Run) -> JobSettings:
+    """Return a run's settings without the long lists that MLflow has cut. No view needs those."""
+    return settings_of({key: text for key, text in params_of(run).items() if not may_be_cut(text)})
 
 
 def _values_of(job: SweepJob, keys: Sequence[str]) -> tuple[str | None, ...]:

@@ -132,6 +132,10 @@ def sweep(context: Any, master: DictConfig, arguments: list[str]) -> None:
 
     config = jobs[0].config  # for the settings that apply to the whole sweep
     store = open_store(config.location)
+    if any(job.config.search for job in jobs):
+        from fblsec.tracking.shared_study import open_storage  # importing Optuna is slow
+
+        open_storage(store)  # a database that no search can use is reported once
     folder = _prepare_output_folder(master, jobs)
     name = _sweep_name(config, master, entries)
     file_variables = variables_that_select_files(master.hydra)
@@ -151,8 +155,10 @@ def sweep(context: Any, master: DictConfig, arguments: list[str]) -> None:
         threads=_divide_cores(master.hydra.launcher, len(jobs)),
     )
     outcomes = []
+    store_errors: list[StoreError] = []
     with sweep_run.working():
-        introduce_sweep(sweep_run, entries)
+        with _collecting(store_errors):
+            introduce_sweep(sweep_run, entries)
         try:
             with writing_in_background(store, _has_many_quick_runs(master, jobs)) as failures:
                 for number, returned in enumerate(_launch(context, composer, master, task, jobs)):
@@ -165,16 +171,38 @@ def sweep(context: Any, master: DictConfig, arguments: list[str]) -> None:
             ) from None
         finally:
             forget_shared_work()
-        summarise_sweep(sweep_run)
+        with _collecting(store_errors):
+            summarise_sweep(sweep_run)
     for number, outcome in enumerate(outcomes):
         if outcome.run_id in failures:
             outcomes[number] = replace(outcome, status="unlogged", cause=failures[outcome.run_id])
     invocation.outcomes = outcomes
     warn_of_unrepeatable_channels([job.config for job in jobs if not job.error])
-    _end_sweep_run(sweep_run, outcomes)
+    with _collecting(store_errors):
+        _end_sweep_run(sweep_run, outcomes)
+    if store_errors and all(outcome.status != "unlogged" for outcome in outcomes):
+        say(f"warning: the sweep's own run in MLflow is incomplete: {store_errors[0]}")
     if not invocation.quiet:
         warn_of_ineffective_swept_keys([job.overrides for job in jobs], outcomes)
-    print_closing_output(outcomes, config.location, folder, invocation.quiet)
+    print_closing_output(_with_one_store_error(outcomes), config.location, folder, invocation.quiet)
+
+
+@contextlib.contextmanager
+def _collecting(errors: list[StoreError]) -> Iterator[None]:
+    """Append an error of the store to a list, in place of raising it."""
+    try:
+        yield
+    except StoreError as error:
+        errors.append(error)
+
+
+def _with_one_store_error(outcomes: list[Outcome]) -> list[Outcome]:
+    """Return the outcomes with a cause only for the first job that the store could not take."""
+    unlogged = [number for number, outcome in enumerate(outcomes) if outcome.status == "unlogged"]
+    shown = list(outcomes)
+    for number in unlogged[1:]:
+        shown[number] = replace(outcomes[number], cause="")
+    return shown
 
 
 def _read_grid(master: DictConfig) -> tuple[Grid, dict[str, str]]:
@@ -285,13 +313,10 @@ def _to_outcome(returned: JobReturn, name: str, folder: Path) -> Outcome:
 
 
 def _end_sweep_run(sweep_run: RunWriter, outcomes: list[Outcome]) -> None:
-    """Log how many jobs finished, and end the sweep's run. An error of the store only warns."""
+    """Log how many jobs finished, and end the sweep's run."""
     failed = sum(not outcome.in_store for outcome in outcomes)
-    try:
-        sweep_run.log({"jobs_finished": len(outcomes) - failed, "jobs_failed": failed})
-        if failed:
-            sweep_run.end("FAILED", f"{failed} of {len(outcomes)} jobs did not finish")
-        else:
-            sweep_run.end("FINISHED", "")
-    except StoreError as error:
-        say(f"warning: the sweep's own run could not be closed: {error}")
+    sweep_run.log({"jobs_finished": len(outcomes) - failed, "jobs_failed": failed})
+    if failed:
+        sweep_run.end("FAILED", f"{failed} of {len(outcomes)} jobs did not finish")
+    else:
+        sweep_run.end("FINISHED", "")
