@@ -193,6 +193,7 @@ class _CompleteFiles:
     job: JobResult
 
     def table(self, name: str) -> pd.DataFrame:
+        """Return a CSV file, with the promised objective or the name of the gaps' reference."""
         table = self.files.table(name)
         if name == DRAWS and _lacks_promised_objective(self.job):
             rates = self.files.arrays("promised_rates")["promised_rates"]
@@ -203,15 +204,18 @@ class _CompleteFiles:
         return table
 
     def summary(self) -> dict[str, Any]:
+        """Return `summary.json`, with the algorithm to which a search's gaps are measured."""
         summary = self.files.summary()
         if f"mean_{GAP}" in summary:
             return {BEST_KNOWN_ALGORITHM: _FIRST_BEST_KNOWN_ALGORITHM} | summary
         return summary
 
     def sources(self) -> dict[str, Any] | None:
+        """Return `sources.json`, or None if the job has none."""
         return self.files.sources()
 
     def arrays(self, *names: str) -> dict[str, np.ndarray]:
+        """Return those of the named arrays that `solution.npz` holds, or that follow from it."""
         arrays = self.files.arrays(*names)
         if "in_outage" in names and "in_outage" not in arrays and PROMISED_RATE in self.job.metrics:
             # The two rates of a code were not kept, so only their difference can be compared.
@@ -222,4 +226,5 @@ class _CompleteFiles:
         return arrays
 
     def one_draw(self, draw: int, *names: str) -> list[np.ndarray]:
+        """Return one draw of each named array of `solution.npz`."""
         return self.files.one_draw(draw, *names)
