@@ -18,7 +18,13 @@ from optuna.trial import FrozenTrial, Trial, TrialState
 
 from fblsec.support.version import FORMAT_VERSION, require_known_format
 from fblsec.tracking import optuna_internals as internals
-from fblsec.tracking.databases import checked_connection_url, ensure_sqlite, is_server, store_errors
+from fblsec.tracking.databases import (
+    checked_connection_url,
+    ensure_sqlite,
+    is_server,
+    refuse_database_of,
+    store_errors,
+)
 from fblsec.tracking.liveness import has_died, heartbeat, sending_heartbeats
 from fblsec.tracking.provenance import digest
 from fblsec.tracking.store import Store
@@ -42,7 +48,7 @@ BEST_SETTING = "best"  # a sentence on the best trial, if there is one objective
 
 
 # Each study has this attribute. The dashboard shows it on the page with the plot of importances.
-_IMPORTANCES_NOTE = "Trust importances.csv. fblsec ui plots it; a plain optuna-dashboard does not."
+_IMPORTANCES_NOTE = "Trust importances.csv. The dashboard plots another measure, PED-ANOVA."
 
 _SQLITE_TIMEOUT_SECONDS = 120
 _POLL_SECONDS = 0.3  # between two checks of the trials that other processes are running
@@ -59,9 +65,11 @@ def open_storage(store: Store) -> RDBStorage:
         if url is None:
             with store.lock():
                 file_url = ensure_sqlite(store.folder / "optuna.db", RDBStorage)
+            refuse_database_of("MLflow", file_url, f"{store.location.folder}/optuna.db")
             options = {"connect_args": {"timeout": _SQLITE_TIMEOUT_SECONDS}}
             return RDBStorage(file_url, engine_kwargs=options)
         connection_url = checked_connection_url(url)
+        refuse_database_of("MLflow", connection_url, url)
         with _database_lock(store, connection_url, "tables"):
             return RDBStorage(connection_url, engine_kwargs={"pool_pre_ping": True})
 
