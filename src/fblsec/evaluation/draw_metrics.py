@@ -74,14 +74,7 @@ def users_promised(solution: SolutionFields) -> IntArray | None:
 
 def users_in_outage(solution: SolutionFields) -> IntArray | None:
     """Count the users who were promised a positive rate and whose code fails."""
-    if solution.promised_rates is None:
-        return None
-    if solution.in_outage is not None:
-        return solution.in_outage.sum(axis=1)
-    # Older releases did not keep the two rates of a code, so only their difference is compared.
-    has_promise = solution.promised_rates > RATE_TOLERANCE
-    below_promise = solution.secrecy_rates < solution.promised_rates - RATE_TOLERANCE
-    return (has_promise & below_promise).sum(axis=1)
+    return None if solution.in_outage is None else solution.in_outage.sum(axis=1)
 
 
 def over_users(values: RealArray | BoolArray | None) -> RealArray | None:

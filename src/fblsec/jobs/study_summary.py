@@ -36,7 +36,6 @@ from fblsec.support.errors import InputError, StoreError
 from fblsec.support.writing import write_json
 from fblsec.tracking.run_writer import CurvePoint, RunWriter, summary_tags
 from fblsec.tracking.shared_study import (
-    BEST_SETTING,
     SEARCHED_VALUES,
     SharedStudy,
     counts_towards_total,
@@ -114,8 +113,6 @@ def summarise_study(
     with study.errors(), study.lock():  # jobs on several machines may finish the same study
         _log_metrics(parent, summary, progress_curve)
         parent.attach(files)
-        if "best_setting" in summary:
-            study.study.set_user_attr(BEST_SETTING, _describe_best(summary, objectives, table))
     return summary
 
 
@@ -208,16 +205,6 @@ def _chosen_trial_summary(
         for key, value in front_values[index].items()
     )
     return summary
-
-
-def _describe_best(summary: Mapping[str, Any], objectives: Objectives, trials: pd.DataFrame) -> str:
-    """Return a sentence with the best trial's setting and its value."""
-    (objective,) = objectives
-    value = trials.set_index("trial").at[summary["best_trial"], objective]
-    return (
-        f"Best of {summary['trials']} trials: {summary['best_setting']}, "
-        f"with {objective} {value:.4g} (trial {summary['best_trial']})."
-    )
 
 
 def _write_files(

@@ -44,7 +44,6 @@ _POSITION = "fblsec.turn"  # see `SharedStudy.claim_trial`
 
 # The names of a study's user attributes.
 ALL_RUN_IDS = "mlflow_run_ids"  # its runs in all projects, once it has two or more
-BEST_SETTING = "best"  # a sentence on the best trial, if there is one objective
 
 
 # Each study has this attribute. The dashboard shows it on the page with the plot of importances.
