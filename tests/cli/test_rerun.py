@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -14,6 +15,10 @@ from PIL import Image
 import fblsec
 from fblsec.cli.commands.ui import free_port
 from fblsec.reporting.rerun import user_files
+from fblsec.reporting.rerun.command import stored_arguments
+from fblsec.reporting.rerun.relocation import Relocation
+from fblsec.support.shell import shell_line
+from fblsec.tracking import sources
 from tests.latex import assert_fits_ieee
 from tests.problems import channels
 from tests.releases.stores import unpack_store
@@ -193,6 +198,73 @@ def test_files_are_copied_byte_for_byte_and_listed(place, tmp_path_factory):
     again = repeat_elsewhere(place.folder / "out", tmp_path_factory)
     assert (again / "results.csv").read_text() == Path("out/results.csv").read_text()
     assert (again / "rerun/outside/1/model.pt").is_file()
+
+
+def test_a_sweep_with_a_failed_job_is_repeated_with_its_report(keyed, tmp_path_factory):
+    assert keyed.call(*RUN_KEYED, "-m", "algorithm.options.fail=true,false").code == 1
+    keyed.ok("report", "--with-files", "--out", "out")
+    again = repeat_elsewhere(keyed.folder / "out", tmp_path_factory)
+    assert (again / "results.csv").read_text() == Path("out/results.csv").read_text()
+
+
+def test_a_local_version_is_required_as_a_package_index_has_it(place, monkeypatch):
+    place.write("site-packages/tensors.py", "")
+    metadata = "site-packages/tensors-2.13.0+cpu.dist-info"
+    place.write(f"{metadata}/METADATA", "Name: tensors\nVersion: 2.13.0+cpu\n")
+    place.write(f"{metadata}/top_level.txt", "tensors\n")
+    monkeypatch.syspath_prepend(place.folder / "site-packages")
+    monkeypatch.setattr(sources, "_distributions", sources._distributions.__wrapped__)
+    place.write("keyed.py", f"import tensors\n{KEYED}")
+    place.ok("run", "algorithm=custom", "algorithm.function=keyed.py:precode", "draws=2")
+    place.ok("report", "--out", "out")
+    assert "tensors==2.13.0" in Path("out/rerun/requirements.txt").read_text().split()
+
+
+@pytest.mark.parametrize("platform", ["win32", "linux"])
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        [r"channel.path=C:\data\h.mat", r"x=\\server\share"],
+        [r"channel.path='C:\my data\h.mat'", "a=b c\\", r'say "hi\"', r"t=$\alpha$", "it's", ""],
+    ],
+)
+def test_a_stored_command_is_read_as_its_system_wrote_it(monkeypatch, platform, arguments):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "platform", platform)
+        command = shell_line(["fblsec", "run", *arguments])
+    assert stored_arguments(command) == arguments
+
+
+def test_a_job_that_ran_on_windows_is_repeated_here(own_files, tmp_path_factory):
+    place = own_files
+    Path("data").mkdir()
+    channels(6, 4, 2, 2).save("data/h.npz")
+    place.ok("run", *OWN[2:4], "algorithm=mine", "channel=file", "channel.path=data/h.npz")
+    (run,) = place.runs("run")
+    command = r"fblsec run --config-dir C:\work\my algorithm=mine channel=file"
+    place.client().set_tag(run.info.run_id, "fblsec.command", rf"{command} channel.path=data\h.npz")
+    (stored,) = Path("mlruns").rglob("sources.json")
+    on_windows = re.sub(
+        rf'{re.escape(str(place.folder))}([^"]*)',
+        lambda path: f"C:/work{path[1]}".replace("/", r"\\"),
+        stored.read_text(),
+    )
+    stored.write_text(on_windows)
+    place.ok("report", "--with-files", "--out", "out")
+    shutil.copytree("data", "out/rerun/data")
+    again = repeat_elsewhere(place.folder / "out", tmp_path_factory)
+    assert (again / "results.csv").read_text() == Path("out/results.csv").read_text()
+
+
+def test_windows_paths_get_slashes_and_other_texts_keep_their_backslashes():
+    relocation = Relocation(r"C:\work", [r"C:\work\my", r"D:\big data"])
+    assert relocation.new_path(r"D:\big data\h.mat") == "outside/1/h.mat"
+    texts = {
+        r"a=my\own.py:precode,C:\work\my\b.py:f": "a=my/own.py:precode,my/b.py:f",
+        r"a='D:\big data\h.mat'": "a='outside/1/h.mat'",
+        r"report.title=$\alpha$": r"report.title=$\alpha$",
+    }
+    assert {text: relocation.rewrite(text) for text in texts} == texts
 
 
 def test_a_data_file_that_is_large_or_has_changed_is_only_listed(keyed, monkeypatch):

@@ -1,10 +1,11 @@
 """Turn a stored command into one that runs on any machine, in a new store."""
 
-import os
+import re
 import shlex
 from collections.abc import Sequence
 from itertools import pairwise
 
+from fblsec.reporting.rerun.relocation import path_functions
 from fblsec.results.job_settings import JobSettings
 from fblsec.support.keys import Role
 from fblsec.support.settings import is_under
@@ -13,6 +14,8 @@ from fblsec.workflows.key_catalogue import has_role
 _CONFIG_FOLDER_FLAGS = ("--config-dir", "-cd")
 # These say where and how jobs are started, and change no result.
 _LAUNCH_KEYS = ("project", "hydra/launcher", "hydra.launcher", "hydra.run", "hydra.sweep")
+# A word as `shell_line` writes it on Windows: plain, or in double quotes.
+_WINDOWS_WORD = r'''[^\s'"]+|"(?:\\.|[^"\\])*"'''
 _LOCAL_STORE = {
     "store": "mlruns",
     "databases.mlflow": "null",
@@ -23,7 +26,7 @@ _LOCAL_STORE = {
 
 def stored_arguments(command: str) -> list[str]:
     """Return the arguments of a stored command, without the program that it begins with."""
-    words = shlex.split(command)
+    words = _split(command)
     first = next(index for index, word in enumerate(words) if word.endswith(("run", ".py")))
     arguments = []
     for word in words[first + 1 :]:
@@ -31,10 +34,24 @@ def stored_arguments(command: str) -> list[str]:
     return arguments
 
 
+def _split(command: str) -> list[str]:
+    """Undo `shell_line`. The command may have been stored on another system than this one."""
+    words = re.findall(_WINDOWS_WORD, command)
+    if " ".join(words) != command:
+        return shlex.split(command)
+    return [_unquote_for_windows(word) if word.startswith('"') else word for word in words]
+
+
+def _unquote_for_windows(word: str) -> str:
+    """Remove the double quotes around a word. Backslashes are doubled only before a quote."""
+    return re.sub(r'(\\+)\1(?=\\?"|$)', r"\1", word[1:-1]).replace(r"\"", '"')
+
+
 def config_folders(arguments: Sequence[str], launch_folder: str) -> list[str]:
     """Return the absolute paths of the folders that `--config-dir` names."""
+    paths = path_functions(launch_folder)
     return [
-        os.path.normpath(os.path.join(launch_folder, os.path.expanduser(value)))
+        paths.normpath(paths.join(launch_folder, paths.expanduser(value)))
         for flag, value in pairwise(arguments)
         if flag in _CONFIG_FOLDER_FLAGS
     ]

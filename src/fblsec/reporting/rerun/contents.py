@@ -1,6 +1,5 @@
 """Decide what the folder `rerun/` holds: the commands, the user's files, and what is missing."""
 
-import os
 import re
 import shlex
 from collections.abc import Sequence
@@ -8,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from fblsec.reporting.rerun.command import config_folders, portable_arguments, stored_arguments
-from fblsec.reporting.rerun.relocation import Relocation
+from fblsec.reporting.rerun.relocation import Relocation, path_functions
 from fblsec.reporting.rerun.user_files import Sources, UserFile, read_originals
 from fblsec.reporting.withheld_options import WithheldOptions
 from fblsec.results.table import ResultsTable
@@ -118,7 +117,11 @@ def _add_source(contents: Contents, source: ResultsTable, part: str) -> None:
         for folder in map(relocation.new_path, config_paths):
             if not any(name.startswith(Path(part, folder).as_posix()) for name in contents.files):
                 line = f"mkdir -p {shlex.quote(folder)} && {line}"
-        contents.commands.append(f"(mkdir -p {part} && cd {part} && {line})" if part else line)
+        if part:
+            line = f"(mkdir -p {part} && cd {part} && {line})"
+        if any(job.status != "finished" for job in source.jobs):
+            line += " || [ $? -eq 1 ]  # the report is written even if a job fails again"
+        contents.commands.append(line)
 
 
 def _add_files(
@@ -138,7 +141,8 @@ def _add_files(
             )
         else:
             real_files.append(file)
-    folders = [os.path.dirname(file.original) for file in real_files]
+    paths = path_functions(sources.launch_folder)
+    folders = [paths.dirname(file.original) for file in real_files]
     relocation = Relocation(sources.launch_folder, [*folders, *config_paths])
     for file in real_files:
         contents.files[Path(part, relocation.new_path(file.original)).as_posix()] = file

@@ -79,7 +79,8 @@ def _requirements(results: ResultsTable, contents: Contents) -> str:
         if key not in ("version.fblsec", "version.python")
     }
     libraries |= contents.libraries
-    return _lines([f"{name}=={version}" for name, version in libraries.items()])
+    # A package index has no local versions, such as the "+cpu" of "2.13.0+cpu".
+    return _lines([f"{name}=={version.partition('+')[0]}" for name, version in libraries.items()])
 
 
 def _hash_files(contents: Contents) -> dict[str, str]:
