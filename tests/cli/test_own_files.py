@@ -34,13 +34,12 @@ def headline(summary):
     [
         SYSTEM.encode("utf-8-sig"),
         SYSTEM.encode("utf-16"),
-        SYSTEM.encode("utf-16-be"),
         SYSTEM.encode("cp1252"),
         SYSTEM.replace("\n", "\r\n").encode(),
         f"\n# My settings\n\n{SYSTEM}\n\n".encode(),
         f"---\n{SYSTEM}".encode(),
     ],
-    ids=["bom", "utf-16", "utf-16 with no mark", "cp1252", "crlf", "title", "document mark"],
+    ids=["bom", "utf-16", "cp1252", "crlf", "title", "document mark"],
 )
 def test_yaml_is_read_in_every_common_encoding_and_layout(place, saved):
     place.write("my/system/mine.yaml", "").write_bytes(saved)
@@ -57,6 +56,7 @@ def test_yaml_is_read_in_every_common_encoding_and_layout(place, saved):
         ),
         (b"name: file\npath: [a\nb: 1", "mine.yaml, line 3: not valid YAML"),
         (b"name: file\nname: file", "mine.yaml, line 2: not valid YAML: found duplicate key"),
+        ("name: file".encode("utf-16-be"), "save it as UTF-8"),
         (b"- 1", "holds a list"),
         (b"name: one_ring\nspread_deg: 7,5", "channel.spread_deg: got '7,5'; allowed: a number"),
     ],

@@ -1,6 +1,7 @@
 """Tell Hydra where to find config files, and how to read them."""
 
 import copy
+import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -134,7 +135,7 @@ class FileConfigSource(FileSource):
             if candidate in self._files.replaced:
                 continue
             for path in map(candidate.with_suffix, _YAML_SUFFIXES):
-                if path in self._files.loaded or path.is_file():
+                if path in self._files.loaded or os.path.isfile(path):  # False for a too long name
                     return path
         return None
 
