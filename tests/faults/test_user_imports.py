@@ -1,6 +1,7 @@
-"""The code that runs is the user's current code, with the modules that lie next to it."""
+"""The code that runs is the user's current code, under its real name, or else it is refused."""
 
 import importlib
+import os
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 import fblsec
+from tests.workplace import finish
 
 # Each precoder scales one beam, so the power that it uses tells which module gave the share.
 PRECODER = """
@@ -60,40 +62,110 @@ def power_used(reference):
     return round(solution.summary()["power_used"], 9)
 
 
+@pytest.fixture(params=[False, True], ids=["source", "bytecode"])
+def _bytecode(request, monkeypatch):
+    """Run a test without and with Python's cache of bytecode."""
+    monkeypatch.setattr(sys, "dont_write_bytecode", not request.param)
+
+
+@pytest.mark.usefixtures("_bytecode")
 @pytest.mark.parametrize("how", IMPORTS)
-def test_each_file_gets_the_modules_next_to_it_and_their_edits(tmp_path, how):
+def test_a_file_gets_the_modules_next_to_it_and_their_edits(tmp_path, how):
+    write_precoder(tmp_path / "a", 0.25, how)
+    assert power_used("a/mine.py:precode") == 0.25
+    helper = tmp_path / "a" / IMPORTS[how][0]
+    before = helper.stat()
+    write(helper, "SHARE = 0.75\n")
+    os.utime(helper, ns=(before.st_atime_ns, before.st_mtime_ns))  # as within the same second
+    assert power_used("a/mine.py:precode") == 0.75
+
+
+@pytest.mark.parametrize("how", IMPORTS)
+def test_two_helpers_of_one_name_are_refused(tmp_path, how):
     write_precoder(tmp_path / "a", 0.25, how)
     write_precoder(tmp_path / "b", 0.5, how)
-    path = sys.path[:]
-    assert [power_used(f"{folder}/mine.py:precode") for folder in "aba"] == [0.25, 0.5, 0.25]
-    write(tmp_path / "a" / IMPORTS[how][0], "SHARE = 0.125\n")
-    assert power_used("a/mine.py:precode") == 0.125
-    assert sys.path == path
-    assert "shares" not in sys.modules
+    (tmp_path / "b/mine.py").rename(tmp_path / "b/other.py")
+    assert power_used("a/mine.py:precode") == 0.25
+    for _ in range(2):
+        with pytest.raises(fblsec.InputError, match=r"are both named shares.*rename one"):
+            power_used("b/other.py:precode")
+
+
+def test_another_working_folder_has_its_own_files(tmp_path, monkeypatch):
+    write_precoder(tmp_path / "a", 0.25)
+    write_precoder(tmp_path / "b", 0.5)
+    for folder, share in (("a", 0.25), ("b", 0.5), ("a", 0.25)):
+        monkeypatch.chdir(tmp_path / folder)
+        assert power_used("mine.py:precode") == share
+
+
+def test_a_file_is_preferred_to_one_of_its_name_in_the_working_folder(tmp_path):
+    write_precoder(tmp_path, 0.25)
+    write_precoder(tmp_path / "old", 0.5)
+    assert power_used("old/mine.py:precode") == 0.5
+    with pytest.raises(fblsec.InputError, match="are both named mine"):
+        power_used("mine.py:precode")
+
+
+@pytest.mark.parametrize("name", ["json", "colorsys", "time", "scipy"])
+def test_a_file_that_is_named_like_an_installed_module_is_refused(tmp_path, name):
+    write(tmp_path / f"a/{name}.py", PRECODER.format(top="", inside="", share=1))
+    write(tmp_path / "a/user.py", PRECODER.format(top="", inside=f"import {name}", share=1))
+    write(tmp_path / "a/mine.py", PRECODER.format(top="", inside="", share=0.5))
+    assert power_used("a/mine.py:precode") == 0.5
+    for file in (name, "user"):
+        with pytest.raises(fblsec.InputError, match=f"name of the installed module {name}"):
+            power_used(f"a/{file}.py:precode")
 
 
 def test_a_module_of_the_caller_neither_replaces_a_sibling_nor_is_replaced(tmp_path):
     write(tmp_path / "shares.py", "SHARE = 0.75\n")
     write_precoder(tmp_path / "a", 0.25, "inside")
     callers = importlib.import_module("shares")
-    assert power_used("a/mine.py:precode") == 0.25
+    with pytest.raises(fblsec.InputError, match="are both named shares"):
+        power_used("a/mine.py:precode")
     assert sys.modules["shares"] is callers
 
 
+@pytest.mark.usefixtures("_bytecode")
 @pytest.mark.parametrize("reference", ["mine:precode", "mine.py:precode"])
-def test_a_module_of_the_caller_is_used_until_its_file_is_edited(tmp_path, reference):
+def test_a_module_of_the_caller_must_be_reloaded_after_an_edit(tmp_path, reference):
     write_precoder(tmp_path, 0.25)
-    importlib.import_module("mine").shares.SHARE = 0.5
+    shares = importlib.import_module("mine").shares
+    shares.SHARE = 0.5
     assert power_used(reference) == 0.5
-    write(tmp_path / "shares.py", "SHARE = 0.125\n")
-    assert power_used(reference) == 0.125
+    write(tmp_path / "shares.py", "SHARE = 0.75\n")
+    with pytest.raises(fblsec.InputError, match=r"shares.py has changed.*importlib.reload"):
+        power_used(reference)
+    importlib.reload(shares)
+    assert power_used(reference) == 0.75
 
 
-def test_a_file_that_was_edited_before_the_first_call_is_read_again(tmp_path):
+def test_an_edit_of_a_function_before_the_first_call_is_noticed(tmp_path):
     write(tmp_path / "mine.py", PRECODER.format(top="", inside="", share=0.25))
     importlib.import_module("mine")
     write(tmp_path / "mine.py", PRECODER.format(top="", inside="", share=0.125))
-    assert power_used("mine:precode") == 0.125
+    with pytest.raises(fblsec.InputError, match=r"mine.py has changed"):
+        power_used("mine:precode")
+
+
+def test_an_edit_of_a_constant_before_the_first_call_is_noticed(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", False)
+    write_precoder(tmp_path, 0.25)
+    importlib.import_module("mine")
+    write(tmp_path / "shares.py", "SHARE = 0.75\n")
+    with pytest.raises(fblsec.InputError, match=r"shares.py has changed"):
+        power_used("mine:precode")
+
+
+def test_a_helper_that_the_caller_has_imported_since_is_not_replaced(tmp_path):
+    write_precoder(tmp_path, 0.25)
+    write(tmp_path / "first.py", (tmp_path / "mine.py").read_text())
+    assert power_used("first.py:precode") == 0.25
+    importlib.import_module("mine")
+    write(tmp_path / "shares.py", "SHARE = 0.75\n")
+    with pytest.raises(fblsec.InputError, match=r"shares.py has changed"):
+        power_used("mine:precode")
 
 
 def test_files_in_two_folders_share_a_module_that_both_import(tmp_path):
@@ -108,40 +180,83 @@ def test_files_in_two_folders_share_a_module_that_both_import(tmp_path):
     assert solution.metrics["seen"].tolist() == [7, 7]
 
 
-def test_threads_never_see_the_modules_of_another_folder(tmp_path):
-    metric = """
-import time
-def share(solution, problem):
-    time.sleep(0.02)
-    import shares
-    return [shares.SHARE] * len(problem)
-"""
-    for folder, share in zip("ab", (1, 2), strict=True):
-        write(tmp_path / folder / "shares.py", f"SHARE = {share}\n")
-        write(tmp_path / folder / "metric.py", metric)
-    metrics = {folder: f"{folder}/metric.py:share" for folder in "ab"}
-    channels = fblsec.Rayleigh().draw(256)
-    solution = fblsec.solve(channels, "mrt", metrics=metrics, threads=4)
-    assert (set(solution.metrics["a"]), set(solution.metrics["b"])) == ({1}, {2})
+def test_each_sweep_imports_anew_and_leaves_nothing_imported(place):
+    path = sys.path[:]
+    for folder, share in (("a", 0.25), ("b", 0.5), ("a", 0.75)):
+        write_precoder(place.folder / folder, share)
+        function = f"algorithm.function={folder}/mine.py:precode"
+        frame = fblsec.sweep("algorithm=custom", function, "draws=2")
+        np.testing.assert_allclose(frame["power_used"], share)
+    assert sys.path == path
+    assert not {"mine", "shares"} & sys.modules.keys()
 
 
-def test_precoders_a_channel_and_a_metric_from_four_folders_in_one_sweep(place):
-    write_precoder(place.folder / "a", 0.25)
-    write_precoder(place.folder / "b", 0.5, "inside")
-    place.write("c/shares.py", "GAIN = 1e-5")
-    model = """
-import fblsec, numpy as np, shares
-def flat(scene):
-    links = np.full((32, 4, scene.antennas), shares.GAIN, complex)
-    return fblsec.Channels(links, links / 2)
+@pytest.mark.parametrize("how", ["at the top", "inside", "added folder"])
+def test_no_job_of_a_sweep_runs_with_the_helper_of_another(place, how):
+    write_precoder(place.folder / "a", 0.25, how)
+    write_precoder(place.folder / "b", 0.5, how)
+    (place.folder / "b/mine.py").rename(place.folder / "b/other.py")
+    both = "algorithm.function=a/mine.py:precode,b/other.py:precode"
+    ended = place.call("run", "-m", "algorithm=custom", both, "draws=2", "seed=0,1")
+    assert ended.code != 0
+    assert "are both named shares" in ended.err
+    assert not place.runs("run", "FINISHED")
+
+
+POOLED = """
+import multiprocessing, pathlib
+import numpy as np
+from shares import SHARE
+
+def one_draw(h):
+    return SHARE**0.5 * h.T / np.linalg.norm(h)
+
+def precode(problem, method, edit=False):
+    if edit:
+        pathlib.Path("my/shares.py").write_text("SHARE = 1.0")
+    if method == "joblib":
+        from joblib import Parallel, delayed
+        return np.array(Parallel(2)(delayed(one_draw)(h) for h in problem.users))
+    with multiprocessing.get_context(method).Pool(2) as pool:
+        return np.array(pool.map(one_draw, problem.users))
 """
-    place.write("c/model.py", model)
-    place.write("d/shares.py", "VALUE = 3")
-    place.write("d/m.py", "import shares\ndef f(_, problem): return [shares.VALUE] * len(problem)")
-    precoders = ["algorithm=custom", "algorithm.function=a/mine.py:precode,b/mine.py:precode"]
-    others = ["channel=custom", "channel.function=c/model.py:flat", "metrics.v=d/m.py:f"]
-    frame = fblsec.sweep(*precoders, *others, "draws=4")
-    np.testing.assert_allclose(frame[["power_used", "v"]], [[0.25, 3], [0.5, 3]])
+RUN_POOLED = ["algorithm=custom", "algorithm.function=my/pooled.py:precode", "draws=4"]
+
+
+@pytest.fixture
+def pooled(place):
+    place.write("my/pooled.py", POOLED)
+    place.write("my/shares.py", "SHARE = 0.25")
+    return place
+
+
+@pytest.mark.parametrize(
+    "how",
+    [
+        "-m algorithm.options.method=joblib,spawn,null",
+        "-m algorithm.options.method=joblib,spawn,null hydra/launcher=joblib "
+        "hydra.launcher.n_jobs=2",
+        "algorithm.options.method=joblib search=paper search.trials=24 search.workers=2",
+    ],
+    ids=["serial", "launcher", "search"],
+)
+def test_a_precoder_may_use_a_process_pool(pooled, how):
+    ended = finish(pooled.start("run", *RUN_POOLED, *how.split()), seconds=200)
+    assert ended.code == 0, ended.err
+    assert "Traceback" not in ended.err
+    assert "a worker stopped" not in ended.err
+    assert set(fblsec.load_results()["status"]) == {"finished"}
+    for run in pooled.runs("run"):
+        assert run.data.metrics["power_used"] == pytest.approx(0.25)
+
+
+def test_the_workers_of_a_precoder_never_run_other_code_than_the_job(pooled):
+    job = [*RUN_POOLED, "algorithm.options.method=joblib"]
+    for share in (0.25, 0.5):
+        pooled.write("my/shares.py", f"SHARE = {share}")
+        np.testing.assert_allclose(fblsec.sweep(*job)["power_used"], share)
+    (failure,) = fblsec.sweep(*job, "algorithm.options.edit=true")["failure"]
+    assert "shares.py changed while this command ran" in failure
 
 
 def test_workers_run_what_the_caller_has_in_memory(place):

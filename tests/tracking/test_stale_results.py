@@ -138,17 +138,29 @@ def test_a_sweep_keeps_the_code_that_it_began_with(place, function):
     assert rates() == [MRT, MRT]
 
 
-def test_workers_that_start_later_get_the_same_code_and_config(place):
+@pytest.mark.parametrize("edit", ["", EDIT], ids=["config", "code"])
+def test_workers_that_start_later_get_the_same_config_and_refuse_edited_code(place, edit):
     place.write("front.py", "from learned import precode\n")
-    config = "name: mine\nfunction: front.py:precode\noptions: {tag: 0}\n"
-    place.write("my/algorithm/mine.yaml", config)
-    # The edits come as soon as the command has imported the module, before any worker starts.
-    spoil = "pathlib.Path('my/algorithm/mine.yaml').write_text('name: [')"
-    place.write("learned.py", f"{LEARNED}\n{EDIT}\n{spoil}\n")
+    place.write("my/algorithm/mine.yaml", "name: mine\nfunction: front.py:precode\n")
+    # The command calls the channel model to check it, just before the workers start.
+    model = f"""
+import pathlib, fblsec
+
+def model(scene):
+    {edit}
+    pathlib.Path("my/algorithm/mine.yaml").write_text("name: [")
+    return fblsec.OneRing().draw(32)
+"""
+    place.write("model.py", model)
     own = ["--config-dir", "my", "algorithm=mine", "algorithm.options.tag=0,1", "draws=8"]
+    own += ["channel=custom", "channel.function=model.py:model"]
     ended = place.process("run", "-m", *own, "hydra/launcher=joblib", "hydra.launcher.n_jobs=2")
-    assert ended.code == 0, ended.err
-    assert rates() == [RZF, RZF]
+    if edit:
+        assert "learned.py changed while this command ran" in ended.err
+        assert (ended.code, place.runs("run", "FINISHED")) == (1, [])
+    else:
+        assert ended.code == 0, ended.err
+        assert rates() == [RZF, RZF]
 
 
 def test_a_search_keeps_the_code_that_it_began_with(place):
@@ -171,13 +183,17 @@ def test_work_stops_if_a_file_is_replaced_under_it(place, name, how):
     assert not place.runs(status="FINISHED")
 
 
-def test_a_function_may_write_to_a_file_that_an_option_names(place):
-    place.write("calls.txt", "")
-    place.write("then.py", "print(tag, file=open('calls.txt', 'a'), flush=True)")
+@pytest.mark.parametrize(
+    ("before", "mode", "after"), [("x\n", "a", "x\n0\n1\n"), (None, "w", "1\n")]
+)
+def test_a_function_may_extend_or_create_a_file_that_an_option_names(place, before, mode, after):
+    if before:
+        place.write("calls.txt", before)
+    place.write("then.py", f"print(tag, file=open('calls.txt', '{mode}'), flush=True)")
     place.ok(
         "run", "-m", *USER_PRECODER, "algorithm.options.log=calls.txt", "algorithm.options.tag=0,1"
     )
-    assert Path("calls.txt").read_text() == "0\n1\n"
+    assert Path("calls.txt").read_text() == after
 
 
 def test_a_search_warns_if_a_file_that_nothing_names_changes(place):
@@ -190,15 +206,12 @@ def test_trials_of_an_edited_package_never_join_the_old_ones(place, monkeypatch)
     search = ["run", "draws=8", "algorithm=rzf", *SEARCH]
     for name in ("null", "s"):
         place.ok(*search, f"search.name={name}")
-    monkeypatch.setattr("fblsec.jobs.study_continuation.code_version", lambda: "harmless")
-    place.ok(*search, "search.trials=3")
-    assert len(place.runs("study")) == 2
 
     plain = linear.regularised_zero_forcing
     monkeypatch.setattr(linear, "regularised_zero_forcing", lambda links, _: plain(links, 400))
-    monkeypatch.setattr("fblsec.jobs.study_continuation.code_version", lambda: "edited")
+    monkeypatch.setattr("fblsec.jobs.study_identity.code_version", lambda: "edited")
     ended = place.call(*search, "search.name=s", "search.trials=4")
-    assert (ended.code, "fblsec has changed" in ended.err) == (2, True)
+    assert (ended.code, "another version of fblsec" in ended.err) == (2, True)
     place.ok(*search, "search.trials=4")
     at_caps = fblsec.load_results()[f"{RATE}_at_caps"]
     assert (len(at_caps), at_caps.nunique(), len(place.runs("study"))) == (4, 1, 3)

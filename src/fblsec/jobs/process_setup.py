@@ -13,6 +13,8 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
+from fblsec.support.process_state import end_joblib_workers
+
 _PARENT_CHECK_SECONDS = 0.2
 
 
@@ -46,24 +48,21 @@ def set_up_worker_process() -> None:
 
     parent = multiprocessing.parent_process()
     if parent:
+        # joblib sets a start method of its own, on which a user's process pool would fail.
+        if multiprocessing.get_start_method(allow_none=True) == "loky":
+            multiprocessing.set_start_method(None, force=True)
         collect_garbage_rarely()
         threading.Thread(target=exit_after, args=[psutil.Process(parent.pid)], daemon=True).start()
 
 
 @contextmanager
 def fresh_joblib_workers() -> Iterator[None]:
-    """Make joblib start new worker processes for the `with` block, and end them afterwards.
-
-    By default joblib keeps its workers for the next call. They would then still have the modules,
-    the working folder and the environment of their first call.
-    """
-    from joblib.externals.loky import get_reusable_executor
-
-    get_reusable_executor(reuse=True).shutdown()
+    """Make joblib start new worker processes for the `with` block, and end them afterwards."""
+    end_joblib_workers()
     try:
         yield
     finally:
-        get_reusable_executor(reuse=True).shutdown()
+        end_joblib_workers()
 
 
 def run_pickled_in_worker(pickled_function: bytes) -> None:

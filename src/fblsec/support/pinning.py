@@ -1,19 +1,17 @@
 """Make one command use one version of a user's code and files, however long it runs.
 
-To pin a file is to record its version when the command first uses it. Source code is small, so
-its content is kept and sent to the workers. For a data file only the hash is kept, and the work
-stops with an error if the hash changes.
+To pin a file is to record its version when the command first uses it. The content of source code
+and config files is kept, to be stored with the results. For a data file only the hash is kept, and
+the work stops with an error if the hash changes.
 """
 
 import hashlib
 import os
 import pickle
-import sys
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -30,28 +28,29 @@ class Pins:
         command: an id that is unique to the command.
         sources: the content of each source file, by absolute path.
         hashes: the SHA-256 of each data file, by absolute path.
+        option_sizes: the size of the file that each text option names, or None if it names none.
+            The key is a hash, because the text may be a secret.
         functions: the functions that are in the caller's memory: those of `__main__` by name, and
             those of the modules that it has imported by their references.
+        imported: the other functions, by their references. Each worker imports its own.
     """
 
     command: str = field(default_factory=lambda: uuid.uuid4().hex)
     sources: dict[str, bytes] = field(default_factory=dict)
     hashes: dict[str, str] = field(default_factory=dict)
+    option_sizes: dict[str, int | None] = field(default_factory=dict)
     functions: dict[str, Any] = field(default_factory=dict)
+    imported: dict[str, Any] = field(default_factory=dict)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __getstate__(self) -> dict[str, Any]:
         """Pickle the functions by value, because a worker cannot import the caller's `__main__`."""
-        functions = pickle_with_user_modules(self.functions)
-        return _unpickle_pins, (self.command, self.sources, self.hashes, functions)
+        return vars(self) | {"functions": pickle_with_user_modules(self.functions), "imported": {}}
 
-
-def _unpickle_pins(command: str, sources: dict, hashes: dict, functions: bytes) -> Pins:
-    """Rebuild the pins in a worker process."""
-    return Pins(command, sources, hashes, pickle.loads(functions))
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, functions=pickle.loads(state["functions"]))
 
 
 _pins_stack: list[Pins] = []
-_written_by_this_process: set[str] = set()
 
 
 def current_pins() -> Pins | None:
@@ -94,44 +93,47 @@ def pinned_hash(path: str) -> str:
     return pins.hashes[absolute_path]
 
 
+def is_input_of_option(text: str) -> bool:
+    """Return whether a text option named an existing file when the command first saw it."""
+    size = os.path.getsize(text) if os.path.isfile(text) else None
+    return _current_or_empty_pins().option_sizes.setdefault(_option_key(text), size) is not None
+
+
 def require_unchanged(paths: Iterable[str]) -> None:
     """Pin the files that are new to the command, and raise an error if any other has changed.
 
-    A source file may change, because its pinned content is used. So may a file that this process
-    has written (see `track_written_files`).
+    A source file is checked when it is imported, and not here. A file that an option names may grow
+    at its end, as a log does.
     """
     sources = _current_or_empty_pins().sources
     for path in paths:
         first_hash = pinned_hash(path)
-        absolute_path = os.path.abspath(path)
-        if absolute_path in sources or absolute_path in _written_by_this_process:
+        if os.path.abspath(path) in sources:
             continue
-        if file_sha256(Path(path)) != first_hash:
-            raise InputChangedError(
-                f"{path} changed while this command ran, so the results would mix two versions "
-                "of it; run the command again"
-            )
+        if file_sha256(Path(path)) != first_hash and not _has_only_grown(path):
+            raise changed_file_error(path)
 
 
-@cache
-def track_written_files() -> None:
-    """Start recording which pinned files this process writes, such as a user function's log.
+def changed_file_error(path: str) -> InputChangedError:
+    """Return the error for a file that has changed since the command pinned it."""
+    return InputChangedError(
+        f"{path} changed while this command ran, so the results would mix two versions of it; "
+        "run the command again"
+    )
 
-    `require_unchanged` allows those files to change. Only the first call has an effect.
-    """
-    sys.addaudithook(_record_write)
+
+def _has_only_grown(path: str) -> bool:
+    """Return whether an option names this file, and it still begins with its pinned content."""
+    size = _current_or_empty_pins().option_sizes.get(_option_key(path))
+    if size is None:
+        return False
+    with open(path, "rb") as file:
+        return hashlib.sha256(file.read(size)).hexdigest() == pinned_hash(path)
 
 
-def _record_write(event: str, arguments: tuple[Any, ...]) -> None:
-    """Record a pinned file that is opened for writing. Python calls this for each audit event."""
-    if event != "open":
-        return
-    path, _mode, flags = arguments[:3]
-    if flags & (os.O_WRONLY | os.O_RDWR) and isinstance(path, str | os.PathLike):
-        absolute_path = os.path.abspath(path)
-        pins = current_pins()
-        if pins and absolute_path in pins.hashes:
-            _written_by_this_process.add(absolute_path)
+def _option_key(text: str) -> str:
+    """Return the key of a text option in `Pins.option_sizes`."""
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()
 
 
 def _current_or_empty_pins() -> Pins:

@@ -2,7 +2,6 @@
 
 import copy
 import inspect
-import os
 import threading
 from collections.abc import Callable, Iterator
 from typing import Annotated, Any, ClassVar
@@ -11,8 +10,8 @@ from pydantic import Field
 
 from fblsec.support.environment_texts import with_real_texts
 from fblsec.support.errors import InputError
-from fblsec.support.import_scopes import IMPORT_LOCK
 from fblsec.support.keys import KeySpec
+from fblsec.support.pinning import is_input_of_option
 from fblsec.support.settings import Settings
 from fblsec.support.user_code import UserFunction, find_function, pin_main_function
 
@@ -64,13 +63,12 @@ class Plugin(Settings):
         lock = _CALL_LOCKS.setdefault(id(function), threading.RLock())
         options = with_real_texts(self.options)
         if inspect.isclass(function):
-            with resolved.imports(), lock:
+            with lock, resolved.running():
                 function = function(**options)
             options = {}
 
         def call(*arguments: Any) -> Any:
-            """Call the user's function with its own imports, while holding its lock."""
-            with resolved.imports(), lock:
+            with lock, resolved.running():
                 returned = function(*arguments, **options)
                 if inspect.isgenerator(returned):  # it may yield one array that it keeps changing
                     return [copy.deepcopy(item) for item in returned]
@@ -88,23 +86,22 @@ class Plugin(Settings):
         return (path,) if path else ()
 
     def other_files(self) -> tuple[str, ...]:
-        """Return the existing files that the options name. The function may read or write them."""
-        return tuple(_existing_files_in(with_real_texts(self.options)))
+        """Return the files that the options name, except those that the command has created."""
+        return tuple(filter(is_input_of_option, _texts_in(with_real_texts(self.options))))
 
     def resolved(self, key: str = "function") -> UserFunction:
         """Return the function or class, and import it if it is given by name."""
         if isinstance(self.function, str):
-            with IMPORT_LOCK:  # so that the search does not see the imports of another thread
-                return find_function(with_real_texts(self.function), key)
+            return find_function(with_real_texts(self.function), key)
         return UserFunction.of(self.function)
 
 
-def _existing_files_in(value: Any) -> Iterator[str]:
-    """Yield each text in a nested value that is the path of an existing file."""
+def _texts_in(value: Any) -> Iterator[str]:
+    """Yield each text in a nested value."""
     if isinstance(value, dict):
-        yield from _existing_files_in(list(value.values()))
+        yield from _texts_in(list(value.values()))
     elif isinstance(value, list | tuple):
         for item in value:
-            yield from _existing_files_in(item)
-    elif isinstance(value, str) and os.path.isfile(value):
+            yield from _texts_in(item)
+    elif isinstance(value, str):
         yield value

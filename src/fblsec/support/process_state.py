@@ -79,3 +79,13 @@ def restoring_process_state() -> Iterator[None]:
             state = _saved_states.pop()
             if not _saved_states:
                 state.restore()
+
+
+def end_joblib_workers() -> None:
+    """End the processes that joblib keeps for its next call.
+
+    They would still have the modules, the working folder and the environment of their first call.
+    """
+    from joblib.externals.loky import get_reusable_executor
+
+    get_reusable_executor(reuse=True).shutdown()

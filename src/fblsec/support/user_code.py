@@ -1,22 +1,27 @@
-"""Import a user-defined function by its name, in the version that the command started with."""
+"""Find a user-defined function by its name."""
 
-import importlib
-import importlib.util
 import inspect
 import os
 import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from importlib.machinery import PathFinder
+from functools import partial
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any, NamedTuple
 
 from fblsec.support.errors import InputError
 from fblsec.support.file_identity import file_stamp
-from fblsec.support.import_scopes import ImportScope, import_folder, scope_of
 from fblsec.support.imported_modules import imported_user_modules, is_outdated, nested_code
 from fblsec.support.pinning import current_pins
+from fblsec.support.user_imports import (
+    folder_of_module,
+    import_user_module,
+    is_callers_module,
+    may_start_processes,
+    running_code_of,
+    search_path,
+)
 
 _MAIN = "__main__"
 
@@ -26,24 +31,19 @@ class UserFunction(NamedTuple):
 
     Attributes:
         function: the function or class itself.
-        scope: the scope of its imports, if fblsec has loaded it from a file.
         source_file: the path of the file that defines it, if there is one.
+        running: gives the context in which it is called.
     """
 
     function: Callable[..., Any]
-    scope: ImportScope | None = None
     source_file: str | None = None
+    running: Callable[[], AbstractContextManager[None]] = nullcontext
 
     @classmethod
-    def of(cls, function: Callable[..., Any], scope: ImportScope | None = None) -> "UserFunction":
+    def of(cls, function: Callable[..., Any]) -> "UserFunction":
         """Return the description of a function, with the file of the module that defines it."""
-        with cls(function, scope).imports():
-            module = sys.modules.get(getattr(function, "__module__", ""))
-        return cls(function, scope, getattr(module, "__file__", None))
-
-    def imports(self) -> AbstractContextManager[None]:
-        """Return the context in which the function must run, since it may import modules."""
-        return self.scope.active() if self.scope else nullcontext()
+        module = sys.modules.get(getattr(function, "__module__", ""))
+        return cls(function, getattr(module, "__file__", None))
 
 
 def find_function(reference: str, key: str) -> UserFunction:
@@ -62,23 +62,30 @@ def find_function(reference: str, key: str) -> UserFunction:
         return UserFunction(pins.functions[name])
     if pins and reference in pins.functions:
         return pins.functions[reference]
+    if pins and reference in pins.imported:
+        return pins.imported[reference]
     try:
-        module, scope = _import_file(source) if source.endswith(".py") else _import_module(source)
+        module = _import(source)
     except InputError as error:
-        raise InputError(error.problem, key) from None
+        raise type(error)(error.problem, key) from None
     except (Exception, SystemExit) as error:
         raise InputError(f"cannot import {source}: {type(error).__name__}: {error}", key) from None
     function = getattr(module, name, None)
     if not callable(function):
         available = ", ".join(_public_functions(module)) or "none"
         raise InputError(f"{source} has no function {name}; it has: {available}", key)
-    if source == _MAIN and pins:
+    found = UserFunction.of(function)
+    if module.__name__ in imported_user_modules():
+        starts_processes = may_start_processes(module.__name__)
+        running = partial(running_code_of, module.__name__, starts_processes)
+        found = found._replace(running=running)
+    if pins and source == _MAIN:
         pins.functions[name] = function
-    found = UserFunction.of(function, scope)
-    if pins and scope and scope.is_callers_module(source):
+    elif pins and is_callers_module(module.__name__):
         # The caller may have set variables of this module, so workers must get it from the caller.
-        pins.functions[reference] = found._replace(scope=None)
-        return pins.functions[reference]
+        pins.functions[reference] = UserFunction.of(function)
+    elif pins:
+        pins.imported[reference] = found
     return found
 
 
@@ -132,36 +139,20 @@ def _public_functions(module: ModuleType) -> list[str]:
     ]
 
 
-def _import_module(name: str) -> tuple[ModuleType, ImportScope | None]:
-    """Import a module, and return it with its scope. An installed module has no scope."""
-    package = name.partition(".")[0]
-    folder = None
-    if package != _MAIN:
-        if package in sys.modules:
-            spec = getattr(sys.modules[package], "__spec__", None)
-        else:
-            spec = importlib.util.find_spec(package)
-        if import_folder(spec):  # the working folder may have changed since it was imported
-            folder = import_folder(PathFinder.find_spec(package)) or import_folder(spec)
-    if folder is None:
-        return importlib.import_module(name), None
-    scope = scope_of(folder)
-    with scope.active():
-        return importlib.import_module(name), scope
+def _import(source: str) -> ModuleType:
+    """Import a module that is given by its name or by its `.py` file."""
+    if source == _MAIN:
+        return sys.modules[_MAIN]
+    if not source.endswith(".py"):
+        return import_user_module(source, folder_of_module(source))
+    path = _find_file(source)
+    if "." in path.stem:
+        raise InputError(f"{path} cannot be imported, as its name has a second dot; rename it")
+    return import_user_module(path.stem, str(path.parent))
 
 
-def _import_file(file_name: str) -> tuple[ModuleType, ImportScope]:
-    """Import a `.py` file. A relative path is tried in the working folder, then in `sys.path`."""
-    pins = current_pins()
-    pinned_paths = pins.sources if pins else {}
-    path = Path(file_name)
-    for folder in ("", *sys.path):
-        candidate = Path(folder, Path(file_name).expanduser()).resolve()
-        if str(candidate) in pinned_paths or candidate.is_file():
-            path = candidate
-            break
-    else:
-        file_stamp(path)  # raises the error for a file that does not exist
-    scope = scope_of(str(path.parent))
-    with scope.active():
-        return scope.import_file(str(path)), scope
+def _find_file(file_name: str) -> Path:
+    """Return a file's real path. A relative one is tried in the working folder, then `sys.path`."""
+    path = Path(file_name).expanduser()
+    candidates = (Path(folder, path) for folder in ("", *search_path()))
+    return Path(file_stamp(next(filter(Path.is_file, candidates), path)).path)

@@ -59,6 +59,7 @@ from fblsec.support.environment_texts import forget_texts
 from fblsec.support.errors import InputError, StoreError
 from fblsec.support.pinning import pinned
 from fblsec.support.settings import is_under
+from fblsec.support.user_imports import fresh_imports
 from fblsec.tracking.location import Location
 from fblsec.workflows.key_catalogue import affects_results
 
@@ -191,7 +192,12 @@ def _call_hydra(arguments: Arguments) -> None:
     """Pass the arguments to Hydra, which runs a single job or starts the sweeper."""
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that Hydra raises its errors and does not print them
     sys.argv[1:] = [*arguments.overrides, *arguments.flags]
-    with pinned(), explain_config_errors(), when_compiling(_print_compilation_note):
+    with (
+        fresh_imports(),
+        pinned(),
+        explain_config_errors(),
+        when_compiling(_print_compilation_note),
+    ):
         hydra.main(str(config_sources.CONF), "config", version_base="1.3")(_run_single_job)()
 
 
