@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import pickle
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from functools import cache
@@ -17,6 +18,9 @@ njit: Any = numba.njit  # its type annotations leave out the options used here
 # A function that only compiled code calls needs no wrappers, which saves compilation time.
 _NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
+# What Numba raises for a cache file that is empty or cut short, or cannot be read or written.
+_CACHE_ERRORS = (EOFError, pickle.UnpicklingError, OSError)
+
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that is called from Python. It is cached on disk and releases the GIL.
@@ -25,14 +29,37 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     another file does. So the cache's file name includes a hash of the function's whole folder.
 
     The hash also covers the processor. Numba's cache index has no lock, so cluster nodes that
-    shared one index could receive each other's machine code.
+    shared one index could receive each other's machine code. For the same reason, always call a
+    kernel with the same types and layouts.
     """
     function.__qualname__ += f"_{_cache_key(Path(function.__code__.co_filename).parent)}"
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    uncached = njit(function, **options)
     try:
-        return njit(function, cache=True, **options)
+        cached = njit(function, cache=True, **options)
     except RuntimeError:  # neither the package's folder nor the user's cache is writable
-        return njit(function, **options)
+        return uncached
+    _survive_cache_errors(cached, uncached)
+    return cached
+
+
+def _survive_cache_errors(cached: Any, uncached: Any) -> None:
+    """Make a kernel compile again if its cache is damaged, and run even if it cannot be cached."""
+    compile_with_cache = cached.compile
+
+    def compile_anyway(signature: Any) -> Any:
+        for _ in range(2):
+            with suppress(*_CACHE_ERRORS):
+                return compile_with_cache(signature)
+            for path in Path(cached.stats.cache_path).glob(f"*.{cached.__qualname__}-*"):
+                with suppress(OSError):
+                    path.unlink()
+        if signature not in cached.overloads:
+            uncached.compile(signature)
+            cached.add_overload(uncached.overloads[signature])
+        return compile_with_cache(signature)
+
+    cached.compile = compile_anyway
 
 
 def subroutine(function: Callable[..., Any], inline: bool = False) -> Callable[..., Any]:
