@@ -6,11 +6,12 @@ import multiprocessing
 import os
 import pickle
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from fblsec.support.process_state import end_joblib_workers
@@ -53,6 +54,13 @@ def set_up_worker_process() -> None:
             multiprocessing.set_start_method(None, force=True)
         collect_garbage_rarely()
         threading.Thread(target=exit_after, args=[psutil.Process(parent.pid)], daemon=True).start()
+
+
+def treat_sigterm_as_interrupt() -> None:
+    """Make SIGTERM act like Ctrl-C, but not in a forked process: a pool ends its workers by it."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if sys.platform != "win32":
+        os.register_at_fork(after_in_child=partial(signal.signal, signal.SIGTERM, signal.SIG_DFL))
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from functools import partial
 from joblib.externals.loky.backend import get_context
 
 from fblsec.jobs.job import Job
-from fblsec.jobs.process_setup import run_pickled_in_worker
+from fblsec.jobs.process_setup import run_pickled_in_worker, treat_sigterm_as_interrupt
 from fblsec.jobs.progress import say
 from fblsec.jobs.trial_worker import TrialWorker
 from fblsec.support.pinning import Pins, current_pins, pinned
@@ -47,7 +47,7 @@ def _run_extra_worker(job: Job, search: Search, parent_id: str, pins: Pins | Non
     """Run trials in a new process, with the versions of the user's files that `pins` records."""
     # Only the parent reacts to Ctrl-C. It then sends SIGTERM, so a worker is interrupted once.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    treat_sigterm_as_interrupt()
     with suppress(KeyboardInterrupt), pinned(pins), quiet_optuna():
         try:
             TrialWorker.join(job, search).run_trials(parent_id, on_progress=lambda _: None)
