@@ -87,6 +87,7 @@ def test_a_file_with_an_awkward_path_is_read_and_described(place, name):
 def test_normalised_channels_are_refused_until_they_have_an_offset(place):
     np.savez("unit.npz", users=np.exp(1j * np.arange(16.0) ** 2).reshape(2, 2, 4))
     source = ["run", "channel=file", "channel.path=unit.npz", "algorithm=mrt"]
+    source.append("channel.eavesdroppers=none")
     refused = place.call(*source)
     assert refused.code == 2
     assert "channel.gain_offset_db" in refused.err
