@@ -71,7 +71,7 @@ def attribute_uses(tree):
 
 def test_the_top_of_the_package_holds_only_the_layers():
     names = {path.name for path in PACKAGE.iterdir()} - {"__pycache__"}
-    assert names == {*LAYERS, "examples", "__init__.py", "__main__.py", "py.typed"}
+    assert names == {*LAYERS, "examples", "__init__.py", "__init__.pyi", "__main__.py", "py.typed"}
 
 
 def test_a_layer_imports_no_later_layer():

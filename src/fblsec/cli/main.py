@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager
 
 from fblsec.cli import exit_codes
 from fblsec.cli.parser import PLAN_HELP, parse_arguments
-from fblsec.jobs.process_setup import collect_garbage_rarely
+from fblsec.jobs.process_setup import collect_garbage_rarely, treat_sigterm_as_interrupt
 from fblsec.support.errors import InputError, StoreError
 from fblsec.support.passwords import scrub
 from fblsec.support.progress_hook import progress_shown_by
@@ -53,8 +53,8 @@ def _set_up_process() -> None:
     configure_mlflow()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    for signal_number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(signal_number, signal.default_int_handler)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    treat_sigterm_as_interrupt()
 
 
 def _progress_bar(
