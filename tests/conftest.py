@@ -73,4 +73,4 @@ def place(tmp_path, empty_store, monkeypatch):
 @pytest.fixture
 def undrawn(monkeypatch):
     """Skip the figures of searches, which would take most of the time of a test of a search."""
-    monkeypatch.setattr("fblsec.jobs.study_summary.save_front_figures", lambda *_: [])
+    monkeypatch.setattr("fblsec.cli.drawing._draw_search", lambda *_: [])

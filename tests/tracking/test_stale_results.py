@@ -11,8 +11,8 @@ from optuna.trial import TrialState
 
 import fblsec
 from fblsec.algorithms import linear
-from fblsec.jobs import study_summary
-from fblsec.reporting.figures.study_figures import save_front_figures
+from fblsec.cli import drawing
+from fblsec.cli.drawing import _draw_search as draw_search
 from tests.problems import channels
 from tests.workplace import table
 
@@ -267,7 +267,7 @@ def files_in(folder):
 
 @pytest.mark.parametrize("first", [["algorithm=gpi", "export=npz"], SEARCH])
 def test_a_folder_that_is_used_again_holds_the_second_job_alone(place, first, monkeypatch):
-    monkeypatch.setattr(study_summary, "save_front_figures", save_front_figures)
+    monkeypatch.setattr(drawing, "_draw_search", draw_search)
     place.write("d/notes.txt", "mine")
     place.ok("run", "draws=4", *first, "hydra.run.dir=d")
     place.ok("run", "draws=4", "algorithm=rzf", "seed=1", "hydra.run.dir=d")

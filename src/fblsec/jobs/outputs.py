@@ -14,6 +14,7 @@ from fblsec.evaluation.solution import Solution
 from fblsec.files.csv_tables import read_table, write_table
 from fblsec.jobs.config import Config
 from fblsec.results.file_names import (
+    CONVERGENCE_PLOT,
     CURVES,
     DRAWS,
     FRONT,
@@ -32,7 +33,6 @@ from fblsec.workflows.simulation import EarlierDraws, Result, simulate
 
 TRACEBACK = "traceback.txt"
 TRIALS_FOLDER = "trials"  # in a search's folder; it has a subfolder for each trial
-_CONVERGENCE_PLOT = "convergence.png"
 _SEARCH_FIGURES = ("front.png", "front.pdf", "front_3d.html", "hypervolume.png", "hypervolume.pdf")
 _SEARCH_FILES = (SUMMARY, SOURCES, TRIALS, FRONT, IMPORTANCES, *_SEARCH_FIGURES)
 
@@ -64,6 +64,7 @@ def _files_of_earlier_job(folder: Path, continued_study: str | None) -> set[Path
             record = Record.load(record_path.parent)
             if continued_study is None or record.tags.get(STUDY_NAME) != continued_study:
                 paths |= {record_path.with_name(Path(name).name) for name in record.all_files()}
+                paths.add(record_path.with_name(CONVERGENCE_PLOT))
     with suppress(InputError):  # there is no summary
         # A search has no `run.json`. It is recognised by the number of trials in its summary.
         if continued_study is None and "trials" in read_json(folder / SUMMARY):
@@ -77,7 +78,7 @@ def simulate_into(
     on_progress: Callable[[int], None],
     earlier_folder: Path | None = None,
 ) -> tuple[Result, list[str]]:
-    """Run a simulation and write its arrays, tables and plot into a folder.
+    """Run a simulation and write its arrays and tables into a folder.
 
     The arrays go to the disk block by block, so they need not fit in memory.
 
@@ -121,11 +122,6 @@ def simulate_into(
 
         curves = _with_stages_as_steps(result.curves)
         writers = _table_writers(folder, result.table, curves)
-        if len(curves):
-            from fblsec.reporting.figures.job_convergence import plot_run_curves
-
-            plot_path = folder / _CONVERGENCE_PLOT
-            writers[_CONVERGENCE_PLOT] = partial(plot_run_curves, curves, plot_path)
         run_in_threads([save_arrays, *writers.values()])
     return result, [*spools, *writers]
 

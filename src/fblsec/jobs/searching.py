@@ -70,7 +70,9 @@ def run_search(job: Job, search: Search) -> Outcome:
         summary = summarise_study(job, search, space, study, parent, draws)
         parent.end()
     settings = JobSettings.from_stored(job.config.params())
-    return Outcome(job.name, "finished", job.folder, summary, settings=settings)
+    return Outcome(
+        job.name, "finished", job.folder, summary, settings=settings, run_id=parent.run_id
+    )
 
 
 def _open_parent_run(job: Job, study: SharedStudy, space: SearchSpace) -> RunWriter:

@@ -1,4 +1,4 @@
-"""Finish a search: find its front or best trial, check it, and write its tables and figures."""
+"""Finish a search: find its front or best trial, check it, and write its tables."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -20,7 +20,6 @@ from fblsec.jobs.study_tables import (
     trial_table,
 )
 from fblsec.jobs.study_validation import DrawsTable, StudyValidator
-from fblsec.reporting.figures.study_figures import save_front_figures
 from fblsec.results.file_names import (
     BEST_KNOWN_ALGORITHM,
     DRAWS,
@@ -30,7 +29,6 @@ from fblsec.results.file_names import (
     SUMMARY,
     TRIALS,
 )
-from fblsec.results.job_settings import JobSettings
 from fblsec.support.config_text import override_value
 from fblsec.support.errors import InputError, StoreError
 from fblsec.support.writing import write_json
@@ -58,7 +56,7 @@ def summarise_study(
     parent: RunWriter,
     draws: SharedDraws,
 ) -> dict[str, Any]:
-    """Write and log the tables, figures and summary of a complete study. Return the summary.
+    """Write and log the tables and the summary of a complete study. Return the summary.
 
     The summary has the metrics of one chosen trial: the knee of the front or, if there is only one
     objective, the best trial.
@@ -210,16 +208,14 @@ def _chosen_trial_summary(
 def _write_files(
     job: Job, tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]
 ) -> list[Path]:
-    """Write the tables, then the figures, and `summary.json` last. Return the paths of all."""
+    """Write the tables, and `summary.json` last. Return the paths of all."""
     folder = job.folder
     (folder / SUMMARY).unlink(missing_ok=True)  # the folder must not look finished meanwhile
     for name, table in tables.items():
         write_table(folder / name, table)
-    settings = JobSettings.from_stored(job.config.params())
-    figures = save_front_figures(tables[TRIALS], tables[FRONT], settings, folder, job.name)
     written = [*tables, *write_sources(folder, job.config.data_files())]
     write_json(folder / SUMMARY, summary)
-    return [*(folder / name for name in written), folder / SUMMARY, *figures]
+    return [*(folder / name for name in written), folder / SUMMARY]
 
 
 def _log_metrics(parent: RunWriter, summary: dict[str, Any], progress_curve: pd.Series) -> None:

@@ -4,6 +4,7 @@ RECORD = "run.json"
 SOURCES = "sources.json"
 SUMMARY = "summary.json"
 DRAWS = "draws.csv"
+CONVERGENCE_PLOT = "convergence.png"
 CURVES = "convergence.csv"
 SOLUTION = "solution.npz"
 

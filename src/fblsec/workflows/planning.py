@@ -80,8 +80,9 @@ class Plan(Requirements):
         if self.variable == "antennas" and not self.resolution.is_integer():
             raise InputError(f"got {self.resolution:g}; allowed: a whole number", "resolution")
         if len(list(islice(self.scan_indices(), _MAX_SCAN_POINTS + 1))) > _MAX_SCAN_POINTS:
-            problem = f"got {self.step:g}; allowed: a scan of up to {_MAX_SCAN_POINTS} points"
-            raise InputError(problem, "step")
+            span = f"from plan.low={self.low:g} to plan.high={self.high:g}"
+            allowed = f"a scan of up to {_MAX_SCAN_POINTS} points {span}"
+            raise InputError(f"got {self.step:g}; allowed: {allowed}", "step")
         return self
 
     @property

@@ -1,0 +1,47 @@
+"""Draw the figures of finished jobs from the tables in their folders, and add them to their runs.
+
+A job itself never draws. The results do not depend on the figures, so a failure only warns.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from fblsec.files.csv_tables import read_table
+from fblsec.jobs.job import Outcome
+from fblsec.jobs.progress import say
+from fblsec.results.file_names import CONVERGENCE_PLOT, CURVES, FRONT, TRIALS
+from fblsec.tracking.location import Location
+from fblsec.tracking.run_writer import RunWriter, cause_of
+from fblsec.tracking.store import open_store
+
+
+def draw_figures(outcomes: Sequence[Outcome], location: Location) -> None:
+    """Draw the figures of each search, or the convergence curves of a command's only job."""
+    for outcome in outcomes:
+        if not outcome.summary:
+            continue
+        try:
+            if outcome.settings.is_study:
+                paths = _draw_search(outcome)
+            else:
+                paths = _draw_convergence(outcome.folder) if len(outcomes) == 1 else []
+            if paths and outcome.run_id and outcome.in_store:
+                RunWriter(open_store(location), outcome.run_id).attach(paths)
+        except Exception as error:
+            say(f"warning: {outcome.name} lacks its figures: {cause_of(error)}")
+
+
+def _draw_search(outcome: Outcome) -> list[Path]:
+    from fblsec.reporting.figures.study_figures import save_front_figures  # Matplotlib is slow
+
+    trials, front = (read_table(outcome.folder / name) for name in (TRIALS, FRONT))
+    return save_front_figures(trials, front, outcome.settings, outcome.folder, outcome.name)
+
+
+def _draw_convergence(folder: Path) -> list[Path]:
+    if not (folder / CURVES).is_file():
+        return []
+    from fblsec.reporting.figures.job_convergence import plot_run_curves  # Matplotlib is slow
+
+    plot_run_curves(read_table(folder / CURVES), folder / CONVERGENCE_PLOT)
+    return [folder / CONVERGENCE_PLOT]
