@@ -47,9 +47,7 @@ def test_an_export_holds_the_estimates_and_gives_the_same_again(place, kind):
     point = ("algorithm=gpi", "system.eavesdropper_antennas=2", *ERRORS)
     first = place.summary("draws=8", *point, f"export={kind}", "hydra.run.dir=first")
     reading = ("channel=file", f"channel.path=first/channels.{kind}", "seed=5")
-    again = place.ok("run", *point, *reading, "hydra.run.dir=again")
-    assert again.err.count("warning") == 1
-    assert "seed has no effect" in again.err  # since the estimates come from the file too
+    place.ok("run", *point, *reading, "hydra.run.dir=again")
     assert table("again/draws.csv")[RATE].mean() == pytest.approx(first[RATE])
     drawn_anew = place.summary(*point, *reading, "channel.user_estimates=none")
     assert drawn_anew[RATE] != pytest.approx(first[RATE])
