@@ -242,6 +242,7 @@ def _run_single_job(composed: DictConfig) -> None:
 
         # These load MLflow, which is slow. An error in the input should not wait for that.
         from fblsec.cli.closing_notes import print_closing_output
+        from fblsec.cli.drawing import draw_figures
         from fblsec.jobs.running import run_job
 
         name = config.label or config.title()
@@ -251,6 +252,7 @@ def _run_single_job(composed: DictConfig) -> None:
         outcome = run_job(current_job(config, values, name, invocation.program, variables))
         warn_of_ineffective_seed(config, overrides, outcome)
         invocation.outcomes = [outcome]
+        draw_figures([outcome], config.location)
         warn_of_unrepeatable_channels([config])
         print_closing_output([outcome], config.location, outcome.folder)
         if outcome.in_store:

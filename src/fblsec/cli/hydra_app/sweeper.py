@@ -13,6 +13,7 @@ from omegaconf import DictConfig, OmegaConf, read_write
 
 from fblsec.cli.closing_notes import print_closing_output
 from fblsec.cli.closing_table import describe_outcome
+from fblsec.cli.drawing import draw_figures
 from fblsec.cli.hydra_app.application import (
     current_job,
     current_job_overrides,
@@ -177,6 +178,7 @@ def sweep(context: Any, master: DictConfig, arguments: list[str]) -> None:
         if outcome.run_id in failures:
             outcomes[number] = replace(outcome, status="unlogged", cause=failures[outcome.run_id])
     invocation.outcomes = outcomes
+    draw_figures(outcomes, config.location)
     warn_of_unrepeatable_channels([job.config for job in jobs if not job.error])
     with _collecting(store_errors):
         _end_sweep_run(sweep_run, outcomes)
