@@ -15,7 +15,6 @@ from fblsec.model.scenario import Csi, Scenario
 from fblsec.results.own_names import unique_algorithm_name
 from fblsec.support.config_text import parse_value
 from fblsec.support.settings import is_under
-from fblsec.workflows.key_catalogue import key_spec
 
 SEARCHED = "searched"  # what a study stores for a condition that its trials vary
 TUNED = "tuned"  # what a job stores for a parameter that `tune=true` chooses
@@ -205,7 +204,8 @@ def _parse_setting(key: str, text: str) -> Any:
     if key in ("label", "project", "search.name") and text != "null":
         return text
     is_name = key in ("algorithm.name", "channel.name")
-    if is_name or is_file_hash(key) or key_spec(key).input_file:
+    is_file = key in ("channel.path", "channel.function", "algorithm.path", "algorithm.function")
+    if is_name or is_file or is_file_hash(key):
         return text
     return _parse_item(text)
 

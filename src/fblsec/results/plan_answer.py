@@ -10,9 +10,9 @@ from typing import Any
 
 from fblsec.evaluation.metric_names import PLANNED
 from fblsec.results.job_settings import JobSettings
-from fblsec.workflows.key_catalogue import key_spec
 
 PLANNED_INTERVAL = (f"{PLANNED}_ci_low", f"{PLANNED}_ci_high")
+_UNITS = {"power_dbm": "dBm", "antennas": "antennas", "blocklength": "channel uses"}
 NO_ANSWER = "none in range"
 
 _LEAST_POSSIBLE = {"antennas": 1, "blocklength": 1}
@@ -50,8 +50,7 @@ class StoredAnswer:
 
     def text_with_unit(self) -> str:
         """Return the answer with its unit, such as "12 antennas" or "0 dBm or less"."""
-        variable = key_spec(str(self.settings.planned_key))
-        return self.text(unit=variable.unit or variable.noun.removeprefix("number of "))
+        return self.text(unit=_UNITS[self.settings["plan.variable"]])
 
     def interval_text(self, digits: str = "g") -> str:
         """Return the 95% interval, such as "0 or less to 1.2" or "58.1 to over 60"; "" if none."""

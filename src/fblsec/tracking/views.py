@@ -28,7 +28,6 @@ from fblsec.evaluation.primary_metric import (
 from fblsec.results.job_settings import JobSettings
 from fblsec.results.table import swept_keys
 from fblsec.support.errors import InputError, StoreError
-from fblsec.support.keys import Role
 from fblsec.tracking.reading import settings_of, sweep_jobs_and_runs
 from fblsec.tracking.run_writer import RunWriter, may_be_cut, param_name, params_of
 from fblsec.tracking.store import Store
@@ -54,7 +53,6 @@ from fblsec.tracking.view_format import (
     line_chart,
     scatter_chart,
 )
-from fblsec.workflows.key_catalogue import declared_keys, has_role
 
 PROJECT_VIEW = "fblsec"  # the key of the project's view
 _SWEEP_VIEW_PREFIX = "fblsec-"
@@ -336,8 +334,7 @@ def _metric_columns(names: Sequence[str]) -> list[Column]:
 
 def _differences_in_draws(jobs: Sequence[JobSettings]) -> list[str]:
     """Return the main keys that select the draws and in which the jobs differ."""
-    top_level_keys = [key for key in declared_keys() if "." not in key]
-    keys = [key for key in top_level_keys if has_role(key, Role.SAMPLING)] + ["channel.name"]
+    keys = ("draws", "seed", "channel.name")
     return [key for key in keys if len({job.text(key) for job in jobs}) > 1]
 
 
