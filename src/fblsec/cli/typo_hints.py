@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 
 from fblsec.algorithms.catalogue import ALGORITHMS
-from fblsec.jobs.config import Config
+from fblsec.cli.hydra_app.command_config import CommandConfig
 from fblsec.support.errors import InputError
 from fblsec.support.settings import Settings, flatten
 from fblsec.support.shell import shell_line
@@ -119,7 +119,7 @@ def _range_as_sweep(first: float, step: float, last: float) -> str | None:
 
 def _keys_by_last_part() -> dict[str, str]:
     """Map the last part of each config key to the key. If two share it, the earlier one is kept."""
-    keys = [*Config.model_fields, *flatten(Config().model_dump())]
+    keys = [*CommandConfig.model_fields, *flatten(CommandConfig().model_dump())]
     classes_by_group: dict[str, Iterable[type[Settings]]] = {
         "algorithm": ALGORITHMS.values(),
         "channel": CHANNELS.values(),

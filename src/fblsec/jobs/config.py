@@ -11,7 +11,6 @@ from fblsec.evaluation.block_plan import uncertain_links
 from fblsec.evaluation.metric_specs import metric_spec
 from fblsec.files.channels.settings import ChannelFile
 from fblsec.jobs.tie_checks import check_followers, check_followers_of_tuning
-from fblsec.reporting.settings import FigureSettings
 from fblsec.results.job_settings import TUNED, TUNING_RANGES
 from fblsec.support.config_text import format_value
 from fblsec.support.errors import InputError
@@ -39,13 +38,12 @@ _BYTES_PER_COMPLEX = 16
 
 
 class Config(TiedSettings, RunOptions, Simulation):
-    """The whole config of one job, as Hydra composes it.
+    """The whole config of one job.
 
     The job is a search if `search` is set, a plan if `plan` is set, and otherwise a single
     simulation.
     """
 
-    report: FigureSettings = FigureSettings()
     search: Search | None = None
     plan: Plan | None = None
 
@@ -58,12 +56,6 @@ class Config(TiedSettings, RunOptions, Simulation):
             raise InputError("cannot be given together with search, which tunes by itself", "tune")
         if self.search and self.export:
             raise InputError("cannot be given together with search", "export")
-        return self
-
-    @model_validator(mode="after")
-    def _check_report_names(self) -> Self:
-        """Raise an error if the `report` group names a key or a metric that this job lacks."""
-        self.report.check_names(self)
         return self
 
     @property
@@ -143,7 +135,7 @@ class Config(TiedSettings, RunOptions, Simulation):
         """Return a copy with the tuned keys and metric. In a plan, the keys suit its high end."""
         config = with_default_options(self)
         largest = config.plan.at(config, config.plan.high) if config.plan else config
-        tuning = resolve_tuning(largest, next(iter(config.report.metrics or ()), None)).tuning
+        tuning = resolve_tuning(largest).tuning
         keys = tuning.parameters or ()
         followers = {follower for key in keys for follower in config.followers([key])}
         free_keys = [key for key in keys if key not in followers]
@@ -225,7 +217,7 @@ class Config(TiedSettings, RunOptions, Simulation):
 
         Keys are dotted, and values are written as in an override.
         """
-        tree = self.model_dump(exclude={"report"})
+        tree = self.model_dump()
         for group in ("search", "plan"):
             if tree[group] is None:
                 del tree[group]

@@ -10,6 +10,7 @@ from fblsec.results.job_settings import JobSettings
 from fblsec.support.config_text import format_override
 from fblsec.support.errors import InputError
 from fblsec.support.passwords import scrub
+from fblsec.support.settings import is_under
 from fblsec.support.shell import shell_line
 from fblsec.tracking.provenance import version_tags
 from fblsec.tracking.tags import CAVEATS, COMMAND, KIND
@@ -75,7 +76,7 @@ class Job:
     def _may_have_search_from_file(self) -> bool:
         """Return whether the search may remain when the overrides of `search` are left out."""
         keys = [override.partition("=")[0].lstrip("+") for override in self.overrides]
-        has_other_file = any(key.partition(".")[0] not in Config.model_fields for key in keys)
+        has_other_file = not all(is_under(key, "report", *Config.model_fields) for key in keys)
         return has_other_file or "--config-name" in self.command or "search" not in keys
 
 

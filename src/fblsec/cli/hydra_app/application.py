@@ -230,7 +230,8 @@ def _run_single_job(composed: DictConfig) -> None:
                 # The command of a trial switches off a search that a config file defines.
                 no_search = {"search": None} if "search" in invocation.null_groups else {}
                 requested = values.to_config(**no_search)
-                config = apply_given_keys(requested, overrides).checked_and_resolved()
+                given = apply_given_keys(requested, overrides, values.report)
+                config = given.checked_and_resolved()
             start_command([config], bool(hydra_settings.job.chdir))
         except InputError as error:
             # `run` raises it. If it were raised here, Hydra would print a line of its own first.

@@ -11,9 +11,11 @@ from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
+from fblsec.cli.hydra_app.command_config import CommandConfig
 from fblsec.cli.hydra_app.config_sources import CONF, user_files_with_defaults
 from fblsec.cli.hydra_app.interpolations import Interpolations
 from fblsec.jobs.config import Config
+from fblsec.reporting.settings import FigureSettings
 from fblsec.support.errors import InputError
 
 _GROUPS_WITH_USER_CODE = ("algorithm", "channel", "metrics")
@@ -48,8 +50,14 @@ class JobValues(NamedTuple):
         return cls({str(key): value for key, value in values.items()}, interpolations)
 
     def to_config(self, **changes: Any) -> Config:
-        """Return the validated config, whose tied keys follow what a search or a plan varies."""
-        return Config(**self.values | changes).with_ties(self.interpolations)
+        """Validate all values. Return the job's config, with the ties between its keys."""
+        validated = CommandConfig(**self.values | changes)
+        return validated.without_report().with_ties(self.interpolations)
+
+    @property
+    def report(self) -> FigureSettings:
+        """The `report` group, which `to_config` validates and leaves out."""
+        return FigureSettings(**self.values.get("report", {}))
 
 
 def user_config_folders(hydra_settings: Any) -> list[str]:

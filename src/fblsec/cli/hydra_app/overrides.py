@@ -8,8 +8,8 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException
 
+from fblsec.cli.hydra_app.command_config import CommandConfig
 from fblsec.cli.hydra_app.text_keys import text_keys
-from fblsec.jobs.config import Config
 from fblsec.support.config_text import format_override, format_value, override_value, quote_override
 from fblsec.support.errors import InputError
 from fblsec.support.passwords import conceal, conceal_unresolved
@@ -138,7 +138,7 @@ def _prepare_value(key: str, value: str) -> str:
 def _adds_user_group(key: str) -> bool:
     """Return whether a key has the form `+NAME`, where fblsec has no group or key of that name."""
     name = key.lstrip("+")
-    is_known = name in _CONFIG_GROUPS or name in Config.model_fields
+    is_known = name in _CONFIG_GROUPS or name in CommandConfig.model_fields
     return key == f"+{name}" and "." not in name and not is_known
 
 

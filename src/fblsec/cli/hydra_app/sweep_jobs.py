@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
+from fblsec.cli.hydra_app.composed_config import JobValues
 from fblsec.cli.hydra_app.ignored_files import print_warnings, replaced_choices
 from fblsec.cli.hydra_app.overrides import remove_key, values_by_key
 from fblsec.cli.hydra_app.sweep_composer import Composer
@@ -17,6 +18,7 @@ from fblsec.cli.hydra_app.unused_overrides import (
 from fblsec.jobs.config import Config
 from fblsec.jobs.progress import progress, say
 from fblsec.jobs.study_identity import study_fingerprint, study_name
+from fblsec.reporting.settings import FigureSettings
 from fblsec.results.table import swept_keys
 from fblsec.support.config_text import format_override, format_value, parse_value
 from fblsec.support.errors import InputError, NotApplicableError
@@ -35,6 +37,7 @@ class CheckedJob:
     Attributes:
         overrides: the job's overrides, without those that do not apply to it.
         config: its config, which is fully resolved unless there is an error.
+        report: the `report` group that was composed with it.
         error: why the job cannot run. Such a job is recorded as failed.
         unused_keys: the given keys that have no effect on it, each with the reason.
         warnings: the typed options of config groups whose values another file replaces.
@@ -45,6 +48,7 @@ class CheckedJob:
 
     overrides: list[str]
     config: Config
+    report: FigureSettings
     error: InputError | None = None
     unused_keys: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -186,7 +190,7 @@ def _check_job(
     """
     values, composed = composer.job_values(overrides, number)
     try:
-        job = _validate(values.to_config(), overrides)
+        job = _validate(values, overrides)
     except NotApplicableError as error:
         remaining = _leave_out(error.key, overrides)
         if remaining == overrides:
@@ -199,11 +203,13 @@ def _check_job(
     return job
 
 
-def _validate(requested: Config, overrides: list[str]) -> CheckedJob:
+def _validate(values: JobValues, overrides: list[str]) -> CheckedJob:
     """Resolve a job's config, or record why the job cannot run."""
-    job = CheckedJob(overrides, requested, was_given_phase2=was_given_phase2(requested, overrides))
+    requested = values.to_config()
+    job = CheckedJob(overrides, requested, values.report)
+    job.was_given_phase2 = was_given_phase2(requested, overrides)
     try:
-        given = apply_given_keys(requested, overrides)
+        given = apply_given_keys(requested, overrides, job.report)
         job.phase2 = given.algorithm.phase2
         job.config = given.checked_and_resolved()
     except InputError as error:

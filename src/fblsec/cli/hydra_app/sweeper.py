@@ -107,7 +107,7 @@ class _JobTask:
         """Return the job's validated config, with the threads that the job may use."""
         config = values.to_config()
         with contextlib.suppress(InputError):  # the job gets the same error, and records it
-            config = apply_given_keys(config, current_job_overrides())
+            config = apply_given_keys(config, current_job_overrides(), values.report)
         if self.threads and not config.threads:
             workers = config.search.workers if config.search else 1
             config = config.replace(threads=max(self.threads // workers, 1))
@@ -141,7 +141,7 @@ def sweep(context: Any, master: DictConfig, arguments: list[str]) -> None:
     name = _sweep_name(config, master, entries)
     file_variables = variables_that_select_files(master.hydra)
     command = _sweep_command(jobs, file_variables | grid_variables)
-    report = _stored_report_settings(config)
+    report = _stored_report_settings(jobs[0])
     sweep_run = begin_sweep(store, name, entries, report, folder, config.resume, command)
     data_files = {path for job in jobs if not job.error for path in job.config.data_files()}
     sweep_run.attach(folder / written for written in write_sources(folder, sorted(data_files)))
@@ -225,11 +225,11 @@ def _sweep_command(jobs: list[CheckedJob], variables: dict[str, str]) -> str:
     return shell_line(["fblsec", "run", *arguments])
 
 
-def _stored_report_settings(config: Config) -> dict[str, Any]:
+def _stored_report_settings(job: CheckedJob) -> dict[str, Any]:
     """Return the sweep's `report` group as it is stored."""
-    report = config.report.model_dump()
+    report = job.report.model_dump()
     if report["style"]:
-        (report["style"],) = config.as_stored({"report.style": report["style"]}).values()
+        (report["style"],) = job.config.as_stored({"report.style": report["style"]}).values()
     return report
 
 

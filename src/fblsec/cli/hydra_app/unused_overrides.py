@@ -6,9 +6,11 @@ from fblsec.cli.hydra_app.overrides import values_by_key
 from fblsec.files.channels.settings import ChannelFile
 from fblsec.jobs.config import Config
 from fblsec.jobs.progress import say
+from fblsec.reporting.settings import FigureSettings
 from fblsec.support.settings import is_under
 from fblsec.workflows.declared_ranges import parameter_key, parameter_name
 from fblsec.workflows.search_space import SearchSpace
+from fblsec.workflows.tuning import resolve_tuning
 
 # A channel file fixes these sizes of the system. The value says how to use fewer.
 _HOW_TO_SELECT = {
@@ -18,10 +20,11 @@ _HOW_TO_SELECT = {
 }
 
 
-def apply_given_keys(config: Config, overrides: Collection[str]) -> Config:
-    """Apply the rules that depend on whether the user gave a key, and not only on its value."""
+def apply_given_keys(config: Config, overrides: Collection[str], report: FigureSettings) -> Config:
+    """Apply the rules that depend on which keys the user gave, and on the command's `report`."""
     config = _apply_requested_draws(config, overrides)
     config = _apply_phase2_of_plan(config, overrides)
+    config = _tune_for_reported_metric(config, report)
     return _keep_given_parameters(config, values_by_key(overrides))
 
 
@@ -38,6 +41,16 @@ def _apply_phase2_of_plan(config: Config, overrides: Iterable[str]) -> Config:
     if phase2 is None or was_given_phase2(config, overrides):
         return config
     return config.replace(algorithm=config.algorithm.replace(phase2=phase2))
+
+
+def _tune_for_reported_metric(config: Config, report: FigureSettings) -> Config:
+    """Fill in `tuning.metric`. Unless it is given, the first of `report.metrics` may decide it."""
+    if not config.tune or not report.metrics:
+        return config
+    # The job resolves the tuned keys itself, once it has the sizes of its channels.
+    without_keys = config.replace(tuning=config.tuning.replace(parameters=[]))
+    metric = resolve_tuning(without_keys, report.metrics[0]).tuning.metric
+    return config.replace(tuning=config.tuning.replace(metric=metric))
 
 
 def _keep_given_parameters(config: Config, given_keys: Collection[str]) -> Config:
