@@ -11,53 +11,20 @@ import mlflow
 import numpy as np
 import optuna
 import pytest
-from hydra import compose, initialize_config_dir
-from hydra.core.global_hydra import GlobalHydra
-from hydra.core.utils import JobReturn, JobStatus
 from mlflow.exceptions import MlflowException
 from numba import njit
-from omegaconf import OmegaConf
 from optuna.trial import TrialState
 
 from fblsec.algorithms.kernels.lane_queue import load_lanes, store_lanes
 from fblsec.algorithms.kernels.lanes import LANES, real_zeros
-from fblsec.cli.hydra_app import config_sources as sources
-from fblsec.cli.hydra_app import hydra_internals
 from fblsec.support.compilation import when_compiling
 from fblsec.tracking import mlflow_internals, optuna_internals, view_format
 from tests.workplace import closed_port
 
-HYDRA = "Hydra has changed: fix cli/hydra_app/hydra_internals.py"
 OPTUNA = "Optuna has changed: fix tracking/optuna_internals.py"
 MLFLOW = "MLflow has changed: fix tracking/mlflow_internals.py"
 VIEWS = "MLflow's page has changed: fix tracking/view_format.py"
 NUMBA = "Numba has changed: fix algorithms/kernels/lanes.py and support/compilation.py"
-
-
-def test_hydra_composes_through_our_source_of_files():
-    sources.install()
-    with initialize_config_dir(str(sources.CONF), version_base="1.3"):
-        # Only our source knows this group, and the file's header puts its keys at the top.
-        assert compose("config", ["experiment=operating_point"]).system.power_dbm == 33.3, HYDRA
-    source = sources.FileConfigSource("main", str(sources.CONF))
-    assert source.list("csi", None) == ["estimated", "partial", "perfect"], HYDRA
-
-
-def test_hydra_applies_values_and_keeps_a_jobs_error():
-    config = OmegaConf.create({"a": {"b": 1}})
-    hydra_internals.apply_values(["++a={c:2}", "++a.b=3"], config)
-    assert config == {"a": {"b": 3, "c": 2}}, HYDRA
-    failed, error = JobReturn(status=JobStatus.FAILED), ValueError()
-    failed.return_value = error
-    assert hydra_internals.job_error(failed) is error, HYDRA
-
-
-def test_hydra_restores_a_callers_state():
-    with initialize_config_dir(str(sources.CONF), version_base="1.3"):
-        own = GlobalHydra.instance()
-        with hydra_internals.isolated_hydra_state():
-            assert not GlobalHydra.instance().is_initialized()
-        assert GlobalHydra.instance() is own
 
 
 def test_mlflow_reconnects_to_a_replaced_database(place, empty_store):

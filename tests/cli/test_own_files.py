@@ -58,6 +58,7 @@ def test_yaml_is_read_in_every_common_encoding_and_layout(place, saved):
         (b"name: file\nname: file", "mine.yaml, line 2: not valid YAML: found duplicate key"),
         ("name: file".encode("utf-16-be"), "save it as UTF-8"),
         (b"- 1", "holds a list"),
+        (b"# @package\nname: one_ring", "mine.yaml: `# @package` needs one name"),
         (b"name: one_ring\nspread_deg: 7,5", "channel.spread_deg: got '7,5'; allowed: a number"),
     ],
 )

@@ -57,6 +57,13 @@ def test_sweeps_leave_the_caller_as_it_was(place, empty_store, monkeypatch):
     assert trials["trial"].tolist() == [0, 1, 2]
 
 
+def test_the_callers_own_hydra_reads_only_its_own_files(place):
+    place.write("own/config.yaml", "defaults:\n  - _self_\n  - optional csi: partial\ntime: 1:8\n")
+    fblsec.sweep("algorithm=mine", "draws=2", mine=matched)
+    with hydra.initialize_config_dir(str(place.folder / "own"), version_base="1.3"):
+        assert hydra.compose("config", ["+algorithm=mine"]) == {"time": 68, "algorithm": "mine"}
+
+
 def test_a_failed_job_has_its_row_and_invalid_arguments_raise_errors(place):
     frame = fblsec.sweep("algorithm=mine,rzf", "draws=4", mine=lambda problem: 1 / 0)
     assert frame["status"].tolist() == ["failed", "finished"]

@@ -7,20 +7,19 @@ import sys
 
 import numpy as np
 import pytest
-from hydra import compose, initialize_config_dir
+from hydra import compose, initialize
 from numpy.testing import assert_allclose, assert_array_equal
 from omegaconf import OmegaConf
 
 import fblsec
-from fblsec.cli.hydra_app import config_sources as sources
+from fblsec.cli.hydra_app.config_sources import config_files
 from fblsec.jobs.config import Config
 from tests.problems import ALGORITHMS, CASE_PATHS, case
 from tests.workplace import HEADLINE, ROOT, table
 
 
 def composed(*overrides):
-    sources.install()
-    with initialize_config_dir(str(sources.CONF), version_base="1.3"):
+    with config_files(), initialize(version_base="1.3"):
         return Config(**OmegaConf.to_container(compose("config", list(overrides))))
 
 
@@ -167,6 +166,12 @@ INVALID_ARGUMENTS = [
     ("seed=${nowhere}", "nowhere"),
     ("store=postgresql://host/name", "store: is a folder; give a URL as databases.mlflow"),
     ("csi=partial system.antennas=4096 system.eavesdroppers=1024", "GiB of memory"),
+    ("report=3", "report: got 3; allowed: a mapping with the keys title,"),
+    ("reports.title=x", "reports: unknown key (did you mean report?)"),
+    ("-m algorithm=rzf,mrt report.metrics=[served_user]", "report.metrics: got 'served_user'"),
+    ("-m algorithm=rzf,mrt system.error_caps.5=0.1", "Error merging override"),
+    ("--config-path my", "--config-path is not supported; give the folder"),
+    ("hydra.searchpath=[my]", "hydra.searchpath is not supported; give the folder"),
     ("--config-dir nowhere", "nowhere' not found"),
     ("-m draws=8,8,0", "draws: got 0"),
     ("-m algorithm=rzf,gpi,wmse", "algorithm: got 'wmse'; allowed: custom,"),

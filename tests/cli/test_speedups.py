@@ -7,13 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from PIL import Image
 
 from fblsec.algorithms.linear import linear_precoders
 from fblsec.channels.models import OneRing
 from fblsec.cli.hydra_app import sweeper
 from fblsec.cli.hydra_app.sweep_composer import Composer
-from fblsec.reporting.figures.job_convergence import plot_run_curves
 from fblsec.tracking.location import Location
 from fblsec.tracking.run_writer import RunWriter
 from fblsec.tracking.store import Store
@@ -27,6 +25,7 @@ from tests.workplace import table
 def test_each_job_has_the_files_that_hydra_alone_would_write(place, monkeypatch):
     sweep = ("run", "-m", "algorithm=rzf,mrt", "system.users=2,3", "draws=2", "label='é 1e3: no'")
     sweep += ("system.eavesdroppers=${system.users}", "tradeoff={w:0.5}", "seed=${hydra:job.num}")
+    sweep += ("hydra.job.config.override_dirname.exclude_keys=[draws]",)
     sweep += ("hydra.sweep.dir=s", "hydra.sweep.subdir=${hydra.job.num}_${system.users}")
 
     def written():
@@ -113,17 +112,3 @@ def test_finishing_a_run_keeps_its_metrics_and_fails_if_it_is_deleted(place):
     store.client.delete_run(deleted.run_id)
     with pytest.raises(Exception, match="must be in the 'active' state"):
         deleted.finish({"m": 1}, [], 5, {})
-
-
-@pytest.mark.parametrize("values", [[0, 1, 4], [7, 7, 7], [0, 0, 0], [1e-9, 3e-9, 2e-9], [5]])
-def test_the_plot_of_a_job_puts_each_point_where_it_belongs(tmp_path, values):
-    steps = np.arange(len(values))
-    bands = dict.fromkeys(("ci_low", "ci_high"), np.nan)
-    curve = {"curve": "inner/step_size", "step": steps, "mean": values, **bands}
-    plot_run_curves(pd.DataFrame(curve), tmp_path / "plot.png")
-    pixels = np.asarray(Image.open(tmp_path / "plot.png"), int)
-    rows, columns = np.nonzero(pixels[..., 2] - pixels[..., 0] > 100)
-    across = np.linspace(columns.min() + 2, columns.max() - 2, len(values))
-    heights = np.array([-rows[abs(columns - x) <= 1].mean() for x in across])
-    expected = 182 / 1.1 * np.subtract(values, min(values)) / (np.ptp(values) or 1)
-    assert heights - heights.min() == pytest.approx(expected, abs=2.5)

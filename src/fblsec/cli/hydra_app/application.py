@@ -6,6 +6,7 @@ With `-m`, Hydra calls `sweeper.sweep` instead of `_run_single_job`.
 import contextlib
 import os
 import sys
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,6 @@ from hydra.core.utils import env_override
 from omegaconf import DictConfig, OmegaConf
 
 from fblsec.cli import exit_codes
-from fblsec.cli.hydra_app import config_sources
 from fblsec.cli.hydra_app.arguments import Arguments
 from fblsec.cli.hydra_app.composed_config import (
     JobValues,
@@ -24,6 +24,7 @@ from fblsec.cli.hydra_app.composed_config import (
     explain_config_errors,
     user_config_folders,
 )
+from fblsec.cli.hydra_app.config_sources import config_files
 from fblsec.cli.hydra_app.environment_variables import (
     recordable,
     variable_overrides,
@@ -106,24 +107,33 @@ class Invocation:
 invocation = Invocation()
 
 
-def run(arguments: list[str], program: tuple[str, ...], quiet: bool = False) -> int:
+def run(
+    arguments: list[str],
+    program: tuple[str, ...],
+    quiet: bool = False,
+    functions: Collection[str] = (),
+) -> int:
     """Run the job or sweep that the arguments describe, and return the exit code.
 
     Args:
         arguments: Hydra's flags and the overrides.
         program: how the user starts a job. It begins the commands that are stored with results.
         quiet: whether to leave out the line for each job and the closing table.
+        functions: the names of the caller's functions that `algorithm=NAME` can select.
     """
     parsed = Arguments.parse(arguments)
     config_name = parsed.flag_value("--config-name", "-cn")
     if config_name:
         program += ("--config-name", config_name)
     invocation.reset(program, list(arguments), quiet, parsed)
-    config_sources.install(parsed.flag_value("--config-dir", "-cd"), config_name)
     forget_texts()
     try:
-        # Hydra would set the variables only for a job, and not yet to select its config files.
-        with env_override(parsed.variables()), watching_variables() as invocation.variables:
+        with (
+            config_files(parsed.flag_value("--config-dir", "-cd"), config_name, functions),
+            # Hydra would set the variables only for a job, and not yet to select its config files.
+            env_override(parsed.variables()),
+            watching_variables() as invocation.variables,
+        ):
             _call_hydra(parsed)
         if invocation.input_error:
             raise invocation.input_error
@@ -198,7 +208,7 @@ def _call_hydra(arguments: Arguments) -> None:
         explain_config_errors(),
         when_compiling(_print_compilation_note),
     ):
-        hydra.main(str(config_sources.CONF), "config", version_base="1.3")(_run_single_job)()
+        hydra.main(None, "config", version_base="1.3")(_run_single_job)()
 
 
 def _exit_code(outcomes: list[Outcome]) -> int:

@@ -6,10 +6,12 @@ from typing import Self
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
+from fblsec.cli.hydra_app.config_sources import USE_CONFIG_DIR
 from fblsec.cli.hydra_app.environment_variables import SET_VARIABLE
 from fblsec.cli.hydra_app.overrides import NULL_GROUP_OVERRIDES, prepare_override, values_by_key
 from fblsec.cli.typo_hints import unknown_flag_error
 from fblsec.jobs.progress import say
+from fblsec.support.errors import InputError
 from fblsec.support.passwords import conceal
 
 _FLAGS_WITH_VALUE = {
@@ -54,6 +56,10 @@ class Arguments:
                 for key, value in values_by_key([override]).items():
                     if first_values.setdefault(key, value) != value:
                         say(f"warning: {key} is given more than once; the last value is used")
+        # Hydra would read the files in these folders itself, without the checks of `read_yaml`.
+        for name in ("--config-path", "-cp", "hydra.searchpath"):
+            if name in parsed.flags or name in first_values:
+                raise InputError(f"{name} {USE_CONFIG_DIR}")
         return parsed
 
     def flag_value(self, *names: str) -> str | None:

@@ -12,7 +12,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from fblsec.cli.hydra_app.command_config import CommandConfig
-from fblsec.cli.hydra_app.config_sources import CONF, user_files_with_defaults
+from fblsec.cli.hydra_app.config_sources import user_files_with_defaults
 from fblsec.cli.hydra_app.interpolations import Interpolations
 from fblsec.jobs.config import Config
 from fblsec.reporting.settings import FigureSettings
@@ -61,12 +61,9 @@ class JobValues(NamedTuple):
 
 
 def user_config_folders(hydra_settings: Any) -> list[str]:
-    """Return the folders that Hydra searches for config files, except the built-in one."""
-    return [
-        source.path
-        for source in hydra_settings.runtime.config_sources
-        if source.schema == "file" and Path(source.path) != CONF
-    ]
+    """Return the folder of `--config-dir`, or none."""
+    sources = hydra_settings.runtime.config_sources
+    return [source.path for source in sources if source.provider == "command-line"]
 
 
 def add_user_folders_to_path(hydra_settings: Any) -> None:

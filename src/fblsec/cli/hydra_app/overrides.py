@@ -74,7 +74,8 @@ def _keep_as_text(value: str) -> str:
 def sets_only_a_value(override: str) -> bool:
     """Return whether a prepared override sets a value of the job, not a group or Hydra setting."""
     key = override.partition("=")[0]
-    return key.startswith("++") and "/" not in key and not key.startswith("++hydra")
+    names_a_group = "/" in key or "@" in key
+    return key.startswith("++") and not names_a_group and not key.startswith("++hydra")
 
 
 def values_by_key(overrides: Iterable[str]) -> dict[str, str]:

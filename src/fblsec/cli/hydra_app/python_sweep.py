@@ -1,16 +1,18 @@
 """`fblsec.sweep`: run a sweep from Python, and restore the state of the calling process."""
 
 import os
-from collections.abc import Callable
-from contextlib import chdir
+from collections.abc import Callable, Iterator
+from contextlib import chdir, contextmanager
 from typing import Any
 
 import pandas as pd
-from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.utils import JobRuntime
+from hydra.version import VersionBase
 
 from fblsec.algorithms.catalogue import RESERVED_NAMES
 from fblsec.cli.hydra_app.application import invocation, run
-from fblsec.cli.hydra_app.hydra_internals import isolated_hydra_state
 from fblsec.support.errors import InputError
 from fblsec.support.pinning import Pins, pinned
 from fblsec.tracking import using_mlflow
@@ -45,10 +47,8 @@ def sweep(*overrides: str, **functions: Callable[..., Any]) -> pd.DataFrame:
         >>> frame = fblsec.sweep("algorithm=mine,rzf", mine=matched)  # doctest: +SKIP
     """
     _check_arguments(overrides, functions)
-    with isolated_hydra_state(), chdir(os.getcwd()), pinned(Pins(functions=dict(functions))):
-        for name in functions:
-            _register_algorithm(name)
-        run(["--multirun", *overrides], ("fblsec", "run"))
+    with _hydra_set_aside(), chdir(os.getcwd()), pinned(Pins(functions=dict(functions))):
+        run(["--multirun", *overrides], ("fblsec", "run"), functions=list(functions))
     if invocation.location is None:
         raise InputError("these arguments did not start a sweep")
     results = read_results(Store(invocation.location, create=False), invocation.sweep_id)
@@ -69,7 +69,19 @@ def _check_arguments(overrides: tuple[object, ...], functions: dict[str, Any]) -
             raise InputError("is built in; give your function another name", name)
 
 
-def _register_algorithm(name: str) -> None:
-    """Make `algorithm=NAME` select the caller's function of that name."""
-    settings = {"name": name, "function": f"__main__:{name}", "phase2": "none", "options": {}}
-    ConfigStore.instance().store(name, settings, group="algorithm")
+@contextmanager
+def _hydra_set_aside() -> Iterator[None]:
+    """Let a caller that uses Hydra itself find its own session again after the `with` block."""
+    session = GlobalHydra.instance().hydra
+    config = HydraConfig.instance().cfg
+    job_name = JobRuntime.instance().get("name")
+    version_base = VersionBase.instance().version_base
+    GlobalHydra.instance().clear()
+    HydraConfig.instance().cfg = None
+    try:
+        yield
+    finally:
+        GlobalHydra.instance().hydra = session
+        HydraConfig.instance().cfg = config
+        JobRuntime.instance().set("name", job_name)
+        VersionBase.instance().version_base = version_base

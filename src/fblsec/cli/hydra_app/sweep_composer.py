@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
 from hydra.core.utils import env_override
+from hydra.errors import ConfigCompositionException
 from omegaconf import DictConfig, OmegaConf, read_write
+from omegaconf.errors import OmegaConfBaseException
 
 from fblsec.cli.hydra_app.composed_config import JobValues, without_hydra_settings
-from fblsec.cli.hydra_app.hydra_internals import (
-    apply_values,
-    record_overrides,
-)
 from fblsec.cli.hydra_app.overrides import sets_only_a_value
 from fblsec.jobs.process_setup import collect_garbage_rarely
 from fblsec.support.errors import InputError
@@ -26,7 +26,7 @@ _CACHED_GROUP_CHOICES = 128
 
 
 class Composer:
-    """A caching replacement for Hydra's config loader, which a launcher uses for a sweep.
+    """A cache in front of Hydra's config loader. A sweep gives it to its launcher.
 
     Hydra needs about 0.1 s to compose a config. Jobs that select the same config groups, and
     differ only in values, start from one cached composition. Each worker keeps its own cache.
@@ -56,7 +56,7 @@ class Composer:
         if _has_deletion(overrides):
             return self._loader.load_sweep_config(master, overrides)
         config = _compose_from_cache(self._compose_groups, overrides)
-        record_overrides(overrides, config)
+        _record_overrides(overrides, config)
         OmegaConf.copy_cache(master, config)
         return config
 
@@ -136,5 +136,26 @@ def _compose_from_cache(
     groups = tuple(override for override in overrides if not sets_only_a_value(override))
     values = [override for override in overrides if sets_only_a_value(override)]
     config = copy.deepcopy(compose_groups(groups))
-    apply_values(values, config)
+    for override in map(_parse_cached, values):
+        try:
+            OmegaConf.update(config, override.key_or_group, override.value(), force_add=True)
+        except OmegaConfBaseException as error:
+            message = f"Error merging override {override.input_line}"
+            raise ConfigCompositionException(message) from error
     return config
+
+
+def _record_overrides(overrides: list[str], config: DictConfig) -> None:
+    """Set `hydra.overrides.task` and `hydra.job.override_dirname`, as a composition does."""
+    of_task = [text for text in overrides if not _parse_cached(text).is_hydra_override()]
+    config.hydra.overrides.task = of_task
+    style = config.hydra.job.config.override_dirname
+    named = [text for text in of_task if _parse_cached(text).key_or_group not in style.exclude_keys]
+    dirname = style.item_sep.join(sorted(named))
+    config.hydra.job.override_dirname = dirname.replace("=", style.kv_sep)
+
+
+@lru_cache(4096)
+def _parse_cached(override: str) -> Override:
+    """Parse an override. The result is cached, because the jobs of a sweep repeat overrides."""
+    return OverridesParser.create().parse_override(override)

@@ -8,7 +8,7 @@ from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
-from hydra.core.utils import JobReturn, JobStatus
+from hydra.core.utils import JobReturn
 from omegaconf import DictConfig, OmegaConf, read_write
 
 from fblsec.cli.closing_notes import print_closing_output
@@ -27,7 +27,6 @@ from fblsec.cli.hydra_app.environment_variables import (
     variable_overrides,
     watching_variables,
 )
-from fblsec.cli.hydra_app.hydra_internals import job_error
 from fblsec.cli.hydra_app.ineffective_keys import warn_of_ineffective_swept_keys
 from fblsec.cli.hydra_app.overrides import values_by_key
 from fblsec.cli.hydra_app.sweep_composer import Composer
@@ -89,10 +88,18 @@ class _JobTask:
     attempt: str = field(default_factory=time_stamp)
 
     def __call__(self, composed: DictConfig) -> Outcome:
-        """Run the job that Hydra has composed, and print one line about its result."""
+        """Run the job that Hydra has composed. An error fails only this job."""
+        settings = HydraConfig.get()
+        try:
+            return self._run(composed, settings.job.num)
+        except Exception as error:
+            folder = Path(settings.runtime.output_dir)
+            return Outcome(self.names[settings.job.num], "failed", folder, cause=cause_of(error))
+
+    def _run(self, composed: DictConfig, number: int) -> Outcome:
+        """Run the job, and print one line about its result."""
         with interruptible_by_scheduler(), pinned(self.pins), contextlib.chdir(self.launch_folder):
             add_user_folders_to_path(HydraConfig.get())
-            number = HydraConfig.get().job.num
             values = JobValues.of(composed)
             config = self._build_config(values)
             job = current_job(config, values, self.names[number], self.program, self.variables)
@@ -155,15 +162,14 @@ def sweep(context: Any, master: DictConfig, arguments: list[str]) -> None:
         quiet=invocation.quiet,
         threads=_divide_cores(master.hydra.launcher, len(jobs)),
     )
-    outcomes = []
     store_errors: list[StoreError] = []
     with sweep_run.working():
         with _collecting(store_errors):
             introduce_sweep(sweep_run, entries)
         try:
             with writing_in_background(store, _has_many_quick_runs(master, jobs)) as failures:
-                for number, returned in enumerate(_launch(context, composer, master, task, jobs)):
-                    outcomes.append(_to_outcome(returned, task.names[number], folder))
+                launched = _launch(context, composer, master, task, jobs)
+                outcomes = [returned.return_value for returned in launched]
         except Exception as error:  # a worker process or a Slurm job died
             cause = cause_of(error)[:_MAX_CAUSE_LENGTH]
             store.mark_dead_runs()
@@ -305,13 +311,6 @@ def _launch(
         for first in range(0, len(jobs), batch_size):
             batch = [job.overrides for job in jobs[first : first + batch_size]]
             yield from launcher.launch(batch, initial_job_idx=first)
-
-
-def _to_outcome(returned: JobReturn, name: str, folder: Path) -> Outcome:
-    """Return the outcome that a job returned, or a failed one if the job raised an error."""
-    if returned.status == JobStatus.COMPLETED:
-        return returned.return_value
-    return Outcome(name, "failed", folder, cause=cause_of(job_error(returned)))
 
 
 def _end_sweep_run(sweep_run: RunWriter, outcomes: list[Outcome]) -> None:

@@ -22,7 +22,7 @@ _FAST_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # LibYAML's, if it
 _COMMENT = re.compile(r"(^|\s)#.*")
 # Blank lines, comments, `---` and `%` lines at the start of a file.
 _LEADING_LINES = re.compile(r"(?:[ \t]*(?:#.*|---[ \t]*|%.*)?\n)*")
-_PACKAGE_DIRECTIVE = re.compile(r"#\s*@package\b[^#\n]*")
+_PACKAGE_DIRECTIVE = re.compile(r"#\s*@package\b([^#\n]*)")
 # Unquoted values that YAML 1.1 reads as unexpected numbers, such as 1:8 and 010.
 _MISREAD_NUMBERS = {
     r"[-+]?[1-9][\d_]*(:[0-5]?\d)+(\.\d*)?": (
@@ -34,10 +34,10 @@ _MISREAD_NUMBERS = {
 
 
 class YamlFile(NamedTuple):
-    """A config file's mapping, and its directives for Hydra, such as `# @package _global_`."""
+    """A config file's mapping, and the name in its line `# @package NAME`, if it has one."""
 
     config: DictConfig
-    directives: str
+    package: str | None
 
 
 def read_yaml(path: Path) -> YamlFile:
@@ -60,7 +60,7 @@ def read_yaml(path: Path) -> YamlFile:
     if storable != text:  # the runs store this in place of the file's own bytes
         pin_config_text(path, storable)
     _restore_texts(config, text, group=path.parent.name)
-    return YamlFile(config, _find_directives(text))
+    return YamlFile(config, _find_package(path, text))
 
 
 def _restore_texts(config: DictConfig, text: str, group: str) -> None:
@@ -126,7 +126,13 @@ def _reject_misread_number(path: Path, token: yaml.ScalarToken) -> None:
             raise InputError(f"{place}: YAML would read {token.value} {explanation}")
 
 
-def _find_directives(text: str) -> str:
-    """Return the `# @package` lines, which may be anywhere among the file's leading comments."""
+def _find_package(path: Path, text: str) -> str | None:
+    """Return the name after `# @package`. That line may be any of the file's leading comments."""
     leading = _LEADING_LINES.match(text + "\n")
-    return "\n".join(_PACKAGE_DIRECTIVE.findall(leading[0] if leading else ""))
+    directives = _PACKAGE_DIRECTIVE.findall(leading[0] if leading else "")
+    if not directives:
+        return None
+    names = directives[-1].split()
+    if len(names) != 1:
+        raise InputError(f"{path}: `# @package` needs one name, such as _global_")
+    return names[0]
