@@ -144,11 +144,9 @@ def test_text_in_a_config_file_is_kept_and_its_suffix_may_be_in_capitals(place):
 def test_a_key_that_changes_no_result_is_warned_of(place):
     channels(4).save("h.npz")
     source = ["channel=file", "channel.path=h.npz"]
-    for arguments in (["-m", "seed=0,1,2"], ["seed=1"]):
-        assert "seed has no effect" in place.ok("run", *arguments, *source, "algorithm=rzf").err
+    assert "seed has no effect" in place.ok("run", "-m", "seed=0,1", *source, "algorithm=rzf").err
     random_start = ["algorithm=gpi", "algorithm.init=random"]
-    for arguments in (["-m", "seed=0,1"], ["seed=1"]):
-        assert "no effect" not in place.ok("run", *arguments, *source, *random_start).err
+    assert "no effect" not in place.ok("run", "-m", "seed=0,1", *source, *random_start).err
     mixed = place.ok("run", "-m", *source, "seed=0,1", "algorithm=gpi,rzf", random_start[1])
     assert "seed has no effect on 2 of the 4 jobs" in mixed.err
     unused = place.ok("run", "-m", "draws=2", "algorithm=gpi", "algorithm.init_seed=0,1")

@@ -30,18 +30,13 @@ from fblsec.cli.hydra_app.environment_variables import (
     variable_overrides,
     watching_variables,
 )
-from fblsec.cli.hydra_app.ignored_files import (
+from fblsec.cli.hydra_app.given_keys import apply_given_keys, save_resolved_keys
+from fblsec.cli.hydra_app.overrides import values_by_key
+from fblsec.cli.hydra_app.sweep_grid import Grid, has_grid, require_sweep_for_grid
+from fblsec.cli.hydra_app.unused_keys import (
+    find_unused_keys,
     print_warnings,
     replaced_choices,
-    require_sweep_for_grid,
-)
-from fblsec.cli.hydra_app.ineffective_keys import warn_of_ineffective_seed
-from fblsec.cli.hydra_app.overrides import values_by_key
-from fblsec.cli.hydra_app.saved_config import save_resolved_keys
-from fblsec.cli.hydra_app.sweep_grid import Grid, has_grid
-from fblsec.cli.hydra_app.unused_overrides import (
-    apply_given_keys,
-    find_unused_keys,
     warn_of_unused_keys,
 )
 from fblsec.cli.input_file_notes import print_input_notes
@@ -261,7 +256,6 @@ def _run_single_job(composed: DictConfig) -> None:
             name = study_name(config, config.search, name, in_sweep=False)
         variables = variables_that_select_files(hydra_settings)
         outcome = run_job(current_job(config, values, name, invocation.program, variables))
-        warn_of_ineffective_seed(config, overrides, outcome)
         invocation.outcomes = [outcome]
         draw_figures([outcome], config.location)
         warn_of_unrepeatable_channels([config])

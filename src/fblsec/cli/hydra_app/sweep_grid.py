@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 import shlex
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -12,7 +13,7 @@ from hydra.core.override_parser.types import Override
 from omegaconf import DictConfig, OmegaConf
 
 from fblsec.cli.hydra_app.environment_variables import takes_free_text
-from fblsec.cli.hydra_app.overrides import prepare_override, sets_only_a_value
+from fblsec.cli.hydra_app.overrides import prepare_override, sets_only_a_value, values_by_key
 from fblsec.cli.hydra_app.ranges import SweptRange
 from fblsec.support.config_text import format_value
 from fblsec.support.errors import InputError
@@ -53,6 +54,19 @@ class Grid:
             [prepare_override(text) for text in (*self.params, *variant)]
             for variant in self.variants or [[]]
         ]
+
+
+def require_sweep_for_grid(grid: Grid, overrides: Iterable[str]) -> None:
+    """Raise an error if a single run would ignore the grid that a config file defines."""
+    given_keys = values_by_key(overrides).keys()
+    ignored_by_line = [
+        [key for key in values_by_key(line) if key not in given_keys] for line in grid.lines()
+    ]
+    if all(ignored_by_line):
+        raise InputError(
+            f"a config file defines a sweep over {', '.join(ignored_by_line[0])}; add -m to run "
+            "it, or add hydra.mode=RUN to run one job without these values"
+        )
 
 
 def has_grid(hydra_settings: Any) -> bool:

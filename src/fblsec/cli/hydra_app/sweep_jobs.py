@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 from fblsec.cli.hydra_app.composed_config import JobValues
-from fblsec.cli.hydra_app.ignored_files import print_warnings, replaced_choices
+from fblsec.cli.hydra_app.given_keys import apply_given_keys, was_given_phase2
 from fblsec.cli.hydra_app.overrides import remove_key, values_by_key
 from fblsec.cli.hydra_app.sweep_composer import Composer
-from fblsec.cli.hydra_app.unused_overrides import (
-    apply_given_keys,
+from fblsec.cli.hydra_app.unused_keys import (
     find_unused_keys,
+    print_warnings,
+    replaced_choices,
     warn_of_unused_keys,
-    was_given_phase2,
 )
 from fblsec.jobs.config import Config
 from fblsec.jobs.progress import progress, say

@@ -27,12 +27,14 @@ from fblsec.cli.hydra_app.environment_variables import (
     variable_overrides,
     watching_variables,
 )
-from fblsec.cli.hydra_app.ineffective_keys import warn_of_ineffective_swept_keys
+from fblsec.cli.hydra_app.given_keys import apply_given_keys
 from fblsec.cli.hydra_app.overrides import values_by_key
 from fblsec.cli.hydra_app.sweep_composer import Composer
 from fblsec.cli.hydra_app.sweep_grid import Grid, expand_sweep
 from fblsec.cli.hydra_app.sweep_jobs import CheckedJob, check_jobs, name_jobs
-from fblsec.cli.hydra_app.unused_overrides import apply_given_keys
+from fblsec.cli.hydra_app.unused_keys import (
+    warn_of_ineffective_swept_keys,
+)
 from fblsec.evaluation.block_plan import default_threads
 from fblsec.jobs.config import Config
 from fblsec.jobs.job import Outcome

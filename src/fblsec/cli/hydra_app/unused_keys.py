@@ -1,16 +1,28 @@
-"""Make sure that each value given by the user takes effect, or else warn that it does not."""
+"""Warn of given values that have no effect, or that another config file replaces.
+
+These are no errors, because the stored command of one job has all the keys of its sweep.
+"""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
 
+from omegaconf import DictConfig, OmegaConf
+
+from fblsec.cli.hydra_app.config_sources import values_of_option
+from fblsec.cli.hydra_app.given_keys import was_given
 from fblsec.cli.hydra_app.overrides import values_by_key
+from fblsec.evaluation.metric_names import SECONDS
 from fblsec.files.channels.settings import ChannelFile
 from fblsec.jobs.config import Config
+from fblsec.jobs.job import Outcome
 from fblsec.jobs.progress import say
-from fblsec.reporting.settings import FigureSettings
-from fblsec.support.settings import is_under
-from fblsec.workflows.declared_ranges import parameter_key, parameter_name
+from fblsec.results.table import swept_keys
+from fblsec.support.config_text import format_value
+from fblsec.support.keys import Role
+from fblsec.support.settings import flatten, is_under
+from fblsec.workflows.declared_ranges import parameter_key
+from fblsec.workflows.key_catalogue import affects_results, has_role
 from fblsec.workflows.search_space import SearchSpace
-from fblsec.workflows.tuning import resolve_tuning
 
 # A channel file fixes these sizes of the system. The value says how to use fewer.
 _HOW_TO_SELECT = {
@@ -18,63 +30,9 @@ _HOW_TO_SELECT = {
     "users": "channel.user_links (or channel.split.users)",
     "eavesdroppers": "channel.eavesdropper_links (or channel.split.eavesdroppers)",
 }
-
-
-def apply_given_keys(config: Config, overrides: Collection[str], report: FigureSettings) -> Config:
-    """Apply the rules that depend on which keys the user gave, and on the command's `report`."""
-    config = _apply_requested_draws(config, overrides)
-    config = _apply_phase2_of_plan(config, overrides)
-    config = _tune_for_reported_metric(config, report)
-    return _keep_given_parameters(config, values_by_key(overrides))
-
-
-def was_given_phase2(config: Config, overrides: Iterable[str]) -> bool:
-    """Return whether the user chose a job's Phase II, and did not leave it at its default."""
-    if "search.phase2" in values_by_key(overrides):
-        return True
-    return _was_given("algorithm.phase2", config, overrides)
-
-
-def _apply_phase2_of_plan(config: Config, overrides: Iterable[str]) -> Config:
-    """Give the algorithm the Phase II that its plan needs, unless the user gave it one."""
-    phase2 = config.plan.needed_phase2 if config.plan else None
-    if phase2 is None or was_given_phase2(config, overrides):
-        return config
-    return config.replace(algorithm=config.algorithm.replace(phase2=phase2))
-
-
-def _tune_for_reported_metric(config: Config, report: FigureSettings) -> Config:
-    """Fill in `tuning.metric`. Unless it is given, the first of `report.metrics` may decide it."""
-    if not config.tune or not report.metrics:
-        return config
-    # The job resolves the tuned keys itself, once it has the sizes of its channels.
-    without_keys = config.replace(tuning=config.tuning.replace(parameters=[]))
-    metric = resolve_tuning(without_keys, report.metrics[0]).tuning.metric
-    return config.replace(tuning=config.tuning.replace(metric=metric))
-
-
-def _keep_given_parameters(config: Config, given_keys: Collection[str]) -> Config:
-    """Leave the typed parameters of the algorithm out of what is tuned or searched by default."""
-    free_names = config.algorithm.free_names()
-    if config.search:
-        typed = [name for name in free_names if parameter_key(config, name) in given_keys]
-        open_ranges = dict.fromkeys(map(parameter_name, typed)) | config.search.open_ranges
-        return config.replace(search=config.search.replace(open_ranges=open_ranges))
-    if not config.tune or "tuning.parameters" in given_keys:
-        return config
-    names = free_names if config.tuning.parameters is None else config.tuning.parameters
-    keys = [name for name in names if parameter_key(config, name) not in given_keys]
-    return config.replace(tuning=config.tuning.replace(parameters=keys))
-
-
-def _apply_requested_draws(config: Config, overrides: Iterable[str]) -> Config:
-    """Limit a channel file to `draws` if the user gave that key. Otherwise all draws are used."""
-    channel = config.channel
-    if not isinstance(channel, ChannelFile) or channel.draws:
-        return config
-    if not _was_given("draws", config, overrides):
-        return config
-    return config.replace(channel=channel.with_draws(config.draws))
+# `fblsec plan` selects this option itself, so the user need not have typed it.
+_IMPLIED_CHOICE = ("plan", "power")
+_NO_VALUE = (None, "???")
 
 
 def find_unused_keys(
@@ -119,9 +77,77 @@ def warn_of_unused_keys(reasons_by_key: Mapping[str, Sequence[str]]) -> None:
                 say(f"warning: {key} is not used as given: {reason}")
 
 
-def _was_given(key: str, config: Config, overrides: Iterable[str]) -> bool:
-    """Return whether the user set a key. In a YAML file, only a non-default value is detected."""
-    return key in values_by_key(overrides) or key not in config.unchanged_keys()
+def replaced_choices(
+    composed: DictConfig, overrides: Iterable[str], typed_keys: Collection[str]
+) -> list[str]:
+    """Return a warning for each typed option of a group whose values another file replaces.
+
+    For example, an experiment is merged after `system=n16_k4_m4`, so its own sizes win.
+
+    Args:
+        composed: the job's config.
+        overrides: the job's overrides, which may include those of an experiment's grid.
+        typed_keys: the keys and groups that the command line sets.
+    """
+    warnings = []
+    job_values: Mapping[str, Any] | None = None
+    for group, option in values_by_key(overrides).items():
+        if group not in typed_keys or (group, option) == _IMPLIED_CHOICE:
+            continue
+        option_values = values_of_option(group, option)
+        if not option_values:
+            continue
+        if job_values is None:
+            tree: Any = OmegaConf.to_container(composed)
+            job_values = flatten(tree)
+        other_typed_keys = [key for key in typed_keys if key != group and "." in key]
+        replaced = [
+            f"{key}={format_value(job_values[key])} (not {format_value(value)})"
+            for key, value in option_values.items()
+            if value not in _NO_VALUE
+            and job_values.get(key, value) != value
+            and key not in typed_keys
+            and not is_under(key, *other_typed_keys)
+        ]
+        if replaced:
+            warnings.append(
+                f"{group}={option} is not used as given: another config file sets "
+                f"{', '.join(replaced)}; give such a key on the command line to change it"
+            )
+    return warnings
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    """Print each distinct warning once."""
+    for warning in dict.fromkeys(warnings):
+        say(f"warning: {warning}")
+
+
+def warn_of_ineffective_swept_keys(
+    overrides_by_job: Sequence[Iterable[str]], outcomes: Sequence[Outcome]
+) -> None:
+    """Print a warning for each swept key whose values all gave exactly the same results.
+
+    It is normal for a key to matter only to some algorithms. A key that selects the draws is
+    reported even then, because a reader would take equal jobs for independent repetitions.
+    """
+    jobs = [
+        (values_by_key(overrides), _results_as_text(outcome))
+        for overrides, outcome in zip(overrides_by_job, outcomes, strict=True)
+        if outcome.summary
+    ]
+    for key in filter(affects_results, swept_keys([overrides for overrides, _ in jobs])):
+        groups = _results_of_jobs_that_differ_only_in(key, jobs)
+        compared = sum(map(len, groups))
+        repeated = sum(len(results) for results in groups if len(set(results)) == 1)
+        selects_draws = has_role(key, Role.SAMPLING)
+        if not repeated or (repeated < compared and not selects_draws):
+            continue
+        scope = "" if repeated == compared else f" on {repeated} of the {compared} jobs"
+        message = f"{key} has no effect{scope}: its values give exactly the same results"
+        if selects_draws:
+            message += ", so these jobs are not independent repetitions"
+        say(f"warning: {message}")
 
 
 def _sizes_fixed_by_file(
@@ -134,9 +160,9 @@ def _sizes_fixed_by_file(
     for name, selecting_key in _HOW_TO_SELECT.items():
         key = f"system.{name}"
         size = getattr(resolved.system, name)
-        if _was_given(key, requested, overrides) and getattr(requested.system, name) != size:
+        if was_given(key, requested, overrides) and getattr(requested.system, name) != size:
             reasons[key] = f"the file gives {size}; {selecting_key} selects some of them"
-    if _was_given("draws", requested, overrides) and requested.draws != resolved.draws:
+    if was_given("draws", requested, overrides) and requested.draws != resolved.draws:
         source = "channel.draws is" if resolved.channel.draws else "the file holds"
         reasons["draws"] = f"{source} {resolved.draws:,}"
     return reasons
@@ -195,3 +221,25 @@ def _unused_keys_in_search(
             if is_under(key, f"search.space.{name}"):
                 reasons[key] = f"{config.algorithm.name} has no {name} with these settings"
     return reasons
+
+
+def _results_as_text(outcome: Outcome) -> str:
+    """Return every number of a job's summary except its durations, with all digits."""
+    numbers = {
+        name: value
+        for name, value in outcome.summary.items()
+        if not isinstance(value, str) and SECONDS not in name
+    }
+    return repr(sorted(numbers.items()))
+
+
+def _results_of_jobs_that_differ_only_in(
+    key: str, jobs: list[tuple[dict[str, str], str]]
+) -> list[list[str]]:
+    """Return the results of each group of two or more jobs whose other overrides are equal."""
+    groups: dict[frozenset[tuple[str, str]], list[str]] = {}
+    for overrides, results in jobs:
+        if key in overrides:
+            others = frozenset(item for item in overrides.items() if item[0] != key)
+            groups.setdefault(others, []).append(results)
+    return [results for results in groups.values() if len(results) > 1]

@@ -1,0 +1,109 @@
+"""The rules that depend on which keys the user gave, and not only on their values.
+
+A saved config does not show which keys were given, so the results of the rules are written into it.
+"""
+
+from collections.abc import Collection, Iterable
+from pathlib import Path
+from typing import Any
+
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import OmegaConf
+
+from fblsec.cli.hydra_app.overrides import values_by_key
+from fblsec.files.channels.settings import ChannelFile
+from fblsec.jobs.config import Config
+from fblsec.reporting.settings import FigureSettings
+from fblsec.workflows.declared_ranges import parameter_key, parameter_name
+from fblsec.workflows.tuning import resolve_tuning
+
+
+def apply_given_keys(config: Config, overrides: Collection[str], report: FigureSettings) -> Config:
+    """Return the config after all the rules. `report` is the command's group of that name."""
+    config = _apply_requested_draws(config, overrides)
+    config = _apply_phase2_of_plan(config, overrides)
+    config = _tune_for_reported_metric(config, report)
+    return _keep_given_parameters(config, values_by_key(overrides))
+
+
+def was_given(key: str, config: Config, overrides: Iterable[str]) -> bool:
+    """Return whether the user set a key. In a YAML file, only a non-default value is detected."""
+    return key in values_by_key(overrides) or key not in config.unchanged_keys()
+
+
+def was_given_phase2(config: Config, overrides: Iterable[str]) -> bool:
+    """Return whether the user chose a job's Phase II, and did not leave it at its default."""
+    if "search.phase2" in values_by_key(overrides):
+        return True
+    return was_given("algorithm.phase2", config, overrides)
+
+
+def _apply_phase2_of_plan(config: Config, overrides: Iterable[str]) -> Config:
+    """Give the algorithm the Phase II that its plan needs, unless the user gave it one."""
+    phase2 = config.plan.needed_phase2 if config.plan else None
+    if phase2 is None or was_given_phase2(config, overrides):
+        return config
+    return config.replace(algorithm=config.algorithm.replace(phase2=phase2))
+
+
+def _tune_for_reported_metric(config: Config, report: FigureSettings) -> Config:
+    """Fill in `tuning.metric`. Unless it is given, the first of `report.metrics` may decide it."""
+    if not config.tune or not report.metrics:
+        return config
+    # The job resolves the tuned keys itself, once it has the sizes of its channels.
+    without_keys = config.replace(tuning=config.tuning.replace(parameters=[]))
+    metric = resolve_tuning(without_keys, report.metrics[0]).tuning.metric
+    return config.replace(tuning=config.tuning.replace(metric=metric))
+
+
+def _keep_given_parameters(config: Config, given_keys: Collection[str]) -> Config:
+    """Leave the typed parameters of the algorithm out of what is tuned or searched by default."""
+    free_names = config.algorithm.free_names()
+    if config.search:
+        typed = [name for name in free_names if parameter_key(config, name) in given_keys]
+        open_ranges = dict.fromkeys(map(parameter_name, typed)) | config.search.open_ranges
+        return config.replace(search=config.search.replace(open_ranges=open_ranges))
+    if not config.tune or "tuning.parameters" in given_keys:
+        return config
+    names = free_names if config.tuning.parameters is None else config.tuning.parameters
+    keys = [name for name in names if parameter_key(config, name) not in given_keys]
+    return config.replace(tuning=config.tuning.replace(parameters=keys))
+
+
+def _apply_requested_draws(config: Config, overrides: Iterable[str]) -> Config:
+    """Limit a channel file to `draws` if the user gave that key. Otherwise all draws are used."""
+    channel = config.channel
+    if not isinstance(channel, ChannelFile) or channel.draws:
+        return config
+    if not was_given("draws", config, overrides):
+        return config
+    return config.replace(channel=channel.with_draws(config.draws))
+
+
+def save_resolved_keys(config: Config) -> None:
+    """Write the keys that were resolved into the saved config of the job that Hydra is running."""
+    values = _resolved_keys(config)
+    hydra_settings = HydraConfig.get()
+    if not values or hydra_settings.output_subdir is None:
+        return
+    path = Path(hydra_settings.runtime.output_dir, hydra_settings.output_subdir, "config.yaml")
+    saved = OmegaConf.load(path)
+    for key, value in values.items():
+        OmegaConf.update(saved, key, value, merge=False)
+    OmegaConf.save(saved, path)
+
+
+def _resolved_keys(config: Config) -> dict[str, Any]:
+    """Return the values that the job has because the user typed, or did not type, another key."""
+    values: dict[str, Any] = {}
+    if config.tune and config.tuning.parameters is not None:
+        values["tuning.parameters"] = list(config.tuning.parameters)
+    if config.plan and config.plan.needed_phase2:
+        values["plan.phase2"] = config.algorithm.phase2
+    if config.search:
+        for name, entry in config.search.open_ranges.items():
+            if entry is None:
+                values[f"search.space.{name}"] = None
+    if isinstance(config.channel, ChannelFile) and config.channel.draws:
+        values["channel.draws"] = config.channel.draws
+    return values
