@@ -101,6 +101,15 @@ def test_a_saved_config_runs_again_alone_and_in_a_sweep(place):
     assert "--config-name config" in place.ok("run", *saved[:2], "draws=2").err
 
 
+def test_the_reported_metric_is_tuned_for_in_a_sweep_its_command_and_its_saved_config(place):
+    tuned = ["algorithm=rzf", "draws=2", "tune=true", "tuning.trials=2", "tuning.draws=2"]
+    place.ok("run", "-m", *tuned, "report.metrics=[min_secrecy_rate]", "hydra.sweep.dir=s")
+    place.ok("run", *shlex.split(place.runs("run")[0].data.tags["fblsec.command"])[2:])
+    place.ok("run", "--config-dir", "s/0/.hydra", "--config-name", "config")
+    metrics = [run.data.params["tuning.metric"] for run in place.runs("run")]
+    assert metrics == ["min_secrecy_rate"] * 3
+
+
 def test_a_users_file_wins_over_the_packages(place):
     place.write("my/algorithm/gpi.yaml", "name: gpi\nalpha: 3\n")
     ended = place.ok("run", "--config-dir=my", "algorithm=gpi", "draws=2")
