@@ -51,9 +51,9 @@ class Headings:
             return OUTSIDE_OUTAGE if self.has_promise else ""
         if metric == names.RATE_BOUND:
             return "without noise" if any(job.noise_keys for job in self.jobs) else ""
-        if is_promised(metric):  # only a search of an earlier release can have it with no promise
-            is_false = all(job.promises_nothing and job.is_study for job in self.jobs)
-            return "from mean powers, not a promise" if is_false else ""
+        if is_promised(metric):
+            has_no_target = all(job.promises_nothing for job in self.jobs)
+            return "with no outage target, not a promise" if has_no_target else ""
         some_promise_nothing = any(job.promises_nothing for job in self.jobs)
         if metric in _OF_PACKETS:  # a job that has a promise scores the packets of its own codes
             if some_promise_nothing and self.has_promise:
