@@ -126,7 +126,7 @@ def test_a_promise_that_is_not_kept_is_marked_wherever_it_is_compared():
     row = differences_table(find_baselines(layout)).data.iloc[0]
     assert row["verdict"] == "not comparable: a promise is not kept"
     assert "outage is above the target" in row["caveat"]
-    assert any("promise is not kept" in note for note in figure_notes(layout, "", [PROMISED]))
+    assert any("promise is not kept" in note for note in figure_notes(layout, [""], [PROMISED]))
     assert any("threat.assumed" in note for note in notes_on_jobs(results.jobs))
 
 

@@ -36,7 +36,10 @@ from tests.workplace import table
 def test_overlapping_curves_get_their_paired_gain():
     figure = plot("power")
     assert titles(figure) == ["(a)", "(b) Gain over Algorithm 1, safeguarded"]
-    assert "below the axis range in (b): MRT." in notes(figure)
+    mrt, arrows = figure.axes[1].lines[3], figure.axes[1].lines[-1]
+    assert (arrows.get_marker(), arrows.get_color()) == (r"$\downarrow$", mrt.get_color())
+    assert max(mrt.get_ydata()) < figure.axes[1].get_ylim()[0] < min(arrows.get_ydata())
+    assert not notes(figure)
     gain = plot("power", baseline="zf").axes[1]
     gpi, zf = (job_of("power", name, "system.power_dbm", 30).draws[RATE] for name in ("gpi", "zf"))
     assert gain.lines[0].get_ydata()[1] == pytest.approx((gpi - zf).mean())
@@ -98,9 +101,30 @@ def test_counts_are_not_joined_and_values_at_the_floor_get_a_strip():
     (axes,) = figure.axes
     assert axes.get_xlabel() == "Users $K$ = Eavesdroppers $M$"
     assert {line.get_linestyle() for line in axes.lines} == {"None"}
-    assert "floor of $10^{-20}$: ZF-EVE at $K$ = 2." in notes(figure)
+    assert "floor of $10^{-20}$" in notes(figure)
     assert axes.get_yticklabels()[0].get_text() == "floor"
-    assert axes.get_ylim()[0] > 1e-14
+    at_floor, above = axes.lines[1].get_ydata()
+    assert at_floor == pytest.approx(1e-20, rel=0.01, abs=0)
+    to_fraction = axes.transData + axes.transAxes.inverted()
+    heights = to_fraction.transform([(2, at_floor), (2, 1e-14), (2, above)])[:, 1]
+    assert 0 < heights[0] < heights[1] < 0.2
+    assert heights[1] < heights[2] < 1
+
+
+@pytest.mark.parametrize(
+    ("name", "metric", "limits", "arrow"),
+    [
+        ("floor", LEAKAGE, [1e-14, None], r"$\downarrow$"),
+        ("power", RATE, [None, 20], r"$\uparrow$"),
+        ("modes", RATE, [0, 1], r"$\rightarrow$"),
+    ],
+)
+def test_an_arrow_points_to_each_mean_beyond_the_limits(name, metric, limits, arrow):
+    (axes,) = plot(name, metrics=metric, limits={metric: limits}, gain=False).axes
+    low, high = limits[0] or 0, limits[1] or np.inf
+    beyond = [job for job in sweep(name).jobs if not low <= job.metrics[metric] <= high]
+    arrows = [line for line in axes.lines if line.get_marker() == arrow]
+    assert sum(len(line.get_xdata()) for line in arrows) == len(beyond) > 0
 
 
 def test_a_probability_is_compared_by_its_ratio():

@@ -95,9 +95,9 @@ def test_panels_share_their_scale_and_are_lettered_along_the_rows():
     assert "".join(title[1] for title in in_reading_order) == "abcdefgh"
 
 
-def test_a_note_says_that_markers_are_shifted():
-    assert "shifted" in notes(plot("floor"))
-    assert "shifted" not in notes(plot("power", gain=False, only={"algorithm": ["gpi", "mrt"]}))
+def test_the_markers_of_a_curve_stand_at_their_true_x():
+    gain = plot("power", baseline="zf").axes[1]
+    assert all(line.get_transform() == gain.transData for line in gain.lines[:4])
 
 
 def test_a_heatmap_has_each_jobs_mean_in_its_cell():

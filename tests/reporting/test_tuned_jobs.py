@@ -1,5 +1,6 @@
 """A report says what a job was tuned for, and what a reader would not expect of the result."""
 
+import itertools
 from dataclasses import replace
 from pathlib import Path
 
@@ -61,6 +62,19 @@ def test_the_legend_and_the_notes_say_where_tuning_chose_noise(shares, ending, n
 def test_only_an_end_with_values_beyond_it_counts(name, stored_range, value, is_at_end):
     settings = JobSettings.from_stored({f"tuning.ranges.{name}": stored_range})
     assert names_at_range_ends({name: value, "tied": 1.0}, settings) == [name] * is_at_end
+
+
+def test_one_sentence_covers_all_panels_and_names_those_that_differ():
+    fixed = {"algorithm": "secure_rzf", "tune": True}
+    jobs = []
+    for users, power in itertools.product((2, 3, 4), (10, 30)):
+        job = simulated_job({"system.users": users, "system.power_dbm": power}, fixed)
+        values = {"noise_share": 0.1, "regularisation": 1000.0 if users > 2 and power > 10 else 2.0}
+        jobs.append(replace(job, tuned_values=values))
+    text = notes(draw_jobs(jobs, Request.from_stored({}, {"x": "power_dbm"}))).replace("$", "")
+    assert text.count("Tuning chose") == 2
+    assert "artificial noise: Secure RZF." in text
+    assert "for Secure RZF at P = 30 dBm (K = 3; K = 4)." in text
 
 
 def test_the_caption_and_the_table_name_an_end_of_a_range_and_failed_trials(tmp_path):

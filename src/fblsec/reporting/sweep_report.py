@@ -47,11 +47,10 @@ def sweep_section(
 
     jobs = jobs_to_show(results.jobs, request)
     captions = write_captions(folder, f"{prefix}caption", main_figures, jobs)
-    best_notes = [note for panel in layout.panels for note in best_value_notes(layout, panel)]
     return Section(
         text="Bands and bars are 95% intervals of the mean over draws; those of a gain are paired.",
         warnings=unfinished_job_warnings(jobs),
-        notes=[*notes_on_jobs(jobs), *dict.fromkeys(best_notes)],
+        notes=[*notes_on_jobs(jobs), *best_value_notes(layout, layout.panels)],
         figures=paths,
         tables=tables,
         files=captions,

@@ -157,9 +157,9 @@ class Layout:
         """Whether the jobs are plans."""
         return any(job.settings.is_plan for job in self.jobs)
 
-    def points_in(self, panel: str) -> list[Point]:
-        """Return the points of one panel."""
-        return [point for point in self.points if point.panel == panel]
+    def points_in(self, *panels: str) -> list[Point]:
+        """Return the points of one or more panels."""
+        return [point for point in self.points if point.panel in panels]
 
     def curve(self, panel: str, series: str) -> list[Point]:
         """Return the points of one series in one panel, in the order of x."""
@@ -344,7 +344,7 @@ def _best_point(layout: Layout, points: list[Point]) -> Point:
     if all(point.job.settings.promises_nothing for point in points):
         metric = true_counterpart(metric)
     if not any(metric in point.scores for point in points):
-        metric = without_caps(metric)  # an old job may lack the rate at the caps
+        metric = without_caps(metric)  # with one Phase II, this is as good a measure
     values = {point: point.scores[metric] for point in points if metric in point.scores}
     if is_promised(metric):
         values = {point: values[point] for point in values if not point.breaks_promise} or values

@@ -48,16 +48,16 @@ def _percent_range(fractions: Iterable[float], digits: str) -> str:
     return " to ".join(dict.fromkeys(ends))
 
 
-def metric_notes(layout: Layout, panel: str, metrics: Sequence[str]) -> list[str]:
-    """Return the notes that go with the values of these metrics in a panel."""
-    points = [point for point in layout.points_in(panel) if point.scores]
+def metric_notes(layout: Layout, panels: Sequence[str], metrics: Sequence[str]) -> list[str]:
+    """Return the notes that go with the values of these metrics in some panels."""
+    points = [point for point in layout.points_in(*panels) if point.scores]
     notes = _promise_notes(layout, points, metrics)
     if any(metric_spec(metric, layout.user_metrics).switch for metric in metrics):
         notes += on_weaker_proof([(point.job.settings, point.scores) for point in points])
     notes += _unresolved_failure_notes(layout, points, metrics)
     for metric in metrics:
         notes += _partial_mean_notes(points, metric)
-        notes += _old_job_notes(layout, points, metric)
+        notes += _missing_rate_notes(layout, points, metric)
     return notes
 
 
@@ -113,16 +113,14 @@ def _partial_mean_notes(points: list[Point], metric: str) -> list[str]:
     ]
 
 
-def _old_job_notes(layout: Layout, points: list[Point], metric: str) -> list[str]:
-    """Return a note if some jobs are too old to have the rate by which series are compared."""
-    if metric not in layout.primary_metrics or not metric_spec(metric).is_rate:
+def _missing_rate_notes(layout: Layout, points: list[Point], metric: str) -> list[str]:
+    """Return a note if some jobs have no value of the rate by which series are compared."""
+    if not metric_spec(metric).is_rate:
         return []
+    points = [point for point in points if layout.primary_metric(point.panel) == metric]
     if is_promised(metric):
         points = [point for point in points if not point.job.settings.promises_nothing]
     lacking = dict.fromkeys(point.series for point in points if metric not in point.scores)
     if not lacking:
         return []
-    return [
-        f"An earlier release did not log the {metric_noun(layout, metric)}. Run these again: "
-        f"{join_names(list(lacking))}."
-    ]
+    return [f"The {metric_noun(layout, metric)} was not logged for {join_names(list(lacking))}."]

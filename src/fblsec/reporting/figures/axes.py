@@ -1,5 +1,6 @@
 """The axis of a metric: its label, its scale, and the user's limits and reference lines."""
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
@@ -14,7 +15,9 @@ from fblsec.evaluation.metric_specs import RATE_UNIT, metric_spec
 from fblsec.reporting.data.labels import axis_label, key_noun
 from fblsec.reporting.data.layout import Layout
 from fblsec.reporting.figures.probability_axis import (
+    PROBABILITY_METRICS,
     Direction,
+    add_floor_strip,
     axis_of,
     is_probability,
     set_probability_scale,
@@ -72,6 +75,21 @@ def finish_metric_axis(
     apply_user_limits(axes, direction, settings, metric)
     if is_probability(metric) and metric in settings.limits:
         set_probability_scale(axes, direction)  # the new range needs new ticks
+
+
+def separate_floor(
+    axes: Axes,
+    direction: Direction,
+    metric: str,
+    settings: FigureSettings,
+    values: np.ndarray,
+    floor: float,
+) -> list[str]:
+    """Give the values at Phase II's floor a strip, unless the user has set the axis's limits."""
+    if metric not in PROBABILITY_METRICS or metric in settings.limits:
+        return []
+    mark = settings.marks.get(metric, np.nan)
+    return add_floor_strip(axes, direction, np.append(values, mark), floor)
 
 
 def apply_user_limits(

@@ -31,24 +31,21 @@ def value_span(arrays: Iterable[np.ndarray]) -> float:
     return float(np.nanmax(values) - np.nanmin(values))
 
 
-def overlapping_series(bands: Bands, span: float, *, markers_only: bool = False) -> set[str]:
+def overlapping_series(bands: Bands) -> set[str]:
     """Return the labels of the series that overlap another one at half or more of their points.
 
-    Args:
-        span: the range of the plot, which decides how near two markers may be.
-        markers_only: if False, overlapping intervals count too, and identical curves do not count
-            because a plot of their difference would show nothing.
+    Identical curves do not count, because a plot of their difference would show nothing.
     """
+    marker_height = _MARKER_HEIGHT * value_span(bands.values())
     labels = set()
     for first, second in combinations(bands, 2):
         first_mean, first_low, first_high = bands[first]
         second_mean, second_low, second_high = bands[second]
         distance = np.abs(first_mean - second_mean)
-        overlaps = distance < _MARKER_HEIGHT * span
-        if not markers_only:
-            if np.nansum(distance) == 0:
-                continue
-            overlaps |= (first_low < second_high) & (second_low < first_high)
+        if np.nansum(distance) == 0:
+            continue
+        overlaps = distance < marker_height
+        overlaps |= (first_low < second_high) & (second_low < first_high)
         if overlaps.sum() >= max(np.isfinite(distance).sum() / 2, 1):
             labels |= {first, second}
     return labels

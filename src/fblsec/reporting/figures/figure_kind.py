@@ -3,8 +3,8 @@
 import importlib
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import ClassVar
 
 from fblsec.evaluation.metric_names import (
@@ -23,6 +23,7 @@ from fblsec.reporting.figures import kinds
 from fblsec.reporting.figures.bands import band_of
 from fblsec.reporting.figures.grid import FigureSet
 from fblsec.reporting.figures.line_styles import LineStyle, series_styles
+from fblsec.reporting.figures.notes import figure_notes
 from fblsec.reporting.figures.probability_axis import PROBABILITY_METRICS
 
 
@@ -97,6 +98,10 @@ class FigureKind(ABC):
             if not name.endswith(CI_SUFFIXES[1:]) and not name.startswith("convergence/")
         ]
         return [*metrics, *self.layout.roles.best]
+
+    def notes_on(self, metrics: Sequence[str]) -> Callable[[Sequence[str]], list[str]]:
+        """Return the `panel_notes` of a `FigureSet` that shows these metrics."""
+        return partial(figure_notes, self.layout, metrics=metrics)
 
     @cached_property
     def styles(self) -> dict[str, LineStyle]:

@@ -10,13 +10,11 @@ from matplotlib.axes import Axes
 from fblsec.evaluation.metric_specs import metric_spec
 from fblsec.reporting.data.baselines import Baselines
 from fblsec.reporting.figures.axes import GAIN_AXIS, apply_user_limits
-from fblsec.reporting.figures.bands import Bands, overlapping_series, value_span
-from fblsec.reporting.figures.line_styles import markers_only
+from fblsec.reporting.figures.bands import Bands, value_span
 from fblsec.reporting.figures.metric_plot import MetricPlot
 from fblsec.reporting.figures.probability_axis import axis_of, is_probability
 from fblsec.reporting.figures.style import text_colour
 from fblsec.reporting.figures.text import typeset_text
-from fblsec.reporting.figures.x_axis import XAxis
 
 _MOST_WIDENING = 1.5  # the factor by which the range may grow to include further series
 _LEAST_RATIO_SPAN = 0.2  # a range of ratios may always grow to this width
@@ -48,14 +46,13 @@ class GainPlot:
             if point.panel == self.metric_plot.panel and point is not baseline
         )
 
-    def draw(self, axes: Axes) -> list[str]:
-        """Draw the gains, and return notes on the series that leave the plot's range."""
+    def draw(self, axes: Axes) -> None:
+        """Draw the gains, in one range for all panels."""
         plot = self.metric_plot
         in_all_panels = [GainPlot(other, self.baselines) for other in plot.in_all_panels]
         lows, highs = zip(*(gain._value_range() for gain in in_all_panels), strict=True)
         low, high = min(lows), max(highs)
-        shifted = overlapping_series(self._bands, high - low, markers_only=True)
-        x_axis = plot.draw_bands(axes, self._bands, shifted)
+        x_axis = plot.draw_bands(axes, self._bands)
         draw_line = axes.axhline if x_axis else axes.axvline
         draw_line(self._no_gain, color=text_colour(), linewidth=0.5)
 
@@ -63,9 +60,7 @@ class GainPlot:
         axes.set(**{f"{plot.direction}lim": (low - margin, high + margin)})
         apply_user_limits(axes, plot.direction, plot.layout.request.settings, *self._axis_names)
         axis_of(axes, plot.direction).set_label_text(typeset_text(self._label))
-        if self._shows_ratios and x_axis:
-            self._draw_arrows_below_range(axes, x_axis)
-        return plot.out_of_range_notes(axes, self._bands) + plot.shift_notes(x_axis)
+        plot.mark_values_out_of_range(axes, self._bands, x_axis)
 
     @property
     def _shows_ratios(self) -> bool:
@@ -125,20 +120,3 @@ class GainPlot:
                 covered.append(bands[label])
         values = np.concatenate(covered, axis=None)
         return np.nanmin(values), np.nanmax(values)
-
-    def _draw_arrows_below_range(self, axes: Axes, x_axis: XAxis) -> None:
-        """Draw an arrow for each ratio below the range.
-
-        Those ratios are the best ones, so the lowest visible marker must not be taken for the best.
-        """
-        low, high = axes.get_ylim()
-        height = low + 0.04 * (high - low)
-        all_positions = np.array(list(x_axis.positions.values()))
-        for index, (label, band) in enumerate(self._bands.items()):
-            positions = all_positions[band[0] < low]
-            if not len(positions):
-                continue
-            colour = {"color": self.metric_plot.styles[label]["color"]}
-            style = markers_only(colour, marker=r"$\downarrow$", markersize=6, markeredgewidth=0.3)
-            transform = x_axis.side_by_side(index, len(self._bands))
-            axes.plot(positions, [height] * len(positions), transform=transform, **style)

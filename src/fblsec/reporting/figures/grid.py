@@ -15,8 +15,6 @@ from fblsec.reporting.figures.line_styles import LineStyle
 from fblsec.reporting.figures.text import count_lines, relative_font_size, wrap_text
 from fblsec.reporting.settings import FigureSettings
 
-# In a plot's note this becomes " in (a), (c)", or nothing if the figure has only one plot.
-IN_PLOT = "<in plot>"
 _MOST_ROWS = 4  # of plots in one figure, unless a single group has more
 _MOST_PAGES_SIDE_BY_SIDE = 3
 _TITLE_LINE_HEIGHT = 0.16  # inches
@@ -27,7 +25,7 @@ class Plot:
     """One subplot, before it is drawn.
 
     Attributes:
-        draw: draws on the axes. It may return notes for the figure, which can hold `IN_PLOT`.
+        draw: draws on the axes. It may return notes for the figure.
         title: its title, which follows its letter.
         height: in inches.
         left_margin: the inches on its left that its title cannot use.
@@ -49,19 +47,19 @@ PlotColumn = Sequence[Plot]
 
 @dataclass(frozen=True)
 class PlotGroup:
-    """Plots that must stay in the same figure, and the notes that apply to them."""
+    """Plots that must stay in the same figure, their own notes, and the panel that they show."""
 
     columns: Sequence[PlotColumn]
     notes: Sequence[str] = ()
+    panel: str = ""
 
 
 class _PlacedPlot(NamedTuple):
-    """A plot with its cell of the grid, its letter such as "(a)", and its wrapped title."""
+    """A plot with its cell of the grid, and its wrapped title, which starts with its letter."""
 
     plot: Plot
     row: int
     column: int
-    letter: str
     title: str
 
 
@@ -78,6 +76,7 @@ class FigureSet:
         settings: the report's settings.
         x_label: the label of a horizontal axis that all plots share. Only the lowest plots show it.
         min_plot_width: the width in inches that each plot needs.
+        panel_notes: gives the notes on the results of all the panels that one figure shows.
         summary: a sentence that says what the figures show, for their captions.
         interval_note: a sentence that says what their bands or bars are.
     """
@@ -87,6 +86,7 @@ class FigureSet:
     settings: FigureSettings
     x_label: str = ""
     min_plot_width: float = 2.3
+    panel_notes: Callable[[Sequence[str]], list[str]] | None = None
     summary: str = ""
     interval_note: str = ""
 
@@ -141,12 +141,11 @@ class FigureSet:
 
         lowest_axes = {}
         sharing_y: dict[tuple[str, bool], list[Axes]] = {}
-        letters_by_note: dict[str, list[str]] = {}
+        notes: list[str] = []
         for placed in placed_plots:
             axes = figure.add_subplot(grid[placed.row, placed.column])
             axes.set_title(placed.title, loc="left", pad=3)
-            for note in placed.plot.draw(axes) or ():
-                letters_by_note.setdefault(note, []).append(placed.letter)
+            notes += placed.plot.draw(axes) or ()
             lowest_axes[placed.column] = axes
             if placed.plot.shared_y and axes.get_yscale() == "linear":
                 group_key = (placed.plot.shared_y, placed.plot.own_y_offset)
@@ -159,8 +158,9 @@ class FigureSet:
                 axes.set_xlabel(self.x_label)
         figure.align_ylabels()
 
-        notes = [_name_plots(note, letters) for note, letters in letters_by_note.items()]
         notes += [note for group in groups for note in group.notes]
+        if self.panel_notes:
+            notes += self.panel_notes(list(dict.fromkeys(group.panel for group in groups)))
         return finish_figure(figure, self.legend, notes, self.settings)
 
 
@@ -200,7 +200,7 @@ def _place_plots(tiers: list[list[PlotColumn]], cell_width: float) -> list[_Plac
                 letter = plot_letter(len(placed)) if plot_count > 1 else ""
                 title_width = cell_width - plot.left_margin
                 title = wrap_text(f"{letter} {plot.title}", title_width, font_scale)
-                placed.append(_PlacedPlot(plot, first_row + depth, column, letter, title))
+                placed.append(_PlacedPlot(plot, first_row + depth, column, title))
         first_row += max(map(len, tier))
     return placed
 
@@ -221,9 +221,3 @@ def plot_letter(index: int) -> str:
     """Return "(a)" for index 0, "(b)" for 1, and so on. After "(z)" comes "(aa)"."""
     repeats, position = divmod(index, len(ascii_lowercase))
     return f"({ascii_lowercase[position] * (repeats + 1)})"
-
-
-def _name_plots(note: str, letters: list[str]) -> str:
-    """Replace `IN_PLOT` in a note by the letters of the plots to which it applies."""
-    where = f" in {', '.join(letters)}" if any(letters) else ""
-    return note.replace(IN_PLOT, where, 1)

@@ -19,9 +19,9 @@ Direction = Literal["x", "y"]
 PROBABILITY_METRICS = [
     spec.name for spec in METRICS.values() if spec.searched_as_logarithm and spec.per_draw
 ]
-FLOOR_TOLERANCE = 1.01  # a probability of at most this multiple of the floor is at the floor
+_FLOOR_TOLERANCE = 1.01  # a probability of up to this multiple of the floor is at the floor
 _FAR_ABOVE_FLOOR = 1e4  # a multiple of the floor
-_FLOOR_STRIP_WIDTH = 0.16  # as a fraction of the axis
+_FLOOR_STRIP_WIDTH = 0.16  # as a fraction of the rest of the axis
 _MINOR_TICKS_SPAN = 1e3  # an axis whose ends have a larger ratio gets no minor ticks
 
 
@@ -74,27 +74,39 @@ def phase2_floor(points: Iterable[Point]) -> float:
     return max(float(point.job.settings["tradeoff.floor"]) for point in points)
 
 
-def needs_floor_strip(probabilities: np.ndarray, floor: float) -> bool:
-    """Return whether some values are at the floor, and all others are far above it.
+def is_in_floor_strip(probabilities: np.ndarray, floor: float) -> np.ndarray:
+    """Return which values are at the floor, provided that all others are far above it.
 
     A single logarithmic scale would then squeeze the others together.
     """
-    above = probabilities[probabilities > FLOOR_TOLERANCE * floor]
-    any_at_floor = (probabilities <= FLOOR_TOLERANCE * floor).any()
-    return bool(any_at_floor and above.size and above.min() > _FAR_ABOVE_FLOOR * floor)
+    above = probabilities[probabilities > _FLOOR_TOLERANCE * floor]
+    has_gap = above.size > 0 and above.min() > _FAR_ABOVE_FLOOR * floor
+    return (probabilities <= _FLOOR_TOLERANCE * floor) & has_gap
 
 
-def add_floor_strip(axes: Axes, direction: Direction) -> float:
-    """Extend a probability axis by a grey strip for values at the floor, and return its middle."""
+def add_floor_strip(
+    axes: Axes, direction: Direction, probabilities: np.ndarray, floor: float
+) -> list[str]:
+    """Shrink any wide gap above Phase II's floor to a grey strip, and return a note on it.
+
+    The strip is the linear part of a symmetric logarithmic scale, in which the floor is about 0.
+    """
+    in_strip = is_in_floor_strip(probabilities, floor)
+    if not in_strip.any():
+        return []
+    least, most = np.nanmin(probabilities[~in_strip]), np.nanmax(probabilities)
+    margin = max((most / least) ** 0.05, 1.05)
+    low, high = least / margin, most * margin
     axis = axis_of(axes, direction)
-    low, high = axis.get_view_interval()
-    major_ticks = list(axis.get_majorticklocs())
-    minor_ticks = [tick for tick in axis.get_minorticklocs() if low <= tick <= high]
-    middle = low * (low / high) ** (_FLOOR_STRIP_WIDTH / 2)
-    end = low * (low / high) ** _FLOOR_STRIP_WIDTH
-    axis.set_ticks([middle, *major_ticks], ["floor", *map(typeset_scientific, major_ticks)])
-    axis.set_ticks(minor_ticks, minor=True)
+    set_scale = axes.set_xscale if direction == "x" else axes.set_yscale
+    set_scale("symlog", linthresh=low, linscale=_FLOOR_STRIP_WIDTH / 2 * math.log10(high / low))
+    if direction == "x":  # the first label must keep clear of the word "floor"
+        ticks = ticks_between(low * (high / low) ** (_FLOOR_STRIP_WIDTH / 2), high, most=4)
+    else:
+        ticks = ticks_between(low, high, most=6)
+    axis.set_ticks([floor, *ticks], ["floor", *map(typeset_scientific, ticks)])
+    axis.set_minor_locator(NullLocator())
     shade = axes.axvspan if direction == "x" else axes.axhspan
-    shade(end, low, color="grey", alpha=0.2, linewidth=0)
-    axes.set(**{f"{direction}lim": (end, high)})
-    return middle
+    shade(-low, low, color="grey", alpha=0.2, linewidth=0)
+    axes.set(**{f"{direction}lim": (-low, high)})
+    return [f"The grey strip holds the values at Phase II's floor of {typeset_scientific(floor)}."]

@@ -17,6 +17,7 @@ _JOURNAL_STYLE: Any = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
     "mathtext.fontset": "stix",
     "font.size": 8,
+    "text.hinting": "no_hinting",  # so that a text has the same width at every resolution
     "axes.titlesize": "medium",
     "axes.titley": 1.0,
     "figure.titlesize": "medium",

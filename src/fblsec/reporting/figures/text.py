@@ -11,7 +11,6 @@ from matplotlib.mathtext import MathTextParser
 from matplotlib.textpath import text_to_path
 
 POINTS_PER_INCH = 72
-_HINTING_ALLOWANCE = 1.03  # font hinting can make a text slightly wider than its outline
 _LETTERS_PER_INCH = 16
 _PROTECTED_SPACE = "\0"  # stands for a space at which a line must not break
 _FORMULA = re.compile(r"((?<!\\)\$.*?(?<!\\)\$)")
@@ -120,4 +119,4 @@ def _line_width(line: str, font: FontProperties) -> float:
     """Return the width in inches of one line of text."""
     has_formula = bool(re.search(r"(?<!\\)\$", line))
     points, _, _ = text_to_path.get_text_width_height_descent(line, font, has_formula)
-    return _HINTING_ALLOWANCE * points / POINTS_PER_INCH
+    return points / POINTS_PER_INCH

@@ -62,7 +62,7 @@ def title_at_x(layout: Layout, panel: str, x: Any) -> str:
     return ", ".join(parts)
 
 
-@dataclass
+@dataclass(frozen=True)
 class XAxis:
     """A horizontal axis that has been set up.
 
@@ -70,18 +70,15 @@ class XAxis:
         axes: the plot that it belongs to.
         positions: the data coordinate of each value of x.
         marker_spacing: the distance in points between markers that are drawn side by side.
-        has_shifted: whether anything has been drawn beside its true position.
     """
 
     axes: Axes
     positions: dict[Any, float]
     marker_spacing: float
-    has_shifted: bool = False
 
     def side_by_side(self, index: int, count: int) -> Transform:
         """Return the transform that shifts one of `count` series sideways, to avoid the others."""
         shift = self.marker_spacing * (index - (count - 1) / 2)
-        self.has_shifted |= shift != 0
         return offset_copy(self.axes.transData, self.axes.get_figure(root=True), shift, 0, "points")
 
 

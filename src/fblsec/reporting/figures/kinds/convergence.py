@@ -10,7 +10,6 @@ from fblsec.reporting.data.labels import join_names
 from fblsec.reporting.data.layout import Point
 from fblsec.reporting.figures.figure_kind import FigureKind
 from fblsec.reporting.figures.grid import FigureSet, Plot, PlotGroup
-from fblsec.reporting.figures.notes import figure_notes
 from fblsec.reporting.figures.x_axis import title_at_x
 from fblsec.results.file_names import CURVES
 
@@ -56,8 +55,6 @@ class Convergence(FigureKind):
 
         groups = []
         places = dict.fromkeys((point.panel, point.x) for point in points)
-        if len(places) > 1:  # one range for all operating points would make every curve look flat
-            notes.append("The y axes of a quantity have the same scale, but different offsets.")
         for panel, x in places:
             shown = [point for point in points if (point.panel, point.x) == (panel, x)]
             title = title_at_x(layout, panel, x)
@@ -67,8 +64,15 @@ class Convergence(FigureKind):
                 )
                 for curve in curves
             ]
-            groups.append(PlotGroup([column], [*notes, *figure_notes(layout, panel)]))
-        return FigureSet(groups, legend, self.settings, "Iteration $t$", min_plot_width=1.7)
+            groups.append(PlotGroup([column], notes, panel))
+        return FigureSet(
+            groups,
+            legend,
+            self.settings,
+            "Iteration $t$",
+            min_plot_width=1.7,
+            panel_notes=self.notes_on(metrics),
+        )
 
     def _draw(self, points: Sequence[Point], curve: str, axes: Axes) -> None:
         """Draw one convergence curve of each point.

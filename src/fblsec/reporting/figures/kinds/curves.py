@@ -9,7 +9,6 @@ from fblsec.reporting.figures.gain_plot import GainPlot
 from fblsec.reporting.figures.grid import FigureSet, Plot, PlotGroup
 from fblsec.reporting.figures.line_styles import LineStyle, markers_only
 from fblsec.reporting.figures.metric_plot import ROW_LABEL_WIDTH, MetricPlot
-from fblsec.reporting.figures.notes import figure_notes
 from fblsec.reporting.figures.text import count_lines, wrap_text
 from fblsec.reporting.figures.x_axis import x_label
 from fblsec.support.settings import is_under
@@ -34,7 +33,10 @@ class Curves(FigureKind):
             problem = "needs two series with a metric that has a value for each draw"
             layout.request.reject_or_ignore("gain", problem)
         min_plot_width = 2.3 if layout.x_key and not has_gains else 3.3
-        return FigureSet(groups, self._legend(), self.settings, x_label(layout), min_plot_width)
+        notes = self.notes_on(metrics)
+        return FigureSet(
+            groups, self._legend(), self.settings, x_label(layout), min_plot_width, notes
+        )
 
     def _legend(self) -> dict[str, LineStyle]:
         """Return the entries of the legend. Rows have their own labels and need none."""
@@ -45,16 +47,16 @@ class Curves(FigureKind):
         return self.styles
 
     def _panel_group(self, panel: str, metrics: Sequence[str]) -> PlotGroup:
-        """Return the plots and the notes of one panel."""
+        """Return the plots of one panel, and the note on its baselines."""
         metrics = self._distinct_metrics(panel, metrics)
         columns = [
             self._plot_column(MetricPlot(self.layout, self.styles, panel, metric), index == 0)
             for index, metric in enumerate(metrics)
         ]
-        notes = figure_notes(self.layout, panel, metrics)
+        notes = []
         if self.baselines and any(len(column) > 1 for column in columns):
-            notes += self.baselines.notes(panel)
-        return PlotGroup(columns, notes)
+            notes = self.baselines.notes(panel)
+        return PlotGroup(columns, notes, panel)
 
     def _distinct_metrics(self, panel: str, metrics: Sequence[str]) -> list[str]:
         """Return the metrics of one panel, without a rate that would repeat another one there.

@@ -12,23 +12,20 @@ from fblsec.evaluation.primary_metric import is_promised
 from fblsec.evaluation.statistics import counted_draws
 from fblsec.reporting.data.labels import USERS_RATE, join_names
 from fblsec.reporting.data.layout import Point
-from fblsec.reporting.figures.axes import finish_metric_axis, metric_label
+from fblsec.reporting.figures.axes import finish_metric_axis, metric_label, separate_floor
 from fblsec.reporting.figures.figure_kind import FigureKind
-from fblsec.reporting.figures.grid import IN_PLOT, FigureSet, Plot, PlotGroup
-from fblsec.reporting.figures.notes import figure_notes
+from fblsec.reporting.figures.grid import FigureSet, Plot, PlotGroup
 from fblsec.reporting.figures.probability_axis import (
-    FLOOR_TOLERANCE,
     PROBABILITY_METRICS,
-    add_floor_strip,
     is_probability,
-    needs_floor_strip,
     phase2_floor,
 )
-from fblsec.reporting.figures.text import typeset_scientific
+from fblsec.reporting.figures.text import wrap_text
 from fblsec.reporting.figures.x_axis import title_at_x
 
 _MOST_STEPS = 2000  # of one curve; more would not be visible
 _MARKERS = 5  # on one curve
+_TEXT_WIDTH = 1.7  # inches, which the narrowest plot has
 
 
 class Distribution(FigureKind):
@@ -58,9 +55,6 @@ class Distribution(FigureKind):
         layout = self.layout
         groups = []
         for panel in layout.panels:
-            primary = layout.primary_metric(panel)
-            shows_promises = USERS_RATE in metrics and is_promised(primary)
-            notes = figure_notes(layout, panel, [*metrics, primary] if shows_promises else metrics)
             for x in layout.xs:
                 points = [point for point in layout.points_in(panel) if point.x == x]
                 points = [point for point in points if point.scores]
@@ -68,8 +62,10 @@ class Distribution(FigureKind):
                     continue
                 title = title_at_x(layout, panel, x)
                 columns = [[Plot(partial(self._draw, points, metric), title)] for metric in metrics]
-                groups.append(PlotGroup(columns, notes))
-        return FigureSet(groups, self.styles, self.settings)
+                groups.append(PlotGroup(columns, panel=panel))
+        promises = filter(is_promised, layout.primary_metrics) if USERS_RATE in metrics else ()
+        notes = self.notes_on([*metrics, *promises])
+        return FigureSet(groups, self.styles, self.settings, panel_notes=notes)
 
     def _draw(self, points: Sequence[Point], metric: str, axes: Axes) -> list[str]:
         """Draw a metric's distribution at each point, label the axes, and return notes."""
@@ -86,7 +82,7 @@ class Distribution(FigureKind):
                 label = self._users_rate_label(promised, at_caps)
             if self.layout.compares_at_caps and not at_caps:
                 notes.append(
-                    f"The rates{IN_PLOT} cannot be compared, because each series has its own "
+                    "The users' rates cannot be compared, because each series has its own "
                     "error and leakage probabilities."
                 )
         else:
@@ -99,36 +95,22 @@ class Distribution(FigureKind):
         self, axes: Axes, points: Sequence[Point], samples: list[np.ndarray], metric: str
     ) -> list[str]:
         """Draw the distribution of each point's sample, scale the axis, and return notes."""
-        floor = phase2_floor(points)
-        has_strip = is_probability(metric) and needs_floor_strip(np.concatenate(samples), floor)
-        values_by_label = {}
-        lines = []
         for index, (point, sample) in enumerate(zip(points, samples, strict=True)):
             if not len(sample):
                 continue
             values, fractions = empirical_cdf(sample)
-            values_by_label[point.series] = values
             # Each series has its markers at other heights, so that equal curves stay visible.
             heights = (np.arange(_MARKERS) + (index + 0.5) / len(points)) / _MARKERS
             marked = np.searchsorted(fractions, heights).tolist()
-            if has_strip:  # values at the floor must not widen the automatic range
-                values = np.where(values > FLOOR_TOLERANCE * floor, values, np.nan)
             style = self.styles[point.series] | {"markevery": marked}
-            lines += axes.plot(values, fractions, drawstyle="steps-post", **style)
+            axes.plot(values, fractions, drawstyle="steps-post", **style)
         finish_metric_axis(axes, "x", metric, self.settings)
-
-        notes = []
-        if has_strip:
-            strip = add_floor_strip(axes, "x")
-            for line, values in zip(lines, values_by_label.values(), strict=True):
-                line.set_xdata(np.where(values > FLOOR_TOLERANCE * floor, values, strip))
-            notes.append(f"Phase II's floor is {typeset_scientific(floor)}.")
-        low, high = axes.get_xlim()
-        cut = [label for label, xs in values_by_label.items() if xs[0] < low or xs[-1] > high]
-        if cut and metric in self.settings.limits:
-            notes.append(f"Some values are outside the axis range{IN_PLOT}: {join_names(cut)}.")
-        if empty := [point.series for point in points if point.series not in values_by_label]:
-            notes.append(f"There are no values{IN_PLOT} for {join_names(empty)}.")
+        values, floor = np.concatenate(samples), phase2_floor(points)
+        notes = separate_floor(axes, "x", metric, self.settings, values, floor)
+        pairs = zip(points, samples, strict=True)
+        if empty := [point.series for point, sample in pairs if not len(sample)]:
+            text = wrap_text(f"No values for {join_names(empty)}", _TEXT_WIDTH)
+            axes.text(0.03, 0.97, text, style="italic", va="top", transform=axes.transAxes)
         return notes
 
     def _users_rates(
@@ -136,8 +118,7 @@ class Distribution(FigureKind):
     ) -> tuple[list[np.ndarray], bool]:
         """Return each point's clipped rates, of shape (draws * K,), and whether these are at caps.
 
-        Series that differ in Phase II can be compared only at the caps. Old jobs did not store
-        those rates.
+        Series that differ in Phase II are shown at the caps, if all of them have those rates.
 
         Args:
             promised: whether to take the promised rates of the jobs that have them.

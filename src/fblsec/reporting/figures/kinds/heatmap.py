@@ -15,7 +15,7 @@ from fblsec.reporting.data.labels import axis_label, describe_value, key_noun
 from fblsec.reporting.data.layout import Layout, Point, without_key
 from fblsec.reporting.figures.axes import metric_label
 from fblsec.reporting.figures.figure_kind import FigureKind
-from fblsec.reporting.figures.grid import IN_PLOT, FigureSet, Plot, PlotGroup
+from fblsec.reporting.figures.grid import FigureSet, Plot, PlotGroup
 from fblsec.reporting.figures.notes import figure_notes
 from fblsec.reporting.figures.text import typeset_text
 from fblsec.reporting.figures.x_axis import x_label
@@ -53,11 +53,7 @@ class Heatmap(FigureKind):
     def build(self, metrics: Sequence[str]) -> FigureSet:
         """Return one plot for each metric, panel and series."""
         merged = self._merged_layout
-        notes = [
-            note
-            for panel in self.layout.panels
-            for note in figure_notes(self.layout, panel, metrics)
-        ]
+        notes = figure_notes(self.layout, self.layout.panels, metrics)
         groups = []
         for metric in metrics:
             for panel in merged.panels:
@@ -132,7 +128,7 @@ class Heatmap(FigureKind):
             _write_numbers(axes, values, scale)
         if np.ma.is_masked(scale(np.ma.masked_invalid(values))):
             what = "no result, or the value 0" if isinstance(scale, LogNorm) else "no result"
-            return [f"A white cell{IN_PLOT} has {what}."]
+            return [f"A white cell has {what}."]
         return []
 
 

@@ -40,9 +40,15 @@ class TableFigure(FigureKind):
                     '"none" means that no value in the range meets the requirements. It is '
                     "followed by what fails at the closest value."
                 )
-            notes += context_notes(self.layout, panel) + metric_notes(self.layout, panel, metrics)
-            groups.append(PlotGroup(columns, notes))
-        return FigureSet(groups, {}, self.settings, min_plot_width=math.inf)
+            groups.append(PlotGroup(columns, notes, panel))
+        panel_notes = partial(self._notes, metrics)
+        return FigureSet(
+            groups, {}, self.settings, min_plot_width=math.inf, panel_notes=panel_notes
+        )
+
+    def _notes(self, metrics: Sequence[str], panels: Sequence[str]) -> list[str]:
+        """Return the notes of other figures, except on missing results, which the cells show."""
+        return context_notes(self.layout, panels) + metric_notes(self.layout, panels, metrics)
 
     def _table_plot(self, panel: str, metric: str) -> Plot:
         """Return the table of one metric in one panel."""

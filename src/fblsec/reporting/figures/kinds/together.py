@@ -1,6 +1,6 @@
 """`report.figure=together`: the rate against the error probability and against the leakage."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -10,17 +10,13 @@ from matplotlib.axes import Axes
 from fblsec.evaluation.metric_names import ERROR, LEAKAGE
 from fblsec.evaluation.metric_specs import metric_spec
 from fblsec.evaluation.primary_metric import automatic_rate, without_caps
-from fblsec.reporting.data.labels import join_names
 from fblsec.reporting.figures.axes import finish_metric_axis, metric_label
-from fblsec.reporting.figures.bands import band_of, value_span
+from fblsec.reporting.figures.bands import band_of
 from fblsec.reporting.figures.figure_kind import FigureKind
-from fblsec.reporting.figures.grid import IN_PLOT, FigureSet, Plot, PlotGroup
-from fblsec.reporting.figures.notes import figure_notes
+from fblsec.reporting.figures.grid import FigureSet, Plot, PlotGroup
 from fblsec.reporting.figures.probability_axis import is_probability
 from fblsec.reporting.figures.text import typeset_text
 from fblsec.reporting.figures.x_axis import describe_xs
-
-_LINE_WIDTH = 0.007  # as a fraction of a plot's range
 
 
 class Together(FigureKind):
@@ -51,17 +47,16 @@ class Together(FigureKind):
                 [Plot(partial(self._draw, panel, metric), panel, height=2.4, shared_y=metric)]
                 for metric in filter(is_probability, metrics)
             ]
-            notes = figure_notes(layout, panel, metrics)
+            notes = []
             if layout.x_key:
-                notes.insert(0, f"Each path passes through {describe_xs(layout, layout.xs)}.")
-            groups.append(PlotGroup(columns, notes))
-        return FigureSet(groups, self.styles, self.settings)
+                notes.append(f"Each path passes through {describe_xs(layout, layout.xs)}.")
+            groups.append(PlotGroup(columns, notes, panel))
+        return FigureSet(groups, self.styles, self.settings, panel_notes=self.notes_on(metrics))
 
-    def _draw(self, panel: str, metric: str, axes: Axes) -> list[str]:
-        """Draw the rate against one probability, and return notes on paths that hide each other."""
+    def _draw(self, panel: str, metric: str, axes: Axes) -> None:
+        """Draw the rate against one probability, and name each value of x at its highest point."""
         layout = self.layout
         highest_at_x: dict[Any, tuple[float, float]] = {}  # (rate, probability)
-        complete_paths = {}
         rate_metric = self._rate(panel)
         for label, style in self.styles.items():
             points = layout.curve(panel, label)
@@ -70,8 +65,6 @@ class Together(FigureKind):
             probabilities = np.where(probabilities > 0, probabilities, np.nan)
             axes.vlines(probabilities, low, high, color=style["color"], linewidth=0.6)
             axes.plot(probabilities, rates, **style)
-            if len(points) == len(layout.xs):
-                complete_paths[label] = np.array([rates, np.log(probabilities)])
             for point, rate, probability in zip(points, rates, probabilities, strict=True):
                 position = (rate, probability)
                 if layout.x_key and np.isfinite(position).all():
@@ -87,27 +80,3 @@ class Together(FigureKind):
         axes.margins(0.13, 0.08)
         finish_metric_axis(axes, "x", metric, self.settings)
         finish_metric_axis(axes, "y", rate_metric, self.settings)
-        return [
-            f"{join_names(labels)} lie on top of each other{IN_PLOT}."
-            for labels in _coinciding_paths(complete_paths)
-        ]
-
-
-def _coinciding_paths(paths: Mapping[str, np.ndarray]) -> list[list[str]]:
-    """Return the groups of paths that are less than a line's width apart at most of their points.
-
-    Args:
-        paths: for each label, the rates and the logarithms of the probabilities; (2, values of x).
-    """
-    spans = [value_span(path[row] for path in paths.values()) or 1 for row in (0, 1)]
-    tolerances = _LINE_WIDTH * np.array(spans)[:, None]
-    groups: list[list[str]] = []
-    for label, path in paths.items():
-        for group in groups:
-            is_near = (np.abs(path - paths[group[0]]) < tolerances).all(axis=0)
-            if is_near.mean() > 0.5:
-                group.append(label)
-                break
-        else:
-            groups.append([label])
-    return [group for group in groups if len(group) > 1]
