@@ -8,9 +8,9 @@ from scipy import stats
 
 import fblsec
 from fblsec.reporting.data.layout import find_layout
+from fblsec.reporting.figures.axes import ticks_between
 from fblsec.reporting.figures.kinds.curves import Curves
 from fblsec.reporting.figures.line_styles import ALGORITHM_STYLES, SeriesIdentity, line_styles
-from fblsec.reporting.figures.probability_axis import ticks_between
 from fblsec.tracking.location import Location
 from fblsec.tracking.reading import read_results
 from fblsec.tracking.store import Store

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -10,7 +11,6 @@ from fblsec.algorithms.catalogue import ALGORITHMS
 from fblsec.evaluation.metric_specs import METRICS, is_built_in, metric_spec
 from fblsec.reporting.data.labels import USERS_RATE
 from fblsec.reporting.figures.kinds import DEFAULT_KIND, kind_names
-from fblsec.reporting.style_files import read_style
 from fblsec.support.config_text import format_value
 from fblsec.support.errors import InputError
 from fblsec.support.keys import keys_matching
@@ -245,3 +245,21 @@ class Request:
         warning = f"the stored report.{setting} is ignored: {problem}"
         if warning not in self.warnings:
             self.warnings.append(warning)
+
+
+def read_style(name: str) -> Mapping[Any, Any]:
+    """Return the `rcParams` of one of matplotlib's built-in styles, or of a style file."""
+    import matplotlib.style  # slow to import, and a run that gives no style does not need it
+
+    if name in matplotlib.style.library:
+        return matplotlib.style.library[name]
+    if not Path(name).is_file():
+        built_in = [style for style in matplotlib.style.available if not style.startswith("_")]
+        raise InputError(invalid_choice(name, built_in, "a style file, or "), "report.style")
+    try:
+        style = matplotlib.rc_params_from_file(name, fail_on_error=True, use_default_template=False)
+    except ValueError as error:
+        raise InputError(f"cannot read {name}: {error}", "report.style") from None
+    if not style:
+        raise InputError(f"{name} sets none of matplotlib's keys", "report.style")
+    return style

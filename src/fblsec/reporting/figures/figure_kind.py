@@ -20,11 +20,11 @@ from fblsec.reporting.data.labels import capitalise_first, join_names, key_noun
 from fblsec.reporting.data.layout import Layout
 from fblsec.reporting.data.metric_notes import metric_noun
 from fblsec.reporting.figures import kinds
+from fblsec.reporting.figures.axes import PROBABILITY_METRICS
 from fblsec.reporting.figures.bands import band_of
 from fblsec.reporting.figures.grid import FigureSet
 from fblsec.reporting.figures.line_styles import LineStyle, series_styles
 from fblsec.reporting.figures.notes import figure_notes
-from fblsec.reporting.figures.probability_axis import PROBABILITY_METRICS
 
 
 class FigureKind(ABC):

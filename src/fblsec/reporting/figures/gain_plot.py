@@ -9,10 +9,9 @@ from matplotlib.axes import Axes
 
 from fblsec.evaluation.metric_specs import metric_spec
 from fblsec.reporting.data.baselines import Baselines
-from fblsec.reporting.figures.axes import GAIN_AXIS, apply_user_limits
+from fblsec.reporting.figures.axes import GAIN_AXIS, apply_user_limits, axis_of, is_probability
 from fblsec.reporting.figures.bands import Bands, value_span
 from fblsec.reporting.figures.metric_plot import MetricPlot
-from fblsec.reporting.figures.probability_axis import axis_of, is_probability
 from fblsec.reporting.figures.style import text_colour
 from fblsec.reporting.figures.text import typeset_text
 

@@ -15,20 +15,18 @@ from fblsec.reporting.data.labels import join_names
 from fblsec.reporting.data.layout import Layout, Point
 from fblsec.reporting.figures.axes import (
     X_AXIS,
+    Direction,
+    add_floor_strip,
     apply_user_limits,
+    axis_of,
     finish_metric_axis,
+    is_in_floor_strip,
+    is_probability,
     metric_label,
-    separate_floor,
+    phase2_floor,
 )
 from fblsec.reporting.figures.bands import Bands, band_of, overlapping_series
 from fblsec.reporting.figures.line_styles import LineStyle, markers_only
-from fblsec.reporting.figures.probability_axis import (
-    Direction,
-    axis_of,
-    is_in_floor_strip,
-    is_probability,
-    phase2_floor,
-)
 from fblsec.reporting.figures.text import wrap_text
 from fblsec.reporting.figures.x_axis import XAxis, set_up_x_axis
 from fblsec.results.plan_answer import StoredAnswer
@@ -128,7 +126,7 @@ class MetricPlot:
             start = min(0, max(low, -0.02 * high))  # markers at 0 need a little room below them
             axes.set(**{f"{self.direction}lim": (start, None)})
         finish_metric_axis(axes, self.direction, self.metric, settings)
-        notes = separate_floor(axes, self.direction, self.metric, settings, values, self._floor)
+        notes = add_floor_strip(axes, self.direction, self.metric, settings, values, self._floor)
 
         if self.metric in settings.limits:
             self.mark_values_out_of_range(axes, self.bands, x_axis)

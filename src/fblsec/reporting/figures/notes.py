@@ -13,7 +13,7 @@ from fblsec.reporting.data.labels import describe_value, key_noun
 from fblsec.reporting.data.layout import Layout, Point
 from fblsec.reporting.data.metric_notes import describe_best, metric_notes
 from fblsec.reporting.data.series_labels import CSI_SUFFIXES
-from fblsec.reporting.figures.probability_axis import PROBABILITY_METRICS
+from fblsec.reporting.figures.axes import PROBABILITY_METRICS
 from fblsec.reporting.figures.x_axis import describe_xs, keys_equal_to_x
 from fblsec.results.job_result import JobResult
 from fblsec.results.tuned_values import (

@@ -15,10 +15,9 @@ from fblsec.evaluation.primary_metric import automatic_rate, gap_metric
 from fblsec.reporting.data.headings import Headings
 from fblsec.reporting.data.metric_notes import outage_notes
 from fblsec.reporting.figures import front_3d
-from fblsec.reporting.figures.axes import finish_metric_axis
+from fblsec.reporting.figures.axes import finish_metric_axis, ticks_between
 from fblsec.reporting.figures.grid import FigureSet, Plot, PlotGroup
 from fblsec.reporting.figures.line_styles import markers_only
-from fblsec.reporting.figures.probability_axis import ticks_between
 from fblsec.reporting.figures.style import figure_style, save_figure, text_colour
 from fblsec.reporting.figures.text import typeset_scientific, typeset_text
 from fblsec.reporting.figures.trial_groups import (

@@ -10,7 +10,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from fblsec.reporting.style_files import read_style
+from fblsec.reporting.settings import read_style
 from fblsec.support.writing import atomic_write
 
 _JOURNAL_STYLE: Any = {

@@ -12,14 +12,16 @@ from fblsec.evaluation.primary_metric import is_promised
 from fblsec.evaluation.statistics import counted_draws
 from fblsec.reporting.data.labels import USERS_RATE, join_names
 from fblsec.reporting.data.layout import Point
-from fblsec.reporting.figures.axes import finish_metric_axis, metric_label, separate_floor
-from fblsec.reporting.figures.figure_kind import FigureKind
-from fblsec.reporting.figures.grid import FigureSet, Plot, PlotGroup
-from fblsec.reporting.figures.probability_axis import (
+from fblsec.reporting.figures.axes import (
     PROBABILITY_METRICS,
+    add_floor_strip,
+    finish_metric_axis,
     is_probability,
+    metric_label,
     phase2_floor,
 )
+from fblsec.reporting.figures.figure_kind import FigureKind
+from fblsec.reporting.figures.grid import FigureSet, Plot, PlotGroup
 from fblsec.reporting.figures.text import wrap_text
 from fblsec.reporting.figures.x_axis import title_at_x
 
@@ -106,7 +108,7 @@ class Distribution(FigureKind):
             axes.plot(values, fractions, drawstyle="steps-post", **style)
         finish_metric_axis(axes, "x", metric, self.settings)
         values, floor = np.concatenate(samples), phase2_floor(points)
-        notes = separate_floor(axes, "x", metric, self.settings, values, floor)
+        notes = add_floor_strip(axes, "x", metric, self.settings, values, floor)
         pairs = zip(points, samples, strict=True)
         if empty := [point.series for point, sample in pairs if not len(sample)]:
             text = wrap_text(f"No values for {join_names(empty)}", _TEXT_WIDTH)

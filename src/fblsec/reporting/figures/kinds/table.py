@@ -12,12 +12,11 @@ from fblsec.evaluation.metric_names import CI_SUFFIXES, PLANNED
 from fblsec.evaluation.metric_specs import metric_spec
 from fblsec.reporting.data.layout import Point
 from fblsec.reporting.data.metric_notes import metric_notes
-from fblsec.reporting.figures.axes import metric_label
+from fblsec.reporting.figures.axes import is_probability, metric_label
 from fblsec.reporting.figures.figure_kind import FigureKind
 from fblsec.reporting.figures.frame import COLUMN_WIDTH
 from fblsec.reporting.figures.grid import FigureSet, Plot, PlotGroup
 from fblsec.reporting.figures.notes import context_notes, is_infeasible_plan
-from fblsec.reporting.figures.probability_axis import is_probability
 from fblsec.reporting.figures.style import text_colour
 from fblsec.reporting.figures.text import count_lines, text_width, typeset_scientific, wrap_text
 from fblsec.reporting.figures.x_axis import describe_xs

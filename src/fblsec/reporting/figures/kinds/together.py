@@ -10,11 +10,10 @@ from matplotlib.axes import Axes
 from fblsec.evaluation.metric_names import ERROR, LEAKAGE
 from fblsec.evaluation.metric_specs import metric_spec
 from fblsec.evaluation.primary_metric import automatic_rate, without_caps
-from fblsec.reporting.figures.axes import finish_metric_axis, metric_label
+from fblsec.reporting.figures.axes import finish_metric_axis, is_probability, metric_label
 from fblsec.reporting.figures.bands import band_of
 from fblsec.reporting.figures.figure_kind import FigureKind
 from fblsec.reporting.figures.grid import FigureSet, Plot, PlotGroup
-from fblsec.reporting.figures.probability_axis import is_probability
 from fblsec.reporting.figures.text import typeset_text
 from fblsec.reporting.figures.x_axis import describe_xs
 
