@@ -208,7 +208,6 @@ def test_a_report_removes_the_figures_of_the_one_before(tmp_path):
         ("report.labels.rzf=ZF", "two series would both be called 'ZF'"),
         ("report.limits.x=[3,1]", "the lower end first"),
         ("report.size=100", "from 2 to 30 inches"),
-        ("report.size=[3.5,2]", "allowed for this figure"),
         ("report.marks.max_error_probability=0", "a probability above 0"),
         ("report.figure=tabel", "did you mean table?); allowed: convergence, curves, distribution"),
         ("report.style=gplot", "did you mean ggplot?"),
@@ -219,6 +218,11 @@ def test_a_setting_that_does_not_fit_raises_an_error_and_writes_nothing(tmp_path
         report("power", tmp_path / "out", **split_names_and_settings([setting])[1])
     assert message in str(error.value)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_height_that_leaves_the_plots_no_room_is_an_error():
+    with pytest.raises(InputError, match=r"report\.size: .*allowed for this figure"):
+        plot("power", metrics=[RATE, "served_users"], size=[3.5, 2])
 
 
 def test_the_command_takes_settings_and_exits_with_2_if_one_is_wrong(stored_sweep, tmp_path):
