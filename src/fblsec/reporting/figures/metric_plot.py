@@ -224,8 +224,9 @@ class MetricPlot:
         if not texts:
             return []
         axes.set(**{f"{self.direction}margin": _ARROW_MARGIN})
+        answers = join_names(list(dict.fromkeys(texts)))
         return [
-            f"An arrow marks an answer of {join_names(list(dict.fromkeys(texts)))}: the "
+            f"A marker with an arrow is an answer of {answers}: the "
             "requirements are already met at the low end of the plan's range."
         ]
 
