@@ -66,8 +66,8 @@ def test_each_module_defines_one_kind(name):
 
 def test_validating_the_settings_does_not_import_matplotlib():
     code = (
-        "import sys; from fblsec.jobs.config import Config; "
-        "config = Config(report={'figure': 'table'}); config.report.check_names(config); "
+        "import sys; from fblsec.cli.hydra_app.command_config import CommandConfig; "
+        "CommandConfig(report={'figure': 'table'}); "
         "assert 'matplotlib' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -10,10 +10,10 @@ from fblsec.results.file_names import CURVES
 from tests.results.in_memory import simulated_job
 
 
-def test_each_stored_curve_has_a_plot_with_its_mean_and_its_band():
+def test_each_curve_has_a_plot_with_its_mean_and_its_band():
     curves = simulated_job({"algorithm": "joint"}).table(CURVES)
     figure = convergence_figure(curves)
-    assert len(figure.axes) == curves["curve"].nunique()
+    assert [axes.get_xlabel() for axes in figure.axes] == 3 * ["inner step"] + 2 * ["outer step"]
     first = curves.query("curve == 'inner/log2_lambda'")
     assert list(figure.axes[0].lines[0].get_ydata()) == list(first["mean"])
     band = figure.axes[0].collections[0].get_paths()[0].vertices[:, 1]

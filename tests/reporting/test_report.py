@@ -62,7 +62,9 @@ def test_the_axes_are_found_and_drawn_with_bands_units_and_log_scales():
         == stored["sum_secrecy_rate_ci_high"].iloc[1]
     )
     assert "bit/s/Hz" in rate.get_ylabel()
-    assert (error.get_yscale(), leakage.get_yscale()) == ("log", "log")
+    for axes in (error, leakage):  # logarithmic, except for the floor that an infinite L reaches
+        assert axes.get_yscale() == "symlog"
+        assert axes.yaxis.get_transform().linthresh < min(axes.lines[0].get_ydata())
     assert leakage.get_xticklabels()[-1].get_text() == r"$\infty$"
 
 
