@@ -113,3 +113,19 @@ def test_a_job_that_cannot_give_an_answer_is_refused_at_once(place, overrides, m
     assert ended.code == 2
     assert message in ended.err
     assert not place.runs()
+
+
+@pytest.mark.parametrize(
+    ("overrides", "powers"),
+    [
+        ("plan.least_rate=24 csi=partial draws=300", [25.0]),
+        (
+            "plan.least_rate=20 plan.most_leakage=5e-11 algorithm=joint,direct,rzf draws=200",
+            [16.2, 15.7, 18.1],
+        ),
+        ("plan.least_user_rate=2 algorithm=direct objective=max_min draws=64", [14.6]),
+    ],
+)
+def test_the_default_settings_give_the_reference_powers(place, overrides, powers):
+    place.ok("plan", *overrides.split(), "plan.low=10", "plan.high=30")
+    assert list(fblsec.load_results()["planned_value"]) == pytest.approx(powers, abs=0.15)

@@ -240,3 +240,10 @@ def test_the_first_trials_of_a_genetic_search_are_its_first_generation(place, un
     study = place.study()
     population = optuna.samplers.NSGAIISampler(population_size=16).get_population(study, 0)
     assert [trial.number for trial in population] == list(range(16))
+
+
+def test_the_front_of_the_published_algorithm_reaches_its_best_alpha(place, undrawn):
+    """With two users and eight eavesdroppers, an alpha of 0.5 or more gives half of this rate."""
+    system = ["algorithm=joint_printed", "system.users=2", "system.eavesdroppers=8", "draws=200"]
+    summary = place.summary("search=paper", "search.trials=40", "search.gap=false", *system)
+    assert summary["sum_secrecy_rate"] == pytest.approx(11.7, abs=0.4)
