@@ -92,6 +92,15 @@ def test_failed_trials_fail_the_job_or_are_shown(place):
     assert place.runs("run")[-1].data.metrics["tuning.failed_trials"] == 1
 
 
+def test_a_search_for_the_best_setting_fails_if_most_trials_do(place):
+    place.write("fragile.py", FRAGILE)
+    job = ["run", "algorithm=custom", "algorithm.function=fragile.py:precode", "draws=2"]
+    job += ["algorithm.tunable.steps={low:1,high:40,scale:integer}"]
+    ended = place.call(*job, "search=tune", "search.trials=6")
+    assert ended.code == 1
+    assert "4 of 6 trials failed; the first: NameError" in ended.err
+
+
 def test_a_plan_tunes_for_its_requirements(place):
     plan = ["plan=power", "plan.least_user_rate=2.5", "plan.share_of_draws=null"]
     plan += ["algorithm=secure_rzf", "threat=cancelling", "plan.resolution=1", "plan.low=10"]

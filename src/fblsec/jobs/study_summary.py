@@ -9,6 +9,7 @@ import pandas as pd
 from fblsec.evaluation.primary_metric import gap_metric
 from fblsec.files.csv_tables import read_table, write_table
 from fblsec.jobs.job import Job
+from fblsec.jobs.progress import say
 from fblsec.jobs.study_tables import (
     best_so_far,
     blocking_requirements,
@@ -73,8 +74,7 @@ def summarise_study(
         if counts_towards_total(trial) and trial.state.is_finished()
     ]
     table = trial_table(trials, space)
-    if not (table["status"] == "finished").any():
-        raise InputError(f"all {len(table)} trials failed; the first: {table['failure'][0]}")
+    _check_failures(job.name, table, may_lose_most=has_several_objectives)
 
     if has_several_objectives:
         reference = space.reference_point(
@@ -112,6 +112,21 @@ def summarise_study(
         _log_metrics(parent, summary, progress_curve)
         parent.attach(files)
     return summary
+
+
+def _check_failures(name: str, trials: pd.DataFrame, may_lose_most: bool) -> None:
+    """Say why trials failed. Raise an error if too few are left for a result.
+
+    A front is made of whatever trials ran, but a best setting stands for the whole space.
+    """
+    causes = trials.loc[trials["status"] == "failed", "failure"].tolist()
+    if not causes:
+        return
+    count = "all" if len(causes) == len(trials) else f"{len(causes)} of"
+    problem = f"{count} {len(trials)} trials failed; the first: {causes[0]}"
+    if len(causes) == len(trials) or (2 * len(causes) > len(trials) and not may_lose_most):
+        raise InputError(problem)
+    say(f"{name}: {problem}")
 
 
 def _validate_front(
