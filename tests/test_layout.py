@@ -40,7 +40,6 @@ MODULES = {
 }
 # Only these modules may use the private APIs of other libraries.
 MAY_USE_PRIVATE_APIS = {
-    "cli/hydra_app/hydra_internals.py",
     "tracking/mlflow_internals.py",
     "tracking/optuna_internals.py",
     "tracking/view_format.py",

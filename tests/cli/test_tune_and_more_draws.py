@@ -98,7 +98,8 @@ def test_a_search_for_the_best_setting_fails_if_most_trials_do(place):
     job += ["algorithm.tunable.steps={low:1,high:40,scale:integer}"]
     ended = place.call(*job, "search=tune", "search.trials=6")
     assert ended.code == 1
-    assert "4 of 6 trials failed; the first: NameError" in ended.err
+    assert "5 of 6 trials failed; the first: NameError" in ended.err
+    assert "warning" not in ended.err
 
 
 def test_a_plan_tunes_for_its_requirements(place):

@@ -74,13 +74,13 @@ class CheckedJob:
         given = values_by_key(self.overrides)
         for key in self.switched_off:
             given.pop(key, None)
-        edited_lists = set()
+        as_given = {"tuning.parameters"}  # each algorithm resolves it to the parameters that it has
         for key in given:
             parent, _, name = key.rpartition(".")
             if name.isdecimal():
-                edited_lists.add(parent)
+                as_given.add(parent)
         values = {
-            key: value if key in edited_lists else self.params.get(key, _normalise(key, value))
+            key: value if key in as_given else self.params.get(key, _normalise(key, value))
             for key, value in given.items()
         }
         if not self.error:

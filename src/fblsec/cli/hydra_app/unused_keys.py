@@ -171,6 +171,8 @@ def _sizes_fixed_by_file(
 def _unused_tuning_keys(config: Config, given_keys: Iterable[str]) -> dict[str, str]:
     """Return the keys of the tuning that would have no effect on this job, each with the reason."""
     keys = [key for key in given_keys if is_under(key, "tuning", "algorithm.tunable")]
+    if config.search:  # it uses the ranges, but not the rest
+        keys = [key for key in keys if is_under(key, "tuning")]
     if not config.tune:
         return dict.fromkeys(keys, "nothing is tuned without tune=true")
     settings = type(config.algorithm).model_fields
