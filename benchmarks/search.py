@@ -18,13 +18,13 @@ from scipy.special import expit, logit
 from benchmarks.common import measure_python, print_against_target
 from fblsec.cli.hydra_app.config_sources import CONF
 from fblsec.evaluation.metric_names import RATE
-from fblsec.workflows.pareto import hypervolume
-from fblsec.workflows.samplers import use_sampler
-from fblsec.workflows.search import Search
-from fblsec.workflows.search_objectives import DEFAULT_OBJECTIVES
-from fblsec.workflows.search_space import SearchSpace, complete_space
-from fblsec.workflows.shared_draws import SharedDraws
-from fblsec.workflows.simulation import Simulation
+from fblsec.studies.searches.pareto import hypervolume
+from fblsec.studies.searches.samplers import use_sampler
+from fblsec.studies.searches.search import Search
+from fblsec.studies.searches.search_objectives import DEFAULT_OBJECTIVES
+from fblsec.studies.searches.search_space import SearchSpace, complete_space
+from fblsec.studies.shared_draws import SharedDraws
+from fblsec.studies.simulation import Simulation
 
 SEEDS = range(5)
 SIMULATION = Simulation(draws=200)

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from benchmarks.common import best_times, print_against_target
 from fblsec.cli.main import main
-from fblsec.tracking.location import Location
-from fblsec.tracking.records import Record, log_folder
-from fblsec.tracking.store import Store
-from fblsec.tracking.tags import FINGERPRINT
+from fblsec.store.location import Location
+from fblsec.store.records import Record, log_folder
+from fblsec.store.store import Store
+from fblsec.store.tags import FINGERPRINT
 
 JOB_FOLDER = Path("job")
 SMALL_STORE = 500

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from fblsec.jobs.process_setup import collect_garbage_rarely
+from fblsec.studies.process_setup import collect_garbage_rarely
 
 # Set before anything imports MLflow: no test may use the internet.
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
@@ -53,8 +53,8 @@ def pytest_collection_finish():
 @pytest.fixture(scope="session")
 def empty_store(tmp_path_factory):
     """Return the folder of an empty store. Tests copy it, as creating its tables takes seconds."""
-    from fblsec.tracking.location import Location
-    from fblsec.tracking.store import Store
+    from fblsec.store.location import Location
+    from fblsec.store.store import Store
 
     return Store(Location(str(tmp_path_factory.mktemp("empty") / "mlruns"))).folder
 

@@ -24,7 +24,7 @@ PRELOADED_MODULES = [
     "fblsec.cli.hydra_app.sweeper",
     "fblsec.cli.commands.report",
     "fblsec.cli.commands.ui",
-    "fblsec.jobs.searching",
+    "fblsec.studies.searches.searching",
     "mlflow.store.tracking.sqlalchemy_store",
     "optuna.importance",
     "matplotlib.backends.backend_pdf",
@@ -108,7 +108,7 @@ def _close_all(descriptors):
 def _preload():
     """Import the libraries and load the compiled kernels, for all later commands to inherit."""
     import fblsec
-    from fblsec.jobs.process_setup import collect_garbage_rarely
+    from fblsec.studies.process_setup import collect_garbage_rarely
 
     collect_garbage_rarely()
     for name in PRELOADED_MODULES:

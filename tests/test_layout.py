@@ -19,15 +19,11 @@ LAYERS = [
     "support",
     "model",
     "channels",
-    "files",
     "algorithms",
     "evaluation",
-    "workflows",
-    "results",
-    "tracking",
-    "reporting",
-    "paper",
-    "jobs",
+    "store",
+    "studies",
+    "report",
     "cli",
 ]
 # The syntax tree of every source file, by its path.
@@ -40,9 +36,9 @@ MODULES = {
 }
 # Only these modules may use the private APIs of other libraries.
 MAY_USE_PRIVATE_APIS = {
-    "tracking/mlflow_internals.py",
-    "tracking/optuna_internals.py",
-    "tracking/view_format.py",
+    "store/mlflow_internals.py",
+    "store/optuna_internals.py",
+    "store/view_format.py",
     "algorithms/kernels/lanes.py",
     "support/compilation.py",
 }
@@ -139,8 +135,8 @@ def test_every_module_and_public_name_has_a_docstring():
 @pytest.mark.parametrize(
     ("library", "layer"),
     [
-        ("mlflow", "tracking/"),
-        ("sqlalchemy", "tracking/"),
+        ("mlflow", "store/"),
+        ("sqlalchemy", "store/"),
         ("hydra", "cli/"),
         ("omegaconf", "cli/"),
     ],
@@ -151,11 +147,11 @@ def test_only_one_layer_imports(library, layer):
     assert not [module for module in importers if not module.startswith(layer)]
 
 
-def test_only_tracking_looks_into_mlflows_client_and_runs():
+def test_only_the_store_looks_into_mlflows_client_and_runs():
     mlflow_attribute = re.compile(r".*\.(client|run\.\w+|info\.\w+|data\.(tags|metrics|params))")
     violations = []
     for module, tree in MODULES.items():
-        if not module.startswith("tracking/"):
+        if not module.startswith("store/"):
             uses = filter(mlflow_attribute.fullmatch, attribute_uses(tree))
             violations += [f"{module}: {use}" for use in uses]
     assert not violations

@@ -17,13 +17,13 @@ from optuna.trial import TrialState
 
 from fblsec.algorithms.kernels.lane_queue import load_lanes, store_lanes
 from fblsec.algorithms.kernels.lanes import LANES, real_zeros
+from fblsec.store import mlflow_internals, optuna_internals, view_format
 from fblsec.support.compilation import when_compiling
-from fblsec.tracking import mlflow_internals, optuna_internals, view_format
 from tests.workplace import closed_port
 
-OPTUNA = "Optuna has changed: fix tracking/optuna_internals.py"
-MLFLOW = "MLflow has changed: fix tracking/mlflow_internals.py"
-VIEWS = "MLflow's page has changed: fix tracking/view_format.py"
+OPTUNA = "Optuna has changed: fix store/optuna_internals.py"
+MLFLOW = "MLflow has changed: fix store/mlflow_internals.py"
+VIEWS = "MLflow's page has changed: fix store/view_format.py"
 NUMBA = "Numba has changed: fix algorithms/kernels/lanes.py and support/compilation.py"
 
 

@@ -14,6 +14,7 @@ from .algorithms.sca import Sca as Sca
 from .channels.batch import Channels as Channels
 from .channels.custom import CustomChannel as CustomChannel
 from .channels.custom import Scene as Scene
+from .channels.files.settings import ChannelFile as ChannelFile
 from .channels.geometry import Geometry as Geometry
 from .channels.geometry import PathLoss as PathLoss
 from .channels.geometry import Places as Places
@@ -25,7 +26,6 @@ from .evaluation.solution import Solution as Solution
 from .evaluation.solver import score as score
 from .evaluation.solver import solve as solve
 from .evaluation.user_metrics import Metric as Metric
-from .files.channels.settings import ChannelFile as ChannelFile
 from .model.conditions import Threat as Threat
 from .model.eavesdropping import Eavesdropping as Eavesdropping
 from .model.links import Links as Links
@@ -34,11 +34,11 @@ from .model.problem import Problem as Problem
 from .model.scenario import Csi as Csi
 from .model.scenario import Scenario as Scenario
 from .model.scenario import Tradeoff as Tradeoff
-from .reporting.plotting import plot as plot
-from .reporting.plotting import show as show
+from .report.loading import load_draws as load_draws
+from .report.loading import load_results as load_results
+from .report.loading import load_solution as load_solution
+from .report.plotting import plot as plot
+from .report.plotting import show as show
 from .support.errors import InputError as InputError
-from .tracking.loading import load_draws as load_draws
-from .tracking.loading import load_results as load_results
-from .tracking.loading import load_solution as load_solution
 
 __version__: str

@@ -5,7 +5,7 @@ import pytest
 
 import fblsec
 from fblsec.examples.wmmse import wmmse
-from fblsec.workflows.simulation import Simulation, simulate
+from fblsec.studies.simulation import Simulation, simulate
 
 CURVE = "inner/sum_secrecy_rate"
 

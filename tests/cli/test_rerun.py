@@ -14,11 +14,11 @@ from PIL import Image
 
 import fblsec
 from fblsec.cli.commands.ui import free_port
-from fblsec.reporting.rerun import user_files
-from fblsec.reporting.rerun.command import stored_arguments
-from fblsec.reporting.rerun.relocation import Relocation
+from fblsec.report.rerun import user_files
+from fblsec.report.rerun.command import stored_arguments
+from fblsec.report.rerun.relocation import Relocation
+from fblsec.store import sources
 from fblsec.support.shell import shell_line
-from fblsec.tracking import sources
 from tests.latex import assert_fits_ieee
 from tests.problems import channels
 from tests.releases.stores import unpack_store

@@ -13,7 +13,7 @@ from omegaconf import OmegaConf
 
 import fblsec
 from fblsec.cli.hydra_app.config_sources import config_files
-from fblsec.jobs.config import Config
+from fblsec.studies.config import Config
 from tests.problems import ALGORITHMS, CASE_PATHS, case
 from tests.workplace import HEADLINE, ROOT, table
 

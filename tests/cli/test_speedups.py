@@ -12,12 +12,12 @@ from fblsec.algorithms.linear import linear_precoders
 from fblsec.channels.models import OneRing
 from fblsec.cli.hydra_app import sweeper
 from fblsec.cli.hydra_app.sweep_composer import Composer
-from fblsec.tracking.location import Location
-from fblsec.tracking.run_writer import RunWriter
-from fblsec.tracking.store import Store
-from fblsec.workflows import shared_work as sharing
-from fblsec.workflows.shared_draws import SharedDraws
-from fblsec.workflows.simulation import Simulation, simulate
+from fblsec.store.location import Location
+from fblsec.store.run_writer import RunWriter
+from fblsec.store.store import Store
+from fblsec.studies import shared_work as sharing
+from fblsec.studies.shared_draws import SharedDraws
+from fblsec.studies.simulation import Simulation, simulate
 from tests.problems import problem
 from tests.workplace import table
 

@@ -16,7 +16,7 @@ import requests
 from playwright.sync_api import expect, sync_playwright
 
 from fblsec.evaluation.metric_names import RATE
-from fblsec.tracking.viewer_links import run_link
+from fblsec.store.viewer_links import run_link
 from tests.workplace import Workplace, finish, kill
 
 BROWSER = os.environ.get("FBLSEC_BROWSER") or next(

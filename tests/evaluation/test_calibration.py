@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fblsec
-from fblsec.workflows.shared_draws import SharedDraws
-from fblsec.workflows.simulation import Simulation, simulate
+from fblsec.studies.shared_draws import SharedDraws
+from fblsec.studies.simulation import Simulation, simulate
 from tests.problems import channels, gaussian
 
 OUTAGE = "secrecy_outage"
@@ -44,7 +44,7 @@ def test_the_target_is_kept_on_the_draws_that_were_not_tried(tmp_path, monkeypat
         channel=saved(tmp_path, "correlated", 4000), csi=WIRETAP_ERROR, algorithm="gpi"
     )
     assert simulate(job).summary[OUTAGE] == pytest.approx(0.05, abs=0.015)
-    monkeypatch.setattr("fblsec.workflows.simulation.calibrate", lambda *_: None)
+    monkeypatch.setattr("fblsec.studies.simulation.calibrate", lambda *_: None)
     assert simulate(job.replace(channel=job.channel.with_draws(500))).summary[OUTAGE] > 0.08
 
 

@@ -7,8 +7,8 @@ from scipy.stats import beta, t
 
 import fblsec
 from fblsec.evaluation.statistics import paired_difference, summarise
-from fblsec.workflows.shared_draws import SharedDraws
-from fblsec.workflows.simulation import Simulation, simulate
+from fblsec.studies.shared_draws import SharedDraws
+from fblsec.studies.simulation import Simulation, simulate
 from tests.problems import gaussian
 
 RATE = "sum_secrecy_rate"

@@ -6,15 +6,15 @@ import pytest
 import fblsec
 from fblsec.evaluation.metric_names import CI_SUFFIXES, is_reserved_name
 from fblsec.evaluation.metric_specs import METRICS, MetricSpec, is_built_in, metric_spec
-from fblsec.reporting.data.baselines import find_baselines
-from fblsec.reporting.data.layout import find_layout
-from fblsec.reporting.figures.sweep_figure import build_sweep_figures
-from fblsec.reporting.settings import Request
-from fblsec.reporting.tables.sweep_differences import differences_table
-from fblsec.reporting.tables.sweep_results import results_table
+from fblsec.report.data.baselines import find_baselines
+from fblsec.report.data.layout import find_layout
+from fblsec.report.figures.sweep_figure import build_sweep_figures
+from fblsec.report.settings import Request
+from fblsec.report.tables.sweep_differences import differences_table
+from fblsec.report.tables.sweep_results import results_table
+from fblsec.studies.searches.search_objectives import resolve_objectives
+from fblsec.studies.simulation import Simulation, simulate
 from fblsec.support.errors import InputError
-from fblsec.workflows.search_objectives import resolve_objectives
-from fblsec.workflows.simulation import Simulation, simulate
 from tests.results.in_memory import simulated_sweep
 
 NEW = "best_user_rate"

@@ -13,7 +13,7 @@ import fblsec
 from fblsec.evaluation.metric_specs import METRICS, source_metric
 from fblsec.examples.fairness import jain_index
 from fblsec.examples.rician import rician
-from fblsec.workflows.simulation import Simulation, simulate
+from fblsec.studies.simulation import Simulation, simulate
 from tests.problems import channels
 from tests.workplace import ROOT, table
 

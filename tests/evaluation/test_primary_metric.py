@@ -6,7 +6,7 @@ import pytest
 
 from fblsec import Objective
 from fblsec.evaluation.primary_metric import primary_metric, search_metric, sendable_rate
-from fblsec.workflows.simulation import Simulation
+from fblsec.studies.simulation import Simulation
 
 SUM = Simulation(algorithm="rzf")
 WITH_PHASE2 = Simulation(algorithm="joint")

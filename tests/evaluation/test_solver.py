@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fblsec
 from benchmarks.transcription import secrecy_rates
-from fblsec.workflows.shared_draws import SharedDraws
-from fblsec.workflows.simulation import Simulation, simulate
+from fblsec.studies.shared_draws import SharedDraws
+from fblsec.studies.simulation import Simulation, simulate
 from tests.problems import ALGORITHMS, channels, gaussian, power_of, problem
 
 EVERY_KIND = [

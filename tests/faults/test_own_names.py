@@ -8,8 +8,8 @@ from matplotlib.text import Text
 
 import fblsec
 from fblsec.algorithms.catalogue import ALGORITHMS, RESERVED_NAMES, as_algorithm
-from fblsec.reporting.figures.line_styles import ALGORITHM_STYLES
-from fblsec.workflows.channel_catalogue import CHANNELS, as_channel
+from fblsec.report.figures.line_styles import ALGORITHM_STYLES
+from fblsec.studies.channel_catalogue import CHANNELS, as_channel
 from tests.workplace import table
 
 HALF = "def half(problem):\n    return problem.project(problem.users.swapaxes(1, 2)) / 2**0.5\n"

@@ -4,9 +4,9 @@ import pytest
 from matplotlib.text import Text
 
 import fblsec
-from fblsec.results.job_result import JobResult
-from fblsec.results.job_settings import JobSettings
-from fblsec.results.plan_answer import StoredAnswer
+from fblsec.store.job_result import JobResult
+from fblsec.store.job_settings import JobSettings
+from fblsec.store.plan_answer import StoredAnswer
 from tests.workplace import table
 
 

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import fblsec
-from fblsec.reporting.data.baselines import find_baselines
-from fblsec.reporting.data.job_notes import notes_on_jobs
-from fblsec.reporting.data.layout import find_layout
-from fblsec.reporting.figures.notes import figure_notes
-from fblsec.reporting.settings import Request
-from fblsec.reporting.tables.sweep_differences import differences_table
-from fblsec.reporting.tables.sweep_results import results_table
+from fblsec.report.data.baselines import find_baselines
+from fblsec.report.data.job_notes import notes_on_jobs
+from fblsec.report.data.layout import find_layout
+from fblsec.report.figures.notes import figure_notes
+from fblsec.report.settings import Request
+from fblsec.report.tables.sweep_differences import differences_table
+from fblsec.report.tables.sweep_results import results_table
 from tests.latex import headings
 from tests.results.in_memory import config_with, simulated_job, simulated_sweep
 from tests.workplace import table

@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fblsec
-from fblsec.workflows.shared_work import forget_shared_work, sharing_work
-from fblsec.workflows.simulation import Simulation, simulate
+from fblsec.studies.shared_work import forget_shared_work, sharing_work
+from fblsec.studies.simulation import Simulation, simulate
 
 HARD = {"csi": "partial", "threat": "cancelling", "objective": "max_min"}
 

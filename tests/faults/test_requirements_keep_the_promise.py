@@ -3,9 +3,9 @@
 import pytest
 
 import fblsec
-from fblsec.workflows.planning import Plan, solve_plan
-from fblsec.workflows.requirements import Requirements
-from fblsec.workflows.simulation import Simulation, simulate
+from fblsec.studies.planning import Plan, solve_plan
+from fblsec.studies.requirements import Requirements
+from fblsec.studies.simulation import Simulation, simulate
 from tests.workplace import table
 
 TARGET = ["csi=partial", "csi.outage_target=0.05", "draws=16"]

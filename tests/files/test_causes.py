@@ -92,8 +92,8 @@ def test_under_ulimit_a_large_file_is_read_in_pieces_or_reported_as_too_large(tm
 
 def test_a_long_check_shows_progress(place, monkeypatch):
     monkeypatch.setattr("fblsec.support.progress_hook._PATIENCE", 0)
-    monkeypatch.setattr("fblsec.jobs.progress._LINE_EVERY", -1)
-    monkeypatch.setattr("fblsec.files.channels.source._PIECE_BYTES", 4 * 16 * 8 * 8)
+    monkeypatch.setattr("fblsec.studies.progress._LINE_EVERY", -1)
+    monkeypatch.setattr("fblsec.channels.files.source._PIECE_BYTES", 4 * 16 * 8 * 8)
     channels(10).save("h.npz")
     messages = place.ok("run", "channel=file", "channel.path=h.npz", "algorithm=mrt").err
     assert "checking h.npz: 4 of 10 draws" in messages

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fblsec
+from fblsec.channels.files.formats import numpy_files
 from fblsec.channels.problem_builder import build_problem
-from fblsec.files.formats import numpy_files
 from tests.files.formats import AXES, FORMATS, load, saved
 from tests.problems import channels, gaussian
 
@@ -148,7 +148,7 @@ def test_single_precision_covariances_of_low_rank_are_usable(tmp_path):
 def test_a_large_archive_is_read_in_place_and_in_pieces(tmp_path, monkeypatch, window):
     monkeypatch.setattr(numpy_files, "_MAX_LOADED_MEMBER_BYTES", 0)
     monkeypatch.setattr(numpy_files, "_MAX_MAPPED_BYTES", window)
-    monkeypatch.setattr("fblsec.files.channels.source._PIECE_BYTES", 20_000)
+    monkeypatch.setattr("fblsec.channels.files.source._PIECE_BYTES", 20_000)
     batch = channels(11)
     batch.save(tmp_path / "ours.npz")
     fortran = {name: np.asfortranarray(values) for name, values in batch.arrays().items()}

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import fblsec
-from fblsec.files.array_selection import FileSet
-from fblsec.files.channels.known_sizes import KnownSizes
-from fblsec.files.channels.suggested_readings import ReadingFinder, numeric_arrays
+from fblsec.channels.files.array_selection import FileSet
+from fblsec.channels.files.known_sizes import KnownSizes
+from fblsec.channels.files.suggested_readings import ReadingFinder, numeric_arrays
 from tests.files.formats import FORMATS, MATLAB, load, same, saved
 from tests.problems import channels, gaussian
 

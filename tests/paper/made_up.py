@@ -5,10 +5,10 @@ import pandas as pd
 
 from fblsec.evaluation.metric_names import ERROR, LEAKAGE, RATE
 from fblsec.evaluation.statistics import summarise
-from fblsec.paper.sweep_evidence import Sweep
-from fblsec.results.file_names import DRAWS
-from fblsec.results.job_result import JobResult
-from fblsec.results.job_settings import JobSettings
+from fblsec.report.paper.sweep_evidence import Sweep
+from fblsec.store.file_names import DRAWS
+from fblsec.store.job_result import JobResult
+from fblsec.store.job_settings import JobSettings
 from tests.results.in_memory import FilesInMemory
 
 POWER = "system.power_dbm"

@@ -7,10 +7,17 @@ import pandas as pd
 import pytest
 
 from fblsec.evaluation.metric_names import CI_SUFFIXES, ERROR, LEAKAGE, RATE
-from fblsec.paper import measures
-from fblsec.paper.evidence import Evidence, NoResultError, above, all_positive, below, majority_of
-from fblsec.paper.sweep_evidence import Sweep
-from fblsec.results.file_names import CURVES
+from fblsec.report.paper import measures
+from fblsec.report.paper.evidence import (
+    Evidence,
+    NoResultError,
+    above,
+    all_positive,
+    below,
+    majority_of,
+)
+from fblsec.report.paper.sweep_evidence import Sweep
+from fblsec.store.file_names import CURVES
 from tests.paper.made_up import POWER, SHARED_NOISE, WOBBLE, lines, run, sweep
 
 HOLDS, FAILS, OPEN = "holds", "does not hold", "not resolved"

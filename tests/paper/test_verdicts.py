@@ -4,10 +4,15 @@ import pytest
 
 from fblsec.cli.commands.reproduce import report_verdicts
 from fblsec.evaluation.metric_names import RATE
-from fblsec.paper.claims import BASELINES, CHECKS, CLAIMS
-from fblsec.paper.variations import BEST_START, VARIATIONS, affects_job
-from fblsec.paper.verdicts import checks_table, claims_table, count_verdicts, sensitivity_table
-from fblsec.results.file_names import DRAWS
+from fblsec.report.paper.claims import BASELINES, CHECKS, CLAIMS
+from fblsec.report.paper.variations import BEST_START, VARIATIONS, affects_job
+from fblsec.report.paper.verdicts import (
+    checks_table,
+    claims_table,
+    count_verdicts,
+    sensitivity_table,
+)
+from fblsec.store.file_names import DRAWS
 from tests.paper.made_up import WOBBLE, lines, run
 
 OWN, SAFEGUARD = "each algorithm's own R_inf", "our safeguard, alpha 10"

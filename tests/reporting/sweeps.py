@@ -2,13 +2,13 @@
 
 from functools import cache
 
-from fblsec.reporting.data.baselines import find_baselines
-from fblsec.reporting.data.layout import find_layout
-from fblsec.reporting.figures.style import figure_style
-from fblsec.reporting.figures.sweep_figure import build_sweep_figures
-from fblsec.reporting.report import write_report
-from fblsec.reporting.settings import Request
-from fblsec.results.table import ResultsTable
+from fblsec.report.data.baselines import find_baselines
+from fblsec.report.data.layout import find_layout
+from fblsec.report.figures.style import figure_style
+from fblsec.report.figures.sweep_figure import build_sweep_figures
+from fblsec.report.report import write_report
+from fblsec.report.settings import Request
+from fblsec.store.table import ResultsTable
 from tests.results.in_memory import simulated_job, simulated_sweep
 
 DRAWS = 24

@@ -9,7 +9,7 @@ from scipy import stats
 
 import fblsec
 from fblsec.evaluation.statistics import paired_difference, summarise
-from fblsec.workflows.simulation import Simulation
+from fblsec.studies.simulation import Simulation
 from tests.problems import channels
 from tests.workplace import table
 

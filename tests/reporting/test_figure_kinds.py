@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from fblsec.evaluation.metric_names import ERROR, LEAKAGE, RATE
-from fblsec.reporting.figures import kinds
-from fblsec.reporting.figures.figure_kind import FigureKind, load_kind
-from fblsec.reporting.settings import FigureSettings, Request
-from fblsec.results.file_names import CURVES
+from fblsec.report.figures import kinds
+from fblsec.report.figures.figure_kind import FigureKind, load_kind
+from fblsec.report.settings import FigureSettings, Request
+from fblsec.store.file_names import CURVES
 from fblsec.support.errors import InputError
 from tests.reporting.sweeps import draw_jobs, job_of, legend, notes, plot, sweep
 
@@ -20,8 +20,8 @@ BARS = '''
 
 from functools import partial
 
-from fblsec.reporting.figures.figure_kind import FigureKind
-from fblsec.reporting.figures.grid import FigureSet, Plot, PlotGroup
+from fblsec.report.figures.figure_kind import FigureKind
+from fblsec.report.figures.grid import FigureSet, Plot, PlotGroup
 
 
 class Bars(FigureKind):

@@ -15,9 +15,9 @@ from scipy import stats
 import fblsec
 from fblsec.cli.hydra_app.report_arguments import split_names_and_settings
 from fblsec.evaluation.metric_names import ERROR, LEAKAGE, RATE
-from fblsec.reporting.data.baselines import find_baselines
-from fblsec.reporting.data.layout import find_layout
-from fblsec.reporting.figures.kinds.distribution import empirical_cdf
+from fblsec.report.data.baselines import find_baselines
+from fblsec.report.data.layout import find_layout
+from fblsec.report.figures.kinds.distribution import empirical_cdf
 from fblsec.support.errors import InputError
 from tests.reporting.sweeps import (
     DRAWS,

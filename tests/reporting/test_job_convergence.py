@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from PIL import Image
 
-from fblsec.reporting.figures.job_convergence import convergence_figure, plot_run_curves
-from fblsec.results.file_names import CURVES
+from fblsec.report.figures.job_convergence import convergence_figure, plot_run_curves
+from fblsec.store.file_names import CURVES
 from tests.results.in_memory import simulated_job
 
 

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 import fblsec
-from fblsec.reporting.data.baselines import find_baselines
-from fblsec.reporting.data.layout import find_layout
-from fblsec.reporting.report import write_report
-from fblsec.reporting.settings import Request
-from fblsec.reporting.tables.sweep_differences import differences_table
-from fblsec.reporting.tables.sweep_results import results_table
-from fblsec.results.job_settings import JobSettings
-from fblsec.results.migration import migrate
-from fblsec.results.table import ResultsTable
+from fblsec.report.data.baselines import find_baselines
+from fblsec.report.data.layout import find_layout
+from fblsec.report.report import write_report
+from fblsec.report.settings import Request
+from fblsec.report.tables.sweep_differences import differences_table
+from fblsec.report.tables.sweep_results import results_table
+from fblsec.store.job_settings import JobSettings
+from fblsec.store.migration import migrate
+from fblsec.store.table import ResultsTable
 from tests.latex import headings
 from tests.reporting.sweeps import draw_jobs, notes, one_line
 from tests.results.in_memory import simulated_job, simulated_sweep

@@ -7,13 +7,13 @@ from PIL import Image
 from scipy import stats
 
 import fblsec
-from fblsec.reporting.data.layout import find_layout
-from fblsec.reporting.figures.axes import ticks_between
-from fblsec.reporting.figures.kinds.curves import Curves
-from fblsec.reporting.figures.line_styles import ALGORITHM_STYLES, SeriesIdentity, line_styles
-from fblsec.tracking.location import Location
-from fblsec.tracking.reading import read_results
-from fblsec.tracking.store import Store
+from fblsec.report.data.layout import find_layout
+from fblsec.report.figures.axes import ticks_between
+from fblsec.report.figures.kinds.curves import Curves
+from fblsec.report.figures.line_styles import ALGORITHM_STYLES, SeriesIdentity, line_styles
+from fblsec.store.location import Location
+from fblsec.store.reading import read_results
+from fblsec.store.store import Store
 from tests.results.in_memory import simulated_job, simulated_sweep
 from tests.workplace import HEADLINE, table
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import fblsec
-from fblsec.reporting.data.single_draw import load_single_draw
-from fblsec.reporting.figures.single_draw_figure import single_draw_figure
-from fblsec.reporting.figures.style import figure_style
+from fblsec.report.data.single_draw import load_single_draw
+from fblsec.report.figures.single_draw_figure import single_draw_figure
+from fblsec.report.figures.style import figure_style
 from tests.results.in_memory import simulated_sweep
 from tests.workplace import table
 

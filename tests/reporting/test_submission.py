@@ -6,10 +6,10 @@ import string
 import pytest
 
 import fblsec
-from fblsec.reporting.report import write_report
-from fblsec.reporting.settings import Request
-from fblsec.reporting.tables.cell_formats import NumberText
-from fblsec.reporting.tables.latex_table import latex_pages
+from fblsec.report.report import write_report
+from fblsec.report.settings import Request
+from fblsec.report.tables.cell_formats import NumberText
+from fblsec.report.tables.latex_table import latex_pages
 from tests.latex import assert_fits_ieee
 from tests.reporting.sweeps import GRIDS, notes, plot, report, sweep, titles
 from tests.results.in_memory import simulated_sweep

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from fblsec.reporting.report import write_report
-from fblsec.reporting.settings import Request
-from fblsec.results.job_settings import JobSettings
-from fblsec.results.table import ResultsTable
-from fblsec.results.tuned_values import names_at_range_ends
+from fblsec.report.report import write_report
+from fblsec.report.settings import Request
+from fblsec.store.job_settings import JobSettings
+from fblsec.store.table import ResultsTable
+from fblsec.store.tuned_values import names_at_range_ends
 from tests.reporting.sweeps import draw_jobs, legend, notes
 from tests.results.in_memory import simulated_job
 

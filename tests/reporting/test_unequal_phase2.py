@@ -3,10 +3,10 @@
 import pytest
 
 import fblsec
-from fblsec.reporting.data.baselines import find_baselines
-from fblsec.reporting.data.layout import find_layout
-from fblsec.reporting.settings import Request
-from fblsec.reporting.tables.sweep_differences import differences_table
+from fblsec.report.data.baselines import find_baselines
+from fblsec.report.data.layout import find_layout
+from fblsec.report.settings import Request
+from fblsec.report.tables.sweep_differences import differences_table
 from tests.reporting.sweeps import draw_jobs, titles
 from tests.results.in_memory import simulated_job, simulated_sweep
 from tests.workplace import table

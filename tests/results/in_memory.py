@@ -8,13 +8,13 @@ from functools import cache
 import pandas as pd
 
 from fblsec.evaluation.solution import Solution
-from fblsec.jobs.config import Config
-from fblsec.results.file_names import CURVES, DRAWS
-from fblsec.results.job_result import JobResult
-from fblsec.results.job_settings import JobSettings
-from fblsec.results.table import ResultsTable
+from fblsec.store.file_names import CURVES, DRAWS
+from fblsec.store.job_result import JobResult
+from fblsec.store.job_settings import JobSettings
+from fblsec.store.table import ResultsTable
+from fblsec.studies.config import Config
+from fblsec.studies.simulation import simulate
 from fblsec.support.config_text import format_value
-from fblsec.workflows.simulation import simulate
 
 
 @dataclass

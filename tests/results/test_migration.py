@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fblsec.jobs.config import Config
-from fblsec.reporting.data.job_notes import notes_on_jobs
-from fblsec.results.job_result import JobResult
-from fblsec.results.job_settings import JobSettings
-from fblsec.results.migration import migrate
-from fblsec.results.table import ResultsTable
+from fblsec.report.data.job_notes import notes_on_jobs
+from fblsec.store.job_result import JobResult
+from fblsec.store.job_settings import JobSettings
+from fblsec.store.migration import migrate
+from fblsec.store.table import ResultsTable
+from fblsec.studies.config import Config
 from tests.results.in_memory import simulated_job
 
 FIRST_RELEASE = json.loads(Path(__file__).with_name("first_release_keys.json").read_text())
@@ -25,7 +25,7 @@ def without(values, word):
 
 @pytest.mark.parametrize("case", FIRST_RELEASE, ids=lambda case: json.dumps(case["config"]))
 def test_every_key_that_was_added_after_the_first_release_is_filled_in(case, tmp_path):
-    """If this fails for a new key, add the value that old jobs had to `results/migration.py`."""
+    """If this fails for a new key, add the value that old jobs had to `store/migration.py`."""
     file = tmp_path / "empty"
     file.touch()
     config = json.loads(json.dumps(case["config"]).replace("FILE", file.as_posix()))

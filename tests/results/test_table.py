@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from fblsec.jobs.config import Config
-from fblsec.results.job_settings import JobSettings
-from fblsec.results.joining import join
+from fblsec.report.joining import join
+from fblsec.store.job_settings import JobSettings
+from fblsec.studies.config import Config
 from fblsec.support.errors import InputError
 from tests.results.in_memory import config_with, simulated_job, simulated_sweep
 

@@ -5,10 +5,10 @@ import time
 import psutil
 import pytest
 
-from fblsec.tracking import background
-from fblsec.tracking.location import Location
-from fblsec.tracking.run_writer import RunWriter
-from fblsec.tracking.store import Store
+from fblsec.store import background
+from fblsec.store.location import Location
+from fblsec.store.run_writer import RunWriter
+from fblsec.store.store import Store
 from tests.workplace import wait_until
 
 

@@ -15,9 +15,9 @@ import pytest
 
 import fblsec
 from fblsec.evaluation.block_plan import default_threads
-from fblsec.tracking import liveness
-from fblsec.tracking.location import Location
-from fblsec.tracking.store import Store
+from fblsec.store import liveness
+from fblsec.store.location import Location
+from fblsec.store.store import Store
 from tests import workplace
 from tests.workplace import HEADLINE, HOLDING, finish, kill, table, wait_until
 
@@ -84,7 +84,7 @@ def test_resume_computes_only_what_no_sweep_has_finished(place, monkeypatch):
     assert list(fblsec.load_results()["status"]) == ["finished"] * 3
     next(Path("mlruns/artifacts", place.runs("run")[0].info.run_id).rglob("draws.csv")).unlink()
     assert place.ok(*sweep, "seed=1,2,3").out.count("resumed") == 2
-    monkeypatch.setattr("fblsec.jobs.config.code_version", lambda: "edited")
+    monkeypatch.setattr("fblsec.studies.config.code_version", lambda: "edited")
     assert "resumed" not in place.ok(*sweep, "seed=1,2").out
 
 

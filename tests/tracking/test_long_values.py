@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import fblsec
-from fblsec.tracking.location import Location
-from fblsec.tracking.reading import read_results
-from fblsec.tracking.store import Store
+from fblsec.store.location import Location
+from fblsec.store.reading import read_results
+from fblsec.store.store import Store
 
 CAPS = np.linspace(1e-6, 2e-6, 300).tolist()
 TEXT = str(CAPS).replace(" ", "")

@@ -13,9 +13,9 @@ from omegaconf import OmegaConf
 
 from fblsec.cli.hydra_app.overrides import prepare_override
 from fblsec.cli.hydra_app.yaml_files import read_yaml
+from fblsec.studies.run_options import Databases
 from fblsec.support.config_text import quote_override
 from fblsec.support.passwords import conceal, conceal_unresolved, for_connecting, reveal, scrub
-from fblsec.workflows.run_options import Databases
 
 
 @pytest.mark.parametrize(

@@ -209,7 +209,7 @@ def test_trials_of_an_edited_package_never_join_the_old_ones(place, monkeypatch)
 
     plain = linear.regularised_zero_forcing
     monkeypatch.setattr(linear, "regularised_zero_forcing", lambda links, _: plain(links, 400))
-    monkeypatch.setattr("fblsec.jobs.study_identity.code_version", lambda: "edited")
+    monkeypatch.setattr("fblsec.studies.searches.study_identity.code_version", lambda: "edited")
     ended = place.call(*search, "search.name=s", "search.trials=4")
     assert (ended.code, "another version of fblsec" in ended.err) == (2, True)
     place.ok(*search, "search.trials=4")

@@ -22,10 +22,10 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 import fblsec
 from fblsec.cli.commands.ui import free_port
+from fblsec.store.location import Location
+from fblsec.store.shared_study import open_storage
+from fblsec.store.store import Store
 from fblsec.support.shell import shell_line
-from fblsec.tracking.location import Location
-from fblsec.tracking.shared_study import open_storage
-from fblsec.tracking.store import Store
 from tests.workplace import ROOT, kill, tracking_server
 
 NOTICED = """

@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 
 import fblsec
-from fblsec.tracking import views
-from fblsec.tracking.location import Location
-from fblsec.tracking.store import Store
-from fblsec.tracking.view_format import VIEW_TAG
-from fblsec.tracking.viewer_links import run_link, with_rewritten_links
+from fblsec.store import views
+from fblsec.store.location import Location
+from fblsec.store.store import Store
+from fblsec.store.view_format import VIEW_TAG
+from fblsec.store.viewer_links import run_link, with_rewritten_links
 from tests.tracking.test_formats import old  # noqa: F401
 from tests.workplace import HEADLINE, table
 
@@ -116,7 +116,7 @@ def test_resuming_replaces_a_failed_job_and_keeps_a_persons_note(place):
 
 
 def test_a_sweep_succeeds_though_its_figure_cannot_be_drawn(place, monkeypatch):
-    monkeypatch.setattr("fblsec.jobs.sweep_summary.FIGURE", "no/such/folder.png")
+    monkeypatch.setattr("fblsec.cli.sweep_summary.FIGURE", "no/such/folder.png")
     ended = place.ok("run", "-m", "algorithm=rzf,mrt", "draws=2")
     assert re.search(r"warning: .*figure.*folder\.png", ended.err)
     (sweep,) = place.runs("sweep", "FINISHED")

@@ -7,12 +7,12 @@ import pytest
 import fblsec
 from fblsec.cli.commands import reproduce
 from fblsec.cli.commands.reproduce import EXPERIMENTS
-from fblsec.paper.claims import CHECKS, CLAIMS
-from fblsec.paper.variations import BEST_START
-from fblsec.paper.verdicts import checks_table, claims_table
-from fblsec.tracking.location import Location
-from fblsec.tracking.reading import read_results
-from fblsec.tracking.store import open_store
+from fblsec.report.paper.claims import CHECKS, CLAIMS
+from fblsec.report.paper.variations import BEST_START
+from fblsec.report.paper.verdicts import checks_table, claims_table
+from fblsec.store.location import Location
+from fblsec.store.reading import read_results
+from fblsec.store.store import open_store
 from tests.workplace import ROOT, table
 
 

@@ -2,10 +2,10 @@
 
 import pytest
 
-from fblsec.jobs.config import Config
+from fblsec.studies.config import Config
+from fblsec.studies.key_catalogue import affects_results, key_spec
 from fblsec.support.keys import Role
 from fblsec.support.settings import flatten
-from fblsec.workflows.key_catalogue import affects_results, key_spec
 
 
 def test_every_key_of_the_config_has_a_role():

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import fblsec
-from fblsec.workflows.pareto import hypervolume, knee, on_front
+from fblsec.studies.searches.pareto import hypervolume, knee, on_front
 from tests.workplace import table
 
 RATE = "sum_secrecy_rate"

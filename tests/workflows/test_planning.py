@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fblsec
-from fblsec.workflows.simulation import Simulation, simulate
+from fblsec.studies.simulation import Simulation, simulate
 from tests.workplace import table
 
 REQUIREMENTS = [

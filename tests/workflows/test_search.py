@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 from optuna.trial import TrialState
 
 import fblsec
-from fblsec.workflows.pareto import hypervolume, hypervolume_curve, knee, on_front
+from fblsec.studies.searches.pareto import hypervolume, hypervolume_curve, knee, on_front
 from tests.workplace import HEADLINE, HOLDING, finish, kill, table, wait_until
 
 OBJECTIVES = ["sum_secrecy_rate", "log10_max_error_probability", "log10_max_information_leakage"]

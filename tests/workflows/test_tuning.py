@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import fblsec
-from fblsec.workflows.simulation import Simulation, simulate
-from fblsec.workflows.tuning import resolve_tuning, tune, tuned_dimensions, with_tuned_values
+from fblsec.studies.simulation import Simulation, simulate
+from fblsec.studies.tuning import resolve_tuning, tune, tuned_dimensions, with_tuned_values
 from tests.problems import channels
 
 RATE = "sum_secrecy_rate"

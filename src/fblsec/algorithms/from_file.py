@@ -12,17 +12,17 @@ from pydantic import BeforeValidator, Field
 from fblsec.algorithms.base import Algorithm, Design
 from fblsec.algorithms.precoder_checks import validate_precoders
 from fblsec.channels.batch import ChannelSource, Sizes
+from fblsec.channels.files.arranged_arrays import Arranged, arrange, arranged_shape
+from fblsec.channels.files.array_selection import FileSet, NameSetting, referenced_files
+from fblsec.channels.files.axes import Axes, AxesSetting
+from fblsec.channels.files.axis_orders import possible_orders
+from fblsec.channels.files.descriptions import shell_overrides
+from fblsec.channels.files.doubts import HOW_TO_READ_PARTS
+from fblsec.channels.files.fields import single_value_as_tuple
+from fblsec.channels.files.lazy_array import describe_arrays
+from fblsec.channels.files.paths import cache_key_of_files
+from fblsec.channels.files.suggested_readings import numeric_arrays
 from fblsec.channels.problem_builder import build_design_and_true_problems
-from fblsec.files.arranged_arrays import Arranged, arrange, arranged_shape
-from fblsec.files.array_selection import FileSet, NameSetting, referenced_files
-from fblsec.files.axes import Axes, AxesSetting
-from fblsec.files.channels.axis_orders import possible_orders
-from fblsec.files.channels.descriptions import shell_overrides
-from fblsec.files.channels.doubts import HOW_TO_READ_PARTS
-from fblsec.files.channels.fields import single_value_as_tuple
-from fblsec.files.channels.suggested_readings import numeric_arrays
-from fblsec.files.lazy_array import describe_arrays
-from fblsec.files.paths import cache_key_of_files
 from fblsec.model.conditions import Conditions
 from fblsec.model.problem import PAPER_ASSUMPTIONS, Problem
 from fblsec.model.scenario import Csi

@@ -6,12 +6,12 @@ import sys
 from pathlib import Path
 
 from fblsec.cli.closing_table import print_job_table
-from fblsec.jobs.job import Outcome
-from fblsec.jobs.progress import say
-from fblsec.reporting.data.caveats import caveats, unused_power
-from fblsec.reporting.data.study_findings import findings
+from fblsec.report.data.caveats import caveats, unused_power
+from fblsec.report.data.study_findings import findings
+from fblsec.store.location import Location
+from fblsec.studies.job import Outcome
+from fblsec.studies.progress import say
 from fblsec.support.shell import shell_line
-from fblsec.tracking.location import Location
 
 
 def print_closing_output(

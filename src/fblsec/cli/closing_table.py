@@ -42,17 +42,17 @@ from fblsec.evaluation.primary_metric import (
     sendable_rate,
 )
 from fblsec.evaluation.statistics import format_with_interval
-from fblsec.jobs.job import Outcome
-from fblsec.reporting.data.headings import NO_PROMISE, NOT_IN_PROBABILITIES, Headings
-from fblsec.reporting.data.study_findings import format_hypervolume
-from fblsec.results.job_settings import JobSettings
-from fblsec.results.plan_answer import StoredAnswer
-from fblsec.results.tuned_values import (
+from fblsec.report.data.headings import NO_PROMISE, NOT_IN_PROBABILITIES, Headings
+from fblsec.report.data.study_findings import format_hypervolume
+from fblsec.store.job_settings import JobSettings
+from fblsec.store.plan_answer import StoredAnswer
+from fblsec.store.tuned_values import (
     FAILED_TUNING_TRIALS,
     describe_tuned_values,
     parse_tuned_values,
 )
-from fblsec.workflows.search_objectives import objectives_from_setting
+from fblsec.studies.job import Outcome
+from fblsec.studies.searches.search_objectives import objectives_from_setting
 
 Summary = Mapping[str, Any]  # the content of a job's `summary.json`
 Row = dict[str, str]  # the text of each cell, by its column's heading

@@ -6,13 +6,13 @@ A job itself never draws. The results do not depend on the figures, so a failure
 from collections.abc import Sequence
 from pathlib import Path
 
-from fblsec.files.csv_tables import read_table
-from fblsec.jobs.job import Outcome
-from fblsec.jobs.progress import say
-from fblsec.results.file_names import CONVERGENCE_PLOT, CURVES, FRONT, TRIALS
-from fblsec.tracking.location import Location
-from fblsec.tracking.run_writer import RunWriter, cause_of
-from fblsec.tracking.store import open_store
+from fblsec.store.file_names import CONVERGENCE_PLOT, CURVES, FRONT, TRIALS
+from fblsec.store.location import Location
+from fblsec.store.run_writer import RunWriter, cause_of
+from fblsec.store.store import open_store
+from fblsec.studies.job import Outcome
+from fblsec.studies.progress import say
+from fblsec.support.csv_tables import read_table
 
 
 def draw_figures(outcomes: Sequence[Outcome], location: Location) -> None:
@@ -32,7 +32,7 @@ def draw_figures(outcomes: Sequence[Outcome], location: Location) -> None:
 
 
 def _draw_search(outcome: Outcome) -> list[Path]:
-    from fblsec.reporting.figures.study_figures import save_front_figures  # Matplotlib is slow
+    from fblsec.report.figures.study_figures import save_front_figures  # Matplotlib is slow
 
     trials, front = (read_table(outcome.folder / name) for name in (TRIALS, FRONT))
     return save_front_figures(trials, front, outcome.settings, outcome.folder, outcome.name)
@@ -41,7 +41,7 @@ def _draw_search(outcome: Outcome) -> list[Path]:
 def _draw_convergence(folder: Path) -> list[Path]:
     if not (folder / CURVES).is_file():
         return []
-    from fblsec.reporting.figures.job_convergence import plot_run_curves  # Matplotlib is slow
+    from fblsec.report.figures.job_convergence import plot_run_curves  # Matplotlib is slow
 
     plot_run_curves(read_table(folder / CURVES), folder / CONVERGENCE_PLOT)
     return [folder / CONVERGENCE_PLOT]

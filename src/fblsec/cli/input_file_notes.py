@@ -2,12 +2,12 @@
 
 from fblsec.algorithms.from_file import Stored
 from fblsec.channels.estimation import require_estimation_error
-from fblsec.files.channels.descriptions import describe_sizes
-from fblsec.files.channels.settings import ChannelFile
-from fblsec.files.channels.survey import describe_snrs
-from fblsec.jobs.config import Config
-from fblsec.jobs.progress import say
+from fblsec.channels.files.descriptions import describe_sizes
+from fblsec.channels.files.settings import ChannelFile
+from fblsec.channels.files.survey import describe_snrs
 from fblsec.model.scenario import Scenario
+from fblsec.studies.config import Config
+from fblsec.studies.progress import say
 from fblsec.support.errors import InputError
 
 

@@ -9,12 +9,12 @@ from contextlib import AbstractContextManager
 
 from fblsec.cli import exit_codes
 from fblsec.cli.parser import PLAN_HELP, parse_arguments
-from fblsec.jobs.process_setup import collect_garbage_rarely, treat_sigterm_as_interrupt
+from fblsec.store import configure_mlflow
+from fblsec.store.location import Location
+from fblsec.studies.process_setup import collect_garbage_rarely, treat_sigterm_as_interrupt
 from fblsec.support.errors import InputError, StoreError
 from fblsec.support.passwords import scrub
 from fblsec.support.progress_hook import progress_shown_by
-from fblsec.tracking import configure_mlflow
-from fblsec.tracking.location import Location
 
 
 def main(
@@ -61,7 +61,7 @@ def _progress_bar(
     name: str, total: int, unit: str
 ) -> AbstractContextManager[Callable[[int], None]]:
     """Return a progress display. Its module is imported only when one is needed."""
-    from fblsec.jobs.progress import progress
+    from fblsec.studies.progress import progress
 
     return progress(name, total, unit)
 
@@ -75,8 +75,8 @@ def _dispatch(arguments: list[str], program: tuple[str, ...]) -> int:
             return _plan(rest, program)
     options = parse_arguments(arguments)
     if options.command == "inspect":
+        from fblsec.channels.files.known_sizes import KnownSizes
         from fblsec.cli.commands.inspect import inspect
-        from fblsec.files.channels.known_sizes import KnownSizes
 
         known = KnownSizes(options.antennas, options.users, options.eavesdroppers, options.draws)
         return inspect(options.files, options.all, known)

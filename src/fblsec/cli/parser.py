@@ -3,10 +3,10 @@
 import argparse
 from pathlib import Path
 
+from fblsec.store.location import Location
+from fblsec.store.viewer_links import DASHBOARD_PORT, MLFLOW_PORT
 from fblsec.support.passwords import scrub
 from fblsec.support.version import __version__
-from fblsec.tracking.location import Location
-from fblsec.tracking.viewer_links import DASHBOARD_PORT, MLFLOW_PORT
 
 PLAN_HELP = """\
 usage: fblsec plan [plan=power|antennas|blocklength] REQUIREMENT ... [KEY=VALUE ...]

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Mapping
 
 from fblsec.algorithms.catalogue import ALGORITHMS
 from fblsec.cli.hydra_app.command_config import CommandConfig
+from fblsec.studies.channel_catalogue import CHANNELS
+from fblsec.studies.key_catalogue import declared_keys
+from fblsec.studies.planning import Plan
+from fblsec.studies.searches.search import Search
 from fblsec.support.errors import InputError
 from fblsec.support.settings import Settings, flatten
 from fblsec.support.shell import shell_line
 from fblsec.support.suggestions import nearest_name
-from fblsec.workflows.channel_catalogue import CHANNELS
-from fblsec.workflows.key_catalogue import declared_keys
-from fblsec.workflows.planning import Plan
-from fblsec.workflows.search import Search
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _NUMBER_WITH_UNIT = re.compile(rf"({_NUMBER})\s*(dBm|dB)", re.IGNORECASE)

@@ -4,7 +4,7 @@ A key is declared once, on the field of its settings class:
 
     power_dbm: Annotated[float, KeySpec("Transmit power", symbol="P", unit="dBm")] = 20.0
 
-`workflows.key_catalogue` looks the declaration up by the key's dotted name.
+`studies.key_catalogue` looks the declaration up by the key's dotted name.
 """
 
 from collections.abc import Iterable, Mapping

@@ -1,11 +1,11 @@
 """`fblsec delete`: show what would be deleted, ask, and then delete it."""
 
 from fblsec.cli import exit_codes
+from fblsec.store.deleting import carry_out, plan_deletion
+from fblsec.store.location import Location
+from fblsec.store.run_lookup import find_run
+from fblsec.store.store import Store
 from fblsec.support.errors import InputError
-from fblsec.tracking.deleting import carry_out, plan_deletion
-from fblsec.tracking.location import Location
-from fblsec.tracking.run_lookup import find_run
-from fblsec.tracking.store import Store
 
 
 def delete(location: Location, name: str, is_confirmed: bool) -> int:

@@ -4,17 +4,17 @@ import itertools
 import os
 from collections.abc import Sequence
 
-from fblsec.files.array_selection import FileSet
-from fblsec.files.channels.descriptions import describe_sizes, shell_overrides
-from fblsec.files.channels.known_sizes import KnownSizes
-from fblsec.files.channels.suggested_readings import (
+from fblsec.channels.files.array_selection import FileSet
+from fblsec.channels.files.descriptions import describe_sizes, shell_overrides
+from fblsec.channels.files.known_sizes import KnownSizes
+from fblsec.channels.files.lazy_array import describe_arrays, names_by_relevance
+from fblsec.channels.files.paths import find_file_series
+from fblsec.channels.files.suggested_readings import (
     ReadingFinder,
     Suggestion,
     numeric_arrays,
     standard_reading,
 )
-from fblsec.files.lazy_array import describe_arrays, names_by_relevance
-from fblsec.files.paths import find_file_series
 from fblsec.support.errors import InputError
 from fblsec.support.shell import shell_line
 

@@ -7,14 +7,14 @@ from fblsec.cli.closing_table import describe_result, new_table, print_table
 from fblsec.evaluation.metric_names import PLANNED, RATE
 from fblsec.evaluation.metric_specs import metric_spec
 from fblsec.evaluation.primary_metric import primary_metric
-from fblsec.jobs.progress import say
-from fblsec.results.job_result import JobResult
-from fblsec.results.plan_answer import StoredAnswer
+from fblsec.store.job_result import JobResult
+from fblsec.store.location import Location
+from fblsec.store.plan_answer import StoredAnswer
+from fblsec.store.reading import ListedRun
+from fblsec.store.run_lookup import latest_runs
+from fblsec.store.store import Store
+from fblsec.studies.progress import say
 from fblsec.support.errors import InputError, StoreError
-from fblsec.tracking.location import Location
-from fblsec.tracking.reading import ListedRun
-from fblsec.tracking.run_lookup import latest_runs
-from fblsec.tracking.store import Store
 
 _DEFAULT_ROWS = 30
 _MAX_CAUSE_LENGTH = 70

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from fblsec.jobs.progress import say
-from fblsec.results.file_names import SUMMARY
+from fblsec.store.file_names import SUMMARY
+from fblsec.store.location import Location
+from fblsec.store.records import RECORD, log_folder_if_missing
+from fblsec.store.store import open_store
+from fblsec.store.views import renew_views
+from fblsec.studies.progress import say
 from fblsec.support.errors import InputError
-from fblsec.tracking.location import Location
-from fblsec.tracking.records import RECORD, log_folder_if_missing
-from fblsec.tracking.store import open_store
-from fblsec.tracking.views import renew_views
 
 
 def log(location: Location, folders: list[Path]) -> int:

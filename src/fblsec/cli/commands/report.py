@@ -5,16 +5,16 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fblsec.jobs.progress import say
-from fblsec.results.table import ResultsTable
+from fblsec.report.loading import read_joined
+from fblsec.store.location import Location
+from fblsec.store.run_lookup import has_run
+from fblsec.store.store import Store
+from fblsec.store.table import ResultsTable
+from fblsec.studies.progress import say
 from fblsec.support.errors import InputError
-from fblsec.tracking.loading import read_joined
-from fblsec.tracking.location import Location
-from fblsec.tracking.run_lookup import has_run
-from fblsec.tracking.store import Store
 
 if TYPE_CHECKING:
-    from fblsec.reporting.rerun.contents import Contents
+    from fblsec.report.rerun.contents import Contents
 
 # The name of the default folder has the start of the id of the first few joined results.
 _ID_LENGTH = 6
@@ -41,11 +41,11 @@ def report(
         with_files: whether the report may hold the user's files and text options.
     """
     from fblsec.cli.hydra_app.report_arguments import split_names_and_settings
-    from fblsec.reporting.page import slug
-    from fblsec.reporting.report import write_report
-    from fblsec.reporting.rerun.folder import README, write_rerun
-    from fblsec.reporting.settings import Request
-    from fblsec.reporting.withheld_options import WithheldOptions
+    from fblsec.report.page import slug
+    from fblsec.report.report import write_report
+    from fblsec.report.rerun.folder import README, write_rerun
+    from fblsec.report.settings import Request
+    from fblsec.report.withheld_options import WithheldOptions
 
     arguments, primary_metric = _take_primary_metric(arguments)
     names, settings = split_names_and_settings(arguments, partial(_names_a_run, location))

@@ -5,30 +5,30 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from fblsec.cli.hydra_app.application import invocation, run
-from fblsec.jobs.progress import say
-from fblsec.paper.claims import CLAIMS, Claim, JobsByExperiment
-from fblsec.paper.variations import BEST_START, VARIATIONS, affects_job
-from fblsec.paper.verdicts import (
+from fblsec.report.data.labels import capitalise_first
+from fblsec.report.page import Section, write_page
+from fblsec.report.paper.claims import CLAIMS, Claim, JobsByExperiment
+from fblsec.report.paper.variations import BEST_START, VARIATIONS, affects_job
+from fblsec.report.paper.verdicts import (
     JobsByVariation,
     checks_table,
     claims_table,
     count_verdicts,
     sensitivity_table,
 )
-from fblsec.reporting.data.labels import capitalise_first
-from fblsec.reporting.page import Section, write_page
-from fblsec.reporting.settings import Request
-from fblsec.reporting.sweep_report import sweep_section
-from fblsec.results.job_result import JobResult
-from fblsec.results.table import ResultsTable
+from fblsec.report.settings import Request
+from fblsec.report.sweep_report import sweep_section
+from fblsec.store.job_result import JobResult
+from fblsec.store.location import Location
+from fblsec.store.reading import read_results
+from fblsec.store.store import open_store
+from fblsec.store.table import ResultsTable
+from fblsec.studies.key_catalogue import has_role
+from fblsec.studies.progress import say
 from fblsec.support.config_text import format_override, parse_value
 from fblsec.support.keys import Role
 from fblsec.support.pinning import pinned
 from fblsec.support.settings import is_under
-from fblsec.tracking.location import Location
-from fblsec.tracking.reading import read_results
-from fblsec.tracking.store import open_store
-from fblsec.workflows.key_catalogue import has_role
 
 _TITLE = (
     'Oh, Park and Choi, "Joint Optimization for Secure and Reliable Communications in Finite '

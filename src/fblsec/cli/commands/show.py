@@ -4,18 +4,18 @@ import re
 import sys
 from pathlib import Path
 
-from fblsec.jobs.progress import say
-from fblsec.reporting.data.job_selection import select_jobs
-from fblsec.reporting.data.single_draw import load_single_draw
-from fblsec.reporting.figures.single_draw_page import write_single_draw_page
-from fblsec.reporting.page import slug
-from fblsec.results.job_result import JobResult
-from fblsec.results.table import ResultsTable, swept_keys
+from fblsec.report.data.job_selection import select_jobs
+from fblsec.report.data.single_draw import load_single_draw
+from fblsec.report.figures.single_draw_page import write_single_draw_page
+from fblsec.report.page import slug
+from fblsec.store.job_result import JobResult
+from fblsec.store.location import Location
+from fblsec.store.reading import read_results
+from fblsec.store.run_lookup import has_run
+from fblsec.store.store import Store
+from fblsec.store.table import ResultsTable, swept_keys
+from fblsec.studies.progress import say
 from fblsec.support.errors import InputError
-from fblsec.tracking.location import Location
-from fblsec.tracking.reading import read_results
-from fblsec.tracking.run_lookup import has_run
-from fblsec.tracking.store import Store
 
 _SELECTOR = re.compile(r"[\w.]+=\S+")
 _ID_LENGTH = 6  # characters of the run's id in the name of the default folder

@@ -11,16 +11,16 @@ from socketserver import ThreadingMixIn
 from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
 from wsgiref.types import WSGIApplication
 
-from fblsec.jobs.progress import say
+from fblsec.store.dashboard import dashboard
+from fblsec.store.databases import is_server, sqlite_file
+from fblsec.store.location import Location
+from fblsec.store.mlflow_ui import mlflow_ui
+from fblsec.store.optuna_messages import quiet_optuna
+from fblsec.store.store import Store
+from fblsec.store.viewer_links import DASHBOARD_PORT, HOST, runs_link, with_rewritten_links
+from fblsec.store.views import latest_sweep_view, project_view, renew_views
+from fblsec.studies.progress import say
 from fblsec.support.errors import InputError, StoreError
-from fblsec.tracking.dashboard import dashboard
-from fblsec.tracking.databases import is_server, sqlite_file
-from fblsec.tracking.location import Location
-from fblsec.tracking.mlflow_ui import mlflow_ui
-from fblsec.tracking.optuna_messages import quiet_optuna
-from fblsec.tracking.store import Store
-from fblsec.tracking.viewer_links import DASHBOARD_PORT, HOST, runs_link, with_rewritten_links
-from fblsec.tracking.views import latest_sweep_view, project_view, renew_views
 
 _HIGHEST_PORT = 65535
 _PORTS_TO_TRY = 200

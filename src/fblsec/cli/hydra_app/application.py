@@ -41,14 +41,16 @@ from fblsec.cli.hydra_app.unused_keys import (
 )
 from fblsec.cli.input_file_notes import print_input_notes
 from fblsec.cli.typo_hints import add_hint
-from fblsec.jobs.config import Config
-from fblsec.jobs.job import Job, Outcome
-from fblsec.jobs.progress import say
-from fblsec.jobs.repeatable_channels import (
+from fblsec.store.location import Location
+from fblsec.studies.config import Config
+from fblsec.studies.job import Job, Outcome
+from fblsec.studies.key_catalogue import affects_results
+from fblsec.studies.progress import say
+from fblsec.studies.repeatable_channels import (
     require_repeatable_channels,
     warn_of_unrepeatable_channels,
 )
-from fblsec.jobs.study_identity import study_name
+from fblsec.studies.searches.study_identity import study_name
 from fblsec.support.compilation import when_compiling
 from fblsec.support.config_text import format_override
 from fblsec.support.environment_texts import forget_texts
@@ -56,8 +58,6 @@ from fblsec.support.errors import InputError, StoreError
 from fblsec.support.pinning import pinned
 from fblsec.support.settings import is_under
 from fblsec.support.user_imports import fresh_imports
-from fblsec.tracking.location import Location
-from fblsec.workflows.key_catalogue import affects_results
 
 
 @dataclass
@@ -249,7 +249,7 @@ def _run_single_job(composed: DictConfig) -> None:
         # These load MLflow, which is slow. An error in the input should not wait for that.
         from fblsec.cli.closing_notes import print_closing_output
         from fblsec.cli.drawing import draw_figures
-        from fblsec.jobs.running import run_job
+        from fblsec.studies.running import run_job
 
         name = config.label or config.title()
         if config.search:
@@ -266,8 +266,8 @@ def _run_single_job(composed: DictConfig) -> None:
 
 def _update_views(location: Location) -> None:
     """Bring MLflow's saved views up to date, because `fblsec ui` writes nothing."""
-    from fblsec.tracking.store import open_store
-    from fblsec.tracking.views import renew_views
+    from fblsec.store.store import open_store
+    from fblsec.store.views import renew_views
 
     try:
         renew_views(open_store(location))

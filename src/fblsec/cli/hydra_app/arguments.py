@@ -10,7 +10,7 @@ from fblsec.cli.hydra_app.config_sources import USE_CONFIG_DIR
 from fblsec.cli.hydra_app.environment_variables import SET_VARIABLE
 from fblsec.cli.hydra_app.overrides import NULL_GROUP_OVERRIDES, prepare_override, values_by_key
 from fblsec.cli.typo_hints import unknown_flag_error
-from fblsec.jobs.progress import say
+from fblsec.studies.progress import say
 from fblsec.support.errors import InputError
 from fblsec.support.passwords import conceal
 

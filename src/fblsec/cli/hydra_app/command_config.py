@@ -4,8 +4,8 @@ from typing import Self
 
 from pydantic import model_validator
 
-from fblsec.jobs.config import Config
-from fblsec.reporting.settings import FigureSettings
+from fblsec.report.settings import FigureSettings
+from fblsec.studies.config import Config
 
 
 class CommandConfig(Config):

@@ -14,8 +14,8 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from fblsec.cli.hydra_app.command_config import CommandConfig
 from fblsec.cli.hydra_app.config_sources import user_files_with_defaults
 from fblsec.cli.hydra_app.interpolations import Interpolations
-from fblsec.jobs.config import Config
-from fblsec.reporting.settings import FigureSettings
+from fblsec.report.settings import FigureSettings
+from fblsec.studies.config import Config
 from fblsec.support.errors import InputError
 
 _GROUPS_WITH_USER_CODE = ("algorithm", "channel", "metrics")

@@ -21,7 +21,7 @@ from hydra.plugins.search_path_plugin import SearchPathPlugin
 from omegaconf import DictConfig, OmegaConf
 
 from fblsec.cli.hydra_app.yaml_files import YamlFile, read_yaml
-from fblsec.jobs.progress import say
+from fblsec.studies.progress import say
 from fblsec.support.errors import InputError
 from fblsec.support.pinning import pinned_source
 from fblsec.support.settings import flatten, is_under

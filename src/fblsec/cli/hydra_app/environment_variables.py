@@ -16,10 +16,10 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from omegaconf.resolvers import oc
 
+from fblsec.studies.key_catalogue import affects_results
 from fblsec.support.config_text import format_value, holds_only_numbers, override_value
 from fblsec.support.environment_texts import interpolation_of, remember, with_real_texts
 from fblsec.support.settings import flatten, is_under
-from fblsec.workflows.key_catalogue import affects_results
 
 SET_VARIABLE = "hydra.job.env_set."  # Hydra's key that sets a variable, before the variable's name
 # The keys whose text the user chooses freely.

@@ -10,12 +10,12 @@ from typing import Any
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import OmegaConf
 
+from fblsec.channels.files.settings import ChannelFile
 from fblsec.cli.hydra_app.overrides import values_by_key
-from fblsec.files.channels.settings import ChannelFile
-from fblsec.jobs.config import Config
-from fblsec.reporting.settings import FigureSettings
-from fblsec.workflows.declared_ranges import parameter_key, parameter_name
-from fblsec.workflows.tuning import resolve_tuning
+from fblsec.report.settings import FigureSettings
+from fblsec.studies.config import Config
+from fblsec.studies.declared_ranges import parameter_key, parameter_name
+from fblsec.studies.tuning import resolve_tuning
 
 
 def apply_given_keys(config: Config, overrides: Collection[str], report: FigureSettings) -> Config:

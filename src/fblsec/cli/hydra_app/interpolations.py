@@ -1,6 +1,6 @@
 """Evaluate a config's interpolations again after a search or a plan has changed some keys.
 
-This is the implementation of `workflows.ties.Ties`. OmegaConf does the evaluation, so every
+This is the implementation of `studies.ties.Ties`. OmegaConf does the evaluation, so every
 expression means the same as in a single run.
 """
 

@@ -13,11 +13,11 @@ from hydra.version import VersionBase
 
 from fblsec.algorithms.catalogue import RESERVED_NAMES
 from fblsec.cli.hydra_app.application import invocation, run
+from fblsec.store import using_mlflow
+from fblsec.store.reading import read_results
+from fblsec.store.store import Store
 from fblsec.support.errors import InputError
 from fblsec.support.pinning import Pins, pinned
-from fblsec.tracking import using_mlflow
-from fblsec.tracking.reading import read_results
-from fblsec.tracking.store import Store
 
 
 @using_mlflow()

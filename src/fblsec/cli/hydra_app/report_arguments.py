@@ -8,7 +8,7 @@ import yaml
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
-from fblsec.reporting.settings import FigureSettings
+from fblsec.report.settings import FigureSettings
 from fblsec.support.config_text import parse_value
 from fblsec.support.errors import InputError
 

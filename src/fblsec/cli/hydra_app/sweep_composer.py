@@ -19,7 +19,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from fblsec.cli.hydra_app.composed_config import JobValues, without_hydra_settings
 from fblsec.cli.hydra_app.overrides import sets_only_a_value
-from fblsec.jobs.process_setup import collect_garbage_rarely
+from fblsec.studies.process_setup import collect_garbage_rarely
 from fblsec.support.errors import InputError
 
 _CACHED_GROUP_CHOICES = 128

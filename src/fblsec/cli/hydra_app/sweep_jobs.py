@@ -15,16 +15,16 @@ from fblsec.cli.hydra_app.unused_keys import (
     replaced_choices,
     warn_of_unused_keys,
 )
-from fblsec.jobs.config import Config
-from fblsec.jobs.progress import progress, say
-from fblsec.jobs.study_identity import study_fingerprint, study_name
-from fblsec.reporting.settings import FigureSettings
-from fblsec.results.table import swept_keys
+from fblsec.report.settings import FigureSettings
+from fblsec.store.provenance import digest
+from fblsec.store.sweeps import SweepJob
+from fblsec.store.table import swept_keys
+from fblsec.studies.config import Config
+from fblsec.studies.progress import progress, say
+from fblsec.studies.searches.study_identity import study_fingerprint, study_name
 from fblsec.support.config_text import format_override, format_value, parse_value
 from fblsec.support.errors import InputError, NotApplicableError
 from fblsec.support.settings import flatten, is_under
-from fblsec.tracking.provenance import digest
-from fblsec.tracking.sweeps import SweepJob
 
 _SPACE_PREFIX = "search.space."
 _NODE_KEY = "search.node"  # jobs that differ only in this key work on the same study

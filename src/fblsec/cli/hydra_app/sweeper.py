@@ -35,27 +35,27 @@ from fblsec.cli.hydra_app.sweep_jobs import CheckedJob, check_jobs, name_jobs
 from fblsec.cli.hydra_app.unused_keys import (
     warn_of_ineffective_swept_keys,
 )
+from fblsec.cli.sweep_summary import introduce_sweep, summarise_sweep
 from fblsec.evaluation.block_plan import default_threads
-from fblsec.jobs.config import Config
-from fblsec.jobs.job import Outcome
-from fblsec.jobs.outputs import clear_folder
-from fblsec.jobs.process_setup import fresh_joblib_workers, interruptible_by_scheduler
-from fblsec.jobs.progress import say
-from fblsec.jobs.repeatable_channels import warn_of_unrepeatable_channels
-from fblsec.jobs.running import run_job
-from fblsec.jobs.sweep_summary import introduce_sweep, summarise_sweep
-from fblsec.results.table import swept_keys
+from fblsec.store.background import MIN_RUNS, writing_in_background
+from fblsec.store.run_writer import RunWriter, cause_of, time_stamp
+from fblsec.store.sources import write_sources
+from fblsec.store.store import open_store
+from fblsec.store.sweeps import MANIFEST, SweepJob, SweepPosition, begin_sweep
+from fblsec.store.table import swept_keys
+from fblsec.store.views import colour_tags
+from fblsec.studies.config import Config
+from fblsec.studies.job import Outcome
+from fblsec.studies.outputs import clear_folder
+from fblsec.studies.process_setup import fresh_joblib_workers, interruptible_by_scheduler
+from fblsec.studies.progress import say
+from fblsec.studies.repeatable_channels import warn_of_unrepeatable_channels
+from fblsec.studies.running import run_job
+from fblsec.studies.shared_work import forget_shared_work, sharing_work
 from fblsec.support.errors import InputError, StoreError
 from fblsec.support.passwords import without_passwords
 from fblsec.support.pinning import Pins, current_pins, pinned
 from fblsec.support.shell import shell_line
-from fblsec.tracking.background import MIN_RUNS, writing_in_background
-from fblsec.tracking.run_writer import RunWriter, cause_of, time_stamp
-from fblsec.tracking.sources import write_sources
-from fblsec.tracking.store import open_store
-from fblsec.tracking.sweeps import MANIFEST, SweepJob, SweepPosition, begin_sweep
-from fblsec.tracking.views import colour_tags
-from fblsec.workflows.shared_work import forget_shared_work, sharing_work
 
 _JOBS_PER_BATCH = 50
 _MAX_CAUSE_LENGTH = 300  # characters of a launcher's error that are quoted
@@ -143,7 +143,7 @@ def sweep(context: Any, master: DictConfig, arguments: list[str]) -> None:
     config = jobs[0].config  # for the settings that apply to the whole sweep
     store = open_store(config.location)
     if any(job.config.search for job in jobs):
-        from fblsec.tracking.shared_study import open_storage  # importing Optuna is slow
+        from fblsec.store.shared_study import open_storage  # importing Optuna is slow
 
         open_storage(store)  # a database that no search can use is reported once
     folder = _prepare_output_folder(master, jobs)

@@ -8,11 +8,11 @@ from typing import Annotated, Any, Union, get_args, get_origin
 from fblsec.algorithms.custom import Custom
 from fblsec.algorithms.from_file import Stored
 from fblsec.channels.custom import CustomChannel
-from fblsec.files.channels.settings import ChannelFile
-from fblsec.jobs.config import Config
-from fblsec.reporting.settings import FigureSettings
+from fblsec.channels.files.settings import ChannelFile
+from fblsec.report.settings import FigureSettings
+from fblsec.studies.config import Config
+from fblsec.studies.searches.search import Search
 from fblsec.support.settings import Settings
-from fblsec.workflows.search import Search
 
 # The settings classes that have free text, by the prefix of their keys.
 _CLASSES: dict[str, list[type[Settings]]] = {

@@ -8,21 +8,21 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
+from fblsec.channels.files.settings import ChannelFile
 from fblsec.cli.hydra_app.config_sources import values_of_option
 from fblsec.cli.hydra_app.given_keys import was_given
 from fblsec.cli.hydra_app.overrides import values_by_key
 from fblsec.evaluation.metric_names import SECONDS
-from fblsec.files.channels.settings import ChannelFile
-from fblsec.jobs.config import Config
-from fblsec.jobs.job import Outcome
-from fblsec.jobs.progress import say
-from fblsec.results.table import swept_keys
+from fblsec.store.table import swept_keys
+from fblsec.studies.config import Config
+from fblsec.studies.declared_ranges import parameter_key
+from fblsec.studies.job import Outcome
+from fblsec.studies.key_catalogue import affects_results, has_role
+from fblsec.studies.progress import say
+from fblsec.studies.searches.search_space import SearchSpace
 from fblsec.support.config_text import format_value
 from fblsec.support.keys import Role
 from fblsec.support.settings import flatten, is_under
-from fblsec.workflows.declared_ranges import parameter_key
-from fblsec.workflows.key_catalogue import affects_results, has_role
-from fblsec.workflows.search_space import SearchSpace
 
 # A channel file fixes these sizes of the system. The value says how to use fewer.
 _HOW_TO_SELECT = {

@@ -12,8 +12,8 @@ import yaml
 from omegaconf import DictConfig, ListConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from fblsec.channels.files.text_decoding import read_text
 from fblsec.cli.hydra_app.text_keys import text_keys
-from fblsec.files.text_decoding import read_text
 from fblsec.support.errors import InputError
 from fblsec.support.passwords import conceal_unresolved, without_database_passwords
 from fblsec.support.pinning import pin_config_text

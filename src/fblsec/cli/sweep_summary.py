@@ -1,0 +1,121 @@
+"""Fill the page of a sweep's own run in MLflow: a link to its jobs, its table and its figure.
+
+The results of the jobs do not depend on any of this, so a failure here only gives a warning. A
+failure of the store is raised, because the sweep reports that once.
+"""
+
+import re
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from fblsec.report.data.layout import Layout, find_layout
+from fblsec.report.figures.kinds.curves import Curves
+from fblsec.report.figures.style import figure_style
+from fblsec.report.settings import Request
+from fblsec.report.tables.sweep_results import results_table
+from fblsec.report.tables.table import Table
+from fblsec.store.reading import results_of
+from fblsec.store.run_writer import RunWriter, cause_of
+from fblsec.store.sweeps import SweepJob, linked_runs
+from fblsec.store.table import ResultsTable
+from fblsec.store.viewer_links import artifact_link, runs_link
+from fblsec.store.views import save_views_at_end, save_views_at_start, sweep_view_key
+from fblsec.studies.progress import say
+from fblsec.support.errors import StoreError
+
+FIGURE = "figure.png"
+_FIGURE_DPI = 150
+_MAX_TABLE_LENGTH = 4500  # characters; a whole description holds 6000
+_MARKDOWN_SYNTAX = re.compile(r"[|<>&*_`\[\\\n]")
+
+
+def introduce_sweep(sweep: RunWriter, jobs: Sequence[SweepJob]) -> None:
+    """Save the view of a sweep that begins, and link to it from the sweep's description."""
+    with _warning_on_failure("view"):
+        save_views_at_start(sweep.store, sweep.run_id, jobs)
+        sweep.describe(_link_to_view(sweep))
+
+
+def summarise_sweep(sweep: RunWriter) -> None:
+    """Update the view of a sweep that has ended, and add its table and figure to its run."""
+    store = sweep.store
+    with _warning_on_failure("table or figure"), tempfile.TemporaryDirectory() as folder:
+        run = store.get(sweep.run_id)
+        if run is None:  # the user has deleted it
+            return
+        linked = linked_runs(store, sweep.run_id)
+        with _warning_on_failure("view"):
+            save_views_at_end(store, run, linked)
+        _add_table_and_figure(sweep, results_of(store, run, linked), Path(folder))
+
+
+def _add_table_and_figure(sweep: RunWriter, results: ResultsTable, folder: Path) -> None:
+    """Attach the report's table of results and its first figure, and show both in the description.
+
+    A sweep of searches gets neither, because each search has its own.
+
+    Args:
+        folder: an empty folder in which the files are written first.
+    """
+    if results.jobs[0].is_study or not any(job.metrics for job in results.jobs):
+        return
+    layout = find_layout(results.jobs, Request.from_stored(results.report_settings))
+    table = results_table(layout)
+    table.save(folder)
+    sweep.attach(sorted(folder.iterdir()))
+
+    link = _link_to_view(sweep)
+    hint = f"`fblsec report {sweep.run_id}` writes every figure and the paired differences."
+    table_text = "\n\n".join([table.caption, _markdown_table(table), hint])
+    # Show the table now, so that it is there even if the figure cannot be drawn.
+    sweep.describe(f"{link}\n\n{table_text}")
+
+    _save_first_figure(layout, folder / FIGURE)
+    sweep.attach([folder / FIGURE])
+    image = f"![The sweep's figure]({artifact_link(sweep.run_id, FIGURE)})"
+    sweep.describe(f"{link}\n\n{image}\n\n{table_text}")
+
+
+def _save_first_figure(layout: Layout, path: Path) -> None:
+    """Save the first figure of the sweep's report, with only its first metric."""
+    with figure_style():
+        curves = Curves(layout)
+        figure = next(iter(curves.build(curves.default_metrics()[:1])))
+        figure.savefig(path, dpi=_FIGURE_DPI)
+
+
+@contextmanager
+def _warning_on_failure(missing_part: str) -> Iterator[None]:
+    """Turn an error in the `with` block into a warning that names what the run now lacks."""
+    try:
+        yield
+    except StoreError:
+        raise
+    except Exception as error:
+        say(f"warning: the sweep's run in MLflow lacks its {missing_part}: {cause_of(error)}")
+
+
+def _link_to_view(sweep: RunWriter) -> str:
+    """Return a Markdown link to the sweep's saved view."""
+    link = runs_link("", sweep.store.experiment_id, sweep_view_key(sweep.run_id))
+    return f"[This sweep's jobs, with charts]({link})"
+
+
+def _markdown_table(table: Table) -> str:
+    """Return a table as Markdown. If it is too long, a note replaces its last rows."""
+    columns = table.columns
+    text = _markdown_row(columns) + "|:--" * len(columns) + "|\n"
+    for index, row in enumerate(table.shown):
+        if len(text) > _MAX_TABLE_LENGTH:
+            remaining = len(table.shown) - index
+            return f"{text}\nThe artifact {table.name}.csv has {remaining} more rows."
+        text += _markdown_row([row.get(column, "") for column in columns])
+    return text
+
+
+def _markdown_row(cells: Sequence[str]) -> str:
+    """Return one line of a Markdown table, with any Markdown syntax in the cells escaped."""
+    escaped = [_MARKDOWN_SYNTAX.sub(lambda match: f"&#{ord(match[0])};", cell) for cell in cells]
+    return "|" + "&emsp;|".join(escaped) + "|\n"  # MLflow itself leaves no gap between columns

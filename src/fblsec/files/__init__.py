@@ -1,1 +1,0 @@
-"""Reading and writing arrays in the formats that researchers keep them in."""

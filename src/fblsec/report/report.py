@@ -1,0 +1,61 @@
+"""Write the report of a sweep or of studies: one page, with its figures and tables as files."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from fblsec.report.data.labels import capitalise_first
+from fblsec.report.data.layout import jobs_to_show
+from fblsec.report.page import Section, write_page
+from fblsec.report.settings import Request
+from fblsec.report.study_report import studies_to_show, study_sections
+from fblsec.report.sweep_report import sweep_section
+from fblsec.report.tables.parameters import parameters_table
+from fblsec.report.tables.table import Table
+from fblsec.store.table import ResultsTable
+from fblsec.studies.key_catalogue import has_role
+from fblsec.support.keys import Role
+
+
+def write_report(
+    results: ResultsTable,
+    folder: Path,
+    request: Request,
+    notes: Sequence[str] = (),
+    files: Sequence[str] = (),
+) -> Path:
+    """Write a report into a folder, and return the path of its page.
+
+    Args:
+        notes: these come first on the page.
+        files: further files in the folder, to which the page links.
+    """
+    if results.studies:
+        sections = study_sections(
+            studies_to_show(results, request), request, folder, results.origin
+        )
+    else:
+        sections = [sweep_section(results, request, folder, "figure")]
+    ignored_settings = [f"{capitalise_first(text)}." for text in request.warnings]
+    sections[0].notes = [*notes, *ignored_settings, *sections[0].notes]
+    title = request.settings.title or results.name
+    settings = _settings_section(results)
+    parameters = parameters_table(jobs_to_show(results.jobs, request), request.settings.labels)
+    settings.files = [*parameters.save(folder), *files]
+    return write_page(title, [*sections, settings], folder)
+
+
+def _settings_section(results: ResultsTable) -> Section:
+    """Return a table of the settings that all jobs share, and of the versions that ran them."""
+    first, *others = (job.settings.stored for job in results.jobs)
+    shared = {
+        key: value
+        for key, value in sorted(first.items())
+        if not has_role(key, Role.EXECUTION) and all(other.get(key) == value for other in others)
+    }
+    rows = [{"key": key, "value": value} for key, value in (shared | results.versions).items()]
+    run_ids = " and ".join(source.run_id for source in results.sources)
+    runs = f"runs are {run_ids}" if results.parts else f"run is {run_ids}"
+    caption = f"The settings that all jobs share. The MLflow {runs}."
+    return Section("Settings", tables=[Table("", caption, pd.DataFrame(), rows)])

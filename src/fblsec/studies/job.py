@@ -1,0 +1,111 @@
+"""The input and the output of running one job."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from fblsec.store.job_settings import JobSettings
+from fblsec.store.provenance import version_tags
+from fblsec.store.tags import CAVEATS, COMMAND, KIND
+from fblsec.studies.config import Config
+from fblsec.support.config_text import format_override
+from fblsec.support.errors import InputError
+from fblsec.support.passwords import scrub
+from fblsec.support.settings import is_under
+from fblsec.support.shell import shell_line
+
+if TYPE_CHECKING:
+    from fblsec.store.sweeps import SweepPosition
+
+_KEYS_OF_SEARCH = ("search", "label")  # the command of a trial leaves these out
+
+
+@dataclass(frozen=True)
+class Job:
+    """One config to execute: a single simulation, a search or a plan.
+
+    Attributes:
+        config: its settings.
+        name: the name of its run.
+        folder: its output folder.
+        command: the program and flags that would run it again, when followed by `overrides`.
+        overrides: its command-line overrides.
+        sweep: its place in a sweep, or None if it runs alone.
+    """
+
+    config: Config
+    name: str
+    folder: Path
+    command: tuple[str, ...] = ("fblsec", "run")
+    overrides: tuple[str, ...] = ()
+    sweep: "SweepPosition | None" = None
+
+    def tags(self, kind: str) -> dict[str, str]:
+        """Return the tags of the job's run. `kind` is "run", "plan" or "study"."""
+        tags = {KIND: kind, COMMAND: shell_line([*self.command, *self.overrides]), **version_tags()}
+        with suppress(InputError):  # a job that cannot start records the cause of that instead
+            caveats = self.config.caveats()
+            if caveats:
+                tags[CAVEATS] = scrub("\n".join(caveats))
+        if self.sweep:
+            tags |= self.sweep.tags()
+        return tags
+
+    def trial_command(self, searched_values: dict[str, Any]) -> str:
+        """Return the command that runs one trial of this search as a single simulation.
+
+        Args:
+            searched_values: the trial's values of the searched keys, by dotted key.
+        """
+        # A search may have chosen Phase II itself, so the command must name it.
+        trial_values = {"algorithm.phase2": self.config.algorithm.phase2, **searched_values}
+        # It also gives the value of each key that is tied to one which it changes or leaves out.
+        followers = self.config.followers([*trial_values, *_KEYS_OF_SEARCH])
+        trial_values |= self.config.tied_values(followers, searched_values)
+        arguments = list(self.command)
+        for override in self.overrides:
+            key = override.partition("=")[0].lstrip("+~")
+            if key not in trial_values and key.split(".")[0] not in _KEYS_OF_SEARCH:
+                arguments.append(override)
+        arguments += [format_override(key, value) for key, value in trial_values.items()]
+        if self._may_have_search_from_file():
+            arguments.append(format_override("search", None))
+        return shell_line(arguments)
+
+    def _may_have_search_from_file(self) -> bool:
+        """Return whether the search may remain when the overrides of `search` are left out."""
+        keys = [override.partition("=")[0].lstrip("+") for override in self.overrides]
+        has_other_file = not all(is_under(key, "report", *Config.model_fields) for key in keys)
+        return has_other_file or "--config-name" in self.command or "search" not in keys
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a job ended.
+
+    Attributes:
+        name: the name of its run.
+        status: "finished"; "resumed" if a stored result was reused; "unlogged" if its folder is
+            finished but the store could not take it; or "failed".
+        folder: its output folder.
+        summary: the content of its `summary.json`. It is empty if the job failed.
+        cause: why the job failed or could not be logged.
+        settings: its resolved config. If the job failed, none of its own values are here.
+        refused: whether it failed because of its input, before any work began.
+        run_id: the run that this job has created for a simulation or a plan.
+    """
+
+    name: str
+    status: Literal["finished", "resumed", "unlogged", "failed"]
+    folder: Path
+    summary: dict[str, Any] = field(default_factory=dict)
+    cause: str = ""
+    settings: JobSettings = field(default_factory=lambda: JobSettings.from_stored({}))
+    refused: bool = False
+    run_id: str | None = None
+
+    @property
+    def in_store(self) -> bool:
+        """Whether the store holds a finished run of the job."""
+        return self.status in ("finished", "resumed")

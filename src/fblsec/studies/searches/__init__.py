@@ -1,0 +1,1 @@
+"""Searches: their space and objectives, their trials, and their front."""

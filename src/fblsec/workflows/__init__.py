@@ -1,1 +1,0 @@
-"""The three kinds of job: Monte Carlo simulations, searches and plans."""
