@@ -70,8 +70,6 @@ def test_a_failed_job_has_its_row_and_invalid_arguments_raise_errors(place):
     assert "ZeroDivisionError" in frame["failure"][0]
     with pytest.raises(fblsec.InputError, match="as in 'draws="):
         fblsec.sweep(draws=4)
-    with pytest.raises(fblsec.InputError, match="rzf: is built in"):
-        fblsec.sweep(rzf=matched)
     with pytest.raises(fblsec.InputError, match="overrides as text"):
         fblsec.sweep(["draws=4"])
 

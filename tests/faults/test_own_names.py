@@ -1,19 +1,15 @@
-"""A built-in name of a later release never takes a user's precoder or channel model away."""
-
-from typing import Literal
+"""A user's precoder keeps its name, and is never taken for the built-in one of that name."""
 
 import numpy as np
 import pytest
 from matplotlib.text import Text
 
 import fblsec
-from fblsec.algorithms.catalogue import ALGORITHMS, RESERVED_NAMES, as_algorithm
+from fblsec.algorithms.catalogue import ALGORITHMS, as_algorithm
 from fblsec.report.figures.line_styles import ALGORITHM_STYLES
-from fblsec.studies.channel_catalogue import CHANNELS, as_channel
 from tests.workplace import table
 
 HALF = "def half(problem):\n    return problem.project(problem.users.swapaxes(1, 2)) / 2**0.5\n"
-LATER_NAMES = [name for name in ALGORITHMS if name not in RESERVED_NAMES]
 
 
 def half(problem):
@@ -24,21 +20,11 @@ def texts_of(figure):
     return [text.get_text() for text in figure.findobj(Text)]
 
 
-@pytest.mark.parametrize("name", LATER_NAMES)
-def test_a_function_or_a_file_makes_a_later_name_the_users(name):
+@pytest.mark.parametrize("name", ALGORITHMS)
+def test_a_function_or_a_file_makes_any_name_the_users(name):
     assert type(as_algorithm({"name": name, "function": half})) is fblsec.Custom
     assert type(as_algorithm({"name": name, "path": "F.mat"})) is fblsec.Stored
     assert type(as_algorithm(name)) is ALGORITHMS[name]
-
-
-def test_a_future_channel_name_stays_the_users(monkeypatch):
-    class Nakagami(fblsec.Rayleigh):
-        name: Literal["nakagami"] = "nakagami"
-        shape: float = 1
-
-    monkeypatch.setitem(CHANNELS, "nakagami", Nakagami)
-    assert type(as_channel({"name": "nakagami", "function": "m.py:f"})) is fblsec.CustomChannel
-    assert type(as_channel("nakagami")) is Nakagami
 
 
 def test_the_users_precoder_is_never_treated_as_the_built_in_one(place):

@@ -18,10 +18,6 @@ ALGORITHMS: dict[str, type[Algorithm]] = classes_by_name(
     Joint, Gpi, Direct, FblSeMax, Linear, SecureRzf, Sca, Optimal, Robust
 )
 
-# The algorithms of the first release, whose names a user's precoder could never take in a config.
-# Never extend this. A name that was available in one release must stay available in all later ones.
-RESERVED_NAMES = ("joint", "gpi", "direct", "fbl_se_max", "rzf", "rzf_eve", "zf", "zf_eve", "mrt")
-
 
 def algorithm_label(name: str) -> str:
     """Return an algorithm's name in figures and tables. A user-defined one keeps its own name."""
@@ -34,7 +30,7 @@ def algorithm_class(values: Mapping[str, Any]) -> type[Algorithm]:
     """Return the class that these settings describe.
 
     A built-in name selects its class. With the key `function` or `path`, the name is only the label
-    of a user's function or file of precoders, even if a later release has made it a built-in name.
+    of a user's function or file of precoders, whatever the name is.
     """
     name = values.get("name")
     if isinstance(name, str) and name in ALGORITHMS and _means_built_in(name, values):
@@ -56,7 +52,7 @@ def _means_built_in(name: str, values: Mapping[str, Any]) -> bool:
     A sweep over several algorithms gives `algorithm.function` to each of them. The built-in one is
     then recognised by its config file, which lists every one of its settings.
     """
-    if name in RESERVED_NAMES or ("function" not in values and "path" not in values):
+    if "function" not in values and "path" not in values:
         return True
     return values.keys() >= ALGORITHMS[name].model_fields.keys() - {"tunable"}
 

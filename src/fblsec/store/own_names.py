@@ -1,7 +1,7 @@
 """Tell a user's precoder from the built-in algorithm that has the same name.
 
-A later release may give a built-in algorithm a name that a user's precoder already has. In
-`JobSettings.algorithm` the user's precoder is then called, for example, "sca (own)", so nothing can
+A user's precoder may have any name. If that is a built-in one, then in
+`JobSettings.algorithm` the user's precoder is called, for example, "sca (own)", so nothing can
 take it for the built-in one. Tables and report settings still use the plain name, unless the
 built-in algorithm is among the same jobs.
 """

@@ -11,7 +11,6 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.utils import JobRuntime
 from hydra.version import VersionBase
 
-from fblsec.algorithms.catalogue import RESERVED_NAMES
 from fblsec.cli.hydra_app.application import invocation, run
 from fblsec.store import using_mlflow
 from fblsec.store.reading import read_results
@@ -58,15 +57,13 @@ def sweep(*overrides: str, **functions: Callable[..., Any]) -> pd.DataFrame:
 
 
 def _check_arguments(overrides: tuple[object, ...], functions: dict[str, Any]) -> None:
-    """Raise an error unless each override is text and each keyword gives a new function."""
+    """Raise an error unless each override is text and each keyword gives a function."""
     for override in overrides:
         if not isinstance(override, str):
             raise InputError(f"got {override!r}; allowed: overrides as text, such as 'draws=100'")
     for name, function in functions.items():
         if not callable(function):
             raise InputError(f"is not a function; give a value as text, as in '{name}=...'", name)
-        if name in RESERVED_NAMES:
-            raise InputError("is built in; give your function another name", name)
 
 
 @contextmanager
