@@ -1,51 +1,36 @@
 """A cache for what the jobs of a sweep share within one process: generated channels and `R_inf`."""
 
 import threading
-from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from typing import Any, TypeVar
+
+from cachetools import LRUCache, cached
 
 T = TypeVar("T")
 
 MAX_CACHE_BYTES = 2**27
 
-
-@dataclass
-class _Cache:
-    """The state of the cache.
-
-    Attributes:
-        entries: each value and its size in bytes by key, with the least recently used first.
-        total_bytes: the sum of these sizes.
-        enabled: whether a job of a sweep is running.
-    """
-
-    entries: OrderedDict[str, tuple[Any, int]] = field(default_factory=OrderedDict)
-    total_bytes: int = 0
-    enabled: bool = False
-
-
-_cache = _Cache()
+# Each entry is a value and its size in bytes.
+_cache: LRUCache[str, tuple[Any, int]] = LRUCache(MAX_CACHE_BYTES, lambda entry: entry[1])
 _lock = threading.Lock()
+_in_job_of_sweep = threading.Event()
 
 
 @contextmanager
 def sharing_work() -> Iterator[None]:
     """Enable the cache for one job. Its entries stay for the next job of this process."""
-    _cache.enabled = True
+    _in_job_of_sweep.set()
     try:
         yield
     finally:
-        _cache.enabled = False
+        _in_job_of_sweep.clear()
 
 
 def forget_shared_work() -> None:
     """Empty the cache."""
     with _lock:
-        _cache.entries.clear()
-        _cache.total_bytes = 0
+        _cache.clear()
 
 
 def get_or_compute(key: str, compute: Callable[[], T], bytes_of: Callable[[T], int]) -> T:
@@ -54,19 +39,12 @@ def get_or_compute(key: str, compute: Callable[[], T], bytes_of: Callable[[T], i
     Nothing is cached outside `sharing_work`. If the cache exceeds `MAX_CACHE_BYTES`, as measured
     by `bytes_of(value)`, the least recently used values are dropped.
     """
-    if not _cache.enabled:
+    if not _in_job_of_sweep.is_set():
         return compute()
-    with _lock:
-        if key in _cache.entries:
-            _cache.entries.move_to_end(key)
-            cached, _ = _cache.entries[key]
-            return cached
-    value = compute()
-    size = bytes_of(value)
-    with _lock:
-        _cache.entries[key] = value, size
-        _cache.total_bytes += size
-        while _cache.total_bytes > MAX_CACHE_BYTES:
-            _, (_, dropped_size) = _cache.entries.popitem(last=False)
-            _cache.total_bytes -= dropped_size
-    return value
+
+    @cached(_cache, key=lambda: key, lock=_lock)
+    def entry() -> tuple[T, int]:
+        value = compute()
+        return value, bytes_of(value)
+
+    return entry()[0]
