@@ -78,7 +78,7 @@ hydra:
         python run.py                                             simulate the paper's Algorithm 2
         python run.py -m csi=perfect,partial algorithm=gpi,rzf    run a sweep of four jobs
         python run.py -m experiment=rate_vs_power                 run one of the paper's experiments
-        python run.py search=tune                                 find the best alpha
+        python run.py search=tune                                 find the best setting
         python run.py search=pareto search.trials=200             search for the Pareto front
 
       --config-dir FOLDER adds your own config files. --hydra-help lists Hydra's flags.

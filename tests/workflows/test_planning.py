@@ -83,7 +83,7 @@ def test_a_user_rate_holds_in_the_required_share_of_draws(place, share):
 
 
 def test_a_search_applies_a_user_rate_to_the_share_of_draws(place, undrawn):
-    search = ["search=tune", "algorithm=zf_eve", "search.space.power_dbm={low:0,high:60}"]
+    search = ["search=tune", "algorithm=gpi", "search.space.power_dbm={low:0,high:60}"]
     search += ["search.objectives=power_dbm", "search.least_user_rate=2", "search.trials=20"]
     place.ok("run", *search, "draws=100", "search.gap=false")
     trials = fblsec.load_results()

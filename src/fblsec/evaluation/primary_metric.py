@@ -32,7 +32,7 @@ class HasOutageTarget(Protocol):
 
     @property
     def outage_target(self) -> float | None:
-        """The allowed probability that a true rate is below the promised one, if one is set."""
+        """The allowed probability that a promised code fails, if one is set."""
 
 
 class ComparedJob(HasOutageTarget, Protocol):

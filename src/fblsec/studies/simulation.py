@@ -192,7 +192,7 @@ class Simulation(Settings):
 
     @property
     def outage_target(self) -> float | None:
-        """The allowed probability that a true rate is below the promised one, if one is set."""
+        """The allowed probability that a promised code fails, if one is set."""
         return self.csi.outage_target
 
     @property

@@ -99,7 +99,7 @@ class SearchSpace:
     def initial_trials(self, ends: bool) -> list[Params]:
         """Return the parameters, as Optuna stores them, of the trials that precede the sampler's.
 
-        The first trial is the config's own setting, which by default is the paper's. With `ends`
+        The first trial is the config's own setting. With `ends`
         (that is `search.ends`), these follow:
 
         - each corner of the ranges of Phase II's weights, since these give the ends of the front;
