@@ -45,6 +45,13 @@ def test_a_job_with_its_own_phase2_keeps_it_and_the_others_share_it(place):
     assert phase2_of(place, *sweep) == ["exact", "exact", "none"]
 
 
+def test_the_phase2_of_a_users_algorithm_replaces_the_default_of_joint(place):
+    settings = "name: mine\nfunction: fblsec.examples.wmmse:wmmse\nphase2: exact\n"
+    place.write("my/algorithm/mine.yaml", settings)
+    sweep = ["run", "-m", "--config-dir", "my", "algorithm=joint,mine,rzf"]
+    assert phase2_of(place, *sweep) == ["exact"] * 3
+
+
 def test_the_stored_command_has_the_shared_phase2_and_the_names_do_not(place):
     ended = place.ok("run", "-m", "algorithm=joint,rzf", "tradeoff.w=0.1", "draws=4")
     assert "warning" not in ended.err

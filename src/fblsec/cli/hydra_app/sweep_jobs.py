@@ -150,14 +150,16 @@ def _with_shared_phase2(
     """Give the sweep's Phase II, as an override, to each job that was not given its own.
 
     Phase II gives up rate for a lower error and leakage, so jobs must agree in it to be compared.
-    The one that a plan needs comes first. If the user gave several kinds, there is none to share.
+    The one that a plan needs comes first, then the user's, and then the default of `joint`. If the
+    user gave several kinds, there is none to share.
 
     Args:
         check: composes and validates the job with these overrides and this number.
     """
     plans = [job.config.plan for job in jobs if job.config.plan]
     needed: set[str] = {plan.needed_phase2 for plan in plans if plan.needed_phase2}
-    kinds = needed or {job.phase2 for job in jobs} - {"none"}
+    given = {job.phase2 for job in jobs if job.was_given_phase2} - {"none"}
+    kinds = needed or given or {job.phase2 for job in jobs} - {"none"}
     if len(kinds) != 1:
         return jobs
     (shared,) = kinds
