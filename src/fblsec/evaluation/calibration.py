@@ -23,7 +23,7 @@ from fblsec.evaluation.metric_names import USERS_IN_OUTAGE, USERS_PROMISED
 from fblsec.evaluation.outage import outage_with_interval
 from fblsec.evaluation.promises import Margins
 from fblsec.evaluation.solution import Solution
-from fblsec.model.conditions import Conditions, Threat
+from fblsec.model.conditions import Conditions
 from fblsec.model.promise import rate_terms
 from fblsec.support.arrays import IntArray, RealArray
 from fblsec.support.errors import InputError
@@ -126,8 +126,7 @@ def _try_codes(
 ) -> tuple[_TriedCodes, IntArray | None]:
     """Solve the draws for calibration, and return their codes and their clusters."""
     # The transmitter can try its codes only against the threat that it assumes.
-    threat = conditions.threat
-    assumed = replace(conditions, threat=Threat.preset(threat.assumed or threat.name))
+    assumed = replace(conditions, threat=conditions.threat.as_assumed())
     assert conditions.csi.outage_target is not None
     wanted = math.ceil(_WANTED_FAILURES / (conditions.csi.outage_target * source.sizes.users))
     runs = _runs_of_draws(plan.draws, wanted, plan.size)

@@ -19,8 +19,6 @@ from fblsec.evaluation.metric_specs import (
 from fblsec.evaluation.rare_events import bounded_interval
 from fblsec.support.arrays import IntArray
 
-# For each metric that also logs its largest value over the draws, the name of that value.
-WORST = {spec.name: spec.worst for spec in METRICS.values() if spec.worst}
 # For each column of `draws.csv` whose mean has another name, the name of that mean.
 METRIC_OF_COLUMN = {spec.column: spec.name for spec in METRICS.values() if spec.column}
 # In bit/s/Hz. A rate that is 0 in most draws is assumed to reach at least this in a rare one.

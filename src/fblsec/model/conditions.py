@@ -71,6 +71,10 @@ class Threat(Settings):
         true_abilities = Abilities(self.colluding, self.cancelling)
         return next(name for name, abilities in THREATS.items() if abilities == true_abilities)
 
+    def as_assumed(self) -> "Threat":
+        """Return the threat that the design assumes, as if it were the true one."""
+        return Threat.preset(self.assumed or self.name)
+
 
 @dataclass(frozen=True)
 class Conditions:

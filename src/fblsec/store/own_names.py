@@ -1,9 +1,8 @@
 """Tell a user's precoder from the built-in algorithm that has the same name.
 
-A user's precoder may have any name. If that is a built-in one, then in
-`JobSettings.algorithm` the user's precoder is called, for example, "sca (own)", so nothing can
-take it for the built-in one. Tables and report settings still use the plain name, unless the
-built-in algorithm is among the same jobs.
+A user's precoder may have any name. If a built-in algorithm has that name too,
+`JobSettings.algorithm` adds a suffix, as in "sca (own)". Tables and report settings still use the
+plain name, unless the built-in algorithm is among the same jobs.
 """
 
 from collections.abc import Iterable, Mapping

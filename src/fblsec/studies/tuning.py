@@ -14,7 +14,6 @@ from fblsec.evaluation.primary_metric import (
     check_primary_metric,
     logged_name,
 )
-from fblsec.model.conditions import Threat
 from fblsec.studies.declared_ranges import (
     algorithm_dimensions,
     error_at_ends,
@@ -93,9 +92,11 @@ def _tuning_metric(simulation: Simulation, reported_metric: str | None) -> str:
             raise InputError(error.problem, "tuning.metric") from None
         return given
     primary = simulation.primary_metric or automatic_rate([simulation])
-    if reported_metric in (None, primary.partition(":")[0]):
+    if reported_metric is None:
         return primary
-    return str(reported_metric) if _can_optimise(str(reported_metric), simulation) else primary
+    if reported_metric == primary.partition(":")[0]:
+        return primary  # it may also give a direction
+    return reported_metric if _can_optimise(reported_metric, simulation) else primary
 
 
 def _can_optimise(metric: str, simulation: Simulation) -> bool:
@@ -135,8 +136,7 @@ class _Trials:
     """Scores settings on the tuning draws, each only once. A higher score is better."""
 
     def __init__(self, simulation: Simulation, requirements: Requirements | None) -> None:
-        threat = simulation.threat
-        self.simulation = simulation.replace(threat=Threat.preset(threat.assumed or threat.name))
+        self.simulation = simulation.replace(threat=simulation.threat.as_assumed())
         self._requirements = requirements
         self._metric = _tuning_metric(simulation, None)
         count = simulation.tuning.draws

@@ -99,8 +99,7 @@ class SearchSpace:
     def initial_trials(self, ends: bool) -> list[Params]:
         """Return the parameters, as Optuna stores them, of the trials that precede the sampler's.
 
-        The first trial is the config's own setting. With `ends`
-        (that is `search.ends`), these follow:
+        The first trial is the config's own setting. With `search.ends`, these follow:
 
         - each corner of the ranges of Phase II's weights, since these give the ends of the front;
         - each start of the algorithm, at the corner with the lowest error and leakage;
@@ -251,14 +250,18 @@ def complete_space(search: Search, simulation: Simulation) -> Search:
     if not search.free_parameters and all(entry is None for entry in search.open_ranges.values()):
         return search
     declared = {parameter_name(key): span for key, span in algorithm_dimensions(simulation).items()}
-    free = [
-        name for name in map(parameter_name, simulation.algorithm.free_names()) if name in declared
-    ]
-    options = getattr(simulation.algorithm, "options", {})
-    of_method = {*ALGORITHM_KEYS, *Tradeoff.model_fields, *options}
-    if not of_method.issuperset(map(parameter_name, search.space)):
-        free = []
+    free = []
+    if not _varies_the_problem(search, simulation):
+        free_names = map(parameter_name, simulation.algorithm.free_names())
+        free = [name for name in free_names if name in declared]
     return search.with_declared_ranges(declared | phase2_dimensions(simulation), free)
+
+
+def _varies_the_problem(search: Search, simulation: Simulation) -> bool:
+    """Return whether a search varies a key that belongs to neither the algorithm nor Phase II."""
+    options = getattr(simulation.algorithm, "options", {})
+    own_names = {*ALGORITHM_KEYS, *Tradeoff.model_fields, *options}
+    return any(parameter_name(name) not in own_names for name in search.space)
 
 
 def _is_clipped_rate(objective: str, user_metrics: Collection[str]) -> bool:
